@@ -1,0 +1,44 @@
+"""Hunt for an excess in model parameter space. See docs/python.md."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from paramhunt.api import analyse, load_model, read_events, write_events
+    from paramhunt.config import load_simulator
+    from paramhunt.errors import InputError
+    from paramhunt.spec import Feature, Parameter, Simulator
+    from paramhunt.stats.cleaning import keep_compatible
+
+__all__ = [
+    "Feature",
+    "InputError",
+    "Parameter",
+    "Simulator",
+    "analyse",
+    "keep_compatible",
+    "load_model",
+    "load_simulator",
+    "read_events",
+    "write_events",
+]
+# Imported on first use, so that `--help` does not wait for torch.
+_HOMES = {
+    **dict.fromkeys(("Feature", "Parameter", "Simulator"), "spec"),
+    **dict.fromkeys(("analyse", "load_model", "read_events", "write_events"), "api"),
+    "InputError": "errors",
+    "keep_compatible": "stats.cleaning",
+    "load_simulator": "config",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'paramhunt' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"paramhunt.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,103 @@
+"""From Hydra configs to the library's plain objects."""
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import HydraException
+from hydra.utils import get_object
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from paramhunt.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from paramhunt.physics.detector import Detector
+
+_PACKAGE = Path(__file__).resolve().parent
+# A wheel holds conf/ inside the package, a checkout beside it.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+def plain(config: Any) -> Any:
+    """Resolved dicts and lists."""
+    return (
+        OmegaConf.to_container(config, resolve=True, throw_on_missing=True) if OmegaConf.is_config(config) else config
+    )
+
+
+def options(group: str, folders: Sequence[Path] = ()) -> list[str]:
+    return sorted({path.stem for folder in (CONF, *folders) for path in (folder / group).glob("*.yaml")})
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Compose from our configs, also inside another Hydra application."""
+    outer = GlobalHydra.instance().hydra
+    GlobalHydra.instance().clear()
+    try:
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            yield
+    finally:
+        GlobalHydra.instance().hydra = outer
+
+
+def load_config(name: str, overrides: Sequence[str] = (), folders: Sequence[Path] = ()) -> DictConfig:
+    """Compose the config of a command, with the user's config `folders` on the search path."""
+    paths = ",".join(f"'file://{folder.resolve()}'" for folder in folders)
+    try:
+        with _own_hydra():
+            return compose(name, [*overrides, f"hydra.searchpath=[{paths}]"])
+    except (HydraException, OmegaConfBaseException) as error:
+        raise InputError(f"{str(error).splitlines()[0]} See docs/configuration.md for the keys.") from error
+
+
+def build_detector(config: Mapping[str, Any], folders: Sequence[Path] = ()) -> "Detector":
+    """Make the simulator that `_target_` names. Its module may lie in the working folder or beside the configs."""
+    from paramhunt.physics.detector import Detector
+
+    arguments = dict(plain(config))
+    name, target = arguments.pop("name", None), arguments.pop("_target_", None)
+    if not name or not target:
+        raise InputError("A detector config needs the keys `name` and `_target_`. See docs/own-simulator.md.")
+    if not target.startswith("paramhunt."):
+        places = [Path.cwd(), *(place for folder in folders for place in (folder.resolve(), folder.resolve().parent))]
+        sys.path.extend(str(place) for place in places if str(place) not in sys.path)
+    try:
+        simulator = get_object(target)(**arguments)
+    except (ImportError, TypeError) as error:
+        cause = error.__cause__ or error
+        raise InputError(f"Cannot make the simulator {target}: {cause}. Check `_target_` and its arguments.") from error
+    return Detector(simulator, str(name), {"_target_": target, **arguments})
+
+
+def load_simulator(
+    detector: "str | Detector", overrides: Sequence[str] = (), config_dir: str | Path | None = None
+) -> "Detector":
+    """The simulator of a detector config.
+
+    >>> load_simulator("poor", ["resolution.energy=0.2"]).sample(3, mass=1.0, seed=0).shape
+    (3, 10)
+    """
+    if not isinstance(detector, str):
+        return detector
+    if not overrides and config_dir is None:
+        return _shipped_detector(detector)
+    return _compose_detector(detector, overrides, [Path(config_dir)] if config_dir else [])
+
+
+def _compose_detector(name: str, overrides: Sequence[str], folders: Sequence[Path]) -> "Detector":
+    if name not in options("detector", folders):
+        raise unknown("detector", name, options("detector", folders))
+    changes = [f"detector.{change.removeprefix('detector.')}" for change in overrides]
+    return build_detector(plain(load_config("simulate", [f"detector={name}", *changes], folders).detector), folders)
+
+
+@lru_cache
+def _shipped_detector(name: str) -> "Detector":
+    return _compose_detector(name, (), ())

@@ -1,0 +1,43 @@
+"""The one exception that means "the input is wrong", as opposed to "the program is"."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from numbers import Integral, Real
+from types import ModuleType
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the remedy; commands print it without a traceback."""
+
+
+def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
+    """The error for a name that is not one of `choices`."""
+    names = [str(choice) for choice in choices]
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]}?" if close else ""
+    return InputError(f"Unknown {what} '{name}'.{hint} Choose from: {', '.join(names)}.")
+
+
+def check_number(
+    name: str, value: Any, low: float = -1e300, high: float = 1e300, *, whole: bool = False, above: bool = False
+) -> None:
+    """Refuse anything but a finite number in [low, high]; `above` excludes `low` itself."""
+    numeric = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if numeric and low <= value <= high and not (above and value == low):
+        return
+    limits = [f"{'above' if above else 'at least'} {low:g}"] if low > -1e300 else []
+    limits += [f"at most {high:g}"] if high < 1e300 else []
+    kind = "a whole number" if whole else "a finite number"
+    raise InputError(f"{name}={value} is not valid. Give {kind}{', ' if limits else ''}{' and '.join(limits)}.")
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the package {module.split('.')[0]}. In the paramhunt folder, run: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,1 @@
+"""Event files in and out, and atomic writes."""

@@ -1,0 +1,51 @@
+"""Results kept on disk under a hash of all that they depend on. A cache may be deleted at any time."""
+
+import hashlib
+import logging
+import zipfile
+import zlib
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from paramhunt.errors import InputError
+from paramhunt.io.atomic import atomic
+from paramhunt.spec import Array
+
+log = logging.getLogger(__name__)
+
+
+@lru_cache(maxsize=1)
+def _code() -> str:
+    """A hash of the package's source, so that no result outlives the code that made it."""
+    files = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+def cache_path(folder: Path, key: str) -> Path:
+    return folder / f"{key}-{_code()[:8]}.npz"
+
+
+def cached(folder: Path | None, key: str, compute: Callable[[], Array]) -> Array:
+    """The stored array, or a new one. A damaged entry is made again; a failure to store one is only a warning."""
+    if folder is None:
+        return compute()
+    path = cache_path(folder, key)
+    try:
+        with np.load(path) as stored:
+            return np.asarray(stored["value"])
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+        value = compute()
+    try:
+        with atomic(path) as partial, partial.open("wb") as file:
+            np.savez_compressed(file, value=value)
+    except InputError:
+        _warn_once(folder)
+    return value
+
+
+@lru_cache
+def _warn_once(folder: Path) -> None:
+    log.warning("warning: cannot write to %s, so this work will be repeated next time.", folder)

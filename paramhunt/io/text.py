@@ -1,0 +1,169 @@
+"""Delimited text, as people and their programs save it."""
+
+import codecs
+import csv
+import gzip
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import IO
+
+from paramhunt.errors import InputError
+from paramhunt.io.columns import Table, key, split_unit, too_many
+from paramhunt.io.units import standard
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_HEADER_WITHIN = 200
+_LONGEST_LINE = 1 << 20
+_LONGEST_CELL = 10_000
+_INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " ", "\u202f": " "})
+
+
+def _open(path: Path) -> IO[bytes]:
+    return gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb")  # type: ignore[return-value]
+
+
+def _encoding(path: Path) -> str:
+    with _open(path) as file:
+        start = file.read(4096)
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if even or odd:
+        raise InputError(f"{path} is not a text file. Save it as CSV, or give it the ending of its format.")
+    return "utf-8"
+
+
+def _lines(path: Path, file: IO[str]) -> Iterator[str]:
+    while line := file.readline(_LONGEST_LINE):
+        if len(line) == _LONGEST_LINE:
+            raise InputError(f"{path} has a line of more than a million characters. Give one event a line.")
+        yield line.translate(_INVISIBLE)
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _records(path: Path, lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines, joined where a quoted cell holds a line break."""
+    between = re.escape(delimiter)
+    open_quote = re.compile(f'(?:(?> *"(?:[^"]|"")*+"[^{between}]*|(?! *")[^{between}]*){between})*+ *"(?:[^"]|"")*+')
+    for number, line in lines:
+        record = line
+        while '"' in record and not record.startswith("#") and open_quote.fullmatch(record):
+            more = next(lines, (0, ""))[1]
+            if not more or len(record) > _LONGEST_CELL:
+                raise InputError(f"{path}, line {number}: a quotation mark is never closed. Close or remove it.")
+            record += more
+        yield number, record
+
+
+def _header(line: str, delimiter: str) -> list[str]:
+    names: list[str] = []
+    for cell in next(_reader([line.lstrip(" ").lstrip("#%")], delimiter), []):
+        if delimiter == " " and names and re.fullmatch(r"[\[(].*[\])]", cell):
+            names[-1] += f" {cell}"
+        else:
+            names.append(cell.strip())
+    return names
+
+
+def _find_header(path: Path, lines: Sequence[str], wanted: Sequence[str]) -> tuple[int, str]:
+    """The line and delimiter that give the most wanted names. In a tie, a line that is no comment wins."""
+    keys = set(map(key, wanted))
+    scores = {
+        (number, delimiter): (
+            len(keys & set(map(key, _header(line, delimiter)))),
+            not line.lstrip().startswith(("#", "%")),
+        )
+        for number, line in enumerate(lines)
+        for delimiter in ",;\t| "
+    }
+    best = max(scores, key=scores.__getitem__, default=None)
+    if best is None or not scores[best][0]:
+        first = next((f"Its first line is {line.strip()[:120]!r}" for line in lines if line.strip()), "It is empty")
+        raise InputError(
+            f"{path} has no header that names the columns {', '.join(wanted[:10])}. {first}. "
+            f"Add a header, or name your columns with columns.{wanted[0]}=NAME."
+        )
+    for number, line in enumerate(lines[: best[0]]):
+        if len(re.findall(r"\d[.,]\d", line)) >= max(3, scores[best][0] // 2) and not re.search(
+            r"[#%a-df-zA-DF-Z]", line
+        ):
+            raise InputError(f"{path}, line {number + 1}: there are data above the header. Move the header to the top.")
+    return best
+
+
+def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None) -> Table:
+    with io.TextIOWrapper(_open(path), encoding) as file:
+        lines = _lines(path, file)
+        top = list(itertools.islice(lines, _HEADER_WITHIN))
+        start, delimiter = _find_header(path, top, wanted)
+        headers, rows, numbers, notes = _header(top[start], delimiter), [], [], []
+        while not headers[-1]:
+            headers.pop()
+        plain, first_is_number = list(headers), key(headers[0]) in map(key, wanted)
+        for number, line in _records(path, enumerate(itertools.chain(top[start + 1 :], lines), start + 2), delimiter):
+            cells = [cell.strip() for cell in next(_reader([line.rstrip("\n")], delimiter), [])]
+            if not any(cells) or (
+                cells[0].lstrip("#% ") in ("", plain[0]) and _header(line, delimiter)[: len(plain)] == plain
+            ):
+                continue  # a blank row, or the header again where files were joined
+            if line.lstrip().startswith("#"):
+                if len(cells) == len(headers) and not first_is_number:
+                    raise InputError(
+                        f"{path}, line {number}: a comment, or an id that starts with #? Delete the line or quote the id."
+                    )
+                notes += [f"Line {number} of {path.name} is a comment and was skipped."] * (len(cells) == len(headers))
+                continue
+            if not rows and sum(bool(standard(cell.strip("[]()"))) for cell in cells) > len(cells) / 2:
+                units = [cell.strip("[]()") for cell in cells] + [""] * len(headers)
+                headers = [
+                    f"{h} [{u}]" if u and not split_unit(h)[1] else h for h, u in zip(headers, units, strict=False)
+                ]
+                continue
+            if len(cells) < len(headers) or any(cells[len(headers) :]):
+                cause = (
+                    "Fill in what is missing"
+                    if len(cells) < len(headers)
+                    else "With decimal commas, separate columns by semicolons; else correct it"
+                )
+                raise InputError(
+                    f"{path}, row {len(rows) + 1} (line {number}): {len(cells)} values under {len(headers)} columns "
+                    f"({headers[0]} to {headers[-1]}). {cause}, or remove the line."
+                )
+            rows.append(cells)
+            numbers.append(number)
+            if max_rows is not None and len(rows) > max_rows:
+                raise too_many(path, max_rows)
+    return Table(path, headers, [[row[k] for row in rows] for k in range(len(headers))], numbers, notes)
+
+
+def read_text(path: Path, wanted: Sequence[str], max_rows: int | None, encoding: str | None) -> Table:
+    """Reads no further than `max_rows`."""
+    chosen = encoding or _encoding(path)
+    try:
+        return _read(path, chosen, wanted, max_rows)
+    except (UnicodeError, LookupError) as error:
+        if encoding or chosen != "utf-8":
+            raise InputError(f"{path} cannot be read as {chosen}. Name its encoding with encoding=NAME.") from error
+    try:
+        table = _read(path, "cp1252", wanted, max_rows)
+    except UnicodeError:
+        table = _read(path, "latin-1", wanted, max_rows)
+    # Numbers read the same in every legacy code page; only ids can come out wrong.
+    table.guessed_encoding = True
+    return table

@@ -1,0 +1,162 @@
+"""A named simulator, with a default for each optional member of the protocol."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from paramhunt.errors import InputError, check_number, unknown
+from paramhunt.spec import Array, Feature, Parameter, Simulator
+from paramhunt.streams import derive
+
+CHUNK = 65_536
+
+
+def digest(*content: Any) -> str:
+    """A short hash of JSON-like values."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:12]
+
+
+class Detector:
+    """What the rest of the package knows of an experiment. `config` holds the simulator's `_target_` and arguments."""
+
+    def __init__(self, simulator: Simulator, name: str, config: Mapping[str, Any] | None = None) -> None:
+        for member in ("parameters", "simulate"):
+            if not hasattr(simulator, member):
+                raise InputError(f"The simulator of '{name}' has no `{member}`. See docs/own-simulator.md.")
+        self.simulator, self.name = simulator, name
+        self.config = dict(config or {"_target_": type(simulator).__qualname__})
+        self.parameters: tuple[Parameter, ...] = tuple(simulator.parameters)
+        self.parameter = self.parameters[0]
+
+    @cached_property
+    def features(self) -> tuple[Feature, ...]:
+        if getattr(self.simulator, "features", None) is None:
+            raise InputError(f"The simulator of '{self.name}' has no `features`. See docs/own-simulator.md.")
+        return tuple(self.simulator.features)
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        """What a model must share with this detector to be used with it."""
+        own = self.simulator.identity() if hasattr(self.simulator, "identity") else self.config
+        prior = {p.name: [p.low, p.high] if p.log else [p.low, p.high, "linear"] for p in self.parameters}
+        plain: dict[str, Any] = json.loads(json.dumps({"_target_": self.config["_target_"], "prior": prior, **own}))
+        return plain
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with the identity and with what the simulator's code does. Caches are keyed on it."""
+        events = self.sample(32, seed=0)
+        seen = np.column_stack([events, self.network_inputs(events), self.sharp_inputs(events)])
+        if hasattr(self.simulator, "observable"):
+            seen = np.column_stack([seen, self.observable(events)])
+        return digest(self.identity, [f"{total:.4g}" for total in np.abs(seen).sum(axis=0)])
+
+    def draw(self, n: int, seed: int, **fixed: ArrayLike | None) -> Array:
+        """(n, parameters): the `fixed` values, each a number or one for each event, and the prior elsewhere."""
+        names = [p.name for p in self.parameters]
+        for name in fixed.keys() - set(names):
+            raise unknown("parameter", name, names)
+        unit = np.random.default_rng(derive(seed, "prior")).random((len(names), n))
+        values = np.column_stack(
+            [p.from_axis(p.bounds[0] + p.span * u) for p, u in zip(self.parameters, unit, strict=True)]
+        )
+        for name, value in fixed.items():
+            if value is not None:
+                try:
+                    values[:, names.index(name)] = value
+                except (TypeError, ValueError) as error:
+                    raise InputError(f"{name} is not valid. Give a number, or one for each event.") from error
+        return values
+
+    def simulate(self, parameters: Array, seed: int, split: str = "test") -> Array:
+        """Events of "train", "validation" or "test". No two splits share an event, whatever the seeds."""
+        source = self.simulator.split(split) if hasattr(self.simulator, "split") else self.simulator
+        events = np.asarray(source.simulate(parameters, derive(seed, split)), dtype=float)
+        if events.shape != (len(parameters), len(self.features)) or not np.isfinite(events).all():
+            raise InputError(
+                f"The simulator of '{self.name}' returned an array of shape {events.shape}. "
+                f"It must return {(len(parameters), len(self.features))} finite numbers."
+            )
+        return events
+
+    def chunks(self, n: int, seed: int = 0, **fixed: ArrayLike | None) -> Iterator[tuple[Array, Array]]:
+        """The events of `sample` with their parameters, a piece at a time."""
+        check_number("n_events", n, 0, whole=True)
+        check_number("seed", seed, whole=True)
+        for name, value in fixed.items():
+            if np.ndim(value) and np.shape(value) != (n,):  # type: ignore[arg-type]
+                raise InputError(f"{name} is not valid. Give a number, or one for each event.")
+        for start in range(0, max(n, 1), CHUNK):
+            part: dict[str, Any] = {
+                name: np.asarray(value)[start : start + CHUNK] if np.ndim(value) else value  # type: ignore[arg-type]
+                for name, value in fixed.items()
+            }
+            parameters = self.draw(min(CHUNK, n - start), derive(seed, start), **part)
+            yield self.simulate(parameters, derive(seed, start)), parameters
+
+    def sample(self, n: int, *, seed: int = 0, **fixed: ArrayLike | None) -> Array:
+        """(n, features) measured events. A parameter that is left out is drawn from the prior for each event."""
+        return np.concatenate([events for events, _ in self.chunks(n, seed, **fixed)])
+
+    def as_events(self, events: ArrayLike) -> Array:
+        """Check an array from the user."""
+        width = len(self.features)
+        try:
+            array = np.asarray(events, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError("Events must be an array of numbers. Read a file with read_events.") from error
+        array = array.reshape(-1, width) if array.shape in ((0,), (width,)) else array
+        if array.ndim != 2 or array.shape[1] != width:
+            names = ", ".join(feature.name for feature in self.features)
+            raise InputError(f"Events have the shape {array.shape}. Give one row an event, with the columns {names}.")
+        if not np.isfinite(array).all():
+            row, column = np.argwhere(~np.isfinite(array))[0]
+            raise InputError(f"Row {row + 1}, column {self.features[column].name} is not finite. Correct the event.")
+        return array
+
+    def canonical(self, events: Array) -> Array:
+        return self.simulator.canonical(events) if hasattr(self.simulator, "canonical") else events
+
+    def network_inputs(self, events: Array) -> Array:
+        inputs = getattr(self.simulator, "network_inputs", self.canonical)(events)
+        return np.asarray(inputs, dtype=np.float32)
+
+    def sharp_inputs(self, events: Array) -> Array:
+        """A first guess of the parameter on its axis, the ln of that guess's error, then any features."""
+        if hasattr(self.simulator, "sharp_inputs"):
+            return np.asarray(self.simulator.sharp_inputs(events), dtype=np.float32)
+        guess = np.array([sum(self.parameter.bounds) / 2, math.log(self.parameter.span / 4)], dtype=np.float32)
+        return np.column_stack([np.tile(guess, (len(events), 1)), self.network_inputs(events)])
+
+    def observable(self, events: Array) -> Array:
+        if not hasattr(self.simulator, "observable"):
+            raise InputError(
+                f"The simulator of '{self.name}' has no `observable` to hunt a bump in. Use another method."
+            )
+        return np.asarray(self.simulator.observable(events), dtype=float)
+
+    @property
+    def observable_range(self) -> tuple[float, float]:
+        return getattr(self.simulator, "observable_range", self.parameter.bounds)
+
+    @property
+    def benchmarks(self) -> list[dict[str, float]]:
+        """The signals that the studies use."""
+        values = self.parameter.from_axis(self.parameter.grid(7)[1::2])
+        return getattr(self.simulator, "benchmarks", [{self.parameter.name: float(f"{v:.3g}")} for v in values])
+
+    def bump_bins(self, value: float | None = None) -> int:
+        """The number of bin edges for the benchmark nearest to `value`, or for the middle one."""
+        bins: list[int] = getattr(self.simulator, "bump_bins", [20] * len(self.benchmarks))
+        if len(bins) != len(self.benchmarks):
+            raise InputError("bump_bins and benchmarks differ in length. Give a number of bins for each benchmark.")
+        if value is None:
+            return bins[len(bins) // 2]
+        axis = self.parameter.to_axis([point[self.parameter.name] for point in self.benchmarks])
+        return bins[int(np.argmin(np.abs(axis - self.parameter.to_axis(value))))]
