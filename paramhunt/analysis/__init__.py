@@ -1,0 +1,1 @@
+"""The three steps on one data set."""

@@ -1,0 +1,62 @@
+"""The assumed distribution of the hunted parameter in background events."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from paramhunt.errors import InputError, check_number
+from paramhunt.io.columns import key
+from paramhunt.io.formats import read_table
+from paramhunt.physics.detector import Detector
+from paramhunt.spec import Array, Feature, Parameter
+from paramhunt.stats.intervals import normalise, quantiles
+from paramhunt.streams import derive
+
+_POINTS = 2001
+_LINEAR_E_FOLDS = 4  # on a linear axis, an index of 1 tilts about as much as it does over the ALP's range
+
+
+@dataclass(frozen=True)
+class Background:
+    """dN/d ln m ∝ m^index, times a table of (m, dN per unit of the axis) if there is one. The paper's has index 0."""
+
+    index: float = 0.0
+    table: tuple[tuple[float, float], ...] = ()
+
+    def __post_init__(self) -> None:
+        check_number("background.index", self.index, -10, 10)
+
+    @classmethod
+    def from_file(cls, path: Path, parameter: Parameter, index: float = 0.0) -> "Background":
+        """A table of the parameter and either `dn_dm` or `dn_dlogm`."""
+        table = read_table(path, [parameter.name, "dn_dm", "dn_dlogm"], max_rows=100_000)
+        per_log = "dndlogm" in map(key, table.headers)
+        columns = [Feature(parameter.name, parameter.unit), Feature("dn_dlogm" if per_log else "dn_dm", low=1e-300)]
+        values, density = table.numbers(columns).T
+        if len(values) < 2 or (np.diff(values) <= 0).any() or ((parameter.log or per_log) and values[0] <= 0):
+            raise InputError(f"{path}: {parameter.name} must be positive and rise from row to row. Sort the table.")
+        if values[0] > parameter.low * (1 + 1e-6) or values[-1] < parameter.high * (1 - 1e-6):
+            raise InputError(
+                f"{path} must cover {parameter.name} from {parameter.low:g} to {parameter.high:g}. Extend it."
+            )
+        density = density * values ** (int(parameter.log) - int(per_log))
+        return cls(index, tuple(zip(values.tolist(), density.tolist(), strict=True)))
+
+    def tilted(self, by: float) -> "Background":
+        return replace(self, index=self.index + by)
+
+    def log_density(self, parameter: Parameter, grid: Array) -> Array:
+        """Normalised on `grid`, which spans the prior. A table is interpolated in ln density."""
+        log = self.index * (np.log(10) * grid if parameter.log else _LINEAR_E_FOLDS * parameter.to_unit(grid))
+        if self.table:
+            values, density = np.array(self.table).T
+            log = log + np.interp(grid, parameter.to_axis(values), np.log(density))
+        return normalise(log, grid)
+
+    def sample(self, detector: Detector, n: int, seed: int) -> Array:
+        """Background events. The other parameters follow their priors."""
+        parameter, levels = detector.parameter, np.random.default_rng(derive(seed, "background")).random(n)
+        grid = parameter.grid(_POINTS)
+        values = parameter.from_axis(quantiles(self.log_density(parameter, grid), grid, levels))
+        return detector.sample(n, seed=derive(seed, "background events"), **{parameter.name: values})

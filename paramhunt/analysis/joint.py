@@ -1,0 +1,59 @@
+"""The posterior in mass and lifetime. Signal events share both, so they are combined before marginalising."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paramhunt.analysis.background import Background
+from paramhunt.analysis.likelihood import LikelihoodHunt
+from paramhunt.analysis.method import Finding, Method
+from paramhunt.spec import Array
+from paramhunt.stats.evidence import Quadrature, log_sum
+from paramhunt.stats.intervals import quantiles
+from paramhunt.stats.mixture import Mixture
+from paramhunt.stats.toys import Rate
+
+_POINTS = 97
+_NODES = 48
+
+
+@dataclass(frozen=True)
+class Joint:
+    grid: Array  # rising, and closest where the posterior is
+    second_grid: Array  # bin centres
+    log_density: Array  # (len(grid), len(second_grid))
+
+    @property
+    def probability(self) -> Array:
+        """Of each cell."""
+        cells = np.exp(self.log_density - self.log_density.max()) * np.gradient(self.grid)[:, None]
+        return np.asarray(cells / cells.sum())
+
+    def quantiles(self, levels: list[float]) -> tuple[Array, Array]:
+        """Of each marginal."""
+        first, second = self.probability.sum(axis=1), self.probability.sum(axis=0)
+        half = (self.second_grid[1] - self.second_grid[0]) / 2
+        edges = np.append(self.second_grid[0] - half, self.second_grid + half)
+        return np.interp(levels, first.cumsum() - first / 2, self.grid), np.interp(
+            levels, np.append(0, second.cumsum()), edges
+        )
+
+
+def joint_posterior(
+    method: Method, events: Array, finding: Finding, background: Background, rate: Rate
+) -> Joint | None:
+    """From the mixture for the likelihood hunt, and from the selected events for the others."""
+    model = method.posterior
+    if not model.has_joint or finding.log_posterior is None:
+        return None
+    grid = quantiles(finding.log_posterior, finding.grid, np.linspace(1e-4, 1 - 1e-4, _POINTS))
+    grid = np.unique(np.append(grid, np.linspace(grid[0], grid[-1], _POINTS)).round(9))
+    if isinstance(method, LikelihoodHunt):
+        ratios = method.ratios(events, background, grid)[:, :, None] * np.exp(model.log_conditional(events, grid))
+        quadrature = Quadrature.for_inference(rate, len(events), _NODES)
+        flat = Mixture(ratios.reshape(len(events), -1), grid, quadrature).log_marginal
+        values = flat.reshape(len(grid), -1)
+    else:
+        values = model.log_joint(events[finding.kept], grid).sum(axis=0, dtype=float)
+    cell = np.gradient(grid)[:, None] * (model.second_grid[1] - model.second_grid[0])
+    return Joint(grid, model.second_grid, values - log_sum((values + np.log(cell)).ravel()))

@@ -1,0 +1,145 @@
+"""What a hunt found. The attributes are the fields of result.json; the slower ones are computed on first use."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from paramhunt import __version__
+from paramhunt.analysis.checks import duplicate_events, unusual_events
+from paramhunt.analysis.hunter import Hunter, max_events
+from paramhunt.analysis.joint import Joint, joint_posterior
+from paramhunt.analysis.likelihood import LikelihoodHunt
+from paramhunt.analysis.limit import limit_scan
+from paramhunt.analysis.method import Finding
+from paramhunt.errors import InputError
+from paramhunt.spec import Array
+from paramhunt.stats.calibration import one_sided_z
+from paramhunt.stats.intervals import central_levels, quantiles, summary
+
+FORMAT = 1
+FIELDS = (
+    "n_events", "method", "detector", "test_statistic", "p_value", "p_value_error", "p_value_is_bound",
+    "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
+    "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
+)  # fmt: skip
+
+
+class Result:
+    def __init__(
+        self,
+        hunter: Hunter,
+        events: Array,
+        event_ids: Sequence[str] | None = None,
+        input_level: str = "measured",
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.hunter, self.events, self.input_level, self._notes = hunter, events, input_level, list(notes)
+        self.n_events, self.method, self.models = len(events), hunter.method.name, hunter.method.models
+        self.event_ids = None if event_ids is None else list(event_ids)
+        self.simulator = hunter.method.posterior.detector
+        self.detector = self.simulator.name
+        self.parameter = {"name": self.simulator.parameter.name, "unit": self.simulator.parameter.unit}
+        if len(events) > max_events(self.method):
+            raise InputError(
+                f"method={self.method} takes at most {max_events(self.method)} events, not {len(events)}. Select fewer."
+            )
+        self.test_statistic, p, self.null = hunter.test(events)
+        self.p_value, self.p_value_error, self.p_value_is_bound = p
+        self.significance = one_sided_z(self.p_value)
+        self.unusual = [row + 1 for row in unusual_events(self.simulator, events)]
+        self.duplicates = [[row + 1 for row in rows] for rows in duplicate_events(self.simulator, events)]
+
+    def __repr__(self) -> str:
+        return f"Result(method={self.method!r}, n_events={self.n_events}, p_value={self.p_value:.3g})"
+
+    @cached_property
+    def finding(self) -> Finding:
+        return self.hunter.method.examine(self.events, self.hunter.background, self.hunter.rate)
+
+    @property
+    def selected(self) -> list[int]:
+        return [int(row) + 1 for row in np.flatnonzero(self.finding.kept)]
+
+    @property
+    def mass(self) -> dict[str, Any] | None:
+        """The hunted parameter, whatever its name."""
+        if self.finding.log_posterior is None:
+            return None
+        axis = quantiles(self.finding.log_posterior, self.finding.grid, central_levels())
+        return summary(self.simulator.parameter.from_axis(axis))
+
+    @property
+    def signal_probability(self) -> list[float] | None:
+        probability = self.finding.details.get("signal_probability")
+        return None if probability is None else list(probability.tolist())
+
+    @property
+    def signal_yield(self) -> dict[str, Any] | None:
+        return self.finding.details.get("signal_yield")
+
+    @cached_property
+    def joint_posterior(self) -> Joint | None:
+        return joint_posterior(self.hunter.method, self.events, self.finding, self.hunter.background, self.hunter.rate)
+
+    @property
+    def joint(self) -> dict[str, Any] | None:
+        if self.joint_posterior is None:
+            return None
+        axes = self.joint_posterior.quantiles(central_levels())
+        return {p.name: summary(p.from_axis(axis)) for p, axis in zip(self.simulator.parameters, axes, strict=False)}
+
+    @cached_property
+    def upper_limit(self) -> dict[str, Any] | None:
+        h = self.hunter
+        if not isinstance(h.method, LikelihoodHunt):
+            return None
+        return limit_scan(
+            h.method, self.events, self.finding.details["signal_probability"], h.background, h.rate, h.seed
+        )
+
+    @cached_property
+    def tilted(self) -> list[dict[str, Any]]:
+        tests = [(tilt, self.hunter.test(self.events, tilt)[1]) for tilt in self.hunter.tilts]
+        return [
+            {"tilt": tilt, "p_value": p.value, "p_value_is_bound": p.is_bound, "significance": one_sided_z(p.value)}
+            for tilt, p in tests
+        ]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        h = self.hunter
+        own = {name: getattr(h.method, name) for name in ("threshold", "n_bins") if hasattr(h.method, name)}
+        background = {"index": h.background.index, "table": [list(row) for row in h.background.table] or None}
+        return {
+            "mu_b": h.rate.mu_b,
+            "mu_b_error": h.rate.error,
+            "background": background,
+            "toys": self.null.toys,
+            "seed": h.seed,
+            **own,
+        }
+
+    def name(self, number: int) -> str:
+        """An event's number, with its id if it has one."""
+        return f"{number} ({self.event_ids[number - 1]})" if self.event_ids else str(number)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = list(self._notes)
+        if self.input_level == "truth":
+            found.append("These are truth-level events, analysed without smearing. Use smear=true to smear them.")
+        for numbers in self.duplicates:
+            names = ", ".join(map(self.name, numbers))
+            found.append(f"Events {names} are duplicates. Copies fake a signal: remove all but one.")
+        if self.unusual:
+            names = ", ".join(map(self.name, self.unusual))
+            found.append(
+                f"Unlike any event that the model was trained on: {names}. Check them, the units and the detector."
+            )
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {"format": FORMAT, "version": __version__, **{name: getattr(self, name) for name in FIELDS}}
+        return {self.parameter["name"]: self.mass, **fields} if self.parameter["name"] not in fields else fields

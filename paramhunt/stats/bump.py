@@ -1,0 +1,54 @@
+"""The paper's bump hunt: the largest count in a window of three neighbouring bins."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numba import prange
+
+from paramhunt.errors import check_number
+from paramhunt.jit import jit
+from paramhunt.spec import Array
+from paramhunt.stats.toys import Toys
+
+WINDOW = 3
+
+
+def bin_numbers(values: Array, bounds: tuple[float, float], edges: int) -> Array:
+    """From 0; −1 outside the range. The paper's N_bins counts the edges."""
+    check_number("n_bins", edges, WINDOW + 1, 10_000, whole=True)
+    numbers = np.digitize(values, np.linspace(*bounds, edges)[1:-1])
+    return np.where((values >= bounds[0]) & (values <= bounds[1]), numbers, -1)
+
+
+@jit(parallel=True)
+def _largest(bins: Array, members: Array, sizes: Array, windows: int, out: Array) -> None:
+    for piece in prange((len(sizes) + 255) // 256):
+        counts = np.empty(windows, np.int16)
+        for t in range(piece * 256, min(piece * 256 + 256, len(sizes))):
+            counts[:] = 0
+            for i in range(sizes[t]):
+                number = bins[members[t, i]]
+                for window in range(max(number - WINDOW + 1, 0), min(number + 1, windows)):
+                    counts[window] += 1
+            out[t] = counts.max()
+
+
+def bump_statistic(values: Array, toys: Toys, bounds: tuple[float, float], edges: Sequence[int]) -> Array:
+    """(toys, len(edges))"""
+    out = np.empty((len(edges), len(toys.sizes)), np.int16)
+    for row, count in zip(out, edges, strict=True):
+        _largest(bin_numbers(values, bounds, count), toys.members, toys.sizes, count - WINDOW, row)
+    return out.T
+
+
+def fullest_window(values: Array, bounds: tuple[float, float], edges: int) -> tuple[Array, tuple[float, float]]:
+    """Which values lie in the first of the fullest windows, and its ends.
+
+    >>> fullest_window(np.array([0.5, 4.2, 5.5, 9.0]), (0, 6), 7)[0].tolist()
+    [False, True, True, False]
+    """
+    offset = bin_numbers(values, bounds, edges) - np.arange(edges - WINDOW)[:, None]
+    inside = (offset >= 0) & (offset < WINDOW)
+    best = int(inside.sum(axis=1).argmax())
+    low, high = np.linspace(*bounds, edges)[[best, best + WINDOW]]
+    return inside[best], (float(low), float(high))

@@ -1,0 +1,83 @@
+"""From toys to p-values. Toys are tallied in a fixed histogram, so memory does not grow with their number."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from paramhunt.spec import Array
+
+SMALLEST_P = 1e-12  # the toys leave out background counts rarer than 1e-15
+_ENOUGH_TOYS = 30
+
+
+class Scale(NamedTuple):
+    """The values that a statistic is rounded to. A tie with the data counts against the signal."""
+
+    low: float
+    step: float
+    bins: int
+
+    def index(self, statistic: ArrayLike) -> Array:
+        return np.rint((np.asarray(statistic) - self.low) / self.step).clip(0, self.bins - 1).astype(np.int64)
+
+    def tally(self, statistic: Array, weights: Array | None = None) -> Array:
+        """(2, bins): the number of toys and their weight."""
+        index = self.index(statistic)
+        return np.stack([np.bincount(index, w, self.bins) for w in (None, weights)]).astype(float)
+
+
+class PValue(NamedTuple):
+    value: float
+    error: float
+    is_bound: bool
+
+
+@dataclass(frozen=True)
+class Null:
+    """Tallies of blocks of toys, (blocks, 2, bins). Blocks share no events, so their spread gives the error."""
+
+    scale: Scale
+    tallies: Array
+    weighted: bool
+
+    @property
+    def toys(self) -> int:
+        return round(self.tallies[:, 0].sum(dtype=float))
+
+    def p_value(self, statistic: float) -> PValue:
+        start, toys = int(self.scale.index(statistic)), self.toys
+        beyond = np.cumsum(self.tallies[:, 0].sum(axis=0, dtype=float)[::-1])[::-1]
+        if self.weighted:
+            enough = int(np.flatnonzero(beyond >= min(_ENOUGH_TOYS, toys))[-1])
+            bound, start = start > enough, min(start, enough)
+        tail, total = (self.tallies[:, 1, first:].sum(axis=1, dtype=float) for first in (start, 0))
+        spread = float(np.std(tail / total, ddof=1) / math.sqrt(len(tail))) if len(tail) > 1 else 0.0
+        if self.weighted:
+            p = float(tail.sum() / total.sum())
+            error = max(spread, p * math.sqrt((1 - p) / beyond[start]))
+            return PValue(p, error, bound) if p >= SMALLEST_P else PValue(SMALLEST_P, 0.0, True)
+        p = float(beyond[start] + 1) / (toys + 1)
+        return PValue(p, max(spread, math.sqrt(p * (1 - p) / toys)), bool(beyond[start] == 0))
+
+
+def one_sided_z(p: float) -> float:
+    """Φ⁻¹(1 − p), and 0 for p above ½: what particle physics quotes.
+
+    >>> round(one_sided_z(2.8665e-7), 3)
+    5.0
+    """
+    return max(0.0, -float(ndtri(p)))
+
+
+def two_sided_z(p: Array) -> Array:
+    """√2 erf⁻¹(1 − p): the paper's convention."""
+    return np.abs(ndtri(p / 2))
+
+
+def toy_p_values(null: Array, statistic: Array) -> Array:
+    """(k + 1) / (N + 1) for each statistic, with k the number of the N sorted `null` toys at or above it."""
+    return (len(null) - np.searchsorted(null, statistic) + 1) / (len(null) + 1)

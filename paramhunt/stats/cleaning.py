@@ -1,0 +1,97 @@
+"""The paper's cleaning: drop the event of lowest mean compatibility until that mean is above the threshold."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+from numpy.typing import ArrayLike
+
+from paramhunt.errors import InputError, check_number
+from paramhunt.jit import jit
+from paramhunt.spec import Array
+from paramhunt.stats.toys import Toys
+
+_PIECE = 256
+
+
+@jit(inline="always")
+def _start(scores: Array, members: Array, n: int, sums: Array) -> None:
+    sums[:n] = 0
+    for i in range(n):
+        for j in range(i):
+            sums[i] += scores[members[i], members[j]]
+            sums[j] += scores[members[i], members[j]]
+
+
+@jit(inline="always")
+def _drop_lowest(scores: Array, members: Array, n: int, sums: Array) -> tuple[int, float]:
+    """Remove the lowest of `sums`, the last one in a tie, by making it infinite. Return it and its sum."""
+    worst, lowest = 0, np.inf
+    for i in range(n):
+        if sums[i] <= lowest:
+            worst, lowest = i, sums[i]
+    for i in range(n):
+        sums[i] -= scores[members[worst], members[i]]
+    sums[worst] = np.inf
+    return worst, lowest
+
+
+@jit(parallel=True)
+def _statistics(scores: Array, members: Array, sizes: Array, thresholds: Array, out: Array) -> None:
+    for piece in prange((len(sizes) + _PIECE - 1) // _PIECE):
+        sums = np.empty(members.shape[1])
+        for t in range(piece * _PIECE, min((piece + 1) * _PIECE, len(sizes))):
+            n, settled, toy = sizes[t], 0, members[t]
+            _start(scores, toy, n, sums)
+            for left in range(n, 1, -1):
+                mean = _drop_lowest(scores, toy, n, sums)[1] / (left - 1)
+                while settled < len(thresholds) and mean > thresholds[settled]:
+                    out[t, settled] = left
+                    settled += 1
+                if settled == len(thresholds):
+                    break
+            out[t, settled:] = min(n, 1)
+
+
+def cleaning_statistic(scores: Array, toys: Toys, thresholds: ArrayLike) -> Array:
+    """How many events each toy keeps, (toys, thresholds). One pass serves all: the order of removal is the same."""
+    thresholds = np.atleast_1d(np.asarray(thresholds, dtype=float))
+    order = np.argsort(thresholds)
+    out = np.empty((len(toys.sizes), len(thresholds)), np.int16)
+    _statistics(scores, toys.members, toys.sizes, thresholds[order], out)
+    return out if (np.diff(order) == 1).all() else out[:, np.argsort(order)]
+
+
+class Step(NamedTuple):
+    """The mean scores at one stage, NaN for the events that are gone, and the event that it removes, if any."""
+
+    means: Array
+    removed: int | None
+
+
+def cleaning_steps(scores: ArrayLike, threshold: float) -> list[Step]:
+    check_number("threshold", threshold, 0, 1)
+    scores = np.array(scores, dtype=float, ndmin=2) if np.size(scores) else np.empty((0, 0))
+    n = len(scores)
+    if scores.shape == (n, n):
+        np.fill_diagonal(scores, 0)
+    if scores.shape != (n, n) or not np.isfinite(scores).all() or not np.allclose(scores, scores.T, atol=1e-5):
+        raise InputError("Scores must be a symmetric (n, n) array of finite numbers, as from `compatibility`.")
+    members, sums, steps = np.arange(n), np.empty(n), []
+    _start(scores, members, n, sums)
+    for left in range(n, 1, -1):
+        means = np.where(np.isfinite(sums), sums / (left - 1), np.nan)
+        if np.nanmin(means) > threshold:
+            return [*steps, Step(means, None)]
+        steps.append(Step(means, _drop_lowest(scores, members, n, sums)[0]))
+    return steps
+
+
+def keep_compatible(scores: ArrayLike, threshold: float = 0.68) -> Array:
+    """(n,) bool: the events that survive. The last one always does.
+
+    >>> keep_compatible([[1, 0.9, 0.1], [0.9, 1, 0.2], [0.1, 0.2, 1]], threshold=0.68).tolist()
+    [True, True, False]
+    """
+    removed = [step.removed for step in cleaning_steps(scores, threshold)]
+    return np.array([event not in removed for event in range(len(np.asarray(scores)))], dtype=bool)

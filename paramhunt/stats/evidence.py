@@ -1,0 +1,129 @@
+"""The likelihood hunt's statistic: the evidence for a signal at any mass and of any strength.
+
+With r_i(m) the density of event i for a signal at m over its background density, and a = μs / μb,
+
+    fraction form:      B = ⟨ Π_i (1 − f + f r_i(m)) ⟩,          f = a / (1 + a) uniform in [0, 1]
+    known-rate form:    B = ⟨ e^(−μs) Π_i (1 + a r_i(m)) ⟩,      μs exponential
+
+Both, and the second with a gamma-distributed μb integrated out, are Σ_j w_j(n) ⟨Π_i (1 + a_j r_i(m))⟩_m over
+Gauss–Legendre nodes a_j.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numba import prange
+
+from paramhunt.jit import jit
+from paramhunt.spec import Array
+from paramhunt.stats.toys import Rate, Toys
+
+SMALLEST_RATIO = 2e-3  # the statistic takes smaller ones as 0, in data and toys alike, which makes events sparse
+LARGEST_RATIO = 1e6
+RESCALE_EVERY = 12  # factors that cannot overflow together
+
+
+class Ratios:
+    """r_i(m) of a pool on a grid, (events, g), with the prior weight of each grid point."""
+
+    def __init__(self, values: Array, prior: Array) -> None:
+        seen = values >= SMALLEST_RATIO
+        self.values = np.minimum(values * seen, LARGEST_RATIO, dtype=np.float32)
+        self.prior = prior / prior.sum()
+        self.spans = np.column_stack([seen.argmax(axis=1), seen.shape[1] - seen[:, ::-1].argmax(axis=1)])
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+@lru_cache
+def _nodes(count: int) -> tuple[Array, Array]:
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """Nodes in the signal strength. They crowd towards 0, where a large sample needs them."""
+
+    rate: Rate
+    nodes: int
+    scale: float  # of μs: where the nodes lie
+    prior_mean: float  # of μs; infinite for a flat prior
+
+    @classmethod
+    def for_statistic(cls, rate: Rate, n: int) -> "Quadrature":
+        """The prior expects a signal that can just be seen. The fraction form is exact up to 15 events."""
+        mean = 3 + math.sqrt((rate.mu_b or 0) + rate.error**2)
+        return cls(rate, 16 if (rate.mu_b or n) <= 30 else 32, mean, mean)
+
+    @classmethod
+    def for_inference(cls, rate: Rate, n: int, nodes: int = 0) -> "Quadrature":
+        mu_b = rate.mu_b or 0
+        return cls(rate, nodes or (256 if n <= 300 else 512), max(n - mu_b, 0) + 3 + math.sqrt(mu_b), math.inf)
+
+    @property
+    def odds(self) -> Array:
+        u, _ = _nodes(self.nodes)
+        return u**2 / (1 - u**2) if self.rate.mu_b is None else self.scale / self.rate.mu_b * u**2 / (1 - u)
+
+    def log_weights(self, sizes: Array) -> Array:
+        """ln w_j(n), (len(sizes), nodes)."""
+        (u, du), n, mu_b = _nodes(self.nodes), sizes[:, None], self.rate.mu_b
+        if mu_b is None:
+            return np.log(2 * u * du) + n * np.log1p(-(u**2))
+        step = np.log(self.scale / mu_b * du * u * (2 - u) / (1 - u) ** 2)
+        step -= math.log(self.prior_mean) if math.isfinite(self.prior_mean) else 0
+        decay = self.odds * (1 + 1 / self.prior_mean)
+        if not self.rate.error:
+            return np.broadcast_to(step + math.log(mu_b) - decay * mu_b, (len(sizes), self.nodes))
+        shape, rate = self.rate.gamma
+        return step + np.log((shape + n) / (rate + 1)) - (shape + n + 1) * np.log1p(decay / (rate + 1))
+
+
+@jit(parallel=True, fastmath=True)
+def _products(values: Array, spans: Array, prior: Array, members: Array, sizes: Array, odds: Array, out: Array) -> None:
+    for piece in prange((len(sizes) + 15) // 16):
+        product = np.empty(len(prior))
+        for t in range(piece * 16, min(piece * 16 + 16, len(sizes))):
+            for j in range(len(odds)):
+                a, shift = odds[j], 0.0
+                for g in range(len(prior)):
+                    product[g] = prior[g]
+                for i in range(sizes[t]):
+                    row = members[t, i]
+                    for k in range(np.uint64(spans[row, 0]), np.uint64(spans[row, 1])):
+                        product[k] *= 1 + a * values[row, k]
+                    if i % RESCALE_EVERY == RESCALE_EVERY - 1 and (total := _sum(product)) > 1e30:
+                        shift += math.log(total)
+                        for g in range(len(prior)):
+                            product[g] = max(product[g] / total, 1e-280)
+                out[t, j] = shift + math.log(_sum(product))
+
+
+@jit(fastmath=True)
+def _sum(values: Array) -> float:
+    total = 0.0
+    for g in range(len(values)):
+        total += values[g]
+    return total
+
+
+def log_terms(ratios: Ratios, toys: Toys, quadrature: Quadrature) -> Array:
+    """ln [w_j(n) ⟨Π_i (1 + a_j r_i(m))⟩_m], (toys, nodes)."""
+    out = np.empty((len(toys.sizes), quadrature.nodes))
+    _products(ratios.values, ratios.spans, ratios.prior, toys.members, toys.sizes, quadrature.odds, out)
+    return out + quadrature.log_weights(np.arange(toys.members.shape[1] + 1))[toys.sizes]
+
+
+def log_sum(terms: Array) -> Array:
+    """Over the last axis."""
+    top = terms.max(axis=-1)
+    return np.asarray(top + np.log(np.exp(np.maximum(terms - top[..., None], -200)).sum(axis=-1)))
+
+
+def log_evidence(ratios: Ratios, toys: Toys, quadrature: Quadrature) -> Array:
+    """ln B for each toy."""
+    return log_sum(log_terms(ratios, toys, quadrature))

@@ -1,0 +1,55 @@
+"""Background-only toys that reach far into the tail of the evidence, by importance sampling.
+
+Event i of a toy comes from the i-th slot of the pool. Half of the toys draw evenly there. The others choose a
+mass m and a strength a_j, and favour events by 1 + a_j r(m). That proposal's density, relative to the even one, is
+the evidence's own j-th term over a constant Z_j that is a sum over the pool. The weights are therefore exact
+even where the ratios r are not, and never above 2.
+"""
+
+import numpy as np
+from numba import prange
+
+from paramhunt.jit import jit
+from paramhunt.spec import Array
+from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, log_terms
+from paramhunt.stats.toys import Toys, draw_counts
+from paramhunt.streams import derive, stream, uniforms
+
+
+@jit(parallel=True)
+def _choose(running: Array, sizes: Array, points: Array, odds: Array, seed: int, members: Array) -> None:
+    """`running` is (g, slots, slot size): the running sum of r within each slot."""
+    width = running.shape[2]
+    for t in prange(len(sizes)):
+        state = stream(seed, t)
+        for i in range(sizes[t]):
+            state, u, v = uniforms(state)
+            sums = running[points[t], i]
+            even = u * (width + odds[t] * sums[-1]) < width
+            members[t, i] = i * width + (int(v * width) if even else np.searchsorted(sums, v * sums[-1]))
+
+
+def weighted_null(ratios: Ratios, counts: Array, quadrature: Quadrature, toys: int, seed: int) -> tuple[Array, Array]:
+    """ln B and the weight of each toy. `counts` is P(n) under the null."""
+    slots, grid = max(len(counts) - 1, 1), len(ratios.prior)
+    width = len(ratios) // slots
+    running = np.ascontiguousarray(ratios.values[: slots * width].T).reshape(grid, slots, width).cumsum(2, dtype=float)
+    mean = np.vstack([np.zeros(grid), running[:, :, -1].T / width])[: len(counts)]
+    possible = np.flatnonzero(counts > 1e-300)
+    log_sizes = np.log(counts[possible])[:, None] + quadrature.log_weights(possible)
+
+    rng = np.random.default_rng(derive(seed, "proposal"))
+    node = np.where(rng.random(toys) < 0.5, rng.integers(quadrature.nodes, size=toys), -1)
+    sizes, points = draw_counts(counts, toys, derive(seed, "counts")), np.zeros(toys, np.int64)
+    log_z = np.empty(quadrature.nodes)
+    for j, odds in enumerate(quadrature.odds):
+        joint = np.log1p(odds * mean).cumsum(axis=0)[possible] + np.log(ratios.prior) + log_sizes[:, j, None]
+        log_z[j] = log_sum(joint.ravel())
+        cells = draw_counts(np.exp(joint - log_z[j]).ravel(), int((node == j).sum()), derive(seed, "cell", j))
+        sizes[node == j], points[node == j] = possible[cells // grid], cells % grid
+
+    members = np.zeros((toys, slots), np.int32)
+    _choose(running, sizes, points, np.append(quadrature.odds, 0)[node], derive(seed, "events"), members)
+    terms = log_terms(ratios, Toys(members, sizes), quadrature)
+    density = np.exp(np.minimum(log_sum(terms - log_z), 300)) / quadrature.nodes
+    return log_sum(terms), 2 / (1 + density)

@@ -1,0 +1,72 @@
+"""Inference in the mixture of signal and background. No event is cut; `evidence` has the notation."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numba import prange
+from scipy.special import gammainc
+
+from paramhunt.jit import jit
+from paramhunt.spec import Array
+from paramhunt.stats.evidence import LARGEST_RATIO, RESCALE_EVERY, Quadrature, log_sum
+from paramhunt.stats.intervals import normalise, weights
+
+
+@jit(parallel=True, fastmath=True)
+def _log_products(ratios: Array, odds: Array) -> Array:
+    out = np.zeros((len(odds), ratios.shape[1]))
+    for j in prange(len(odds)):
+        product = np.ones(ratios.shape[1])
+        for i in range(len(ratios)):
+            for g in range(len(product)):
+                product[g] *= 1 + odds[j] * ratios[i, g]
+            if i % RESCALE_EVERY == RESCALE_EVERY - 1 or i == len(ratios) - 1:
+                for g in range(len(product)):
+                    out[j, g] += math.log(product[g])
+                    product[g] = 1
+    return out
+
+
+class Mixture:
+    """The posterior in mass and signal strength, from the ratios (n, g) of the observed events."""
+
+    def __init__(self, ratios: Array, grid: Array, quadrature: Quadrature) -> None:
+        self.ratios, self.grid, self.quadrature = np.minimum(ratios, LARGEST_RATIO, dtype=float), grid, quadrature
+        self._log_joint = _log_products(self.ratios, quadrature.odds)
+        self._log_joint += quadrature.log_weights(np.array([len(ratios)])).T
+
+    @property
+    def log_marginal(self) -> Array:
+        """ln of the likelihood at each mass, averaged over the strength."""
+        return log_sum(self._log_joint.T)
+
+    @property
+    def log_posterior(self) -> Array:
+        return normalise(self.log_marginal, self.grid)
+
+    @cached_property
+    def _probability(self) -> Array:
+        mass = np.exp(np.maximum(self._log_joint - self._log_joint.max(), -200)) * weights(self.grid)
+        return np.asarray(mass / mass.sum())
+
+    def signal_probabilities(self) -> Array:
+        """For each event, the posterior mean of a r / (1 + a r)."""
+        total = np.zeros(len(self.ratios))
+        for odds, row in zip(self.quadrature.odds, self._probability, strict=True):
+            ratios = odds * self.ratios[:, row > 1e-13]
+            total += ratios / (1 + ratios) @ row[row > 1e-13]
+        return total
+
+    def yield_quantiles(self, levels: list[float]) -> Array:
+        """Of μs. At fixed a it is a μb for a known rate, and gamma-distributed otherwise."""
+        share, odds, rate = self._probability.sum(axis=1), self.quadrature.odds, self.quadrature.rate
+        n = len(self.ratios)
+        if rate.mu_b is None:  # the total μs + μb has a flat prior
+            shape, scale = n + 1.0, odds / (1 + odds)
+        elif rate.error:
+            shape, scale = rate.gamma[0] + n + 1, odds / (rate.gamma[1] + 1 + odds)
+        else:
+            return np.asarray(np.interp(levels, share.cumsum() - share / 2, odds * rate.mu_b))
+        yields = np.linspace(0, 1, 600) ** 2 * (n + 10 * math.sqrt(n) + 20)
+        return np.asarray(np.interp(levels, gammainc(shape, yields[:, None] / scale) @ share, yields))

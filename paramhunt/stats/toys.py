@@ -1,0 +1,92 @@
+"""Toy experiments as lists of events from a pool, and the law of their background count."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+from scipy.special import gammaln
+
+from paramhunt.errors import InputError, check_number
+from paramhunt.jit import jit
+from paramhunt.spec import Array
+from paramhunt.streams import derive, stream, uniforms
+
+_NEGLIGIBLE = 1e-15
+
+
+class Toys(NamedTuple):
+    members: Array  # (toys, largest size) rows of the pool
+    sizes: Array  # (toys,)
+
+    @classmethod
+    def of_all(cls, n: int) -> "Toys":
+        """One experiment that holds a whole pool of n events: the observed data."""
+        return cls(np.arange(n, dtype=np.int32)[None], np.array([n]))
+
+
+@dataclass(frozen=True)
+class Rate:
+    """The expected background count. None means unknown; an `error` makes it gamma-distributed."""
+
+    mu_b: float | None = None
+    error: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.mu_b is None:
+            if self.error:
+                raise InputError("mu_b_error needs mu_b. Give both, or neither.")
+            return
+        check_number("mu_b", self.mu_b, 1e-6)
+        check_number("mu_b_error", self.error, 0, self.mu_b)
+        if self.error < 1e-4 * self.mu_b:  # indistinguishable from none, and the gamma functions would lose digits
+            object.__setattr__(self, "error", 0.0)
+
+    @property
+    def gamma(self) -> tuple[float, float]:
+        """Shape and rate of the distribution of mu_b."""
+        assert self.mu_b is not None
+        return (self.mu_b / self.error) ** 2, self.mu_b / self.error**2
+
+    def counts(self, observed: int) -> Array:
+        """P(n) for n = 0, 1, ...: Poisson, negative binomial, or all at `observed` if the rate is unknown."""
+        if self.mu_b is None:
+            return (np.arange(observed + 1) == observed).astype(float)
+        n = np.arange(int(self.mu_b + 40 * (1 + self.error + math.sqrt(self.mu_b))))
+        if self.error:
+            shape, rate = self.gamma
+            log = gammaln(shape + n) - gammaln(shape) - shape * math.log1p(1 / rate) - n * math.log1p(rate)
+        else:
+            log = n * math.log(self.mu_b) - self.mu_b
+        probability = np.exp(log - gammaln(n + 1))
+        return probability[np.cumsum(probability[::-1])[::-1] > _NEGLIGIBLE]
+
+
+def draw_counts(probability: Array, toys: int, seed: int) -> Array:
+    return np.random.default_rng(seed).choice(len(probability), toys, p=probability / probability.sum())
+
+
+@jit(parallel=True)
+def _fill(members: Array, first: Array, counts: Array, start: int, size: int, seed: int) -> None:
+    for t in prange(len(members)):
+        state, u, _ = uniforms(stream(seed, t))
+        stride, offset = size // max(counts[t], 1), int(u * size)
+        for i in range(counts[t]):
+            state, u, _ = uniforms(state)
+            members[t, first[t] + i] = start + (offset + i * stride + int(u * stride)) % size
+
+
+def draw_toys(parts: list[tuple[Array, range]], seed: int) -> Toys:
+    """For each part (counts, rows), toy t takes counts[t] of those rows of the pool.
+
+    Each event of a toy comes from its own stretch of the rows, because a repeated event would fake a signal.
+    """
+    total = np.sum([counts for counts, _ in parts], axis=0)
+    members, first = np.zeros((len(total), total.max(initial=0)), np.int32), np.zeros(len(total), np.int64)
+    for number, (counts, rows) in enumerate(parts):
+        if counts.max(initial=0) > len(rows):
+            raise InputError(f"A toy needs {counts.max()} events from a pool of {len(rows)}. Make the pool larger.")
+        _fill(members, first, counts, rows.start, len(rows), derive(seed, number))
+        first += counts
+    return Toys(members, total)
