@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+# The torch that the shipped weights and the documented figures were made with.
+TORCH ?= torch==2.13.0
+PY = $(VENV)/bin/python
+DETECTORS ?= released_poor released_good poor good isotropic
+
+.PHONY: run test lint bench wheel-check weights mesons
+
+$(VENV)/core: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(PY) -m pip install --quiet $(TORCH) --editable .
+	touch $@
+
+$(VENV)/extra-%: $(VENV)/core
+	$(PY) -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+run: $(VENV)/core
+	$(PY) -m paramhunt.train experiment=epo detector=poor
+	$(PY) -m paramhunt.hunt events=examples/candidates.csv detector=poor method=epo model=latest
+
+test: $(VENV)/extra-test
+	$(PY) -m pytest -n 2
+
+lint: $(VENV)/extra-dev
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+wheel-check: $(VENV)/extra-dev
+	.ci/check-install $(PY)
+
+bench: $(VENV)/extra-bench
+	$(PY) -m benchmarks
+
+# Each EPO trains on the posterior model written just before it.
+SHIP = $(PY) -m paramhunt.train logger=csv threads=1
+weights: $(VENV)/core
+	set -e; for detector in $(DETECTORS); do for kind in nre sharp eco epo; do \
+		$(SHIP) experiment=$$kind detector=$$detector out=paramhunt/weights/$$detector-$$kind.safetensors; \
+	done; done
+	set -e; for detector in released_poor released_good; do \
+		$(SHIP) experiment=epo posterior=sharp detector=$$detector out=paramhunt/weights/$$detector-epo_sharp.safetensors; \
+	done
+	set -e; for kind in nre sharp; do \
+		$(SHIP) experiment=$$kind detector=near_perfect out=paramhunt/weights/near_perfect-$$kind.safetensors; \
+	done
+
+mesons: $(VENV)/extra-pythia
+	$(PY) -m paramhunt.physics.pythia paramhunt/physics/b_mesons.npz

@@ -1,0 +1,9 @@
+defaults:
+  - base/paper@_here_
+  - _self_
+
+# A posterior costs 200 passes through NRE, so each serves in many pairs.
+pool_size: 8192
+pool_steps: 294
+validation_pool_size: 16384
+group_size: 4

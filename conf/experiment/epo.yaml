@@ -1,0 +1,4 @@
+# @package _global_
+defaults:
+  - override /model: epo
+  - override /data: posterior_pairs

@@ -1,0 +1,3 @@
+accelerator: cpu
+devices: 1
+max_epochs: 100

@@ -1,0 +1,6 @@
+defaults:
+  - cpu
+  - _self_
+
+strategy: ddp
+devices: 2

@@ -1,0 +1,1 @@
+"""LightningDataModules that simulate on the fly."""

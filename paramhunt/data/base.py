@@ -1,0 +1,101 @@
+"""Batches that are a pure function of (seed, rank, batch number), so that training resumes exactly."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from lightning.pytorch import LightningDataModule
+from torch import Tensor
+
+from paramhunt.errors import check_number
+from paramhunt.physics.detector import Detector
+from paramhunt.spec import Array
+from paramhunt.streams import derive
+
+Tensors = tuple[Tensor, ...]
+
+
+@dataclass(frozen=True)
+class DataSettings:
+    """An epoch has the steps that `sample_size` rows would give, but draws its rows from fresh pools of events."""
+
+    batch_size: int
+    sample_size: int
+    validation_fraction: float
+    pool_size: int  # events simulated at a time
+    pool_steps: int  # batches drawn from each pool
+    validation_pool_size: int
+    group_size: int = 1  # events that share their parameters
+
+    def __post_init__(self) -> None:
+        for name in ("batch_size", "sample_size", "pool_steps", "group_size"):
+            check_number(f"data.{name}", getattr(self, name), 2 if name == "batch_size" else 1, whole=True)
+        for name in ("pool_size", "validation_pool_size"):
+            check_number(f"data.{name}", getattr(self, name), 2 * self.group_size, whole=True)
+        check_number("data.validation_fraction", self.validation_fraction, 0, 0.9, above=True)
+
+    def steps(self, share: float) -> int:
+        return max(1, round(share * self.sample_size / self.batch_size))
+
+    @property
+    def epoch_steps(self) -> int:
+        return self.steps(1 - self.validation_fraction)
+
+
+@dataclass(frozen=True)
+class Batches:
+    """A sized iterable. The size keeps Lightning from reading ahead into the next epoch."""
+
+    count: int
+    make: Callable[[int], Tensors]
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[Tensors]:
+        return (self.make(number) for number in range(self.count))
+
+
+class SimulatedData(LightningDataModule):
+    """Holds one training pool at a time. `inputs` turns events into what the network sees."""
+
+    def __init__(
+        self, detector: Detector, inputs: Callable[[Array], Tensor], settings: DataSettings, seed: int = 0
+    ) -> None:
+        super().__init__()
+        self.detector, self.inputs, self.settings, self.seed = detector, inputs, settings, seed
+        self._pools: dict[str, tuple[int, Tensors]] = {}
+
+    def make_pool(self, size: int, seed: int, split: str) -> Tensors:
+        """The inputs of `size` events first, then whatever else `make_batch` needs."""
+        raise NotImplementedError
+
+    def make_batch(self, pool: Tensors, rng: np.random.Generator, number: int) -> Tensors:
+        raise NotImplementedError
+
+    def pool(self, split: str, seed: int) -> Tensors:
+        if split not in self._pools or self._pools[split][0] != seed:
+            size = self.settings.pool_size if split == "train" else self.settings.validation_pool_size
+            self._pools[split] = seed, self.make_pool(size, seed, split)
+        return self._pools[split][1]
+
+    def scaling_sample(self) -> Tensor:
+        """Training inputs to standardise with; the same on every rank."""
+        return self.pool("train", derive(self.seed, 0, 0))[0]
+
+    def train_batch(self, number: int, rank: int = 0) -> Tensors:
+        pool = self.pool("train", derive(self.seed, rank, number // self.settings.pool_steps))
+        return self.make_batch(pool, np.random.default_rng(derive(self.seed, rank, "batch", number)), number)
+
+    def validation_batch(self, number: int) -> Tensors:
+        """The same for every seed, so that the losses of different trainings compare."""
+        return self.make_batch(self.pool("validation", 0), np.random.default_rng(derive("validation", number)), number)
+
+    def train_dataloader(self) -> Batches:
+        trainer, steps = self.trainer, self.settings.epoch_steps
+        if trainer is None:
+            return Batches(steps, self.train_batch)
+        return Batches(steps, lambda step: self.train_batch(trainer.current_epoch * steps + step, trainer.global_rank))
+
+    def val_dataloader(self) -> Batches:
+        return Batches(self.settings.steps(self.settings.validation_fraction), self.validation_batch)

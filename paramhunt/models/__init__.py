@@ -1,0 +1,1 @@
+"""Networks, their LightningModules, and saving and finding trained models."""

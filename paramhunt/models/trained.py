@@ -1,0 +1,145 @@
+"""Trained models as people use them: NumPy events in, NumPy arrays out."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from paramhunt.errors import InputError
+from paramhunt.models.mixture import NUISANCE_BINS, MixtureNetwork
+from paramhunt.models.pairs import ObservablePairNetwork, PosteriorPairNetwork
+from paramhunt.models.ratio import RatioNetwork
+from paramhunt.physics.detector import Detector
+from paramhunt.spec import Array
+from paramhunt.stats.intervals import normalise
+
+_EVENTS = 8192
+_PAIRS = 4096
+
+
+@dataclass(eq=False)
+class Model:
+    kind: str
+    network: Any
+    detector: Detector
+    info: dict[str, Any]  # the header of its file
+    source: str = field(default="", kw_only=True)  # where it was found, in words
+    digest: str = field(default="", kw_only=True)  # of its weights and settings
+
+    def inputs(self, events: ArrayLike) -> Tensor:
+        """What the network sees of each event."""
+        features = self.detector.sharp_inputs if self.kind == "sharp" else self.detector.network_inputs
+        return torch.from_numpy(features(self.detector.as_events(events)))
+
+
+@dataclass(eq=False)
+class PosteriorModel(Model):
+    """`nre` or `sharp`. Densities are in the parameter's axis: log10(m / GeV) for the ALP."""
+
+    @cached_property
+    def grid(self) -> Array:
+        return self.detector.parameter.grid(self.info["grid_points"])
+
+    @torch.no_grad()
+    def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
+        inputs, points = self.inputs(events), torch.tensor(grid, dtype=torch.float32)
+        out = np.empty((len(inputs), len(grid)), dtype=np.float32)
+        for start in range(0, len(inputs), _EVENTS):
+            out[start : start + _EVENTS] = self.network.on_grid(inputs[start : start + _EVENTS], points, *blur)
+        return out
+
+    def log_posterior(self, events: ArrayLike) -> Array:
+        """(n, g) ln density on `grid`."""
+        values = self._on_grid(events, self.grid)
+        return values if self.kind == "sharp" else normalise(values, self.grid)
+
+    def log_likelihood(self, events: ArrayLike, grid: Array) -> Array:
+        """ln p(x | m) at any points, (n, len(grid)), up to a constant for each event."""
+        return self._on_grid(events, grid)
+
+    def coarse_log_posterior(self, events: ArrayLike, points: int) -> Array:
+        """On an even grid of fewer points, with peaks widened so that none falls between two of them."""
+        grid = self.detector.parameter.grid(points)
+        blur = [(grid[1] - grid[0]) / 2] if self.kind == "sharp" else []
+        return normalise(self._on_grid(events, grid, *blur), grid)
+
+    @property
+    def has_joint(self) -> bool:
+        return self.kind == "sharp" and len(self.detector.parameters) > 1
+
+    @property
+    def second_grid(self) -> Array:
+        """The bin centres of the second parameter's axis: log10(cτ/m) for the ALP."""
+        return self.detector.parameters[1].grid(2 * NUISANCE_BINS + 1)[1::2]
+
+    @torch.no_grad()
+    def log_conditional(self, events: ArrayLike, grid: Array) -> Array:
+        """ln p(second parameter | m, x) / prior, (n, len(grid), len(second_grid))."""
+        if not self.has_joint:
+            raise InputError("A joint posterior needs a `sharp` model of a simulator with two parameters or more.")
+        inputs, points = self.inputs(events), torch.tensor(grid, dtype=torch.float32)
+        out = np.empty((len(inputs), len(grid), NUISANCE_BINS), dtype=np.float32)
+        for row, (own, hidden) in enumerate(zip(inputs, self.network.hidden(inputs), strict=True)):
+            out[row] = self.network.log_nuisance(own.expand(len(grid), -1), hidden.expand(len(grid), -1), points)
+        return out + np.float32(np.log(NUISANCE_BINS))
+
+    def log_joint(self, events: ArrayLike, grid: Array | None = None) -> Array:
+        """ln density in both parameters, (n, len(grid), len(second_grid))."""
+        grid = self.grid if grid is None else grid
+        conditional = self.log_conditional(events, grid) - np.log(self.detector.parameters[1].span)
+        return conditional + self._on_grid(events, grid)[:, :, None]
+
+
+@dataclass(eq=False)
+class PairModel(Model):
+    """`eco`, or `epo` together with the posterior model that it was trained on."""
+
+    posterior: PosteriorModel | None = None
+
+    def inputs(self, events: ArrayLike) -> Tensor:
+        if self.posterior is None:
+            return super().inputs(events)
+        return torch.from_numpy(self.posterior.coarse_log_posterior(events, self.info["grid_points"]))
+
+    @torch.no_grad()
+    def _score(self, embedded: Tensor, index: Array) -> Array:
+        scores = []
+        for piece in torch.from_numpy(index).split(_PAIRS, dim=1):
+            pairs = embedded.index_select(0, piece.flatten()).view(2, piece.shape[1], embedded.shape[1])
+            score = self.network(pairs).sigmoid()
+            scores.append(score if self.network.symmetric else (score + self.network(pairs.flip(0)).sigmoid()) / 2)
+        return torch.cat(scores).numpy()
+
+    @torch.no_grad()
+    def pair_scores(self, events: ArrayLike, index: Array) -> Array:
+        """The scores of the pairs (events[index[0, k]], events[index[1, k]])."""
+        return self._score(self.network.embed(self.inputs(events)), index)
+
+    def compatibility(self, events: ArrayLike) -> Array:
+        """(n, n) symmetric scores in [0, 1], with 1 on the diagonal."""
+        events = self.detector.as_events(events)
+        rows, columns = np.triu_indices(len(events), 1)
+        scores = np.eye(len(events), dtype=np.float32)
+        scores[rows, columns] = scores[columns, rows] = self.pair_scores(events, np.stack([rows, columns]))
+        return scores
+
+
+def build_network(kind: str, inputs: int, bounds: tuple[float, float], settings: dict[str, Any]) -> nn.Module:
+    if kind == "nre":
+        return RatioNetwork(inputs, bounds, **settings)
+    if kind == "sharp":
+        return MixtureNetwork(inputs, bounds, **settings)
+    return (ObservablePairNetwork if kind == "eco" else PosteriorPairNetwork)(inputs, **settings)
+
+
+def build_model(info: dict[str, Any], detector: Detector, posterior: PosteriorModel | None = None) -> Model:
+    """An untrained model of the shape that `info` describes."""
+    kind = info["kind"]
+    network = build_network(kind, info["inputs"], detector.parameter.bounds, info["network"]).eval()
+    if kind in ("nre", "sharp"):
+        return PosteriorModel(kind, network, detector, info)
+    return PairModel(kind, network, detector, info, posterior)

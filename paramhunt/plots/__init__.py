@@ -1,0 +1,1 @@
+"""Tables and results in, figures and the report out."""

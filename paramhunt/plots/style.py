@@ -1,0 +1,99 @@
+"""What all figures share. They are made without pyplot, so they need no display and leave no state."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from paramhunt.io.atomic import atomic
+from paramhunt.spec import Array, Parameter
+
+Rows = Sequence[Mapping[str, Any]]
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#808080",
+)
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
+METHOD_COLOURS = {
+    "bump": GREY, "eco": ORANGE, "epo": BLUE, "epo_sharp": SKY, "likelihood": RED, "likelihood_nre": PURPLE,
+    "nre": BLUE, "sharp": RED,
+}  # fmt: skip
+
+
+def panels(
+    count: int, columns: int = 3, size: tuple[float, float] = (4.0, 3.1), title: str = ""
+) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.3 * bool(title)), layout="constrained")
+    if title:
+        figure.suptitle(title)
+    axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def plain_log_axis(ax: Axes, low: float, high: float) -> None:
+    """A logarithmic x axis with ordinary numbers on it; a linear one if the range is short."""
+    if 0 < 4 * low < high:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def parameter_axis(ax: Axes, parameter: Parameter, bounds: Sequence[float] | None = None) -> None:
+    low, high = parameter.from_axis(np.array(parameter.bounds if bounds is None else bounds))
+    if parameter.log:
+        plain_log_axis(ax, low, high)
+    ax.set(xlim=(low, high), xlabel=parameter.label)
+
+
+def named(parameter: Parameter, value: float | None) -> str:
+    return (
+        f"{parameter.name} from the prior" if value is None else f"{parameter.name} {value:g} {parameter.unit}".strip()
+    )
+
+
+def where(rows: Rows, **wanted: Any) -> list[Mapping[str, Any]]:
+    return [row for row in rows if all(row.get(key) == value for key, value in wanted.items())]
+
+
+def distinct(rows: Rows, key: str) -> list[Any]:
+    return list(dict.fromkeys(row[key] for row in rows))
+
+
+def groups(rows: Rows, key: str) -> Iterator[tuple[Any, list[Mapping[str, Any]]]]:
+    return ((value, where(rows, **{key: value})) for value in distinct(rows, key))
+
+
+def column(rows: Rows, key: str) -> Array:
+    return np.array([row.get(key) for row in rows], dtype=float)
+
+
+def band(ax: Axes, rows: Rows, x: str, y: str, **style: Any) -> None:
+    """A line with its Monte Carlo error, if the rows have one."""
+    xs, ys, errors = column(rows, x), column(rows, y), np.nan_to_num(column(rows, f"{y}_error"))
+    (line,) = ax.plot(xs, ys, **style)
+    ax.fill_between(xs, ys - errors, ys + errors, color=line.get_color(), alpha=0.2, linewidth=0)
+
+
+def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png",)) -> Path:
+    """Returns the first file."""
+    paths = [stem.with_name(f"{stem.name}.{ending}") for ending in formats]
+    for ending, path in zip(formats, paths, strict=True):
+        with atomic(path) as partial:
+            figure.savefig(partial, format=ending, dpi=100)
+        figure.set_layout_engine("none")  # the layout stands; finding it is the slow part
+    return paths[0]

@@ -1,0 +1,74 @@
+"""The figures that end a training or a sweep."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from paramhunt.plots.style import (
+    COLOURS,
+    GREY,
+    METHOD_COLOURS,
+    Rows,
+    band,
+    column,
+    groups,
+    named,
+    panels,
+    plain_log_axis,
+)
+from paramhunt.spec import Parameter
+
+
+def curves_figure(history: Rows) -> Figure:
+    figure, (ax,) = panels(1, size=(5, 3.6))
+    for name in ("train_loss", "val_loss"):
+        band(ax, history, "epoch", name, label=name)
+    ax.set(xlabel="epoch", ylabel="loss")
+    ax.legend(frameon=False)
+    return figure
+
+
+def coverage_axes(ax: Axes, title: str = "") -> None:
+    ax.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
+    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="credibility", ylabel="coverage")
+    ax.set_title(title, fontsize=10)
+
+
+def coverage_figure(rows: Rows) -> Figure:
+    figure, (ax,) = panels(1, size=(4.4, 4.2))
+    coverage_axes(ax, "Highest-density regions, one event")
+    band(ax, rows, "level", "coverage", marker=".")
+    return figure
+
+
+def roc_curve(ax: Axes, rows: Rows, **style: object) -> None:
+    passing = column(rows, "background_efficiency")
+    ax.plot(column(rows, "efficiency"), 1 / np.where(passing > 0, passing, np.nan), **style)  # type: ignore[arg-type]
+    ax.set(yscale="log", xlim=(0, 1.02), xlabel="signal-pair efficiency", ylabel="background-pair rejection")
+
+
+def roc_figure(rows: Rows, parameter: Parameter) -> Figure:
+    figure, (ax,) = panels(1, size=(5.2, 4))
+    for number, (mass, curve) in enumerate(groups(rows, "mass")):
+        roc_curve(ax, curve, color=COLOURS[number % len(COLOURS)], label=named(parameter, mass))
+    ax.legend(frameon=False)
+    return figure
+
+
+def sweep_figure(rows: Rows, key: str, metrics: Sequence[str]) -> Figure:
+    figure, (ax,) = panels(1, size=(5.6, 4))
+    ordered = sorted(rows, key=lambda row: row[key])
+    for metric in metrics:
+        name = metric.rpartition("/")[2]
+        with_errors = (
+            [{**row, f"{metric}_error": row.get(metric.replace("/", "_error/"))} for row in ordered]
+            if "/" in metric
+            else ordered
+        )
+        band(ax, with_errors, key, metric, marker="o", label=name, color=METHOD_COLOURS.get(name))
+    plain_log_axis(ax, ordered[0][key], ordered[-1][key])
+    ax.set(xlabel=key, ylabel=metrics[0].partition("/")[0])
+    ax.legend(frameon=False)
+    return figure

@@ -1,0 +1,1 @@
+"""What the commands do around the library: Hydra, tracking and sweeps."""

@@ -1,0 +1,118 @@
+"""One job: its folder, its threads, its W&B run and the record of how it ended."""
+
+import importlib
+import logging
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from paramhunt.config import plain
+from paramhunt.errors import InputError, check_number
+from paramhunt.io.atomic import write_json
+from paramhunt.runs.tracking import Tracker
+
+FORMAT = 1
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Job:
+    config: dict[str, Any]
+    folder: Path
+    config_folders: list[Path]
+    in_sweep: bool
+    tracker: Tracker
+
+    @property
+    def store(self) -> Path:
+        return Path(str(self.config["store"]))
+
+
+@dataclass
+class Outcome:
+    text: str
+    metrics: dict[str, float] = field(default_factory=dict)
+    objective: str | None = None  # the metric by which a sweep ranks its jobs
+    maximise: bool = False
+    reused: bool = False
+
+
+def thread_share(cores: int, side_by_side: int, limits: list[str | None]) -> int:
+    """
+    >>> thread_share(8, 3, [None]), thread_share(8, 1, ["4"]), thread_share(2, 5, [])
+    (2, 4, 1)
+    """
+    return max(1, min([cores // side_by_side, *(int(limit) for limit in limits if limit and limit.isdigit())]))
+
+
+def _set_threads(config: dict[str, Any], launcher: Any) -> int:
+    import numba
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    jobs, devices = launcher.get("n_jobs", 1), config.get("trainer", {}).get("devices", 1)
+    side_by_side = (jobs if jobs > 0 else cores) * (devices if isinstance(devices, int) and devices > 0 else 1)
+    limits = [str(launcher.get("cpus_per_task")), *map(os.environ.get, ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"))]
+    threads: int = thread_share(cores, side_by_side, limits) if config["threads"] is None else config["threads"]
+    check_number("threads", threads, 1, whole=True)
+    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(threads)  # second, because starting Numba's pool resets it
+    return threads
+
+
+def _exit_on_sigterm() -> None:
+    """Let `finally` blocks run. A handler that is there already, such as submitit's, stays."""
+    if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+
+
+def run_job(composed: DictConfig) -> float | None:
+    """Returns the objective, for a sweeper to minimise. In a sweep, a failure ends this job only."""
+    hydra, config, started = HydraConfig.get(), plain(composed), time.monotonic()
+    command, folder = str(hydra.job.config_name), Path(hydra.runtime.output_dir)
+    in_sweep, first_rank = hydra.mode == RunMode.MULTIRUN, not int(os.environ.get("LOCAL_RANK", "0"))
+    folders = [Path(source.path) for source in hydra.runtime.config_sources if source.schema == "file"]
+    tracker = Tracker(config if first_rank else {}, command, folder, folder.parent.name if in_sweep else None)
+    record: dict[str, Any] = {"format": FORMAT, "status": "unfinished", "overrides": list(hydra.overrides.task)}
+    code = 1
+    try:
+        if first_rank:
+            write_json(folder / "job.json", record)
+        else:
+            logging.getLogger("paramhunt").setLevel(logging.WARNING)
+        _exit_on_sigterm()
+        run = importlib.import_module(f"paramhunt.runs.{command}").run
+        record["threads"] = _set_threads(config, hydra.launcher if in_sweep else {})
+        outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker))
+        tracker.summary(outcome.metrics)
+        record |= {"status": "reused" if outcome.reused else "done", "metrics": outcome.metrics}
+        record |= {"objective": outcome.objective, "maximise": outcome.maximise}
+        code = 0
+    except (KeyboardInterrupt, SystemExit) as stop:
+        code = 130 if isinstance(stop, KeyboardInterrupt) else stop.code if isinstance(stop.code, int) else 1
+        record["status"] = "interrupted"
+        raise
+    except Exception as error:
+        expected = isinstance(error, InputError)
+        record |= {"status": "failed", "error": str(error) if expected else repr(error)}
+        if not in_sweep:
+            raise
+        log.error("error: job %s failed: %s", folder.name, record["error"], exc_info=not expected)
+        return math.inf
+    finally:
+        tracker.finish(code)
+        if first_rank:
+            write_json(folder / "job.json", record | {"seconds": round(time.monotonic() - started, 1)})
+    print(f"\n{outcome.text}\n\nOutput: {folder}", flush=True)
+    return None if outcome.objective is None else outcome.metrics[outcome.objective] * (-1 if outcome.maximise else 1)

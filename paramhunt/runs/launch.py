@@ -1,0 +1,92 @@
+"""Start a command under Hydra, and turn what can go wrong on its command line into short messages."""
+
+import os
+import re
+import sys
+import time
+import uuid
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, ListConfig
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from paramhunt.config import CONF, load_config, options
+from paramhunt.errors import InputError, unknown
+from paramhunt.runs import sweep
+from paramhunt.runs.job import run_job
+
+_TEXT_KEYS = re.compile(
+    r"\+*(events|out|model|models\.\w+|posterior|store|tree|background\.table|(detector\.)?(columns|units)\.\w+"
+    r"|detector\.file|detector\.production\.mesons)"
+)
+
+
+def _quoted(argument: str, sweeping: bool) -> str:
+    """Hydra's grammar rejects brackets, accents and more in a bare value; paths and column names may have them.
+
+    >>> _quoted("events=données (1).csv", False), _quoted("events=a.csv,b.csv", True)
+    ("events='données (1).csv'", 'events=a.csv,b.csv')
+    """
+    name, _, value = argument.partition("=")
+    if not _TEXT_KEYS.fullmatch(name) or re.fullmatch(r"[\w./-]*|['\"].*|.*\$\{.*", value, re.ASCII):
+        return argument
+    if sweeping and "," in value:
+        return argument
+    escaped = value.replace("'", "\\'")
+    return f"{name}='{escaped}'"
+
+
+def _keys(node: object, prefix: str = "") -> list[str]:
+    return [f"{prefix}{name!s}" for name in node] if isinstance(node, DictConfig) else []
+
+
+def _explain(error: Exception, command: str) -> str:
+    text = str(error).strip()
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, name = error.missing_cfg_file.rpartition("/")
+        return str(unknown(group, name, error.options))
+    if match := re.match(r"Could not override '([\w.]+)'", text):
+        cause = error.__cause__
+        path = (getattr(cause, "full_key", None) or match[1]).rpartition(".")[0]
+        chosen = [a for a in sys.argv[1:] if a.partition("=")[2] in options(a.partition("=")[0])]
+        node = load_config(command, chosen)
+        for part in filter(None, path.split(".")):
+            node = node.get(part) if isinstance(node, DictConfig | ListConfig) else None  # type: ignore[assignment]
+        groups = [group for group in ("experiment", "debug", "sweep", "cluster") if not path and command != "simulate"]
+        if choices := _keys(node, f"{path}." if path else "") + groups:
+            return str(unknown("key", match[1], dict.fromkeys(choices)))
+        return f"There is no key '{match[1]}'. To add it, write +{match[1]}=VALUE."
+    if isinstance(error, MissingMandatoryValue):
+        return f"{error.full_key} has no value. Give one with {error.full_key}=VALUE."
+    if isinstance(error, OverrideParseException):
+        return f"Cannot read the argument {error.override!r}. Write KEY=VALUE, and put odd characters in quotes: \"KEY='VALUE'\"."
+    if "hydra/launcher" in text or "hydra/sweeper" in text:
+        return f"{text.splitlines()[0]} Install its extra: pip install '.[sweep]', '.[search]' or '.[slurm]'."
+    return " ".join(text.split("\n\n")[0].split()[:80])
+
+
+def launch(command: str) -> None:
+    # The time alone would give two runs in one second the same folder.
+    os.environ["PARAMHUNT_STAMP"] = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{uuid.uuid4().hex[:4]}"
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # hands errors to us
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against Numba's and torch's
+    sweeping = any(a in ("-m", "--multirun") or a.startswith(("sweep=", "cluster=")) for a in sys.argv)
+    sys.argv[1:] = [_quoted(argument, sweeping) for argument in sys.argv[1:]]
+    status: int | str | None = 0
+    try:
+        hydra.main(str(CONF), command, version_base="1.3")(run_job)()
+    except InputError as error:
+        status = f"error: {error}"
+    except (HydraException, OmegaConfBaseException) as error:
+        status = f"error: {_explain(error, command)}"
+    except KeyboardInterrupt:
+        print("Interrupted. The same command carries on from the last checkpoint.", file=sys.stderr)
+        status = 130
+    except Exception as error:
+        if not sweep.Watcher.folder:
+            raise
+        status = f"error: the launcher stopped: {type(error).__name__}: {str(error).strip()[:300]}"
+    finally:
+        failed = sweep.finish()
+    sys.exit(status or int(failed))

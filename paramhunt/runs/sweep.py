@@ -1,0 +1,88 @@
+"""The table that ends a sweep."""
+
+import json
+from pathlib import Path
+from typing import Any, ClassVar
+
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig
+
+from paramhunt.io.atomic import write_rows
+
+Row = dict[str, Any]
+
+
+class Watcher(Callback):
+    """Notes the sweep's folder. Hydra skips its own end-of-sweep hook when a job is killed, so `launch` calls `finish`."""
+
+    folder: ClassVar[Path | None] = None
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        Watcher.folder = Path(config.hydra.sweep.dir)
+
+
+def aligned(rows: list[Row], columns: list[str]) -> str:
+    """
+    >>> print(aligned([{"a": 0.123456, "bc": "x"}], ["a", "bc"]))
+    a       bc
+    0.1235  x
+    """
+    cells = [
+        columns,
+        *([f"{v:.4g}" if isinstance(v := row.get(c, ""), float) else str(v) for c in columns] for row in rows),
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in cells)
+
+
+def _value(text: str | None) -> Any:
+    try:
+        return json.loads(text or "")
+    except ValueError:
+        return text
+
+
+def _best(records: dict[str, Row]) -> dict[str, str]:
+    """For each objective, the job that leads in it."""
+    best: dict[str, tuple[float, str]] = {}
+    for job, record in records.items():
+        if name := record.get("objective"):
+            entry = (record["metrics"][name] * (-1 if record["maximise"] else 1), job)
+            best[name] = min(best.get(name, entry), entry)
+    return {name: job for name, (_, job) in best.items()}
+
+
+def finish() -> bool:
+    """Print and write the table, if this was a sweep, and say whether a job failed."""
+    folder = Watcher.folder
+    paths = sorted(folder.glob("*/job.json"), key=lambda p: p.parent.name.zfill(9)) if folder else []
+    if not folder or not paths:
+        return False
+    records = {path.parent.name: json.loads(path.read_text(encoding="utf-8")) for path in paths}
+    settings = {job: dict(item.partition("=")[::2] for item in record["overrides"]) for job, record in records.items()}
+    keys = list(dict.fromkeys(key for chosen in settings.values() for key in chosen))
+    varied = [key for key in keys if len({chosen.get(key) for chosen in settings.values()}) > 1]
+    best = _best(records)
+    rows = [
+        {"job": job, **{key.lstrip("+"): _value(settings[job].get(key)) for key in varied}, "status": record["status"]}
+        | {"best": "best" * (job in best.values()), **record.get("metrics", {}), "error": record.get("error", "")}
+        for job, record in records.items()
+    ]
+    write_rows(folder / "sweep.csv", rows)
+    swept = [key.lstrip("+") for key in varied]
+    parts = list(dict.fromkeys(key for row in rows for key in row if key.rpartition("/")[0] in best))
+    print(f"\n{aligned(rows, ['job', *swept, 'status', *best, *parts, 'best'])}\n")
+    for row in rows:
+        if row["error"]:
+            print(f"Job {row['job']} failed: {row['error']}")
+    for name, job in best.items():
+        print(
+            f"Best by {name}: job {job} ({' '.join(f'{key}={settings[job].get(key)}' for key in varied)}), in {folder / job}"
+        )
+    if best and len(swept) == 1 and all(isinstance(row[swept[0]], int | float) for row in rows):
+        from paramhunt.plots.style import save
+        from paramhunt.plots.training import sweep_figure
+
+        save(sweep_figure(rows, swept[0], parts or list(best)), folder / "sweep", ("png", "pdf"))
+    print(f"Output: {folder}")
+    return any(row["status"] not in ("done", "reused") for row in rows)

@@ -1,0 +1,78 @@
+"""The `train` command."""
+
+import logging
+from pathlib import Path
+
+from paramhunt.config import build_detector
+from paramhunt.errors import InputError, check_number
+from paramhunt.io.atomic import write_bytes, write_json, write_rows
+from paramhunt.models.trained import PairModel, PosteriorModel
+from paramhunt.physics.detector import Detector
+from paramhunt.plots.style import save
+from paramhunt.plots.training import coverage_figure, curves_figure, roc_figure
+from paramhunt.runs.job import Job, Outcome
+from paramhunt.training.callbacks import History
+from paramhunt.training.provide import provide, train_model
+from paramhunt.training.recipe import Recipe
+from paramhunt.training.testing import check_pairs, check_posterior
+
+log = logging.getLogger(__name__)
+
+
+def _posterior(job: Job, recipe: Recipe, detector: Detector) -> PosteriorModel | None:
+    """EPO learns from one. ECO does not, but `hunt` needs one beside it for the mass."""
+    if recipe.kind not in ("eco", "epo"):
+        return None
+    model = provide(("nre", "sharp"), detector, job.store, str(job.config["posterior"]), recipe.debug)
+    assert isinstance(model, PosteriorModel)
+    log.info("Using the %s model: %s", model.kind, model.source)
+    return model if recipe.kind == "epo" else None
+
+
+def run(job: Job) -> Outcome:
+    config = job.config
+    job.tracker.start(f"{config['model']['kind']}-{config['detector'].get('name')}-{job.folder.name}")
+    recipe, detector = Recipe.from_config(config), build_detector(config["detector"], job.config_folders)
+    check_number("test_events", config["test_events"], 10, whole=True)
+    if job.in_sweep and recipe.trainer.get("devices", 1) != 1:
+        raise InputError(
+            "DDP cannot run inside a sweep, as each of its processes would start the sweep again. Use trainer=cpu."
+        )
+    curves: History = []
+
+    def report(history: History) -> None:
+        curves[:] = history
+        write_rows(job.folder / "metrics.csv", history)
+        job.tracker.curves(history[-1])
+
+    reuse = job.in_sweep if config["reuse"] is None else config["reuse"]
+    model, trained = train_model(recipe, detector, job.store, _posterior(job, recipe, detector), report, reuse)
+    if not trained:
+        log.info("This training has finished before: %s", model.source)
+    path = job.folder / "model.safetensors"
+    for copy in (path, *([Path(str(config["out"]))] if config["out"] else [])):
+        write_bytes(copy, Path(model.source).read_bytes())
+
+    if isinstance(model, PairModel):
+        name, (metrics, rows) = "roc", check_pairs(model, config["test_events"])
+        figure = roc_figure(rows, detector.parameter)
+    else:
+        assert isinstance(model, PosteriorModel)
+        name, (metrics, rows) = "coverage", check_posterior(model, config["test_events"])
+        figure = coverage_figure(rows)
+    write_rows(job.folder / f"{name}.csv", rows)
+    job.tracker.image(save(figure, job.folder / name))
+    if curves:
+        save(curves_figure(curves), job.folder / "curves")
+    metrics = model.info["validation"] | metrics
+    write_json(job.folder / "metrics.json", {"format": 1, **metrics})
+    write_rows(job.folder / "summary.csv", [metrics])
+
+    method = "likelihood" if isinstance(model, PosteriorModel) else recipe.kind
+    text = [
+        f"{model.kind} for the detector '{detector.name}'",
+        *(f"  {key:<26} {value:.4g}" for key, value in metrics.items()),
+    ]
+    text += ["", f"Use it: paramhunt hunt events=FILE detector={detector.name} method={method} model={path}"]
+    objective = f"{recipe.kind}_val_loss"  # the losses of different kinds do not compare
+    return Outcome("\n".join(text), {objective: metrics["val_loss"], **metrics}, objective, reused=not trained)

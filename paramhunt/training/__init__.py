@@ -1,0 +1,1 @@
+"""One training from its recipe to a stored and tested model."""

@@ -1,0 +1,118 @@
+"""Train one model, resuming where an earlier attempt stopped."""
+
+import logging
+import pickle
+import signal
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+
+import torch
+from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.callbacks import EarlyStopping
+from lightning.pytorch.plugins.environments import LightningEnvironment
+
+from paramhunt import __version__
+from paramhunt.data.base import SimulatedData
+from paramhunt.data.pairs import PairData
+from paramhunt.data.single import LabelledData, ShuffledData
+from paramhunt.errors import InputError
+from paramhunt.models.modules import ECOModule, EPOModule, NREModule, SharpModule
+from paramhunt.models.trained import Model, PosteriorModel, build_model
+from paramhunt.physics.detector import Detector
+from paramhunt.streams import derive
+from paramhunt.training.callbacks import AtomicCheckpoints, EveryEpoch, History, Progress
+from paramhunt.training.recipe import Recipe
+
+_PARTS = {
+    "nre": (NREModule, ShuffledData),
+    "sharp": (SharpModule, LabelledData),
+    "eco": (ECOModule, PairData),
+    "epo": (EPOModule, PairData),
+}
+
+log = logging.getLogger(__name__)
+
+
+def stored_kind(recipe: Recipe, posterior: PosteriorModel | None) -> str:
+    return "epo_sharp" if posterior and posterior.kind == "sharp" else recipe.kind
+
+
+def assemble(
+    recipe: Recipe, detector: Detector, posterior: PosteriorModel | None
+) -> tuple[Model, LightningModule, SimulatedData]:
+    """The untrained model, with the LightningModule and the data that train it."""
+    features = detector.sharp_inputs if recipe.kind == "sharp" else detector.network_inputs
+    info = {
+        "kind": stored_kind(recipe, posterior),
+        "inputs": recipe.grid_points if posterior else features(detector.sample(2)).shape[1],
+        "network": recipe.network,
+        "grid_points": recipe.grid_points,
+        "debug": recipe.debug,
+        "recipe": asdict(recipe),
+        "version": __version__,
+    }
+    torch.manual_seed(derive(recipe.seed, "weights"))
+    model = build_model(info, detector, posterior)
+    module_type, data_type = _PARTS[recipe.kind]
+    data = data_type(detector, model.inputs, recipe.data, derive(recipe.seed, recipe.kind))
+    if posterior is None:
+        model.network.scale.fit(data.scaling_sample())
+    steps = recipe.trainer["max_epochs"] * recipe.data.epoch_steps
+    return model, module_type(model.network.train(), recipe.optimiser, steps + 20), data
+
+
+def make_trainer(recipe: Recipe, callbacks: list[Callback]) -> Trainer:
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    quiet = dict.fromkeys(("logger", "enable_progress_bar", "enable_model_summary", "use_distributed_sampler"), False)
+    options = {**quiet, "num_sanity_val_steps": 0, "gradient_clip_val": recipe.optimiser.clip_gradient}
+    return Trainer(
+        **{**options, **recipe.trainer},
+        callbacks=callbacks,
+        enable_checkpointing=any(isinstance(callback, EveryEpoch) for callback in callbacks),
+        # The plain environment leaves requeueing to submitit: only one of the two may own it.
+        plugins=[AtomicCheckpoints(), LightningEnvironment()],
+    )
+
+
+def _resumable(checkpoint: Path) -> Path | None:
+    if not checkpoint.exists():
+        return None
+    try:
+        epoch = torch.load(checkpoint, weights_only=True, map_location="cpu")["epoch"]
+    except (RuntimeError, pickle.UnpicklingError, EOFError, KeyError, OSError) as error:
+        raise InputError(f"The checkpoint {checkpoint} is damaged. Delete it to train from the start.") from error
+    log.info("Resuming after epoch %d from %s", epoch + 1, checkpoint)
+    return checkpoint
+
+
+def fit(
+    recipe: Recipe,
+    detector: Detector,
+    posterior: PosteriorModel | None,
+    checkpoint: Path,
+    report: Callable[[History], None],
+) -> Model:
+    """The model with the weights of its best epoch. `report` gets the curves after each epoch."""
+    model, module, data = assemble(recipe, detector, posterior)
+    progress = Progress(model.kind, report)
+    stopping = [EarlyStopping(**recipe.early_stopping, check_on_train_epoch_end=True)] if recipe.early_stopping else []
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="lightning")
+        trainer = make_trainer(recipe, [progress, *stopping, EveryEpoch(checkpoint)])
+        try:
+            trainer.fit(module, datamodule=data, ckpt_path=_resumable(checkpoint), weights_only=True)
+        except SystemExit as stop:  # Lightning exits with 1 after Ctrl-C and with 0 after SIGTERM
+            if isinstance(stop.__context__, KeyboardInterrupt):
+                raise KeyboardInterrupt from None
+            raise SystemExit(stop.code or 128 + signal.SIGTERM) from None
+    if not progress.best:
+        raise InputError("The validation loss was never finite. Lower model.optimiser.learning_rate.")
+    module.cpu().load_state_dict(progress.best)
+    model.network.eval()
+    best = min(progress.history, key=lambda row: row["val_loss"])
+    model.info["validation"] = {name: value for name, value in best.items() if name.startswith("val_")}
+    model.info["validation"] |= {"best_epoch": best["epoch"], "epochs": len(progress.history)}
+    return model

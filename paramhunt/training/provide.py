@@ -1,0 +1,87 @@
+"""Models on demand: found if they exist, and trained once if they do not."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from paramhunt.errors import InputError
+from paramhunt.models.file import save_model
+from paramhunt.models.store import MissingModelError, find_model, open_model, stored_path
+from paramhunt.models.trained import Model, PosteriorModel
+from paramhunt.physics.detector import Detector
+from paramhunt.training.callbacks import History
+from paramhunt.training.fit import fit, stored_kind
+from paramhunt.training.recipe import Recipe
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def _alone(path: Path) -> Iterator[None]:
+    """The system drops the lock of a killed process, so none goes stale."""
+    lock = FileLock(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        log.info("Waiting for another job, which is training the same model.")
+        lock.acquire()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {path.parent}: {error.strerror}. Choose another place with store=DIR."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def train_model(
+    recipe: Recipe,
+    detector: Detector,
+    store: Path,
+    posterior: PosteriorModel | None = None,
+    report: Callable[[History], None] = lambda history: None,
+    reuse: bool = True,
+) -> tuple[Model, bool]:
+    """The stored model of this recipe, and whether it had to be trained."""
+    key = recipe.key(detector.fingerprint, posterior.digest if posterior else None)
+    path = stored_path(store, stored_kind(recipe, posterior), detector, key)
+    checkpoint = store / "running" / f"{path.stem}.ckpt"
+    if int(os.environ.get("LOCAL_RANK", "0")) > 0 and not (reuse and path.exists()):
+        fit(recipe, detector, posterior, checkpoint, report)  # a further DDP process: the first one saves
+        raise SystemExit(0)
+    with _alone(checkpoint.with_suffix(".lock")):
+        needed = not (reuse and path.exists())
+        if needed:
+            log.info("Training %s for the detector '%s', seed %d.", recipe.kind, detector.name, recipe.seed)
+            save_model(fit(recipe, detector, posterior, checkpoint, report), path)
+            checkpoint.unlink(missing_ok=True)
+    return open_model(path, detector), needed
+
+
+def provide(
+    kinds: Sequence[str],
+    detector: Detector,
+    store: Path,
+    choice: str = "auto",
+    debug: bool = False,
+    seed: int | None = None,
+) -> Model:
+    """As `find_model`, but a missing model is trained with the default recipe. A `seed` asks for that very training."""
+    if seed is None:
+        try:
+            return find_model(kinds, detector, choice, store)
+        except MissingModelError:
+            if choice not in ("auto", *kinds):
+                raise
+    kind, posterior = choice if choice in kinds else kinds[0], None
+    if kind.startswith("epo"):
+        posterior = provide(["sharp" if kind == "epo_sharp" else "nre"], detector, store, debug=debug)
+    assert posterior is None or isinstance(posterior, PosteriorModel)
+    recipe = Recipe.default(kind.removesuffix("_sharp"), seed or 0, debug)
+    return train_model(recipe, detector, store, posterior)[0]

@@ -1,0 +1,53 @@
+"""Everything that determines a training."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from paramhunt import __version__
+from paramhunt.config import load_config, plain
+from paramhunt.data.base import DataSettings
+from paramhunt.errors import check_number, unknown
+from paramhunt.models.modules import Optimiser
+from paramhunt.physics.detector import digest
+
+EXPERIMENTS = ("nre", "sharp", "eco", "epo")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    kind: str
+    network: dict[str, Any]
+    grid_points: int
+    optimiser: Optimiser
+    early_stopping: dict[str, Any] | None
+    data: DataSettings
+    trainer: dict[str, Any]  # arguments of Lightning's Trainer
+    seed: int
+    debug: bool
+
+    def __post_init__(self) -> None:
+        if self.kind not in EXPERIMENTS:
+            raise unknown("model.kind", self.kind, EXPERIMENTS)
+        check_number("seed", self.seed, whole=True)
+        check_number("model.grid_points", self.grid_points, 3, whole=True)
+        check_number("trainer.max_epochs", self.trainer["max_epochs"], 1, whole=True)
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> "Recipe":
+        """From the resolved config of `train`."""
+        model = config["model"]
+        return cls(
+            model["kind"], model["network"], model.get("grid_points", 3), Optimiser(**model["optimiser"]),
+            model["early_stopping"], DataSettings(**config["data"]), config["trainer"], config["seed"],
+            config["debug_run"],
+        )  # fmt: skip
+
+    @classmethod
+    def default(cls, kind: str, seed: int = 0, debug: bool = False, overrides: Sequence[str] = ()) -> "Recipe":
+        choices = [f"experiment={kind}", f"seed={seed}", *(["debug=quick"] if debug else []), *overrides]
+        return cls.from_config(plain(load_config("train", choices)))
+
+    def key(self, *context: str | None) -> str:
+        """Names the model that this recipe gives for a detector and posterior model."""
+        return digest(__version__, asdict(self), context) + ("-debug" if self.debug else "")
