@@ -9,3 +9,8 @@ data:
   sample_size: 5120
   pool_size: 1024
   validation_pool_size: 512
+toys:
+  count: 100
+  background: 2000
+  replicas: 2
+  pool_scale: 0.15

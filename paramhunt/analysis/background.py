@@ -28,8 +28,11 @@ class Background:
         check_number("background.index", self.index, -10, 10)
 
     @classmethod
-    def from_file(cls, path: Path, parameter: Parameter, index: float = 0.0) -> "Background":
-        """A table of the parameter and either `dn_dm` or `dn_dlogm`."""
+    def of(cls, parameter: Parameter, index: float = 0.0, file: str | Path | None = None) -> "Background":
+        """`file` is a table of the parameter and either `dn_dm` or `dn_dlogm`."""
+        if file is None:
+            return cls(index)
+        path = Path(file)
         table = read_table(path, [parameter.name, "dn_dm", "dn_dlogm"], max_rows=100_000)
         per_log = "dndlogm" in map(key, table.headers)
         columns = [Feature(parameter.name, parameter.unit), Feature("dn_dlogm" if per_log else "dn_dm", low=1e-300)]

@@ -8,7 +8,7 @@ from paramhunt.analysis.posterior import combined_posterior
 from paramhunt.errors import check_number
 from paramhunt.models.trained import PairModel, PosteriorModel
 from paramhunt.spec import Array
-from paramhunt.stats.bump import bump_statistic, fullest_window
+from paramhunt.stats.bump import bump_statistic, fullest_windows
 from paramhunt.stats.calibration import Scale
 from paramhunt.stats.cleaning import cleaning_statistic, cleaning_steps, keep_compatible
 from paramhunt.stats.toys import Rate, Toys, draw_counts, draw_toys
@@ -91,5 +91,5 @@ class BumpHunt(_Counting):
 
     def examine(self, events: Array, background: Background, rate: Rate) -> Finding:
         values = self.prepare(events, background)
-        kept, window = fullest_window(values, self.bounds, self.n_bins)
+        (kept,), (window,) = fullest_windows(values[None], self.bounds, self.n_bins)
         return self._finding(events, kept, observable=values, window=window, bounds=self.bounds, n_bins=self.n_bins)

@@ -119,13 +119,22 @@ class PairModel(Model):
         """The scores of the pairs (events[index[0, k]], events[index[1, k]])."""
         return self._score(self.network.embed(self.inputs(events)), index)
 
+    @torch.no_grad()
+    def compatibilities(self, events: Array, inputs: Array | None = None) -> Array:
+        """(toys, n, features) -> (toys, n, n). `inputs`, if they are at hand, save computing them."""
+        toys, n, width = events.shape
+        seen = self.inputs(events.reshape(-1, width)) if inputs is None else torch.from_numpy(inputs).flatten(0, 1)
+        rows, columns = np.triu_indices(n, 1)
+        index = (np.stack([rows, columns])[:, None] + n * np.arange(toys)[:, None]).reshape(2, -1)
+        scores = np.tile(np.eye(n, dtype=np.float32), (toys, 1, 1))
+        scores[:, rows, columns] = scores[:, columns, rows] = self._score(self.network.embed(seen), index).reshape(
+            toys, -1
+        )
+        return scores
+
     def compatibility(self, events: ArrayLike) -> Array:
         """(n, n) symmetric scores in [0, 1], with 1 on the diagonal."""
-        events = self.detector.as_events(events)
-        rows, columns = np.triu_indices(len(events), 1)
-        scores = np.eye(len(events), dtype=np.float32)
-        scores[rows, columns] = scores[columns, rows] = self.pair_scores(events, np.stack([rows, columns]))
-        return scores
+        return np.asarray(self.compatibilities(self.detector.as_events(events)[None])[0])
 
 
 def build_network(kind: str, inputs: int, bounds: tuple[float, float], settings: dict[str, Any]) -> nn.Module:

@@ -22,6 +22,8 @@ from paramhunt.streams import derive
 class AlpSimulator:
     """The arguments are the sections of conf/detector/base/ship.yaml."""
 
+    observable_label = "log10(m_γγ / GeV)"
+
     def __init__(
         self,
         prior: Mapping[str, Any],
@@ -87,12 +89,16 @@ class AlpSimulator:
 
     def smear(self, events: Array, seed: int) -> Array:
         measured = np.array(events[:, :10], dtype=float, order="C")
+        smearing.order_photons(measured)
+        return self._measure(measured, seed)
+
+    def _measure(self, measured: Array, seed: int) -> Array:
         smearing.smear(measured, self.resolution, derive(seed, "smear"))
         smearing.canonicalise(measured, self.resolution, self.geometry)
         return measured
 
     def simulate(self, parameters: Array, seed: int) -> Array:
-        return self.smear(self.truth(parameters, seed), seed)
+        return self._measure(self.truth(parameters, seed)[:, :10].copy(), seed)
 
     def canonical(self, events: Array) -> Array:
         events = np.array(events, dtype=float, order="C")

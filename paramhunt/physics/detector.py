@@ -123,6 +123,12 @@ class Detector:
     def canonical(self, events: Array) -> Array:
         return self.simulator.canonical(events) if hasattr(self.simulator, "canonical") else events
 
+    def smear(self, events: Array, seed: int) -> Array:
+        """Measure truth-level events. The order in which they list their particles does not matter."""
+        if not hasattr(self.simulator, "smear"):
+            raise InputError(f"The simulator of '{self.name}' cannot smear events. Leave smear=false.")
+        return np.asarray(self.simulator.smear(events, derive(seed, "user events")))
+
     def network_inputs(self, events: Array) -> Array:
         inputs = getattr(self.simulator, "network_inputs", self.canonical)(events)
         return np.asarray(inputs, dtype=np.float32)

@@ -44,6 +44,12 @@ def canonicalise(events: Array, r: Resolution, g: Geometry) -> None:
             e[6 + k] = max(e[6 + k], r.theta_floor, 1e-9)
             if not -math.pi < e[8 + k] <= math.pi:
                 e[8 + k] = math.pi - (math.pi - e[8 + k]) % (2 * math.pi)
+    order_photons(events)
+
+
+@jit()
+def order_photons(events: Array) -> None:
+    for e in events:
         if (e[0], e[2], e[3], e[6], e[8]) < (e[1], e[4], e[5], e[7], e[9]):
             for a, b in ((0, 1), (2, 4), (3, 5), (6, 7), (8, 9)):
                 e[a], e[b] = e[b], e[a]

@@ -41,14 +41,13 @@ def bump_statistic(values: Array, toys: Toys, bounds: tuple[float, float], edges
     return out.T
 
 
-def fullest_window(values: Array, bounds: tuple[float, float], edges: int) -> tuple[Array, tuple[float, float]]:
-    """Which values lie in the first of the fullest windows, and its ends.
+def fullest_windows(values: Array, bounds: tuple[float, float], edges: int) -> tuple[Array, Array]:
+    """For each row of (toys, n): which values lie in the first of its fullest windows, and that window's ends.
 
-    >>> fullest_window(np.array([0.5, 4.2, 5.5, 9.0]), (0, 6), 7)[0].tolist()
-    [False, True, True, False]
+    >>> fullest_windows(np.array([[0.5, 4.2, 5.5, 9.0]]), (0, 6), 7)[0].tolist()
+    [[False, True, True, False]]
     """
-    offset = bin_numbers(values, bounds, edges) - np.arange(edges - WINDOW)[:, None]
+    offset = bin_numbers(values, bounds, edges)[:, None] - np.arange(edges - WINDOW)[:, None]
     inside = (offset >= 0) & (offset < WINDOW)
-    best = int(inside.sum(axis=1).argmax())
-    low, high = np.linspace(*bounds, edges)[[best, best + WINDOW]]
-    return inside[best], (float(low), float(high))
+    best = inside.sum(axis=2).argmax(axis=1)
+    return inside[np.arange(len(values)), best], np.linspace(*bounds, edges)[best[:, None] + [0, WINDOW]]

@@ -62,6 +62,21 @@ def cleaning_statistic(scores: Array, toys: Toys, thresholds: ArrayLike) -> Arra
     return out if (np.diff(order) == 1).all() else out[:, np.argsort(order)]
 
 
+@jit()
+def keep_compatible_many(scores: Array, threshold: float) -> Array:
+    """`keep_compatible` for a stack of matrices: (toys, n, n) -> (toys, n)."""
+    n = scores.shape[1]
+    kept, members, sums = np.ones(scores.shape[:2], np.bool_), np.arange(n), np.empty(n)
+    for t in range(len(scores)):
+        _start(scores[t], members, n, sums)
+        for left in range(n, 1, -1):
+            worst, lowest = _drop_lowest(scores[t], members, n, sums)
+            if lowest / (left - 1) > threshold:
+                break
+            kept[t, worst] = False
+    return kept
+
+
 class Step(NamedTuple):
     """The mean scores at one stage, NaN for the events that are gone, and the event that it removes, if any."""
 

@@ -83,32 +83,39 @@ class Quadrature:
         return step + np.log((shape + n) / (rate + 1)) - (shape + n + 1) * np.log1p(decay / (rate + 1))
 
 
-@jit(parallel=True, fastmath=True)
-def _products(values: Array, spans: Array, prior: Array, members: Array, sizes: Array, odds: Array, out: Array) -> None:
-    for piece in prange((len(sizes) + 15) // 16):
-        product = np.empty(len(prior))
-        for t in range(piece * 16, min(piece * 16 + 16, len(sizes))):
-            for j in range(len(odds)):
-                a, shift = odds[j], 0.0
-                for g in range(len(prior)):
-                    product[g] = prior[g]
-                for i in range(sizes[t]):
-                    row = members[t, i]
-                    for k in range(np.uint64(spans[row, 0]), np.uint64(spans[row, 1])):
-                        product[k] *= 1 + a * values[row, k]
-                    if i % RESCALE_EVERY == RESCALE_EVERY - 1 and (total := _sum(product)) > 1e30:
-                        shift += math.log(total)
-                        for g in range(len(prior)):
-                            product[g] = max(product[g] / total, 1e-280)
-                out[t, j] = shift + math.log(_sum(product))
-
-
-@jit(fastmath=True)
+@jit(fastmath=True, inline="always")
 def _sum(values: Array) -> float:
     total = 0.0
     for g in range(len(values)):
         total += values[g]
     return total
+
+
+@jit(fastmath=True, _nrt=False)
+def _log_product(values: Array, spans: Array, prior: Array, members: Array, a: float, product: Array) -> float:
+    shift = 0.0
+    for g in range(len(prior)):
+        product[g] = prior[g]
+    for i, row in enumerate(members):
+        for k in range(np.uint64(spans[row, 0]), np.uint64(spans[row, 1])):  # unsigned, so that the loop vectorises
+            product[k] *= 1 + a * values[row, k]
+        if i % RESCALE_EVERY == RESCALE_EVERY - 1:
+            total = _sum(product)
+            if total > 1e30:
+                shift += math.log(total)
+                for g in range(len(prior)):
+                    product[g] = max(product[g] / total, 1e-280)
+    return shift + math.log(_sum(product))
+
+
+@jit(parallel=True)
+def _products(values: Array, spans: Array, prior: Array, members: Array, sizes: Array, odds: Array, out: Array) -> None:
+    for piece in prange((len(sizes) + 15) // 16):
+        product = np.empty(len(prior))
+        for t in range(piece * 16, min(piece * 16 + 16, len(sizes))):
+            toy = members[t, : sizes[t]]
+            for j in range(len(odds)):
+                out[t, j] = _log_product(values, spans, prior, toy, odds[j], product)
 
 
 def log_terms(ratios: Ratios, toys: Toys, quadrature: Quadrature) -> Array:

@@ -11,6 +11,7 @@ from paramhunt.jit import jit
 from paramhunt.spec import Array
 from paramhunt.stats.evidence import LARGEST_RATIO, RESCALE_EVERY, Quadrature, log_sum
 from paramhunt.stats.intervals import normalise, weights
+from paramhunt.stats.toys import Rate
 
 
 @jit(parallel=True, fastmath=True)
@@ -70,3 +71,31 @@ class Mixture:
             return np.asarray(np.interp(levels, share.cumsum() - share / 2, odds * rate.mu_b))
         yields = np.linspace(0, 1, 600) ** 2 * (n + 10 * math.sqrt(n) + 20)
         return np.asarray(np.interp(levels, gammainc(shape, yields[:, None] / scale) @ share, yields))
+
+
+@jit(parallel=True, fastmath=True)
+def _small(ratios: Array, odds: Array, strengths: Array, step: Array, signal: Array, marginal: Array) -> None:
+    for t in prange(len(ratios)):
+        product = np.empty(len(step))
+        for j in range(len(odds)):
+            product[:] = strengths[j]
+            for i in range(ratios.shape[1]):
+                for g in range(len(step)):
+                    product[g] *= 1 + odds[j] * ratios[t, i, g]
+            for g in range(len(step)):
+                marginal[t, g] += product[g]
+            for i in range(ratios.shape[1]):
+                total = 0.0
+                for g in range(len(step)):
+                    total += step[g] * product[g] * (1 - 1 / (1 + odds[j] * ratios[t, i, g]))
+                signal[t, i] += total
+
+
+def small_mixtures(ratios: Array, grid: Array) -> tuple[Array, Array]:
+    """The fraction form for many toys of a dozen events or fewer: signal probabilities and ln posteriors."""
+    toys, n, _ = ratios.shape
+    quadrature = Quadrature.for_inference(Rate(), n, nodes=n + 1)  # exact
+    signal, marginal = np.zeros((toys, n)), np.zeros((toys, len(grid)))
+    _small(ratios, quadrature.odds, np.exp(quadrature.log_weights(np.array([n]))[0]), weights(grid), signal, marginal)
+    total = (marginal @ weights(grid))[:, None]
+    return signal / total, np.log(marginal / total)

@@ -1,0 +1,36 @@
+defaults:
+  - common
+  - analysis
+  - _self_
+  - detector: poor
+  - study: statistic
+  - logger: wandb
+  - debug: null
+  - sweep: null
+  - cluster: null
+
+methods: [bump, eco, epo, likelihood]  # also epo_sharp and likelihood_nre
+models:  # auto, shipped, latest or a path
+  nre: auto
+  sharp: auto
+  eco: auto
+  epo: auto
+  epo_sharp: auto
+train_missing: false
+reuse: true  # take a study's tables from the store if nothing behind them has changed
+debug_run: false
+toys:
+  count: 10000  # a point
+  background: 250000  # for each null distribution; caps Z at 4.6
+  replicas: 5  # independent pools of events, whose spread gives the errors
+  pool_scale: 1.0
+
+hydra:
+  help:
+    header: |
+      Measure how the methods perform. A study writes tables, figures and metrics.
+
+        paramhunt evaluate study=roc detector=poor
+        paramhunt evaluate study=sensitivity methods=[bump,likelihood] models.sharp=latest
+        paramhunt evaluate study=paper
+        paramhunt evaluate sweep=resolution

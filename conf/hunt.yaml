@@ -1,0 +1,50 @@
+defaults:
+  - common
+  - analysis
+  - _self_
+  - detector: poor
+  - cluster: null
+
+events: null  # the file
+method: likelihood  # likelihood, epo, eco or bump
+model: auto  # auto, shipped, latest, a kind such as nre, or a path
+posterior: auto  # likewise, for the mass with eco and bump
+mu_b: null  # the expected background count; null makes the p-value conditional on the count seen
+mu_b_error: 0.0
+background:
+  tilts: [-1.0, -0.5, 0.5, 1.0]  # added to the index, for the cross-check
+toys:
+  count: null  # null: 160,000, and fewer for more than 18 events
+  blocks: 16  # each with its own events and seed
+  jobs: 1
+  job: null  # make only this job's share of the blocks, into the store
+
+smear: false  # apply the detector's resolution to truth-level events
+encoding: null
+tree: null  # of a ROOT file with several
+units:  # for columns whose header names none; +units.E1=MeV sets one column
+  energy: null
+  length: null
+  angle: null
+columns:  # the file's name for each of ours
+  id: null
+  E1: null
+  E2: null
+  x1: null
+  y1: null
+  x2: null
+  y2: null
+  theta1: null
+  theta2: null
+  phi1: null
+  phi2: null
+
+hydra:
+  help:
+    header: |
+      Is there a signal, which events belong to it, and what is its mass?
+
+        paramhunt hunt events=events.csv detector=poor
+        paramhunt hunt events=events.root detector=good mu_b=2 mu_b_error=0.5
+        paramhunt hunt events=events.csv method=epo model=latest
+        paramhunt hunt events=mine.csv columns.E1=e_lead units.energy=MeV units.length=mm

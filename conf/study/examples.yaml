@@ -1,0 +1,4 @@
+name: examples
+signal: 3
+background: 2
+tries: 300

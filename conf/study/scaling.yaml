@@ -1,0 +1,2 @@
+name: scaling
+max_events: 8

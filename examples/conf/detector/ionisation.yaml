@@ -1,0 +1,3 @@
+_target_: ionisation.Ionisation
+name: ionisation
+scatter: 0.4

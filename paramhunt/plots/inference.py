@@ -1,0 +1,46 @@
+"""The upper limit and the joint posterior."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from paramhunt.analysis.joint import Joint
+from paramhunt.plots.style import BLUE, SKY, panels, parameter_axis
+from paramhunt.spec import Parameter
+
+
+def limit_figure(limit: Mapping[str, Any], parameter: Parameter) -> Figure:
+    figure, (ax,) = panels(1, size=(6, 4.2))
+    mass, expected = limit["mass"], {band: np.array(values, dtype=float) for band, values in limit["expected"].items()}
+    ax.fill_between(mass, expected["-2"], expected["+2"], color="#FFCC00", linewidth=0, label="expected ±2σ")
+    ax.fill_between(mass, expected["-1"], expected["+1"], color="#00CC00", linewidth=0, label="expected ±1σ")
+    ax.plot(mass, expected["+0"], "k--", label="expected")
+    ax.plot(mass, np.array(limit["observed"], dtype=float), "k-", label="observed")
+    parameter_axis(ax, parameter)
+    rate = f"{limit['mu_b']:.3g} {'fitted' if limit['mu_b_is_fitted'] else 'expected'} background events"
+    ax.set(title=f"{limit['level']:.0%} CLs upper limit, {rate}", ylabel="signal events", ylim=(0, None))
+    ax.legend(frameon=False, loc="lower center", ncols=4, fontsize=8)
+    return figure
+
+
+def joint_figure(joint: Joint, parameters: Sequence[Parameter]) -> Figure:
+    figure, (ax,) = panels(1, size=(5.4, 4.4))
+    first, second = parameters[:2]
+    order = np.argsort(-joint.log_density, axis=None)
+    enclosed = np.empty(order.size)
+    enclosed[order] = joint.probability.ravel()[order].cumsum()
+    values = first.from_axis(joint.grid), second.from_axis(joint.second_grid)
+    ax.contourf(*values, enclosed.reshape(joint.log_density.shape).T, [-1, 0.68, 0.95], colors=[BLUE, SKY])
+    low, high = joint.quantiles([0.005, 0.995])[0]
+    parameter_axis(ax, first, np.clip([low - (high - low) / 4, high + (high - low) / 4], *first.bounds).tolist())
+    ax.set(
+        title="Joint posterior",
+        ylabel=second.label,
+        yscale="log" if second.log else "linear",
+        ylim=(second.low, second.high),
+    )
+    ax.legend(handles=[Patch(color=BLUE, label="68%"), Patch(color=SKY, label="95%")], frameon=False)
+    return figure

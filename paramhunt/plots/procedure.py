@@ -1,0 +1,175 @@
+"""The figure of a whole hunt. Events go by their numbers."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from paramhunt.analysis.result import Result
+from paramhunt.analysis.summary import verdict
+from paramhunt.plots.style import BLUE, GREY, RED, panels, parameter_axis
+from paramhunt.spec import Array
+from paramhunt.stats.cleaning import Step
+from paramhunt.stats.intervals import quantiles
+
+_LABELLED = 12  # events
+_DRAWN = 60  # posteriors
+_STEPS = 8  # panels
+
+
+def _event_axis(ax: Axes, n: int) -> None:
+    ax.set(xlabel="event", xlim=(0.4, n + 0.6))
+    ax.xaxis.set_major_locator(
+        MaxNLocator(min(n + 1, _LABELLED + 1) if n <= _LABELLED else 6, integer=True, min_n_ticks=1)
+    )
+
+
+def _posteriors(ax: Axes, result: Result) -> None:
+    model, parameter, kept = result.hunter.method.posterior, result.simulator.parameter, result.finding.kept
+    values, placed = parameter.from_axis(model.grid), []
+    densities = np.exp(model.log_posterior(result.events[:_DRAWN]))
+    for row, density in enumerate(densities):
+        ax.plot(values, density, color=BLUE if kept[row] else GREY, linewidth=1)
+        if result.n_events <= _LABELLED:
+            place = np.array([density.argmax() / len(density), density.max() / densities.max()])
+            while any((abs(place - other) < (0.03, 0.06)).all() for other in placed):
+                place[0] += 0.01
+            placed.append(place)
+            ax.text(place[0], place[1] / 1.12 + 0.01, str(row + 1), transform=ax.transAxes, ha="center", fontsize=9)
+    parameter_axis(ax, parameter)
+    title = "Posteriors" if result.n_events <= _DRAWN else f"First {_DRAWN} posteriors"
+    ax.set(title=f"{title} (blue: selected)", ylabel="density", ylim=(0, 1.12 * densities.max()))
+
+
+def _scores(ax: Axes, scores: Array) -> None:
+    n = len(scores)
+    shown = np.where(np.eye(n, dtype=bool), np.nan, scores)
+    image = ax.imshow(shown, vmin=0, vmax=1, cmap="Blues", extent=(0.5, n + 0.5, n + 0.5, 0.5), aspect="auto")
+    if n <= 8:
+        for i, j in zip(*np.nonzero(np.isfinite(shown)), strict=True):
+            ax.text(
+                j + 1,
+                i + 1,
+                f"{scores[i, j]:.2f}",
+                ha="center",
+                va="center",
+                fontsize=8,
+                color="w" if scores[i, j] > 0.6 else "k",
+            )
+    else:
+        ax.figure.colorbar(image, ax=ax)
+    _event_axis(ax, n)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(title="Pair scores", ylabel="event")
+
+
+def _bars(ax: Axes, heights: Array, colours: list[str], line: float, **labels: str) -> None:
+    ax.bar(np.arange(1, len(heights) + 1), np.nan_to_num(heights), color=colours, width=0.8 if len(heights) < 50 else 1)
+    ax.axhline(line, color="k", linestyle="--", linewidth=1)
+    _event_axis(ax, len(heights))
+    ax.set(ylim=(0, 1.02), **labels)
+
+
+def _step(ax: Axes, step: Step, number: int, threshold: float) -> None:
+    colours = [RED if row == step.removed else BLUE for row in range(len(step.means))]
+    outcome = "all above the threshold" if step.removed is None else f"drop event {step.removed + 1}"
+    _bars(ax, step.means, colours, threshold, title=f"Round {number}: {outcome}", ylabel="mean score")
+
+
+def _all_steps(ax: Axes, steps: list[Step], threshold: float) -> None:
+    ax.plot(np.arange(1, len(steps) + 1), [np.nanmin(step.means) for step in steps], ".", color=RED)
+    ax.axhline(threshold, color="k", linestyle="--", linewidth=1)
+    ax.set(title="Each removal", xlabel="round", ylabel="lowest mean score", ylim=(0, 1))
+
+
+def _window(ax: Axes, result: Result) -> None:
+    details = result.finding.details
+    ax.axvspan(*details["window"], color=BLUE, alpha=0.2)
+    ax.hist(details["observable"], np.linspace(*details["bounds"], details["n_bins"]), color=GREY, edgecolor="w")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(
+        title="Fullest window",
+        xlabel=getattr(result.simulator.simulator, "observable_label", "observable"),
+        ylabel="events",
+    )
+
+
+def _null(ax: Axes, result: Result) -> None:
+    scale, weight = result.null.scale, result.null.tallies[:, 1].sum(axis=0)
+    tail, values = weight[::-1].cumsum()[::-1] / weight.sum(), scale.low + scale.step * np.arange(scale.bins)
+    shown = (tail > result.p_value / 100) & (np.arange(scale.bins) >= np.argmax(weight > 0))
+    ax.plot(values[shown], tail[shown], "-" if result.null.weighted else "o-", color=GREY, label="background toys")
+    ax.axvline(result.test_statistic, color=RED, label="observed")
+    if not result.null.weighted:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    name = "ln evidence" if result.null.weighted else "events that belong together"
+    ax.set(title="Test", xlabel=name, ylabel="probability of this or more", yscale="log")
+    ax.legend(frameon=False, fontsize=8, loc="lower left")
+
+
+def _combination(ax: Axes, result: Result, truth: float | None) -> None:
+    finding, parameter, mass = result.finding, result.simulator.parameter, result.mass
+    if finding.log_posterior is None or mass is None:
+        ax.text(0.5, 0.5, "no event selected", ha="center", transform=ax.transAxes)
+        ax.set_axis_off()
+        return
+    values, density = parameter.from_axis(finding.grid), np.exp(finding.log_posterior)
+    ax.plot(values, density, color="k", linewidth=1)
+    for level, alpha in ((68, 0.5), (95, 0.25)):
+        low, high = mass[f"interval_{level}"]
+        ax.fill_between(
+            values,
+            density,
+            where=(values >= low) & (values <= high),
+            color=BLUE,
+            alpha=alpha,
+            linewidth=0,
+            label=f"{level}%",
+        )
+    ends = quantiles(finding.log_posterior, finding.grid, [0.02, 0.98])
+    if truth is not None:
+        ax.axvline(truth, color=RED, linestyle=":", label="truth")
+        ends = np.append(ends, parameter.to_axis(truth))
+    parameter_axis(
+        ax,
+        parameter,
+        np.clip([ends.min() - np.ptp(ends) / 2, ends.max() + np.ptp(ends) / 2], *parameter.bounds).tolist(),
+    )
+    ax.set(title=f"Combined: {mass['median']:.3g} {parameter.unit}", ylabel="density", ylim=(0, None))
+    ax.legend(frameon=False, fontsize=8)
+
+
+def procedure_figure(result: Result, truth: float | None = None, note: str = "") -> Figure:
+    details, n = result.finding.details, result.n_events
+    p = f"p {'<' if result.p_value_is_bound else '='} {result.p_value:.2g}, {result.significance:.1f}σ one-sided"
+    title = f"{result.method}, {n} event{'s' * (n != 1)}: {verdict(result)} {p}" + f"\n{note}" * bool(note)
+    if not n:
+        figure, (ax,) = panels(1, size=(8, 1), title=title)
+        ax.set_axis_off()
+        return figure
+    steps = details.get("steps", [])
+    count = 4 + (len(steps) if len(steps) <= _STEPS else 1)
+    figure, axes = panels(count, 2 if count == 4 else 4 if count in (7, 8) or count > 9 else 3, title=title)
+    _posteriors(axes[0], result)
+    if "scores" in details:
+        _scores(axes[1], details["scores"])
+    elif "window" in details:
+        _window(axes[1], result)
+    else:
+        colours = [BLUE if kept else GREY for kept in result.finding.kept]
+        _bars(
+            axes[1],
+            details["signal_probability"],
+            colours,
+            0.5,
+            title="Signal probability",
+            ylabel="if there is a signal",
+        )
+    if len(steps) > _STEPS:
+        _all_steps(axes[2], steps, details["threshold"])
+    else:
+        for number, step in enumerate(steps):
+            _step(axes[2 + number], step, number + 1, details["threshold"])
+    _null(axes[-2], result)
+    _combination(axes[-1], result, truth)
+    return figure

@@ -1,0 +1,160 @@
+"""The `evaluate` command."""
+
+import json
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from paramhunt import __version__
+from paramhunt.analysis.background import Background
+from paramhunt.config import build_detector, load_simulator
+from paramhunt.errors import InputError, unknown
+from paramhunt.io.atomic import write_bytes, write_json, write_rows
+from paramhunt.io.cache import cached
+from paramhunt.models.store import MissingModelError, find_model
+from paramhunt.models.trained import Model
+from paramhunt.physics.detector import Detector, digest
+from paramhunt.plots.examples import example_figures
+from paramhunt.plots.report import published_figure, report
+from paramhunt.plots.studies import FIGURES
+from paramhunt.plots.style import save
+from paramhunt.runs.job import Job, Outcome
+from paramhunt.studies import coverage, examples, false_alarm, roc, scaling, sensitivity, statistic, threshold
+from paramhunt.studies.bench import Bench, Effort, Tables
+from paramhunt.studies.published import compare
+
+STUDIES: dict[str, Any] = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (statistic, sensitivity, roc, threshold, coverage, scaling, examples, false_alarm)
+}
+_FORMATS = ("png", "pdf")
+_PUBLISHED = (
+    "Ours beside the ROC tables of arXiv:2407.20329, and beside ⟨Z⟩ from the results that Alessandro Morandini released "
+    "with it. ± is the Monte Carlo error; a spread is over trainings."
+)
+
+log = logging.getLogger(__name__)
+
+
+def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
+    """`models.*` applies to the `chosen` detector only."""
+    config = job.config
+
+    def models(kinds: Sequence[str], asked: Detector, seed: int | None) -> Model:
+        named = [
+            config["models"][kind]
+            for kind in kinds
+            if chosen and asked is detector and config["models"][kind] != "auto"
+        ]
+        choice = str(named[0]) if named else "auto"
+        kinds = [*kinds, "epo_sharp"] if named and list(kinds) == ["epo"] else kinds
+        try:
+            if seed is None:
+                return find_model(kinds, asked, choice, job.store)
+        except MissingModelError as error:
+            if not config["train_missing"]:
+                raise InputError(f"{error} Or use train_missing=true, or fewer methods=[...].") from error
+        from paramhunt.training.provide import provide
+
+        # With a choice of posterior, `sharp` is the one that other methods are likely to need too.
+        return provide(kinds[-1:], asked, job.store, debug=config["debug_run"], seed=seed)
+
+    if not isinstance(config["methods"], list):
+        raise InputError(f"methods={config['methods']} is no list. Write methods=[{config['methods']}].")
+    background = Background.of(detector.parameter, config["background"]["index"], config["background"]["table"])
+    return Bench(
+        detector,
+        config["methods"],
+        models,
+        Effort(**config["toys"]),
+        background,
+        config["threshold"],
+        config["n_bins"],
+        config["seed"],
+    )
+
+
+def _tables(job: Job, bench: Bench, name: str, options: dict[str, Any]) -> tuple[Tables, bool]:
+    """The study's tables, and whether they were computed just now."""
+    started, computed = time.monotonic(), []
+
+    def compute() -> np.ndarray:
+        computed.append(STUDIES[name].run(bench, **options))
+        bench.forget()
+        return np.frombuffer(json.dumps(computed[0]).encode(), np.uint8)
+
+    # A study may use models besides the bench's own: those of further trainings, or of the reference detector.
+    further = [
+        bench.models([own.kind], bench.detector, seed)
+        for own in bench.own.values()
+        if own.kind[0] == "e"
+        for seed in range(1, options.get("trainings", 1))
+    ]
+    if reference := coverage.reference(bench, options.get("reference_detector")):
+        further += [bench.models([kind], reference, None) for kind in bench.posteriors]
+    key = f"{name}-{digest(bench.key, options, job.config['debug_run'], [model.digest for model in further])}"
+    tables = json.loads(cached(job.store / "cache" if job.config["reuse"] else None, key, compute).tobytes())
+    log.info(
+        "%s, %s: %s",
+        bench.detector.name,
+        name,
+        f"{time.monotonic() - started:.0f} s" if computed else "finished before",
+    )
+    return tables, bool(computed)
+
+
+def run(job: Job) -> Outcome:
+    config, study = job.config, job.config["study"]
+    job.tracker.start(f"{study['name']}-{config['detector'].get('name')}-{job.folder.name}")
+    if study["name"] not in (*STUDIES, "paper"):
+        raise unknown("study", study["name"], [*STUDIES, "paper"])
+    chosen, paper = build_detector(config["detector"], job.config_folders), study["name"] == "paper"
+    names = next((pair for pair in study.get("pairs", ()) if chosen.name in pair), [chosen.name])
+    everything: Tables = defaultdict(list)
+    figures: dict[str, list[Path]] = defaultdict(list)
+    metrics: dict[str, float] = {}
+    computed = False
+    for detector in [chosen if name == chosen.name else load_simulator(name) for name in names]:
+        bench, own = _bench(job, detector, detector is chosen), {}
+        for part in study["parts"].values() if paper else [study]:
+            name, options = part["name"], {key: value for key, value in part.items() if key != "name"}
+            tables, fresh = _tables(job, bench, name, options)
+            own, computed = own | tables, computed or fresh
+            metrics |= {f"{detector.name}/{name}/" * paper + key: v for key, v in STUDIES[name].metrics(tables).items()}
+            drawn = example_figures(tables, bench) if name == "examples" else FIGURES[name](tables, detector.parameter)
+            figures[name] += [save(figure, job.folder / f"{stem}_{detector.name}", _FORMATS) for stem, figure in drawn]
+        own["published"] = compare(detector, own) if bench.background == Background() else []
+        for name, rows in own.items():
+            everything[name] += [row for row in rows if name != "coverage_near_perfect" or row not in everything[name]]
+
+    if everything["published"]:
+        figures["published"] = [save(published_figure(everything["published"]), job.folder / "published", _FORMATS)]
+    for name, rows in everything.items():
+        if rows:
+            write_rows(job.folder / f"{name}.csv", rows)
+            job.tracker.table(name, rows)
+    for path in (path for paths in figures.values() for path in paths):
+        job.tracker.image(path)
+    write_json(job.folder / "metrics.json", {"format": 1, **metrics})
+    if not paper:
+        lines = [
+            f"{study['name']} for the detector '{chosen.name}'",
+            *(f"  {key:<36} {value:.4g}" for key, value in metrics.items()),
+        ]
+        objective = STUDIES[study["name"]].OBJECTIVE
+        return Outcome("\n".join(lines), metrics, objective if objective in metrics else None, True, not computed)
+
+    sections = ({"published": _PUBLISHED} if everything["published"] else {}) | {
+        name: STUDIES[name].__doc__ for name in figures if name in STUDIES
+    }
+    about = (
+        f"paramhunt {__version__}; detectors {' and '.join(names)}; {config['toys']['count']:,} toys a point; seed {config['seed']}. "
+        "Z is two-sided, as in the paper. The full tables are in the CSV files that were written with this page."
+    )
+    write_bytes(job.folder / "report.html", report(about, sections, everything, figures).encode())
+    return Outcome(f"Report: {job.folder / 'report.html'}", metrics, reused=not computed)

@@ -1,0 +1,57 @@
+"""The `hunt` command."""
+
+from paramhunt.analysis.hunter import max_events
+from paramhunt.analysis.result import Result
+from paramhunt.analysis.summary import summarise
+from paramhunt.api import make_hunter, read_events
+from paramhunt.config import build_detector
+from paramhunt.errors import InputError
+from paramhunt.io.atomic import write_bytes, write_json, write_rows
+from paramhunt.plots.inference import joint_figure, limit_figure
+from paramhunt.plots.procedure import procedure_figure
+from paramhunt.plots.style import save
+from paramhunt.runs.job import Job, Outcome
+
+
+def _write(job: Job, result: Result) -> None:
+    write_json(job.folder / "result.json", result.to_dict())
+    selected = set(result.selected)
+    optional = {"id": result.event_ids, "signal_probability": result.signal_probability}
+    rows = [
+        {"event": row + 1, "selected": row + 1 in selected, "unusual": row + 1 in result.unusual}
+        | {name: values[row] for name, values in optional.items() if values}
+        for row in range(result.n_events)
+    ]
+    write_rows(job.folder / "selection.csv", rows, ["event", "selected", "unusual"])
+    save(procedure_figure(result), job.folder / "procedure")
+    if result.upper_limit:
+        save(limit_figure(result.upper_limit, result.simulator.parameter), job.folder / "limit")
+    if result.joint_posterior:
+        save(joint_figure(result.joint_posterior, result.simulator.parameters), job.folder / "joint")
+
+
+def run(job: Job) -> Outcome:
+    config, toys, background = job.config, job.config["toys"], job.config["background"]
+    if config["events"] is None:
+        raise InputError("No events were given. Name their file: paramhunt hunt events=FILE detector=poor")
+    detector = build_detector(config["detector"], job.config_folders)
+    reading = {key: config[key] for key in ("columns", "units", "encoding", "tree", "smear", "seed")}
+    events = read_events(str(config["events"]), detector, max_events=max_events(config["method"]), **reading)
+    options = {
+        key: config[key]
+        for key in ("method", "mu_b", "mu_b_error", "model", "posterior", "threshold", "n_bins", "seed")
+    }
+    hunter = make_hunter(
+        detector, background_index=background["index"], background_table=background["table"], tilts=background["tilts"],
+        toys=toys["count"], blocks=toys["blocks"], store=job.store, cache=job.store / "cache", **options,
+    )  # fmt: skip
+    if toys["job"] is not None:
+        made = hunter.run_share(len(events), toys["job"], toys["jobs"])
+        return Outcome(
+            f"{made} blocks of toys are in {hunter.cache}. The same command without toys.job merges all jobs'."
+        )
+    result = Result(hunter, detector.as_events(events), events.ids, events.level, events.notes)
+    _write(job, result)
+    text = summarise(result)
+    write_bytes(job.folder / "summary.txt", f"{text}\n".encode())
+    return Outcome(text, {"p_value": result.p_value, "significance": result.significance})

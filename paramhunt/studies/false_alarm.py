@@ -1,0 +1,32 @@
+"""How often background alone looks significant when its mass distribution is not the assumed one."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from paramhunt.errors import check_number
+from paramhunt.stats.separation import rejection_rate
+from paramhunt.studies.bench import Bench, Tables
+
+OBJECTIVE = None
+
+
+def run(bench: Bench, mu_b: float, tilts: Sequence[float], levels: Sequence[float]) -> Tables:
+    check_number("study.mu_b", mu_b, 0, 30, above=True)
+    for level in levels:
+        check_number("study.levels", level, 0, 1, above=True)
+    rows, mass = [], list(bench.points)[len(bench.points) // 2]
+    for label, tilt in product(bench.labels, tilts):
+        forms = {"fraction": None, "known_rate": mu_b} if label.startswith("likelihood") else {"count": None}
+        for form, known in forms.items():
+            null = bench.null(label, mass, mu_b, known=known)[0]
+            data = bench.toys(label, mass, mu_b, 0, known=known, tilt=tilt, count=10 * bench.effort.count + 1)[0]
+            for level in levels:
+                rate, error = rejection_rate(null, data, level)
+                row = bench.row(label, None, form=form, mu_b=mu_b, tilt=tilt, level=level, rate=rate, rate_error=error)
+                rows.append({key: value for key, value in row.items() if key != "mass"})
+    return {"false_alarm": rows}
+
+
+def metrics(tables: Tables) -> dict[str, float]:
+    rows = sorted(tables["false_alarm"], key=lambda row: row["rate"])
+    return {f"worst_rate/{row['method']}/{row['level']:g}": row["rate"] for row in rows}
