@@ -28,6 +28,7 @@ hydra:
       ${hydra.help.header}
       Choose with GROUP=OPTION:
 
-      $APP_CONFIG_GROUPS
+      ${oc.env:PARAMHUNT_CHOICES}
+
       Change any key with KEY=VALUE; `--cfg job` lists the keys and their values.
       `--multirun KEY=A,B` runs a sweep, and `--config-dir DIR` adds your own configs.

@@ -7,7 +7,7 @@ defaults:
 
 events: null  # the file
 method: likelihood  # likelihood, epo, eco or bump
-model: auto  # auto, shipped, latest, a kind such as nre, or a path
+model_choice: auto  # `model=` on the command line: auto, shipped, latest, a kind such as nre, or a path
 posterior: auto  # likewise, for the mass with eco and bump
 mu_b: null  # the expected background count; null makes the p-value conditional on the count seen
 mu_b_error: 0.0

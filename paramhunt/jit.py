@@ -1,6 +1,8 @@
 """Numba compilation with a disk cache that is safe on read-only installs."""
 
+import functools
 import hashlib
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,16 @@ _HERE = Path(__file__).parent
 # Numba invalidates a kernel only when its own file changes. Kernels share helpers from streams.py alone,
 # so that file's hash goes into the name of the cache folder.
 _STAMP = hashlib.sha256((_HERE / "streams.py").read_bytes()).hexdigest()[:8]
+
+
+@functools.cache
+def _start_pool() -> None:
+    """Numba's pool shares OpenMP with torch, and starting it would undo the user's `torch.set_num_threads`."""
+    torch = sys.modules.get("torch")
+    threads = torch.get_num_threads() if torch else 0
+    numba.get_num_threads()
+    if torch:
+        torch.set_num_threads(threads)
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -27,6 +39,11 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             pass
         finally:
             config.CACHE_DIR = chosen
-        return compiled
+
+        def parallel(*arguments: Any) -> Any:
+            _start_pool()
+            return compiled(*arguments)
+
+        return parallel if options.get("parallel") else compiled
 
     return decorate

@@ -45,7 +45,7 @@ def _from_array(
     names = next((list(names) for names in positions if array.ndim == 2 and array.shape[1] == len(names)), None)
     if names is None:
         raise InputError(
-            f"{path} holds an array of shape {array.shape}. Give named fields, or the columns {', '.join(positions[0])}."
+            f"{path} has the shape {array.shape}. Give named fields, or the columns {', '.join(positions[0])}."
         )
     _check_rows(path, len(array), limit)
     return _table(path, names, len(array), lambda name: np.array(array[:, names.index(name)]), useful)

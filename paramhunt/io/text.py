@@ -23,6 +23,7 @@ _MARKS = (
 _HEADER_WITHIN = 200
 _LONGEST_LINE = 1 << 20
 _LONGEST_CELL = 10_000
+_SPREADSHEET_ERROR = re.compile(r"###+|#[A-ZÀ-Ý/0]+[!?]?")  # such as #N/A
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " ", "\u202f": " "})
 
 
@@ -112,7 +113,8 @@ def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None
         lines = _lines(path, file)
         top = list(itertools.islice(lines, _HEADER_WITHIN))
         start, delimiter = _find_header(path, top, wanted)
-        headers, rows, numbers, notes = _header(top[start], delimiter), [], [], []
+        headers, numbers, notes = _header(top[start], delimiter), [], []
+        rows: list[list[str]] = []
         while not headers[-1]:
             headers.pop()
         plain, first_is_number = list(headers), key(headers[0]) in map(key, wanted)
@@ -122,12 +124,15 @@ def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None
                 cells[0].lstrip("#% ") in ("", plain[0]) and _header(line, delimiter)[: len(plain)] == plain
             ):
                 continue  # a blank row, or the header again where files were joined
-            if line.lstrip().startswith("#"):
-                if len(cells) == len(headers) and not first_is_number:
+            if line.lstrip().startswith("#") and not (
+                len(cells) >= len(headers) and _SPREADSHEET_ERROR.fullmatch(cells[0])
+            ):
+                like_a_row = len(cells) >= len(headers) and sum(bool(re.search(r"\d", cell)) for cell in cells) > 1
+                if like_a_row and not first_is_number:
                     raise InputError(
-                        f"{path}, line {number}: a comment, or an id that starts with #? Delete the line or quote the id."
+                        f"{path}, line {number}: a comment, or an id with #? Delete the line or quote the id."
                     )
-                notes += [f"Line {number} of {path.name} is a comment and was skipped."] * (len(cells) == len(headers))
+                notes += [f"Line {number} of {path.name} is a comment and was skipped."] * like_a_row
                 continue
             if not rows and sum(bool(standard(cell.strip("[]()"))) for cell in cells) > len(cells) / 2:
                 units = [cell.strip("[]()") for cell in cells] + [""] * len(headers)

@@ -5,7 +5,7 @@ import json
 import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import safetensors.torch
 from safetensors import SafetensorError, safe_open
@@ -100,8 +100,7 @@ def read_model(path: Path, detector: Detector | None = None) -> Model:
         inner = {name.removeprefix(_INNER): tensors.pop(name) for name in list(tensors) if name.startswith(_INNER)}
         posterior = None
         if inner:
-            posterior = build_model(info["posterior"], detector)
-            assert isinstance(posterior, PosteriorModel)
+            posterior = cast(PosteriorModel, build_model(info["posterior"], detector))
             posterior.network.load_state_dict(inner)
             posterior.digest, posterior.source = _checksum(posterior.info, inner), f"inside {path}"
         model = build_model(info, detector, posterior)

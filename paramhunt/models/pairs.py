@@ -55,8 +55,10 @@ class PosteriorPairNetwork(nn.Module):
 
     def forward(self, pairs: Tensor) -> Tensor:
         """Embeddings (2, n, k) -> logits (n,)."""
+        bias = self.convolutions[0].bias
+        assert bias is not None
         top = pairs.detach()[:, :, -1:].amax(dim=0).clamp(min=1e-6)
-        hidden = (pairs[:, :, :-1] / top + self.convolutions[0].bias).relu_()
+        hidden = (pairs[:, :, :-1] / top + bias).relu_()
         for convolution in self.convolutions[1:]:
             hidden = nn.functional.linear(hidden, convolution.weight[:, :, 0], convolution.bias).relu_()
         first, second = hidden.unbind()

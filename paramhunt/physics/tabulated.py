@@ -91,7 +91,7 @@ class TableSimulator:
                 low, high = hunted.from_axis(covered[gaps.argmax() : gaps.argmax() + 2])
                 raise InputError(
                     f"{file} has too few events with {hunted.name} between {low:.3g} and {high:.3g}. "
-                    f"Simulate {hunted.name} across the whole prior, {hunted.low:g} to {hunted.high:g}, or narrow the prior."
+                    f"Simulate across the whole prior, {hunted.low:g} to {hunted.high:g}, or narrow the prior."
                 )
 
     def identity(self) -> dict[str, Any]:

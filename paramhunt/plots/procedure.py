@@ -26,7 +26,8 @@ def _event_axis(ax: Axes, n: int) -> None:
 
 def _posteriors(ax: Axes, result: Result) -> None:
     model, parameter, kept = result.hunter.method.posterior, result.simulator.parameter, result.finding.kept
-    values, placed = parameter.from_axis(model.grid), []
+    values = parameter.from_axis(model.grid)
+    placed: list[Array] = []
     densities = np.exp(model.log_posterior(result.events[:_DRAWN]))
     for row, density in enumerate(densities):
         ax.plot(values, density, color=BLUE if kept[row] else GREY, linewidth=1)
@@ -85,7 +86,7 @@ def _all_steps(ax: Axes, steps: list[Step], threshold: float) -> None:
 def _window(ax: Axes, result: Result) -> None:
     details = result.finding.details
     ax.axvspan(*details["window"], color=BLUE, alpha=0.2)
-    ax.hist(details["observable"], np.linspace(*details["bounds"], details["n_bins"]), color=GREY, edgecolor="w")
+    ax.hist(details["observable"], details["n_bins"] - 1, range=details["bounds"], color=GREY, edgecolor="w")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(
         title="Fullest window",

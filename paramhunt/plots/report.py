@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from paramhunt.plots.style import METHOD_COLOURS, Rows, column, distinct, groups, panels, where
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem; color: #222; background: #fff }
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ddd } nav a { margin-right: 1rem; white-space: nowrap }
-.wide { overflow-x: auto } table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; margin: 1rem 0 }
+.wide { overflow-x: auto }
+table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; margin: 1rem 0 }
 th, td { padding: .2rem .7rem; text-align: left; white-space: nowrap } th { border-bottom: 2px solid #888 }
 tbody tr:nth-child(even) { background: #f4f4f4 } figure { margin: 1.5rem 0 } img { max-width: 100% }
 figcaption, summary { color: #555; font-size: 14px } summary { cursor: pointer }
@@ -88,4 +89,5 @@ def report(
             elif title.startswith(name) and 0 < len(rows) <= _SHOWN_ROWS:
                 parts.append(_table(title, rows))
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
-    return f'<!doctype html><html lang="en"><head>{head}<title>paramhunt</title><style>{_STYLE}</style></head><body>{"".join(parts)}</body></html>'
+    head += f"<title>paramhunt</title><style>{_STYLE}</style>"
+    return f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>'

@@ -66,7 +66,7 @@ def named(parameter: Parameter, value: float | None) -> str:
     )
 
 
-def where(rows: Rows, **wanted: Any) -> list[Mapping[str, Any]]:
+def where(rows: Rows, **wanted: Any) -> Rows:
     return [row for row in rows if all(row.get(key) == value for key, value in wanted.items())]
 
 
@@ -74,7 +74,7 @@ def distinct(rows: Rows, key: str) -> list[Any]:
     return list(dict.fromkeys(row[key] for row in rows))
 
 
-def groups(rows: Rows, key: str) -> Iterator[tuple[Any, list[Mapping[str, Any]]]]:
+def groups(rows: Rows, key: str) -> Iterator[tuple[Any, Rows]]:
     return ((value, where(rows, **{key: value})) for value in distinct(rows, key))
 
 

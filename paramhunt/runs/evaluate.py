@@ -34,8 +34,8 @@ STUDIES: dict[str, Any] = {
 }
 _FORMATS = ("png", "pdf")
 _PUBLISHED = (
-    "Ours beside the ROC tables of arXiv:2407.20329, and beside ⟨Z⟩ from the results that Alessandro Morandini released "
-    "with it. ± is the Monte Carlo error; a spread is over trainings."
+    "Ours beside the ROC tables of arXiv:2407.20329, and beside ⟨Z⟩ from the results that Alessandro Morandini "
+    "released with it. ± is the Monte Carlo error; a spread is over trainings."
 )
 
 log = logging.getLogger(__name__)
@@ -120,7 +120,8 @@ def run(job: Job) -> Outcome:
     metrics: dict[str, float] = {}
     computed = False
     for detector in [chosen if name == chosen.name else load_simulator(name) for name in names]:
-        bench, own = _bench(job, detector, detector is chosen), {}
+        bench = _bench(job, detector, detector is chosen)
+        own: Tables = {}
         for part in study["parts"].values() if paper else [study]:
             name, options = part["name"], {key: value for key, value in part.items() if key != "name"}
             tables, fresh = _tables(job, bench, name, options)
@@ -153,8 +154,8 @@ def run(job: Job) -> Outcome:
         name: STUDIES[name].__doc__ for name in figures if name in STUDIES
     }
     about = (
-        f"paramhunt {__version__}; detectors {' and '.join(names)}; {config['toys']['count']:,} toys a point; seed {config['seed']}. "
-        "Z is two-sided, as in the paper. The full tables are in the CSV files that were written with this page."
+        f"paramhunt {__version__}; detectors {' and '.join(names)}; {config['toys']['count']:,} toys a point; "
+        f"seed {config['seed']}. Z is two-sided, as in the paper. The full tables are CSV files beside this page."
     )
     write_bytes(job.folder / "report.html", report(about, sections, everything, figures).encode())
     return Outcome(f"Report: {job.folder / 'report.html'}", metrics, reused=not computed)

@@ -37,12 +37,9 @@ def run(job: Job) -> Outcome:
     detector = build_detector(config["detector"], job.config_folders)
     reading = {key: config[key] for key in ("columns", "units", "encoding", "tree", "smear", "seed")}
     events = read_events(str(config["events"]), detector, max_events=max_events(config["method"]), **reading)
-    options = {
-        key: config[key]
-        for key in ("method", "mu_b", "mu_b_error", "model", "posterior", "threshold", "n_bins", "seed")
-    }
+    options = {key: config[key] for key in ("method", "mu_b", "mu_b_error", "posterior", "threshold", "n_bins", "seed")}
     hunter = make_hunter(
-        detector, background_index=background["index"], background_table=background["table"], tilts=background["tilts"],
+        detector, model=config["model_choice"], background_index=background["index"], background_table=background["table"], tilts=background["tilts"],
         toys=toys["count"], blocks=toys["blocks"], store=job.store, cache=job.store / "cache", **options,
     )  # fmt: skip
     if toys["job"] is not None:

@@ -1,5 +1,6 @@
 """Start a command under Hydra, and turn what can go wrong on its command line into short messages."""
 
+import io
 import os
 import re
 import sys
@@ -8,7 +9,7 @@ import uuid
 
 import hydra
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, ListConfig
+from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from paramhunt.config import CONF, load_config, options
@@ -41,6 +42,12 @@ def _keys(node: object, prefix: str = "") -> list[str]:
     return [f"{prefix}{name!s}" for name in node] if isinstance(node, DictConfig) else []
 
 
+def _groups(command: str) -> list[str]:
+    """The config groups that a command chooses from."""
+    config = OmegaConf.load(CONF / f"{command}.yaml")
+    return [str(name) for entry in config.defaults if isinstance(entry, DictConfig) for name in entry]
+
+
 def _explain(error: Exception, command: str) -> str:
     text = str(error).strip()
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
@@ -53,14 +60,13 @@ def _explain(error: Exception, command: str) -> str:
         node = load_config(command, chosen)
         for part in filter(None, path.split(".")):
             node = node.get(part) if isinstance(node, DictConfig | ListConfig) else None  # type: ignore[assignment]
-        groups = [group for group in ("experiment", "debug", "sweep", "cluster") if not path and command != "simulate"]
-        if choices := _keys(node, f"{path}." if path else "") + groups:
-            return str(unknown("key", match[1], dict.fromkeys(choices)))
+        if choices := _keys(node, f"{path}.") if path else [*_keys(node), *_groups(command)]:
+            return str(unknown("key", match[1], dict.fromkeys(c.replace("model_choice", "model") for c in choices)))
         return f"There is no key '{match[1]}'. To add it, write +{match[1]}=VALUE."
     if isinstance(error, MissingMandatoryValue):
         return f"{error.full_key} has no value. Give one with {error.full_key}=VALUE."
     if isinstance(error, OverrideParseException):
-        return f"Cannot read the argument {error.override!r}. Write KEY=VALUE, and put odd characters in quotes: \"KEY='VALUE'\"."
+        return f"Cannot read {error.override!r}. Write KEY=VALUE, or \"KEY='VALUE'\" if it has odd characters."
     if "hydra/launcher" in text or "hydra/sweeper" in text:
         return f"{text.splitlines()[0]} Install its extra: pip install '.[sweep]', '.[search]' or '.[slurm]'."
     return " ".join(text.split("\n\n")[0].split()[:80])
@@ -71,8 +77,13 @@ def launch(command: str) -> None:
     os.environ["PARAMHUNT_STAMP"] = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{uuid.uuid4().hex[:4]}"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # hands errors to us
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against Numba's and torch's
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an id from a file may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     sweeping = any(a in ("-m", "--multirun") or a.startswith(("sweep=", "cluster=")) for a in sys.argv)
     sys.argv[1:] = [_quoted(argument, sweeping) for argument in sys.argv[1:]]
+    if command == "hunt":  # Hydra would take `model` for the config group of that name
+        sys.argv[1:] = [re.sub("^model=", "model_choice=", argument) for argument in sys.argv[1:]]
+    os.environ["PARAMHUNT_CHOICES"] = "\n".join(f"  {g}: {', '.join(options(g))}" for g in _groups(command))
     status: int | str | None = 0
     try:
         hydra.main(str(CONF), command, version_base="1.3")(run_job)()

@@ -13,7 +13,7 @@ Row = dict[str, Any]
 
 
 class Watcher(Callback):
-    """Notes the sweep's folder. Hydra skips its own end-of-sweep hook when a job is killed, so `launch` calls `finish`."""
+    """Notes the sweep's folder. `launch` calls `finish`, as Hydra skips its end hook when a job is killed."""
 
     folder: ClassVar[Path | None] = None
 
@@ -76,9 +76,8 @@ def finish() -> bool:
         if row["error"]:
             print(f"Job {row['job']} failed: {row['error']}")
     for name, job in best.items():
-        print(
-            f"Best by {name}: job {job} ({' '.join(f'{key}={settings[job].get(key)}' for key in varied)}), in {folder / job}"
-        )
+        chosen = " ".join(f"{key}={settings[job].get(key)}" for key in varied)
+        print(f"Best by {name}: job {job} ({chosen}), in {folder / job}")
     if best and len(swept) == 1 and all(isinstance(row[swept[0]], int | float) for row in rows):
         from paramhunt.plots.style import save
         from paramhunt.plots.training import sweep_figure

@@ -14,7 +14,8 @@ SMALLEST_P = 1e-12  # the toys leave out background counts rarer than 1e-15
 _ENOUGH_TOYS = 30
 
 
-class Scale(NamedTuple):
+@dataclass(frozen=True)
+class Scale:
     """The values that a statistic is rounded to. A tie with the data counts against the signal."""
 
     low: float

@@ -92,7 +92,8 @@ def cleaning_steps(scores: ArrayLike, threshold: float) -> list[Step]:
         np.fill_diagonal(scores, 0)
     if scores.shape != (n, n) or not np.isfinite(scores).all() or not np.allclose(scores, scores.T, atol=1e-5):
         raise InputError("Scores must be a symmetric (n, n) array of finite numbers, as from `compatibility`.")
-    members, sums, steps = np.arange(n), np.empty(n), []
+    members, sums = np.arange(n), np.empty(n)
+    steps: list[Step] = []
     _start(scores, members, n, sums)
     for left in range(n, 1, -1):
         means = np.where(np.isfinite(sums), sums / (left - 1), np.nan)

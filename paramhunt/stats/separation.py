@@ -26,7 +26,7 @@ def _p_values(null: Array, signal: Array) -> Callable[[Array], tuple[Array, Arra
 
 
 def separation(null: Array, signal: Array) -> dict[str, float]:
-    """⟨Z⟩ in the paper's two-sided convention and −⟨ln p⟩. Both arrays are (replicas, toys); `null`'s rows are sorted."""
+    """⟨Z⟩ in the paper's two-sided convention and −⟨ln p⟩. Arrays are (replicas, toys); `null` is sorted."""
     p_values = _p_values(null, signal)
 
     def estimate(used: Array) -> Array:

@@ -190,7 +190,7 @@ def known_rate(mu_b: float, mu_s: float, mu_b_null: float) -> float | None:
 
 
 def averages(rows: Rows, name: str) -> dict[str, float]:
-    """The mean of a column over all rows, and over each method's. A method's rows share events, so errors add linearly."""
+    """A column's mean over all rows and over each method's. Rows share events, so their errors add linearly."""
     metrics = {name: float(np.mean([row[name] for row in rows]))}
     for method in dict.fromkeys(row["method"] for row in rows):
         for column in (name, f"{name}_error"):

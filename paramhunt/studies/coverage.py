@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def _mixed(bench: Bench, tally: _Tally, mixes: dict[str, Sequence[int]]) -> None
                     method = bench.method(label, mass or float(np.median(list(bench.points))))
                     kept, log_posterior = select(bench, method, events, each[method.posterior.kind])
                     wrong = ~kept[:, :s].all(axis=1) if scenario == "signal_dropped" else kept[:, s:].any(axis=1)
-                    keys: dict[Key, Array | slice] = {
+                    keys: dict[Key, Any] = {
                         (label, mass, scenario, s, b): wrong,
                         (label, mass, "with_background", s, b): slice(None),
                     }

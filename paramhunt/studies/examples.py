@@ -1,4 +1,4 @@
-"""The first toy that succeeds, the first that loses signal and the first that keeps background, and how common each is."""
+"""The first toys that succeed, lose signal and keep background, and how common each case is."""
 
 import numpy as np
 

@@ -30,7 +30,7 @@ def run(bench: Bench, max_events: int) -> Tables:
             for replica in range(replicas):
                 events, parts = bench.signal(mass, each, "scaling", replica), []
                 for piece in np.array_split(events, max(1, each // max(_PIECE, max_events))):
-                    single, total, measured = model.log_posterior(piece), 0, []
+                    single, total, measured = model.log_posterior(piece), np.zeros(1, np.float32), []
                     for n in range(max_events):
                         total = total + np.roll(single, n, axis=0)
                         density = intervals.normalise(total, model.grid)

@@ -1,7 +1,8 @@
-"""Sensitivity against the cleaning threshold and the number of bins. The likelihood hunt has neither, and is the reference."""
+"""Sensitivity against the cleaning threshold and the number of bins. The likelihood hunt has neither."""
 
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,9 @@ def run(
     for label in bench.labels:
         setting = "n_bins" if label == "bump" else "none" if label.startswith("likelihood") else "threshold"
         scan = tuple({"n_bins": n_bins, "threshold": thresholds}.get(setting, ()))
-        poisson = [("threshold", {"mu_b": b, "mu_s": s}, b, b, s, {"known": b}) for b, s in product(mu_b, mu_s)]
+        poisson: list[Any] = [
+            ("threshold", {"mu_b": b, "mu_s": s}, b, b, s, {"known": b}) for b, s in product(mu_b, mu_s)
+        ]
         fixed = [
             (
                 "threshold_fixed_size",

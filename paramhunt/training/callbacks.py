@@ -31,7 +31,7 @@ class Progress(Callback):
         self._losses: list[float] = []
         self._started, self._printed = time.monotonic(), -math.inf
 
-    def on_train_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any, **__: Any) -> None:
+    def on_train_batch_end(self, trainer: Trainer, _: LightningModule, outputs: Any, batch: Any, number: int) -> None:
         self._losses.append(float(outputs["loss"]))
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:

@@ -1,0 +1,1 @@
+"""Speed and memory beside baselines: `make bench`, or `python -m benchmarks NAME ...`."""

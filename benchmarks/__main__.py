@@ -1,0 +1,98 @@
+"""Run every measurement in a process of its own, which gives its peak memory, and print a Markdown table."""
+
+import argparse
+import importlib
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+Call = tuple[str, dict[str, Any]]
+
+
+class Item(NamedTuple):
+    size: int
+    baseline: Call | None
+    ours: Call
+    compare: str = "faster"  # or "slower", or "more"
+
+
+def _against(function: str, size: int, flag: str, compare: str = "faster", **options: Any) -> Item:
+    return Item(size, (function, options | {flag: True}), (function, options), compare)
+
+
+ITEMS = {
+    "simulator": _against("kernels.simulator", 200_000, "plain"),
+    "simulator_two_cores": Item(200_000, ("kernels.simulator", {}), ("kernels.simulator", {"cores": 2})),
+    **{
+        f"steps_{k}": _against("networks.steps", 294, "constant", "slower", kind=k)
+        for k in ("nre", "eco", "epo", "sharp")
+    },
+    "nre_training": Item(50_000, ("against_sbi.theirs", {}), ("against_sbi.ours", {})),
+    "nre_training_tuned_sbi": Item(50_000, ("against_sbi.theirs", {"tuned": True}), ("against_sbi.ours", {})),
+    **{f"posteriors_{k}": _against("networks.posteriors", 10_000, "baseline", kind=k) for k in ("nre", "sharp")},
+    "cleaning": _against("kernels.cleaning", 10_000, "baseline"),
+    **{
+        f"hunt_{m}": Item(7, ("commands.imports", {}), ("commands.hunt", {"method": m}), "more")
+        for m in ("likelihood", "epo")
+    },
+    "simulate_to_file": Item(1_000_000, None, ("commands.simulate", {})),
+    "toys": Item(160_000, None, ("commands.toys", {})),
+}
+
+
+def _child(function: str, options: dict[str, Any]) -> None:
+    module, name = function.split(".")
+    seconds = getattr(importlib.import_module(f"benchmarks.{module}"), name)(**options)
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    print(json.dumps([seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)]))
+
+
+def _measure(call: Call, size: int, folder: str) -> tuple[float, str]:
+    environment = os.environ | {
+        "PYTHONPATH": str(Path(__file__).parent.parent),
+        "OPENBLAS_NUM_THREADS": "1",
+        "PARAMHUNT_STORE": "store",
+    }
+    arguments = [sys.executable, "-m", "benchmarks", "--child", json.dumps([call[0], call[1] | {"size": size}])]
+    *notes, last = subprocess.check_output(arguments, cwd=folder, env=environment, text=True).splitlines()
+    seconds, megabytes = json.loads(last)
+    return seconds, ", ".join([f"{seconds:.3g} s", f"{megabytes:.0f} MB", *notes])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"beginnings of: {', '.join(ITEMS)}")
+    parser.add_argument("--scales", type=int, nargs="+", default=[1, 10], help="multiples of the usual size")
+    parser.add_argument("--child", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.child:
+        _child(*json.loads(arguments.child))
+        return
+    chosen = {name: item for name, item in ITEMS.items() if name.startswith(tuple(arguments.names or [""]))}
+    if not chosen:
+        parser.error(f"choose from {', '.join(ITEMS)}")
+    print("| Benchmark | Size | Baseline | Ours | Result |\n|---|---|---|---|---|")
+    for name, item in chosen.items():
+        for size in (scale * item.size for scale in arguments.scales):
+            with tempfile.TemporaryDirectory() as folder:
+                theirs, their_text = _measure(item.baseline, size, folder) if item.baseline else (0.0, "")
+                ours, our_text = _measure(item.ours, size, folder)
+            results = {
+                "faster": f"{theirs / ours:.3g}× faster",
+                "slower": f"{ours / (theirs or 1):.2f}× the time",
+                "more": f"{ours - theirs:+.1f} s",
+            }
+            result = results[item.compare] if item.baseline else ""
+            print(
+                f"| `{name}` | {size:,} | {their_text} | {our_text} | {result} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
