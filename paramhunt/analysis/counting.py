@@ -6,7 +6,7 @@ from paramhunt.analysis.background import Background
 from paramhunt.analysis.method import Finding
 from paramhunt.analysis.posterior import combined_posterior
 from paramhunt.errors import check_number
-from paramhunt.models.trained import PairModel, PosteriorModel
+from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.spec import Array
 from paramhunt.stats.bump import bump_statistic, fullest_windows
 from paramhunt.stats.calibration import Scale
@@ -45,8 +45,8 @@ class PairHunt(_Counting):
         return self.name, self.pairs.digest, self.threshold
 
     @property
-    def models(self) -> dict[str, str]:
-        return {model.kind: model.source for model in (self.pairs, self.posterior)}
+    def models(self) -> list[Model]:
+        return [self.pairs, self.posterior]
 
     def pool_size(self, largest: int) -> int:
         return max(384, 3 * largest)
@@ -77,8 +77,8 @@ class BumpHunt(_Counting):
         return self.name, self.bounds, self.n_bins
 
     @property
-    def models(self) -> dict[str, str]:
-        return {self.posterior.kind: self.posterior.source}
+    def models(self) -> list[Model]:
+        return [self.posterior]
 
     def pool_size(self, largest: int) -> int:
         return max(20_000, 50 * largest)

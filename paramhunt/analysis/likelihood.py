@@ -7,7 +7,7 @@ import numpy as np
 from paramhunt.analysis.background import Background
 from paramhunt.analysis.method import Finding
 from paramhunt.analysis.posterior import zoomed
-from paramhunt.models.trained import PosteriorModel
+from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.spec import Array
 from paramhunt.stats.calibration import Scale
 from paramhunt.stats.evidence import Quadrature, Ratios, log_evidence, log_sum
@@ -35,8 +35,8 @@ class LikelihoodHunt:
         return self.name, self.posterior.digest
 
     @property
-    def models(self) -> dict[str, str]:
-        return {self.posterior.kind: self.posterior.source}
+    def models(self) -> list[Model]:
+        return [self.posterior]
 
     def pool_size(self, largest: int) -> int:
         return max(4096, 12 * largest)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from paramhunt.analysis.background import Background
-from paramhunt.models.trained import PosteriorModel
+from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.spec import Array
 from paramhunt.stats.calibration import Scale
 from paramhunt.stats.toys import Rate, Toys
@@ -33,8 +33,7 @@ class Method(Protocol):
         """Everything that the statistic depends on, for caches."""
 
     @property
-    def models(self) -> dict[str, str]:
-        """Where each model came from."""
+    def models(self) -> list[Model]: ...
 
     def pool_size(self, largest: int) -> int:
         """The events in a block's pool, for toys of up to `largest` events."""

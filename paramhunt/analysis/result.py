@@ -36,7 +36,8 @@ class Result:
         notes: Sequence[str] = (),
     ) -> None:
         self.hunter, self.events, self.input_level, self._notes = hunter, events, input_level, list(notes)
-        self.n_events, self.method, self.models = len(events), hunter.method.name, hunter.method.models
+        self.n_events, self.method = len(events), hunter.method.name
+        self.models = {model.kind: model.source for model in hunter.method.models}
         self.event_ids = None if event_ids is None else list(event_ids)
         self.simulator = hunter.method.posterior.detector
         self.detector = self.simulator.name
@@ -127,7 +128,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        found = list(self._notes)
+        found = [*self._notes, *(model.warning for model in self.hunter.method.models if model.warning)]
         if self.input_level == "truth":
             found.append("These are truth-level events, analysed without smearing. Use smear=true to smear them.")
         for numbers in self.duplicates:

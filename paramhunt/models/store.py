@@ -1,6 +1,5 @@
 """Finding a model: among the shipped ones, in the user's store, or at a path."""
 
-import logging
 import os
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,8 +13,6 @@ from paramhunt.physics.detector import Detector, digest
 KINDS = ("nre", "sharp", "eco", "epo", "epo_sharp")
 SHIPPED = Path(__file__).parent.parent / "weights"
 _WHERE = ("auto", "shipped", "latest")
-
-log = logging.getLogger(__name__)
 
 
 class MissingModelError(InputError):
@@ -63,8 +60,6 @@ def _open(path: Path, detector: Detector | None, _version: tuple[int, ...]) -> M
     model = read_model(path, detector)
     if path.parent == SHIPPED:
         model.source = f"shipped {path.stem}"
-    if model.info.get("debug"):
-        log.warning("warning: %s comes from a debug run and is barely trained.", path)
     return model
 
 

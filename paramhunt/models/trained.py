@@ -30,6 +30,10 @@ class Model:
     source: str = field(default="", kw_only=True)  # where it was found, in words
     digest: str = field(default="", kw_only=True)  # of its weights and settings
 
+    @property
+    def warning(self) -> str | None:
+        return f"The {self.kind} model comes from a debug run and is barely trained." if self.info["debug"] else None
+
     def inputs(self, events: ArrayLike) -> Tensor:
         """What the network sees of each event."""
         features = self.detector.sharp_inputs if self.kind == "sharp" else self.detector.network_inputs

@@ -121,6 +121,8 @@ def run(job: Job) -> Outcome:
     computed = False
     for detector in [chosen if name == chosen.name else load_simulator(name) for name in names]:
         bench = _bench(job, detector, detector is chosen)
+        for warning in filter(None, (model.warning for model in bench.own.values())):
+            log.warning("warning: %s", warning)
         own: Tables = {}
         for part in study["parts"].values() if paper else [study]:
             name, options = part["name"], {key: value for key, value in part.items() if key != "name"}

@@ -39,9 +39,17 @@ def run(job: Job) -> Outcome:
     events = read_events(str(config["events"]), detector, max_events=max_events(config["method"]), **reading)
     options = {key: config[key] for key in ("method", "mu_b", "mu_b_error", "posterior", "threshold", "n_bins", "seed")}
     hunter = make_hunter(
-        detector, model=config["model_choice"], background_index=background["index"], background_table=background["table"], tilts=background["tilts"],
-        toys=toys["count"], blocks=toys["blocks"], store=job.store, cache=job.store / "cache", **options,
-    )  # fmt: skip
+        detector,
+        model=config["model_choice"],
+        background_index=background["index"],
+        background_table=background["table"],
+        tilts=background["tilts"],
+        toys=toys["count"],
+        blocks=toys["blocks"],
+        store=job.store,
+        cache=job.store / "cache",
+        **options,
+    )
     if toys["job"] is not None:
         made = hunter.run_share(len(events), toys["job"], toys["jobs"])
         return Outcome(

@@ -77,8 +77,3 @@ def one_sided_z(p: float) -> float:
 def two_sided_z(p: Array) -> Array:
     """√2 erf⁻¹(1 − p): the paper's convention."""
     return np.abs(ndtri(p / 2))
-
-
-def toy_p_values(null: Array, statistic: Array) -> Array:
-    """(k + 1) / (N + 1) for each statistic, with k the number of the N sorted `null` toys at or above it."""
-    return (len(null) - np.searchsorted(null, statistic) + 1) / (len(null) + 1)

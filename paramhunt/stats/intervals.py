@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from paramhunt.jit import jit
 from paramhunt.spec import Array
 
 
@@ -65,8 +66,23 @@ def credibility(log_density: Array, grid: Array, truth: Array, region: str = "hi
     """
     if region == "central":
         return np.abs(2 * value_at(cumulative(log_density), grid, truth) - 1)
-    mass = np.exp(log_density) * weights(grid)
-    return (mass * (log_density > value_at(log_density, grid, truth)[:, None])).sum(axis=1) / mass.sum(axis=1)
+    density = np.exp(log_density - log_density.max(axis=1, keepdims=True), dtype=float)
+    return np.asarray(_share_above(density, value_at(density, grid, truth)))
+
+
+@jit(fastmath=True)
+def _share_above(density: Array, levels: Array) -> Array:
+    """Of the piecewise linear density, so that a peak a few grid steps wide gives no steps in the coverage."""
+    out = np.empty(len(density))
+    for t in range(len(density)):
+        above = total = 0.0
+        for g in range(density.shape[1] - 1):
+            low, high = min(density[t, g], density[t, g + 1]), max(density[t, g], density[t, g + 1])
+            total += low + high
+            if high > levels[t]:
+                above += low + high if low >= levels[t] else (high**2 - levels[t] ** 2) / (high - low)
+        out[t] = above / total
+    return out
 
 
 def coverage(credibilities: Array, levels: ArrayLike) -> tuple[Array, Array]:

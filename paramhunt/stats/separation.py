@@ -38,15 +38,18 @@ def separation(null: Array, signal: Array) -> dict[str, float]:
 
 
 def rejection_rate(null: Array, data: Array, level: float) -> tuple[float, float]:
-    """How often p ≤ level, and the error of that. The error is at least the binomial one."""
-    p_values = _p_values(null, data)
-
-    def estimate(used: Array) -> Array:
-        p, share = p_values(used)
-        return np.asarray(share @ (p <= level))
-
-    rate, error = map(float, jackknife(estimate, len(null)))
-    return rate, max(error, float(np.sqrt(max(rate * (1 - rate), 1 / data.size) / data.size)))
+    """How often p ≤ level, and the error of that, which for a continuous statistic includes the cut's."""
+    ordered = np.sort(null, axis=None)
+    allowed = int(level * (len(ordered) + 1)) - 1  # toys at or above the data
+    cut = ordered[-allowed - 1] if allowed >= 0 else np.inf
+    rate, expected = (data > cut).mean(axis=1), (null > cut).mean(axis=1)
+    error = max(
+        rate.std(ddof=1) / np.sqrt(len(rate)), np.sqrt(max(rate.mean() * (1 - rate.mean()), 1 / data.size) / data.size)
+    )
+    continuous = expected.mean() > 0.95 * level
+    return float(rate.mean()), float(
+        np.hypot(error, continuous * rate.mean() * expected.std(ddof=1) / np.sqrt(len(null)) / level)
+    )
 
 
 def wasserstein(first: Array, second: Array) -> float:

@@ -1,0 +1,92 @@
+import csv
+import logging
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("NUMBA_NUM_THREADS", "2")
+
+import numba
+import pytest
+from hypothesis import settings
+
+import paramhunt as ph
+from paramhunt.runs.launch import launch
+from paramhunt.runs.sweep import Watcher
+
+ROOT = Path(__file__).parent.parent
+QUICK = ("debug=quick", "logger=csv")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+numba.set_num_threads(1)  # the test workers have a core each
+
+
+@pytest.fixture(autouse=True)
+def _private(tmp_path, monkeypatch):
+    """Each test has its own folder and store, and no W&B account."""
+    monkeypatch.chdir(tmp_path)
+    for name in [name for name in os.environ if name.startswith(("WANDB_", "PARAMHUNT_"))]:
+        monkeypatch.delenv(name)
+    for name in ("NETRC", "WANDB_CONFIG_DIR", "WANDB_CACHE_DIR", "WANDB_DATA_DIR"):
+        monkeypatch.setenv(name, str(tmp_path / f".{name.lower()}"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not (folder / "reference").is_dir():
+        pytest.skip("the authors' reference files are not in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def poor():
+    return ph.load_simulator("poor")
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run a command in this process, which saves importing torch each time."""
+
+    def run(verb, *arguments, ok=True):
+        monkeypatch.setattr(sys, "argv", ["paramhunt", *map(str, arguments)])
+        monkeypatch.setattr(Watcher, "folder", None)
+        root, handler = logging.getLogger(), signal.getsignal(signal.SIGTERM)
+        before = root.handlers[:]
+        with pytest.raises(SystemExit) as stop:
+            launch(verb)
+        for added in set(root.handlers) - set(before):
+            added.close()
+        root.handlers[:] = before
+        signal.signal(signal.SIGTERM, handler)
+        out, code = capsys.readouterr().out, stop.value.code
+        assert (not code) == ok, (code, out)
+        return SimpleNamespace(out=out, error=code, folder=output_folder(out))
+
+    return run
+
+
+def output_folder(out):
+    return Path(out.rpartition("Output: ")[2].strip()) if "Output: " in out else None
+
+
+def command(verb, *arguments):
+    return [sys.executable, "-m", f"paramhunt.{verb}", *map(str, arguments)]
+
+
+def process(verb, *arguments, **options):
+    """Run a command in a process of its own."""
+    return subprocess.run(
+        command(verb, *arguments), capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=240, **options
+    )
+
+
+def read_rows(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
