@@ -26,7 +26,10 @@ def _start_pool() -> None:
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit`, cached where any cache folder is writable and compiled afresh elsewhere."""
+    """`numba.njit`, cached where any cache folder is writable and compiled afresh elsewhere.
+
+    Avoid `fastmath`: with it, a fresh kernel and its cached copy differ in the last bit, and so would a resumed run.
+    """
 
     def decorate(function: Callable[..., Any]) -> Any:
         compiled: Any = numba.njit(error_model="numpy", **options)(function)

@@ -45,13 +45,13 @@ def uniforms(state: np.uint64) -> tuple[np.uint64, float, float]:
     return state, float((high + 0.5) * 2.0**-32), float((low + 0.5) * 2.0**-32)
 
 
-@jit(fastmath=True)
+@jit()
 def _circle(u: float) -> tuple[float, float]:
     """Cosine and sine of 2π (u − ½), to 1e-8, without a branch or a library call."""
     a = (u - 0.5) * (math.pi / 2)
     b = a * a
-    sin = a * (1 - b / 6 * (1 - b / 20 * (1 - b / 42 * (1 - b / 72))))
-    cos = 1 - b / 2 * (1 - b / 12 * (1 - b / 30 * (1 - b / 56 * (1 - b / 90))))
+    sin = a * (1 - b * (1 / 6 - b * (1 / 120 - b * (1 / 5040 - b * (1 / 362880)))))
+    cos = 1 - b * (1 / 2 - b * (1 / 24 - b * (1 / 720 - b * (1 / 40320 - b * (1 / 3628800)))))
     cos, sin = cos * cos - sin * sin, 2 * sin * cos
     return cos * cos - sin * sin, 2 * sin * cos
 

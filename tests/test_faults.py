@@ -125,3 +125,12 @@ def test_the_library_leaves_torchs_thread_count_alone():
     code += "ph.load_simulator('poor').sample(9); print(torch.get_num_threads())"
     environment = {key: value for key, value in os.environ.items() if key != "OMP_NUM_THREADS"}
     assert subprocess.check_output([command("")[0], "-c", code], text=True, env=environment).strip() == "1"
+
+
+def test_fresh_and_cached_kernels_give_the_same_bits(tmp_path, poor):
+    code = "import paramhunt as ph; d = ph.load_simulator('poor'); print(d.sample(500).tobytes().hex())"
+    fresh = subprocess.check_output(
+        [command("")[0], "-c", code], text=True, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    )
+    poor.sample(1)
+    assert fresh == subprocess.check_output([command("")[0], "-c", code], text=True)

@@ -107,3 +107,10 @@ def test_a_broken_simulator_config_is_explained(config, message):
     Path("conf/detector/mine.yaml").write_text(config)
     with pytest.raises(ph.InputError, match=message):
         ph.load_simulator("mine", config_dir="conf")
+
+
+def test_the_python_page_runs():
+    shutil.copytree(ROOT / "examples", "examples")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(encoding="utf-8"), re.DOTALL)[1], names)
+    assert names["result"].selected == (np.flatnonzero(names["kept"]) + 1).tolist()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,10 @@ class Events(np.ndarray):
 
     def __array_finalize__(self, source: object) -> None:
         self.level = getattr(source, "level", "measured")
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """Arithmetic gives plain arrays and numbers."""
+        return array[()] if return_scalar else np.asarray(array)
 
     @classmethod
     def of(cls, values: Array, ids: list[str] | None, level: str, notes: Sequence[str] = ()) -> "Events":

@@ -102,7 +102,7 @@ def read_model(path: Path, detector: Detector | None = None) -> Model:
         if inner:
             posterior = cast(PosteriorModel, build_model(info["posterior"], detector))
             posterior.network.load_state_dict(inner)
-            posterior.digest, posterior.source = _checksum(posterior.info, inner), f"inside {path}"
+            posterior.digest, posterior.source = _checksum(posterior.info, inner), f"inside {path.name}"
         model = build_model(info, detector, posterior)
         model.network.load_state_dict(tensors)
     except (SafetensorError, KeyError, TypeError, RuntimeError) as error:

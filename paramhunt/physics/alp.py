@@ -82,7 +82,7 @@ class AlpSimulator:
 
     def truth(self, parameters: Array, seed: int) -> Array:
         """Accepted events before smearing, (n, 13): the ten features, then the vertex."""
-        parameters = np.asarray(parameters, dtype=float)
+        parameters = np.ascontiguousarray(parameters, dtype=float)
         self._check_mass(parameters[:, 0])
         seed = derive(seed, "truth")
         return sample_truth(parameters, self._envelope, self.production, self.geometry, self.selection, seed)

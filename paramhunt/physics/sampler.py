@@ -18,7 +18,7 @@ MAX_TRIES = 20_000_000  # under a second
 
 
 # `_nrt=False` spares counting references to the arrays for each event.
-@jit(_nrt=False, fastmath=True)
+@jit(_nrt=False)
 def _event(
     out: Array,
     state: np.uint64,
@@ -89,14 +89,39 @@ def _event(
     return False
 
 
+@jit()
+def _tables(parameters: Array, mass_edges: Array, rate_edges: Array) -> Array:
+    """The number of each event's table in the envelope."""
+    tables = np.empty(len(parameters), np.uint16)
+    for i in range(len(parameters)):
+        mass, rate, column, row = parameters[i, 0], 1 / parameters[i, 1], -1, -1
+        for k in range(len(mass_edges)):  # counting is quicker than a search, whose branches cannot be predicted
+            column += mass_edges[k] < mass
+        for k in range(len(rate_edges)):
+            row += rate_edges[k] < rate
+        tables[i] = row * len(mass_edges) + column
+    return tables
+
+
 @jit(parallel=True)
 def _events(
-    out: Array, failed: Array, given: Array, envelope: Envelope, p: Production, g: Geometry, s: Selection, seed: int
+    out: Array,
+    failed: Array,
+    order: Array,
+    parameters: Array,
+    k_star: Array,
+    tables: Array,
+    envelope: Envelope,
+    p: Production,
+    g: Geometry,
+    s: Selection,
+    seed: int,
 ) -> None:
     for k in prange(len(out)):
-        i, mass, lifetime, k_star, column, row = given[k]
+        i = order[k]
+        row, column = divmod(np.int64(tables[i]), len(envelope.mass_edges))
         if failed[0] < 0 and not _event(
-            out[int(i)], stream(seed, int(i)), mass, lifetime, k_star, int(column), int(row), envelope, p, g, s
+            out[i], stream(seed, i), parameters[i, 0], parameters[i, 1], k_star[i], column, row, envelope, p, g, s
         ):
             failed[0] = i
 
@@ -110,12 +135,11 @@ def sample_truth(parameters: Array, envelope: Envelope, p: Production, g: Geomet
             f"No acceptance at ctau_over_mass={value:g} m/GeV: no ALP reaches the decay volume. "
             f"Choose a finite value above {shortest:.2g}."
         )
-    column, row = np.searchsorted(envelope.mass_edges, mass) - 1, np.searchsorted(envelope.rate_edges, 1 / lifetime) - 1
-    given = np.column_stack([np.arange(len(mass)), mass, lifetime, k_star_proposal(mass, p), column, row])
+    tables = _tables(parameters, envelope.mass_edges, envelope.rate_edges)
     # Events that share a table run together, which keeps it in the cache; scrambling the tables balances the threads.
-    order = np.argsort(((row * len(envelope.mass_edges) + column) * 40503).astype(np.uint16), kind="stable")
+    order = np.argsort(tables * np.uint16(40503), kind="stable")
     out, failed = np.empty((len(parameters), TRUTH_COLUMNS)), np.array([-1])
-    _events(out, failed, given.take(order, axis=0), envelope, p, g, s, seed)
+    _events(out, failed, order, parameters, k_star_proposal(mass, p), tables, envelope, p, g, s, seed)
     if failed[0] >= 0:
         raise InputError(
             f"No acceptance at mass={mass[failed[0]]:g} GeV, ctau_over_mass={lifetime[failed[0]]:g} m/GeV: "

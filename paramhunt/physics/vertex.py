@@ -20,7 +20,7 @@ N_FEATURES = 36
 _STEPS = 4
 
 
-@jit(fastmath=True)
+@jit()
 def _position(
     e: Array, k: int, cos: float, sin: float, tan: float, slope: float, at: float, r: Resolution, z_cal: float
 ) -> tuple[float, float, float]:
@@ -36,12 +36,12 @@ def _position(
     return best, weight, along * (y_along - best * d_along) ** 2 + across * (y_across - best * d_across) ** 2
 
 
-@jit(fastmath=True)
+@jit()
 def _squash(x: float) -> float:
     return math.copysign(math.log(1 + abs(x)), x)
 
 
-@jit(fastmath=True)
+@jit()
 def _features(e: Array, out: Array, r: Resolution, g: Geometry) -> None:
     z_cal = g.calorimeter_z
     v_low, v_high = g.front_z / (z_cal - g.front_z), g.back_z / (z_cal - g.back_z)

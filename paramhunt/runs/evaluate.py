@@ -88,15 +88,7 @@ def _tables(job: Job, bench: Bench, name: str, options: dict[str, Any]) -> tuple
         bench.forget()
         return np.frombuffer(json.dumps(computed[0]).encode(), np.uint8)
 
-    # A study may use models besides the bench's own: those of further trainings, or of the reference detector.
-    further = [
-        bench.models([own.kind], bench.detector, seed)
-        for own in bench.own.values()
-        if own.kind[0] == "e"
-        for seed in range(1, options.get("trainings", 1))
-    ]
-    if reference := coverage.reference(bench, options.get("reference_detector")):
-        further += [bench.models([kind], reference, None) for kind in bench.posteriors]
+    further = STUDIES[name].further_models(bench, **options) if hasattr(STUDIES[name], "further_models") else []
     key = f"{name}-{digest(bench.key, options, job.config['debug_run'], [model.digest for model in further])}"
     tables = json.loads(cached(job.store / "cache" if job.config["reuse"] else None, key, compute).tobytes())
     log.info(

@@ -107,6 +107,8 @@ def run_job(composed: DictConfig) -> float | None:
         expected = isinstance(error, InputError)
         record |= {"status": "failed", "error": str(error) if expected else repr(error)}
         if not in_sweep:
+            if expected:  # Hydra would add a line of its own to an exception
+                sys.exit(f"error: {error}")
             raise
         log.error("error: job %s failed: %s", folder.name, record["error"], exc_info=not expected)
         return math.inf

@@ -1,6 +1,7 @@
 """Start a command under Hydra, and turn what can go wrong on its command line into short messages."""
 
 import io
+import logging
 import os
 import re
 import sys
@@ -84,6 +85,7 @@ def launch(command: str) -> None:
     if command == "hunt":  # Hydra would take `model` for the config group of that name
         sys.argv[1:] = [re.sub("^model=", "model_choice=", argument) for argument in sys.argv[1:]]
     os.environ["PARAMHUNT_CHOICES"] = "\n".join(f"  {g}: {', '.join(options(g))}" for g in _groups(command))
+    logging.raiseExceptions = False  # a log that cannot be written is no reason for a traceback
     status: int | str | None = 0
     try:
         hydra.main(str(CONF), command, version_base="1.3")(run_job)()
@@ -92,8 +94,13 @@ def launch(command: str) -> None:
     except (HydraException, OmegaConfBaseException) as error:
         status = f"error: {_explain(error, command)}"
     except KeyboardInterrupt:
-        print("Interrupted. The same command carries on from the last checkpoint.", file=sys.stderr)
+        print("Interrupted. The same command carries on from what was finished.", file=sys.stderr)
         status = 130
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 141
+    except OSError as error:  # such as an output folder that cannot be made
+        status = f"error: {error}. Check that the disk has room and that hydra.run.dir can be written."
     except Exception as error:
         if not sweep.Watcher.folder:
             raise

@@ -83,15 +83,18 @@ class Quadrature:
         return step + np.log((shape + n) / (rate + 1)) - (shape + n + 1) * np.log1p(decay / (rate + 1))
 
 
-@jit(fastmath=True, inline="always")
+@jit(inline="always")
 def _sum(values: Array) -> float:
-    total = 0.0
-    for g in range(len(values)):
-        total += values[g]
-    return total
+    """In four running sums, which the processor can add at once."""
+    a = b = c = d = 0.0
+    for g in range(len(values) // 4):
+        a, b, c, d = a + values[4 * g], b + values[4 * g + 1], c + values[4 * g + 2], d + values[4 * g + 3]
+    for g in range(len(values) // 4 * 4, len(values)):
+        a += values[g]
+    return (a + b) + (c + d)
 
 
-@jit(fastmath=True, _nrt=False)
+@jit(_nrt=False)
 def _log_product(values: Array, spans: Array, prior: Array, members: Array, a: float, product: Array) -> float:
     shift = 0.0
     for g in range(len(prior)):

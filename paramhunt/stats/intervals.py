@@ -70,7 +70,7 @@ def credibility(log_density: Array, grid: Array, truth: Array, region: str = "hi
     return np.asarray(_share_above(density, value_at(density, grid, truth)))
 
 
-@jit(fastmath=True)
+@jit()
 def _share_above(density: Array, levels: Array) -> Array:
     """Of the piecewise linear density, so that a peak a few grid steps wide gives no steps in the coverage."""
     out = np.empty(len(density))

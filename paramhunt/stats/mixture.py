@@ -14,7 +14,7 @@ from paramhunt.stats.intervals import normalise, weights
 from paramhunt.stats.toys import Rate
 
 
-@jit(parallel=True, fastmath=True)
+@jit(parallel=True)
 def _log_products(ratios: Array, odds: Array) -> Array:
     out = np.zeros((len(odds), ratios.shape[1]))
     for j in prange(len(odds)):
@@ -73,7 +73,7 @@ class Mixture:
         return np.asarray(np.interp(levels, gammainc(shape, yields[:, None] / scale) @ share, yields))
 
 
-@jit(parallel=True, fastmath=True)
+@jit(parallel=True, fastmath=True)  # for the sums; only studies use it, where the last bit cannot matter
 def _small(ratios: Array, odds: Array, strengths: Array, step: Array, signal: Array, marginal: Array) -> None:
     for t in prange(len(ratios)):
         product = np.empty(len(step))

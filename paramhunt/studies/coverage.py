@@ -8,9 +8,8 @@ import numpy as np
 
 from paramhunt.config import load_simulator
 from paramhunt.errors import check_number
-from paramhunt.models.trained import PosteriorModel
+from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.alp import AlpSimulator
-from paramhunt.physics.detector import Detector
 from paramhunt.spec import Array
 from paramhunt.stats import intervals
 from paramhunt.streams import derive
@@ -108,16 +107,18 @@ def _mixed(bench: Bench, tally: _Tally, mixes: dict[str, Sequence[int]]) -> None
                     tally.add(keys, log_posterior, method.posterior.grid, truth)
 
 
-def reference(bench: Bench, name: str | None) -> Detector | None:
-    """The check against m_γγ belongs to the ALP."""
-    return load_simulator(name) if name and isinstance(bench.detector.simulator, AlpSimulator) else None
+def further_models(bench: Bench, reference_detector: str | None, **_: object) -> list[Model]:
+    """For the check against m_γγ, which belongs to the ALP."""
+    if not reference_detector or not isinstance(bench.detector.simulator, AlpSimulator):
+        return []
+    return [bench.models([kind], load_simulator(reference_detector), None) for kind in bench.posteriors]
 
 
-def _near_perfect(bench: Bench, detector: Detector) -> Rows:
+def _near_perfect(bench: Bench, models: list[Model]) -> Rows:
     """Where m_γγ measures the mass, an optimal posterior is as wide as m_γγ scatters."""
     rows = []
-    for kind in bench.posteriors:
-        model = bench.models([kind], detector, None)
+    for model in models:
+        detector, kind = model.detector, model.kind
         assert isinstance(model, PosteriorModel)
         for point in detector.benchmarks:
             events = detector.sample(bench.effort.count, seed=derive(bench.seed, "near perfect"), **point)
@@ -143,8 +144,8 @@ def run(
     quality = _pure(bench, tally, combined)
     _mixed(bench, tally, {"signal_dropped": signal_dropped, "background_kept": background_kept})
     tables = {"coverage": list(tally.rows(bench)), "coverage_log_posterior": quality}
-    if detector := reference(bench, reference_detector):
-        tables["coverage_near_perfect"] = _near_perfect(bench, detector)
+    if models := further_models(bench, reference_detector):
+        tables["coverage_near_perfect"] = _near_perfect(bench, models)
     return tables
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from paramhunt.analysis.method import Method
 from paramhunt.errors import check_number
-from paramhunt.models.trained import PairModel
+from paramhunt.models.trained import Model, PairModel
 from paramhunt.spec import Array
 from paramhunt.stats.bump import bump_statistic
 from paramhunt.stats.roc import auc, background_efficiency
@@ -74,8 +74,15 @@ def _bump_points(bench: Bench, signal: Array, background: Array, n_bins: Sequenc
     ]
 
 
-def run(bench: Bench, trainings: int, n_bins: Sequence[int]) -> Tables:
+def further_models(bench: Bench, trainings: int, **_: object) -> list[Model]:
+    """The pair networks again, with the seeds from 1 on."""
     check_number("study.trainings", trainings, 1, whole=True)
+    kinds = [own.kind for own in bench.own.values() if isinstance(own, PairModel)]
+    return [bench.models([kind], bench.detector, seed) for kind in dict.fromkeys(kinds) for seed in range(1, trainings)]
+
+
+def run(bench: Bench, trainings: int, n_bins: Sequence[int]) -> Tables:
+    further = further_models(bench, trainings)
     n = 2 * _GROUPS * -(-bench.effort.count // _GROUPS)
     background = bench.background.sample(bench.detector, n, derive(bench.seed, "roc"))
     signals = {mass: bench.signal(mass, n, "roc") for mass in bench.points}
@@ -90,8 +97,7 @@ def run(bench: Bench, trainings: int, n_bins: Sequence[int]) -> Tables:
             continue
         scorers: list[PairModel | Method] = [bench.method(label, next(iter(signals)))]
         if paired := isinstance(own, PairModel):
-            models = [own, *(bench.models([own.kind], bench.detector, seed) for seed in range(1, trainings))]
-            scorers = [model for model in models if isinstance(model, PairModel)]
+            scorers = [model for model in (own, *further) if isinstance(model, PairModel) and model.kind == own.kind]
         theirs = [_scores(bench, scorer, background) for scorer in scorers]
         for mass, signal in signals.items():
             ours = [_scores(bench, scorer, signal) for scorer in scorers]

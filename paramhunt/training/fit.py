@@ -22,7 +22,7 @@ from paramhunt.models.modules import ECOModule, EPOModule, NREModule, SharpModul
 from paramhunt.models.trained import Model, PosteriorModel, build_model
 from paramhunt.physics.detector import Detector
 from paramhunt.streams import derive
-from paramhunt.training.callbacks import AtomicCheckpoints, EveryEpoch, History, Progress
+from paramhunt.training.callbacks import CHECKPOINT_FORMAT, AtomicCheckpoints, EveryEpoch, History, Progress
 from paramhunt.training.recipe import Recipe
 
 _PARTS = {
@@ -81,9 +81,12 @@ def _resumable(checkpoint: Path) -> Path | None:
     if not checkpoint.exists():
         return None
     try:
-        epoch = torch.load(checkpoint, weights_only=True, map_location="cpu")["epoch"]
+        saved = torch.load(checkpoint, weights_only=True, map_location="cpu")
+        epoch, version = saved["epoch"], saved["paramhunt_format"]
     except (RuntimeError, pickle.UnpicklingError, EOFError, KeyError, OSError) as error:
         raise InputError(f"The checkpoint {checkpoint} is damaged. Delete it to train from the start.") from error
+    if version > CHECKPOINT_FORMAT:
+        raise InputError(f"{checkpoint} has format {version}, which this release cannot read. Upgrade paramhunt.")
     log.info("Resuming after epoch %d from %s", epoch + 1, checkpoint)
     return checkpoint
 

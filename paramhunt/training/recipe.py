@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from paramhunt import __version__
 from paramhunt.config import load_config, plain
 from paramhunt.data.base import DataSettings
 from paramhunt.errors import check_number, unknown
@@ -50,4 +49,4 @@ class Recipe:
 
     def key(self, *context: str | None) -> str:
         """Names the model that this recipe gives for a detector and posterior model."""
-        return digest(__version__, asdict(self), context) + ("-debug" if self.debug else "")
+        return digest(asdict(self), context) + ("-debug" if self.debug else "")
