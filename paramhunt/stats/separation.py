@@ -33,7 +33,11 @@ def separation(null: Array, signal: Array) -> dict[str, float]:
         p, share = p_values(used)
         return np.array([share @ two_sided_z(p), -share @ np.log(p)])
 
-    (z, log), (z_error, log_error) = (part.tolist() for part in jackknife(estimate, len(null)))
+    means, errors = jackknife(estimate, len(null))
+    # A few replicas can agree by chance, but the error is never below that of the toys alone.
+    p, share = p_values(np.ones(len(null), bool))
+    least = np.sqrt((np.array([two_sided_z(p), -np.log(p)]) - means[:, None]) ** 2 @ share / signal.size)
+    (z, log), (z_error, log_error) = means.tolist(), np.maximum(errors, least).tolist()
     return {"mean_z": z, "mean_z_error": z_error, "mean_neg_log_p": log, "mean_neg_log_p_error": log_error}
 
 

@@ -147,6 +147,7 @@ class Bench:
         fixed: bool = False,
         tilt: float = 0.0,
         count: int = 0,
+        role: str = "data",
     ) -> Array:
         """The statistic of toys with Poisson counts, or `fixed` ones: (settings, replicas, toys).
 
@@ -157,7 +158,7 @@ class Bench:
         each, out = -(-(count or self.effort.count) // self.effort.replicas), []
         for replica, pool in enumerate(self._pool(label, tilt)):
             for start in range(0, each, _PIECE):
-                seed = derive(self.seed, "toys", mass if mu_s else 0, float(mu_b), float(mu_s), count, replica, start)
+                seed = derive(self.seed, role, mass if mu_s else 0, float(mu_b), float(mu_s), replica, start)
                 rng, size = np.random.default_rng(seed), min(_PIECE, each - start)
                 counts = [np.full(size, int(mu)) if fixed else rng.poisson(mu, size) for mu in (mu_b, mu_s)]
                 toys = draw_toys([(counts[0], range(n_background)), (counts[1], range(first, first + n_signal))], seed)
@@ -176,7 +177,9 @@ class Bench:
         options = {key: value for key, value in options.items() if value and (key != "known" or method.weighted)}
         key = (label, None if "scan" in options else method.key, mu_b, *sorted(options.items()))
         if key not in self._nulls:
-            self._nulls[key] = np.sort(self.toys(label, mass, mu_b, 0, count=self.effort.background, **options))
+            self._nulls[key] = np.sort(
+                self.toys(label, mass, mu_b, 0, count=self.effort.background, role="null", **options)
+            )
         return self._nulls[key]
 
     def forget(self) -> None:

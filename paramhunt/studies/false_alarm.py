@@ -19,7 +19,7 @@ def run(bench: Bench, mu_b: float, tilts: Sequence[float], levels: Sequence[floa
         forms = {"fraction": None, "known_rate": mu_b} if label.startswith("likelihood") else {"count": None}
         for form, known in forms.items():
             null = bench.null(label, mass, mu_b, known=known)[0]
-            data = bench.toys(label, mass, mu_b, 0, known=known, tilt=tilt, count=10 * bench.effort.count + 1)[0]
+            data = bench.toys(label, mass, mu_b, 0, known=known, tilt=tilt, count=10 * bench.effort.count)[0]
             for level in levels:
                 rate, error = rejection_rate(null, data, level)
                 row = bench.row(label, None, form=form, mu_b=mu_b, tilt=tilt, level=level, rate=rate, rate_error=error)

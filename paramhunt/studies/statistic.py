@@ -29,7 +29,8 @@ def _distance(null: Array, signal: Array) -> dict[str, float]:
     return {"wasserstein": float(value), "wasserstein_error": float(error)}
 
 
-def run(bench: Bench, points: Sequence[Mapping[str, float]]) -> Tables:
+def run(bench: Bench, points: Sequence[Mapping[str, float]], toy_factor: int = 1) -> Tables:
+    check_number("study.toy_factor", toy_factor, 1, whole=True)
     tables: Tables = {"statistic": [], "statistic_distributions": []}
     for label, mass, point in product(bench.labels, bench.points, points):
         rates = {name: point[name] for name in ("mu_b_null", "mu_b", "mu_s")}
@@ -37,7 +38,9 @@ def run(bench: Bench, points: Sequence[Mapping[str, float]]) -> Tables:
             check_number(f"study.points.{name}", value, 0, 30, above=name == "mu_b_null")
         known = known_rate(**rates)
         null = bench.null(label, mass, rates["mu_b_null"], known=known)[0]
-        signal = bench.toys(label, mass, rates["mu_b"], rates["mu_s"], known=known)[0]
+        signal = bench.toys(
+            label, mass, rates["mu_b"], rates["mu_s"], known=known, count=toy_factor * bench.effort.count
+        )[0]
         tables["statistic"].append(
             bench.row(label, mass, **rates, **separation(null, signal), **_distance(null, signal))
         )
