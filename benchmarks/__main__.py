@@ -33,7 +33,6 @@ ITEMS = {
         for k in ("nre", "eco", "epo", "sharp")
     },
     "nre_training": Item(50_000, ("against_sbi.theirs", {}), ("against_sbi.ours", {})),
-    "nre_training_tuned_sbi": Item(50_000, ("against_sbi.theirs", {"tuned": True}), ("against_sbi.ours", {})),
     **{f"posteriors_{k}": _against("networks.posteriors", 10_000, "baseline", kind=k) for k in ("nre", "sharp")},
     "cleaning": _against("kernels.cleaning", 10_000, "baseline"),
     **{

@@ -42,18 +42,17 @@ def _score(model: Model, on_grid: Callable[[torch.Tensor, torch.Tensor], torch.T
     return float(intervals.value_at(values, grid, model.detector.parameter.to_axis(parameters[:, 0])).mean())
 
 
-def theirs(size: int, tuned: bool = False) -> float:
-    """With sbi's defaults, or `tuned`: with our loss, batch size and learning rate, and five times the passes."""
-    from sbi.inference import NRE, NRE_A
+def theirs(size: int) -> float:
+    """With sbi's defaults, for about a million event passes."""
+    from sbi.inference import NRE
 
-    recipe, model, _, data = _setting(size)
-    inputs, axis, _ = data.pool("train", next(iter(data._pools.values()))[0])
+    _, model, _, data = _setting(size)
+    inputs, axis, _ = data.pool("train", data._pools["train"][0])
     torch.manual_seed(0)
-    inference = (NRE_A if tuned else NRE)(show_progress_bars=False).append_simulations(axis[:, None], inputs)
-    options = {"training_batch_size": recipe.data.batch_size // 2, "learning_rate": recipe.optimiser.learning_rate}
-    epochs, start = math.ceil((5 if tuned else 1) * 1e6 / size), time.perf_counter()
+    inference = NRE(show_progress_bars=False).append_simulations(axis[:, None], inputs)
+    start = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):
-        estimator = inference.train(max_num_epochs=epochs, **(options if tuned else {})).eval()
+        estimator = inference.train(max_num_epochs=math.ceil(1e6 / size)).eval()
     seconds = time.perf_counter() - start
     LEVEL.write_text(json.dumps(_score(model, lambda x, grid: sbi_on_grid(estimator, x, grid))))
     print(f"test ln posterior {LEVEL.read_text()[:5]}")

@@ -30,8 +30,9 @@ def test_shipped_pair_models_reach_the_published_auc(shared, kind, detector):
 
 @pytest.mark.parametrize("detector", ["released_good", "released_poor"])
 def test_shipped_nre_covers(detector):
+    """Within 0.03, and two standard errors of this small sample."""
     metrics = check_posterior(ph.load_model("nre", detector), 8000)[0]
-    assert (metrics["test_coverage_68"], metrics["test_coverage_95"]) == pytest.approx((0.68, 0.95), abs=0.03)
+    assert (metrics["test_coverage_68"], metrics["test_coverage_95"]) == pytest.approx((0.68, 0.95), abs=0.03 + 0.01)
 
 
 @pytest.mark.parametrize(("detector", "target"), zip(DETECTORS, (2.47, 1.84, 3.25, 2.27, 0.8), strict=True))

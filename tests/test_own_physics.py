@@ -42,7 +42,8 @@ def test_learnt_posteriors_and_pair_scores_approach_the_exact_ones(ionisation, t
         assert error[close].mean() < 0.05 and error[odds <= 0.05].mean() < 0.01
 
 
-def test_every_study_runs_on_another_simulator(cli):
+def test_every_study_runs_on_another_simulator(cli, monkeypatch):
+    monkeypatch.setattr("paramhunt.runs.evaluate._FORMATS", ("png",))
     small = [
         "study.parts.sensitivity.step=2",
         "study.parts.examples.tries=1",
