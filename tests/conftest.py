@@ -13,6 +13,7 @@ os.environ.setdefault("NUMBA_NUM_THREADS", "2")
 
 import numba
 import pytest
+import torch
 from hypothesis import settings
 
 import paramhunt as ph
@@ -25,6 +26,7 @@ QUICK = ("debug=quick", "logger=csv")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 numba.set_num_threads(1)  # the test workers have a core each
+torch.set_num_threads(1)
 
 
 @pytest.fixture(autouse=True)
