@@ -17,24 +17,23 @@ Call = tuple[str, dict[str, Any]]
 class Item(NamedTuple):
     size: int
     baseline: Call | None
-    ours: Call
+    ours: Call  # it may time its own baseline, and return both times
     compare: str = "faster"  # or "slower", or "more"
 
 
-def _against(function: str, size: int, flag: str, compare: str = "faster", **options: Any) -> Item:
-    return Item(size, (function, options | {flag: True}), (function, options), compare)
+def _against(function: str, size: int, **options: Any) -> Item:
+    return Item(size, (function, options | {"baseline": True}), (function, options))
 
 
 ITEMS = {
-    "simulator": _against("kernels.simulator", 200_000, "plain"),
-    "simulator_two_cores": Item(200_000, ("kernels.simulator", {}), ("kernels.simulator", {"cores": 2})),
+    "simulator": Item(200_000, None, ("kernels.simulator", {})),
+    "simulator_two_cores": Item(200_000, None, ("kernels.simulator", {"two_cores": True})),
     **{
-        f"steps_{k}": _against("networks.steps", 294, "constant", "slower", kind=k)
-        for k in ("nre", "eco", "epo", "sharp")
+        f"steps_{k}": Item(294, None, ("networks.steps", {"kind": k}), "slower") for k in ("nre", "eco", "epo", "sharp")
     },
     "nre_training": Item(50_000, ("against_sbi.theirs", {}), ("against_sbi.ours", {})),
-    **{f"posteriors_{k}": _against("networks.posteriors", 10_000, "baseline", kind=k) for k in ("nre", "sharp")},
-    "cleaning": _against("kernels.cleaning", 10_000, "baseline"),
+    **{f"posteriors_{k}": _against("networks.posteriors", 10_000, kind=k) for k in ("nre", "sharp")},
+    "cleaning": _against("kernels.cleaning", 10_000),
     **{
         f"hunt_{m}": Item(7, ("commands.imports", {}), ("commands.hunt", {"method": m}), "more")
         for m in ("likelihood", "epo")
@@ -51,7 +50,7 @@ def _child(function: str, options: dict[str, Any]) -> None:
     print(json.dumps([seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)]))
 
 
-def _measure(call: Call, size: int, folder: str) -> tuple[float, str]:
+def _measure(call: Call, size: int, folder: str) -> list[tuple[float, str]]:
     environment = os.environ | {
         "PYTHONPATH": str(Path(__file__).parent.parent),
         "OPENBLAS_NUM_THREADS": "1",
@@ -60,7 +59,8 @@ def _measure(call: Call, size: int, folder: str) -> tuple[float, str]:
     arguments = [sys.executable, "-m", "benchmarks", "--child", json.dumps([call[0], call[1] | {"size": size}])]
     *notes, last = subprocess.check_output(arguments, cwd=folder, env=environment, text=True).splitlines()
     seconds, megabytes = json.loads(last)
-    return seconds, ", ".join([f"{seconds:.3g} s", f"{megabytes:.0f} MB", *notes])
+    *paired, own = seconds if isinstance(seconds, list) else [seconds]
+    return [*((t, f"{t:.3g} s") for t in paired), (own, ", ".join([f"{own:.3g} s", f"{megabytes:.0f} MB", *notes]))]
 
 
 def main() -> None:
@@ -79,14 +79,14 @@ def main() -> None:
     for name, item in chosen.items():
         for size in (scale * item.size for scale in arguments.scales):
             with tempfile.TemporaryDirectory() as folder:
-                theirs, their_text = _measure(item.baseline, size, folder) if item.baseline else (0.0, "")
-                ours, our_text = _measure(item.ours, size, folder)
+                found = [side for call in (item.baseline, item.ours) if call for side in _measure(call, size, folder)]
+            (theirs, their_text), (ours, our_text) = [(0.0, ""), *found][-2:]
             results = {
                 "faster": f"{theirs / ours:.3g}× faster",
                 "slower": f"{ours / (theirs or 1):.2f}× the time",
                 "more": f"{ours - theirs:+.1f} s",
             }
-            result = results[item.compare] if item.baseline else ""
+            result = results[item.compare] if theirs else ""
             print(
                 f"| `{name}` | {size:,} | {their_text} | {our_text} | {result} |",
                 flush=True,

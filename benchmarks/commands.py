@@ -19,7 +19,7 @@ def _events(size: int) -> None:
 
 
 def imports(size: int) -> float:
-    return fastest(lambda: _run("-c", "import torch, lightning"), 3, 60)
+    return fastest(lambda: _run("-c", "import torch, lightning"), 2, 60)
 
 
 def hunt(size: int, method: str) -> float:
@@ -27,7 +27,7 @@ def hunt(size: int, method: str) -> float:
     _events(size)
     arguments = ("-m", "paramhunt.hunt", "events=events.npy", f"method={method}")
     print(f"first run {fastest(lambda: _run(*arguments), 1):.1f} s")
-    return fastest(lambda: _run(*arguments), 3, 60)
+    return fastest(lambda: _run(*arguments), 2, 60)
 
 
 def simulate(size: int) -> float:

@@ -13,19 +13,24 @@ from paramhunt.stats.cleaning import cleaning_statistic
 from paramhunt.stats.toys import draw_toys
 
 
-def simulator(size: int, plain: bool = False, cores: int = 1) -> float:
-    """Accepted and smeared events over the prior of `poor`, in the pieces that `sample` uses."""
-    numba.set_num_threads(cores)
+def simulator(size: int, two_cores: bool = False) -> tuple[float, float]:
+    """Smeared events over the prior of `poor`: plain rejection against ours on one core, or one core against two.
+
+    The two take turns on each piece, so a drift in speed hits both alike.
+    """
     detector = ph.load_simulator("poor")
     alp, pieces = detector.simulator, np.array_split(detector.draw(size, 0), 1 + size // 65_536)
     assert isinstance(alp, AlpSimulator)
 
-    def simulate(pieces: list[Array]) -> None:
-        for seed, piece in enumerate(pieces):
-            alp.smear(plain_truth(alp, piece, seed), seed) if plain else alp.simulate(piece, seed)
+    def seconds(piece: Array, seed: int, ours: bool) -> float:
+        numba.set_num_threads(2 if ours and two_cores else 1)
+        if ours or two_cores:
+            return fastest(lambda: alp.simulate(piece, seed), 1)
+        return fastest(lambda: alp.smear(plain_truth(alp, piece, seed), seed), 1)
 
-    simulate([pieces[0][:10]])
-    return fastest(lambda: simulate(pieces), 15)
+    times = [[seconds(piece, seed, ours) for ours in (False, True)] for seed, piece in enumerate([pieces[0], *pieces])]
+    baseline, ours = np.sum(times[1:], axis=0)  # the first piece loads the kernels
+    return float(baseline), float(ours)
 
 
 def _numpy_cleaning(scores: Array, threshold: float) -> Array:

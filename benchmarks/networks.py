@@ -5,6 +5,7 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 
 import paramhunt as ph
@@ -13,21 +14,30 @@ from paramhunt.training.fit import assemble, make_trainer
 from paramhunt.training.recipe import Recipe
 
 
-def steps(size: int, kind: str, constant: bool = False) -> float:
-    """`size` Lightning steps of the default recipe, simulation included and validation left out."""
+def steps(size: int, kind: str) -> tuple[float, float]:
+    """`size` Lightning steps on a constant batch and on fresh ones, simulation included and validation left out.
+
+    One training does both, with a constant step after every four fresh ones, so a drift in speed hits both alike.
+    """
     use_cores(2)
     warnings.filterwarnings("ignore", module="lightning")
     recipe = Recipe.default(kind)
-    recipe = replace(recipe, trainer=recipe.trainer | {"max_epochs": 1000, "max_steps": size, "limit_val_batches": 0})
-    _, module, data = assemble(
-        recipe, ph.load_simulator("poor"), ph.load_model("nre", "poor") if kind == "epo" else None
-    )
-    batch = data.train_batch(10**6)  # compiles the kernels, and leaves a pool that the first step must replace
-    if constant:
-        data.train_batch = lambda *_: batch  # type: ignore[method-assign, assignment]
-    trainer, start = make_trainer(recipe, []), time.perf_counter()
-    trainer.fit(module, datamodule=data)
-    return time.perf_counter() - start
+    limits = {"max_epochs": 1000, "max_steps": size * 5 // 4 + 1, "limit_val_batches": 0}
+    posterior = ph.load_model("nre", "poor") if kind == "epo" else None
+    recipe = replace(recipe, trainer=recipe.trainer | limits)
+    _, module, data = assemble(recipe, ph.load_simulator("poor"), posterior)
+    fresh, starts = data.train_batch, []
+    constant = fresh(10**6)  # compiles the kernels, and leaves a pool that the first step must replace
+
+    def batch(number: int, rank: int = 0) -> Any:
+        starts.append(time.perf_counter())
+        return constant if number % 5 == 4 else fresh(number - number // 5)
+
+    data.train_batch = batch  # type: ignore[method-assign]
+    make_trainer(recipe, []).fit(module, datamodule=data)
+    times = np.diff(starts)
+    is_constant = np.arange(len(times)) % 5 == 4
+    return float(times[is_constant].mean() * size), float(times[~is_constant].mean() * size)
 
 
 def sbi_on_grid(estimator: Any, inputs: torch.Tensor, grid: torch.Tensor) -> torch.Tensor:
@@ -52,4 +62,7 @@ def posteriors(size: int, kind: str, baseline: bool = False) -> float:
 
     inputs, grid = torch.from_numpy(model.detector.network_inputs(events)), torch.tensor(model.grid).float()
     estimator = classifier_nn("resnet")(grid[:100, None], inputs[:100]).eval()
-    return fastest(lambda: sbi_on_grid(estimator, inputs, grid))
+    part = min(size, 20_000_000 // len(grid))  # its time is proportional to the events, and long
+    if part < size:
+        print(f"scaled from {part:,} events")
+    return fastest(lambda: sbi_on_grid(estimator, inputs[:part], grid)) * size / part
