@@ -12,9 +12,12 @@ posterior: auto  # likewise, for the mass with eco and bump
 mu_b: null  # the expected background count; null makes the p-value conditional on the count seen
 mu_b_error: 0.0
 background:
-  tilts: [-1.0, -0.5, 0.5, 1.0]  # added to the index, for the cross-check
+  shape: fixed  # smooth lets the likelihood hunt learn it from the events, around index and table
+  scale: null  # the narrowest structure of a smooth background, on the parameter's axis; null takes the detector's
+  index: null  # null is 0, but leaves the background unstated, so that the verdict allows for any smooth shape
+  tilts: [-1.0, -0.5, 0.5, 1.0]  # added to the index, for the cross-check of a fixed shape
 toys:
-  count: null  # null: 160,000, and fewer for more than 18 events
+  count: null  # null: 160,000 for a fixed shape and 32,000 for a smooth one, and fewer for many events
   blocks: 16  # each with its own events and seed
   jobs: 1
   job: null  # make only this job's share of the blocks, into the store
@@ -28,6 +31,7 @@ units:  # for columns whose header names none; +units.E1=MeV sets one column
   angle: null
 columns:  # the file's name for each of ours
   id: null
+  value: null  # of detector=peak
   E1: null
   E2: null
   x1: null
@@ -46,5 +50,7 @@ hydra:
 
         paramhunt hunt events=events.csv detector=poor
         paramhunt hunt events=events.root detector=good mu_b=2 mu_b_error=0.5
+        paramhunt hunt events=events.csv background.shape=smooth
+        paramhunt hunt events=masses.csv detector=peak detector.range=[2,110] detector.resolution=0.015 columns.value=M
         paramhunt hunt events=events.csv method=epo model=latest
         paramhunt hunt events=mine.csv columns.E1=e_lead units.energy=MeV units.length=mm

@@ -101,7 +101,7 @@ def make_hunter(
     posterior: "Choice" = "auto",
     threshold: float | None = None,
     n_bins: int | None = None,
-    background_index: float = 0.0,
+    background_index: float | None = None,
     background_table: str | Path | None = None,
     tilts: Sequence[float] | None = None,
     toys: int | None = None,
@@ -109,6 +109,8 @@ def make_hunter(
     seed: int = 0,
     store: str | Path | None = None,
     cache: str | Path | None = None,
+    background_shape: str = "fixed",
+    background_scale: float | None = None,
 ) -> "Hunter":
     """The options of `analyse`. They are those of conf/hunt.yaml, where None finds its default.
 
@@ -119,16 +121,26 @@ def make_hunter(
 
     chosen, defaults, rate = load_simulator(detector), _defaults(), Rate(mu_b, mu_b_error or 0.0)
     threshold = defaults["threshold"] if threshold is None else threshold
-    return Hunter(
+    if background_shape not in ("fixed", "smooth"):
+        raise unknown("background.shape", background_shape, ("fixed", "smooth"))
+    if background_shape == "smooth" and method != "likelihood":
+        raise InputError(
+            f"method={method} cannot learn the background's shape. Use method=likelihood, or leave "
+            "background.shape=fixed: every result holds the smooth test as `robust`."
+        )
+    hunter = Hunter(
         make_method(method, chosen, model, posterior, threshold, n_bins, Path(store) if store else None),
-        Background.of(chosen.parameter, background_index, background_table),
+        Background.of(chosen.parameter, 0.0 if background_index is None else background_index, background_table),
         rate,
         toys,
         defaults["toys"]["blocks"] if blocks is None else blocks,
         tuple(defaults["background"]["tilts"] if tilts is None else tilts),
         seed,
         Path(cache) if cache else None,
+        background_scale,
+        background_is_stated=background_index is not None or background_table is not None,
     )
+    return hunter.robust if background_shape == "smooth" else hunter
 
 
 def analyse(

@@ -10,6 +10,7 @@ from paramhunt.io.columns import key
 from paramhunt.io.formats import read_table
 from paramhunt.physics.detector import Detector
 from paramhunt.spec import Array, Feature, Parameter
+from paramhunt.stats.evidence import log_sum
 from paramhunt.stats.intervals import normalise, quantiles
 from paramhunt.streams import derive
 
@@ -18,11 +19,27 @@ _LINEAR_E_FOLDS = 4  # on a linear axis, an index of 1 tilts about as much as it
 
 
 @dataclass(frozen=True)
+class Variation:
+    """A smooth factor on a background: a slope, times a sum of Gaussian humps if there are any."""
+
+    slope: float = 0.0  # e-folds across the range
+    humps: tuple[float, ...] = ()  # their centres on the axis
+    width: float = 1.0
+
+    def log_factor(self, parameter: Parameter, grid: Array) -> Array:
+        log = self.slope * parameter.to_unit(grid)
+        if self.humps:
+            log = log + log_sum(-0.5 * ((grid[:, None] - np.array(self.humps)) / self.width) ** 2)
+        return log
+
+
+@dataclass(frozen=True)
 class Background:
     """dN/d ln m ∝ m^index, times a table of (m, dN per unit of the axis) if there is one. The paper's has index 0."""
 
     index: float = 0.0
     table: tuple[tuple[float, float], ...] = ()
+    variation: Variation = Variation()
 
     def __post_init__(self) -> None:
         check_number("background.index", self.index, -10, 10)
@@ -55,7 +72,7 @@ class Background:
         if self.table:
             values, density = np.array(self.table).T
             log = log + np.interp(grid, parameter.to_axis(values), np.log(density))
-        return normalise(log, grid)
+        return normalise(log + self.variation.log_factor(parameter, grid), grid)
 
     def sample(self, detector: Detector, n: int, seed: int) -> Array:
         """Background events. The other parameters follow their priors."""

@@ -1,9 +1,11 @@
 """Warnings about events that would make a result misleading."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import gammainc
 
 from paramhunt.physics.detector import Detector
 from paramhunt.spec import Array
@@ -11,6 +13,8 @@ from paramhunt.streams import derive
 
 _REFERENCE = 50_000
 _MARGIN = 0.05  # of a quantity's range
+_NEIGHBOURS = 8  # on each side, which give the density of values
+_CHANCE_MARGIN = 1.1
 
 
 def _quantities(detector: Detector, events: Array) -> Array:
@@ -48,9 +52,31 @@ def unusual_events(detector: Detector, events: Array) -> list[int]:
     return [int(row) for row in np.flatnonzero(_judge(detector)(events))] if len(events) else []
 
 
+def _chance_repeats(values: Array) -> float:
+    """How many of these numbers should equal another just because they are rounded."""
+    distinct = np.unique(values)
+    if len(distinct) < 2:
+        return 0.0
+    # The last digit that each is given to. One that ends in 0 hides a digit, so the finest of its neighbours counts.
+    units = np.array([10.0 ** int(Decimal(f"{value:.6g}").as_tuple().exponent) for value in distinct])
+    places = np.arange(len(distinct))
+    below, above = np.maximum(places - _NEIGHBOURS, 0), np.minimum(places + _NEIGHBOURS, len(distinct) - 1)
+    units = np.array([units[low : high + 1].min() for low, high in zip(below, above, strict=True)])
+    ordered = np.sort(values)
+    counts = np.searchsorted(ordered, distinct[above]) - np.searchsorted(ordered, distinct[below])
+    mean = counts * units / (distinct[above] - distinct[below])  # of the events on each possible number
+    return float(np.sum(mean / -np.expm1(-mean) - 1))
+
+
 def duplicate_events(detector: Detector, events: Array) -> list[list[int]]:
-    """Groups of rows that hold the same event to six digits, in either photon order."""
+    """Groups of rows that hold the same event to six digits, in its canonical form.
+
+    Events of one number each also agree by chance, so they count only if they do that too often.
+    """
     groups: dict[tuple[str, ...], list[int]] = {}
     for row, event in enumerate(detector.canonical(events)):
         groups.setdefault(tuple(f"{value:.6g}" for value in event), []).append(row)
+    repeats = len(events) - len(groups)
+    if repeats and events.shape[1] == 1 and gammainc(repeats, _CHANCE_MARGIN * _chance_repeats(events[:, 0])) > 0.01:
+        return []
     return [rows for rows in groups.values() if len(rows) > 1]

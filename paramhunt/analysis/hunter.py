@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from paramhunt.analysis.background import Background
@@ -10,6 +11,8 @@ from paramhunt.analysis.counting import BumpHunt, PairHunt
 from paramhunt.analysis.likelihood import LikelihoodHunt
 from paramhunt.analysis.method import Method
 from paramhunt.analysis.null import NullToys
+from paramhunt.analysis.smooth import SmoothHunt
+from paramhunt.analysis.smooth_family import check_scale
 from paramhunt.errors import InputError, check_number, unknown
 from paramhunt.models.store import find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
@@ -18,8 +21,14 @@ from paramhunt.spec import Array
 from paramhunt.stats.calibration import Null, PValue
 from paramhunt.stats.toys import Rate, Toys
 
-MAX_EVENTS = {"likelihood": 2000, "epo": 300, "eco": 300, "bump": 2000}
-KINDS = {"likelihood": ("sharp", "nre"), "epo": ("epo", "epo_sharp"), "eco": ("eco",), "bump": ("nre", "sharp")}
+MAX_EVENTS = {"likelihood": 10_000, "epo": 300, "eco": 300, "bump": 2000}
+KINDS = {
+    "likelihood": ("exact", "sharp", "nre"),
+    "epo": ("epo", "epo_sharp"),
+    "eco": ("eco",),
+    "bump": ("exact", "nre", "sharp"),
+}
+LARGEST_TOY = 1000  # events, for the likelihood hunt
 Choice = str | Path | Model
 
 
@@ -73,6 +82,8 @@ class Hunter:
     tilts: tuple[float, ...]
     seed: int
     cache: Path | None = None
+    smooth_scale: float | None = None  # None takes the detector's
+    background_is_stated: bool = False  # by the user, rather than assumed by default
 
     def __post_init__(self) -> None:
         check_number("toys.blocks", self.blocks, 2, 1024, whole=True)
@@ -84,27 +95,63 @@ class Hunter:
             check_number("mu_b_error", self.rate.error, 0, max_events(self.method.name) / 20)
         for tilt in self.tilts:
             check_number("background.tilts", tilt, -5, 5)
+        if self.smooth_scale is not None:
+            check_scale(self.smooth_scale, self.method.posterior.detector.parameter)
+
+    @cached_property
+    def smooth(self) -> SmoothHunt:
+        """The likelihood hunt on this method's posterior model, over a smooth background of unknown shape."""
+        if isinstance(self.method, SmoothHunt):
+            return self.method
+        return SmoothHunt(self.method.posterior, self.background, self.smooth_scale)
+
+    @property
+    def robust(self) -> "Hunter":
+        return self if self.smooth is self.method else replace(self, method=self.smooth, tilts=())
+
+    def _toy_count(self, size: float) -> int:
+        if self.toys:
+            return self.toys
+        size = max(size, 1)
+        if isinstance(self.method, SmoothHunt):
+            return min(32_000, max(4000, int(8e5 / size)))
+        return min(160_000, max(4000 if self.method.weighted else 16_000, int(3e6 / size)))
+
+    def _shrinkage(self, n: int) -> float:
+        """The size of the toys over that of the data.
+
+        With many events, ln B is that of a Gaussian field: its distribution does not depend on their number, but for a
+        term −½ ln n from the uniform prior of the signal fraction. So smaller toys can stand in.
+        """
+        if not isinstance(self.method, LikelihoodHunt):
+            return 1.0
+        return LARGEST_TOY / max(self.rate.mu_b or n, LARGEST_TOY)
 
     def null_toys(self, n: int, tilt: float = 0.0) -> tuple[NullToys, int]:
         """The toys of one background, and how many blocks it gets: a tilted one has a quarter."""
-        toys = self.toys or min(160_000, max(16_000, int(3e6 / max(self.rate.mu_b or n, 1))))
-        null = NullToys(
-            self.method,
-            self.background.tilted(tilt),
-            self.rate,
-            n,
-            math.ceil(toys / self.blocks),
-            self.seed,
-            self.cache,
-        )
-        return null, max(2, self.blocks // 4) if tilt else self.blocks
+        shrinkage, rate, blocks = self._shrinkage(n), self.rate, self.blocks
+        if rate.mu_b is not None:
+            rate = Rate(rate.mu_b * shrinkage, min(rate.error * math.sqrt(shrinkage), rate.mu_b * shrinkage))
+        n = round(n * shrinkage)
+        shapes: tuple[Background, ...] = ()
+        if isinstance(self.method, SmoothHunt):
+            shapes = self.method.family.toy_shapes
+            blocks = len(shapes) * math.ceil(blocks / len(shapes))
+        per_block = math.ceil(self._toy_count(rate.mu_b or n) / blocks)
+        null = NullToys(self.method, self.background.tilted(tilt), rate, n, per_block, self.seed, self.cache, shapes)
+        return null, max(2, blocks // 4) if tilt else blocks
+
+    def null(self, n: int, tilt: float = 0.0) -> Null:
+        """The distribution of the statistic of n events under background alone."""
+        toys, blocks = self.null_toys(n, tilt)
+        shift = math.log(self._shrinkage(n)) / 2 if self.rate.mu_b is None else 0.0
+        return toys.merged(blocks).shifted(shift)
 
     def test(self, events: Array, tilt: float = 0.0) -> tuple[float, PValue, Null]:
         """Step one: the statistic, its p-value and the toys behind that."""
-        toys, blocks = self.null_toys(len(events), tilt)
-        pool = self.method.prepare(events, toys.background)
+        pool = self.method.prepare(events, self.background.tilted(tilt))
         statistic = self.method.statistic(pool, Toys.of_all(len(events)), self.rate)[0].item()
-        null = toys.merged(blocks)
+        null = self.null(len(events), tilt)
         # Without a rate, one event or none cannot speak for a signal, whatever the rounding of the statistic.
         trivial = len(events) < (2 if self.rate.mu_b is None else 1)
         return statistic, PValue(1.0, 0.0, False) if trivial else null.p_value(statistic), null
@@ -114,6 +161,8 @@ class Hunter:
         check_number("toys.jobs", jobs, 1, whole=True)
         check_number("toys.job", job, 0, jobs - 1, whole=True)
         nulls = [self.null_toys(n, tilt) for tilt in (0.0, *self.tilts)]
+        if self.robust is not self:
+            nulls.append(self.robust.null_toys(n))
         share = [(toys, block) for toys, blocks in nulls for block in range(blocks)][job::jobs]
         for toys, block in share:
             toys.block(block)

@@ -10,11 +10,13 @@ from paramhunt.analysis.method import Finding, Method
 from paramhunt.spec import Array
 from paramhunt.stats.evidence import Quadrature, log_sum
 from paramhunt.stats.intervals import quantiles
-from paramhunt.stats.mixture import Mixture
+from paramhunt.stats.mixture import log_products
 from paramhunt.stats.toys import Rate
 
 _POINTS = 97
 _NODES = 48
+_PIECE = 500  # events
+_NEGLIGIBLE_RATIO = 1e-9
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,15 @@ def joint_posterior(
     grid = quantiles(finding.log_posterior, finding.grid, np.linspace(1e-4, 1 - 1e-4, _POINTS))
     grid = np.unique(np.append(grid, np.linspace(grid[0], grid[-1], _POINTS)).round(9))
     if isinstance(method, LikelihoodHunt):
-        ratios = method.ratios(events, background, grid)[:, :, None] * np.exp(model.log_conditional(events, grid))
-        quadrature = Quadrature.for_inference(rate, len(events), _NODES)
-        flat = Mixture(ratios.reshape(len(events), -1), grid, quadrature).log_marginal
-        values = flat.reshape(len(grid), -1)
+        ratios, log_background = method.refitted_ratios(events, background, rate, grid)
+        quadrature = Quadrature.for_inference(rate, len(events), _NODES if len(events) <= 2000 else 2 * _NODES)
+        terms = np.zeros((quadrature.nodes, len(grid) * len(model.second_grid)))
+        telling = np.flatnonzero(ratios.max(axis=1, initial=0) > _NEGLIGIBLE_RATIO)
+        for rows in np.array_split(telling, 1 + len(telling) // _PIECE):
+            both = ratios[rows, :, None] * np.exp(model.log_conditional(events[rows], grid))
+            terms += log_products(both.reshape(len(rows), terms.shape[1]), quadrature.odds)
+        values = log_sum(terms.T + quadrature.log_weights(np.array([len(events)]))).reshape(len(grid), -1)
+        values += log_background[:, None]
     else:
         values = model.log_joint(events[finding.kept], grid).sum(axis=0, dtype=float)
     cell = np.gradient(grid)[:, None] * (model.second_grid[1] - model.second_grid[0])

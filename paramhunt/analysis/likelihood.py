@@ -6,7 +6,7 @@ import numpy as np
 
 from paramhunt.analysis.background import Background
 from paramhunt.analysis.method import Finding
-from paramhunt.analysis.posterior import zoomed
+from paramhunt.analysis.posterior import zoomed_grid
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.spec import Array
 from paramhunt.stats.calibration import Scale
@@ -16,7 +16,7 @@ from paramhunt.stats.intervals import central_levels, summary, weights
 from paramhunt.stats.mixture import Mixture
 from paramhunt.stats.toys import Rate, Toys
 
-_POINTS = 401  # of the statistic's grid; inference uses the model's own
+_ROUGH_NODES = 48  # enough to find where the posterior lies
 
 
 class LikelihoodHunt:
@@ -28,7 +28,7 @@ class LikelihoodHunt:
 
     def __init__(self, posterior: PosteriorModel) -> None:
         self.posterior, self.parameter = posterior, posterior.detector.parameter
-        self.grid = self.parameter.grid(min(_POINTS, len(posterior.grid)))
+        self.grid = self.parameter.grid(posterior.search_points)
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -62,15 +62,25 @@ class LikelihoodHunt:
             np.exp((own if grid is model.grid else model.log_likelihood(events, grid)) - log_expected[:, None])
         )
 
+    def refitted_ratios(self, events: Array, background: Background, rate: Rate, grid: Array) -> tuple[Array, Array]:
+        """The ratios over the background that goes with a signal at each point, and that background's ln likelihood.
+
+        A fixed shape is the same at all points.
+        """
+        return self.ratios(events, background, grid), np.zeros(len(grid))
+
+    def strength_probabilities(self, events: Array, background: Background, mixture: Mixture) -> Array:
+        return mixture.strength_probabilities
+
     def examine(self, events: Array, background: Background, rate: Rate) -> Finding:
-        quadrature, mixtures = Quadrature.for_inference(rate, len(events)), []
+        def mixture_on(grid: Array, nodes: int = 0) -> Mixture:
+            ratios, log_background = self.refitted_ratios(events, background, rate, grid)
+            return Mixture(ratios, grid, Quadrature.for_inference(rate, len(events), nodes), log_background)
 
-        def log_posterior(grid: Array) -> Array:
-            mixtures.append(Mixture(self.ratios(events, background, grid), grid, quadrature))
-            return mixtures[-1].log_posterior
-
-        grid, values = zoomed(log_posterior, self.posterior.grid)
-        probability = mixtures[-1].signal_probabilities()
-        signal_yield = summary(mixtures[-1].yield_quantiles(central_levels()))
+        rough = mixture_on(self.posterior.grid, _ROUGH_NODES).log_posterior
+        mixture = mixture_on(zoomed_grid(rough, self.posterior.grid))
+        probability = mixture.signal_probabilities()
+        strengths = self.strength_probabilities(events, background, mixture)
+        signal_yield = summary(mixture.yield_quantiles(central_levels(), strengths))
         details = {"signal_probability": probability, "signal_yield": signal_yield}
-        return Finding(probability > 0.5, grid, values if len(events) else None, details)
+        return Finding(probability > 0.5, mixture.grid, mixture.log_posterior if len(events) else None, details)

@@ -34,6 +34,7 @@ class NullToys:
     per_block: int
     seed: int
     cache: Path | None = None
+    true_shapes: tuple[Background, ...] = ()  # the blocks take turns with these in the place of `background`
 
     def __post_init__(self) -> None:
         check_number("toys.count", self.per_block, 1, whole=True)
@@ -46,8 +47,9 @@ class NullToys:
 
     def _run(self, block: int) -> Array:
         method, largest, seed = self.method, len(self.rate.counts(self.n)), derive(self.seed, "null", block)
-        events = self.background.sample(method.posterior.detector, method.pool_size(largest), seed)
-        pool, tally = method.prepare(events, self.background), np.zeros((2, method.scale.bins))
+        background = self.true_shapes[block % len(self.true_shapes)] if self.true_shapes else self.background
+        events = background.sample(method.posterior.detector, method.pool_size(largest), seed)
+        pool, tally = method.prepare(events, background), np.zeros((2, method.scale.bins))
         piece = max(1024, min(_CELLS // largest, 32_768))
         for start in range(0, self.per_block, piece):
             count = min(piece, self.per_block - start)

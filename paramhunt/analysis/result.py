@@ -15,18 +15,23 @@ from paramhunt.analysis.limit import limit_scan
 from paramhunt.analysis.method import Finding
 from paramhunt.errors import InputError
 from paramhunt.spec import Array
-from paramhunt.stats.calibration import one_sided_z
+from paramhunt.stats.calibration import PValue, one_sided_z
 from paramhunt.stats.intervals import central_levels, quantiles, summary
 
 FORMAT = 1
+_MOST_GROUPS = 10  # of duplicates that get a warning each
+_DISAGREEMENT = 1.0  # in standard deviations, between the assumed shape and a smooth one
 FIELDS = (
     "n_events", "method", "detector", "test_statistic", "p_value", "p_value_error", "p_value_is_bound",
     "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
+    "robust", "out_of_range",
 )  # fmt: skip
 
 
 class Result:
+    """Events go by their numbers in the input, from 1. `events` holds those in the detector's range."""
+
     def __init__(
         self,
         hunter: Hunter,
@@ -35,13 +40,17 @@ class Result:
         input_level: str = "measured",
         notes: Sequence[str] = (),
     ) -> None:
-        self.hunter, self.events, self.input_level, self._notes = hunter, events, input_level, list(notes)
-        self.n_events, self.method = len(events), hunter.method.name
+        self.hunter, self.input_level, self._notes = hunter, input_level, list(notes)
+        self.method = hunter.method.name
         self.models = {model.kind: model.source for model in hunter.method.models}
         self.event_ids = None if event_ids is None else list(event_ids)
         self.simulator = hunter.method.posterior.detector
         self.detector = self.simulator.name
         self.parameter = {"name": self.simulator.parameter.name, "unit": self.simulator.parameter.unit}
+        inside = self.simulator.in_range(events)
+        self.numbers, self.out_of_range = np.flatnonzero(inside) + 1, (np.flatnonzero(~inside) + 1).tolist()
+        self.events = events = events[inside]
+        self.n_events = len(events)
         if len(events) > max_events(self.method):
             raise InputError(
                 f"method={self.method} takes at most {max_events(self.method)} events, not {len(events)}. Select fewer."
@@ -49,8 +58,8 @@ class Result:
         self.test_statistic, p, self.null = hunter.test(events)
         self.p_value, self.p_value_error, self.p_value_is_bound = p
         self.significance = one_sided_z(self.p_value)
-        self.unusual = [row + 1 for row in unusual_events(self.simulator, events)]
-        self.duplicates = [[row + 1 for row in rows] for rows in duplicate_events(self.simulator, events)]
+        self.unusual = self.numbers[unusual_events(self.simulator, events)].tolist()
+        self.duplicates = [self.numbers[rows].tolist() for rows in duplicate_events(self.simulator, events)]
 
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, n_events={self.n_events}, p_value={self.p_value:.3g})"
@@ -61,20 +70,27 @@ class Result:
 
     @property
     def selected(self) -> list[int]:
-        return [int(row) + 1 for row in np.flatnonzero(self.finding.kept)]
+        return list(self.numbers[self.finding.kept].tolist())
 
     @property
     def mass(self) -> dict[str, Any] | None:
         """The hunted parameter, whatever its name."""
-        if self.finding.log_posterior is None:
+        return self.mass_of(self.finding)
+
+    def mass_of(self, finding: Finding) -> dict[str, Any] | None:
+        if finding.log_posterior is None:
             return None
-        axis = quantiles(self.finding.log_posterior, self.finding.grid, central_levels())
+        axis = quantiles(finding.log_posterior, finding.grid, central_levels())
         return summary(self.simulator.parameter.from_axis(axis))
 
     @property
     def signal_probability(self) -> list[float] | None:
-        probability = self.finding.details.get("signal_probability")
-        return None if probability is None else list(probability.tolist())
+        """For each event of the input; 0 for one that is out of range."""
+        if "signal_probability" not in self.finding.details:
+            return None
+        probability = np.zeros(self.n_events + len(self.out_of_range))
+        probability[self.numbers - 1] = self.finding.details["signal_probability"]
+        return list(probability.tolist())
 
     @property
     def signal_yield(self) -> dict[str, Any] | None:
@@ -100,6 +116,37 @@ class Result:
             h.method, self.events, self.finding.details["signal_probability"], h.background, h.rate, h.seed
         )
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the hunt itself learns the background's shape, so that `robust` repeats its test."""
+        return self.hunter.robust is self.hunter
+
+    @cached_property
+    def robust(self) -> dict[str, Any]:
+        """The test under a smooth background of unknown shape."""
+        if self.is_smooth:
+            statistic, p = self.test_statistic, PValue(self.p_value, self.p_value_error, self.p_value_is_bound)
+        else:
+            statistic, p, _ = self.hunter.robust.test(self.events)
+        return {
+            "test_statistic": statistic,
+            "p_value": p.value,
+            "p_value_error": p.error,
+            "p_value_is_bound": p.is_bound,
+            "significance": one_sided_z(p.value),
+        }
+
+    @cached_property
+    def robust_finding(self) -> Finding:
+        if self.is_smooth:
+            return self.finding
+        return self.hunter.smooth.examine(self.events, self.hunter.background, self.hunter.rate)
+
+    @property
+    def rests_on_robust(self) -> bool:
+        """Whether the verdict does."""
+        return self.is_smooth or not self.hunter.background_is_stated
+
     @cached_property
     def tilted(self) -> list[dict[str, Any]]:
         tests = [(tilt, self.hunter.test(self.events, tilt)[1]) for tilt in self.hunter.tilts]
@@ -113,6 +160,11 @@ class Result:
         h = self.hunter
         own = {name: getattr(h.method, name) for name in ("threshold", "n_bins") if hasattr(h.method, name)}
         background = {"index": h.background.index, "table": [list(row) for row in h.background.table] or None}
+        background |= {
+            "shape": "smooth" if self.is_smooth else "fixed",
+            "scale": h.smooth.family.scale,
+            "stated": h.background_is_stated,
+        }
         return {
             "mu_b": h.rate.mu_b,
             "mu_b_error": h.rate.error,
@@ -129,11 +181,26 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         found = [*self._notes, *(model.warning for model in self.hunter.method.models if model.warning)]
+        if self.out_of_range:
+            parameter, count = self.simulator.parameter, len(self.out_of_range)
+            found.append(
+                f"Dropped {count} of {count + self.n_events} events, which lie outside the range "
+                f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
+                + "."
+            )
+        if abs(self.significance - self.robust["significance"]) > _DISAGREEMENT:
+            found.append(
+                f"The significance is {self.significance:.1f} sigma under the assumed background shape, but "
+                f"{self.robust['significance']:.1f} sigma under any smooth one. "
+                "Unless you know that shape, quote the second, and take the mass and limit from background.shape=smooth."
+            )
         if self.input_level == "truth":
             found.append("These are truth-level events, analysed without smearing. Use smear=true to smear them.")
-        for numbers in self.duplicates:
+        for numbers in self.duplicates[:_MOST_GROUPS]:
             names = ", ".join(map(self.name, numbers))
             found.append(f"Events {names} are duplicates. Copies fake a signal: remove all but one.")
+        if len(self.duplicates) > _MOST_GROUPS:
+            found.append(f"{len(self.duplicates) - _MOST_GROUPS} more groups of duplicates are in `duplicates`.")
         if self.unusual:
             names = ", ".join(map(self.name, self.unusual))
             found.append(

@@ -22,42 +22,90 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:_LISTED]) + (f" and {len(items) - _LISTED} more" if len(items) > _LISTED else "") or "none"
 
 
+def _assumed_test(result: Result) -> dict[str, Any]:
+    """In the form of `robust`."""
+    return {name: getattr(result, name) for name in result.robust}
+
+
+def leading_test(result: Result) -> dict[str, Any]:
+    """The one that the verdict rests on."""
+    return result.robust if result.rests_on_robust else _assumed_test(result)
+
+
 def verdict(result: Result) -> str:
-    if result.significance < EVIDENCE:
+    significance = leading_test(result)["significance"]
+    if significance < EVIDENCE:
         return f"No significant excess (below {EVIDENCE:g} sigma)."
-    return "An excess at discovery level." if result.significance >= DISCOVERY else "Evidence for an excess."
+    return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
 
 
-def _test(result: Result) -> list[tuple[str, str]]:
-    rate, bound = result.hunter.rate, result.p_value_is_bound
+def _axis_name(result: Result) -> str:
+    parameter = result.simulator.parameter
+    return f"log10 {parameter.name}" if parameter.log else parameter.name
+
+
+def _test(result: Result, background: str, test: dict[str, Any]) -> list[tuple[str, str]]:
+    rate = result.hunter.rate
     given = "given the number of events seen"
     if rate.mu_b is not None:
-        given = f"for {rate.mu_b:g}{f' +- {rate.error:g}' if rate.error else ''} expected background events"
-    p = (
-        f"< {result.p_value:.2g} (a bound: beyond the toys' reach)"
-        if bound
-        else f"{result.p_value:.2g} +- {result.p_value_error:.1g}"
-    )
-    tilted = [
-        f"m^{t['tilt']:+g}: {'> ' * t['p_value_is_bound']}{t['significance']:.1f} sigma (p {t['p_value']:.1g})"
-        for t in result.tilted
-    ]
+        error = f" +- {rate.error:g}" if rate.error else ""
+        given = f"for {rate.mu_b:g}{error} expected background events"
+    p, significance = f"{test['p_value']:.2g} +- {test['p_value_error']:.1g}", f"{test['significance']:.2f}"
+    if test["p_value_is_bound"]:
+        p, significance = f"< {test['p_value']:.2g} (a bound: beyond the toys' reach)", f"> {significance}"
     return [
-        ("statistic", f"{result.test_statistic:.4g}"),
+        ("background", background),
+        ("statistic", f"{test['test_statistic']:.4g}"),
         ("p-value", f"{p}, global, {given}"),
-        ("significance", f"{'> ' * bound}{result.significance:.2f} sigma, one-sided"),
-        *(("background tilted" * (k == 0), line) for k, line in enumerate(tilted) if result.n_events),
+        ("significance", f"{significance} sigma, one-sided"),
     ]
+
+
+def _smooth_lines(result: Result) -> list[tuple[str, str]]:
+    scale = result.hunter.smooth.family.scale
+    shape = f"any smooth shape: no structure narrower than {scale:.2g} in {_axis_name(result)}"
+    lines = _test(result, shape, result.robust)
+    # A wrong shape can draw the hunt's own mass away from this excess.
+    if not result.is_smooth and result.robust["significance"] >= EVIDENCE:
+        mass = result.mass_of(result.robust_finding)
+        assert mass is not None
+        lines.append((result.parameter["name"], _interval(mass, result.parameter["unit"])))
+    return lines
+
+
+def _assumed_lines(result: Result) -> list[tuple[str, str]]:
+    background = result.hunter.background
+    shape = "your table" if background.table else f"flat in {_axis_name(result)}"
+    if background.index:
+        shape += f", tilted by the index {background.index:g}"
+    lines = _test(result, shape, _assumed_test(result))
+    if result.hunter.background_is_stated and result.n_events and result.tilted:
+        least = min(result.tilted, key=lambda test: test["significance"])
+        lines.append(("if tilted", f"{least['significance']:.1f} sigma with the index changed by {least['tilt']:+g}"))
+    return lines
+
+
+def _tests(result: Result) -> list[str]:
+    if result.is_smooth:
+        return _block(_smooth_lines(result))
+    smooth, assumed = _block(_smooth_lines(result)), _block(_assumed_lines(result))
+    if result.rests_on_robust:
+        return [*smooth, "", "Only if the background has the assumed shape:", *assumed]
+    return [*assumed, "", "If the background may differ from the shape that you stated:", *smooth]
+
+
+def _block(lines: list[tuple[str, str]]) -> list[str]:
+    return [f"  {name:<18} {value}" for name, value in lines]
 
 
 def _signal(result: Result) -> list[tuple[str, str]]:
-    dropped = [number for number in range(1, result.n_events + 1) if number not in result.selected]
+    dropped = result.numbers[~result.finding.kept].tolist()
     lines = [
         ("selected", _some(list(map(result.name, result.selected)))),
         ("dropped", _some(list(map(result.name, dropped)))),
     ]
-    if result.signal_probability:
-        lines.append(("P(signal)", _some([f"{p:.2f}" for p in result.signal_probability])))
+    if result.signal_probability and len(result.signal_probability) <= _LISTED:
+        lines.append(("P(signal)", ", ".join(f"{p:.2f}" for p in result.signal_probability)))
     if result.mass:
         lines.append((result.parameter["name"], _interval(result.mass, result.parameter["unit"])))
     if result.joint:
@@ -69,17 +117,16 @@ def _signal(result: Result) -> list[tuple[str, str]]:
 
 
 def summarise(result: Result) -> str:
-    def block(lines: list[tuple[str, str]]) -> list[str]:
-        return [f"  {name:<18} {value}" for name, value in lines]
-
     count = f"{result.n_events} event{'s' * (result.n_events != 1)}"
     smeared = ", truth-level and smeared here" * (result.input_level == "smeared")
     text = [f"{count}{smeared}; method {result.method}; detector {result.detector}"]
-    text += block([(f"model {kind}", source) for kind, source in result.models.items()])
-    text += ["", verdict(result), *block(_test(result))]
+    text += _block([(f"model {kind}", source) for kind, source in result.models.items()])
+    text += ["", verdict(result), *_tests(result)]
     if result.n_events:
-        text += ["", "The signal:" if result.significance >= EVIDENCE else "If there is a signal all the same:"]
-        text += block(_signal(result))
+        significant = leading_test(result)["significance"] >= EVIDENCE
+        heading = "The signal" if significant else "If there is a signal all the same"
+        text += ["", f"{heading}:" if result.is_smooth else f"{heading}, over the assumed shape:"]
+        text += _block(_signal(result))
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
         span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
         text += ["", f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}."]

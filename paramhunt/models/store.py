@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from paramhunt.errors import InputError, unknown
+from paramhunt.models.exact import exact_model
 from paramhunt.models.file import differences, read_header, read_model
 from paramhunt.models.trained import Model
 from paramhunt.physics.detector import Detector, digest
@@ -77,8 +78,14 @@ def find_model(
 
     `choice` is a path, one of `kinds`, "shipped", "latest" (the newest in the store, debug runs included), or
     "auto": shipped if there is one for this detector, else the newest in the store that is no debug run.
+    The kind "exact" is the simulator's own likelihood, which "auto" prefers.
     """
     store, choice = store or default_store(), str(choice)
+    if "exact" in kinds and choice in ("auto", "exact") and detector.has_likelihood:
+        return exact_model(detector)
+    if choice == "exact":
+        raise InputError(f"The simulator of '{detector.name}' has no `log_likelihood`. Use a trained model.")
+    kinds = [kind for kind in kinds if kind != "exact"]
     if choice in kinds:
         kinds, choice = [choice], "auto"
     if choice not in _WHERE:

@@ -19,6 +19,7 @@ from paramhunt.stats.intervals import normalise
 
 _EVENTS = 8192
 _PAIRS = 4096
+_SEARCH_POINTS = 401
 
 
 @dataclass(eq=False)
@@ -47,6 +48,11 @@ class PosteriorModel(Model):
     @cached_property
     def grid(self) -> Array:
         return self.detector.parameter.grid(self.info["grid_points"])
+
+    @property
+    def search_points(self) -> int:
+        """Of the coarser grid that a test statistic scans."""
+        return min(_SEARCH_POINTS, len(self.grid))
 
     @torch.no_grad()
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:

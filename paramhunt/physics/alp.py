@@ -50,6 +50,7 @@ class AlpSimulator:
         lifetime = analysis["benchmark_ctau_over_mass"]
         self.benchmarks = [{"mass": mass, "ctau_over_mass": lifetime} for mass in analysis["benchmarks"]]
         self.observable_range = tuple(analysis["bump_range"])
+        self.smooth_scale = analysis.get("smooth_scale")  # older models' configs have none
         self.bump_bins = list(analysis["bump_bins"])
         # These limits lie so far beyond what the experiment can see that only a wrong unit passes them.
         energies = (min(self.selection.min_energy, self.resolution.energy_floor) / 4, analysis["max_energy"])

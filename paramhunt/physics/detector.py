@@ -111,7 +111,8 @@ class Detector:
             array = np.asarray(events, dtype=float)
         except (TypeError, ValueError) as error:
             raise InputError("Events must be an array of numbers. Read a file with read_events.") from error
-        array = array.reshape(-1, width) if array.shape in ((0,), (width,)) else array
+        if array.ndim == 1 and (width == 1 or len(array) in (0, width)):
+            array = array.reshape(-1, width)
         if array.ndim != 2 or array.shape[1] != width:
             names = ", ".join(feature.name for feature in self.features)
             raise InputError(f"Events have the shape {array.shape}. Give one row an event, with the columns {names}.")
@@ -146,6 +147,39 @@ class Detector:
                 f"The simulator of '{self.name}' has no `observable` to hunt a bump in. Use another method."
             )
         return np.asarray(self.simulator.observable(events), dtype=float)
+
+    def in_range(self, events: Array) -> Array:
+        """A mask of the events that take part in a search."""
+        if hasattr(self.simulator, "in_range"):
+            return np.asarray(self.simulator.in_range(events), dtype=bool)
+        return np.ones(len(events), dtype=bool)
+
+    @property
+    def has_range(self) -> bool:
+        return hasattr(self.simulator, "in_range")
+
+    @property
+    def has_likelihood(self) -> bool:
+        return hasattr(self.simulator, "log_likelihood")
+
+    def log_likelihood(self, events: Array, values: Array) -> Array:
+        """ln p(event | value) up to a constant for each event, (events, values)."""
+        log = np.asarray(self.simulator.log_likelihood(events, values), dtype=float)  # type: ignore[attr-defined]
+        if log.shape != (len(events), len(values)) or not (log < np.inf).all():
+            raise InputError(
+                f"`log_likelihood` of the simulator '{self.name}' must return {(len(events), len(values))} numbers, "
+                "none of them NaN or +inf. See docs/own-simulator.md."
+            )
+        return np.maximum(log, -1e30)
+
+    @property
+    def likelihood_points(self) -> int:
+        return getattr(self.simulator, "likelihood_points", 401)
+
+    @property
+    def smooth_scale(self) -> float:
+        """The narrowest structure of a smooth background, on the parameter's axis."""
+        return getattr(self.simulator, "smooth_scale", None) or 0.15 * self.parameter.span
 
     @property
     def observable_range(self) -> tuple[float, float]:

@@ -115,6 +115,7 @@ class DiphotonTable(TableSimulator):
         self.canonical, self.network_inputs, self.sharp_inputs = alp.canonical, alp.network_inputs, alp.sharp_inputs
         self.observable, self.observable_range, self.bump_bins = alp.observable, alp.observable_range, alp.bump_bins
         self.benchmarks, self.calorimeter_z = [{"mass": point["mass"]} for point in alp.benchmarks], alp.calorimeter_z
+        self.smooth_scale = alp.smooth_scale
 
     def identity(self) -> dict[str, Any]:
         own = self._alp.identity()

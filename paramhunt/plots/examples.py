@@ -22,7 +22,14 @@ def example_figures(tables: Tables, bench: Bench) -> Figures:
         if not rows or (label != lead and mass != middle):
             continue
         hunter = Hunter(
-            bench.method(label, mass), bench.background, Rate(), 4 * bench.effort.count, _BLOCKS, (), bench.seed
+            bench.method(label, mass),
+            bench.background,
+            Rate(),
+            4 * bench.effort.count,
+            _BLOCKS,
+            (),
+            bench.seed,
+            background_is_stated=True,
         )
         events = np.array([[row[feature.name] for feature in bench.detector.features] for row in rows])
         signal = f"events 1 to {sum(row['is_signal'] for row in rows)} are signal, {named(bench.parameter, mass)}"

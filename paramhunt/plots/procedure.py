@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from paramhunt.analysis.result import Result
-from paramhunt.analysis.summary import verdict
+from paramhunt.analysis.summary import leading_test, verdict
+from paramhunt.plots.spectrum import draw_spectrum, event_medians
 from paramhunt.plots.style import BLUE, GREY, RED, panels, parameter_axis
 from paramhunt.spec import Array
 from paramhunt.stats.cleaning import Step
@@ -36,7 +37,14 @@ def _posteriors(ax: Axes, result: Result) -> None:
             while any((abs(place - other) < (0.03, 0.06)).all() for other in placed):
                 place[0] += 0.01
             placed.append(place)
-            ax.text(place[0], place[1] / 1.12 + 0.01, str(row + 1), transform=ax.transAxes, ha="center", fontsize=9)
+            ax.text(
+                place[0],
+                place[1] / 1.12 + 0.01,
+                str(result.numbers[row]),
+                transform=ax.transAxes,
+                ha="center",
+                fontsize=9,
+            )
     parameter_axis(ax, parameter)
     title = "Posteriors" if result.n_events <= _DRAWN else f"First {_DRAWN} posteriors"
     ax.set(title=f"{title} (blue: selected)", ylabel="density", ylim=(0, 1.12 * densities.max()))
@@ -69,6 +77,15 @@ def _bars(ax: Axes, heights: Array, colours: list[str], line: float, **labels: s
     ax.axhline(line, color="k", linestyle="--", linewidth=1)
     _event_axis(ax, len(heights))
     ax.set(ylim=(0, 1.02), **labels)
+
+
+def _probabilities(ax: Axes, result: Result) -> None:
+    """Against the events' masses, where their numbers would say nothing."""
+    parameter, colours = result.simulator.parameter, np.where(result.finding.kept, BLUE, GREY)
+    ax.scatter(parameter.from_axis(event_medians(result)), result.finding.details["signal_probability"], 6, colours)
+    ax.axhline(0.5, color="k", linestyle="--", linewidth=1)
+    parameter_axis(ax, parameter)
+    ax.set(title="Signal probability", ylabel="if there is a signal", ylim=(0, 1.02))
 
 
 def _step(ax: Axes, step: Step, number: int, threshold: float) -> None:
@@ -104,7 +121,8 @@ def _null(ax: Axes, result: Result) -> None:
     if not result.null.weighted:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     name = "ln evidence" if result.null.weighted else "events that belong together"
-    ax.set(title="Test", xlabel=name, ylabel="probability of this or more", yscale="log")
+    title = "Test, smooth background" if result.is_smooth else "Test, assumed shape"
+    ax.set(title=title, xlabel=name, ylabel="probability of this or more", yscale="log")
     ax.legend(frameon=False, fontsize=8, loc="lower left")
 
 
@@ -142,20 +160,27 @@ def _combination(ax: Axes, result: Result, truth: float | None) -> None:
 
 def procedure_figure(result: Result, truth: float | None = None, note: str = "") -> Figure:
     details, n = result.finding.details, result.n_events
-    p = f"p {'<' if result.p_value_is_bound else '='} {result.p_value:.2g}, {result.significance:.1f}σ one-sided"
-    title = f"{result.method}, {n} event{'s' * (n != 1)}: {verdict(result)} {p}" + f"\n{note}" * bool(note)
+    test = leading_test(result)
+    p = f"p {'<' if test['p_value_is_bound'] else '='} {test['p_value']:.2g}, {test['significance']:.1f}σ one-sided"
+    background = "any smooth background" if result.rests_on_robust else "the stated background"
+    title = f"{result.method}, {n} event{'s' * (n != 1)}: {verdict(result)} {p}, for {background}"
+    if note:
+        title += f"\n{note}"
     if not n:
         figure, (ax,) = panels(1, size=(8, 1), title=title)
         ax.set_axis_off()
         return figure
     steps = details.get("steps", [])
-    count = 4 + (len(steps) if len(steps) <= _STEPS else 1)
-    figure, axes = panels(count, 2 if count == 4 else 4 if count in (7, 8) or count > 9 else 3, title=title)
+    count = 5 + (len(steps) if len(steps) <= _STEPS else 1)
+    figure, (spectrum, *axes) = panels(count, 4 if count in (7, 8) or count > 9 else 3, title=title)
+    draw_spectrum(spectrum, result)
     _posteriors(axes[0], result)
     if "scores" in details:
         _scores(axes[1], details["scores"])
     elif "window" in details:
         _window(axes[1], result)
+    elif n > _DRAWN or result.out_of_range:
+        _probabilities(axes[1], result)
     else:
         colours = [BLUE if kept else GREY for kept in result.finding.kept]
         _bars(

@@ -26,7 +26,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 METHOD_COLOURS = {
     "bump": GREY, "eco": ORANGE, "epo": BLUE, "epo_sharp": SKY, "likelihood": RED, "likelihood_nre": PURPLE,
-    "nre": BLUE, "sharp": RED,
+    "nre": BLUE, "sharp": RED, "exact": GREEN,
 }  # fmt: skip
 
 

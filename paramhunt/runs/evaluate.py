@@ -49,7 +49,7 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
         named = [
             config["models"][kind]
             for kind in kinds
-            if chosen and asked is detector and config["models"][kind] != "auto"
+            if chosen and asked is detector and config["models"].get(kind, "auto") != "auto"
         ]
         choice = str(named[0]) if named else "auto"
         kinds = [*kinds, "epo_sharp"] if named and list(kinds) == ["epo"] else kinds

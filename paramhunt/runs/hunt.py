@@ -12,15 +12,17 @@ from paramhunt.plots.procedure import procedure_figure
 from paramhunt.plots.style import save
 from paramhunt.runs.job import Job, Outcome
 
+_ROWS_PER_EVENT = 20  # that a file may hold where most can be out of range
+
 
 def _write(job: Job, result: Result) -> None:
     write_json(job.folder / "result.json", result.to_dict())
-    selected = set(result.selected)
+    selected, unusual = set(result.selected), set(result.unusual)
     optional = {"id": result.event_ids, "signal_probability": result.signal_probability}
     rows = [
-        {"event": row + 1, "selected": row + 1 in selected, "unusual": row + 1 in result.unusual}
+        {"event": row + 1, "selected": row + 1 in selected, "unusual": row + 1 in unusual}
         | {name: values[row] for name, values in optional.items() if values}
-        for row in range(result.n_events)
+        for row in (result.numbers - 1).tolist()
     ]
     write_rows(job.folder / "selection.csv", rows, ["event", "selected", "unusual"])
     save(procedure_figure(result), job.folder / "procedure")
@@ -36,13 +38,16 @@ def run(job: Job) -> Outcome:
         raise InputError("No events were given. Name their file: paramhunt hunt events=FILE detector=poor")
     detector = build_detector(config["detector"], job.config_folders)
     reading = {key: config[key] for key in ("columns", "units", "encoding", "tree", "smear", "seed")}
-    events = read_events(str(config["events"]), detector, max_events=max_events(config["method"]), **reading)
+    most = max_events(config["method"]) * (_ROWS_PER_EVENT if detector.has_range else 1)
+    events = read_events(str(config["events"]), detector, max_events=most, **reading)
     options = {key: config[key] for key in ("method", "mu_b", "mu_b_error", "posterior", "threshold", "n_bins", "seed")}
     hunter = make_hunter(
         detector,
         model=config["model_choice"],
         background_index=background["index"],
         background_table=background["table"],
+        background_shape=background["shape"],
+        background_scale=background["scale"],
         tilts=background["tilts"],
         toys=toys["count"],
         blocks=toys["blocks"],
@@ -51,7 +56,7 @@ def run(job: Job) -> Outcome:
         **options,
     )
     if toys["job"] is not None:
-        made = hunter.run_share(len(events), toys["job"], toys["jobs"])
+        made = hunter.run_share(int(detector.in_range(events).sum()), toys["job"], toys["jobs"])
         return Outcome(
             f"{made} blocks of toys are in {hunter.cache}. The same command without toys.job merges all jobs'."
         )
@@ -59,4 +64,5 @@ def run(job: Job) -> Outcome:
     _write(job, result)
     text = summarise(result)
     write_bytes(job.folder / "summary.txt", f"{text}\n".encode())
-    return Outcome(text, {"p_value": result.p_value, "significance": result.significance})
+    metrics = {"p_value": result.p_value, "significance": result.significance}
+    return Outcome(text, metrics | {"robust_significance": result.robust["significance"]})

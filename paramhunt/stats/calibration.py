@@ -1,7 +1,7 @@
 """From toys to p-values. Toys are tallied in a fixed histogram, so memory does not grow with their number."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,10 @@ class Null:
     @property
     def toys(self) -> int:
         return round(self.tallies[:, 0].sum(dtype=float))
+
+    def shifted(self, by: float) -> "Null":
+        """Of a statistic that is higher by so much."""
+        return replace(self, scale=replace(self.scale, low=self.scale.low + by))
 
     def p_value(self, statistic: float) -> PValue:
         start, toys = int(self.scale.index(statistic)), self.toys

@@ -23,6 +23,7 @@ from paramhunt.stats.toys import Rate, Toys
 SMALLEST_RATIO = 2e-3  # the statistic takes smaller ones as 0, in data and toys alike, which makes events sparse
 LARGEST_RATIO = 1e6
 RESCALE_EVERY = 12  # factors that cannot overflow together
+_NEGLIGIBLE = 1e-5  # of the evidence
 
 
 class Ratios:
@@ -56,8 +57,10 @@ class Quadrature:
     @classmethod
     def for_statistic(cls, rate: Rate, n: int) -> "Quadrature":
         """The prior expects a signal that can just be seen. The fraction form is exact up to 15 events."""
-        mean = 3 + math.sqrt((rate.mu_b or 0) + rate.error**2)
-        return cls(rate, 16 if (rate.mu_b or n) <= 30 else 32, mean, mean)
+        mean, size = 3 + math.sqrt((rate.mu_b or 0) + rate.error**2), rate.mu_b or n
+        if size <= 30:
+            return cls(rate, 16, mean, mean)
+        return cls(rate, 64 if rate.mu_b is None and n > 2000 else 32, mean, mean)
 
     @classmethod
     def for_inference(cls, rate: Rate, n: int, nodes: int = 0) -> "Quadrature":
@@ -95,11 +98,15 @@ def _sum(values: Array) -> float:
 
 
 @jit(_nrt=False)
-def _log_product(values: Array, spans: Array, prior: Array, members: Array, a: float, product: Array) -> float:
+def _log_product(
+    values: Array, spans: Array, prior: Array, members: Array, divisors: Array, odds: float, product: Array
+) -> float:
+    """ln ⟨Π_i (1 + odds r_i(m) / divisor_i)⟩_m. It leaves in `product` what each mass adds, up to a factor."""
     shift = 0.0
     for g in range(len(prior)):
         product[g] = prior[g]
     for i, row in enumerate(members):
+        a = odds / divisors[i]
         for k in range(np.uint64(spans[row, 0]), np.uint64(spans[row, 1])):  # unsigned, so that the loop vectorises
             product[k] *= 1 + a * values[row, k]
         if i % RESCALE_EVERY == RESCALE_EVERY - 1:
@@ -114,11 +121,34 @@ def _log_product(values: Array, spans: Array, prior: Array, members: Array, a: f
 @jit(parallel=True)
 def _products(values: Array, spans: Array, prior: Array, members: Array, sizes: Array, odds: Array, out: Array) -> None:
     for piece in prange((len(sizes) + 15) // 16):
-        product = np.empty(len(prior))
+        product, ones = np.empty(len(prior)), np.ones(members.shape[1])
         for t in range(piece * 16, min(piece * 16 + 16, len(sizes))):
             toy = members[t, : sizes[t]]
             for j in range(len(odds)):
-                out[t, j] = _log_product(values, spans, prior, toy, odds[j], product)
+                out[t, j] = _log_product(values, spans, prior, toy, ones, odds[j], product)
+
+
+@jit(parallel=True)
+def _rescaled(
+    values: Array, spans: Array, prior: Array, toys: Toys, divisors: Array, odds: Array, log_weights: Array
+) -> tuple[Array, Array]:
+    members, sizes = toys
+    evidence, points = np.full(len(sizes), -np.inf), np.zeros(len(sizes), np.int64)
+    for piece in prange((len(sizes) + 15) // 16):
+        product, best = np.empty(len(prior)), np.empty(len(prior))
+        for t in range(piece * 16, min(piece * 16 + 16, len(sizes))):
+            toy, highest, total = members[t, : sizes[t]], -np.inf, 0.0
+            for j in range(len(odds)):
+                term = log_weights[sizes[t], j] + _log_product(values, spans, prior, toy, divisors[t], odds[j], product)
+                if term > highest:
+                    total, highest = total * math.exp(highest - term) + 1, term
+                    product, best = best, product
+                elif math.exp(term - highest) < _NEGLIGIBLE:  # stronger signals fit worse still
+                    break
+                else:
+                    total += math.exp(term - highest)
+            evidence[t], points[t] = highest + math.log(total), best.argmax()
+    return evidence, points
 
 
 def log_terms(ratios: Ratios, toys: Toys, quadrature: Quadrature) -> Array:
@@ -137,3 +167,13 @@ def log_sum(terms: Array) -> Array:
 def log_evidence(ratios: Ratios, toys: Toys, quadrature: Quadrature) -> Array:
     """ln B for each toy."""
     return log_sum(log_terms(ratios, toys, quadrature))
+
+
+def rescaled_evidence(ratios: Ratios, toys: Toys, quadrature: Quadrature, densities: Array) -> tuple[Array, Array]:
+    """ln B and the likeliest grid point, where each toy has a background of its own.
+
+    `densities` is (toys, largest size): each event's density in that background over the one that `ratios` assume.
+    """
+    log_weights = np.array(quadrature.log_weights(np.arange(toys.members.shape[1] + 1)), order="C")
+    found = _rescaled(ratios.values, ratios.spans, ratios.prior, toys, densities, quadrature.odds, log_weights)
+    return found[0], found[1]

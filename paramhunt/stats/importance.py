@@ -29,8 +29,10 @@ def _choose(running: Array, sizes: Array, points: Array, odds: Array, seed: int,
             members[t, i] = i * width + (int(v * width) if even else np.searchsorted(sums, v * sums[-1]))
 
 
-def weighted_null(ratios: Ratios, counts: Array, quadrature: Quadrature, toys: int, seed: int) -> tuple[Array, Array]:
-    """ln B and the weight of each toy. `counts` is P(n) under the null."""
+def weighted_toys(
+    ratios: Ratios, counts: Array, quadrature: Quadrature, toys: int, seed: int
+) -> tuple[Toys, Array, Array]:
+    """The toys, with the ln B and the weight of each. `counts` is P(n) under the null."""
     slots, grid = max(len(counts) - 1, 1), len(ratios.prior)
     width = len(ratios) // slots
     running = np.ascontiguousarray(ratios.values[: slots * width].T).reshape(grid, slots, width).cumsum(2, dtype=float)
@@ -52,4 +54,9 @@ def weighted_null(ratios: Ratios, counts: Array, quadrature: Quadrature, toys: i
     _choose(running, sizes, points, np.append(quadrature.odds, 0)[node], derive(seed, "events"), members)
     terms = log_terms(ratios, Toys(members, sizes), quadrature)
     density = np.exp(np.minimum(log_sum(terms - log_z), 300)) / quadrature.nodes
-    return log_sum(terms), 2 / (1 + density)
+    return Toys(members, sizes), log_sum(terms), 2 / (1 + density)
+
+
+def weighted_null(ratios: Ratios, counts: Array, quadrature: Quadrature, toys: int, seed: int) -> tuple[Array, Array]:
+    """The ln B and the weights of `weighted_toys`."""
+    return weighted_toys(ratios, counts, quadrature, toys, seed)[1:]

@@ -21,9 +21,9 @@ class Toys(NamedTuple):
     sizes: Array  # (toys,)
 
     @classmethod
-    def of_all(cls, n: int) -> "Toys":
-        """One experiment that holds a whole pool of n events: the observed data."""
-        return cls(np.arange(n, dtype=np.int32)[None], np.array([n]))
+    def of_all(cls, n: int, copies: int = 1) -> "Toys":
+        """An experiment that holds a whole pool of n events: the observed data."""
+        return cls(np.tile(np.arange(n, dtype=np.int32), (copies, 1)), np.full(copies, n))
 
 
 @dataclass(frozen=True)

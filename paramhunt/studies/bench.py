@@ -74,13 +74,14 @@ class Bench:
         self._nulls: dict[tuple[Any, ...], Array] = {}
 
     def _model(self, label: str) -> Model:
-        return self.models([str(METHODS[label][0])], self.detector, None)
+        kind = str(METHODS[label][0])
+        return self.models(["exact", kind] if label == "likelihood" else [kind], self.detector, None)
 
     def posterior(self, label: str) -> PosteriorModel:
         """What gives the mass for a method. ECO and the bump hunt borrow NRE, or `sharp` where there is no NRE."""
         own = self.own.get(label)
         model = own.posterior if isinstance(own, PairModel) else own
-        model = model or self.models(["nre", "sharp"], self.detector, None)
+        model = model or self.models(["exact", "nre", "sharp"], self.detector, None)
         assert isinstance(model, PosteriorModel)
         return model
 

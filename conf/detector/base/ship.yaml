@@ -44,4 +44,5 @@ analysis:  # has no effect on events, so it is no part of a model's detector
   benchmark_ctau_over_mass: 1.0
   bump_range: [-1.5, 0.8]  # log10(m_gg / GeV)
   bump_bins: [4, 11, 30]  # edges, for each benchmark
+  smooth_scale: 0.25  # a smooth background has no structure narrower than this, in log10(m)
   max_energy: 2000.0  # a file with more is taken to be in another unit

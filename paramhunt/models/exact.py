@@ -1,0 +1,35 @@
+"""A simulator's own likelihood in the place of a trained model."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from paramhunt.models.trained import PosteriorModel
+from paramhunt.physics.detector import Detector, digest
+from paramhunt.spec import Array
+
+_CELLS = 1 << 20  # of (event, grid point) at a time
+
+
+class ExactModel(PosteriorModel):
+    @property
+    def search_points(self) -> int:
+        """Its peaks cannot be widened to suit a coarser grid."""
+        return len(self.grid)
+
+    def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
+        array, values = self.detector.as_events(events), self.detector.parameter.from_axis(grid)
+        out, rows = np.empty((len(array), len(grid)), dtype=np.float32), max(1, _CELLS // len(grid))
+        for start in range(0, len(array), rows):
+            out[start : start + rows] = self.detector.log_likelihood(array[start : start + rows], values)
+        return out
+
+
+@lru_cache(maxsize=16)
+def exact_model(detector: Detector) -> ExactModel:
+    info = {"kind": "exact", "grid_points": detector.likelihood_points, "debug": False}
+    model = ExactModel("exact", None, detector, info, source="the simulator's own likelihood")
+    heights = model.log_posterior(detector.sample(32, seed=0)).max(axis=1)
+    model.digest = digest(detector.fingerprint, info, [f"{height:.4g}" for height in heights])
+    return model

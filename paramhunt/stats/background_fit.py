@@ -1,0 +1,153 @@
+"""The fit of a background that is a sum of known components with unknown yields.
+
+With C_ik the density of event i in component k, the yields v maximise
+
+    F(v) = Σ_i ln Σ_k v_k C_ik − Σ_k v_k + Σ_k α_k ln v_k.
+
+The last term adds α_k imagined events to each component, which keeps every yield above 0 and steadies a fit to few
+events. A signal is one more component, the last. F is concave, so primal-dual Newton steps find its one maximum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from paramhunt.jit import jit
+from paramhunt.spec import Array
+from paramhunt.stats.toys import Toys
+
+_SIGNAL_COUNT = 1.0  # the signal's α
+_TOLERANCE = 1e-4  # of F
+_MOST_STEPS = 60
+_TO_BOUNDARY = 0.95  # a step goes at most this share of the way to 0
+_NO_SHARE = 1e-7  # an event adds no curvature to a component that it is less likely than this to come from
+_PIECE = 8  # fits that a thread takes at a time
+
+
+class Fit(NamedTuple):
+    """One row for each toy."""
+
+    yields: Array  # (toys, components), the imagined events included
+    signal_yield: Array
+    densities: Array  # (toys, largest size): of each event, in the fitted background shape
+    log_likelihood: Array  # of all events in that shape, plus `log_prior`
+    log_prior: Array  # what the imagined events add; 0 at best
+
+    @property
+    def shares(self) -> Array:
+        return np.asarray(self.yields / self.yields.sum(axis=1, keepdims=True))
+
+
+@jit(_nrt=False)
+def _solve(matrix: Array, vector: Array, size: int) -> None:
+    """Gaussian elimination on the upper triangle of a positive matrix. The solution replaces `vector`."""
+    for k in range(size):
+        for row in range(k + 1, size):
+            factor = matrix[k, row] / matrix[k, k]
+            vector[row] -= factor * vector[k]
+            for column in range(np.uint64(row), np.uint64(size)):  # unsigned, so that the loop vectorises
+                matrix[row, column] -= factor * matrix[k, column]
+    for k in range(size - 1, -1, -1):
+        for column in range(k + 1, size):
+            vector[k] -= matrix[k, column] * vector[column]
+        vector[k] /= matrix[k, k]
+
+
+@jit(_nrt=False)
+def _maximise(densities: Array, counts: Array, yields: Array, free: int, curvature: Array, vectors: Array) -> None:
+    """Improve the first `free` of `yields` in place; the others stay. The last two arguments are room to work in."""
+    gradient, step, dual = vectors[0], vectors[1], vectors[2]
+    for k in range(free):
+        dual[k] = counts[k] / yields[k]
+    for _ in range(_MOST_STEPS):
+        for k in range(free):
+            gradient[k] = counts[k] / yields[k] - 1
+            for column in range(free):
+                curvature[k, column] = 0
+            curvature[k, k] = dual[k] / yields[k]
+        for i in range(len(densities)):
+            total = 0.0
+            for k in range(len(yields)):
+                total += yields[k] * densities[i, k]
+            inverse = 1 / total
+            for k in range(free):
+                slope = densities[i, k] * inverse
+                gradient[k] += slope
+                if slope * yields[k] > _NO_SHARE:
+                    for column in range(np.uint64(k), np.uint64(free)):
+                        curvature[k, column] += slope * inverse * densities[i, column]
+        for k in range(free):
+            step[k] = gradient[k]
+        _solve(curvature, step, free)
+
+        gain, length = 0.0, 1.0
+        for k in range(free):
+            gain += step[k] * gradient[k]
+            if step[k] < 0:
+                length = min(length, -_TO_BOUNDARY * yields[k] / step[k])
+        for k in range(free):
+            dual[k] = max((counts[k] - dual[k] * step[k]) / yields[k], (1 - _TO_BOUNDARY) * dual[k])
+            yields[k] += length * step[k]
+        if gain < _TOLERANCE:
+            return
+
+
+@jit(parallel=True)
+def _fit_toys(
+    components: Array, counts: Array, members: Array, sizes: Array, signal: Array, free: int, yields: Array, out: Array
+) -> None:
+    """`out` gets each event's density in the fitted background shape."""
+    last = components.shape[1]
+    for piece in prange((len(sizes) + _PIECE - 1) // _PIECE):
+        densities = np.empty((members.shape[1], last + 1))
+        curvature, vectors = np.empty((last + 1, last + 1)), np.empty((3, last + 1))
+        for t in range(piece * _PIECE, min((piece + 1) * _PIECE, len(sizes))):
+            for i in range(sizes[t]):
+                for k in range(last):
+                    densities[i, k] = components[members[t, i], k]
+                densities[i, last] = signal[t, i]
+            _maximise(densities[: sizes[t]], counts, yields[t], free, curvature, vectors)
+            whole = 0.0
+            for k in range(last):
+                whole += yields[t, k]
+            for i in range(sizes[t]):
+                total = 0.0
+                for k in range(last):
+                    total += yields[t, k] * densities[i, k]
+                out[t, i] = total / whole
+
+
+def fit_background(
+    components: Array, counts: Array, toys: Toys, signal: Array | None = None, signal_yield: Array | None = None
+) -> Fit:
+    """Fit each toy. `components` is C, (pool, k), and `counts` is α.
+
+    `signal` is the density of each toy's events in a signal, (toys, largest size). Its yield is fitted too, unless
+    `signal_yield` gives one for each toy.
+    """
+    size, free = len(counts), len(counts)
+    yields = np.zeros((len(toys.sizes), size + 1))
+    yields[:, :size] = counts + toys.sizes[:, None] / size
+    if signal is None:
+        signal = np.zeros(toys.members.shape)
+    elif signal_yield is None:
+        yields[:, size], free = _SIGNAL_COUNT + toys.sizes / 20, size + 1
+    else:
+        yields[:, size] = signal_yield
+    densities = np.ones(toys.members.shape)
+    components, signal = np.ascontiguousarray(components, dtype=float), np.ascontiguousarray(signal, dtype=float)
+    _fit_toys(components, np.append(counts, _SIGNAL_COUNT), toys.members, toys.sizes, signal, free, yields, densities)
+    background = yields[:, :size]
+    shares = background / background.sum(axis=1, keepdims=True)
+    log_prior = np.log(shares / (counts / math.fsum(counts))) @ counts
+    return Fit(background, yields[:, size], densities, np.log(densities).sum(axis=1) + log_prior, log_prior)
+
+
+def yield_covariance(components: Array, counts: Array, yields: Array, signal: Array, signal_yield: float) -> Array:
+    """Of the background's yields in one fit with a free signal: a corner of the inverse of F's curvature."""
+    densities, every = np.column_stack([components, signal]), np.append(yields, signal_yield)
+    slopes = densities / (densities @ every)[:, None]
+    curvature = slopes.T @ slopes + np.diag(np.append(counts, _SIGNAL_COUNT) / every**2)
+    return np.linalg.inv(curvature)[:-1, :-1]
