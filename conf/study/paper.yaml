@@ -9,9 +9,14 @@ defaults:
   - examples@study.parts.examples
   - false_alarm@study.parts.false_alarm
   - override /detector: released_poor
+  - _self_
 
 study:
   name: paper
+  parts:
+    false_alarm:  # the smooth test is no part of the paper
+      sizes: []
+      mixes: []
   pairs:  # `detector` runs together with the other of its pair
     - [released_good, released_poor]
     - [good, poor]

@@ -1,5 +1,6 @@
 """The three steps on one data set."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from paramhunt.analysis.null import NullToys
 from paramhunt.analysis.smooth import SmoothHunt
 from paramhunt.analysis.smooth_family import check_scale
 from paramhunt.errors import InputError, check_number, unknown
+from paramhunt.models.levelled import levelled
 from paramhunt.models.store import find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
@@ -29,6 +31,7 @@ KINDS = {
     "bump": ("exact", "nre", "sharp"),
 }
 LARGEST_TOY = 1000  # events, for the likelihood hunt
+_LEVEL_FROM = 200  # events, where a network's small bias starts to pass for a signal
 Choice = str | Path | Model
 
 
@@ -109,6 +112,14 @@ class Hunter:
     def robust(self) -> "Hunter":
         return self if self.smooth is self.method else replace(self, method=self.smooth, tilts=())
 
+    def for_sample(self, n: int) -> "Hunter":
+        """The hunter of n events: for many, the likelihood hunt takes the `levelled` model."""
+        if not isinstance(self.method, LikelihoodHunt) or (self.rate.mu_b or n) < _LEVEL_FROM:
+            return self
+        method = copy.copy(self.method)
+        method.posterior = levelled(method.posterior)
+        return replace(self, method=method)
+
     def _toy_count(self, size: float) -> int:
         if self.toys:
             return self.toys
@@ -129,7 +140,7 @@ class Hunter:
 
     def null_toys(self, n: int, tilt: float = 0.0) -> tuple[NullToys, int]:
         """The toys of one background, and how many blocks it gets: a tilted one has a quarter."""
-        shrinkage, rate, blocks = self._shrinkage(n), self.rate, self.blocks
+        method, shrinkage, rate, blocks = self.for_sample(n).method, self._shrinkage(n), self.rate, self.blocks
         if rate.mu_b is not None:
             rate = Rate(rate.mu_b * shrinkage, min(rate.error * math.sqrt(shrinkage), rate.mu_b * shrinkage))
         n = round(n * shrinkage)
@@ -138,7 +149,7 @@ class Hunter:
             shapes = self.method.family.toy_shapes
             blocks = len(shapes) * math.ceil(blocks / len(shapes))
         per_block = math.ceil(self._toy_count(rate.mu_b or n) / blocks)
-        null = NullToys(self.method, self.background.tilted(tilt), rate, n, per_block, self.seed, self.cache, shapes)
+        null = NullToys(method, self.background.tilted(tilt), rate, n, per_block, self.seed, self.cache, shapes)
         return null, max(2, blocks // 4) if tilt else blocks
 
     def null(self, n: int, tilt: float = 0.0) -> Null:
@@ -149,8 +160,9 @@ class Hunter:
 
     def test(self, events: Array, tilt: float = 0.0) -> tuple[float, PValue, Null]:
         """Step one: the statistic, its p-value and the toys behind that."""
-        pool = self.method.prepare(events, self.background.tilted(tilt))
-        statistic = self.method.statistic(pool, Toys.of_all(len(events)), self.rate)[0].item()
+        method = self.for_sample(len(events)).method
+        pool = method.prepare(events, self.background.tilted(tilt))
+        statistic = method.statistic(pool, Toys.of_all(len(events)), self.rate)[0].item()
         null = self.null(len(events), tilt)
         # Without a rate, one event or none cannot speak for a signal, whatever the rounding of the statistic.
         trivial = len(events) < (2 if self.rate.mu_b is None else 1)

@@ -17,6 +17,8 @@ from paramhunt.stats.mixture import Mixture
 from paramhunt.stats.toys import Rate, Toys
 
 _ROUGH_NODES = 48  # enough to find where the posterior lies
+_MOST_CELLS = 12_000_000  # of (event, grid point) in memory
+_PIECE = 500_000  # such cells at a time
 
 
 class LikelihoodHunt:
@@ -55,12 +57,15 @@ class LikelihoodHunt:
 
     def ratios(self, events: Array, background: Background, grid: Array) -> Array:
         """As `prepare`, at full resolution and on any grid."""
-        model = self.posterior
-        own = model.log_likelihood(events, model.grid)
-        log_expected = log_sum(own + background.log_density(self.parameter, model.grid) + np.log(weights(model.grid)))
-        return np.asarray(
-            np.exp((own if grid is model.grid else model.log_likelihood(events, grid)) - log_expected[:, None])
-        )
+        model, out = self.posterior, np.empty((len(events), len(grid)))
+        log_weights = background.log_density(self.parameter, model.grid) + np.log(weights(model.grid))
+        rows = max(1, _PIECE // len(model.grid))
+        for start in range(0, len(events), rows):
+            piece = events[start : start + rows]
+            own = model.log_likelihood(piece, model.grid)
+            wanted = own if grid is model.grid else model.log_likelihood(piece, grid)
+            out[start : start + rows] = np.exp(wanted - log_sum(own + log_weights)[:, None])
+        return out
 
     def refitted_ratios(self, events: Array, background: Background, rate: Rate, grid: Array) -> tuple[Array, Array]:
         """The ratios over the background that goes with a signal at each point, and that background's ln likelihood.
@@ -77,8 +82,10 @@ class LikelihoodHunt:
             ratios, log_background = self.refitted_ratios(events, background, rate, grid)
             return Mixture(ratios, grid, Quadrature.for_inference(rate, len(events), nodes), log_background)
 
-        rough = mixture_on(self.posterior.grid, _ROUGH_NODES).log_posterior
-        mixture = mixture_on(zoomed_grid(rough, self.posterior.grid))
+        grid = self.posterior.grid
+        if len(events) * len(grid) > _MOST_CELLS:
+            grid = self.parameter.grid(max(_MOST_CELLS // len(events), len(self.grid)))
+        mixture = mixture_on(zoomed_grid(mixture_on(grid, _ROUGH_NODES).log_posterior, grid))
         probability = mixture.signal_probabilities()
         strengths = self.strength_probabilities(events, background, mixture)
         signal_yield = summary(mixture.yield_quantiles(central_levels(), strengths))

@@ -63,7 +63,7 @@ class NullToys:
         key = f"{self.key}-{blocks}"
         if key not in _nulls:
             tallies = np.stack([self.block(number) for number in range(blocks)])
-            _nulls[key] = Null(self.method.scale, tallies, self.method.weighted)
+            _nulls[key] = Null(self.method.scale, tallies, self.method.weighted, len(self.true_shapes) or 1)
             while sum(null.tallies.nbytes for null in _nulls.values()) > _REMEMBERED << 20 and len(_nulls) > 1:
                 _nulls.popitem(last=False)
         _nulls.move_to_end(key)

@@ -40,7 +40,7 @@ class Result:
         input_level: str = "measured",
         notes: Sequence[str] = (),
     ) -> None:
-        self.hunter, self.input_level, self._notes = hunter, input_level, list(notes)
+        self.input_level, self._notes = input_level, list(notes)
         self.method = hunter.method.name
         self.models = {model.kind: model.source for model in hunter.method.models}
         self.event_ids = None if event_ids is None else list(event_ids)
@@ -55,6 +55,7 @@ class Result:
             raise InputError(
                 f"method={self.method} takes at most {max_events(self.method)} events, not {len(events)}. Select fewer."
             )
+        self.hunter = hunter.for_sample(self.n_events)
         self.test_statistic, p, self.null = hunter.test(events)
         self.p_value, self.p_value_error, self.p_value_is_bound = p
         self.significance = one_sided_z(self.p_value)
@@ -140,7 +141,9 @@ class Result:
     def robust_finding(self) -> Finding:
         if self.is_smooth:
             return self.finding
-        return self.hunter.smooth.examine(self.events, self.hunter.background, self.hunter.rate)
+        return self.hunter.robust.for_sample(self.n_events).method.examine(
+            self.events, self.hunter.background, self.hunter.rate
+        )
 
     @property
     def rests_on_robust(self) -> bool:
@@ -192,7 +195,7 @@ class Result:
             found.append(
                 f"The significance is {self.significance:.1f} sigma under the assumed background shape, but "
                 f"{self.robust['significance']:.1f} sigma under any smooth one. "
-                "Unless you know that shape, quote the second, and take the mass and limit from background.shape=smooth."
+                "Unless you know that shape, quote the second, and use background.shape=smooth for mass and limit."
             )
         if self.input_level == "truth":
             found.append("These are truth-level events, analysed without smearing. Use smear=true to smear them.")

@@ -7,16 +7,20 @@ import numpy as np
 
 from paramhunt.analysis.background import Background
 from paramhunt.analysis.likelihood import LikelihoodHunt
-from paramhunt.analysis.smooth_family import SIMPLE_UP_TO, Components, SmoothFamily
+from paramhunt.analysis.smooth_family import Components, SmoothFamily
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.spec import Array
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum
 from paramhunt.stats.fitted_evidence import Shapes, best_shapes, log_fitted_evidence
+from paramhunt.stats.fitted_importance import signal_tilts, tilted_toys
 from paramhunt.stats.importance import weighted_toys
 from paramhunt.stats.intervals import quantiles, weights
 from paramhunt.stats.mixture import Mixture
 from paramhunt.stats.toys import Rate, Toys
 
+_FEW = 80  # events
+_BROAD = 0.15  # of the range, where a typical event's ratio is above 0
+_ABSORBED_FROM = 40  # events, where the fit starts to absorb much of such a broad signal
 _FITTED_POINTS = 201  # of a grid; the background is interpolated between them
 _YIELD_MASSES = 5
 _YIELD_FITS = 17  # for each of those
@@ -25,7 +29,7 @@ _YIELD_FITS = 17  # for each of those
 def _quadrature(rate: Rate, n: int) -> Quadrature:
     """Half the usual nodes for few events, where every simple shape needs its own sum."""
     usual = Quadrature.for_statistic(rate, n)
-    return replace(usual, nodes=usual.nodes // 2) if (rate.mu_b or n) <= SIMPLE_UP_TO else usual
+    return replace(usual, nodes=usual.nodes // 2) if (rate.mu_b or n) <= _FEW else usual
 
 
 def _some(count: int, most: int) -> Array:
@@ -61,7 +65,15 @@ class SmoothHunt(LikelihoodHunt):
         return log_fitted_evidence(pool, densities, components.candidates, toys, _quadrature(rate, n))
 
     def null_toys(self, pool: Ratios, rate: Rate, n: int, count: int, seed: int) -> tuple[Array, Array]:
-        toys, _, toy_weights = weighted_toys(pool, rate.counts(n), _quadrature(rate, n), count, seed)
+        counts, size = rate.counts(n), rate.mu_b or n
+        is_broad = np.median(np.diff(pool.spans)) > _BROAD * len(self.grid)
+        if is_broad and size >= _ABSORBED_FROM:
+            densities = self.in_components(pool, self.components(rate, n).free_sum())
+            toys, toy_weights = tilted_toys(signal_tilts(pool, densities, counts), counts, count, seed)
+        else:
+            # Among many events, most signal fractions would be far more than can just be seen.
+            proposal = _quadrature(Rate(n) if rate.mu_b is None and n > _FEW else rate, n)
+            toys, _, toy_weights = weighted_toys(pool, counts, proposal, count, seed)
         return self.statistic(pool, toys, rate), toy_weights
 
     def _fit(

@@ -27,8 +27,9 @@ _FINEST = 1 / 30  # of the range
 _FLOOR = 1e-5  # of the stated background, in every shape, so that no event is impossible
 
 _EVEN_AT = 50  # events, where the free sum has the weight of all simple shapes together
+_USUAL_SCALE = 0.15  # of the range. A finer one allows more shapes than the list holds, so the free sum leads sooner.
 _WEIGHT_POWER = 6.5  # of the number of events
-SIMPLE_UP_TO = 80  # events
+_SIMPLE_UP_TO = 1.6  # times the events at which the weights are even
 _FREE_SLOPE = 1.25 * STEEPEST
 _KERNEL_SPACING = 0.7  # in widths
 _REFINE_FROM, _REFINE_TO = 50, 500  # events, between which the Gaussians get narrower and reach past the range's ends
@@ -100,9 +101,10 @@ class SmoothFamily:
         counts = np.exp([kernel.log_factor(self.parameter, grid) for kernel in kernels]) @ (stated * weights(grid))
         counts = _KERNEL_COUNT * (counts + _FLOOR) / (counts + _FLOOR).sum()
         counts = np.concatenate([[_STATED_COUNT, counts.mean(), counts.mean()], counts])
-        candidates = [Candidate(_WEIGHT_POWER * math.log(size / _EVEN_AT), np.arange(len(factors)), counts)]
+        even_at = _EVEN_AT * min(self.scale / self.parameter.span / _USUAL_SCALE, 1) ** 2
+        candidates = [Candidate(_WEIGHT_POWER * math.log(size / even_at), np.arange(len(factors)), counts)]
 
-        if size <= SIMPLE_UP_TO:
+        if size <= _SIMPLE_UP_TO * even_at:
             for kind, simple in self._simple_factors.items():
                 for factor in simple:
                     weight = _SHARES[kind] / len(simple)

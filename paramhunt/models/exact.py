@@ -10,13 +10,14 @@ from paramhunt.physics.detector import Detector, digest
 from paramhunt.spec import Array
 
 _CELLS = 1 << 20  # of (event, grid point) at a time
+_FINER = 5  # times, for the narrower posterior of several events
 
 
 class ExactModel(PosteriorModel):
     @property
     def search_points(self) -> int:
-        """Its peaks cannot be widened to suit a coarser grid."""
-        return len(self.grid)
+        """Its peaks cannot be widened to suit a grid, so the simulator says how many points resolve them."""
+        return self.detector.likelihood_points
 
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
         array, values = self.detector.as_events(events), self.detector.parameter.from_axis(grid)
@@ -28,7 +29,7 @@ class ExactModel(PosteriorModel):
 
 @lru_cache(maxsize=16)
 def exact_model(detector: Detector) -> ExactModel:
-    info = {"kind": "exact", "grid_points": detector.likelihood_points, "debug": False}
+    info = {"kind": "exact", "grid_points": _FINER * (detector.likelihood_points - 1) + 1, "debug": False}
     model = ExactModel("exact", None, detector, info, source="the simulator's own likelihood")
     heights = model.log_posterior(detector.sample(32, seed=0)).max(axis=1)
     model.digest = digest(detector.fingerprint, info, [f"{height:.4g}" for height in heights])

@@ -10,6 +10,7 @@ from paramhunt.analysis.summary import leading_test, verdict
 from paramhunt.plots.spectrum import draw_spectrum, event_medians
 from paramhunt.plots.style import BLUE, GREY, RED, panels, parameter_axis
 from paramhunt.spec import Array
+from paramhunt.stats.calibration import SMALLEST_P
 from paramhunt.stats.cleaning import Step
 from paramhunt.stats.intervals import quantiles
 
@@ -114,8 +115,9 @@ def _window(ax: Axes, result: Result) -> None:
 
 def _null(ax: Axes, result: Result) -> None:
     scale, weight = result.null.scale, result.null.tallies[:, 1].sum(axis=0)
-    tail, values = weight[::-1].cumsum()[::-1] / weight.sum(), scale.low + scale.step * np.arange(scale.bins)
-    shown = (tail > result.p_value / 100) & (np.arange(scale.bins) >= np.argmax(weight > 0))
+    values = scale.low + scale.step * np.arange(scale.bins)
+    tail = result.null.tail(values)
+    shown = (tail > max(result.p_value / 100, SMALLEST_P)) & (np.arange(scale.bins) >= np.argmax(weight > 0))
     ax.plot(values[shown], tail[shown], "-" if result.null.weighted else "o-", color=GREY, label="background toys")
     ax.axvline(result.test_statistic, color=RED, label="observed")
     if not result.null.weighted:

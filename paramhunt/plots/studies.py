@@ -187,6 +187,22 @@ def scaling(tables: Tables, parameter: Parameter) -> Figures:
     yield "scaling", figure
 
 
+def _shapes_figure(rows: Rows) -> Figure:
+    levels, sizes, shapes = (distinct(rows, key) for key in ("level", "n_events", "true_shape"))
+    figure, axes = panels(len(levels) * len(sizes), len(sizes), (4.4, 4.4), "False alarms by the true background")
+    for ax, (level, n) in zip(axes, product(levels, sizes), strict=True):
+        for (assumed, own), colour in zip(
+            groups(where(rows, level=level, n_events=n), "background_shape"), (RED, BLUE), strict=True
+        ):
+            rates = column(own, "rate").clip(level / 20)
+            ax.errorbar(rates, range(len(shapes)), xerr=column(own, "rate_error"), fmt=".", color=colour, label=assumed)
+        ax.axvline(level, color="k", linestyle=":", label="nominal")
+        ax.set_yticks(range(len(shapes)), shapes, fontsize=8)
+        ax.set(title=f"{n} events, p ≤ {level:g}", xlabel="false-alarm rate", xscale="log", xlim=(level / 25, 1.2))
+    axes[0].legend(frameon=False, fontsize=8)
+    return figure
+
+
 def false_alarm(tables: Tables, parameter: Parameter) -> Figures:
     figure, axes = panels(len(distinct(tables["false_alarm"], "level")), size=(5, 3.8))
     for ax, (level, rows) in zip(axes, groups(tables["false_alarm"], "level"), strict=True):
@@ -210,6 +226,8 @@ def false_alarm(tables: Tables, parameter: Parameter) -> Figures:
         )
     axes[0].legend(frameon=False, fontsize=8)
     yield "false_alarm", figure
+    for method, rows in groups(tables.get("false_alarm_shapes", []), "method"):
+        yield f"false_alarm_shapes_{method}", _shapes_figure(rows)
 
 
 FIGURES: dict[str, Callable[[Tables, Parameter], Figures]] = {

@@ -22,8 +22,6 @@ _SIGNAL_COUNT = 1.0  # the signal's α
 _TOLERANCE = 1e-4  # of F
 _MOST_STEPS = 60
 _TO_BOUNDARY = 0.95  # a step goes at most this share of the way to 0
-_NO_SHARE = 1e-7  # an event adds no curvature to a component that it is less likely than this to come from
-_PIECE = 8  # fits that a thread takes at a time
 
 
 class Fit(NamedTuple):
@@ -55,42 +53,51 @@ def _solve(matrix: Array, vector: Array, size: int) -> None:
         vector[k] /= matrix[k, k]
 
 
-@jit(_nrt=False)
-def _maximise(densities: Array, counts: Array, yields: Array, free: int, curvature: Array, vectors: Array) -> None:
-    """Improve the first `free` of `yields` in place; the others stay. The last two arguments are room to work in."""
-    gradient, step, dual = vectors[0], vectors[1], vectors[2]
-    for k in range(free):
-        dual[k] = counts[k] / yields[k]
+@jit()
+def _totals(densities: Array, yields: Array, out: Array) -> None:
+    """Σ_k v_k C_ik for each event. Here and below the events are the last axis, so that loops over them vectorise."""
+    out[:] = 0
+    for k in range(len(yields)):
+        for i in range(len(out)):
+            out[i] += yields[k] * densities[k, i]
+
+
+@jit(fastmath={"reassoc"})
+def _dot(first: Array, second: Array) -> float:
+    """Most of a fit's time goes here, and a sum in a fixed order would not vectorise."""
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@jit()
+def _maximise(densities: Array, counts: Array, yields: Array, free: int) -> None:
+    """Improve the first `free` of `yields` in place; the others stay. `densities` is (components, events)."""
+    n = densities.shape[1]
+    gradient, curvature, dual = np.empty(free), np.empty((free, free)), counts[:free] / yields[:free]
+    inverse, slopes, step = np.empty(n), np.empty((free, n)), np.empty(free)
     for _ in range(_MOST_STEPS):
+        _totals(densities, yields, inverse)
+        for i in range(n):
+            inverse[i] = 1 / inverse[i]
         for k in range(free):
-            gradient[k] = counts[k] / yields[k] - 1
-            for column in range(free):
-                curvature[k, column] = 0
-            curvature[k, k] = dual[k] / yields[k]
-        for i in range(len(densities)):
-            total = 0.0
-            for k in range(len(yields)):
-                total += yields[k] * densities[i, k]
-            inverse = 1 / total
-            for k in range(free):
-                slope = densities[i, k] * inverse
-                gradient[k] += slope
-                if slope * yields[k] > _NO_SHARE:
-                    for column in range(np.uint64(k), np.uint64(free)):
-                        curvature[k, column] += slope * inverse * densities[i, column]
-        for k in range(free):
-            step[k] = gradient[k]
+            for i in range(n):
+                slopes[k, i] = densities[k, i] * inverse[i]
+            step[k] = gradient[k] = _dot(densities[k], inverse) + counts[k] / yields[k] - 1
+            for row in range(k + 1):
+                curvature[row, k] = _dot(slopes[row], slopes[k])
+            curvature[k, k] += dual[k] / yields[k]
         _solve(curvature, step, free)
 
-        gain, length = 0.0, 1.0
+        length = 1.0
         for k in range(free):
-            gain += step[k] * gradient[k]
             if step[k] < 0:
                 length = min(length, -_TO_BOUNDARY * yields[k] / step[k])
         for k in range(free):
             dual[k] = max((counts[k] - dual[k] * step[k]) / yields[k], (1 - _TO_BOUNDARY) * dual[k])
             yields[k] += length * step[k]
-        if gain < _TOLERANCE:
+        if _dot(step, gradient) < _TOLERANCE:
             return
 
 
@@ -100,23 +107,16 @@ def _fit_toys(
 ) -> None:
     """`out` gets each event's density in the fitted background shape."""
     last = components.shape[1]
-    for piece in prange((len(sizes) + _PIECE - 1) // _PIECE):
-        densities = np.empty((members.shape[1], last + 1))
-        curvature, vectors = np.empty((last + 1, last + 1)), np.empty((3, last + 1))
-        for t in range(piece * _PIECE, min((piece + 1) * _PIECE, len(sizes))):
-            for i in range(sizes[t]):
-                for k in range(last):
-                    densities[i, k] = components[members[t, i], k]
-                densities[i, last] = signal[t, i]
-            _maximise(densities[: sizes[t]], counts, yields[t], free, curvature, vectors)
-            whole = 0.0
+    for t in prange(len(sizes)):
+        n = sizes[t]
+        densities = np.empty((last + 1, n))
+        for i in range(n):
             for k in range(last):
-                whole += yields[t, k]
-            for i in range(sizes[t]):
-                total = 0.0
-                for k in range(last):
-                    total += yields[t, k] * densities[i, k]
-                out[t, i] = total / whole
+                densities[k, i] = components[members[t, i], k]
+            densities[last, i] = signal[t, i]
+        if free > 1:
+            _maximise(densities, counts, yields[t], free)
+        _totals(densities, yields[t, :last] / yields[t, :last].sum(), out[t, :n])
 
 
 def fit_background(

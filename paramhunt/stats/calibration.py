@@ -12,6 +12,7 @@ from paramhunt.spec import Array
 
 SMALLEST_P = 1e-12  # the toys leave out background counts rarer than 1e-15
 _ENOUGH_TOYS = 30
+_WORST_SHARE, _TOLERATED = 0.25, 1.5  # of the true shapes, and the factor by which their false alarms may exceed p
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,16 @@ class PValue(NamedTuple):
 
 @dataclass(frozen=True)
 class Null:
-    """Tallies of blocks of toys, (blocks, 2, bins). Blocks share no events, so their spread gives the error."""
+    """Tallies of blocks of toys, (blocks, 2, bins). Blocks share no events, so their spread gives the error.
+
+    If the blocks take turns with several true `shapes` of the background, p is their mean. Where that would be too
+    small for the least favourable of them, it is raised.
+    """
 
     scale: Scale
     tallies: Array
     weighted: bool
+    shapes: int = 1
 
     @property
     def toys(self) -> int:
@@ -52,6 +58,18 @@ class Null:
     def shifted(self, by: float) -> "Null":
         """Of a statistic that is higher by so much."""
         return replace(self, scale=replace(self.scale, low=self.scale.low + by))
+
+    def tail(self, statistics: ArrayLike) -> Array:
+        """The share of the toys' weight at or above each value: many p-values at once, without errors or bounds."""
+        beyond = self.tallies[:, 1, ::-1].cumsum(axis=1, dtype=float)[:, ::-1]
+        return self._over_shapes(beyond[:, self.scale.index(statistics)], beyond[:, :1]).clip(SMALLEST_P)
+
+    def _over_shapes(self, beyond: Array, total: Array) -> Array:
+        """From the blocks' weights, (blocks, values) and (blocks, 1)."""
+        beyond, total = (part.reshape(-1, self.shapes, part.shape[1]).sum(axis=0) for part in (beyond, total))
+        shares = np.sort(beyond / total, axis=0)
+        worst = shares[-math.ceil(_WORST_SHARE * self.shapes) :].mean(axis=0)
+        return np.asarray(np.maximum(shares.mean(axis=0), worst / _TOLERATED))
 
     def p_value(self, statistic: float) -> PValue:
         start, toys = int(self.scale.index(statistic)), self.toys
@@ -62,7 +80,7 @@ class Null:
         tail, total = (self.tallies[:, 1, first:].sum(axis=1, dtype=float) for first in (start, 0))
         spread = float(np.std(tail / total, ddof=1) / math.sqrt(len(tail))) if len(tail) > 1 else 0.0
         if self.weighted:
-            p = float(tail.sum() / total.sum())
+            p = self._over_shapes(tail[:, None], total[:, None]).item()
             error = max(spread, p * math.sqrt((1 - p) / beyond[start]))
             return PValue(p, error, bound) if p >= SMALLEST_P else PValue(SMALLEST_P, 0.0, True)
         p = float(beyond[start] + 1) / (toys + 1)

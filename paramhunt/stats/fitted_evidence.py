@@ -5,7 +5,8 @@ A *candidate* is one description of the background: a sum of components with unk
 
     B = Σ_c π_c max(L_c B_c) / Σ_c π_c max(L_c),
 
-where the maxima are over the candidate's yields. So the background is fitted once without and once with the signal.
+where the maxima are over the candidate's yields. So the background is fitted once without a signal, and once beside
+one at the likeliest mass.
 """
 
 from collections.abc import Sequence
@@ -17,8 +18,6 @@ from paramhunt.spec import Array
 from paramhunt.stats.background_fit import fit_background
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, rescaled_evidence
 from paramhunt.stats.toys import Toys
-
-_ROUNDS = 2  # of finding the likeliest mass and refitting with a signal there
 
 
 class Candidate(NamedTuple):
@@ -47,10 +46,9 @@ def _log_likelihoods(
     evidence, points = rescaled_evidence(ratios, toys, quadrature, alone.densities)
     with_signal = alone.log_likelihood + evidence
     if len(counts) > 1:
-        for _ in range(_ROUNDS):
-            fit = fit_background(components, counts, toys, ratios.values[toys.members, points[:, None]])
-            evidence, points = rescaled_evidence(ratios, toys, quadrature, fit.densities)
-            with_signal = np.maximum(with_signal, fit.log_likelihood + evidence)
+        fit = fit_background(components, counts, toys, ratios.values[toys.members, points[:, None]])
+        evidence, _ = rescaled_evidence(ratios, toys, quadrature, fit.densities)
+        with_signal = np.maximum(with_signal, fit.log_likelihood + evidence)
     return alone.log_likelihood, with_signal
 
 
@@ -64,7 +62,7 @@ def log_fitted_evidence(
         for candidate in candidates
     ]
     alone, with_signal = log_sum(np.stack(terms, axis=-1))
-    return np.asarray(with_signal - alone)
+    return np.asarray(with_signal - alone).round(9)  # the fit's last bits depend on how it was compiled
 
 
 def best_shapes(

@@ -18,7 +18,6 @@ from paramhunt.streams import derive, stream, uniforms
 
 @jit(parallel=True)
 def _choose(running: Array, sizes: Array, points: Array, odds: Array, seed: int, members: Array) -> None:
-    """`running` is (g, slots, slot size): the running sum of r within each slot."""
     width = running.shape[2]
     for t in prange(len(sizes)):
         state = stream(seed, t)
@@ -27,6 +26,16 @@ def _choose(running: Array, sizes: Array, points: Array, odds: Array, seed: int,
             sums = running[points[t], i]
             even = u * (width + odds[t] * sums[-1]) < width
             members[t, i] = i * width + (int(v * width) if even else np.searchsorted(sums, v * sums[-1]))
+
+
+def choose_members(running: Array, sizes: Array, points: Array, odds: Array, seed: int) -> Array:
+    """For toy t, one event from each of its slots, favoured by 1 + odds[t] r(points[t]).
+
+    `running` is (g, slots, slot size): the running sum of r within each slot.
+    """
+    members = np.zeros((len(sizes), running.shape[1]), np.int32)
+    _choose(running, sizes, points, odds, seed, members)
+    return members
 
 
 def weighted_toys(
@@ -50,8 +59,7 @@ def weighted_toys(
         cells = draw_counts(np.exp(joint - log_z[j]).ravel(), int((node == j).sum()), derive(seed, "cell", j))
         sizes[node == j], points[node == j] = possible[cells // grid], cells % grid
 
-    members = np.zeros((toys, slots), np.int32)
-    _choose(running, sizes, points, np.append(quadrature.odds, 0)[node], derive(seed, "events"), members)
+    members = choose_members(running, sizes, points, np.append(quadrature.odds, 0)[node], derive(seed, "events"))
     terms = log_terms(ratios, Toys(members, sizes), quadrature)
     density = np.exp(np.minimum(log_sum(terms - log_z), 300)) / quadrature.nodes
     return Toys(members, sizes), log_sum(terms), 2 / (1 + density)

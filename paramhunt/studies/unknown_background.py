@@ -1,0 +1,77 @@
+"""The fixed-shape test beside the smooth one, just as `hunt` runs them: their false alarms, and what safety costs."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from paramhunt.analysis.hunter import Hunter
+from paramhunt.spec import Array
+from paramhunt.stats.calibration import one_sided_z
+from paramhunt.stats.toys import Rate, draw_toys
+from paramhunt.streams import derive
+from paramhunt.studies.bench import Bench, Rows
+from paramhunt.studies.true_shapes import true_shapes
+
+_BLOCKS = 16
+_POOL = 8000  # events of each kind in a replica
+_PAIR_POOL = 400  # for the methods that score every pair
+
+
+def _hunters(bench: Bench, label: str, mass: float) -> dict[str, Hunter]:
+    toys = bench.effort.background if bench.effort.background < 32_000 else None
+    fixed = Hunter(bench.method(label, mass), bench.background, Rate(), toys, _BLOCKS, (), bench.seed)
+    return {"fixed": fixed, "smooth": fixed.robust} if label.startswith("likelihood") else {"fixed": fixed}
+
+
+def _p_values(bench: Bench, hunter: Hunter, parts: Sequence[tuple[int, Array]], toys: int, seed: int) -> Array:
+    """Of toys that take so many events from each of these pools."""
+    n, starts = sum(count for count, _ in parts), np.cumsum([0, *(len(events) for _, events in parts)])
+    method = hunter.for_sample(n).method
+    pool = method.prepare(np.concatenate([events for _, events in parts]), bench.background)
+    drawn = draw_toys(
+        [(np.full(toys, count), range(starts[k], starts[k + 1])) for k, (count, _) in enumerate(parts)], seed
+    )
+    return hunter.null(n).tail(method.statistic(pool, drawn, hunter.rate))
+
+
+def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float]) -> Rows:
+    rows, effort = [], bench.effort
+    shapes = true_shapes(bench.parameter, bench.background, bench.detector.smooth_scale)
+    labels = [label for label in bench.labels if label.startswith("likelihood")]
+    for label, (name, shape), n in product(labels, shapes.items(), sizes):
+        seeds = [derive(bench.seed, "true shape", name, n, replica) for replica in range(effort.replicas)]
+        pools = [shape.sample(bench.detector, max(int(_POOL * effort.pool_scale), 40 * n), seed) for seed in seeds]
+        for assumed, hunter in _hunters(bench, label, next(iter(bench.points))).items():
+            each = effort.count // effort.replicas
+            p = np.array(
+                [_p_values(bench, hunter, [(n, pool)], each, seed) for pool, seed in zip(pools, seeds, strict=True)]
+            )
+            for level in levels:
+                rates = (p <= level).mean(axis=1)
+                counting = np.sqrt(max(rates.mean() * (1 - rates.mean()), 1 / p.size) / p.size)
+                error = max(rates.std(ddof=1) / np.sqrt(len(rates)), counting)
+                what = {"background_shape": assumed, "true_shape": name, "n_events": n, "level": level}
+                rows.append(bench.row(label, None, **what, rate=float(rates.mean()), rate_error=float(error)))
+    return rows
+
+
+def median_significances(bench: Bench, mixes: Sequence[Sequence[int]]) -> Rows:
+    """One-sided, for exactly so many signal and background events, where the background has the assumed shape."""
+    rows, effort = [], bench.effort
+    for label, mass, (signal, background) in product(bench.labels, bench.points, mixes):
+        size = int((_PAIR_POOL if label.startswith("e") else _POOL) * effort.pool_scale) + signal + background
+        for assumed, hunter in _hunters(bench, label, mass).items():
+            medians = []
+            for replica in range(effort.replicas):
+                seed = derive(bench.seed, "median", replica)
+                parts = [
+                    (signal, bench.signal(mass, size, "median", replica)),
+                    (background, bench.background.sample(bench.detector, size, seed)),
+                ]
+                p = _p_values(bench, hunter, parts, effort.count // effort.replicas, seed)
+                medians.append(one_sided_z(float(np.median(p))))
+            what = {"background_shape": assumed, "n_signal": signal, "n_background": background}
+            error = float(np.std(medians, ddof=1) / np.sqrt(len(medians)))
+            rows.append(bench.row(label, mass, **what, median_z=float(np.mean(medians)), median_z_error=error))
+    return rows
