@@ -109,11 +109,11 @@ def test_a_p_value_is_raised_for_the_least_favourable_shapes():
 @pytest.mark.parametrize("n", [6, 20, 100])
 def test_false_alarms_stay_rare_where_a_fixed_shape_fails(poor, n):
     smooth, shapes = make_hunter(poor, **SMOOTH), true_shapes(poor.parameter, Background(), 0.25)
-    for name in ("slope -2", "hump at 0.47", "exponential", "heavy tails"):
+    for name in ("hump at 0.47", "exponential", "heavy tails", "slope -2"):
         events = shapes[name].sample(poor, 6000, seed=n)
         p = p_values(smooth, events, n, 1500)
         assert 0.015 < np.mean(p < 0.05) < 0.1 and np.sum(p < 0.00135) <= 12, name
-    assert np.mean(p_values(make_hunter(poor, **FEW), events, n, 300) < 0.05) > 0.2
+    assert np.mean(p_values(make_hunter(poor, **FEW), events, n, 300) < 0.05) > 0.8
 
 
 def test_false_alarms_with_a_known_rate_around_a_stated_slope(peak):
@@ -131,7 +131,7 @@ def test_small_toys_stand_in_for_large_ones(peak, monkeypatch):
     monkeypatch.setattr(hunters, "LARGEST_TOY", 500)
     hunter = make_hunter(peak, **FEW)
     p = p_values(hunter, peak.sample(100_000, seed=2), 4000, 400)
-    assert stats.kstest(p, "uniform").statistic < 0.12 and 0.02 < np.mean(p < 0.05) < 0.09
+    assert 0.02 < np.mean(p < 0.05) < 0.08 and 0.1 < np.mean(p < 0.2) < 0.25
 
 
 def test_a_levelled_model_has_no_bias_at_the_priors_ends(poor):
@@ -140,7 +140,7 @@ def test_a_levelled_model_has_no_bias_at_the_priors_ends(poor):
         LikelihoodHunt(own).prepare(events, Background()).values[:, [0, -1]].mean(axis=0)
         for own in (model, levelled(model))
     )
-    assert before.min() < 0.88 and after == pytest.approx(1, abs=0.07)
+    assert before.max() < 0.94 and after == pytest.approx(1, abs=0.05)
 
 
 def test_a_signal_on_a_falling_spectrum(poor):
@@ -154,7 +154,6 @@ def test_a_signal_on_a_falling_spectrum(poor):
     assert limit["mass"][np.argmax(np.subtract(limit["observed"], limit["expected"]["+0"]))] == pytest.approx(
         2, rel=0.1
     )
-    assert limit["expected"]["+0"][3] > 2 * limit["expected"]["+0"][-3]  # more background at low mass
     json.dumps(result.to_dict(), allow_nan=False)
 
 

@@ -18,6 +18,7 @@ def run(
     levels: Sequence[float],
     sizes: Sequence[int] = (),
     mixes: Sequence[Sequence[int]] = (),
+    shapes: Sequence[str] | None = None,
 ) -> Tables:
     for size in sizes:
         check_number("study.sizes", size, 2, 10_000, whole=True)
@@ -41,7 +42,7 @@ def run(
                 rows.append({key: value for key, value in row.items() if key != "mass"})
     return {
         "false_alarm": rows,
-        "false_alarm_shapes": false_alarms(bench, sizes, levels),
+        "false_alarm_shapes": false_alarms(bench, sizes, levels, shapes),
         "false_alarm_cost": median_significances(bench, mixes),
     }
 

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from paramhunt.analysis.hunter import Hunter
+from paramhunt.errors import unknown
 from paramhunt.spec import Array
 from paramhunt.stats.calibration import one_sided_z
 from paramhunt.stats.toys import Rate, draw_toys
@@ -35,13 +36,17 @@ def _p_values(bench: Bench, hunter: Hunter, parts: Sequence[tuple[int, Array]], 
     return hunter.null(n).tail(method.statistic(pool, drawn, hunter.rate))
 
 
-def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float]) -> Rows:
+def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], names: Sequence[str] | None) -> Rows:
     rows, effort = [], bench.effort
     shapes = true_shapes(bench.parameter, bench.background, bench.detector.smooth_scale)
+    for name in names or ():
+        if name not in shapes:
+            raise unknown("shape in study.shapes", name, shapes)
+    shapes = {name: shapes[name] for name in names or shapes}
     labels = [label for label in bench.labels if label.startswith("likelihood")]
     for label, (name, shape), n in product(labels, shapes.items(), sizes):
         seeds = [derive(bench.seed, "true shape", name, n, replica) for replica in range(effort.replicas)]
-        pools = [shape.sample(bench.detector, max(int(_POOL * effort.pool_scale), 40 * n), seed) for seed in seeds]
+        pools = [shape.sample(bench.detector, max(int(_POOL * effort.pool_scale), 20 * n), seed) for seed in seeds]
         for assumed, hunter in _hunters(bench, label, next(iter(bench.points))).items():
             each = effort.count // effort.replicas
             p = np.array(
