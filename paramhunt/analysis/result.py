@@ -162,8 +162,9 @@ class Result:
     def settings(self) -> dict[str, Any]:
         h = self.hunter
         own = {name: getattr(h.method, name) for name in ("threshold", "n_bins") if hasattr(h.method, name)}
-        background = {"index": h.background.index, "table": [list(row) for row in h.background.table] or None}
-        background |= {
+        background = {
+            "index": h.background.index,
+            "table": [list(row) for row in h.background.table] or None,
             "shape": "smooth" if self.is_smooth else "fixed",
             "scale": h.smooth.family.scale,
             "stated": h.background_is_stated,

@@ -164,7 +164,7 @@ class Detector:
 
     def log_likelihood(self, events: Array, values: Array) -> Array:
         """ln p(event | value) up to a constant for each event, (events, values)."""
-        log = np.asarray(self.simulator.log_likelihood(events, values), dtype=float)  # type: ignore[attr-defined]
+        log: Array = np.asarray(self.simulator.log_likelihood(events, values), dtype=float)  # type: ignore[attr-defined]
         if log.shape != (len(events), len(values)) or not (log < np.inf).all():
             raise InputError(
                 f"`log_likelihood` of the simulator '{self.name}' must return {(len(events), len(values))} numbers, "
