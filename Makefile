@@ -48,4 +48,4 @@ weights: $(VENV)/core
 	done
 
 mesons: $(VENV)/extra-pythia
-	$(PY) -m paramhunt.physics.pythia paramhunt/physics/b_mesons.npz
+	$(PY) -m paramhunt.physics.alp.pythia paramhunt/physics/alp/b_mesons.npz

@@ -13,7 +13,7 @@ from pyBumpHunter import BumpHunter1D
 import paramhunt as ph
 from paramhunt.analysis.background import Background
 from paramhunt.physics.detector import Detector
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.calibration import one_sided_z
 
 _BINS, _WIDEST = 23, 6  # bins of 0.1 in log10 m
@@ -34,9 +34,8 @@ def expected_counts(detector: Detector, n: int) -> Array:
 
 
 def main() -> None:
-    print(
-        "| Detector | Events | Median Z at each benchmark | p < 0.05 and 3σ for an index of −1, in % |\n|---|---|---|---|"
-    )
+    print("| Detector | Events | Median Z at each benchmark | p < 0.05 and 3σ for an index of −1, in % |")
+    print("|---|---|---|---|")
     for detector in map(ph.load_simulator, ("poor", "isotropic")):
         for signal, background in ((4, 2), (7, 13)):
             n = signal + background

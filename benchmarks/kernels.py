@@ -7,8 +7,8 @@ import paramhunt as ph
 from benchmarks.timing import fastest
 from paramhunt.config import load_config
 from paramhunt.physics.alp import AlpSimulator
-from paramhunt.physics.rejection import plain_truth
-from paramhunt.spec import Array
+from paramhunt.physics.alp.rejection import plain_truth
+from paramhunt.quantities import Array
 from paramhunt.stats.cleaning import cleaning_statistic
 from paramhunt.stats.toys import draw_toys
 

@@ -6,6 +6,7 @@ defaults:
 n_events: 1000
 mass: null  # GeV; null draws it from the prior for each event
 ctau_over_mass: null  # m/GeV
+shorthands: [mass, ctau_over_mass]  # the keys above that are parameters
 parameters: {}  # those of your own simulator: +parameters.NAME=VALUE
 out: null  # null is events.csv in the run's folder; the ending chooses the format
 

@@ -1,15 +1,20 @@
 """Hunt for an excess in model parameter space. See docs/python.md."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from paramhunt.moved import OldPaths
+
 __version__ = "0.1.0"
+sys.meta_path.append(OldPaths())
 
 if TYPE_CHECKING:
     from paramhunt.api import analyse, load_model, read_events, write_events
     from paramhunt.config import load_simulator
     from paramhunt.errors import InputError
-    from paramhunt.spec import Feature, Parameter, Simulator
+    from paramhunt.physics.simulator import Simulator
+    from paramhunt.quantities import Feature, Parameter
     from paramhunt.stats.cleaning import keep_compatible
 
 __all__ = [
@@ -26,9 +31,10 @@ __all__ = [
 ]
 # Imported on first use, so that `--help` does not wait for torch.
 _HOMES = {
-    **dict.fromkeys(("Feature", "Parameter", "Simulator"), "spec"),
+    **dict.fromkeys(("Feature", "Parameter"), "quantities"),
     **dict.fromkeys(("analyse", "load_model", "read_events", "write_events"), "api"),
     "InputError": "errors",
+    "Simulator": "physics.simulator",
     "keep_compatible": "stats.cleaning",
     "load_simulator": "config",
 }

@@ -1,6 +1,6 @@
 """The Python interface. `hunt` is built on it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.analysis.background import Background
+from paramhunt.analysis.settings import HuntSettings
 from paramhunt.config import load_config, load_simulator, plain
 from paramhunt.errors import InputError, unknown
-from paramhunt.io.events import Events, Reading, check_events, read_event_file
-from paramhunt.io.writers import write_event_file
+from paramhunt.io.event_tables import Events, Reading, check_events
 from paramhunt.physics.detector import Detector
 
 if TYPE_CHECKING:
-    from paramhunt.analysis.hunter import Choice, Hunter
+    from paramhunt.analysis.hunter import Hunter
     from paramhunt.analysis.result import Result
 
 
@@ -43,28 +42,36 @@ def read_events(
 ) -> Events:
     """The events of a file as an (n, features) array, with `.ids`, `.level` and `.notes`.
 
-    The default detector serves every shipped one, unless `smear` asks for its resolution.
+    Args:
+        path: A file in any format of docs/formats.md.
+        detector: A name, or what `load_simulator` gives. The default serves every shipped one with its features.
+        columns: The file's name for each of ours that it spells otherwise, as in {"E1": "e_lead", "id": "run"}.
+        units: By dimension or by column, as in {"energy": "MeV"}, where the header names none.
+        encoding: Of a text file that is not Unicode.
+        tree: Of a ROOT file that has several.
+        smear: Whether to apply the resolution of `detector` to truth-level events.
+        seed: Of that smearing.
+        max_events: A file with more is refused.
     """
     if smear and detector is None:
         raise InputError("smear=True needs a resolution. Pass detector=... too.")
     chosen = _detector(detector)
     maps = [{name: str(v) for name, v in (given or {}).items() if v is not None} for given in (columns, units)]
-    events = read_event_file(
-        Path(path).expanduser(),
-        chosen.features,
-        Reading(maps[0], maps[1], encoding, tree),
-        parameters=[parameter.name for parameter in chosen.parameters],
-        calorimeter_z=getattr(chosen.simulator, "calorimeter_z", None),
-        limit=max_events,
-    )
+    events = chosen.read_events(Path(path).expanduser(), Reading(maps[0], maps[1], encoding, tree), max_events)
     return Events.of(chosen.smear(np.asarray(events), seed), events.ids, "smeared", events.notes) if smear else events
 
 
 def write_events(path: str | Path, events: ArrayLike, detector: str | Detector | None = None) -> None:
-    """The ending chooses the format."""
+    """Write events to a file.
+
+    Args:
+        path: Its ending chooses the format.
+        events: One row an event, with a column for each of the detector's features.
+        detector: A name, or what `load_simulator` gives. The default serves every shipped one with its features.
+    """
     chosen = _detector(detector)
     array, names = chosen.as_events(events), [feature.name for feature in chosen.features]
-    write_event_file(Path(path), [array], names, len(array), getattr(chosen.simulator, "calorimeter_z", None))
+    chosen.write_events(Path(path), [array], names, len(array))
 
 
 def load_model(
@@ -76,7 +83,14 @@ def load_model(
 ) -> Any:
     """A model by its kind and detector, shipped or from the store, or by its path.
 
-    `nre` and `sharp` give a `PosteriorModel`; `eco`, `epo` and `epo_sharp` give a `PairModel`.
+    Args:
+        model: "nre", "sharp", "eco", "epo" or "epo_sharp", or the path of a model or of a training's folder.
+        detector: A name, or what `load_simulator` gives. A model of another detector is refused.
+        path: With a kind as `model`, the file to take it from.
+        store: The folder of trained models.
+
+    Returns:
+        A `PosteriorModel` for "nre" and "sharp", and a `PairModel` for the others.
     """
     from paramhunt.models.store import KINDS, find_model, open_model
 
@@ -92,55 +106,14 @@ def load_model(
 
 
 def make_hunter(
-    detector: str | Detector,
-    method: str = "likelihood",
-    mu_b: float | None = None,
-    *,
-    mu_b_error: float = 0.0,
-    model: "Choice" = "auto",
-    posterior: "Choice" = "auto",
-    threshold: float | None = None,
-    n_bins: int | None = None,
-    background_index: float | None = None,
-    background_table: str | Path | None = None,
-    tilts: Sequence[float] | None = None,
-    toys: int | None = None,
-    blocks: int | None = None,
-    seed: int = 0,
-    store: str | Path | None = None,
-    cache: str | Path | None = None,
-    background_shape: str = "fixed",
-    background_scale: float | None = None,
+    detector: str | Detector, method: str = "likelihood", mu_b: float | None = None, **options: Any
 ) -> "Hunter":
-    """The options of `analyse`. They are those of conf/hunt.yaml, where None finds its default.
+    """A hunt without its events, for running many. The arguments are those of `analyse`."""
+    from paramhunt.analysis.hunter import Hunter
 
-    `cache` is a folder for null toys; without one they are kept in memory only.
-    """
-    from paramhunt.analysis.hunter import Hunter, make_method
-    from paramhunt.stats.toys import Rate
-
-    chosen, defaults, rate = load_simulator(detector), _defaults(), Rate(mu_b, mu_b_error or 0.0)
-    threshold = defaults["threshold"] if threshold is None else threshold
-    if background_shape not in ("fixed", "smooth"):
-        raise unknown("background.shape", background_shape, ("fixed", "smooth"))
-    if background_shape == "smooth" and method != "likelihood":
-        raise InputError(
-            f"method={method} cannot learn the background's shape. Use method=likelihood, or leave "
-            "background.shape=fixed: every result holds the smooth test as `robust`."
-        )
-    hunter = Hunter(
-        make_method(method, chosen, model, posterior, threshold, n_bins, Path(store) if store else None),
-        Background.of(chosen.parameter, 0.0 if background_index is None else background_index, background_table),
-        rate,
-        toys,
-        defaults["toys"]["blocks"] if blocks is None else blocks,
-        tuple(defaults["background"]["tilts"] if tilts is None else tilts),
-        seed,
-        Path(cache) if cache else None,
-        background_scale,
-        background_is_stated=background_index is not None or background_table is not None,
+    return Hunter.of(
+        load_simulator(detector), HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options)
     )
-    return hunter.robust if background_shape == "smooth" else hunter
 
 
 def analyse(
@@ -150,7 +123,32 @@ def analyse(
     mu_b: float | None = None,
     **options: Any,
 ) -> "Result":
-    """Hunt in `events`. `make_hunter` lists the options. Later calls reuse the model and the null toys."""
+    """Hunt for an excess in `events`. Later calls reuse the model and the null toys.
+
+    Args:
+        events: One row an event, with a column for each of the detector's features.
+        detector: A name such as "poor", or what `load_simulator` gives.
+        method: "likelihood", "epo", "eco" or "bump".
+        mu_b: The expected number of background events. Without it, the p-value is for the number seen.
+        mu_b_error: The standard deviation of `mu_b`.
+        background_shape: "fixed", or "smooth" to let the likelihood hunt learn the shape from the events.
+        background_scale: The narrowest structure of a smooth background, on the parameter's axis.
+        background_index: States the background as dN/d ln m ∝ m^index.
+        background_table: States it as a file with the columns mass and dn_dm or dn_dlogm.
+        tilts: Changes of the index, for the cross-check in `tilted`.
+        model: The method's model: "auto", "shipped", "latest", a kind, a path or a loaded model.
+        posterior: Likewise, the model behind the mass for "eco" and "bump".
+        threshold: Of the cleaning, for "eco" and "epo".
+        n_bins: The bin edges of "bump".
+        toys: The number of background toys.
+        blocks: The number of independent pools of events that they come from.
+        seed: Of the toys.
+        store: The folder of trained models.
+        cache: A folder that keeps the toys. Without one they are kept in memory only.
+
+    Returns:
+        A `Result`, whose attributes are the fields of result.json in docs/formats.md.
+    """
     from paramhunt.analysis.result import Result
 
     chosen = load_simulator(detector)

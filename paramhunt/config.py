@@ -79,7 +79,12 @@ def build_detector(config: Mapping[str, Any], folders: Sequence[Path] = ()) -> "
 def load_simulator(
     detector: "str | Detector", overrides: Sequence[str] = (), config_dir: str | Path | None = None
 ) -> "Detector":
-    """The simulator of a detector config.
+    """The simulator of a detector config, as a `Detector`, which serves as `detector` everywhere.
+
+    Args:
+        detector: The config's name, such as "poor".
+        overrides: Changes to its keys, as in ["resolution.angle=0.02"].
+        config_dir: A folder of your own configs, with the detector's in detector/NAME.yaml.
 
     >>> load_simulator("poor", ["resolution.energy=0.2"]).sample(3, mass=1.0, seed=0).shape
     (3, 10)

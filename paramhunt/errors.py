@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -18,6 +18,12 @@ def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]}?" if close else ""
     return InputError(f"Unknown {what} '{name}'.{hint} Choose from: {', '.join(names)}.")
+
+
+def check_names(what: str, names: Iterable[object], choices: Collection[object]) -> None:
+    for name in names:
+        if name not in choices:
+            raise unknown(what, name, choices)
 
 
 def check_number(

@@ -10,9 +10,15 @@ from typing import Any
 import numba
 
 _HERE = Path(__file__).parent
-# Numba invalidates a kernel only when its own file changes. Kernels share helpers from streams.py alone,
-# so that file's hash goes into the name of the cache folder.
-_STAMP = hashlib.sha256((_HERE / "streams.py").read_bytes()).hexdigest()[:8]
+
+
+@functools.cache
+def _stamp(folder: Path) -> str:
+    """Numba renews a kernel only when its own file changes, but kernels also use their neighbours and the random
+    streams. So a hash of those goes into the name of the cache folder.
+    """
+    files = [*sorted(folder.glob("*.py")), _HERE / "random_streams.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
 @functools.cache
@@ -34,8 +40,8 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         compiled: Any = numba.njit(error_model="numpy", **options)(function)
         config: Any = numba.config
-        chosen = config.CACHE_DIR
-        config.CACHE_DIR = str(Path(chosen or _HERE / "__pycache__") / f"numba-{_STAMP}")
+        chosen, stamp = config.CACHE_DIR, _stamp(Path(function.__code__.co_filename).parent)
+        config.CACHE_DIR = str(Path(chosen or _HERE / "__pycache__") / f"numba-{stamp}")
         try:
             compiled.enable_caching()
         except RuntimeError:  # no writable folder
@@ -43,6 +49,7 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         finally:
             config.CACHE_DIR = chosen
 
+        @functools.wraps(function)
         def parallel(*arguments: Any) -> Any:
             _start_pool()
             return compiled(*arguments)

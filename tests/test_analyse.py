@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import paramhunt as ph
-from paramhunt.analysis import null
+from paramhunt.analysis import null_toys
 from paramhunt.analysis.background import Background
-from paramhunt.analysis.checks import unusual_events
+from paramhunt.analysis.event_checks import unusual_events
 from paramhunt.analysis.summary import summarise
 from paramhunt.api import make_hunter
 from paramhunt.stats import intervals
@@ -97,8 +97,8 @@ def test_the_mixture_covers_with_background_present(poor):
 
 
 def test_null_toys_are_reused_but_never_after_a_change(sample, monkeypatch, tmp_path):
-    runs, run = [], null.NullToys._run
-    monkeypatch.setattr(null.NullToys, "_run", lambda self, block: runs.append(block) or run(self, block))
+    runs, run = [], null_toys.NullToys._run
+    monkeypatch.setattr(null_toys.NullToys, "_run", lambda self, block: runs.append(block) or run(self, block))
     base = {"method": "eco", "toys": 200, "blocks": 2, "tilts": [], "cache": tmp_path, "seed": 71}
 
     def blocks_made(events=sample, **changes):
@@ -107,7 +107,7 @@ def test_null_toys_are_reused_but_never_after_a_change(sample, monkeypatch, tmp_
         return len(runs)
 
     assert (blocks_made(), blocks_made(sample[::-1])) == (2, 0)
-    null._nulls.clear()
+    null_toys._nulls.clear()
     next(tmp_path.glob("null-*.npz")).write_bytes(b"PK")
     assert blocks_made() == 1
     changes = [

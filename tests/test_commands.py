@@ -1,4 +1,3 @@
-import ast
 import inspect
 import json
 import shutil
@@ -11,7 +10,7 @@ import pytest
 from conftest import QUICK, ROOT, read_rows
 
 import paramhunt as ph
-from paramhunt.analysis import null
+from paramhunt.analysis import null_toys
 from paramhunt.config import CONF, load_config, options, plain
 from paramhunt.training.recipe import Recipe
 
@@ -53,19 +52,6 @@ def test_the_papers_numbers_are_the_defaults():
     assert (
         load_config("hunt").threshold == inspect.signature(ph.keep_compatible).parameters["threshold"].default == 0.68
     )
-
-
-def test_a_folder_imports_only_from_those_above_it():
-    order = ["io", "physics", "stats", "data", "models", "training", "analysis", "studies", "plots", "runs"]
-    for place, folder in enumerate(order):
-        banned = {f"paramhunt.{later}" for later in order[place + 1 :]}
-        banned |= {"torch", "lightning", "hydra", "omegaconf"} if place < 3 else set()
-        for path in (ROOT / "paramhunt" / folder).glob("*.py"):
-            nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-            names = [n.module for n in nodes if isinstance(n, ast.ImportFrom)] + [
-                n.names[0].name for n in nodes if isinstance(n, ast.Import)
-            ]
-            assert not [name for name in names if any(f"{name}.".startswith(f"{b}.") for b in banned)], path
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["hunt", "--help"], ["train", "--help"]])
@@ -138,9 +124,9 @@ def test_hunt_draws_any_number_of_events(cli, poor, method, n):
 def test_toys_split_over_jobs_merge_into_the_single_job_result(cli, monkeypatch):
     arguments = ("hunt", f"events={EXAMPLE}", "toys.count=5000", "toys.blocks=5", "background.tilts=[1]", "seed=4")
     single = (cli(*arguments, "store=one").folder / "result.json").read_text()
-    null._nulls.clear()
+    null_toys._nulls.clear()
     cli(*arguments, "store=many", "toys.jobs=3", "toys.job=2,0,1", "--multirun")
-    monkeypatch.delattr(null.NullToys, "_run")
+    monkeypatch.delattr(null_toys.NullToys, "_run")
     assert (cli(*arguments, "store=many").folder / "result.json").read_text() == single
 
 

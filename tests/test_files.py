@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import paramhunt as ph
 from paramhunt.io.atomic import atomic
-from paramhunt.io.diphoton import COLUMNS, to_momenta
+from paramhunt.physics.alp.columns import COLUMNS, to_momenta
 
 ENDINGS = ("csv", "tsv", "npy", "npz", "parquet", "root", "hepmc3")
 

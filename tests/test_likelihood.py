@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from paramhunt.analysis.likelihood import LikelihoodHunt
+from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
 from paramhunt.stats import intervals
 from paramhunt.stats.calibration import Null
+from paramhunt.stats.cls_limit import upper_limit
 from paramhunt.stats.evidence import Quadrature, Ratios, log_evidence
 from paramhunt.stats.importance import weighted_null
-from paramhunt.stats.limits import upper_limit
-from paramhunt.stats.mixture import Mixture, small_mixtures
+from paramhunt.stats.signal_posterior import Mixture, small_mixtures
 from paramhunt.stats.toys import Rate, Toys, draw_counts, draw_toys
 
 GRID = np.linspace(0, 1, 101)

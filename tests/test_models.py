@@ -13,7 +13,7 @@ from paramhunt.models.file import read_header, save_model
 from paramhunt.models.layers import PReLU
 from paramhunt.models.store import SHIPPED
 from paramhunt.stats import intervals
-from paramhunt.training.testing import check_pairs, check_posterior
+from paramhunt.training.held_out_scores import check_pairs, check_posterior
 
 DETECTORS = ("good", "poor", "released_good", "released_poor", "isotropic")
 SWAP = [1, 0, 4, 5, 2, 3, 7, 6, 9, 8]

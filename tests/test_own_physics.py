@@ -10,7 +10,7 @@ from conftest import QUICK, ROOT
 
 import paramhunt as ph
 from paramhunt.stats import intervals
-from paramhunt.training.provide import train_model
+from paramhunt.training.find_or_train import train_model
 from paramhunt.training.recipe import Recipe
 
 OWN = ("--config-dir", ROOT / "examples/conf", "detector=ionisation")

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import paramhunt as ph
-from paramhunt.analysis.checks import duplicate_events
+from paramhunt.analysis.event_checks import duplicate_events
 from paramhunt.api import make_hunter
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.peak import PeakSimulator

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import paramhunt as ph
-from paramhunt.io.diphoton import to_momenta
 from paramhunt.physics.alp import diphoton_mass
-from paramhunt.physics.production import k_star_ratio, shipped_mesons
-from paramhunt.physics.rejection import plain_truth
-from paramhunt.streams import direction, stream
+from paramhunt.physics.alp.columns import to_momenta
+from paramhunt.physics.alp.production import k_star_ratio, shipped_mesons
+from paramhunt.physics.alp.rejection import plain_truth
+from paramhunt.random_streams import direction, stream
 
 masses = st.floats(0.1, 4.5)
 lifetimes = st.floats(-1.3, 2.7).map(lambda log: 10**log)

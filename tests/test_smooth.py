@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 import paramhunt as ph
 from paramhunt.analysis import hunter as hunters
 from paramhunt.analysis.background import Background, Variation
-from paramhunt.analysis.likelihood import LikelihoodHunt
+from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
 from paramhunt.analysis.summary import summarise, verdict
 from paramhunt.api import make_hunter
 from paramhunt.models.levelled import levelled

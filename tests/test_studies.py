@@ -12,8 +12,8 @@ from paramhunt.plots.style import where
 from paramhunt.runs import evaluate
 from paramhunt.stats.toys import Rate
 from paramhunt.studies import false_alarm, statistic
-from paramhunt.studies.bench import Bench, Effort
 from paramhunt.studies.selection import log_posteriors, select
+from paramhunt.studies.workbench import Bench, Effort
 
 POINTS = [{"mu_b": 2, "mu_s": 4, "mu_b_null": 6}, {"mu_b": 3, "mu_s": 3, "mu_b_null": 3}]
 SMALL = ("detector.analysis.benchmarks=[1.0]", "detector.analysis.bump_bins=[11]")

@@ -9,13 +9,13 @@ from paramhunt.errors import InputError, check_number
 from paramhunt.io.columns import key
 from paramhunt.io.formats import read_table
 from paramhunt.physics.detector import Detector
-from paramhunt.spec import Array, Feature, Parameter
+from paramhunt.quantities import Array, Feature, Parameter
+from paramhunt.random_streams import derive
 from paramhunt.stats.evidence import log_sum
 from paramhunt.stats.intervals import normalise, quantiles
-from paramhunt.streams import derive
 
 _POINTS = 2001
-_LINEAR_E_FOLDS = 4  # on a linear axis, an index of 1 tilts about as much as it does over the ALP's range
+_LINEAR_E_FOLDS = 4  # on a linear axis, an index of 1 tilts about as much as it does over 1.7 decades
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,20 @@ from functools import cached_property
 from pathlib import Path
 
 from paramhunt.analysis.background import Background
-from paramhunt.analysis.counting import BumpHunt, PairHunt
-from paramhunt.analysis.likelihood import LikelihoodHunt
+from paramhunt.analysis.bump_hunt import BumpHunt
+from paramhunt.analysis.eco_epo_hunt import PairHunt
+from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
 from paramhunt.analysis.method import Method
-from paramhunt.analysis.null import NullToys
-from paramhunt.analysis.smooth import SmoothHunt
+from paramhunt.analysis.null_toys import NullToys
+from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.smooth_family import check_scale
+from paramhunt.analysis.smooth_hunt import SmoothHunt
 from paramhunt.errors import InputError, check_number, unknown
 from paramhunt.models.levelled import levelled
 from paramhunt.models.store import find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.calibration import Null, PValue
 from paramhunt.stats.toys import Rate, Toys
 
@@ -100,6 +102,33 @@ class Hunter:
             check_number("background.tilts", tilt, -5, 5)
         if self.smooth_scale is not None:
             check_scale(self.smooth_scale, self.method.posterior.detector.parameter)
+
+    @classmethod
+    def of(cls, detector: Detector, settings: HuntSettings) -> "Hunter":
+        store = Path(settings.store) if settings.store else None
+        rate = Rate(settings.mu_b, settings.mu_b_error or 0.0)
+        index = 0.0 if settings.background_index is None else settings.background_index
+        hunter = cls(
+            make_method(
+                settings.method,
+                detector,
+                settings.model,
+                settings.posterior,
+                settings.threshold,
+                settings.n_bins,
+                store,
+            ),
+            Background.of(detector.parameter, index, settings.background_table),
+            rate,
+            settings.toys,
+            settings.blocks,
+            tuple(settings.tilts),
+            settings.seed,
+            Path(settings.cache) if settings.cache else None,
+            settings.background_scale,
+            settings.background_is_stated,
+        )
+        return hunter.robust if settings.background_shape == "smooth" else hunter
 
     @cached_property
     def smooth(self) -> SmoothHunt:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from paramhunt.analysis.background import Background
-from paramhunt.analysis.likelihood import LikelihoodHunt
+from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
 from paramhunt.analysis.method import Finding, Method
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.evidence import Quadrature, log_sum
 from paramhunt.stats.intervals import quantiles
-from paramhunt.stats.mixture import log_products
+from paramhunt.stats.signal_posterior import log_products
 from paramhunt.stats.toys import Rate
 
 _POINTS = 97

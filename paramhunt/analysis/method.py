@@ -1,13 +1,31 @@
 """What a hunt method is."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, TypedDict
 
 from paramhunt.analysis.background import Background
 from paramhunt.models.trained import Model, PosteriorModel
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.calibration import Scale
+from paramhunt.stats.cleaning import Step
+from paramhunt.stats.intervals import Interval
 from paramhunt.stats.toys import Rate, Toys
+
+
+class Details(TypedDict, total=False):
+    """What the figure and the result show of a method. Each method gives its own group of keys."""
+
+    scores: Array  # ECO and EPO: (n, n)
+    steps: list[Step]
+    threshold: float
+
+    observable: Array  # the bump hunt: (n,)
+    window: Array  # the ends of the fullest one
+    bounds: tuple[float, float]
+    n_bins: int
+
+    signal_probability: Array  # the likelihood hunt: (n,)
+    signal_yield: Interval
 
 
 @dataclass
@@ -17,7 +35,7 @@ class Finding:
     kept: Array  # (n,) bool
     grid: Array  # where `log_posterior` is given: the model's grid, or a finer part of it
     log_posterior: Array | None
-    details: dict[str, Any] = field(default_factory=dict)  # what the figure and the result show of the method
+    details: Details = field(default_factory=lambda: Details())
 
 
 class Method(Protocol):
@@ -35,6 +53,10 @@ class Method(Protocol):
     @property
     def models(self) -> list[Model]: ...
 
+    @property
+    def settings(self) -> dict[str, float]:
+        """The method's own options, for the result."""
+
     def pool_size(self, largest: int) -> int:
         """The events in a block's pool, for toys of up to `largest` events."""
 
@@ -47,3 +69,10 @@ class Method(Protocol):
         """The statistic of `count` background-only toys, with their weights."""
 
     def examine(self, events: Array, background: Background, rate: Rate) -> Finding: ...
+
+    def examine_many(self, events: Array, log_posteriors: Array, background: Background) -> tuple[Array, Array]:
+        """`examine` for many small toys at once, with the rate unknown.
+
+        From their events, (toys, n, features), and those events' ln posteriors on the model's grid, (toys, n, g):
+        which are kept, (toys, n), and the ln posterior of each toy, (toys, g).
+        """

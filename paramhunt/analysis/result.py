@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from paramhunt import __version__
-from paramhunt.analysis.checks import duplicate_events, unusual_events
+from paramhunt.analysis.event_checks import duplicate_events, unusual_events
+from paramhunt.analysis.fields import Test, TiltedTest, UpperLimit
 from paramhunt.analysis.hunter import Hunter, max_events
 from paramhunt.analysis.joint import Joint, joint_posterior
-from paramhunt.analysis.likelihood import LikelihoodHunt
-from paramhunt.analysis.limit import limit_scan
+from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
+from paramhunt.analysis.limit_scan import limit_scan
 from paramhunt.analysis.method import Finding
 from paramhunt.errors import InputError
-from paramhunt.spec import Array
+from paramhunt.physics.detector import Detector
+from paramhunt.quantities import Array
 from paramhunt.stats.calibration import PValue, one_sided_z
-from paramhunt.stats.intervals import central_levels, quantiles, summary
+from paramhunt.stats.intervals import Interval, central_levels, quantiles, summary
 
 FORMAT = 1
 _MOST_GROUPS = 10  # of duplicates that get a warning each
@@ -29,8 +31,21 @@ FIELDS = (
 )  # fmt: skip
 
 
+def _as_test(statistic: float, p: PValue) -> Test:
+    return Test(
+        test_statistic=statistic,
+        p_value=p.value,
+        p_value_error=p.error,
+        p_value_is_bound=p.is_bound,
+        significance=one_sided_z(p.value),
+    )
+
+
 class Result:
-    """Events go by their numbers in the input, from 1. `events` holds those in the detector's range."""
+    """Events go by their numbers in the input, from 1. `events` holds those in the detector's range.
+
+    `detector` is a name, as in result.json; `experiment` is the `Detector` itself.
+    """
 
     def __init__(
         self,
@@ -44,10 +59,10 @@ class Result:
         self.method = hunter.method.name
         self.models = {model.kind: model.source for model in hunter.method.models}
         self.event_ids = None if event_ids is None else list(event_ids)
-        self.simulator = hunter.method.posterior.detector
-        self.detector = self.simulator.name
-        self.parameter = {"name": self.simulator.parameter.name, "unit": self.simulator.parameter.unit}
-        inside = self.simulator.in_range(events)
+        self.experiment = hunter.method.posterior.detector
+        self.detector = self.experiment.name
+        self.parameter = {"name": self.experiment.parameter.name, "unit": self.experiment.parameter.unit}
+        inside = self.experiment.in_range(events)
         self.numbers, self.out_of_range = np.flatnonzero(inside) + 1, (np.flatnonzero(~inside) + 1).tolist()
         self.events = events = events[inside]
         self.n_events = len(events)
@@ -59,8 +74,14 @@ class Result:
         self.test_statistic, p, self.null = hunter.test(events)
         self.p_value, self.p_value_error, self.p_value_is_bound = p
         self.significance = one_sided_z(self.p_value)
-        self.unusual = self.numbers[unusual_events(self.simulator, events)].tolist()
-        self.duplicates = [self.numbers[rows].tolist() for rows in duplicate_events(self.simulator, events)]
+        self.own_test = _as_test(self.test_statistic, p)
+        self.unusual = self.numbers[unusual_events(self.experiment, events)].tolist()
+        self.duplicates = [self.numbers[rows].tolist() for rows in duplicate_events(self.experiment, events)]
+
+    @property
+    def simulator(self) -> Detector:
+        """The earlier name of `experiment`."""
+        return self.experiment
 
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, n_events={self.n_events}, p_value={self.p_value:.3g})"
@@ -74,15 +95,15 @@ class Result:
         return list(self.numbers[self.finding.kept].tolist())
 
     @property
-    def mass(self) -> dict[str, Any] | None:
+    def mass(self) -> Interval | None:
         """The hunted parameter, whatever its name."""
         return self.mass_of(self.finding)
 
-    def mass_of(self, finding: Finding) -> dict[str, Any] | None:
+    def mass_of(self, finding: Finding) -> Interval | None:
         if finding.log_posterior is None:
             return None
         axis = quantiles(finding.log_posterior, finding.grid, central_levels())
-        return summary(self.simulator.parameter.from_axis(axis))
+        return summary(self.experiment.parameter.from_axis(axis))
 
     @property
     def signal_probability(self) -> list[float] | None:
@@ -94,7 +115,7 @@ class Result:
         return list(probability.tolist())
 
     @property
-    def signal_yield(self) -> dict[str, Any] | None:
+    def signal_yield(self) -> Interval | None:
         return self.finding.details.get("signal_yield")
 
     @cached_property
@@ -102,14 +123,14 @@ class Result:
         return joint_posterior(self.hunter.method, self.events, self.finding, self.hunter.background, self.hunter.rate)
 
     @property
-    def joint(self) -> dict[str, Any] | None:
+    def joint(self) -> dict[str, Interval] | None:
         if self.joint_posterior is None:
             return None
         axes = self.joint_posterior.quantiles(central_levels())
-        return {p.name: summary(p.from_axis(axis)) for p, axis in zip(self.simulator.parameters, axes, strict=False)}
+        return {p.name: summary(p.from_axis(axis)) for p, axis in zip(self.experiment.parameters, axes, strict=False)}
 
     @cached_property
-    def upper_limit(self) -> dict[str, Any] | None:
+    def upper_limit(self) -> UpperLimit | None:
         h = self.hunter
         if not isinstance(h.method, LikelihoodHunt):
             return None
@@ -123,19 +144,12 @@ class Result:
         return self.hunter.robust is self.hunter
 
     @cached_property
-    def robust(self) -> dict[str, Any]:
+    def robust(self) -> Test:
         """The test under a smooth background of unknown shape."""
         if self.is_smooth:
-            statistic, p = self.test_statistic, PValue(self.p_value, self.p_value_error, self.p_value_is_bound)
-        else:
-            statistic, p, _ = self.hunter.robust.test(self.events)
-        return {
-            "test_statistic": statistic,
-            "p_value": p.value,
-            "p_value_error": p.error,
-            "p_value_is_bound": p.is_bound,
-            "significance": one_sided_z(p.value),
-        }
+            return self.own_test
+        statistic, p, _ = self.hunter.robust.test(self.events)
+        return _as_test(statistic, p)
 
     @cached_property
     def robust_finding(self) -> Finding:
@@ -151,7 +165,7 @@ class Result:
         return self.is_smooth or not self.hunter.background_is_stated
 
     @cached_property
-    def tilted(self) -> list[dict[str, Any]]:
+    def tilted(self) -> list[TiltedTest]:
         tests = [(tilt, self.hunter.test(self.events, tilt)[1]) for tilt in self.hunter.tilts]
         return [
             {"tilt": tilt, "p_value": p.value, "p_value_is_bound": p.is_bound, "significance": one_sided_z(p.value)}
@@ -161,7 +175,6 @@ class Result:
     @property
     def settings(self) -> dict[str, Any]:
         h = self.hunter
-        own = {name: getattr(h.method, name) for name in ("threshold", "n_bins") if hasattr(h.method, name)}
         background = {
             "index": h.background.index,
             "table": [list(row) for row in h.background.table] or None,
@@ -175,7 +188,7 @@ class Result:
             "background": background,
             "toys": self.null.toys,
             "seed": h.seed,
-            **own,
+            **h.method.settings,
         }
 
     def name(self, number: int) -> str:
@@ -186,7 +199,7 @@ class Result:
     def warnings(self) -> list[str]:
         found = [*self._notes, *(model.warning for model in self.hunter.method.models if model.warning)]
         if self.out_of_range:
-            parameter, count = self.simulator.parameter, len(self.out_of_range)
+            parameter, count = self.experiment.parameter, len(self.out_of_range)
             found.append(
                 f"Dropped {count} of {count + self.n_events} events, which lie outside the range "
                 f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()

@@ -14,7 +14,7 @@ import numpy as np
 
 from paramhunt.analysis.background import Background, Variation
 from paramhunt.errors import check_number
-from paramhunt.spec import Array, Parameter
+from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.fitted_evidence import Candidate
 from paramhunt.stats.intervals import weights
 

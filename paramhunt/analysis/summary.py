@@ -1,35 +1,33 @@
 """A result in words."""
 
-from typing import Any
-
+from paramhunt.analysis.fields import Test
 from paramhunt.analysis.result import Result
+from paramhunt.stats.intervals import Interval
 
 EVIDENCE, DISCOVERY = 3.0, 5.0
 _LISTED = 20
 
 
-def _interval(value: dict[str, Any], unit: str = "") -> str:
+def _interval(value: Interval, unit: str = "") -> str:
     low, high = value["interval_68"]
     digits = next((d for d in range(3, 8) if high - low > 10 ** (2 - d) * abs(high)), 8)
-    ranges = [
-        f"{level}%: {value[f'interval_{level}'][0]:.{digits}g} to {value[f'interval_{level}'][1]:.{digits}g}"
-        for level in (68, 95)
-    ]
-    return f"{value['median']:.{digits}g} {unit}".strip() + f"  ({', '.join(ranges)})"
+    inner, outer = (
+        " to ".join(f"{end:.{digits}g}" for end in ends) for ends in (value["interval_68"], value["interval_95"])
+    )
+    return f"{value['median']:.{digits}g} {unit}".strip() + f"  (68%: {inner}, 95%: {outer})"
+
+
+def counted(n: int) -> str:
+    return "1 event" if n == 1 else f"{n} events"
 
 
 def _some(items: list[str]) -> str:
     return ", ".join(items[:_LISTED]) + (f" and {len(items) - _LISTED} more" if len(items) > _LISTED else "") or "none"
 
 
-def _assumed_test(result: Result) -> dict[str, Any]:
-    """In the form of `robust`."""
-    return {name: getattr(result, name) for name in result.robust}
-
-
-def leading_test(result: Result) -> dict[str, Any]:
+def leading_test(result: Result) -> Test:
     """The one that the verdict rests on."""
-    return result.robust if result.rests_on_robust else _assumed_test(result)
+    return result.robust if result.rests_on_robust else result.own_test
 
 
 def verdict(result: Result) -> str:
@@ -39,12 +37,7 @@ def verdict(result: Result) -> str:
     return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
 
 
-def _axis_name(result: Result) -> str:
-    parameter = result.simulator.parameter
-    return f"log10 {parameter.name}" if parameter.log else parameter.name
-
-
-def _test(result: Result, background: str, test: dict[str, Any]) -> list[tuple[str, str]]:
+def _test(result: Result, background: str, test: Test) -> list[tuple[str, str]]:
     rate = result.hunter.rate
     given = "given the number of events seen"
     if rate.mu_b is not None:
@@ -63,7 +56,7 @@ def _test(result: Result, background: str, test: dict[str, Any]) -> list[tuple[s
 
 def _smooth_lines(result: Result) -> list[tuple[str, str]]:
     scale = result.hunter.smooth.family.scale
-    shape = f"any smooth shape: no structure narrower than {scale:.2g} in {_axis_name(result)}"
+    shape = f"any smooth shape: no structure narrower than {scale:.2g} in {result.experiment.parameter.axis_name}"
     lines = _test(result, shape, result.robust)
     # A wrong shape can draw the hunt's own mass away from this excess.
     if not result.is_smooth and result.robust["significance"] >= EVIDENCE:
@@ -75,10 +68,10 @@ def _smooth_lines(result: Result) -> list[tuple[str, str]]:
 
 def _assumed_lines(result: Result) -> list[tuple[str, str]]:
     background = result.hunter.background
-    shape = "your table" if background.table else f"flat in {_axis_name(result)}"
+    shape = "your table" if background.table else f"flat in {result.experiment.parameter.axis_name}"
     if background.index:
         shape += f", tilted by the index {background.index:g}"
-    lines = _test(result, shape, _assumed_test(result))
+    lines = _test(result, shape, result.own_test)
     if result.hunter.background_is_stated and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
         lines.append(("if tilted", f"{least['significance']:.1f} sigma with the index changed by {least['tilt']:+g}"))
@@ -109,7 +102,7 @@ def _signal(result: Result) -> list[tuple[str, str]]:
     if result.mass:
         lines.append((result.parameter["name"], _interval(result.mass, result.parameter["unit"])))
     if result.joint:
-        second = result.simulator.parameters[1]
+        second = result.experiment.parameters[1]
         lines.append((second.name, _interval(result.joint[second.name], second.unit)))
     if result.signal_yield:
         lines.append(("signal yield", _interval(result.signal_yield, "events")))
@@ -117,9 +110,10 @@ def _signal(result: Result) -> list[tuple[str, str]]:
 
 
 def summarise(result: Result) -> str:
-    count = f"{result.n_events} event{'s' * (result.n_events != 1)}"
-    smeared = ", truth-level and smeared here" * (result.input_level == "smeared")
-    text = [f"{count}{smeared}; method {result.method}; detector {result.detector}"]
+    count = counted(result.n_events)
+    if result.input_level == "smeared":
+        count += ", truth-level and smeared here"
+    text = [f"{count}; method {result.method}; detector {result.detector}"]
     text += _block([(f"model {kind}", source) for kind, source in result.models.items()])
     text += ["", verdict(result), *_tests(result)]
     if result.n_events:
@@ -130,6 +124,7 @@ def summarise(result: Result) -> str:
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
         span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
         text += ["", f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}."]
-    text += [""] * bool(result.warnings) + [f"warning: {warning}" for warning in result.warnings]
+    if warnings := result.warnings:
+        text += ["", *(f"warning: {warning}" for warning in warnings)]
     # Ids come from a file, and must not steer the terminal.
     return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in text)

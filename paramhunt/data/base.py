@@ -9,8 +9,8 @@ from torch import Tensor
 
 from paramhunt.errors import check_number
 from paramhunt.physics.detector import Detector
-from paramhunt.spec import Array
-from paramhunt.streams import derive
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
 
 Tensors = tuple[Tensor, ...]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from paramhunt.errors import InputError, require, unknown
 from paramhunt.io.columns import Table, too_many
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 
 Useful = Callable[[str], bool]
 

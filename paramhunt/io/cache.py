@@ -12,7 +12,7 @@ import numpy as np
 
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import atomic
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 
 log = logging.getLogger(__name__)
 

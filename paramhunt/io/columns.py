@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from paramhunt.errors import InputError
 from paramhunt.io.units import conversions, dimension, standard
-from paramhunt.spec import Array, Feature
+from paramhunt.quantities import Array, Feature
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -40,11 +40,14 @@ def too_many(path: Path, limit: int) -> InputError:
     return InputError(f"{path} holds more than {limit} events, which is the limit here. Select fewer events.")
 
 
-def check_values(values: Array, feature: Feature, where: Any) -> None:
+def check_values(values: Array, feature: Feature, where: Callable[[Any], str]) -> None:
     """Refuse what cannot be. `where(row)` names a cell."""
-    for row in np.flatnonzero(~np.isfinite(values))[:1]:
+    if not np.isfinite(values).all():
+        row = np.argmin(np.isfinite(values))
         raise InputError(f"{where(row)}: the value is missing or not finite. Correct it or remove the row.")
-    for row in np.flatnonzero((values < feature.low) | (values > feature.high))[:1]:
+    outside = (values < feature.low) | (values > feature.high)
+    if outside.any():
+        row = np.argmax(outside)
         factors = conversions(feature.unit).items()
         fits = [unit for unit, f in factors if ((values * f >= feature.low) & (values * f <= feature.high)).all()]
         remedy = "Correct it or remove the row."
@@ -160,5 +163,5 @@ class Table:
         out = np.empty((len(self), len(features)))
         for place, (feature, k, values) in enumerate(zip(features, wanted, self._parse(wanted), strict=True)):
             out[:, place] = values.astype(float) * self._factor(k, feature, units or {})
-            check_values(out[:, place], feature, lambda row, k=k: self.where(row, k))
+            check_values(out[:, place], feature, partial(self.where, column=k))
         return out

@@ -20,6 +20,7 @@ ENDINGS = {
     ".hepmc": "hepmc",
     ".hepmc3": "hepmc",
 }
+TABLE_FORMATS = ("csv", "tsv", "npy", "npz", "parquet", "root")  # a simulator may read others itself
 ID_COLUMNS = ("id", "event_id", "event_number", "event", "evt")
 
 

@@ -132,7 +132,8 @@ def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None
                     raise InputError(
                         f"{path}, line {number}: a comment, or an id with #? Delete the line or quote the id."
                     )
-                notes += [f"Line {number} of {path.name} is a comment and was skipped."] * like_a_row
+                if like_a_row:
+                    notes.append(f"Line {number} of {path.name} is a comment and was skipped.")
                 continue
             if not rows and sum(bool(standard(cell.strip("[]()"))) for cell in cells) > len(cells) / 2:
                 units = [cell.strip("[]()") for cell in cells] + [""] * len(headers)

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.models.trained import PosteriorModel
+from paramhunt.models.trained import ModelInfo, PosteriorModel
 from paramhunt.physics.detector import Detector, digest
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 
 _CELLS = 1 << 20  # of (event, grid point) at a time
 _FINER = 5  # times, for the narrower posterior of several events
@@ -17,7 +17,7 @@ class ExactModel(PosteriorModel):
     @property
     def search_points(self) -> int:
         """Its peaks cannot be widened to suit a grid, so the simulator says how many points resolve them."""
-        return self.detector.likelihood_points
+        return self.detector.offers.likelihood_points
 
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
         array, values = self.detector.as_events(events), self.detector.parameter.from_axis(grid)
@@ -29,7 +29,8 @@ class ExactModel(PosteriorModel):
 
 @lru_cache(maxsize=16)
 def exact_model(detector: Detector) -> ExactModel:
-    info = {"kind": "exact", "grid_points": _FINER * (detector.likelihood_points - 1) + 1, "debug": False}
+    points = _FINER * (detector.offers.likelihood_points - 1) + 1
+    info = ModelInfo(kind="exact", inputs=len(detector.features), network={}, grid_points=points, debug=False)
     model = ExactModel("exact", None, detector, info, source="the simulator's own likelihood")
     heights = model.log_posterior(detector.sample(32, seed=0)).max(axis=1)
     model.digest = digest(detector.fingerprint, info, [f"{height:.4g}" for height in heights])

@@ -18,7 +18,7 @@ from paramhunt.physics.alp import AlpSimulator
 from paramhunt.physics.detector import Detector, digest
 
 FORMAT = 1
-_BUILT_IN = f"{AlpSimulator.__module__}.{AlpSimulator.__name__}"
+_BUILT_IN = "paramhunt.physics.alp.AlpSimulator"  # the one simulator that a file may ask for
 _INNER = "posterior."
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ def _checksum(info: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> str:
 
 
 def save_model(model: Model, path: Path) -> None:
-    detector, info, tensors = model.detector, dict(model.info), dict(model.network.state_dict())
+    detector, info, tensors = model.detector, model.info.copy(), dict(model.network.state_dict())
     if isinstance(model, PairModel) and model.posterior:
         info["posterior"] = model.posterior.info
         tensors |= {_INNER + name: value for name, value in model.posterior.network.state_dict().items()}

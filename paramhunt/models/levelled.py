@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paramhunt.models.trained import PosteriorModel
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
 from paramhunt.stats.intervals import normalise, weights
-from paramhunt.streams import derive
 
 _EVENTS = 98_304
 _PIECE = 8192

@@ -81,10 +81,8 @@ def find_model(
     The kind "exact" is the simulator's own likelihood, which "auto" prefers.
     """
     store, choice = store or default_store(), str(choice)
-    if "exact" in kinds and choice in ("auto", "exact") and detector.has_likelihood:
+    if "exact" in kinds and (choice == "exact" or (choice == "auto" and detector.offers.log_likelihood)):
         return exact_model(detector)
-    if choice == "exact":
-        raise InputError(f"The simulator of '{detector.name}' has no `log_likelihood`. Use a trained model.")
     kinds = [kind for kind in kinds if kind != "exact"]
     if choice in kinds:
         kinds, choice = [choice], "auto"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import torch
@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from paramhunt.errors import InputError
-from paramhunt.models.mixture import NUISANCE_BINS, MixtureNetwork
-from paramhunt.models.pairs import ObservablePairNetwork, PosteriorPairNetwork
-from paramhunt.models.ratio import RatioNetwork
+from paramhunt.models.eco import ObservablePairNetwork
+from paramhunt.models.epo import PosteriorPairNetwork
+from paramhunt.models.nre import RatioNetwork
+from paramhunt.models.sharp import NUISANCE_BINS, MixtureNetwork
 from paramhunt.physics.detector import Detector
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.intervals import normalise
 
 _EVENTS = 8192
@@ -22,12 +23,26 @@ _PAIRS = 4096
 _SEARCH_POINTS = 401
 
 
+class ModelInfo(TypedDict):
+    """What a model's file says of it."""
+
+    kind: str
+    inputs: int  # of the network, for one event
+    network: dict[str, Any]  # the arguments of its class
+    grid_points: int
+    debug: bool
+    recipe: NotRequired[dict[str, Any]]  # the training's settings
+    version: NotRequired[str]  # of paramhunt
+    validation: NotRequired[dict[str, float]]  # the best epoch's figures
+    posterior: NotRequired["ModelInfo"]  # of the model inside an EPO file
+
+
 @dataclass(eq=False)
 class Model:
     kind: str
     network: Any
     detector: Detector
-    info: dict[str, Any]  # the header of its file
+    info: ModelInfo
     source: str = field(default="", kw_only=True)  # where it was found, in words
     digest: str = field(default="", kw_only=True)  # of its weights and settings
 
@@ -43,7 +58,7 @@ class Model:
 
 @dataclass(eq=False)
 class PosteriorModel(Model):
-    """`nre` or `sharp`. Densities are in the parameter's axis: log10(m / GeV) for the ALP."""
+    """`nre` or `sharp`. Densities are in the parameter's axis, such as log10(m / GeV)."""
 
     @cached_property
     def grid(self) -> Array:
@@ -83,7 +98,7 @@ class PosteriorModel(Model):
 
     @property
     def second_grid(self) -> Array:
-        """The bin centres of the second parameter's axis: log10(cτ/m) for the ALP."""
+        """The bin centres of the second parameter's axis."""
         return self.detector.parameters[1].grid(2 * NUISANCE_BINS + 1)[1::2]
 
     @torch.no_grad()
@@ -155,7 +170,7 @@ def build_network(kind: str, inputs: int, bounds: tuple[float, float], settings:
     return (ObservablePairNetwork if kind == "eco" else PosteriorPairNetwork)(inputs, **settings)
 
 
-def build_model(info: dict[str, Any], detector: Detector, posterior: PosteriorModel | None = None) -> Model:
+def build_model(info: ModelInfo, detector: Detector, posterior: PosteriorModel | None = None) -> Model:
     """An untrained model of the shape that `info` describes."""
     kind = info["kind"]
     network = build_network(kind, info["inputs"], detector.parameter.bounds, info["network"]).eval()

@@ -1,18 +1,22 @@
-"""A named simulator, with a default for each optional member of the protocol."""
+"""A named simulator, with checks on what it returns and a stand-in for each optional member that it lacks."""
 
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.errors import InputError, check_number, unknown
-from paramhunt.spec import Array, Feature, Parameter, Simulator
-from paramhunt.streams import derive
+from paramhunt.errors import InputError, check_names, check_number
+from paramhunt.io.event_tables import Events, Reading, events_of_table, read_event_table
+from paramhunt.io.table_writers import write_table
+from paramhunt.physics.simulator import OptionalMembers, Simulator
+from paramhunt.quantities import Array, Feature, Parameter
+from paramhunt.random_streams import derive
 
 CHUNK = 65_536
 
@@ -35,6 +39,10 @@ class Detector:
         self.parameter = self.parameters[0]
 
     @cached_property
+    def offers(self) -> OptionalMembers:
+        return OptionalMembers.of(self.simulator)
+
+    @cached_property
     def features(self) -> tuple[Feature, ...]:
         if getattr(self.simulator, "features", None) is None:
             raise InputError(f"The simulator of '{self.name}' has no `features`. See docs/own-simulator.md.")
@@ -43,7 +51,7 @@ class Detector:
     @cached_property
     def identity(self) -> dict[str, Any]:
         """What a model must share with this detector to be used with it."""
-        own = self.simulator.identity() if hasattr(self.simulator, "identity") else self.config
+        own = self.offers.identity() if self.offers.identity else self.config
         prior = {p.name: [p.low, p.high] if p.log else [p.low, p.high, "linear"] for p in self.parameters}
         plain: dict[str, Any] = json.loads(json.dumps({"_target_": self.config["_target_"], "prior": prior, **own}))
         return plain
@@ -53,15 +61,14 @@ class Detector:
         """Changes with the identity and with what the simulator's code does. Caches are keyed on it."""
         events = self.sample(32, seed=0)
         seen = np.column_stack([events, self.network_inputs(events), self.sharp_inputs(events)])
-        if hasattr(self.simulator, "observable"):
+        if self.offers.observable:
             seen = np.column_stack([seen, self.observable(events)])
         return digest(self.identity, [f"{total:.4g}" for total in np.abs(seen).sum(axis=0)])
 
     def draw(self, n: int, seed: int, **fixed: ArrayLike | None) -> Array:
         """(n, parameters): the `fixed` values, each a number or one for each event, and the prior elsewhere."""
         names = [p.name for p in self.parameters]
-        for name in fixed.keys() - set(names):
-            raise unknown("parameter", name, names)
+        check_names("parameter", fixed, names)
         unit = np.random.default_rng(derive(seed, "prior")).random((len(names), n))
         values = np.column_stack(
             [p.from_axis(p.bounds[0] + p.span * u) for p, u in zip(self.parameters, unit, strict=True)]
@@ -76,7 +83,7 @@ class Detector:
 
     def simulate(self, parameters: Array, seed: int, split: str = "test") -> Array:
         """Events of "train", "validation" or "test". No two splits share an event, whatever the seeds."""
-        source = self.simulator.split(split) if hasattr(self.simulator, "split") else self.simulator
+        source = self.offers.split(split) if self.offers.split else self.simulator
         events = np.asarray(source.simulate(parameters, derive(seed, split)), dtype=float)
         if events.shape != (len(parameters), len(self.features)) or not np.isfinite(events).all():
             raise InputError(
@@ -121,50 +128,61 @@ class Detector:
             raise InputError(f"Row {row + 1}, column {self.features[column].name} is not finite. Correct the event.")
         return array
 
+    def read_events(self, path: Path, reading: Reading, limit: int | None = None) -> Events:
+        if self.offers.read_events:
+            return self.offers.read_events(path, reading, limit)
+        table = read_event_table(path, self.features, reading, [p.name for p in self.parameters], limit)
+        return events_of_table(table, self.features, reading)
+
+    def write_events(self, path: Path, pieces: Iterable[Array], names: Sequence[str], rows: int) -> None:
+        """`pieces` hold `rows` rows in all, with the columns `names`: the features, then any others."""
+        write = self.offers.write_events or write_table
+        write(path, pieces, names, rows)
+
     def canonical(self, events: Array) -> Array:
-        return self.simulator.canonical(events) if hasattr(self.simulator, "canonical") else events
+        return self.offers.canonical(events) if self.offers.canonical else events
+
+    def in_range(self, events: Array) -> Array:
+        """A mask of the events that take part in a search."""
+        if self.offers.in_range:
+            return np.asarray(self.offers.in_range(events), dtype=bool)
+        return np.ones(len(events), dtype=bool)
+
+    def outside(self, events: Array) -> Array:
+        """A mask of the events that the simulator itself warns about."""
+        if self.offers.outside:
+            return np.asarray(self.offers.outside(events), dtype=bool)
+        return np.zeros(len(events), dtype=bool)
 
     def smear(self, events: Array, seed: int) -> Array:
         """Measure truth-level events. The order in which they list their particles does not matter."""
-        if not hasattr(self.simulator, "smear"):
+        if not self.offers.smear:
             raise InputError(f"The simulator of '{self.name}' cannot smear events. Leave smear=false.")
-        return np.asarray(self.simulator.smear(events, derive(seed, "user events")))
+        return np.asarray(self.offers.smear(events, derive(seed, "user events")))
 
     def network_inputs(self, events: Array) -> Array:
-        inputs = getattr(self.simulator, "network_inputs", self.canonical)(events)
-        return np.asarray(inputs, dtype=np.float32)
+        inputs = self.offers.network_inputs or self.canonical
+        return np.asarray(inputs(events), dtype=np.float32)
 
     def sharp_inputs(self, events: Array) -> Array:
         """A first guess of the parameter on its axis, the ln of that guess's error, then any features."""
-        if hasattr(self.simulator, "sharp_inputs"):
-            return np.asarray(self.simulator.sharp_inputs(events), dtype=np.float32)
+        if self.offers.sharp_inputs:
+            return np.asarray(self.offers.sharp_inputs(events), dtype=np.float32)
         guess = np.array([sum(self.parameter.bounds) / 2, math.log(self.parameter.span / 4)], dtype=np.float32)
         return np.column_stack([np.tile(guess, (len(events), 1)), self.network_inputs(events)])
 
     def observable(self, events: Array) -> Array:
-        if not hasattr(self.simulator, "observable"):
+        if not self.offers.observable:
             raise InputError(
                 f"The simulator of '{self.name}' has no `observable` to hunt a bump in. Use another method."
             )
-        return np.asarray(self.simulator.observable(events), dtype=float)
-
-    def in_range(self, events: Array) -> Array:
-        """A mask of the events that take part in a search."""
-        if hasattr(self.simulator, "in_range"):
-            return np.asarray(self.simulator.in_range(events), dtype=bool)
-        return np.ones(len(events), dtype=bool)
-
-    @property
-    def has_range(self) -> bool:
-        return hasattr(self.simulator, "in_range")
-
-    @property
-    def has_likelihood(self) -> bool:
-        return hasattr(self.simulator, "log_likelihood")
+        return np.asarray(self.offers.observable(events), dtype=float)
 
     def log_likelihood(self, events: Array, values: Array) -> Array:
         """ln p(event | value) up to a constant for each event, (events, values)."""
-        log: Array = np.asarray(self.simulator.log_likelihood(events, values), dtype=float)  # type: ignore[attr-defined]
+        if not self.offers.log_likelihood:
+            raise InputError(f"The simulator of '{self.name}' has no `log_likelihood`. Use a trained model.")
+        log = np.asarray(self.offers.log_likelihood(events, values), dtype=float)
         if log.shape != (len(events), len(values)) or not (log < np.inf).all():
             raise InputError(
                 f"`log_likelihood` of the simulator '{self.name}' must return {(len(events), len(values))} numbers, "
@@ -173,27 +191,25 @@ class Detector:
         return np.maximum(log, -1e30)
 
     @property
-    def likelihood_points(self) -> int:
-        return getattr(self.simulator, "likelihood_points", 401)
-
-    @property
     def smooth_scale(self) -> float:
         """The narrowest structure of a smooth background, on the parameter's axis."""
-        return getattr(self.simulator, "smooth_scale", None) or 0.15 * self.parameter.span
+        return self.offers.smooth_scale or 0.15 * self.parameter.span
 
     @property
     def observable_range(self) -> tuple[float, float]:
-        return getattr(self.simulator, "observable_range", self.parameter.bounds)
+        return self.parameter.bounds if self.offers.observable_range is None else self.offers.observable_range
 
     @property
     def benchmarks(self) -> list[dict[str, float]]:
         """The signals that the studies use."""
+        if self.offers.benchmarks is not None:
+            return self.offers.benchmarks
         values = self.parameter.from_axis(self.parameter.grid(7)[1::2])
-        return getattr(self.simulator, "benchmarks", [{self.parameter.name: float(f"{v:.3g}")} for v in values])
+        return [{self.parameter.name: float(f"{value:.3g}")} for value in values]
 
     def bump_bins(self, value: float | None = None) -> int:
         """The number of bin edges for the benchmark nearest to `value`, or for the middle one."""
-        bins: list[int] = getattr(self.simulator, "bump_bins", [20] * len(self.benchmarks))
+        bins = [20] * len(self.benchmarks) if self.offers.bump_bins is None else self.offers.bump_bins
         if len(bins) != len(self.benchmarks):
             raise InputError("bump_bins and benchmarks differ in length. Give a number of bins for each benchmark.")
         if value is None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from paramhunt.errors import InputError, check_number
-from paramhunt.spec import Array, Feature, Parameter
+from paramhunt.quantities import Array, Feature, Parameter
 
 _POINTS_PER_WIDTH = 1.5
 _FEWEST_POINTS, _MOST_POINTS = 201, 4001

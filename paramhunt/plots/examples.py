@@ -8,7 +8,7 @@ from paramhunt.plots.procedure import procedure_figure
 from paramhunt.plots.studies import Figures, Tables
 from paramhunt.plots.style import named, where
 from paramhunt.stats.toys import Rate
-from paramhunt.studies.bench import Bench
+from paramhunt.studies.workbench import Bench
 
 _BLOCKS = 4
 

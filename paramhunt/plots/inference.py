@@ -1,18 +1,18 @@
 """The upper limit and the joint posterior."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.joint import Joint
 from paramhunt.plots.style import BLUE, SKY, panels, parameter_axis
-from paramhunt.spec import Parameter
+from paramhunt.quantities import Parameter
 
 
-def limit_figure(limit: Mapping[str, Any], parameter: Parameter) -> Figure:
+def limit_figure(limit: UpperLimit, parameter: Parameter) -> Figure:
     figure, (ax,) = panels(1, size=(6, 4.2))
     mass, expected = limit["mass"], {band: np.array(values, dtype=float) for band, values in limit["expected"].items()}
     ax.fill_between(mass, expected["-2"], expected["+2"], color="#FFCC00", linewidth=0, label="expected ±2σ")

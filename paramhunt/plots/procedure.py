@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from paramhunt.analysis.result import Result
-from paramhunt.analysis.summary import leading_test, verdict
+from paramhunt.analysis.summary import counted, leading_test, verdict
 from paramhunt.plots.spectrum import draw_spectrum, event_medians
 from paramhunt.plots.style import BLUE, GREY, RED, panels, parameter_axis
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.calibration import SMALLEST_P
 from paramhunt.stats.cleaning import Step
 from paramhunt.stats.intervals import quantiles
@@ -27,7 +27,7 @@ def _event_axis(ax: Axes, n: int) -> None:
 
 
 def _posteriors(ax: Axes, result: Result) -> None:
-    model, parameter, kept = result.hunter.method.posterior, result.simulator.parameter, result.finding.kept
+    model, parameter, kept = result.hunter.method.posterior, result.experiment.parameter, result.finding.kept
     values = parameter.from_axis(model.grid)
     placed: list[Array] = []
     densities = np.exp(model.log_posterior(result.events[:_DRAWN]))
@@ -82,7 +82,7 @@ def _bars(ax: Axes, heights: Array, colours: list[str], line: float, **labels: s
 
 def _probabilities(ax: Axes, result: Result) -> None:
     """Against the events' masses, where their numbers would say nothing."""
-    parameter, colours = result.simulator.parameter, np.where(result.finding.kept, BLUE, GREY)
+    parameter, colours = result.experiment.parameter, np.where(result.finding.kept, BLUE, GREY)
     ax.scatter(parameter.from_axis(event_medians(result)), result.finding.details["signal_probability"], 6, colours)
     ax.axhline(0.5, color="k", linestyle="--", linewidth=1)
     parameter_axis(ax, parameter)
@@ -108,7 +108,7 @@ def _window(ax: Axes, result: Result) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(
         title="Fullest window",
-        xlabel=getattr(result.simulator.simulator, "observable_label", "observable"),
+        xlabel=result.experiment.offers.observable_label,
         ylabel="events",
     )
 
@@ -129,15 +129,14 @@ def _null(ax: Axes, result: Result) -> None:
 
 
 def _combination(ax: Axes, result: Result, truth: float | None) -> None:
-    finding, parameter, mass = result.finding, result.simulator.parameter, result.mass
+    finding, parameter, mass = result.finding, result.experiment.parameter, result.mass
     if finding.log_posterior is None or mass is None:
         ax.text(0.5, 0.5, "no event selected", ha="center", transform=ax.transAxes)
         ax.set_axis_off()
         return
     values, density = parameter.from_axis(finding.grid), np.exp(finding.log_posterior)
     ax.plot(values, density, color="k", linewidth=1)
-    for level, alpha in ((68, 0.5), (95, 0.25)):
-        low, high = mass[f"interval_{level}"]
+    for level, (low, high), alpha in ((68, mass["interval_68"], 0.5), (95, mass["interval_95"], 0.25)):
         ax.fill_between(
             values,
             density,
@@ -165,7 +164,7 @@ def procedure_figure(result: Result, truth: float | None = None, note: str = "")
     test = leading_test(result)
     p = f"p {'<' if test['p_value_is_bound'] else '='} {test['p_value']:.2g}, {test['significance']:.1f}σ one-sided"
     background = "any smooth background" if result.rests_on_robust else "the stated background"
-    title = f"{result.method}, {n} event{'s' * (n != 1)}: {verdict(result)} {p}, for {background}"
+    title = f"{result.method}, {counted(n)}: {verdict(result)} {p}, for {background}"
     if note:
         title += f"\n{note}"
     if not n:

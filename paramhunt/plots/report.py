@@ -58,7 +58,8 @@ def _table(name: str, rows: Rows) -> str:
     head = "".join(f"<th>{escape(key)}</th>" for key in names)
     body = "".join("<tr>" + "".join(f"<td>{_cell(row, key)}</td>" for key in names) + "</tr>" for row in rows)
     table = f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
-    return f"<details{' open' * (len(rows) <= 24)}><summary>Table: {escape(name)}</summary>{table}</details>"
+    opening = "<details open>" if len(rows) <= 24 else "<details>"
+    return f"{opening}<summary>Table: {escape(name)}</summary>{table}</details>"
 
 
 def _figure(path: Path, folded: bool = False) -> str:

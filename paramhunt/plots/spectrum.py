@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.summary import EVIDENCE
 from paramhunt.plots.style import GREY, ORANGE, SKY, parameter_axis
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.intervals import cumulative
 
 _LOGARITHMIC_FROM = 500  # events
@@ -22,7 +22,7 @@ def event_medians(result: Result) -> Array:
 
 def draw_spectrum(ax: Axes, result: Result) -> None:
     """A signal that `robust` finds significant is left out of the fitted background."""
-    hunter, parameter, n = result.hunter, result.simulator.parameter, result.n_events
+    hunter, parameter, n = result.hunter, result.experiment.parameter, result.n_events
     edges = parameter.grid(1 + int(np.clip(4 * np.sqrt(n), 16, 160)))
     counts = np.histogram(event_medians(result), edges)[0]
     ax.stairs(counts, parameter.from_axis(edges), fill=True, color=SKY, label="events, at their medians")

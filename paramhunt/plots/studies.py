@@ -22,7 +22,7 @@ from paramhunt.plots.style import (
     where,
 )
 from paramhunt.plots.training import coverage_axes, roc_curve
-from paramhunt.spec import Parameter
+from paramhunt.quantities import Parameter
 
 Figures = Iterator[tuple[str, Figure]]
 Tables = Mapping[str, Rows]
@@ -68,20 +68,21 @@ def sensitivity(tables: Tables, parameter: Parameter) -> Figures:
         gain = quantity != "mean_z"
         if not (rows := [row for row in rows if quantity in row and not (gain and row["method"] == "bump")]):
             continue
+        title = f"Gain over the bump hunt in {_MEAN_Z}" if gain else _MEAN_Z
         against = "the same μb" if null == "same_background" else "the same total"
-        figure, cells = _grid(rows, parameter, f"{'Gain over the bump hunt in ' * gain}{_MEAN_Z}, against {against}")
+        figure, cells = _grid(rows, parameter, f"{title}, against {against}")
         top = np.abs(column(rows, quantity)).max()
         for ax, own in cells:
             x, y = distinct(own, "mu_b"), distinct(own, "mu_s")
             values = column(own, quantity).reshape(len(x), len(y)).T
             mesh = ax.pcolormesh(
-                x, y, values, cmap="RdBu" if gain else "viridis", vmin=-top * gain, vmax=top, shading="nearest"
+                x, y, values, cmap="RdBu" if gain else "viridis", vmin=-top if gain else 0, vmax=top, shading="nearest"
             )
             if min(values.shape) > 1 and not gain:
                 ax.clabel(ax.contour(x, y, values, [1, 2, 3, 4], colors="w", linewidths=0.8), fmt="%g")
             ax.set(xlabel="μb", ylabel="μs")
         figure.colorbar(mesh, ax=[ax for ax, _ in cells], shrink=0.6, aspect=30)
-        yield f"sensitivity_{'gain_' * gain}{null}", figure
+        yield f"sensitivity_gain_{null}" if gain else f"sensitivity_{null}", figure
 
 
 def roc(tables: Tables, parameter: Parameter) -> Figures:
@@ -170,8 +171,8 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
                 color=METHOD_COLOURS[kind],
                 label=f"{kind} posterior width",
             )
-        band(ax, line, "mass", "observable_width", color="k", linestyle=":", label="scatter of m_γγ")
-        ax.set(xlabel=parameter.label, ylabel="in log10 m", ylim=(0, None))
+        band(ax, line, "mass", "observable_width", color="k", linestyle=":", label="scatter of the observable")
+        ax.set(xlabel=parameter.label, ylabel=f"in {parameter.axis_name}", ylim=(0, None))
         ax.legend(frameon=False)
         yield "coverage_near_perfect", figure
 
@@ -182,7 +183,7 @@ def scaling(tables: Tables, parameter: Parameter) -> Figures:
         band(ax, rows, "n_signal", "width", marker="o", color=BLUE, label="posterior width")
         band(ax, rows, "n_signal", "peak_spread", marker="s", color=RED, label="scatter of the peak")
         band(ax, rows, "n_signal", "inverse_root_n", color="k", linestyle=":", label="1/√n")
-        ax.set(xlabel="signal events", ylabel=f"in {'log10 ' * parameter.log}{parameter.name}", ylim=(0, None))
+        ax.set(xlabel="signal events", ylabel=f"in {parameter.axis_name}", ylim=(0, None))
     cells[0][0].legend(frameon=False, fontsize=8)
     yield "scaling", figure
 

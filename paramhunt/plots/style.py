@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from paramhunt.io.atomic import atomic
-from paramhunt.spec import Array, Parameter
+from paramhunt.quantities import Array, Parameter
 
 Rows = Sequence[Mapping[str, Any]]
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
@@ -35,7 +35,8 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.3 * bool(title)), layout="constrained")
+    height = size[1] * rows + (0.3 if title else 0)
+    figure = Figure(figsize=(size[0] * columns, height), layout="constrained")
     if title:
         figure.suptitle(title)
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

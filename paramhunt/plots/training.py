@@ -18,7 +18,7 @@ from paramhunt.plots.style import (
     panels,
     plain_log_axis,
 )
-from paramhunt.spec import Parameter
+from paramhunt.quantities import Parameter
 
 
 def curves_figure(history: Rows) -> Figure:

@@ -25,8 +25,8 @@ from paramhunt.plots.studies import FIGURES
 from paramhunt.plots.style import save
 from paramhunt.runs.job import Job, Outcome
 from paramhunt.studies import coverage, examples, false_alarm, roc, scaling, sensitivity, statistic, threshold
-from paramhunt.studies.bench import Bench, Effort, Tables
 from paramhunt.studies.published import compare
+from paramhunt.studies.workbench import Bench, Effort, Tables
 
 STUDIES: dict[str, Any] = {
     module.__name__.rpartition(".")[2]: module
@@ -59,7 +59,7 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
         except MissingModelError as error:
             if not config["train_missing"]:
                 raise InputError(f"{error} Or use train_missing=true, or fewer methods=[...].") from error
-        from paramhunt.training.provide import provide
+        from paramhunt.training.find_or_train import provide
 
         # With a choice of posterior, `sharp` is the one that other methods are likely to need too.
         return provide(kinds[-1:], asked, job.store, debug=config["debug_run"], seed=seed)
@@ -120,7 +120,8 @@ def run(job: Job) -> Outcome:
             name, options = part["name"], {key: value for key, value in part.items() if key != "name"}
             tables, fresh = _tables(job, bench, name, options)
             own, computed = own | tables, computed or fresh
-            metrics |= {f"{detector.name}/{name}/" * paper + key: v for key, v in STUDIES[name].metrics(tables).items()}
+            prefix = f"{detector.name}/{name}/" if paper else ""
+            metrics |= {prefix + key: v for key, v in STUDIES[name].metrics(tables).items()}
             drawn = example_figures(tables, bench) if name == "examples" else FIGURES[name](tables, detector.parameter)
             figures[name] += [save(figure, job.folder / f"{stem}_{detector.name}", _FORMATS) for stem, figure in drawn]
         own["published"] = compare(detector, own) if bench.background == Background() else []

@@ -1,9 +1,10 @@
 """The `hunt` command."""
 
-from paramhunt.analysis.hunter import max_events
+from paramhunt.analysis.hunter import Hunter, max_events
 from paramhunt.analysis.result import Result
+from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.summary import summarise
-from paramhunt.api import make_hunter, read_events
+from paramhunt.api import read_events
 from paramhunt.config import build_detector
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
@@ -27,34 +28,20 @@ def _write(job: Job, result: Result) -> None:
     write_rows(job.folder / "selection.csv", rows, ["event", "selected", "unusual"])
     save(procedure_figure(result), job.folder / "procedure")
     if result.upper_limit:
-        save(limit_figure(result.upper_limit, result.simulator.parameter), job.folder / "limit")
+        save(limit_figure(result.upper_limit, result.experiment.parameter), job.folder / "limit")
     if result.joint_posterior:
-        save(joint_figure(result.joint_posterior, result.simulator.parameters), job.folder / "joint")
+        save(joint_figure(result.joint_posterior, result.experiment.parameters), job.folder / "joint")
 
 
 def run(job: Job) -> Outcome:
-    config, toys, background = job.config, job.config["toys"], job.config["background"]
+    config, toys = job.config, job.config["toys"]
     if config["events"] is None:
         raise InputError("No events were given. Name their file: paramhunt hunt events=FILE detector=poor")
     detector = build_detector(config["detector"], job.config_folders)
     reading = {key: config[key] for key in ("columns", "units", "encoding", "tree", "smear", "seed")}
-    most = max_events(config["method"]) * (_ROWS_PER_EVENT if detector.has_range else 1)
+    most = max_events(config["method"]) * (_ROWS_PER_EVENT if detector.offers.in_range else 1)
     events = read_events(str(config["events"]), detector, max_events=most, **reading)
-    options = {key: config[key] for key in ("method", "mu_b", "mu_b_error", "posterior", "threshold", "n_bins", "seed")}
-    hunter = make_hunter(
-        detector,
-        model=config["model_choice"],
-        background_index=background["index"],
-        background_table=background["table"],
-        background_shape=background["shape"],
-        background_scale=background["scale"],
-        tilts=background["tilts"],
-        toys=toys["count"],
-        blocks=toys["blocks"],
-        store=job.store,
-        cache=job.store / "cache",
-        **options,
-    )
+    hunter = Hunter.of(detector, HuntSettings.from_config(config, store=job.store, cache=job.store / "cache"))
     if toys["job"] is not None:
         made = hunter.run_share(int(detector.in_range(events).sum()), toys["job"], toys["jobs"])
         return Outcome(

@@ -20,8 +20,9 @@ from paramhunt.runs.job import run_job
 
 _TEXT_KEYS = re.compile(
     r"\+*(events|out|model|models\.\w+|posterior|store|tree|background\.table|(detector\.)?(columns|units)\.\w+"
-    r"|detector\.file|detector\.production\.mesons)"
+    r"|detector\.file)"
 )
+_DETECTOR_FILE = re.compile(r"\+*detector\.[\w.]+=[^\[{].*(\.[A-Za-z]\w*|[/\\].*)")  # by an ending or a folder
 
 
 def _quoted(argument: str, sweeping: bool) -> str:
@@ -31,7 +32,8 @@ def _quoted(argument: str, sweeping: bool) -> str:
     ("events='données (1).csv'", 'events=a.csv,b.csv')
     """
     name, _, value = argument.partition("=")
-    if not _TEXT_KEYS.fullmatch(name) or re.fullmatch(r"[\w./-]*|['\"].*|.*\$\{.*", value, re.ASCII):
+    is_text = _TEXT_KEYS.fullmatch(name) or _DETECTOR_FILE.fullmatch(argument)
+    if not is_text or re.fullmatch(r"[\w./-]*|['\"].*|.*\$\{.*", value, re.ASCII):
         return argument
     if sweeping and "," in value:
         return argument

@@ -6,14 +6,13 @@ import numpy as np
 
 from paramhunt.config import build_detector
 from paramhunt.errors import check_number
-from paramhunt.io.writers import write_event_file
 from paramhunt.runs.job import Job, Outcome
 
 
 def run(job: Job) -> Outcome:
     config = job.config
     detector, n = build_detector(config["detector"], job.config_folders), config["n_events"]
-    given = {"mass": config["mass"], "ctau_over_mass": config["ctau_over_mass"], **config["parameters"]}
+    given = {name: config[name] for name in config["shorthands"]} | config["parameters"]
     fixed = {name: value for name, value in given.items() if value is not None}
     check_number("n_events", n, 0, whole=True)
     for name, value in fixed.items():
@@ -21,6 +20,6 @@ def run(job: Job) -> Outcome:
     path = Path(str(config["out"])) if config["out"] else job.folder / "events.csv"
     names = [feature.name for feature in detector.features] + [parameter.name for parameter in detector.parameters]
     pieces = (np.hstack(piece) for piece in detector.chunks(n, config["seed"], **fixed))
-    write_event_file(path, pieces, names, n, getattr(detector.simulator, "calorimeter_z", None))
+    detector.write_events(path, pieces, names, n)
     described = ", ".join(f"{p.name} {fixed.get(p.name, 'from the prior')}" for p in detector.parameters)
     return Outcome(f"Wrote {n} events of the detector '{detector.name}' ({described}) to {path}")

@@ -65,7 +65,11 @@ def finish() -> bool:
     best = _best(records)
     rows = [
         {"job": job, **{key.lstrip("+"): _value(settings[job].get(key)) for key in varied}, "status": record["status"]}
-        | {"best": "best" * (job in best.values()), **record.get("metrics", {}), "error": record.get("error", "")}
+        | {
+            "best": "best" if job in best.values() else "",
+            **record.get("metrics", {}),
+            "error": record.get("error", ""),
+        }
         for job, record in records.items()
     ]
     write_rows(folder / "sweep.csv", rows)

@@ -12,9 +12,9 @@ from paramhunt.plots.style import save
 from paramhunt.plots.training import coverage_figure, curves_figure, roc_figure
 from paramhunt.runs.job import Job, Outcome
 from paramhunt.training.callbacks import History
-from paramhunt.training.provide import provide, train_model
+from paramhunt.training.find_or_train import provide, train_model
+from paramhunt.training.held_out_scores import check_pairs, check_posterior
 from paramhunt.training.recipe import Recipe
-from paramhunt.training.testing import check_pairs, check_posterior
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ import numpy as np
 from numba import prange
 
 from paramhunt.jit import jit
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.toys import Toys
 
 _SIGNAL_COUNT = 1.0  # the signal's α

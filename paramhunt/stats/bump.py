@@ -7,7 +7,7 @@ from numba import prange
 
 from paramhunt.errors import check_number
 from paramhunt.jit import jit
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.toys import Toys
 
 WINDOW = 3

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 
 SMALLEST_P = 1e-12  # the toys leave out background counts rarer than 1e-15
 _ENOUGH_TOYS = 30

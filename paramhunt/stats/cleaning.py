@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from paramhunt.errors import InputError, check_number
 from paramhunt.jit import jit
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.toys import Toys
 
 _PIECE = 256
@@ -103,11 +103,19 @@ def cleaning_steps(scores: ArrayLike, threshold: float) -> list[Step]:
     return steps
 
 
+def survivors(steps: list[Step], n: int) -> Array:
+    removed = {step.removed for step in steps}
+    return np.array([event not in removed for event in range(n)], dtype=bool)
+
+
 def keep_compatible(scores: ArrayLike, threshold: float = 0.68) -> Array:
-    """(n,) bool: the events that survive. The last one always does.
+    """The events that survive the paper's cleaning, as (n,) booleans. The last one always does.
+
+    Args:
+        scores: Symmetric (n, n) pair scores, as a pair model's `compatibility` gives them.
+        threshold: Cleaning stops once every event's mean score is above it.
 
     >>> keep_compatible([[1, 0.9, 0.1], [0.9, 1, 0.2], [0.1, 0.2, 1]], threshold=0.68).tolist()
     [True, True, False]
     """
-    removed = [step.removed for step in cleaning_steps(scores, threshold)]
-    return np.array([event not in removed for event in range(len(np.asarray(scores)))], dtype=bool)
+    return survivors(cleaning_steps(scores, threshold), len(np.asarray(scores)))

@@ -17,7 +17,7 @@ import numpy as np
 from numba import prange
 
 from paramhunt.jit import jit
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.toys import Rate, Toys
 
 SMALLEST_RATIO = 2e-3  # the statistic takes smaller ones as 0, in data and toys alike, which makes events sparse

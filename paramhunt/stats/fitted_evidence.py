@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.background_fit import fit_background
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, rescaled_evidence
 from paramhunt.stats.toys import Toys

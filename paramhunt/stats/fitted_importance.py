@@ -14,11 +14,11 @@ import math
 import numpy as np
 from scipy.optimize import nnls
 
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
 from paramhunt.stats.evidence import Ratios, log_sum
 from paramhunt.stats.importance import choose_members
 from paramhunt.stats.toys import Toys, draw_counts
-from paramhunt.streams import derive
 
 _MASSES = 51
 _FRACTIONS = 20

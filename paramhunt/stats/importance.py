@@ -10,10 +10,10 @@ import numpy as np
 from numba import prange
 
 from paramhunt.jit import jit
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive, stream, uniforms
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, log_terms
 from paramhunt.stats.toys import Toys, draw_counts
-from paramhunt.streams import derive, stream, uniforms
 
 
 @jit(parallel=True)

@@ -1,10 +1,12 @@
 """Densities on a uniform grid: normalisation, combination, quantiles and coverage."""
 
+from typing import TypedDict
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from paramhunt.jit import jit
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 
 
 def weights(grid: Array) -> Array:
@@ -45,7 +47,15 @@ def central_levels() -> list[float]:
     return [0.5, 0.16, 0.84, 0.025, 0.975]
 
 
-def summary(values: Array) -> dict[str, float | list[float]]:
+class Interval(TypedDict):
+    """A median with its central intervals."""
+
+    median: float
+    interval_68: list[float]
+    interval_95: list[float]
+
+
+def summary(values: Array) -> Interval:
     """Name the quantiles at `central_levels`."""
     median, *ends = map(float, values)
     return {"median": median, "interval_68": ends[:2], "interval_95": ends[2:]}

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 
 
 def _placements(scores: Array, others: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.calibration import two_sided_z
 
 
@@ -50,10 +50,9 @@ def rejection_rate(null: Array, data: Array, level: float) -> tuple[float, float
     error = max(
         rate.std(ddof=1) / np.sqrt(len(rate)), np.sqrt(max(rate.mean() * (1 - rate.mean()), 1 / data.size) / data.size)
     )
-    continuous = expected.mean() > 0.95 * level
-    return float(rate.mean()), float(
-        np.hypot(error, continuous * rate.mean() * expected.std(ddof=1) / np.sqrt(len(null)) / level)
-    )
+    if expected.mean() > 0.95 * level:  # a continuous statistic
+        error = np.hypot(error, rate.mean() * expected.std(ddof=1) / np.sqrt(len(null)) / level)
+    return float(rate.mean()), float(error)
 
 
 def wasserstein(first: Array, second: Array) -> float:

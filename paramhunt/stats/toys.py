@@ -10,8 +10,8 @@ from scipy.special import gammaln
 
 from paramhunt.errors import InputError, check_number
 from paramhunt.jit import jit
-from paramhunt.spec import Array
-from paramhunt.streams import derive, stream, uniforms
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive, stream, uniforms
 
 _NEGLIGIBLE = 1e-15
 

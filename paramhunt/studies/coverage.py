@@ -9,13 +9,12 @@ import numpy as np
 from paramhunt.config import load_simulator
 from paramhunt.errors import check_number
 from paramhunt.models.trained import Model, PosteriorModel
-from paramhunt.physics.alp import AlpSimulator
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
 from paramhunt.stats import intervals
-from paramhunt.streams import derive
-from paramhunt.studies.bench import Bench, Rows, Tables
 from paramhunt.studies.selection import log_posteriors, select
-from paramhunt.training.testing import LEVELS
+from paramhunt.studies.workbench import Bench, Rows, Tables
+from paramhunt.training.held_out_scores import LEVELS
 
 OBJECTIVE = "log_posterior"
 _PIECE = 500
@@ -108,14 +107,17 @@ def _mixed(bench: Bench, tally: _Tally, mixes: dict[str, Sequence[int]]) -> None
 
 
 def further_models(bench: Bench, reference_detector: str | None, **_: object) -> list[Model]:
-    """For the check against m_γγ, which belongs to the ALP."""
-    if not reference_detector or not isinstance(bench.detector.simulator, AlpSimulator):
+    """Those of the reference detector, if it has the same kind of simulator."""
+    if not reference_detector:
         return []
-    return [bench.models([kind], load_simulator(reference_detector), None) for kind in bench.posteriors]
+    reference = load_simulator(reference_detector)
+    if not isinstance(bench.detector.simulator, type(reference.simulator)):
+        return []
+    return [bench.models([kind], reference, None) for kind in bench.posteriors]
 
 
 def _near_perfect(bench: Bench, models: list[Model]) -> Rows:
-    """Where m_γγ measures the mass, an optimal posterior is as wide as m_γγ scatters."""
+    """Where the observable measures the mass, an optimal posterior is as wide as the observable scatters."""
     rows = []
     for model in models:
         detector, kind = model.detector, model.kind

@@ -3,9 +3,9 @@
 import numpy as np
 
 from paramhunt.errors import check_number
-from paramhunt.streams import derive
-from paramhunt.studies.bench import Bench, Tables
+from paramhunt.random_streams import derive
 from paramhunt.studies.selection import log_posteriors, select
+from paramhunt.studies.workbench import Bench, Tables
 
 OBJECTIVE = None
 

@@ -5,8 +5,8 @@ from itertools import product
 
 from paramhunt.errors import InputError, check_number
 from paramhunt.stats.separation import rejection_rate
-from paramhunt.studies.bench import Bench, Tables
 from paramhunt.studies.unknown_background import false_alarms, median_significances
+from paramhunt.studies.workbench import Bench, Tables
 
 OBJECTIVE = None
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from paramhunt.config import load_simulator
 from paramhunt.physics.detector import Detector
-from paramhunt.studies.bench import Rows, Tables
+from paramhunt.studies.workbench import Rows, Tables
 
 
 def compare(detector: Detector, tables: Tables) -> Rows:
@@ -25,7 +25,9 @@ def compare(detector: Detector, tables: Tables) -> Rows:
         measured = [
             row for name in ("statistic", "sensitivity", "roc") for row in tables.get(name, []) if quantity in row
         ]
-        for ours in [row for row in measured if row["method"] == theirs["method"] and place.items() <= row.items()][:1]:
+        matching = [row for row in measured if row["method"] == theirs["method"] and place.items() <= row.items()]
+        if matching:
+            ours = matching[0]
             rows.append(
                 {"detector": detector.name, "method": ours["method"], "quantity": quantity, **place}
                 | {

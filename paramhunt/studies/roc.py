@@ -7,14 +7,14 @@ import numpy as np
 from paramhunt.analysis.method import Method
 from paramhunt.errors import check_number
 from paramhunt.models.trained import Model, PairModel
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
 from paramhunt.stats.bump import bump_statistic
 from paramhunt.stats.roc import auc, background_efficiency
 from paramhunt.stats.separation import jackknife
 from paramhunt.stats.toys import Rate, Toys
-from paramhunt.streams import derive
-from paramhunt.studies.bench import Bench, Rows, Tables, averages
-from paramhunt.training.testing import EFFICIENCIES
+from paramhunt.studies.workbench import Bench, Rows, Tables, averages
+from paramhunt.training.held_out_scores import EFFICIENCIES
 
 OBJECTIVE = "auc"
 _GROUPS = 10

@@ -3,9 +3,9 @@
 import numpy as np
 
 from paramhunt.errors import check_number
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats import intervals
-from paramhunt.studies.bench import Bench, Tables
+from paramhunt.studies.workbench import Bench, Tables
 
 OBJECTIVE = None
 _PIECE = 500

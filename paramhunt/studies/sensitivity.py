@@ -7,7 +7,7 @@ import numpy as np
 
 from paramhunt.errors import check_number
 from paramhunt.stats.separation import separation
-from paramhunt.studies.bench import Bench, Tables, averages, known_rate
+from paramhunt.studies.workbench import Bench, Tables, averages, known_rate
 
 OBJECTIVE = "mean_z"
 
@@ -30,7 +30,9 @@ def run(bench: Bench, step: float, max_mu_b: float, max_mu_s: float) -> Tables:
     for (label, mass, null, mu_b, mu_s), row in rows.items():
         if bump := rows.get(("bump", mass, null, mu_b, mu_s)):
             row["gain_over_bump"] = row["mean_z"] - bump["mean_z"]
-            row["gain_over_bump_error"] = math.hypot(row["mean_z_error"], bump["mean_z_error"]) * (label != "bump")
+            row["gain_over_bump_error"] = (
+                0.0 if label == "bump" else math.hypot(row["mean_z_error"], bump["mean_z_error"])
+            )
     return {"sensitivity": list(rows.values())}
 
 

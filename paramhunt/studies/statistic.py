@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 
 from paramhunt.errors import check_number
-from paramhunt.spec import Array
+from paramhunt.quantities import Array
 from paramhunt.stats.separation import jackknife, separation, wasserstein
-from paramhunt.studies.bench import Bench, Rows, Tables, averages, known_rate
+from paramhunt.studies.workbench import Bench, Rows, Tables, averages, known_rate
 
 OBJECTIVE = "mean_z"
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from paramhunt.errors import check_number
 from paramhunt.stats.separation import separation
-from paramhunt.studies.bench import Bench, Rows, Tables
+from paramhunt.studies.workbench import Bench, Rows, Tables
 
 OBJECTIVE = "best_mean_z"
 

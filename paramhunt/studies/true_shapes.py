@@ -8,13 +8,13 @@ import numpy as np
 
 from paramhunt.analysis.background import Background
 from paramhunt.analysis.smooth_family import STEEPEST
-from paramhunt.spec import Array, Parameter
+from paramhunt.quantities import Array, Parameter
 
 _POINTS = 201
 
 
 def true_shapes(parameter: Parameter, stated: Background, scale: float) -> dict[str, Background]:
-    """Each is `stated` times a factor. Places are shares of the range; a slope of 1 is an index of 1 for the ALP."""
+    """Each is `stated` times a factor. Places are shares of the range; a slope of 2 is the family's steepest."""
     grid = parameter.grid(_POINTS)
     x, width = parameter.to_unit(grid), scale / parameter.span
 

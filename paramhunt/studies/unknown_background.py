@@ -6,13 +6,13 @@ from itertools import product
 import numpy as np
 
 from paramhunt.analysis.hunter import Hunter
-from paramhunt.errors import unknown
-from paramhunt.spec import Array
+from paramhunt.errors import check_names
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import one_sided_z
 from paramhunt.stats.toys import Rate, draw_toys
-from paramhunt.streams import derive
-from paramhunt.studies.bench import Bench, Rows
 from paramhunt.studies.true_shapes import true_shapes
+from paramhunt.studies.workbench import Bench, Rows
 
 _BLOCKS = 16
 _POOL = 8000  # events of each kind in a replica
@@ -39,9 +39,7 @@ def _p_values(bench: Bench, hunter: Hunter, parts: Sequence[tuple[int, Array]], 
 def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], names: Sequence[str] | None) -> Rows:
     rows, effort = [], bench.effort
     shapes = true_shapes(bench.parameter, bench.background, bench.detector.smooth_scale)
-    for name in names or ():
-        if name not in shapes:
-            raise unknown("shape in study.shapes", name, shapes)
+    check_names("shape in study.shapes", names or (), shapes)
     shapes = {name: shapes[name] for name in names or shapes}
     labels = [label for label in bench.labels if label.startswith("likelihood")]
     for label, (name, shape), n in product(labels, shapes.items(), sizes):

@@ -18,10 +18,10 @@ from paramhunt.data.base import SimulatedData
 from paramhunt.data.pairs import PairData
 from paramhunt.data.single import LabelledData, ShuffledData
 from paramhunt.errors import InputError
-from paramhunt.models.modules import ECOModule, EPOModule, NREModule, SharpModule
-from paramhunt.models.trained import Model, PosteriorModel, build_model
+from paramhunt.models.lightning_modules import ECOModule, EPOModule, NREModule, SharpModule
+from paramhunt.models.trained import Model, ModelInfo, PosteriorModel, build_model
 from paramhunt.physics.detector import Detector
-from paramhunt.streams import derive
+from paramhunt.random_streams import derive
 from paramhunt.training.callbacks import CHECKPOINT_FORMAT, AtomicCheckpoints, EveryEpoch, History, Progress
 from paramhunt.training.recipe import Recipe
 
@@ -44,7 +44,7 @@ def assemble(
 ) -> tuple[Model, LightningModule, SimulatedData]:
     """The untrained model, with the LightningModule and the data that train it."""
     features = detector.sharp_inputs if recipe.kind == "sharp" else detector.network_inputs
-    info = {
+    info: ModelInfo = {
         "kind": stored_kind(recipe, posterior),
         "inputs": recipe.grid_points if posterior else features(detector.sample(2)).shape[1],
         "network": recipe.network,

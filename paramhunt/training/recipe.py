@@ -7,7 +7,7 @@ from typing import Any
 from paramhunt.config import load_config, plain
 from paramhunt.data.base import DataSettings
 from paramhunt.errors import check_number, unknown
-from paramhunt.models.modules import Optimiser
+from paramhunt.models.lightning_modules import Optimiser
 from paramhunt.physics.detector import digest
 
 EXPERIMENTS = ("nre", "sharp", "eco", "epo")

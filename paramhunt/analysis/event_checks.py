@@ -1,0 +1,81 @@
+"""Warnings about events that would make a result misleading."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import gammainc
+
+from paramhunt.physics.detector import Detector
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
+
+_REFERENCE = 50_000
+_MARGIN = 0.05  # of a quantity's range
+_NEIGHBOURS = 8  # on each side, which give the density of values
+_CHANCE_MARGIN = 1.1
+
+
+def _quantities(detector: Detector, events: Array) -> Array:
+    return np.column_stack([detector.network_inputs(events), detector.sharp_inputs(events)]).astype(float)
+
+
+@lru_cache(maxsize=16)
+def _judge(detector: Detector) -> Callable[[Array], Array]:
+    seed = derive("reference")
+    events = detector.simulate(detector.draw(_REFERENCE, seed), seed, "train")
+    seen = _quantities(detector, events)
+    mean, std = seen.mean(axis=0), seen.std(axis=0) + 1e-6
+    precision = np.linalg.inv(np.atleast_2d(np.cov((seen - mean) / std, rowvar=False)) + 1e-4 * np.eye(len(mean)))
+
+    def measures(quantities: Array) -> Array:
+        scaled = (quantities - mean) / std
+        distance = np.sqrt(((scaled @ precision) * scaled).sum(axis=1))
+        return np.column_stack([quantities, distance])
+
+    reference = measures(seen)
+    margin = _MARGIN * np.ptp(reference, axis=0) + 1e-6
+    low, high = reference.min(axis=0) - margin, reference.max(axis=0) + margin
+    low[-1] = 0
+
+    def unusual(events: Array) -> Array:
+        values = measures(_quantities(detector, events))
+        return np.asarray(~((values >= low) & (values <= high)).all(axis=1) | detector.outside(events))
+
+    return unusual
+
+
+def unusual_events(detector: Detector, events: Array) -> list[int]:
+    """The rows beyond every one of 50,000 training events, in a network input or in Mahalanobis distance."""
+    return [int(row) for row in np.flatnonzero(_judge(detector)(events))] if len(events) else []
+
+
+def _chance_repeats(values: Array) -> float:
+    """How many of these numbers should equal another just because they are rounded."""
+    distinct = np.unique(values)
+    if len(distinct) < 2:
+        return 0.0
+    # The last digit that each is given to. One that ends in 0 hides a digit, so the finest of its neighbours counts.
+    units = np.array([10.0 ** int(Decimal(f"{value:.6g}").as_tuple().exponent) for value in distinct])
+    places = np.arange(len(distinct))
+    below, above = np.maximum(places - _NEIGHBOURS, 0), np.minimum(places + _NEIGHBOURS, len(distinct) - 1)
+    units = np.array([units[low : high + 1].min() for low, high in zip(below, above, strict=True)])
+    ordered = np.sort(values)
+    counts = np.searchsorted(ordered, distinct[above]) - np.searchsorted(ordered, distinct[below])
+    mean = counts * units / (distinct[above] - distinct[below])  # of the events on each possible number
+    return float(np.sum(mean / -np.expm1(-mean) - 1))
+
+
+def duplicate_events(detector: Detector, events: Array) -> list[list[int]]:
+    """Groups of rows that hold the same event to six digits, in its canonical form.
+
+    Events of one number each also agree by chance, so they count only if they do that too often.
+    """
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for row, event in enumerate(detector.canonical(events)):
+        groups.setdefault(tuple(f"{value:.6g}" for value in event), []).append(row)
+    repeats = len(events) - len(groups)
+    if repeats and events.shape[1] == 1 and gammainc(repeats, _CHANCE_MARGIN * _chance_repeats(events[:, 0])) > 0.01:
+        return []
+    return [rows for rows in groups.values() if len(rows) > 1]

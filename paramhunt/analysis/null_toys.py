@@ -1,0 +1,70 @@
+"""The distribution of a method's statistic under background alone.
+
+Toys come in blocks. A block has its own pool of events and depends on (seed, block number) only, so blocks can be
+made by any job in any order and always add up to the same result.
+"""
+
+from collections import OrderedDict
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from paramhunt.analysis.background import Background
+from paramhunt.analysis.method import Method
+from paramhunt.errors import check_number
+from paramhunt.io.cache import cached
+from paramhunt.physics.detector import digest
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
+from paramhunt.stats.calibration import Null
+from paramhunt.stats.toys import Rate
+
+_CELLS = 500_000  # toys × events at a time
+_REMEMBERED = 384  # MB
+_nulls: OrderedDict[str, Null] = OrderedDict()
+
+
+@dataclass(frozen=True)
+class NullToys:
+    method: Method
+    background: Background
+    rate: Rate
+    n: int  # events seen; the toys depend on it only if the rate is unknown
+    per_block: int
+    seed: int
+    cache: Path | None = None
+    true_shapes: tuple[Background, ...] = ()  # the blocks take turns with these in the place of `background`
+
+    def __post_init__(self) -> None:
+        check_number("toys.count", self.per_block, 1, whole=True)
+
+    @property
+    def key(self) -> str:
+        detector, n = self.method.posterior.detector, self.n if self.rate.mu_b is None else None
+        settings = (astuple(self.background), astuple(self.rate), n, self.per_block, self.seed)
+        return digest(detector.fingerprint, self.method.key, settings)
+
+    def _run(self, block: int) -> Array:
+        method, largest, seed = self.method, len(self.rate.counts(self.n)), derive(self.seed, "null", block)
+        background = self.true_shapes[block % len(self.true_shapes)] if self.true_shapes else self.background
+        events = background.sample(method.posterior.detector, method.pool_size(largest), seed)
+        pool, tally = method.prepare(events, background), np.zeros((2, method.scale.bins))
+        piece = max(1024, min(_CELLS // largest, 32_768))
+        for start in range(0, self.per_block, piece):
+            count = min(piece, self.per_block - start)
+            tally += method.scale.tally(*method.null_toys(pool, self.rate, self.n, count, derive(seed, start)))
+        return tally
+
+    def block(self, number: int) -> Array:
+        return cached(self.cache, f"null-{self.key}-{number}", lambda: self._run(number))
+
+    def merged(self, blocks: int) -> Null:
+        key = f"{self.key}-{blocks}"
+        if key not in _nulls:
+            tallies = np.stack([self.block(number) for number in range(blocks)])
+            _nulls[key] = Null(self.method.scale, tallies, self.method.weighted, len(self.true_shapes) or 1)
+            while sum(null.tallies.nbytes for null in _nulls.values()) > _REMEMBERED << 20 and len(_nulls) > 1:
+                _nulls.popitem(last=False)
+        _nulls.move_to_end(key)
+        return _nulls[key]

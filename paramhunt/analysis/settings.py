@@ -1,0 +1,61 @@
+"""The options of a hunt, as one object for the command and the library. Importing it does not load torch."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from paramhunt.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from paramhunt.analysis.hunter import Choice
+
+SHAPES = ("fixed", "smooth")
+
+
+@dataclass(frozen=True)
+class HuntSettings:
+    """`paramhunt.analyse` explains each field. The defaults that are numbers stand in conf/hunt.yaml."""
+
+    threshold: float
+    blocks: int
+    tilts: Sequence[float]
+    method: str = "likelihood"
+    mu_b: float | None = None
+    mu_b_error: float | None = 0.0
+    model: "Choice" = "auto"
+    posterior: "Choice" = "auto"
+    n_bins: int | None = None
+    background_shape: str = "fixed"
+    background_scale: float | None = None
+    background_index: float | None = None
+    background_table: str | Path | None = None
+    toys: int | None = None
+    seed: int = 0
+    store: str | Path | None = None
+    cache: str | Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.background_shape not in SHAPES:
+            raise unknown("background.shape", self.background_shape, SHAPES)
+        if self.background_shape == "smooth" and self.method != "likelihood":
+            raise InputError(
+                f"method={self.method} cannot learn the background's shape. Use method=likelihood, or leave "
+                "background.shape=fixed: every result holds the smooth test as `robust`."
+            )
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any], **others: Any) -> "HuntSettings":
+        """From the resolved config of `hunt`. `others` replace its values, unless they are None."""
+        options = {
+            key: config[key] for key in ("method", "mu_b", "mu_b_error", "posterior", "threshold", "n_bins", "seed")
+        }
+        background = config["background"]
+        options |= {"model": config["model_choice"], "tilts": background["tilts"]}
+        options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table")}
+        options |= {"toys": config["toys"]["count"], "blocks": config["toys"]["blocks"]}
+        return cls(**options | {name: value for name, value in others.items() if value is not None})
+
+    @property
+    def background_is_stated(self) -> bool:
+        return self.background_index is not None or self.background_table is not None

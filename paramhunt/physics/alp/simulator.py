@@ -1,0 +1,164 @@
+"""The paper's simulator: B → K(*) a, flight, a → γγ, selection and smearing."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from paramhunt.errors import InputError
+from paramhunt.io.event_tables import Events, Reading
+from paramhunt.physics.alp import envelope, smearing
+from paramhunt.physics.alp.columns import (
+    ENERGY,
+    HIT_X,
+    HIT_Y,
+    MEASURED_COLUMNS,
+    PHI,
+    THETA,
+    X1,
+    X2,
+    Y1,
+    Y2,
+    diphoton_features,
+)
+from paramhunt.physics.alp.event_files import read_event_file, write_event_file
+from paramhunt.physics.alp.meson_table import read_mesons
+from paramhunt.physics.alp.production import shipped_mesons
+from paramhunt.physics.alp.sampler import sample_truth
+from paramhunt.physics.alp.settings import Geometry, Production, Resolution, Selection, numbers, section
+from paramhunt.physics.alp.sharp_features import N_FEATURES, vertex_features
+from paramhunt.quantities import Array, Parameter
+from paramhunt.random_streams import derive
+
+
+class AlpSimulator:
+    """The arguments are the sections of conf/detector/base/ship.yaml."""
+
+    observable_label = "log10(m_γγ / GeV)"
+
+    def __init__(
+        self,
+        prior: Mapping[str, Any],
+        production: Mapping[str, Any],
+        geometry: Mapping[str, Any],
+        selection: Mapping[str, Any],
+        resolution: Mapping[str, Any],
+        analysis: Mapping[str, Any],
+    ) -> None:
+        self._meson_file = production.get("mesons")
+        self.production = section(Production, {key: value for key, value in production.items() if key != "mesons"})
+        self.geometry = section(Geometry, geometry)
+        self.selection = section(Selection, selection)
+        self.resolution = section(Resolution, resolution)
+        if not self.geometry.front_z < self.geometry.back_z < self.geometry.calorimeter_z:
+            raise InputError("The detector's parts overlap. Choose geometry with front_z < back_z < calorimeter_z.")
+        ranges = [numbers(f"detector.prior.{name}", prior.get(name), 2) for name in ("mass", "ctau_over_mass")]
+        self.parameters = (
+            Parameter("mass", ranges[0][0], ranges[0][1], unit="GeV"),
+            Parameter("ctau_over_mass", ranges[1][0], ranges[1][1], unit="m/GeV"),
+        )
+        self._check_mass(np.array(ranges[0]))
+        self.calorimeter_z = self.geometry.calorimeter_z
+        lifetime = analysis["benchmark_ctau_over_mass"]
+        self.benchmarks = [{"mass": mass, "ctau_over_mass": lifetime} for mass in analysis["benchmarks"]]
+        self.observable_range = tuple(analysis["bump_range"])
+        self.smooth_scale = analysis.get("smooth_scale")  # older models' configs have none
+        self.bump_bins = list(analysis["bump_bins"])
+        # These limits lie so far beyond what the experiment can see that only a wrong unit passes them.
+        energies = (min(self.selection.min_energy, self.resolution.energy_floor) / 4, analysis["max_energy"])
+        sizes = (1.5 * self.geometry.calorimeter_width, 1.5 * self.geometry.calorimeter_height)
+        self.features = diphoton_features(energies, *sizes)
+
+    @cached_property
+    def mesons(self) -> Array:
+        return shipped_mesons() if self._meson_file is None else read_mesons(Path(self._meson_file))
+
+    @cached_property
+    def _envelope(self) -> envelope.Envelope:
+        return envelope.build_envelope(self.mesons, self.production, self.geometry, self.selection)
+
+    def identity(self) -> dict[str, Any]:
+        """Everything that shapes the events; a meson table counts by its content."""
+        table = self._meson_file and hashlib.sha256(self.mesons.tobytes()).hexdigest()[:16]
+        return {
+            "prior": {p.name: [p.low, p.high] for p in self.parameters},
+            "production": {**self.production._asdict(), "mesons": table},
+            "geometry": self.geometry._asdict(),
+            "selection": self.selection._asdict(),
+            "resolution": self.resolution._asdict(),
+        }
+
+    def _check_mass(self, mass: Array) -> None:
+        limit = self.production.b_mass - self.production.k_mass
+        possible = (mass > 0) & (mass < limit)
+        if not possible.all():
+            value = mass[~possible][0]
+            raise InputError(f"B decays cannot make a mass of {value:g} GeV. Choose one between 0 and {limit:g} GeV.")
+
+    def truth(self, parameters: Array, seed: int) -> Array:
+        """Accepted events before smearing, (n, 13): the ten features, then the vertex."""
+        parameters = np.ascontiguousarray(parameters, dtype=float)
+        self._check_mass(parameters[:, 0])
+        seed = derive(seed, "truth")
+        return sample_truth(parameters, self._envelope, self.production, self.geometry, self.selection, seed)
+
+    def smear(self, events: Array, seed: int) -> Array:
+        measured = np.array(events[:, :MEASURED_COLUMNS], dtype=float, order="C")
+        smearing.order_photons(measured)
+        return self._measure(measured, seed)
+
+    def _measure(self, measured: Array, seed: int) -> Array:
+        smearing.smear(measured, self.resolution, derive(seed, "smear"))
+        smearing.canonicalise(measured, self.resolution, self.geometry)
+        return measured
+
+    def simulate(self, parameters: Array, seed: int) -> Array:
+        return self._measure(self.truth(parameters, seed)[:, :MEASURED_COLUMNS].copy(), seed)
+
+    def read_events(self, path: Path, reading: Reading, limit: int | None) -> Events:
+        names = [parameter.name for parameter in self.parameters]
+        return read_event_file(
+            path, self.features, reading, parameters=names, calorimeter_z=self.calorimeter_z, limit=limit
+        )
+
+    def write_events(self, path: Path, pieces: Iterable[Array], names: Sequence[str], rows: int) -> None:
+        write_event_file(path, pieces, names, rows, self.calorimeter_z)
+
+    def canonical(self, events: Array) -> Array:
+        events = np.array(events, dtype=float, order="C")
+        smearing.canonicalise(events, self.resolution, self.geometry)
+        return events
+
+    def outside(self, events: Array) -> Array:
+        """The events that miss the selection by more than the resolution explains, which `canonical` would hide."""
+        g, slack = self.geometry, 10 * self.resolution.position + 1e-3
+        beside = np.abs(events[:, HIT_X]) > g.calorimeter_width / 2 + slack
+        above = np.abs(events[:, HIT_Y]) > g.calorimeter_height / 2 + slack
+        distance = np.hypot(events[:, X1] - events[:, X2], events[:, Y1] - events[:, Y2])
+        return np.asarray((beside | above).any(axis=1) | (distance < self.selection.min_separation - slack))
+
+    def network_inputs(self, events: Array) -> Array:
+        """The paper's inputs: ln E, x, y, ln θ and φ of both photons."""
+        inputs = self.canonical(events)
+        for column in (*ENERGY, *THETA):
+            inputs[:, column] = np.log(inputs[:, column])
+        return inputs
+
+    def sharp_inputs(self, events: Array) -> Array:
+        out = np.empty((len(events), N_FEATURES), dtype=np.float32)
+        vertex_features(self.canonical(events), out, self.resolution, self.geometry)
+        return out
+
+    def observable(self, events: Array) -> Array:
+        """log10(m_γγ / GeV), from the measured energies and angles."""
+        return np.log10(np.maximum(diphoton_mass(self.canonical(events)), 1e-12))
+
+
+def diphoton_mass(events: Array) -> Array:
+    """m² = 4 E1 E2 sin²(θ12 / 2), in the haversine form, which is exact at small angles."""
+    (e1, e2), (theta1, theta2), (phi1, phi2) = (events[:, columns].T for columns in (ENERGY, THETA, PHI))
+    haversine = np.sin((theta1 - theta2) / 2) ** 2 + np.sin(theta1) * np.sin(theta2) * np.sin((phi1 - phi2) / 2) ** 2
+    return np.sqrt(4 * e1 * e2 * haversine)

@@ -1,0 +1,59 @@
+"""What a simulator must provide, and what it may. docs/own-simulator.md is the tutorial."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Protocol
+
+from paramhunt.io.event_tables import Events, Reading
+from paramhunt.quantities import Array, Feature, Parameter
+
+
+class Simulator(Protocol):
+    """Parameters in, measured events out. It may also have any of the `OptionalMembers`."""
+
+    @property
+    def features(self) -> Sequence[Feature]: ...
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        """The first one is hunted; the others are marginalised."""
+
+    def simulate(self, parameters: Array, seed: int) -> Array:
+        """One event for each row: (n, parameters) -> (n, features), a pure function of its arguments."""
+
+
+@dataclass(frozen=True)
+class OptionalMembers:
+    """A simulator's further members. Where the default is None, the comment says what `Detector` does without."""
+
+    # The simulation
+    identity: Callable[[], dict[str, Any]] | None = None  # the config
+    split: Callable[[str], Any] | None = None  # a separate seed for each split
+    smear: Callable[[Array, int], Array] | None = None  # refuses to
+
+    # Events
+    canonical: Callable[[Array], Array] | None = None  # the events as they are
+    in_range: Callable[[Array], Array] | None = None  # all take part
+    outside: Callable[[Array], Array] | None = None  # none gets this warning
+    read_events: Callable[[Path, Reading, int | None], Events] | None = None  # a table with a column for each feature
+    write_events: Callable[[Path, Iterable[Array], Sequence[str], int], None] | None = None  # likewise
+
+    # Models
+    network_inputs: Callable[[Array], Array] | None = None  # `canonical`
+    sharp_inputs: Callable[[Array], Array] | None = None  # the prior's middle, then `network_inputs`
+    log_likelihood: Callable[[Array, Array], Array] | None = None  # needs a trained model
+    likelihood_points: int = 401
+
+    # Hunts and studies
+    observable: Callable[[Array], Array] | None = None  # no bump hunt
+    observable_label: str = "observable"
+    observable_range: tuple[float, float] | None = None  # the prior's
+    benchmarks: list[dict[str, float]] | None = None  # three across the prior
+    bump_bins: list[int] | None = None  # 20 for each benchmark
+    smooth_scale: float | None = None  # 15% of the prior's range
+
+    @classmethod
+    def of(cls, simulator: Simulator) -> "OptionalMembers":
+        members: dict[str, Any] = {field.name: getattr(simulator, field.name, field.default) for field in fields(cls)}
+        return cls(**members)

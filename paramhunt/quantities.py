@@ -1,0 +1,82 @@
+"""The descriptions of an event's columns and of a model's parameters."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from paramhunt.errors import check_number
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Feature:
+    """One column of an event. Values outside [low, high] are refused as impossible.
+
+    Args:
+        name: The column's name in files.
+        unit: The unit that files are converted to, such as "GeV".
+        low: The smallest possible value.
+        high: The largest.
+    """
+
+    name: str
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A model parameter. Its prior is uniform on its *axis*: log10 of the value if `log`, else the value.
+
+    Args:
+        name: The parameter's name in configs, files and results.
+        low: The lower end of its prior.
+        high: The upper end.
+        log: Whether the axis is logarithmic.
+        unit: For labels.
+    """
+
+    name: str
+    low: float
+    high: float
+    log: bool = True
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        check_number(f"{self.name}.low", self.low, 0 if self.log else -1e300, above=True)
+        check_number(f"{self.name}.high", self.high, self.low, above=True)
+
+    def to_axis(self, value: ArrayLike) -> Array:
+        return np.log10(value) if self.log else np.asarray(value, dtype=float)
+
+    def from_axis(self, axis: ArrayLike) -> Array:
+        return np.power(10.0, axis) if self.log else np.asarray(axis, dtype=float)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The prior's range on the axis."""
+        return float(self.to_axis(self.low)), float(self.to_axis(self.high))
+
+    @property
+    def span(self) -> float:
+        return self.bounds[1] - self.bounds[0]
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} [{self.unit}]" if self.unit else self.name
+
+    @property
+    def axis_name(self) -> str:
+        return f"log10 {self.name}" if self.log else self.name
+
+    def grid(self, points: int) -> Array:
+        return np.linspace(*self.bounds, points)
+
+    def to_unit(self, axis: ArrayLike) -> Array:
+        """Map the axis to [0, 1]."""
+        return (np.asarray(axis) - self.bounds[0]) / self.span

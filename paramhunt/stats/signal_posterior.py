@@ -1,0 +1,126 @@
+"""Inference in the mixture of signal and background. No event is cut; `evidence` has the notation."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numba import prange
+from scipy.special import gammainc
+
+from paramhunt.jit import jit
+from paramhunt.quantities import Array
+from paramhunt.stats.evidence import LARGEST_RATIO, Quadrature, log_sum
+from paramhunt.stats.intervals import normalise, weights
+from paramhunt.stats.toys import Rate
+
+
+@jit(parallel=True)
+def _log_products(ratios: Array, odds: Array) -> Array:
+    out = np.zeros((ratios.shape[1], len(odds)))
+    for g in prange(ratios.shape[1]):
+        product = np.ones(len(odds))
+        for i in range(len(ratios)):
+            ratio = min(ratios[i, g], LARGEST_RATIO)
+            if ratio * odds[-1] > 1e-12:
+                for j in range(len(odds)):
+                    product[j] *= 1 + odds[j] * ratio
+            if product[-1] > 1e250 or i == len(ratios) - 1:  # the last is the largest
+                for j in range(len(odds)):
+                    out[g, j] += math.log(product[j])
+                    product[j] = 1
+    return out
+
+
+@jit(parallel=True)
+def _add_signal_shares(ratios: Array, odds: Array, probability: Array, total: Array) -> None:
+    nodes, points = np.nonzero(probability > 1e-13)
+    for i in prange(len(ratios)):
+        for cell in range(len(nodes)):
+            signal = odds[nodes[cell]] * ratios[i, points[cell]]
+            total[i] += probability[nodes[cell], points[cell]] * signal / (1 + signal)
+
+
+def log_products(ratios: Array, odds: Array) -> Array:
+    """ln Π_i (1 + a_j r_i(m)) for rising odds: (n, g) -> (odds, g)."""
+    return np.asarray(_log_products(np.asarray(ratios, dtype=float), odds).T)
+
+
+class Mixture:
+    """The posterior in mass and signal strength, from the ratios (n, g) of the observed events.
+
+    Where the background differs from mass to mass, `log_background` is the ln likelihood of the events in each.
+    """
+
+    def __init__(self, ratios: Array, grid: Array, quadrature: Quadrature, log_background: Array | float = 0) -> None:
+        self.ratios, self.grid, self.quadrature = np.minimum(ratios, LARGEST_RATIO, dtype=float), grid, quadrature
+        self._log_joint = log_products(self.ratios, quadrature.odds) + log_background
+        self._log_joint += quadrature.log_weights(np.array([len(ratios)])).T
+
+    @property
+    def log_marginal(self) -> Array:
+        """ln of the likelihood at each mass, averaged over the strength."""
+        return log_sum(self._log_joint.T)
+
+    @property
+    def log_posterior(self) -> Array:
+        return normalise(self.log_marginal, self.grid)
+
+    @cached_property
+    def _probability(self) -> Array:
+        mass = np.exp(np.maximum(self._log_joint - self._log_joint.max(), -200)) * weights(self.grid)
+        return np.asarray(mass / mass.sum())
+
+    def signal_probabilities(self) -> Array:
+        """For each event, the posterior mean of a r / (1 + a r)."""
+        total = np.zeros(len(self.ratios))
+        _add_signal_shares(self.ratios, self.quadrature.odds, np.ascontiguousarray(self._probability), total)
+        return total
+
+    @property
+    def strength_probabilities(self) -> Array:
+        """Of each node of the quadrature."""
+        return np.asarray(self._probability.sum(axis=1))
+
+    def yield_quantiles(self, levels: list[float], strengths: Array | None = None) -> Array:
+        """Of μs. At fixed a it is a μb for a known rate, and gamma-distributed otherwise.
+
+        `strengths` takes the place of `strength_probabilities`.
+        """
+        share = self.strength_probabilities if strengths is None else strengths
+        odds, rate, n = self.quadrature.odds, self.quadrature.rate, len(self.ratios)
+        if rate.mu_b is None:  # the total μs + μb has a flat prior
+            shape, scale = n + 1.0, odds / (1 + odds)
+        elif rate.error:
+            shape, scale = rate.gamma[0] + n + 1, odds / (rate.gamma[1] + 1 + odds)
+        else:
+            return np.asarray(np.interp(levels, share.cumsum() - share / 2, odds * rate.mu_b))
+        yields, likely = np.linspace(0, 1, 600) ** 2 * (n + 10 * math.sqrt(n) + 20), share > 1e-12
+        return np.asarray(np.interp(levels, gammainc(shape, yields[:, None] / scale[likely]) @ share[likely], yields))
+
+
+@jit(parallel=True, fastmath=True)  # for the sums; only studies use it, where the last bit cannot matter
+def _small(ratios: Array, odds: Array, strengths: Array, step: Array, signal: Array, marginal: Array) -> None:
+    for t in prange(len(ratios)):
+        product = np.empty(len(step))
+        for j in range(len(odds)):
+            product[:] = strengths[j]
+            for i in range(ratios.shape[1]):
+                for g in range(len(step)):
+                    product[g] *= 1 + odds[j] * ratios[t, i, g]
+            for g in range(len(step)):
+                marginal[t, g] += product[g]
+            for i in range(ratios.shape[1]):
+                total = 0.0
+                for g in range(len(step)):
+                    total += step[g] * product[g] * (1 - 1 / (1 + odds[j] * ratios[t, i, g]))
+                signal[t, i] += total
+
+
+def small_mixtures(ratios: Array, grid: Array) -> tuple[Array, Array]:
+    """The fraction form for many toys of a dozen events or fewer: signal probabilities and ln posteriors."""
+    toys, n, _ = ratios.shape
+    quadrature = Quadrature.for_inference(Rate(), n, nodes=n + 1)  # exact
+    signal, marginal = np.zeros((toys, n)), np.zeros((toys, len(grid)))
+    _small(ratios, quadrature.odds, np.exp(quadrature.log_weights(np.array([n]))[0]), weights(grid), signal, marginal)
+    total = (marginal @ weights(grid))[:, None]
+    return signal / total, np.log(marginal / total)
