@@ -28,6 +28,14 @@ def _detector(detector: str | Detector | None) -> Detector:
     return load_simulator(detector or _defaults()["detector"]["name"])
 
 
+def _checked(events: ArrayLike, detector: Detector, source: str) -> Events:
+    array = detector.as_events(events)
+    check_events(array, detector.features, source)
+    if isinstance(events, Events):
+        return Events.of(array, events.ids, events.level, events.notes)
+    return Events.of(array, None, "measured")
+
+
 def read_events(
     path: str | Path,
     detector: str | Detector | None = None,
@@ -111,9 +119,12 @@ def make_hunter(
     """A hunt without its events, for running many. The arguments are those of `analyse`."""
     from paramhunt.analysis.hunter import Hunter
 
-    return Hunter.of(
-        load_simulator(detector), HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options)
-    )
+    chosen, control = load_simulator(detector), options.get("background_events")
+    if isinstance(control, str | Path):
+        options["background_events"] = read_events(control, chosen)
+    elif control is not None:
+        options["background_events"] = _checked(control, chosen, "The control events")
+    return Hunter.of(chosen, HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options))
 
 
 def analyse(
@@ -135,6 +146,8 @@ def analyse(
         background_scale: The narrowest structure of a smooth background, on the parameter's axis.
         background_index: States the background as dN/d ln m ∝ m^index.
         background_table: States it as a file with the columns mass and dn_dm or dn_dlogm.
+        background_events: A control sample of background events, or the path of its file.
+        background_peaks: Values of the parameter at which the background may have a peak of any size.
         tilts: Changes of the index, for the cross-check in `tilted`.
         model: The method's model: "auto", "shipped", "latest", a kind, a path or a loaded model.
         posterior: Likewise, the model behind the mass for "eco" and "bump".
@@ -152,7 +165,5 @@ def analyse(
     from paramhunt.analysis.result import Result
 
     chosen = load_simulator(detector)
-    array = chosen.as_events(events)
-    check_events(array, chosen.features, "The events")
-    known = events if isinstance(events, Events) else Events.of(array, None, "measured")
-    return Result(make_hunter(chosen, method, mu_b, **options), array, known.ids, known.level, known.notes)
+    known = _checked(events, chosen, "The events")
+    return Result(make_hunter(chosen, method, mu_b, **options), np.asarray(known), known.ids, known.level, known.notes)

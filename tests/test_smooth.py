@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import paramhunt as ph
-from paramhunt.analysis import hunter as hunters
+from paramhunt.analysis import toy_plan
 from paramhunt.analysis.background import Background, Variation
 from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
 from paramhunt.analysis.summary import summarise, verdict
@@ -103,7 +103,7 @@ def test_a_p_value_is_raised_for_the_least_favourable_shapes():
     scale = LikelihoodHunt.scale
     tallies = np.stack([scale.tally(np.repeat([0.0, 5.0], [1000 - k, k]), np.ones(1000)) for k in (10, 10, 10, 90)])
     assert Null(scale, tallies, True).p_value(5).value == pytest.approx(0.03)
-    assert Null(scale, tallies, True, shapes=4).p_value(5).value == pytest.approx(0.09 / 1.5)
+    assert Null(scale, tallies, True, shapes=4).p_value(5).value == pytest.approx(0.09 / 1.4)
 
 
 @pytest.mark.parametrize("n", [6, 20, 100])
@@ -128,7 +128,7 @@ def test_false_alarms_with_a_known_rate_around_a_stated_slope(peak):
 
 def test_small_toys_stand_in_for_large_ones(peak, monkeypatch):
     """Toys of 500 events, for samples of 4,000."""
-    monkeypatch.setattr(hunters, "LARGEST_TOY", 500)
+    monkeypatch.setattr(toy_plan, "LARGEST_TOY", 500)
     hunter = make_hunter(peak, **FEW)
     p = p_values(hunter, peak.sample(100_000, seed=2), 4000, 400)
     assert 0.02 < np.mean(p < 0.05) < 0.08 and 0.1 < np.mean(p < 0.2) < 0.25

@@ -14,7 +14,10 @@ defaults:
 study:
   name: paper
   parts:
-    false_alarm:  # the smooth test is no part of the paper
+    # The coverage map and the smooth test are no part of the paper.
+    coverage:
+      map_sizes: []
+    false_alarm:
       sizes: []
       mixes: []
   pairs:  # `detector` runs together with the other of its pair

@@ -12,7 +12,7 @@ from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array, Feature, Parameter
 from paramhunt.random_streams import derive
 from paramhunt.stats.evidence import log_sum
-from paramhunt.stats.intervals import normalise, quantiles
+from paramhunt.stats.intervals import normalise, quantiles, spike
 
 _POINTS = 2001
 _LINEAR_E_FOLDS = 4  # on a linear axis, an index of 1 tilts about as much as it does over 1.7 decades
@@ -40,6 +40,7 @@ class Background:
     index: float = 0.0
     table: tuple[tuple[float, float], ...] = ()
     variation: Variation = Variation()
+    peaks: tuple[tuple[float, float], ...] = ()  # beside that continuum: (place on the axis, share of all events)
 
     def __post_init__(self) -> None:
         check_number("background.index", self.index, -10, 10)
@@ -67,7 +68,15 @@ class Background:
         return replace(self, index=self.index + by)
 
     def log_density(self, parameter: Parameter, grid: Array) -> Array:
-        """Normalised on `grid`, which spans the prior. A table is interpolated in ln density."""
+        """Normalised on `grid`, which spans the prior."""
+        log = self._log_continuum(parameter, grid)
+        if not self.peaks:
+            return log
+        peaks = sum(share * spike(grid, place) for place, share in self.peaks)
+        return np.asarray(np.log(np.exp(log) * (1 - sum(share for _, share in self.peaks)) + peaks + 1e-300))
+
+    def _log_continuum(self, parameter: Parameter, grid: Array) -> Array:
+        """A table is interpolated in ln density."""
         log = self.index * (np.log(10) * grid if parameter.log else _LINEAR_E_FOLDS * parameter.to_unit(grid))
         if self.table:
             values, density = np.array(self.table).T
@@ -76,7 +85,11 @@ class Background:
 
     def sample(self, detector: Detector, n: int, seed: int) -> Array:
         """Background events. The other parameters follow their priors."""
-        parameter, levels = detector.parameter, np.random.default_rng(derive(seed, "background")).random(n)
+        parameter, rng = detector.parameter, np.random.default_rng(derive(seed, "background"))
         grid = parameter.grid(_POINTS)
-        values = parameter.from_axis(quantiles(self.log_density(parameter, grid), grid, levels))
+        axis = quantiles(self._log_continuum(parameter, grid), grid, rng.random(n))
+        which = np.searchsorted(np.cumsum([share for _, share in self.peaks]), rng.random(n))
+        for number, (place, _) in enumerate(self.peaks):
+            axis[which == number] = place
+        values = parameter.from_axis(axis)
         return detector.sample(n, seed=derive(seed, "background events"), **{parameter.name: values})

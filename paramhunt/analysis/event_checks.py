@@ -21,18 +21,31 @@ def _quantities(detector: Detector, events: Array) -> Array:
     return np.column_stack([detector.network_inputs(events), detector.sharp_inputs(events)]).astype(float)
 
 
-@lru_cache(maxsize=16)
-def _judge(detector: Detector) -> Callable[[Array], Array]:
-    seed = derive("reference")
-    events = detector.simulate(detector.draw(_REFERENCE, seed), seed, "train")
-    seen = _quantities(detector, events)
+def _mahalanobis(seen: Array) -> Callable[[Array], Array]:
     mean, std = seen.mean(axis=0), seen.std(axis=0) + 1e-6
     precision = np.linalg.inv(np.atleast_2d(np.cov((seen - mean) / std, rowvar=False)) + 1e-4 * np.eye(len(mean)))
 
-    def measures(quantities: Array) -> Array:
+    def distance(quantities: Array) -> Array:
         scaled = (quantities - mean) / std
-        distance = np.sqrt(((scaled @ precision) * scaled).sum(axis=1))
-        return np.column_stack([quantities, distance])
+        return np.asarray(np.sqrt(((scaled @ precision) * scaled).sum(axis=1)))
+
+    return distance
+
+
+def distance_from(detector: Detector, reference: Array) -> Callable[[Array], Array]:
+    """The Mahalanobis distance of events from the `reference` ones, in the networks' inputs."""
+    distance = _mahalanobis(_quantities(detector, reference))
+    return lambda events: distance(_quantities(detector, events))
+
+
+@lru_cache(maxsize=16)
+def _judge(detector: Detector) -> Callable[[Array], Array]:
+    seed = derive("reference")
+    seen = _quantities(detector, detector.simulate(detector.draw(_REFERENCE, seed), seed, "train"))
+    distance = _mahalanobis(seen)
+
+    def measures(quantities: Array) -> Array:
+        return np.column_stack([quantities, distance(quantities)])
 
     reference = measures(seen)
     margin = _MARGIN * np.ptp(reference, axis=0) + 1e-6

@@ -13,8 +13,7 @@ from paramhunt.stats.intervals import quantiles
 from paramhunt.stats.signal_posterior import log_products
 from paramhunt.stats.toys import Rate
 
-_POINTS = 97
-_NODES = 48
+_POINTS = 57
 _PIECE = 500  # events
 _NEGLIGIBLE_RATIO = 1e-9
 
@@ -41,18 +40,29 @@ class Joint:
         )
 
 
+def _nodes(n: int) -> int:
+    if n <= 30:
+        return 24
+    return 48 if n <= 2000 else 96
+
+
 def joint_posterior(
-    method: Method, events: Array, finding: Finding, background: Background, rate: Rate
+    method: Method, events: Array, finding: Finding, background: Background, rate: Rate, power: float = 1.0
 ) -> Joint | None:
-    """From the mixture for the likelihood hunt, and from the selected events for the others."""
+    """From the mixture for the likelihood hunt, and from the selected events for the others.
+
+    A `power` of the likelihood below 1 widens it.
+    """
     model = method.posterior
     if not model.has_joint or finding.log_posterior is None:
         return None
     grid = quantiles(finding.log_posterior, finding.grid, np.linspace(1e-4, 1 - 1e-4, _POINTS))
-    grid = np.unique(np.append(grid, np.linspace(grid[0], grid[-1], _POINTS)).round(9))
+    margin = (grid[-1] - grid[0]) / 2  # one lifetime can move the mass by several of its widths
+    low, high = np.clip([grid[0] - margin, grid[-1] + margin], *model.detector.parameter.bounds)
+    grid = np.unique(np.append(grid, np.linspace(low, high, _POINTS)).round(9))
     if isinstance(method, LikelihoodHunt):
         ratios, log_background = method.refitted_ratios(events, background, rate, grid)
-        quadrature = Quadrature.for_inference(rate, len(events), _NODES if len(events) <= 2000 else 2 * _NODES)
+        quadrature = Quadrature.for_inference(rate, len(events), _nodes(len(events)))
         terms = np.zeros((quadrature.nodes, len(grid) * len(model.second_grid)))
         telling = np.flatnonzero(ratios.max(axis=1, initial=0) > _NEGLIGIBLE_RATIO)
         for rows in np.array_split(telling, 1 + len(telling) // _PIECE):
@@ -62,5 +72,6 @@ def joint_posterior(
         values += log_background[:, None]
     else:
         values = model.log_joint(events[finding.kept], grid).sum(axis=0, dtype=float)
+    values *= power
     cell = np.gradient(grid)[:, None] * (model.second_grid[1] - model.second_grid[0])
     return Joint(grid, model.second_grid, values - log_sum((values + np.log(cell)).ravel()))

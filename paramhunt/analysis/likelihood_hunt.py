@@ -1,12 +1,15 @@
 """The likelihood hunt."""
 
-from typing import Any
+import copy
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from paramhunt.analysis.background import Background
 from paramhunt.analysis.combination import zoomed_grid
 from paramhunt.analysis.method import Details, Finding
+from paramhunt.models.levelled import levelled
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import Scale
@@ -43,6 +46,12 @@ class LikelihoodHunt:
     @property
     def settings(self) -> dict[str, float]:
         return {}
+
+    def levelled(self, cache: Path | None = None) -> Self:
+        """The same hunt on the `levelled` model."""
+        other = copy.copy(self)
+        other.posterior = levelled(self.posterior, cache)
+        return other
 
     def pool_size(self, largest: int) -> int:
         return max(4096, 12 * largest)

@@ -12,6 +12,7 @@ import numpy as np
 
 from paramhunt.analysis.background import Background
 from paramhunt.analysis.method import Method
+from paramhunt.analysis.veto import veto_of
 from paramhunt.errors import check_number
 from paramhunt.io.cache import cached
 from paramhunt.physics.detector import digest
@@ -35,6 +36,7 @@ class NullToys:
     seed: int
     cache: Path | None = None
     true_shapes: tuple[Background, ...] = ()  # the blocks take turns with these in the place of `background`
+    vetoes: bool = False
 
     def __post_init__(self) -> None:
         check_number("toys.count", self.per_block, 1, whole=True)
@@ -42,13 +44,15 @@ class NullToys:
     @property
     def key(self) -> str:
         detector, n = self.method.posterior.detector, self.n if self.rate.mu_b is None else None
-        settings = (astuple(self.background), astuple(self.rate), n, self.per_block, self.seed)
+        settings = (astuple(self.background), astuple(self.rate), n, self.per_block, self.seed, self.vetoes)
         return digest(detector.fingerprint, self.method.key, settings)
 
     def _run(self, block: int) -> Array:
         method, largest, seed = self.method, len(self.rate.counts(self.n)), derive(self.seed, "null", block)
         background = self.true_shapes[block % len(self.true_shapes)] if self.true_shapes else self.background
         events = background.sample(method.posterior.detector, method.pool_size(largest), seed)
+        if self.vetoes:
+            events = events[~veto_of(method.posterior.detector).rejects(events)]
         pool, tally = method.prepare(events, background), np.zeros((2, method.scale.bins))
         piece = max(1024, min(_CELLS // largest, 32_768))
         for start in range(0, self.per_block, piece):

@@ -7,27 +7,29 @@ from typing import Any
 import numpy as np
 
 from paramhunt import __version__
+from paramhunt.analysis.cautions import cautions
 from paramhunt.analysis.event_checks import duplicate_events, unusual_events
 from paramhunt.analysis.fields import Test, TiltedTest, UpperLimit
+from paramhunt.analysis.fitted_hunt import FittedHunt
 from paramhunt.analysis.hunter import Hunter, max_events
-from paramhunt.analysis.joint import Joint, joint_posterior
+from paramhunt.analysis.joint import Joint
 from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
 from paramhunt.analysis.limit_scan import limit_scan
+from paramhunt.analysis.mass import MassEstimate, estimate_mass
 from paramhunt.analysis.method import Finding
+from paramhunt.analysis.veto import veto_of
 from paramhunt.errors import InputError
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import PValue, one_sided_z
-from paramhunt.stats.intervals import Interval, central_levels, quantiles, summary
+from paramhunt.stats.intervals import Interval, central_levels, summary
 
 FORMAT = 1
-_MOST_GROUPS = 10  # of duplicates that get a warning each
-_DISAGREEMENT = 1.0  # in standard deviations, between the assumed shape and a smooth one
 FIELDS = (
     "n_events", "method", "detector", "test_statistic", "p_value", "p_value_error", "p_value_is_bound",
     "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
-    "robust", "out_of_range",
+    "robust", "out_of_range", "vetoed",
 )  # fmt: skip
 
 
@@ -42,9 +44,10 @@ def _as_test(statistic: float, p: PValue) -> Test:
 
 
 class Result:
-    """Events go by their numbers in the input, from 1. `events` holds those in the detector's range.
+    """Events go by their numbers in the input, from 1. `events` are those that enter the test, and `numbers` theirs.
 
-    `detector` is a name, as in result.json; `experiment` is the `Detector` itself.
+    `detector` is a name, as in result.json; `experiment` is the `Detector` itself. `given` is the hunter as it was
+    handed in, and `hunter` is the same adapted to the events.
     """
 
     def __init__(
@@ -55,28 +58,48 @@ class Result:
         input_level: str = "measured",
         notes: Sequence[str] = (),
     ) -> None:
-        self.input_level, self._notes = input_level, list(notes)
+        self.given, self.input_level, self._notes = hunter, input_level, list(notes)
+        self.input_events = np.array(events)
         self.method = hunter.method.name
         self.models = {model.kind: model.source for model in hunter.method.models}
         self.event_ids = None if event_ids is None else list(event_ids)
         self.experiment = hunter.method.posterior.detector
         self.detector = self.experiment.name
         self.parameter = {"name": self.experiment.parameter.name, "unit": self.experiment.parameter.unit}
-        inside = self.experiment.in_range(events)
-        self.numbers, self.out_of_range = np.flatnonzero(inside) + 1, (np.flatnonzero(~inside) + 1).tolist()
-        self.events = events = events[inside]
-        self.n_events = len(events)
-        if len(events) > max_events(self.method):
-            raise InputError(
-                f"method={self.method} takes at most {max_events(self.method)} events, not {len(events)}. Select fewer."
-            )
-        self.hunter = hunter.for_sample(self.n_events)
-        self.test_statistic, p, self.null = hunter.test(events)
+
+        inside = self.experiment.in_range(self.input_events)
+        self.in_range, self.out_of_range = np.flatnonzero(inside) + 1, (np.flatnonzero(~inside) + 1).tolist()
+        self.n_events, most = len(self.in_range), max_events(self.method)
+        if self.n_events > most:
+            raise InputError(f"method={self.method} takes at most {most} events, not {self.n_events}. Select fewer.")
+        taken = hunter.takes(self.input_events)
+        self.events, self.numbers = self.input_events[taken], np.flatnonzero(taken) + 1
+        self.hunter = hunter.for_events(self.events)
+
+        self.test_statistic, p, self.null = hunter.test(self.events)
         self.p_value, self.p_value_error, self.p_value_is_bound = p
         self.significance = one_sided_z(self.p_value)
         self.own_test = _as_test(self.test_statistic, p)
-        self.unusual = self.numbers[unusual_events(self.experiment, events)].tolist()
-        self.duplicates = [self.numbers[rows].tolist() for rows in duplicate_events(self.experiment, events)]
+
+    @cached_property
+    def unusual(self) -> list[int]:
+        return list(self.in_range[unusual_events(self.experiment, self.input_events[self.in_range - 1])].tolist())
+
+    @cached_property
+    def duplicates(self) -> list[list[int]]:
+        groups = duplicate_events(self.experiment, self.input_events[self.in_range - 1])
+        return [self.in_range[rows].tolist() for rows in groups]
+
+    @cached_property
+    def vetoed(self) -> list[int]:
+        """They leave the smooth test only."""
+        return list(
+            np.setdiff1d(self.in_range, np.flatnonzero(self.given.robust.takes(self.input_events)) + 1).tolist()
+        )
+
+    @property
+    def is_mostly_vetoed(self) -> bool:
+        return len(self.vetoed) > self.n_events / 2
 
     @property
     def simulator(self) -> Detector:
@@ -94,23 +117,22 @@ class Result:
     def selected(self) -> list[int]:
         return list(self.numbers[self.finding.kept].tolist())
 
+    @cached_property
+    def mass_estimate(self) -> MassEstimate | None:
+        h = self.hunter
+        return estimate_mass(h.method, self.events, self.finding, h.background, h.rate, h.cache)
+
     @property
     def mass(self) -> Interval | None:
         """The hunted parameter, whatever its name."""
-        return self.mass_of(self.finding)
-
-    def mass_of(self, finding: Finding) -> Interval | None:
-        if finding.log_posterior is None:
-            return None
-        axis = quantiles(finding.log_posterior, finding.grid, central_levels())
-        return summary(self.experiment.parameter.from_axis(axis))
+        return self.mass_estimate.interval if self.mass_estimate else None
 
     @property
     def signal_probability(self) -> list[float] | None:
-        """For each event of the input; 0 for one that is out of range."""
+        """For each event of the input; 0 for one that does not enter the test."""
         if "signal_probability" not in self.finding.details:
             return None
-        probability = np.zeros(self.n_events + len(self.out_of_range))
+        probability = np.zeros(len(self.input_events))
         probability[self.numbers - 1] = self.finding.details["signal_probability"]
         return list(probability.tolist())
 
@@ -118,9 +140,9 @@ class Result:
     def signal_yield(self) -> Interval | None:
         return self.finding.details.get("signal_yield")
 
-    @cached_property
+    @property
     def joint_posterior(self) -> Joint | None:
-        return joint_posterior(self.hunter.method, self.events, self.finding, self.hunter.background, self.hunter.rate)
+        return self.mass_estimate.joint if self.mass_estimate else None
 
     @property
     def joint(self) -> dict[str, Interval] | None:
@@ -134,35 +156,35 @@ class Result:
         h = self.hunter
         if not isinstance(h.method, LikelihoodHunt):
             return None
+        efficiency = veto_of(self.experiment).efficiency if h.is_smooth else 1.0
+        control = None if h.control is None else len(h.control)
         return limit_scan(
-            h.method, self.events, self.finding.details["signal_probability"], h.background, h.rate, h.seed
+            h.method,
+            self.events,
+            self.finding.details["signal_probability"],
+            h.background,
+            h.rate,
+            h.seed,
+            efficiency,
+            control,
         )
+
+    @cached_property
+    def robust_result(self) -> "Result":
+        """The hunt over a smooth background of unknown shape, which may be this very one."""
+        return self if self.given.robust is self.given else Result(self.given.robust, self.input_events, self.event_ids)
 
     @property
-    def is_smooth(self) -> bool:
-        """Whether the hunt itself learns the background's shape, so that `robust` repeats its test."""
-        return self.hunter.robust is self.hunter
-
-    @cached_property
     def robust(self) -> Test:
-        """The test under a smooth background of unknown shape."""
-        if self.is_smooth:
-            return self.own_test
-        statistic, p, _ = self.hunter.robust.test(self.events)
-        return _as_test(statistic, p)
-
-    @cached_property
-    def robust_finding(self) -> Finding:
-        if self.is_smooth:
-            return self.finding
-        return self.hunter.robust.for_sample(self.n_events).method.examine(
-            self.events, self.hunter.background, self.hunter.rate
-        )
+        return self.robust_result.own_test
 
     @property
     def rests_on_robust(self) -> bool:
         """Whether the verdict does."""
-        return self.is_smooth or not self.hunter.background_is_stated
+        if self.given.control is not None:
+            return False
+        ignores_peaks = bool(self.given.peaks) and not isinstance(self.given.method, FittedHunt)
+        return self.given.is_smooth or ignores_peaks or not self.given.background_is_stated
 
     @cached_property
     def tilted(self) -> list[TiltedTest]:
@@ -174,13 +196,15 @@ class Result:
 
     @property
     def settings(self) -> dict[str, Any]:
-        h = self.hunter
+        h = self.given
         background = {
             "index": h.background.index,
             "table": [list(row) for row in h.background.table] or None,
-            "shape": "smooth" if self.is_smooth else "fixed",
+            "shape": "smooth" if h.is_smooth else "fixed",
             "scale": h.smooth.family.scale,
             "stated": h.background_is_stated,
+            "peaks": list(h.peaks),
+            "control_events": None if h.control is None else len(h.control),
         }
         return {
             "mu_b": h.rate.mu_b,
@@ -195,35 +219,10 @@ class Result:
         """An event's number, with its id if it has one."""
         return f"{number} ({self.event_ids[number - 1]})" if self.event_ids else str(number)
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
-        found = [*self._notes, *(model.warning for model in self.hunter.method.models if model.warning)]
-        if self.out_of_range:
-            parameter, count = self.experiment.parameter, len(self.out_of_range)
-            found.append(
-                f"Dropped {count} of {count + self.n_events} events, which lie outside the range "
-                f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
-                + "."
-            )
-        if abs(self.significance - self.robust["significance"]) > _DISAGREEMENT:
-            found.append(
-                f"The significance is {self.significance:.1f} sigma under the assumed background shape, but "
-                f"{self.robust['significance']:.1f} sigma under any smooth one. "
-                "Unless you know that shape, quote the second, and use background.shape=smooth for mass and limit."
-            )
-        if self.input_level == "truth":
-            found.append("These are truth-level events, analysed without smearing. Use smear=true to smear them.")
-        for numbers in self.duplicates[:_MOST_GROUPS]:
-            names = ", ".join(map(self.name, numbers))
-            found.append(f"Events {names} are duplicates. Copies fake a signal: remove all but one.")
-        if len(self.duplicates) > _MOST_GROUPS:
-            found.append(f"{len(self.duplicates) - _MOST_GROUPS} more groups of duplicates are in `duplicates`.")
-        if self.unusual:
-            names = ", ".join(map(self.name, self.unusual))
-            found.append(
-                f"Unlike any event that the model was trained on: {names}. Check them, the units and the detector."
-            )
-        return found
+        of_models = [model.warning for model in self.hunter.method.models if model.warning]
+        return [*self._notes, *of_models, *cautions(self)]
 
     def to_dict(self) -> dict[str, Any]:
         fields = {"format": FORMAT, "version": __version__, **{name: getattr(self, name) for name in FIELDS}}

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from paramhunt.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -30,12 +32,16 @@ class HuntSettings:
     background_scale: float | None = None
     background_index: float | None = None
     background_table: str | Path | None = None
+    background_events: Any = None  # events; the command and `analyse` read a path first
+    background_peaks: Sequence[float] = ()
     toys: int | None = None
     seed: int = 0
     store: str | Path | None = None
     cache: str | Path | None = None
 
     def __post_init__(self) -> None:
+        if np.ndim(self.background_peaks) != 1:
+            raise InputError(f"background.peaks={self.background_peaks} is no list. Write it as in [0.135,0.548].")
         if self.background_shape not in SHAPES:
             raise unknown("background.shape", self.background_shape, SHAPES)
         if self.background_shape == "smooth" and self.method != "likelihood":
@@ -52,10 +58,12 @@ class HuntSettings:
         }
         background = config["background"]
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}
-        options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table")}
+        options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table", "peaks")}
         options |= {"toys": config["toys"]["count"], "blocks": config["toys"]["blocks"]}
         return cls(**options | {name: value for name, value in others.items() if value is not None})
 
     @property
     def background_is_stated(self) -> bool:
-        return self.background_index is not None or self.background_table is not None
+        return any(
+            given is not None for given in (self.background_index, self.background_table, self.background_events)
+        )

@@ -1,5 +1,6 @@
 """A result in words."""
 
+from paramhunt.analysis.cautions import some
 from paramhunt.analysis.fields import Test
 from paramhunt.analysis.result import Result
 from paramhunt.stats.intervals import Interval
@@ -21,20 +22,25 @@ def counted(n: int) -> str:
     return "1 event" if n == 1 else f"{n} events"
 
 
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:_LISTED]) + (f" and {len(items) - _LISTED} more" if len(items) > _LISTED else "") or "none"
-
-
 def leading_test(result: Result) -> Test:
     """The one that the verdict rests on."""
     return result.robust if result.rests_on_robust else result.own_test
 
 
+def misfit_notice(result: Result) -> str:
+    return (
+        f"{len(result.vetoed)} of {result.n_events} events do not fit the detector '{result.detector}'. Check the "
+        "detector's resolution and geometry, and the columns and their units."
+    )
+
+
 def verdict(result: Result) -> str:
     significance = leading_test(result)["significance"]
-    if significance < EVIDENCE:
-        return f"No significant excess (below {EVIDENCE:g} sigma)."
-    return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
+    if significance >= EVIDENCE:
+        return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
+    if result.is_mostly_vetoed:
+        return "No verdict: most events do not fit this detector."
+    return f"No significant excess (below {EVIDENCE:g} sigma)."
 
 
 def _test(result: Result, background: str, test: Test) -> list[tuple[str, str]]:
@@ -45,7 +51,8 @@ def _test(result: Result, background: str, test: Test) -> list[tuple[str, str]]:
         given = f"for {rate.mu_b:g}{error} expected background events"
     p, significance = f"{test['p_value']:.2g} +- {test['p_value_error']:.1g}", f"{test['significance']:.2f}"
     if test["p_value_is_bound"]:
-        p, significance = f"< {test['p_value']:.2g} (a bound: beyond the toys' reach)", f"> {significance}"
+        reach = "control sample's reach" if test is result.own_test and result.null.lacks_control else "toys' reach"
+        p, significance = f"< {test['p_value']:.2g} (a bound: beyond the {reach})", f"> {significance}"
     return [
         ("background", background),
         ("statistic", f"{test['test_statistic']:.4g}"),
@@ -54,37 +61,47 @@ def _test(result: Result, background: str, test: Test) -> list[tuple[str, str]]:
     ]
 
 
+def _with_peaks(result: Result, shape: str) -> str:
+    values = ", ".join(f"{peak:g}" for peak in result.given.peaks)
+    return f"{shape}; peaks of any size at {values} {result.parameter['unit']}".rstrip() if values else shape
+
+
 def _smooth_lines(result: Result) -> list[tuple[str, str]]:
-    scale = result.hunter.smooth.family.scale
+    scale = result.given.smooth.family.scale
     shape = f"any smooth shape: no structure narrower than {scale:.2g} in {result.experiment.parameter.axis_name}"
-    lines = _test(result, shape, result.robust)
+    lines = _test(result, _with_peaks(result, shape), result.robust)
+    if result.vetoed:
+        lines.append(("vetoed", some(list(map(result.name, result.vetoed)))))
     # A wrong shape can draw the hunt's own mass away from this excess.
-    if not result.is_smooth and result.robust["significance"] >= EVIDENCE:
-        mass = result.mass_of(result.robust_finding)
-        assert mass is not None
-        lines.append((result.parameter["name"], _interval(mass, result.parameter["unit"])))
+    robust = result.robust_result
+    if robust is not result and robust.significance >= EVIDENCE and robust.mass:
+        lines.append((result.parameter["name"], _interval(robust.mass, result.parameter["unit"])))
     return lines
 
 
-def _assumed_lines(result: Result) -> list[tuple[str, str]]:
-    background = result.hunter.background
-    shape = "your table" if background.table else f"flat in {result.experiment.parameter.axis_name}"
-    if background.index:
-        shape += f", tilted by the index {background.index:g}"
-    lines = _test(result, shape, result.own_test)
-    if result.hunter.background_is_stated and result.n_events and result.tilted:
+def _own_lines(result: Result) -> list[tuple[str, str]]:
+    given = result.given
+    shape = "your table" if given.background.table else f"flat in {result.experiment.parameter.axis_name}"
+    if given.background.index:
+        shape += f", tilted by the index {given.background.index:g}"
+    if given.control is not None:
+        shape = f"that of {len(given.control)} control events"
+    lines = _test(result, _with_peaks(result, shape) if result.method == "likelihood" else shape, result.own_test)
+    if given.background_is_stated and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
         lines.append(("if tilted", f"{least['significance']:.1f} sigma with the index changed by {least['tilt']:+g}"))
     return lines
 
 
 def _tests(result: Result) -> list[str]:
-    if result.is_smooth:
+    if result.robust_result is result:
         return _block(_smooth_lines(result))
-    smooth, assumed = _block(_smooth_lines(result)), _block(_assumed_lines(result))
+    smooth, own = _block(_smooth_lines(result)), _block(_own_lines(result))
     if result.rests_on_robust:
-        return [*smooth, "", "Only if the background has the assumed shape:", *assumed]
-    return [*assumed, "", "If the background may differ from the shape that you stated:", *smooth]
+        return [*smooth, "", "Only if the background has the assumed shape:", *own]
+    if result.given.control is not None:
+        return [*own, "", "Without the control sample:", *smooth]
+    return [*own, "", "If the background may differ from the shape that you stated:", *smooth]
 
 
 def _block(lines: list[tuple[str, str]]) -> list[str]:
@@ -94,8 +111,8 @@ def _block(lines: list[tuple[str, str]]) -> list[str]:
 def _signal(result: Result) -> list[tuple[str, str]]:
     dropped = result.numbers[~result.finding.kept].tolist()
     lines = [
-        ("selected", _some(list(map(result.name, result.selected)))),
-        ("dropped", _some(list(map(result.name, dropped)))),
+        ("selected", some(list(map(result.name, result.selected)))),
+        ("dropped", some(list(map(result.name, dropped)))),
     ]
     if result.signal_probability and len(result.signal_probability) <= _LISTED:
         lines.append(("P(signal)", ", ".join(f"{p:.2f}" for p in result.signal_probability)))
@@ -113,13 +130,15 @@ def summarise(result: Result) -> str:
     count = counted(result.n_events)
     if result.input_level == "smeared":
         count += ", truth-level and smeared here"
-    text = [f"{count}; method {result.method}; detector {result.detector}"]
+    text = [misfit_notice(result), ""] if result.is_mostly_vetoed else []
+    text += [f"{count}; method {result.method}; detector {result.detector}"]
     text += _block([(f"model {kind}", source) for kind, source in result.models.items()])
     text += ["", verdict(result), *_tests(result)]
-    if result.n_events:
+    if len(result.events):
         significant = leading_test(result)["significance"] >= EVIDENCE
+        is_assumed = not result.given.is_smooth and result.given.control is None
         heading = "The signal" if significant else "If there is a signal all the same"
-        text += ["", f"{heading}:" if result.is_smooth else f"{heading}, over the assumed shape:"]
+        text += ["", f"{heading}, over the assumed shape:" if is_assumed else f"{heading}:"]
         text += _block(_signal(result))
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
         span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"

@@ -7,11 +7,14 @@ mass. So c is measured on simulated events and divided out.
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from paramhunt.io.cache import cached
 from paramhunt.models.trained import PosteriorModel
+from paramhunt.physics.detector import digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.intervals import normalise, weights
@@ -47,7 +50,7 @@ def _log_excess(model: PosteriorModel) -> Array:
 
 
 @lru_cache(maxsize=8)
-def levelled(model: PosteriorModel) -> PosteriorModel:
+def levelled(model: PosteriorModel, cache: Path | None = None) -> PosteriorModel:
     if model.kind == "exact" or isinstance(model, LevelledModel):
         return model
     return LevelledModel(
@@ -57,5 +60,7 @@ def levelled(model: PosteriorModel) -> PosteriorModel:
         model.info,
         source=model.source,
         digest=f"{model.digest}-levelled",
-        log_excess=_log_excess(model),
+        log_excess=cached(
+            cache, f"level-{digest(model.digest, model.detector.fingerprint)}", lambda: _log_excess(model)
+        ),
     )

@@ -1,6 +1,6 @@
 """What a simulator must provide, and what it may. docs/own-simulator.md is the tutorial."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Protocol
@@ -36,6 +36,7 @@ class OptionalMembers:
     canonical: Callable[[Array], Array] | None = None  # the events as they are
     in_range: Callable[[Array], Array] | None = None  # all take part
     outside: Callable[[Array], Array] | None = None  # none gets this warning
+    misfit: Callable[[Array], Array] | None = None  # the veto cuts on the distance from simulated events
     read_events: Callable[[Path, Reading, int | None], Events] | None = None  # a table with a column for each feature
     write_events: Callable[[Path, Iterable[Array], Sequence[str], int], None] | None = None  # likewise
 
@@ -51,6 +52,7 @@ class OptionalMembers:
     observable_range: tuple[float, float] | None = None  # the prior's
     benchmarks: list[dict[str, float]] | None = None  # three across the prior
     bump_bins: list[int] | None = None  # 20 for each benchmark
+    known_particles: Mapping[str, float] | None = None  # no warning names one
     smooth_scale: float | None = None  # 15% of the prior's range
 
     @classmethod

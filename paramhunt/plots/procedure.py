@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from paramhunt.analysis.result import Result
-from paramhunt.analysis.summary import counted, leading_test, verdict
+from paramhunt.analysis.summary import counted, leading_test, misfit_notice, verdict
 from paramhunt.plots.spectrum import draw_spectrum, event_medians
 from paramhunt.plots.style import BLUE, GREY, RED, panels, parameter_axis
 from paramhunt.quantities import Array
@@ -33,7 +33,7 @@ def _posteriors(ax: Axes, result: Result) -> None:
     densities = np.exp(model.log_posterior(result.events[:_DRAWN]))
     for row, density in enumerate(densities):
         ax.plot(values, density, color=BLUE if kept[row] else GREY, linewidth=1)
-        if result.n_events <= _LABELLED:
+        if len(result.events) <= _LABELLED:
             place = np.array([density.argmax() / len(density), density.max() / densities.max()])
             while any((abs(place - other) < (0.03, 0.06)).all() for other in placed):
                 place[0] += 0.01
@@ -47,7 +47,7 @@ def _posteriors(ax: Axes, result: Result) -> None:
                 fontsize=9,
             )
     parameter_axis(ax, parameter)
-    title = "Posteriors" if result.n_events <= _DRAWN else f"First {_DRAWN} posteriors"
+    title = "Posteriors" if len(result.events) <= _DRAWN else f"First {_DRAWN} posteriors"
     ax.set(title=f"{title} (blue: selected)", ylabel="density", ylim=(0, 1.12 * densities.max()))
 
 
@@ -83,7 +83,12 @@ def _bars(ax: Axes, heights: Array, colours: list[str], line: float, **labels: s
 def _probabilities(ax: Axes, result: Result) -> None:
     """Against the events' masses, where their numbers would say nothing."""
     parameter, colours = result.experiment.parameter, np.where(result.finding.kept, BLUE, GREY)
-    ax.scatter(parameter.from_axis(event_medians(result)), result.finding.details["signal_probability"], 6, colours)
+    ax.scatter(
+        parameter.from_axis(event_medians(result, result.events)),
+        result.finding.details["signal_probability"],
+        6,
+        colours,
+    )
     ax.axhline(0.5, color="k", linestyle="--", linewidth=1)
     parameter_axis(ax, parameter)
     ax.set(title="Signal probability", ylabel="if there is a signal", ylim=(0, 1.02))
@@ -117,24 +122,27 @@ def _null(ax: Axes, result: Result) -> None:
     scale, weight = result.null.scale, result.null.tallies[:, 1].sum(axis=0)
     values = scale.low + scale.step * np.arange(scale.bins)
     tail = result.null.tail(values)
+    is_evidence = result.method == "likelihood"
     shown = (tail > max(result.p_value / 100, SMALLEST_P)) & (np.arange(scale.bins) >= np.argmax(weight > 0))
-    ax.plot(values[shown], tail[shown], "-" if result.null.weighted else "o-", color=GREY, label="background toys")
+    ax.plot(values[shown], tail[shown], "-" if is_evidence else "o-", color=GREY, label="background toys")
     ax.axvline(result.test_statistic, color=RED, label="observed")
-    if not result.null.weighted:
+    if not is_evidence:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    name = "ln evidence" if result.null.weighted else "events that belong together"
-    title = "Test, smooth background" if result.is_smooth else "Test, assumed shape"
+    name = "ln evidence" if is_evidence else "events that belong together"
+    title = "Test, smooth background" if result.given.is_smooth else "Test, assumed shape"
+    if result.given.control is not None:
+        title = "Test, control sample"
     ax.set(title=title, xlabel=name, ylabel="probability of this or more", yscale="log")
     ax.legend(frameon=False, fontsize=8, loc="lower left")
 
 
 def _combination(ax: Axes, result: Result, truth: float | None) -> None:
-    finding, parameter, mass = result.finding, result.experiment.parameter, result.mass
-    if finding.log_posterior is None or mass is None:
+    estimate, parameter = result.mass_estimate, result.experiment.parameter
+    if estimate is None:
         ax.text(0.5, 0.5, "no event selected", ha="center", transform=ax.transAxes)
         ax.set_axis_off()
         return
-    values, density = parameter.from_axis(finding.grid), np.exp(finding.log_posterior)
+    values, density, mass = parameter.from_axis(estimate.grid), np.exp(estimate.log_posterior), estimate.interval
     ax.plot(values, density, color="k", linewidth=1)
     for level, (low, high), alpha in ((68, mass["interval_68"], 0.5), (95, mass["interval_95"], 0.25)):
         ax.fill_between(
@@ -146,7 +154,7 @@ def _combination(ax: Axes, result: Result, truth: float | None) -> None:
             linewidth=0,
             label=f"{level}%",
         )
-    ends = quantiles(finding.log_posterior, finding.grid, [0.02, 0.98])
+    ends = quantiles(estimate.log_posterior, estimate.grid, [0.02, 0.98])
     if truth is not None:
         ax.axvline(truth, color=RED, linestyle=":", label="truth")
         ends = np.append(ends, parameter.to_axis(truth))
@@ -160,15 +168,19 @@ def _combination(ax: Axes, result: Result, truth: float | None) -> None:
 
 
 def procedure_figure(result: Result, truth: float | None = None, note: str = "") -> Figure:
-    details, n = result.finding.details, result.n_events
+    details, n = result.finding.details, len(result.events)
     test = leading_test(result)
     p = f"p {'<' if test['p_value_is_bound'] else '='} {test['p_value']:.2g}, {test['significance']:.1f}σ one-sided"
     background = "any smooth background" if result.rests_on_robust else "the stated background"
-    title = f"{result.method}, {counted(n)}: {verdict(result)} {p}, for {background}"
+    if result.given.control is not None:
+        background = "the control sample's background"
+    title = f"{result.method}, {counted(result.n_events)}: {verdict(result)} {p}, for {background}"
+    if result.is_mostly_vetoed:
+        title = f"{misfit_notice(result)}\n{title}"
     if note:
         title += f"\n{note}"
     if not n:
-        figure, (ax,) = panels(1, size=(8, 1), title=title)
+        figure, (ax,) = panels(1, size=(12, 1), title=title)
         ax.set_axis_off()
         return figure
     steps = details.get("steps", [])
@@ -180,7 +192,7 @@ def procedure_figure(result: Result, truth: float | None = None, note: str = "")
         _scores(axes[1], details["scores"])
     elif "window" in details:
         _window(axes[1], result)
-    elif n > _DRAWN or result.out_of_range:
+    elif n > _DRAWN or (result.numbers != np.arange(1, n + 1)).any():
         _probabilities(axes[1], result)
     else:
         colours = [BLUE if kept else GREY for kept in result.finding.kept]

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from paramhunt.plots.coverage_map import coverage_map_figure
 from paramhunt.plots.style import (
     BLUE,
     COLOURS,
@@ -159,6 +160,8 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
             band(ax, line, "level", "coverage", color=METHOD_COLOURS[method], label=method)
     axes[0].legend(frameon=False, fontsize=8)
     yield "coverage_with_background", figure
+    for method, own in groups(where(tables.get("coverage_map", []), interval="reported"), "method"):
+        yield f"coverage_map_{method}", coverage_map_figure(own, parameter)
     if near := tables.get("coverage_near_perfect"):
         figure, (ax,) = panels(1, size=(5, 3.8), title=f"Detector {near[0]['detector']}")
         for kind, line in groups(near, "method"):

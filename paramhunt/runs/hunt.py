@@ -11,6 +11,7 @@ from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.plots.inference import joint_figure, limit_figure
 from paramhunt.plots.procedure import procedure_figure
 from paramhunt.plots.style import save
+from paramhunt.random_streams import derive
 from paramhunt.runs.job import Job, Outcome
 
 _ROWS_PER_EVENT = 20  # that a file may hold where most can be out of range
@@ -18,12 +19,13 @@ _ROWS_PER_EVENT = 20  # that a file may hold where most can be out of range
 
 def _write(job: Job, result: Result) -> None:
     write_json(job.folder / "result.json", result.to_dict())
-    selected, unusual = set(result.selected), set(result.unusual)
+    selected, unusual, vetoed = set(result.selected), set(result.unusual), set(result.vetoed)
     optional = {"id": result.event_ids, "signal_probability": result.signal_probability}
     rows = [
         {"event": row + 1, "selected": row + 1 in selected, "unusual": row + 1 in unusual}
         | {name: values[row] for name, values in optional.items() if values}
-        for row in (result.numbers - 1).tolist()
+        | {"vetoed": row + 1 in vetoed}
+        for row in (result.in_range - 1).tolist()
     ]
     write_rows(job.folder / "selection.csv", rows, ["event", "selected", "unusual"])
     save(procedure_figure(result), job.folder / "procedure")
@@ -41,9 +43,14 @@ def run(job: Job) -> Outcome:
     reading = {key: config[key] for key in ("columns", "units", "encoding", "tree", "smear", "seed")}
     most = max_events(config["method"]) * (_ROWS_PER_EVENT if detector.offers.in_range else 1)
     events = read_events(str(config["events"]), detector, max_events=most, **reading)
-    hunter = Hunter.of(detector, HuntSettings.from_config(config, store=job.store, cache=job.store / "cache"))
+    control = None
+    if config["background"]["events"] is not None:
+        reading["seed"] = derive(config["seed"], "control")  # or both files would be smeared alike
+        control = read_events(str(config["background"]["events"]), detector, **reading)
+    settings = HuntSettings.from_config(config, background_events=control, store=job.store, cache=job.store / "cache")
+    hunter = Hunter.of(detector, settings)
     if toys["job"] is not None:
-        made = hunter.run_share(int(detector.in_range(events).sum()), toys["job"], toys["jobs"])
+        made = hunter.run_share(len(events), toys["job"], toys["jobs"], events)
         return Outcome(
             f"{made} blocks of toys are in {hunter.cache}. The same command without toys.job merges all jobs'."
         )

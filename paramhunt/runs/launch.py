@@ -19,7 +19,7 @@ from paramhunt.runs import sweep
 from paramhunt.runs.job import run_job
 
 _TEXT_KEYS = re.compile(
-    r"\+*(events|out|model|models\.\w+|posterior|store|tree|background\.table|(detector\.)?(columns|units)\.\w+"
+    r"\+*(events|out|model|models\.\w+|posterior|store|tree|background\.(table|events)|(detector\.)?(columns|units)\.\w+"
     r"|detector\.file)"
 )
 _DETECTOR_FILE = re.compile(r"\+*detector\.[\w.]+=[^\[{].*(\.[A-Za-z]\w*|[/\\].*)")  # by an ending or a folder

@@ -12,7 +12,7 @@ from paramhunt.quantities import Array
 
 SMALLEST_P = 1e-12  # the toys leave out background counts rarer than 1e-15
 _ENOUGH_TOYS = 30
-_WORST_SHARE, _TOLERATED = 0.25, 1.5  # of the true shapes, and the factor by which their false alarms may exceed p
+_WORST_SHARE, _TOLERATED = 0.25, 1.4  # of the true shapes, and the factor by which their false alarms may exceed p
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Null:
     tallies: Array
     weighted: bool
     shapes: int = 1
+    lacks_control: bool = False  # the toys are subsets of a control sample that is too small for the data
 
     @property
     def toys(self) -> int:

@@ -16,6 +16,11 @@ def weights(grid: Array) -> Array:
     return step
 
 
+def spike(grid: Array, place: float) -> Array:
+    """The density of a single value, shared between the two nearest points."""
+    return np.asarray((1 - np.abs(grid - place) / (grid[1] - grid[0])).clip(0) / weights(grid))
+
+
 def normalise(log_density: Array, grid: Array) -> Array:
     """Shift ln densities, (..., g), so that each integrates to 1."""
     shifted = log_density - log_density.max(axis=-1, keepdims=True)

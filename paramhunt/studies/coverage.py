@@ -12,6 +12,7 @@ from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats import intervals
+from paramhunt.studies.coverage_map import coverage_map
 from paramhunt.studies.selection import log_posteriors, select
 from paramhunt.studies.workbench import Bench, Rows, Tables
 from paramhunt.training.held_out_scores import LEVELS
@@ -139,13 +140,22 @@ def run(
     signal_dropped: Sequence[int],
     background_kept: Sequence[int],
     reference_detector: str | None,
+    map_sizes: Sequence[int] = (),
+    map_places: Sequence[Sequence[float]] = ((0.5,),),
+    map_toys: int = 100,
 ) -> Tables:
+    check_number("study.map_toys", map_toys, 1, whole=True)
+    for size in map_sizes:
+        check_number("study.map_sizes", size, 1, 1000, whole=True)
+    for share in np.concatenate(map_places):
+        check_number("study.map_places", share, 0, 1)
     for count in (*combined, *signal_dropped, *background_kept):
         check_number("study: a number of events", count, 1, 16 if count in combined else 6, whole=True)
     tally = _Tally()
     quality = _pure(bench, tally, combined)
     _mixed(bench, tally, {"signal_dropped": signal_dropped, "background_kept": background_kept})
     tables = {"coverage": list(tally.rows(bench)), "coverage_log_posterior": quality}
+    tables["coverage_map"] = coverage_map(bench, map_sizes, map_places, min(map_toys, bench.effort.count))
     if models := further_models(bench, reference_detector):
         tables["coverage_near_perfect"] = _near_perfect(bench, models)
     return tables
@@ -164,4 +174,7 @@ def metrics(tables: Tables) -> dict[str, float]:
             found[f"coverage_{round(100 * row['level'])}/{row['method']}/{row['n_signal']}+{row['n_background']}"] = (
                 row["coverage"]
             )
+    for row in sorted(tables.get("coverage_map", []), key=lambda row: -row["coverage"]):
+        if row["interval"] == "reported":
+            found[f"lowest_coverage_{round(100 * row['level'])}/{row['method']}"] = row["coverage"]
     return found

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from paramhunt.analysis.background import Background
-from paramhunt.analysis.smooth_family import STEEPEST
+from paramhunt.analysis.background_family import STEEPEST
 from paramhunt.quantities import Array, Parameter
 
 _POINTS = 201

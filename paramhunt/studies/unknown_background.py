@@ -27,6 +27,7 @@ def _hunters(bench: Bench, label: str, mass: float) -> dict[str, Hunter]:
 
 def _p_values(bench: Bench, hunter: Hunter, parts: Sequence[tuple[int, Array]], toys: int, seed: int) -> Array:
     """Of toys that take so many events from each of these pools."""
+    parts = [(count, events[hunter.takes(events)]) for count, events in parts]
     n, starts = sum(count for count, _ in parts), np.cumsum([0, *(len(events) for _, events in parts)])
     method = hunter.for_sample(n).method
     pool = method.prepare(np.concatenate([events for _, events in parts]), bench.background)

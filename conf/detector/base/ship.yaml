@@ -45,4 +45,8 @@ analysis:  # has no effect on events, so it is no part of a model's detector
   bump_range: [-1.5, 0.8]  # log10(m_gg / GeV)
   bump_bins: [4, 11, 30]  # edges, for each benchmark
   smooth_scale: 0.25  # a smooth background has no structure narrower than this, in log10(m)
+  known_particles:  # they decay to two photons too, so an excess at their mass gets a warning
+    - {name: "\u03c00 (pi0)", mass: 0.135}
+    - {name: K_L, mass: 0.498}
+    - {name: "\u03b7 (eta)", mass: 0.548}
   max_energy: 2000.0  # a file with more is taken to be in another unit

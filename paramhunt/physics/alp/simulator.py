@@ -30,6 +30,7 @@ from paramhunt.physics.alp.production import shipped_mesons
 from paramhunt.physics.alp.sampler import sample_truth
 from paramhunt.physics.alp.settings import Geometry, Production, Resolution, Selection, numbers, section
 from paramhunt.physics.alp.sharp_features import N_FEATURES, vertex_features
+from paramhunt.physics.alp.vertex_fit import vertex_chi2
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
 
@@ -65,7 +66,9 @@ class AlpSimulator:
         lifetime = analysis["benchmark_ctau_over_mass"]
         self.benchmarks = [{"mass": mass, "ctau_over_mass": lifetime} for mass in analysis["benchmarks"]]
         self.observable_range = tuple(analysis["bump_range"])
-        self.smooth_scale = analysis.get("smooth_scale")  # older models' configs have none
+        # The configs in older models lack these two.
+        self.smooth_scale = analysis.get("smooth_scale")
+        self.known_particles = {particle["name"]: particle["mass"] for particle in analysis.get("known_particles", ())}
         self.bump_bins = list(analysis["bump_bins"])
         # These limits lie so far beyond what the experiment can see that only a wrong unit passes them.
         energies = (min(self.selection.min_energy, self.resolution.energy_floor) / 4, analysis["max_energy"])
@@ -139,6 +142,11 @@ class AlpSimulator:
         above = np.abs(events[:, HIT_Y]) > g.calorimeter_height / 2 + slack
         distance = np.hypot(events[:, X1] - events[:, X2], events[:, Y1] - events[:, Y2])
         return np.asarray((beside | above).any(axis=1) | (distance < self.selection.min_separation - slack))
+
+    def misfit(self, events: Array) -> Array:
+        out = np.empty(len(events))
+        vertex_chi2(self.canonical(events), out, self.resolution, self.geometry)
+        return out
 
     def network_inputs(self, events: Array) -> Array:
         """The paper's inputs: ln E, x, y, ln θ and φ of both photons."""

@@ -27,6 +27,8 @@ class DiphotonTable(TableSimulator):
         self.observable_range = alp.observable_range
         self.bump_bins = alp.bump_bins
         self.smooth_scale = alp.smooth_scale
+        self.known_particles = alp.known_particles
+        self.misfit = alp.misfit
         self.benchmarks = [{"mass": point["mass"]} for point in alp.benchmarks]
 
     def identity(self) -> dict[str, Any]:

@@ -11,6 +11,8 @@ Each photon's angles measure one of α and β, the energies measure f, and Gauss
 import math
 from typing import NamedTuple
 
+from numba import prange
+
 from paramhunt.jit import jit
 from paramhunt.physics.alp.columns import E1, E2, ENERGY, PHI, THETA, X1, X2, Y1, Y2
 from paramhunt.physics.alp.settings import Geometry, Resolution
@@ -124,3 +126,18 @@ def fit_vertex(event: Array, r: Resolution, g: Geometry) -> VertexFit:
     return VertexFit(
         v, free_v, f, share, (var1, var2), (angles1, angles2), alpha, beta, (first, second), h_vv, h_vf, h_ff
     )
+
+
+@jit()
+def _chi2(fit: VertexFit) -> float:
+    v, f, share, alpha, beta = fit.v, fit.f, fit.energy_share, fit.alpha, fit.beta
+    depth = alpha.weight * (alpha.estimate - 1 - v * (1 - f)) ** 2 + beta.weight * (beta.estimate + v * f) ** 2
+    energies = math.log(f / (1 - f) * (1 - share) / share) ** 2 / (fit.variances[0] + fit.variances[1])
+    return depth + energies + alpha.chi2 + beta.chi2
+
+
+@jit(parallel=True)
+def vertex_chi2(events: Array, out: Array, resolution: Resolution, geometry: Geometry) -> None:
+    """How badly canonical events fit a decay, inside the volume, of a particle from the target."""
+    for i in prange(len(events)):
+        out[i] = _chi2(fit_vertex(events[i], resolution, geometry))

@@ -1,26 +1,33 @@
-"""The likelihood hunt over a smooth background of unknown shape."""
+"""The likelihood hunt over a background that is fitted to the events: a smooth one, or one with known peaks."""
 
+import copy
+import math
+from collections.abc import Sequence
 from dataclasses import astuple, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from paramhunt.analysis.background import Background
+from paramhunt.analysis.background_family import BackgroundFamily, Components, Peak
 from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
-from paramhunt.analysis.smooth_family import Components, SmoothFamily
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
+from paramhunt.stats.background_fit import fit_background
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum
 from paramhunt.stats.fitted_evidence import Shapes, best_shapes, log_fitted_evidence
 from paramhunt.stats.fitted_importance import signal_tilts, tilted_toys
 from paramhunt.stats.importance import weighted_toys
-from paramhunt.stats.intervals import normalise, quantiles, weights
+from paramhunt.stats.intervals import normalise, quantiles, weights, width
 from paramhunt.stats.signal_posterior import Mixture
 from paramhunt.stats.toys import Rate, Toys
 
 _FEW = 80  # events
 _BROAD = 0.15  # of the range, where a typical event's ratio is above 0
 _ABSORBED_FROM = 40  # events, where the fit starts to absorb much of such a broad signal
+_FEWEST_OTHERS = 3  # events beside the known peaks
 _FITTED_POINTS = 201  # of a grid; the background is interpolated between them
 _YIELD_MASSES = 5
 _YIELD_FITS = 17  # for each of those
@@ -37,22 +44,64 @@ def _some(count: int, most: int) -> Array:
     return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
-class SmoothHunt(LikelihoodHunt):
+@lru_cache(maxsize=64)
+def _peak(posterior: PosteriorModel, value: float) -> Peak:
+    detector, parameter = posterior.detector, posterior.detector.parameter
+    events = detector.sample(128, seed=derive("peak"), **{parameter.name: value})
+    typical = float(np.median(width(posterior.log_posterior(events), posterior.grid)))
+    step = parameter.span / (posterior.search_points - 1)
+    return Peak(float(parameter.to_axis(value)), max(typical, step))
+
+
+class FittedHunt(LikelihoodHunt):
     """`stats.fitted_evidence` has the statistic. Inference refits the background beside a signal at each mass."""
 
-    def __init__(self, posterior: PosteriorModel, stated: Background, scale: float | None = None) -> None:
+    def __init__(
+        self, posterior: PosteriorModel, stated: Background, scale: float | None, peaks: Sequence[float] = ()
+    ) -> None:
+        """Without a `scale`, the continuum has the stated shape."""
         super().__init__(posterior)
-        self.family = SmoothFamily(self.parameter, stated, posterior.detector.smooth_scale if scale is None else scale)
+        self.family = BackgroundFamily(self.parameter, stated, scale, tuple(_peak(posterior, value) for value in peaks))
+        self.peak_share = 0.0  # of the events, roughly; the others decide how flexible the continuum is
 
     @property
     def key(self) -> tuple[Any, ...]:
-        return *super().key, "smooth", astuple(self.family.stated), self.family.scale
+        family = self.family
+        return *super().key, astuple(family.stated), family.scale, family.peaks, self.peak_share
+
+    def around(self, stated: Background) -> "FittedHunt":
+        other = copy.copy(self)
+        other.family = replace(self.family, stated=stated)
+        return other
+
+    def with_peak_share(self, share: float) -> "FittedHunt":
+        other = copy.copy(self)
+        other.peak_share = share
+        return other
+
+    def fitted_peak_share(self, events: Array) -> float:
+        """Rounded to steps of √2 in the number of other events, so that similar samples share their toys."""
+        n = len(events)
+        if not self.family.peaks or n <= _FEWEST_OTHERS:
+            return 0.0
+        plain = self.with_peak_share(0.0)
+        components = plain.components(Rate(), n).free_sum()
+        densities = self.in_components(self.prepare(events, self.family.stated), components)
+        shares = fit_background(densities, components.candidates[0].counts, Toys.of_all(n)).shares[0]
+        others = max(shares[: components.peaks[0][0]].sum(), _FEWEST_OTHERS / n)  # the peaks come last
+        return 1 - 2 ** (round(2 * math.log2(others)) / 2)
 
     def pool_size(self, largest: int) -> int:
         return max(2048, 12 * largest)
 
+    def prepare(self, events: Array, background: Background) -> Ratios:
+        pool = super().prepare(events, background)
+        pool.prior *= self.family.signal_prior(self.grid, self.peak_share)
+        pool.prior /= pool.prior.sum()
+        return pool
+
     def components(self, rate: Rate, n: int) -> Components:
-        return self.family.components(self.grid, rate.mu_b or n)
+        return self.family.components(self.grid, rate.mu_b or n, self.peak_share)
 
     def in_components(self, pool: Ratios, components: Components) -> Array:
         """Each event's density in each component, (events, components), over its density in the pool's background."""
@@ -65,9 +114,9 @@ class SmoothHunt(LikelihoodHunt):
         return log_fitted_evidence(pool, densities, components.candidates, toys, _quadrature(rate, n))
 
     def null_toys(self, pool: Ratios, rate: Rate, n: int, count: int, seed: int) -> tuple[Array, Array]:
-        counts, size = rate.counts(n), rate.mu_b or n
+        counts, size = rate.counts(n), (rate.mu_b or n) * (1 - self.peak_share)
         is_broad = np.median(np.diff(pool.spans)) > _BROAD * len(self.grid)
-        if is_broad and size >= _ABSORBED_FROM:
+        if self.family.scale and is_broad and size >= _ABSORBED_FROM:
             densities = self.in_components(pool, self.components(rate, n).free_sum())
             toys, toy_weights = tilted_toys(signal_tilts(pool, densities, counts), counts, count, seed)
         else:
@@ -90,7 +139,8 @@ class SmoothHunt(LikelihoodHunt):
         shapes = shapes.between(grid[some], grid)
         fitted = densities @ shapes.shares.T
         ratios /= fitted
-        return ratios, np.log(fitted, out=fitted).sum(axis=0) + shapes.log_prior
+        log_prior = shapes.log_prior + np.log(self.family.signal_prior(grid, self.peak_share))
+        return ratios, np.log(fitted, out=fitted).sum(axis=0) + log_prior
 
     def strength_probabilities(self, events: Array, background: Background, mixture: Mixture) -> Array:
         """A stronger signal leaves less to the background, so that is refitted at each strength too."""
@@ -116,8 +166,7 @@ class SmoothHunt(LikelihoodHunt):
             shapes = self._fit(events, stated, rate, signal, signal_yield)[1]
         else:
             shapes = self._fit(events, stated, rate, self.ratios(events, stated, self.parameter.to_axis([mass])).T)[1]
-        density = shapes.shares[0] @ self.components(rate, len(events)).densities
-        return Background(table=tuple(zip(self.parameter.from_axis(self.grid).tolist(), density.tolist(), strict=True)))
+        return self.components(rate, len(events)).background(shapes.shares[0])
 
     def examine_many(self, events: Array, log_posteriors: Array, background: Background) -> tuple[Array, Array]:
         """Each toy needs fits of its own, so this is no faster than `examine`."""

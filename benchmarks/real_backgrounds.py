@@ -1,0 +1,87 @@
+"""Control samples, known peaks and the veto on `poor`: `python -m benchmarks.real_backgrounds`."""
+
+import numpy as np
+
+import paramhunt as ph
+from paramhunt.analysis.background import Background
+from paramhunt.analysis.hunter import Hunter
+from paramhunt.analysis.veto import veto_of
+from paramhunt.api import make_hunter
+from paramhunt.physics.alp.junk import mixed_photons, non_pointing
+from paramhunt.quantities import Array
+from paramhunt.stats.calibration import one_sided_z
+
+_SAMPLES = 400
+_PI0 = 0.135
+DETECTOR = ph.load_simulator("poor")
+
+
+def samples(n: int, seed: int, **parameters: float) -> Array:
+    return DETECTOR.sample(_SAMPLES * n, seed=seed, **parameters).reshape(_SAMPLES, n, len(DETECTOR.features))
+
+
+def p_values(hunter: Hunter, *parts: Array) -> Array:
+    return np.array([hunter.test(events)[1].value for events in np.hstack(parts)])
+
+
+def median_z(p: Array) -> str:
+    return f"{one_sided_z(float(np.median(p))):.2f}"
+
+
+def control_samples(signal: Array) -> None:
+    size = 3 * _SAMPLES * 70
+    kinds = [
+        DETECTOR.sample(size, mass=0.548, seed=3),
+        Background(-1).sample(DETECTOR, size, 4),
+        mixed_photons(DETECTOR, size, 5),
+    ]
+    messy = np.random.default_rng(0).permutation(np.vstack(kinds))[:size].reshape(3 * _SAMPLES, 70, -1)
+    for method in ("likelihood", "epo", "eco", "bump"):
+        hunters = (make_hunter(DETECTOR, method, background_events=events[10:], toys=999) for events in messy)
+        p = np.array([hunter.test(events[:10])[1].value for hunter, events in zip(hunters, messy, strict=True)])
+        print(
+            f"{method}, 10 events and 60 control events: p <= 0.01, 0.05, 0.2 in",
+            [np.mean(p <= a).item() for a in (0.01, 0.05, 0.2)],
+        )
+    hunters = (make_hunter(DETECTOR, background_events=control, toys=20_000) for control in samples(200, 6))
+    p = np.array([hunter.test(events)[1].value for hunter, events in zip(hunters, signal, strict=True)])
+    print(
+        f"4 + 2: median Z {median_z(p)} with 200 control events, {median_z(p_values(make_hunter(DETECTOR), signal))} known"
+    )
+
+
+def known_peaks(signal: Array) -> None:
+    for shape in ("fixed", "smooth"):
+        print(f"{shape}, 4 + 2: median Z {median_z(p_values(make_hunter(DETECTOR, background_shape=shape), signal))}")
+        hunter = make_hunter(DETECTOR, background_shape=shape, background_peaks=[_PI0], toys=8000)
+        for size in (0, 5, 30, 400):
+            peak = samples(size, 7, mass=_PI0, ctau_over_mass=0.3)
+            alarms = np.mean(p_values(hunter, samples(6, 8), peak) < 0.05)
+            print(
+                f"  with {size} in the peak: {median_z(p_values(hunter, signal, peak))}; p < 0.05 without signal in {alarms}"
+            )
+
+
+def veto(signal: Array) -> None:
+    junk, hunter = non_pointing(DETECTOR, 20 * _SAMPLES, 9), make_hunter(DETECTOR, background_shape="smooth")
+    p = p_values(hunter, signal, junk.reshape(_SAMPLES, 20, -1))
+    print(
+        f"4 + 2 with 20 non-pointing events: median Z {median_z(p)}, and {median_z(p_values(hunter, signal))} without"
+    )
+    for detector in map(ph.load_simulator, ("poor", "isotropic")):
+        rejects = veto_of(detector).rejects
+        signals = [
+            rejects(detector.sample(20_000, mass=mass, ctau_over_mass=lifetime)).mean()
+            for mass in np.geomspace(0.1, 4.5, 7)
+            for lifetime in np.geomspace(0.05, 500, 5)
+        ]
+        others = [rejects(events(detector, 8000, 9)).mean() for events in (non_pointing, mixed_photons)]
+        print(
+            f"{detector.name} vetoes at most {max(signals):.4f} of a signal; non-pointing and mixed: {np.round(others, 3)}"
+        )
+
+
+if __name__ == "__main__":
+    four_and_two = np.hstack([samples(4, 1, mass=1.0, ctau_over_mass=1.0), samples(2, 2)])
+    for part in (control_samples, known_peaks, veto):
+        part(four_and_two)

@@ -1,0 +1,67 @@
+"""The veto of events that no signal explains.
+
+An event's *misfit* is the simulator's own measure, or else its Mahalanobis distance from simulated events. The cut on
+it is set at the parameters where signal events fit worst, so that the veto is efficient everywhere.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from paramhunt.analysis.event_checks import distance_from, unusual_events
+from paramhunt.physics.detector import Detector
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
+
+_PLACES = (5, 3)  # of the first two parameters, from end to end of their priors
+_EVENTS = 3000  # at each pair of those
+_SPREAD = 0.005  # of the first parameter's range, around its place, so that a table has enough rows
+_KEPT, _MARGIN = 0.996, 1.05  # the cut is this quantile of the misfit, times the margin
+_LEAST_EFFICIENCY = 0.993
+
+
+@dataclass(frozen=True)
+class Veto:
+    detector: Detector
+    misfit: Callable[[Array], Array]
+    cut: float
+    takes_unusual: bool  # whether `unusual_events` are vetoed too
+    efficiency: float  # for a signal, at the parameters where it is lowest
+
+    def rejects(self, events: Array) -> Array:
+        rejected = self.misfit(events) > self.cut if len(events) else np.zeros(0, dtype=bool)
+        if self.takes_unusual:
+            rejected[unusual_events(self.detector, events)] = True
+        return rejected
+
+
+def _signals(detector: Detector) -> Array:
+    """(places, events, features)"""
+    grids = [parameter.grid(count) for parameter, count in zip(detector.parameters, _PLACES, strict=False)]
+    places = np.repeat(list(itertools.product(*grids)), _EVENTS, axis=0)
+    seed, first = derive("veto"), detector.parameter
+    places[:, 0] += _SPREAD * first.span * np.random.default_rng(seed).uniform(-1, 1, len(places))
+    values = detector.draw(len(places), seed)
+    for column, parameter in enumerate(detector.parameters[: len(grids)]):
+        low, high = parameter.bounds
+        reflected = high - np.abs(high - low - np.abs(places[:, column] - low))
+        values[:, column] = parameter.from_axis(reflected).clip(parameter.low, parameter.high)
+    return detector.simulate(values, seed, "train").reshape(-1, _EVENTS, len(detector.features))
+
+
+@lru_cache(maxsize=16)
+def veto_of(detector: Detector) -> Veto:
+    signals = _signals(detector)
+    events = np.concatenate(signals)
+    misfit = detector.offers.misfit or distance_from(detector, events)
+    misfits = misfit(events).reshape(len(signals), -1)
+    cut = _MARGIN * float(np.quantile(misfits, _KEPT, axis=1).max())
+    passed, usual = misfits <= cut, np.ones(len(events), dtype=bool)
+    usual[unusual_events(detector, events)] = False
+    with_unusual = float((passed & usual.reshape(passed.shape)).mean(axis=1).min())
+    if with_unusual >= _LEAST_EFFICIENCY:
+        return Veto(detector, misfit, cut, True, with_unusual)
+    return Veto(detector, misfit, cut, False, float(passed.mean(axis=1).min()))
