@@ -39,15 +39,12 @@ def control_samples(signal: Array) -> None:
     for method in ("likelihood", "epo", "eco", "bump"):
         hunters = (make_hunter(DETECTOR, method, background_events=events[10:], toys=999) for events in messy)
         p = np.array([hunter.test(events[:10])[1].value for hunter, events in zip(hunters, messy, strict=True)])
-        print(
-            f"{method}, 10 events and 60 control events: p <= 0.01, 0.05, 0.2 in",
-            [np.mean(p <= a).item() for a in (0.01, 0.05, 0.2)],
-        )
+        rates = " / ".join(f"{np.mean(p <= level):.3f}" for level in (0.01, 0.05, 0.2))
+        print(f"{method}, 10 events and 60 control events: p <= 0.01 / 0.05 / 0.2 in {rates}")
     hunters = (make_hunter(DETECTOR, background_events=control, toys=20_000) for control in samples(200, 6))
     p = np.array([hunter.test(events)[1].value for hunter, events in zip(hunters, signal, strict=True)])
-    print(
-        f"4 + 2: median Z {median_z(p)} with 200 control events, {median_z(p_values(make_hunter(DETECTOR), signal))} known"
-    )
+    known = p_values(make_hunter(DETECTOR), signal)
+    print(f"4 + 2: median Z {median_z(p)} with 200 control events, and {median_z(known)} with the shape known")
 
 
 def known_peaks(signal: Array) -> None:
@@ -57,9 +54,8 @@ def known_peaks(signal: Array) -> None:
         for size in (0, 5, 30, 400):
             peak = samples(size, 7, mass=_PI0, ctau_over_mass=0.3)
             alarms = np.mean(p_values(hunter, samples(6, 8), peak) < 0.05)
-            print(
-                f"  with {size} in the peak: {median_z(p_values(hunter, signal, peak))}; p < 0.05 without signal in {alarms}"
-            )
+            significance = median_z(p_values(hunter, signal, peak))
+            print(f"  with {size} in the peak: {significance}; p < 0.05 without signal in {alarms}")
 
 
 def veto(signal: Array) -> None:
@@ -76,9 +72,8 @@ def veto(signal: Array) -> None:
             for lifetime in np.geomspace(0.05, 500, 5)
         ]
         others = [rejects(events(detector, 8000, 9)).mean() for events in (non_pointing, mixed_photons)]
-        print(
-            f"{detector.name} vetoes at most {max(signals):.4f} of a signal; non-pointing and mixed: {np.round(others, 3)}"
-        )
+        print(f"{detector.name} vetoes at most {max(signals):.4f} of a signal,", end=" ")
+        print(f"{others[0]:.3f} of non-pointing decays and {others[1]:.3f} of mixed photons")
 
 
 if __name__ == "__main__":

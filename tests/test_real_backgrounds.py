@@ -58,17 +58,16 @@ def test_the_combination_with_a_count_is_exact(rate):
 def test_a_control_sample_makes_false_alarms_nominal(poor, method):
     samples = messy(poor, 150 * 48, 1).reshape(150, 48, -1)
     p = np.array([make_hunter(poor, method, background_events=s[8:], toys=400).test(s[:8])[1].value for s in samples])
-    for level in (0.05, 0.3):
-        assert np.mean(p <= level) < level + 3 * np.sqrt(level * (1 - level) / 150)
-    assert stats.kstest(p, "uniform").pvalue > 0.01 if method == "likelihood" else p.min() < 0.1
+    assert stats.kstest(p, "uniform").pvalue > 0.01 and np.sum(p <= 0.05) <= 15
 
 
 def test_the_p_value_against_all_subsets(poor):
     events, control = with_signal(poor, 0, 3, 1), poor.sample(6, seed=5)
     hunter, pooled = make_hunter(poor, "eco", background_events=control, toys=40_000), np.vstack([events, control])
     scores = hunter.method.pairs.compatibility(pooled)
-    kept = [ph.keep_compatible(scores[np.ix_(rows, rows)]).sum() for rows in itertools.combinations(range(10), 4)]
-    assert hunter.test(events)[1].value == pytest.approx(np.mean(np.array(kept) >= kept[0]), abs=0.008)
+    subsets = [scores[np.ix_(rows, rows)] for rows in itertools.combinations(range(10), 4)]
+    ranks = [(ph.keep_compatible(subset).sum(), subset.sum(dtype=float)) for subset in subsets]
+    assert hunter.test(events)[1].value == pytest.approx(np.mean([rank >= ranks[0] for rank in ranks]), abs=0.005)
 
 
 def test_the_hunt_learns_a_peak_from_the_control_sample(poor):

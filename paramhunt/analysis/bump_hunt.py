@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from paramhunt.analysis.background import Background
 from paramhunt.analysis.counting_hunt import CountingHunt
 from paramhunt.analysis.method import Details, Finding
@@ -40,6 +42,11 @@ class BumpHunt(CountingHunt):
 
     def statistic(self, pool: Array, toys: Toys, rate: Rate) -> Array:
         return bump_statistic(pool, toys, self.bounds, [self.n_bins])[:, 0]
+
+    def tie_break(self, pool: Array, members: Array, statistic: float) -> Array:
+        """Minus the shortest stretch that holds so many events."""
+        values, steps = np.sort(pool[members]), max(int(statistic) - 1, 1)
+        return np.asarray(-(values[:, steps:] - values[:, :-steps]).min(axis=1, initial=np.inf))
 
     def examine(self, events: Array, background: Background, rate: Rate) -> Finding:
         values = self.prepare(events, background)

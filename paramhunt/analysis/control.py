@@ -1,5 +1,6 @@
 """A control sample: background events that calibrate the test and teach the likelihood hunt its background."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -63,17 +64,19 @@ def control_test(
     """The first n of `pooled` are the data. `method` and `background` must not depend on which those are."""
     pool, scale = method.prepare(pooled, background), method.scale
     statistic = method.statistic(pool, Toys.of_all(n), Rate())[0].item()
+    own_break = method.tie_break(pool, Toys.of_all(n).members, statistic)[0]
     tally, own_shares = np.zeros((2, scale.bins)), []
     piece = max(64, _CELLS // max(n, 1))
     for start in range(0, toys, piece):
         subsets = random_subsets(len(pooled), n, min(piece, toys - start), derive(seed, "subsets", start))
         values = method.statistic(pool, subsets, Rate())
         tally += scale.tally(values)
-        rivals = subsets.members[scale.index(values) >= scale.index(statistic)]
-        own_shares += ((rivals < n).sum(axis=1) / max(n, 1)).tolist()
+        rivals, tied = scale.index(values) > scale.index(statistic), scale.index(values) == scale.index(statistic)
+        rivals[tied] = method.tie_break(pool, subsets.members[tied], statistic) >= own_break
+        own_shares += ((subsets.members[rivals] < n).sum(axis=1) / max(n, 1)).tolist()
 
-    null = Null(scale, tally[None], weighted=False)
-    p = null.p_value(statistic) if n >= 2 else PValue(1.0, 0.0, False)
+    null, value = Null(scale, tally[None], weighted=False), (len(own_shares) + 1) / (toys + 1) if n >= 2 else 1.0
+    p = PValue(value, math.sqrt(value * (1 - value) / toys), not own_shares)
     # Where only the data's own events can rival the data, a larger control sample would give a smaller p.
     if n >= 2 and own_shares and np.mean(own_shares) >= _OWN_SHARE and (p.value < 0.05 or len(pooled) < 2 * n):
         null, p = replace(null, lacks_control=True), p._replace(is_bound=True)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from paramhunt.analysis.background import Background
 from paramhunt.analysis.counting_hunt import CountingHunt
 from paramhunt.analysis.method import Details, Finding
@@ -39,6 +41,10 @@ class PairHunt(CountingHunt):
 
     def statistic(self, pool: Array, toys: Toys, rate: Rate) -> Array:
         return cleaning_statistic(pool, toys, self.threshold)[:, 0]
+
+    def tie_break(self, pool: Array, members: Array, statistic: float) -> Array:
+        """The sum of all pair scores."""
+        return np.array([pool[np.ix_(rows, rows)].sum(dtype=float) for rows in np.sort(members)])
 
     def examine(self, events: Array, background: Background, rate: Rate) -> Finding:
         scores = self.prepare(events, background)

@@ -68,6 +68,10 @@ class LikelihoodHunt:
     def statistic(self, pool: Ratios, toys: Toys, rate: Rate) -> Array:
         return log_evidence(pool, toys, Quadrature.for_statistic(rate, int(toys.sizes.mean())))
 
+    def tie_break(self, pool: Ratios, members: Array, statistic: float) -> Array:
+        """Ties are rare, and count against the signal."""
+        return np.zeros(len(members))
+
     def null_toys(self, pool: Ratios, rate: Rate, n: int, count: int, seed: int) -> tuple[Array, Array]:
         return weighted_null(pool, rate.counts(n), Quadrature.for_statistic(rate, n), count, seed)
 

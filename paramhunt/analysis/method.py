@@ -65,6 +65,9 @@ class Method(Protocol):
 
     def statistic(self, pool: Any, toys: Toys, rate: Rate) -> Array: ...
 
+    def tie_break(self, pool: Any, members: Array, statistic: float) -> Array:
+        """Orders toys, (toys, n), that share this value of the statistic: higher is more like a signal."""
+
     def null_toys(self, pool: Any, rate: Rate, n: int, count: int, seed: int) -> tuple[Array, Array | None]:
         """The statistic of `count` background-only toys, with their weights."""
 
