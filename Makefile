@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 PY = $(VENV)/bin/python
 DETECTORS ?= released_poor released_good poor good isotropic
 
-.PHONY: run test lint bench wheel-check weights mesons
+.PHONY: run test lint bench wheel-check lowest weights mesons
 
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -30,6 +30,13 @@ lint: $(VENV)/extra-dev
 
 wheel-check: $(VENV)/extra-dev
 	.ci/check-install $(PY)
+
+# The tests, in an environment of their own, with each dependency at its declared lower bound.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) .ci/lowest-bounds > $(VENV)-lowest/bounds.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet --constraint $(VENV)-lowest/bounds.txt --editable '.[test]'
+	NUMBA_CACHE_DIR=$(abspath $(VENV)-lowest)/numba $(VENV)-lowest/bin/python -m pytest -n 2
 
 bench: $(VENV)/extra-bench
 	$(PY) -m benchmarks

@@ -5,7 +5,7 @@ defaults:
   - detector: poor
   - cluster: null
 
-events: null  # the file
+events: null  # a file, a glob or a list of them
 method: likelihood  # likelihood, epo, eco or bump
 model_choice: auto  # `model=` on the command line: auto, shipped, latest, a kind such as nre, or a path
 posterior: auto  # likewise, for the mass with eco and bump
@@ -25,6 +25,8 @@ toys:
   job: null  # make only this job's share of the blocks, into the store
 
 smear: false  # apply the detector's resolution to truth-level events
+unweight: false  # keep each event with a probability in proportion to its weight
+z_offset: null  # metres to add to the z of a generator's vertices
 encoding: null
 tree: null  # of a ROOT file with several
 units:  # for columns whose header names none; +units.E1=MeV sets one column
@@ -33,6 +35,7 @@ units:  # for columns whose header names none; +units.E1=MeV sets one column
   angle: null
 columns:  # the file's name for each of ours
   id: null
+  weight: null
   value: null  # of detector=peak
   E1: null
   E2: null

@@ -4,10 +4,12 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
+from paramhunt.forks import watch_forks
 from paramhunt.moved import OldPaths
 
 __version__ = "0.1.0"
 sys.meta_path.append(OldPaths())
+watch_forks()
 
 if TYPE_CHECKING:
     from paramhunt.api import analyse, load_model, read_events, write_events

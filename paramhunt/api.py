@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.config import load_config, load_simulator, plain
-from paramhunt.errors import InputError, unknown
-from paramhunt.io.event_tables import Events, Reading, check_events
+from paramhunt.errors import InputError, offering, unknown
+from paramhunt.io.event_tables import Events, Reading
+from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector
+from paramhunt.physics.event_input import load_events
 
 if TYPE_CHECKING:
     from paramhunt.analysis.hunter import Hunter
@@ -25,19 +27,18 @@ def _defaults() -> dict[str, Any]:
 
 
 def _detector(detector: str | Detector | None) -> Detector:
-    return load_simulator(detector or _defaults()["detector"]["name"])
+    return load_simulator(_defaults()["detector"]["name"] if detector is None else detector)
 
 
-def _checked(events: ArrayLike, detector: Detector, source: str) -> Events:
-    array = detector.as_events(events)
-    check_events(array, detector.features, source)
-    if isinstance(events, Events):
-        return Events.of(array, events.ids, events.level, events.notes)
-    return Events.of(array, None, "measured")
+def _reading(
+    columns: Mapping[str, str | None] | None, units: Mapping[str, str | None] | None, **others: Any
+) -> Reading:
+    maps = [{name: str(v) for name, v in (given or {}).items() if v is not None} for given in (columns, units)]
+    return Reading(maps[0], maps[1], **others)
 
 
 def read_events(
-    path: str | Path,
+    path: Any,
     detector: str | Detector | None = None,
     *,
     columns: Mapping[str, str | None] | None = None,
@@ -47,26 +48,30 @@ def read_events(
     smear: bool = False,
     seed: int = 0,
     max_events: int | None = None,
+    z_offset: float | None = None,
+    unweight: bool = False,
 ) -> Events:
     """The events of a file as an (n, features) array, with `.ids`, `.level` and `.notes`.
 
     Args:
-        path: A file in any format of docs/formats.md.
+        path: A file in any format of docs/formats.md, a glob, a list of those, or a table in memory.
         detector: A name, or what `load_simulator` gives. The default serves every shipped one with its features.
         columns: The file's name for each of ours that it spells otherwise, as in {"E1": "e_lead", "id": "run"}.
         units: By dimension or by column, as in {"energy": "MeV"}, where the header names none.
         encoding: Of a text file that is not Unicode.
         tree: Of a ROOT file that has several.
         smear: Whether to apply the resolution of `detector` to truth-level events.
-        seed: Of that smearing.
+        seed: Of the smearing and the unweighting.
         max_events: A file with more is refused.
+        z_offset: Metres to add to the z of a generator's vertices.
+        unweight: Whether to keep each event with a probability in proportion to its weight.
     """
     if smear and detector is None:
         raise InputError("smear=True needs a resolution. Pass detector=... too.")
-    chosen = _detector(detector)
-    maps = [{name: str(v) for name, v in (given or {}).items() if v is not None} for given in (columns, units)]
-    events = chosen.read_events(Path(path).expanduser(), Reading(maps[0], maps[1], encoding, tree), max_events)
-    return Events.of(chosen.smear(np.asarray(events), seed), events.ids, "smeared", events.notes) if smear else events
+    reading = _reading(
+        columns, units, encoding=encoding, tree=tree, z_offset=z_offset, smear=smear, unweight=unweight, seed=seed
+    )
+    return load_events(path, _detector(detector), reading, max_events)
 
 
 def write_events(path: str | Path, events: ArrayLike, detector: str | Detector | None = None) -> None:
@@ -74,12 +79,12 @@ def write_events(path: str | Path, events: ArrayLike, detector: str | Detector |
 
     Args:
         path: Its ending chooses the format.
-        events: One row an event, with a column for each of the detector's features.
+        events: As `analyse` takes them.
         detector: A name, or what `load_simulator` gives. The default serves every shipped one with its features.
     """
     chosen = _detector(detector)
     array, names = chosen.as_events(events), [feature.name for feature in chosen.features]
-    chosen.write_events(Path(path), [array], names, len(array))
+    chosen.write_events(user_path(path), [array], names, len(array))
 
 
 def load_model(
@@ -113,6 +118,12 @@ def load_model(
     return open_model(Path(model), load_simulator(detector) if detector else None)
 
 
+def _taken(events: Any, detector: Detector, reading: Reading, source: str) -> Events:
+    """Of the options that `read_events` has, a hunt has these two."""
+    with offering("columns", "units"):
+        return load_events(events, detector, reading, source=source)
+
+
 def make_hunter(
     detector: str | Detector, method: str = "likelihood", mu_b: float | None = None, **options: Any
 ) -> "Hunter":
@@ -120,25 +131,29 @@ def make_hunter(
     from paramhunt.analysis.hunter import Hunter
 
     chosen, control = load_simulator(detector), options.get("background_events")
-    if isinstance(control, str | Path):
-        options["background_events"] = read_events(control, chosen)
-    elif control is not None:
-        options["background_events"] = _checked(control, chosen, "The control events")
+    if control is not None:
+        options["background_events"] = _taken(control, chosen, Reading(), "The control events")
     return Hunter.of(chosen, HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options))
 
 
 def analyse(
-    events: ArrayLike,
+    events: Any,
     detector: str | Detector = "poor",
     method: str = "likelihood",
     mu_b: float | None = None,
+    *,
+    columns: Mapping[str, str | None] | None = None,
+    units: Mapping[str, str | None] | None = None,
     **options: Any,
 ) -> "Result":
     """Hunt for an excess in `events`. Later calls reuse the model and the null toys.
 
     Args:
-        events: One row an event, with a column for each of the detector's features.
-        detector: A name such as "poor", or what `load_simulator` gives.
+        events: An array with a column for each of the detector's features, in their order; or a DataFrame, Arrow
+            table, dict, or structured or awkward array, whose columns are matched by name.
+        detector: A name such as "poor", what `load_simulator` gives, or a simulator object.
+        columns: As in `read_events`, for the events and the control sample.
+        units: Likewise.
         method: "likelihood", "epo", "eco" or "bump".
         mu_b: The expected number of background events. Without it, the p-value is for the number seen.
         mu_b_error: The standard deviation of `mu_b`.
@@ -164,6 +179,8 @@ def analyse(
     """
     from paramhunt.analysis.result import Result
 
-    chosen = load_simulator(detector)
-    known = _checked(events, chosen, "The events")
+    chosen, reading = load_simulator(detector), _reading(columns, units)
+    known = _taken(events, chosen, reading, "The events")
+    if options.get("background_events") is not None:
+        options["background_events"] = _taken(options["background_events"], chosen, reading, "The control events")
     return Result(make_hunter(chosen, method, mu_b, **options), np.asarray(known), known.ids, known.level, known.notes)

@@ -1,6 +1,7 @@
 """From Hydra configs to the library's plain objects."""
 
 import sys
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -12,16 +13,40 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
 from hydra.utils import get_object
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from paramhunt.errors import InputError, unknown
+from paramhunt.io.paths import user_path
 
 if TYPE_CHECKING:
     from paramhunt.physics.detector import Detector
+    from paramhunt.physics.simulator import Simulator
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel holds conf/ inside the package, a checkout beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_built: deque["Detector"] = deque(maxlen=32)  # so that their simulators lead back to their models
+
+
+def count_devices(trainer: Mapping[str, Any]) -> int:
+    """Of Lightning's `devices`, which is a count or a list of indices. Where it says "all", two stands for several."""
+    devices = trainer.get("devices", 1)
+    if isinstance(devices, str) and "," in devices:
+        return len(devices.strip(", ").split(","))
+    if isinstance(devices, Sequence) and not isinstance(devices, str):
+        return len(devices)
+    if str(devices).isdigit():
+        return int(devices)
+    return 1 if trainer.get("accelerator") == "cpu" else 2
+
+
+def _gpus(trainer: Mapping[str, Any] | None, choice: str | None) -> int | None:
+    """What a cluster job must ask for. `--cfg hydra` hides the trainer's config, and leaves only its name."""
+    trainer = trainer or {"accelerator": choice}
+    return count_devices(trainer) if trainer.get("accelerator") in ("gpu", "cuda") else None
+
+
+OmegaConf.register_new_resolver("paramhunt.gpus", _gpus, replace=True)
 
 
 def plain(config: Any) -> Any:
@@ -57,8 +82,13 @@ def load_config(name: str, overrides: Sequence[str] = (), folders: Sequence[Path
         raise InputError(f"{str(error).splitlines()[0]} See docs/configuration.md for the keys.") from error
 
 
-def build_detector(config: Mapping[str, Any], folders: Sequence[Path] = ()) -> "Detector":
-    """Make the simulator that `_target_` names. Its module may lie in the working folder or beside the configs."""
+def build_detector(
+    config: Mapping[str, Any], folders: Sequence[Path] = (), chosen_by: Sequence[str] = ()
+) -> "Detector":
+    """Make the simulator that `_target_` names. Its module may lie in the working folder or beside the configs.
+
+    `chosen_by` are the arguments of a command that give this config.
+    """
     from paramhunt.physics.detector import Detector
 
     arguments = dict(plain(config))
@@ -73,16 +103,41 @@ def build_detector(config: Mapping[str, Any], folders: Sequence[Path] = ()) -> "
     except (ImportError, TypeError) as error:
         cause = error.__cause__ or error
         raise InputError(f"Cannot make the simulator {target}: {cause}. Check `_target_` and its arguments.") from error
-    return Detector(simulator, str(name), {"_target_": target, **arguments})
+    detector = Detector(simulator, str(name), {"_target_": target, **arguments}, chosen_by)
+    _built.append(detector)
+    return detector
+
+
+def detector_arguments(choice: str, overrides: Sequence[str], folders: Sequence[Path]) -> list[str]:
+    """Of a command, which choose this detector config and repeat those of `overrides` that change it."""
+    own = [str(folder) for folder in folders if folder.resolve() != CONF]
+    changes = [override for override in overrides if override.lstrip("+~").startswith("detector.")]
+    return [*(f"--config-dir={folder}" for folder in own[:1]), f"detector={choice}", *changes]
+
+
+def _detector_of(simulator: Any) -> "Detector":
+    from paramhunt.physics.detector import Detector
+
+    if isinstance(simulator, Detector):
+        return simulator
+    if isinstance(simulator, type) or not hasattr(simulator, "simulate"):
+        raise InputError(
+            f"{simulator!r:.60} is no detector. Give a config's name, such as 'poor', or a simulator object."
+        )
+    for detector in _built:
+        if detector.simulator is simulator:
+            return detector
+    kind = type(simulator)
+    return Detector(simulator, kind.__name__, {"_target_": f"{kind.__module__}.{kind.__qualname__}"})
 
 
 def load_simulator(
-    detector: "str | Detector", overrides: Sequence[str] = (), config_dir: str | Path | None = None
+    detector: "str | Detector | Simulator", overrides: Sequence[str] = (), config_dir: str | Path | None = None
 ) -> "Detector":
     """The simulator of a detector config, as a `Detector`, which serves as `detector` everywhere.
 
     Args:
-        detector: The config's name, such as "poor".
+        detector: The config's name, such as "poor". A simulator object serves too.
         overrides: Changes to its keys, as in ["resolution.angle=0.02"].
         config_dir: A folder of your own configs, with the detector's in detector/NAME.yaml.
 
@@ -90,17 +145,21 @@ def load_simulator(
     (3, 10)
     """
     if not isinstance(detector, str):
-        return detector
+        return _detector_of(detector)
     if not overrides and config_dir is None:
         return _shipped_detector(detector)
-    return _compose_detector(detector, overrides, [Path(config_dir)] if config_dir else [])
+    return _compose_detector(detector, overrides, [user_path(config_dir)] if config_dir else [])
 
 
 def _compose_detector(name: str, overrides: Sequence[str], folders: Sequence[Path]) -> "Detector":
     if name not in options("detector", folders):
         raise unknown("detector", name, options("detector", folders))
     changes = [f"detector.{change.removeprefix('detector.')}" for change in overrides]
-    return build_detector(plain(load_config("simulate", [f"detector={name}", *changes], folders).detector), folders)
+    try:
+        config = plain(load_config("simulate", [f"detector={name}", *changes], folders).detector)
+    except MissingMandatoryValue as error:
+        raise InputError(f"{error.full_key} has no value. Give one among the overrides.") from error
+    return build_detector(config, folders, detector_arguments(name, changes, folders))
 
 
 @lru_cache

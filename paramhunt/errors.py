@@ -2,7 +2,9 @@
 
 import difflib
 import importlib
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -10,6 +12,26 @@ from typing import Any
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the remedy; commands print it without a traceback."""
+
+
+class OptionError(InputError):
+    """Bad input whose remedy is an option of the reader. `offering` rewords it where there is no such option."""
+
+    def __init__(self, cause: str, option: str = "", remedy: str = "", otherwise: str = "") -> None:
+        super().__init__(f"{cause} {remedy}".rstrip())
+        self.cause, self.option, self.remedy, self.otherwise = cause, option, remedy, otherwise
+
+
+@contextmanager
+def offering(*options: str, prefix: str = "") -> Iterator[None]:
+    """Within it, errors suggest these options only, and put `prefix` before them."""
+    try:
+        yield
+    except OptionError as error:
+        remedy = error.otherwise
+        if error.option in options:
+            remedy = re.sub(rf"\b{error.option}(?=[.=]\w)", prefix + error.option, error.remedy)
+        raise InputError(f"{error.cause} {remedy}") from error
 
 
 def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:

@@ -2,12 +2,13 @@
 
 import functools
 import hashlib
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from paramhunt.forks import start_pool
 
 _HERE = Path(__file__).parent
 
@@ -19,16 +20,6 @@ def _stamp(folder: Path) -> str:
     """
     files = [*sorted(folder.glob("*.py")), _HERE / "random_streams.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
-
-
-@functools.cache
-def _start_pool() -> None:
-    """Numba's pool shares OpenMP with torch, and starting it would undo the user's `torch.set_num_threads`."""
-    torch = sys.modules.get("torch")
-    threads = torch.get_num_threads() if torch else 0
-    numba.get_num_threads()
-    if torch:
-        torch.set_num_threads(threads)
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -51,7 +42,7 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
         @functools.wraps(function)
         def parallel(*arguments: Any) -> Any:
-            _start_pool()
+            start_pool()
             return compiled(*arguments)
 
         return parallel if options.get("parallel") else compiled

@@ -1,5 +1,6 @@
 import inspect
 import json
+import shlex
 import shutil
 import subprocess
 import sys
@@ -147,3 +148,51 @@ def test_a_trained_model_serves_hunt_but_a_debug_one_only_on_request(cli, argume
     assert "debug run" in cli(*hunt, changed, "model=latest").out
     assert "paramhunt train" in cli(*hunt, changed, ok=False).error
     assert "resolution.angle is 0.02 in the model" in cli(*hunt, f"model={trained.folder}", ok=False).error
+
+
+def test_a_tilde_and_a_trailing_backslash_work_in_every_path(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(home := tmp_path / "my home"))
+    shutil.copytree(ROOT / "examples", home)
+    (home / "shape.csv").write_text("mass,dn_dlogm\n0.1,1\n5,1\n")
+    cli("simulate", "n_events=3", "out=~/control.csv", "hydra.run.dir=~/run", "--config-dir", "~/conf")
+    cli("train", *QUICK, "store=~/store", "out=~/model.safetensors", "hydra.run.dir=runs\\")
+    paths = ("events=~/candidates.csv", "background.table=~/shape.csv", "background.events=~/control.csv")
+    cli("hunt", *paths, "model=~/model.safetensors", "store=C:\\store\\", *FEW)
+    assert all(
+        path.exists() for path in (home / "run/job.json", home / "store/models", Path("runs\\"), Path("C:\\store\\"))
+    )
+    ph.write_events("~/copy.csv", ph.read_events("~/candidates.csv"))
+    ph.analyse("~/copy.csv", model="latest", store="~/store", cache="~/cache", background_table="~/shape.csv", toys=100)
+    assert ph.load_model("~/model.safetensors").kind == "nre" and ph.load_simulator("ionisation", config_dir="~/conf")
+    assert (home / "cache").is_dir() and not list(Path().glob("~*"))
+
+
+@pytest.mark.parametrize("experiment", ["sharp", "eco"])
+def test_the_commands_that_we_print_run_as_printed(cli, experiment):
+    shutil.copytree(ROOT / "examples", "my examples")
+    Path("my examples/conf/detector/ionisation.yaml").rename("my examples/conf/detector/mine.yaml")
+    own = ("--config-dir", "my examples/conf", "detector=mine", "detector.scatter=0.3", "store=my store")
+    cli("simulate", *own, "n_events=4", "out=FILE.csv")
+    method = "likelihood" if experiment == "sharp" else experiment
+    advice = cli("hunt", *own, "events=FILE.csv", f"method={method}", ok=False).error.partition("Train one: ")[2]
+    trained = cli(*shlex.split(advice)[1:], *QUICK)
+    assert list(Path("my store/models").glob(f"{experiment}-*"))
+    command = shlex.split(trained.out.partition("Use it: ")[2].splitlines()[0].replace("FILE", "FILE.csv"))
+    assert "detector ionisation" in cli(*command[1:], *FEW).out
+
+
+@pytest.mark.parametrize("option", ["+trainer.precision=bf16-mixed", "+trainer.check_val_every_n_epoch=2"])
+@pytest.mark.parametrize("experiment", ["sharp", "epo"])
+def test_lightnings_own_options_work(cli, experiment, option):
+    folder = cli("train", f"experiment={experiment}", option, *QUICK, "trainer.max_epochs=3").folder
+    validated = [row["epoch"] for row in read_rows(folder / "metrics.csv") if row["val_loss"]]
+    assert (
+        validated == (["2"] if "check_val" in option else ["1", "2", "3"]) and (folder / "model.safetensors").exists()
+    )
+
+
+def test_a_missing_gpu_gets_a_short_message_also_in_a_sweep(cli, monkeypatch):
+    monkeypatch.setattr("lightning.pytorch.accelerators.CUDAAccelerator.is_available", lambda: False)
+    assert "use trainer=cpu" in cli("train", "trainer=gpu", *QUICK, ok=False).error
+    shown = cli("train", "-m", "trainer=gpu", "trainer.devices=[1]", *QUICK, ok=False).out
+    assert "use trainer=cpu" in shown and "DDP" not in shown

@@ -134,3 +134,19 @@ def test_fresh_and_cached_kernels_give_the_same_bits(tmp_path, poor):
     )
     poor.sample(1)
     assert fresh == subprocess.check_output([command("")[0], "-c", code], text=True)
+
+
+def test_under_submitit_a_training_waits_out_the_sigterm_of_a_preemption():
+    arguments = command(
+        "train", "-m", "hydra/launcher=submitit_local", "hydra.sweep.dir=sweep", *TRAINING, "logger=csv"
+    )
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as run:
+        while not Path("sweep/0/metrics.csv").exists() and run.poll() is None:
+            time.sleep(0.005)
+        (job,) = (path.name for path in Path("sweep/.submitit").iterdir() if path.name.isdigit())
+        (worker,) = Path(f"/proc/{job}/task/{job}/children").read_text().split()
+        os.kill(int(worker), signal.SIGTERM)
+        out = run.communicate(timeout=120)[0]
+    log = "".join(path.read_text() for path in Path("sweep/.submitit").glob("*/*_log.*"))
+    assert run.returncode == 0 and "Bypassing signal SIGTERM" in log, out + log
+    assert len(read_rows("sweep/0/metrics.csv")) > 2 and Path("sweep/0/model.safetensors").exists()

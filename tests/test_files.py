@@ -1,6 +1,7 @@
 import gzip
 from pathlib import Path
 
+import awkward
 import numpy as np
 import pyarrow
 import pyarrow.parquet
@@ -235,3 +236,55 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
         partial.write_text("ne")
         raise OSError(28, "No space left on device")
     assert [(p.name, p.read_text()) for p in path.parent.iterdir()] == [("result.json", "old")]
+
+
+def test_vector_columns_and_awkward_ids(events):
+    vectors = {f"g_{name}": events[:, columns].tolist() for name, columns in {"E": [0, 1], "phi": [8, 9]}.items()}
+    vectors["g_E"][0].append(7.0)
+    table = dict(zip(COLUMNS[2:8], events.T[2:8].tolist(), strict=True)) | vectors | {"id": [[1], [], [2, 3], [4]]}
+    pyarrow.parquet.write_table(pyarrow.table(table | {"event": [2**53 + 1, None, 3, 4]}), "vectors.parquet")
+    with uproot.recreate("vectors.root") as file:
+        branches = {name: awkward.Array(column) for name, column in table.items()}
+        file.mktree("t", {name: branch.type.content for name, branch in branches.items()}).extend(branches)
+    columns = {f"{name}{k + 1}": f"g_{name}[{k}]" for name in ("E", "phi") for k in (0, 1)}
+    for name, ids in {"vectors.parquet": [str(2**53 + 1), "", "3", "4"], "vectors.root": None}.items():
+        found = ph.read_events(name, columns=columns)
+        assert found.ids == ids and (found == events).all()
+        with pytest.raises(ph.InputError, match=r"row 2, column g_E\[2\]: the value is missing"):
+            ph.read_events(name, columns=columns | {"E2": "g_E[2]"})
+        with pytest.raises(ph.InputError, match=r"g_E\[0\]"):
+            ph.read_events(name, columns=columns | {"E1": "g_E"})
+
+
+def test_several_files_by_a_list_or_a_glob(cli, events):
+    ph.write_events("run 1.csv", events[:1])
+    ph.write_events("run 2.parquet", events[1:])
+    for files in (["run 1.csv", Path("run 2.parquet"), "./run 1.csv"], "run *"):
+        found = ph.read_events(files)
+        assert (found == events).all() and found.ids[:2] == ["run 1.csv:1", "run 2.parquet:1"]
+    for files in ("[run 1.csv,run 2.parquet]", "run*"):
+        assert (
+            cli("hunt", f"events={files}", "toys.count=100", "background.tilts=[]").out.lstrip().startswith("4 events")
+        )
+    with pytest.raises(ph.InputError, match="No file matches"):
+        ph.read_events("none*.csv")
+    with pytest.raises(ph.InputError, match="more than 3 events"):
+        ph.read_events("run*", max_events=3)
+
+
+@pytest.mark.parametrize("summary", [np.sum, np.mean])
+@pytest.mark.parametrize("label", [None, "", "Total:", "all"])
+def test_a_row_of_totals_is_no_event(events, summary, label):
+    rows = np.vstack([events, summary(events, axis=0).round(5)])
+    found = read(text(rows, ids=None if label is None else ["a", "b", "c", "d", label]))
+    assert (found == events).all() and "Line 6 of events.csv holds totals" in found.notes[0]
+
+
+def test_weights_in_a_table(events):
+    def weighted(weights, header="weight", **options):
+        return read(text(np.column_stack([events, weights]), [*COLUMNS, header]), **options)
+
+    assert not weighted([2, 2, 2, 2]).notes and "differ" in weighted([1, 2, 2, 2]).notes[0]
+    with pytest.raises(ph.InputError, match="event 3 has the weight 0"):
+        weighted([1, 1, 0, 1], "w", columns={"weight": "w"})
+    assert (weighted([1, 1, 0, 1], unweight=True) == events[[0, 1, 3]]).all()

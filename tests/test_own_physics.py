@@ -9,6 +9,7 @@ import pytest
 from conftest import QUICK, ROOT
 
 import paramhunt as ph
+from paramhunt.physics.tabulated import TableSimulator
 from paramhunt.stats import intervals
 from paramhunt.training.find_or_train import train_model
 from paramhunt.training.recipe import Recipe
@@ -115,3 +116,25 @@ def test_the_python_page_runs():
     names = {}
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(encoding="utf-8"), re.DOTALL)[1], names)
     assert names["result"].selected == (np.flatnonzero(names["kept"]) + 1).tolist()
+
+
+def test_the_weights_of_a_file_of_simulated_events_are_honoured():
+    rng = np.random.default_rng(0)
+    mass, x = 10 ** rng.uniform(0, 1, 40_000), rng.random(40_000)
+    np.savez("weighted.npz", mass=mass, x=x, weight=x / mass**8)
+    simulator = TableSimulator("weighted.npz", ["x"], ph.Parameter("mass", 1, 10))
+    for low, high in ((1, 2), (5, 10)):
+        assert simulator.simulate(np.geomspace(low, high, 3000)[:, None], 0).mean() == pytest.approx(2 / 3, abs=0.025)
+
+
+def test_the_weights_of_mesons_are_honoured(poor):
+    mesons = poor.simulator.mesons[:4000]
+    columns = {"id": np.full(4000, 511), **dict(zip(("px", "py", "pz"), mesons.T, strict=True))}
+    np.savez("plain.npz", **columns)
+    np.savez("weighted.npz", **columns, weight=mesons[:, 2])
+    plain, weighted = (ph.load_simulator("poor", [f"production.mesons={name}.npz"]) for name in ("plain", "weighted"))
+    assert weighted.simulator.mesons[:, 2].mean() == pytest.approx(
+        np.average(mesons[:, 2], weights=mesons[:, 2]), rel=1e-3
+    )
+    assert weighted.identity.keys() - plain.identity.keys() == {"weights"}
+    assert weighted.sample(2000)[:, 0].mean() > 1.05 * plain.sample(2000)[:, 0].mean()

@@ -1,14 +1,10 @@
 import json
 import os
-import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from conftest import QUICK, output_folder, process, read_rows
 from offline_runs import offline_run
-
-from paramhunt.runs.tracking import logged_in
 
 CHANGED = "detector.resolution.angle=0.02"
 
@@ -80,25 +76,23 @@ def test_evaluate_logs_its_tables_and_figures():
     assert run.summary["auc/eco"] > 0.8 and {Path(name).suffix for name in run.media} == {".png", ".json"}
 
 
-def test_a_login_is_found_without_asking_a_server(monkeypatch, tmp_path):
-    monkeypatch.setenv("WANDB_BASE_URL", "http://localhost:1")
-    assert not logged_in()
-    (tmp_path / ".netrc").write_text("machine localhost:1 login user password secret\n")
-    assert logged_in()
+def test_no_two_jobs_share_an_output(cli):
+    cli("simulate", "-m", "n_events=3", "seed=0,1", "out=same.csv")
+    cli("simulate", "-m", "n_events=3", "seed=0,1", "out=seed${seed}.csv")
+    cli("simulate", "-m", "n_events=3", "out=single.csv")
+    assert sorted(path.stem for path in Path().glob("*.csv")) == ["same_0", "same_1", "seed0", "seed1", "single"]
+    assert read_rows("same_0.csv") == read_rows("seed0.csv") != read_rows("same_1.csv")
+    assert "Another job" in cli("simulate", "-m", "n_events=3,4", "out=e${seed}.csv", ok=False).out
+    assert len(read_rows("e0.csv")) == 3
+    assert "Another job" in cli("simulate", "-m", "seed=0,1", "hydra.sweep.subdir=all", ok=False).error
+    cli("train", "-m", "seed=0,1", "out=model.safetensors", *QUICK)
+    assert Path("model_0.safetensors").read_bytes() != Path("model_1.safetensors").read_bytes()
 
 
-@pytest.mark.parametrize("broken", ["init", "log"])
-def test_a_wandb_failure_does_not_cost_the_model(cli, monkeypatch, broken):
-    def fail(*_, **__):
-        raise ConnectionError("the server has gone")
-
-    def init(**options):
-        started.update(options)
-        return fail() if broken == "init" else SimpleNamespace(define_metric=fail, log=fail, finish=fail)
-
-    started = {}
-    monkeypatch.setenv("WANDB_API_KEY", "key")
-    monkeypatch.setitem(sys.modules, "wandb", SimpleNamespace(init=init, Settings=dict, Image=str))
-    done = cli("train", "debug=quick")
-    assert (started["mode"], started["resume"]) == ("online", "allow")
-    assert done.out.count("W&B failed") == 1 and (done.folder / "model.safetensors").exists()
+@pytest.mark.parametrize(
+    ("arguments", "gpus"),
+    [("train", "null"), ("hunt", "null"), ("train trainer=gpu", "1"), ("train trainer=gpu trainer.devices=[1]", "1")],
+)
+def test_slurm_is_asked_for_the_trainers_gpus(cli, arguments, gpus):
+    shown = cli(*arguments.split(), "cluster=slurm", "--cfg", "hydra", "-p", "hydra.launcher", "--resolve").out
+    assert f"gpus_per_node: {gpus}\n" in shown

@@ -9,6 +9,7 @@ hydra:
     name: paramhunt
     partition: null
     cpus_per_task: 2
+    gpus_per_node: ${paramhunt.gpus:${oc.select:trainer,null},${oc.select:hydra.runtime.choices.trainer,null}}
     mem_gb: 4
     timeout_min: 60
     signal_delay_s: 90

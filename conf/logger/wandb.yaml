@@ -1,6 +1,7 @@
 wandb: true
-project: paramhunt
+# Where a key is null or empty, W&B's own settings and environment variables decide.
+project: null  # and failing those, paramhunt
 entity: null
-group: null  # null names a sweep's group after its folder
+group: null  # and failing those, a sweep's group is named after its folder
 tags: []
-mode: auto  # online when logged in, else offline
+mode: auto  # as W&B is set, but offline without a login or a network

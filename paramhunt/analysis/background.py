@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from paramhunt.errors import InputError, check_number
+from paramhunt.errors import InputError, check_number, offering
 from paramhunt.io.columns import key
 from paramhunt.io.formats import read_table
+from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array, Feature, Parameter
 from paramhunt.random_streams import derive
@@ -50,11 +51,12 @@ class Background:
         """`file` is a table of the parameter and either `dn_dm` or `dn_dlogm`."""
         if file is None:
             return cls(index)
-        path = Path(file)
-        table = read_table(path, [parameter.name, "dn_dm", "dn_dlogm"], max_rows=100_000)
-        per_log = "dndlogm" in map(key, table.headers)
-        columns = [Feature(parameter.name, parameter.unit), Feature("dn_dlogm" if per_log else "dn_dm", low=1e-300)]
-        values, density = table.numbers(columns).T
+        path = user_path(file)
+        with offering():
+            table = read_table(path, [parameter.name, "dn_dm", "dn_dlogm"], max_rows=100_000)
+            per_log = "dndlogm" in map(key, table.headers)
+            columns = [Feature(parameter.name, parameter.unit), Feature("dn_dlogm" if per_log else "dn_dm", low=1e-300)]
+            values, density = table.numbers(columns).T
         if len(values) < 2 or (np.diff(values) <= 0).any() or ((parameter.log or per_log) and values[0] <= 0):
             raise InputError(f"{path}: {parameter.name} must be positive and rise from row to row. Sort the table.")
         if values[0] > parameter.low * (1 + 1e-6) or values[-1] < parameter.high * (1 - 1e-6):

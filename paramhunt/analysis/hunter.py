@@ -22,6 +22,7 @@ from paramhunt.analysis.toy_plan import ToyPlan, smaller_toys
 from paramhunt.analysis.veto import veto_of
 from paramhunt.errors import InputError, check_number, unknown
 from paramhunt.io.event_tables import Events
+from paramhunt.io.paths import user_path
 from paramhunt.models.store import find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
@@ -127,7 +128,7 @@ class Hunter:
             settings.blocks,
             tuple(settings.tilts) if control is None else (),
             settings.seed,
-            Path(settings.cache) if settings.cache else None,
+            user_path(settings.cache) if settings.cache else None,
             settings.background_scale,
             settings.background_is_stated,
             tuple(sorted(set(map(float, settings.background_peaks)))),

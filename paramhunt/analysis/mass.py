@@ -38,10 +38,11 @@ def covering_interval(log_posterior: Array, grid: Array, parameter: Parameter) -
     drops = log_posterior.max() - log_posterior[[0, -1]]
     for level, ends in ((0.68, values[1:3]), (0.95, values[3:5])):
         low, high = np.isclose(grid[[0, -1]], parameter.bounds) & (drops < ndtri((1 + level) / 2) ** 2 / 2)
-        # An interval that gains a tail on one side gives half a tail back on the other.
-        tails = np.full(2, 0.75 * (1 - level))
+        # An interval that gains a tail on one side gives half a tail back on the other, unless the posterior piles
+        # up at the prior's end, where a small bias has a large effect.
+        tail = (1 - level) * (0.75 if drops.min() > 0 else 0.5)
         if low or high:
-            ends[:] = quantiles(log_posterior, grid, [tails[0], 1 - tails[1]])
+            ends[:] = quantiles(log_posterior, grid, [tail, 1 - tail])
             ends[:] = np.where([low, high], parameter.bounds, ends)
     return summary(parameter.from_axis(values).clip(parameter.low, parameter.high))
 

@@ -217,7 +217,9 @@ class Result:
 
     def name(self, number: int) -> str:
         """An event's number, with its id if it has one."""
-        return f"{number} ({self.event_ids[number - 1]})" if self.event_ids else str(number)
+        return (
+            f"{number} ({self.event_ids[number - 1]})" if self.event_ids and self.event_ids[number - 1] else str(number)
+        )
 
     @cached_property
     def warnings(self) -> list[str]:

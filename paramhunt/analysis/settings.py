@@ -15,6 +15,13 @@ if TYPE_CHECKING:
 SHAPES = ("fixed", "smooth")
 
 
+def _plain(value: Any) -> Any:
+    """Python's numbers for NumPy's, which JSON cannot hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
 @dataclass(frozen=True)
 class HuntSettings:
     """`paramhunt.analyse` explains each field. The defaults that are numbers stand in conf/hunt.yaml."""
@@ -40,6 +47,9 @@ class HuntSettings:
     cache: str | Path | None = None
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name != "background_events":
+                object.__setattr__(self, name, _plain(value))
         if np.ndim(self.background_peaks) != 1:
             raise InputError(f"background.peaks={self.background_peaks} is no list. Write it as in [0.135,0.548].")
         if self.background_shape not in SHAPES:

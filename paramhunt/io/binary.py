@@ -1,14 +1,17 @@
 """Readers of NumPy, Parquet and ROOT files. Each learns the number of rows before it loads any."""
 
+import re
 import zipfile
 from collections.abc import Callable, Sequence
+from decimal import Decimal
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from paramhunt.errors import InputError, require, unknown
-from paramhunt.io.columns import Table, too_many
+from paramhunt.errors import InputError, OptionError, require, unknown
+from paramhunt.io.columns import ID_COLUMNS, INDEXED, Table, key, too_many
 from paramhunt.quantities import Array
 
 Useful = Callable[[str], bool]
@@ -19,20 +22,68 @@ def _check_rows(path: Path, rows: int, limit: int | None) -> None:
         raise too_many(path, limit)
 
 
-def _table(path: Path, names: Sequence[str], rows: int, load: Callable[[str], Any], useful: Useful) -> Table:
+def _cells(column: Any) -> Any:
+    """An array, or a list of text. A missing number is NaN; whole numbers with gaps are text, which is exact."""
+    if isinstance(column, np.ndarray) and not np.ma.is_masked(column) and column.dtype.kind in "fiub":
+        return np.atleast_1d(np.asarray(column))
+    if hasattr(column, "layout") and column.layout.is_numpy:  # awkward
+        return column.to_numpy()
+    if getattr(column, "null_count", 1) == 0 and np.asarray(column).dtype.kind in "fiu":  # Arrow
+        return np.asarray(column)
+    as_list = next(
+        (getattr(column, name) for name in ("to_pylist", "tolist", "to_list") if hasattr(column, name)), None
+    )
+    values = as_list() if as_list else column
+    values = list(values) if isinstance(values, list | tuple | range) else [values]
+    given = [value for value in values if value is not None]
+    if all(isinstance(value, Real) for value in given) and not all(isinstance(value, Integral) for value in given):
+        return np.array(values, dtype=float)
+    if all(isinstance(value, str | bytes | Real | Decimal) for value in given):
+        texts = [value.decode(errors="replace") if isinstance(value, bytes) else value for value in values]
+        return ["" if text is None else str(text) for text in texts]
+    return np.fromiter(values, dtype=object)
+
+
+def _element(column: Any, index: int) -> Array:
+    """Of each row of a vector column; NaN where the row is too short."""
+    rows = [row if isinstance(row, list | tuple | np.ndarray) else () for row in _cells(column)]
+    return np.array([row[index] if index < len(row) else np.nan for row in rows], dtype=float)
+
+
+class Wanted:
+    """Whether a column is one of those asked for. A name that ends in _0 stands for _1, _2 and so on too."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.elements = [match for name in names if (match := INDEXED.fullmatch(name))]
+        keys = [
+            re.escape(key(n[:-2])) + r"\d+" if n.endswith("_0") else re.escape(key(n)) for n in (*names, *ID_COLUMNS)
+        ]
+        self._pattern = re.compile("|".join(keys))
+
+    def __call__(self, name: str) -> bool:
+        return bool(self._pattern.fullmatch(key(name)))
+
+
+def _table(path: Path, names: Sequence[str], rows: int | None, load: Callable[[str], Any], useful: Useful) -> Table:
     """Columns that nobody asks for keep their names only, so their type and size cannot matter."""
-    columns = []
-    for name in names:
-        column = np.asarray(load(name)) if useful(name) else np.broadcast_to(0.0, rows)
-        if column.ndim == 0 or len(column) != rows:
-            raise InputError(f"{path}, column {name}: it does not have {rows} rows like the others. Correct the file.")
-        if column.dtype.kind in "OSU" and all(isinstance(cell, str | bytes | None) for cell in column):
-            columns.append(
-                [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell or "") for cell in column]
-            )
-        else:
-            columns.append(column)  # type: ignore[arg-type]
-    return Table(path, list(names), columns)
+    loaded = {name: _cells(load(name)) for name in names if useful(name)}
+    for element in useful.elements if isinstance(useful, Wanted) else ():
+        vectors = [name for name in names if name == element[1]] or [
+            name for name in names if key(name) == key(element[1])
+        ]
+        if vectors and element[0] not in names:
+            loaded[element[0]] = _element(load(vectors[0]), int(element[2]))
+    if rows is None:
+        rows = max(map(len, loaded.values()), default=0)
+    for name, column in loaded.items():
+        if len(column) != rows:
+            raise InputError(f"{path}, column {name}: it does not have {rows} rows like the others. Correct that.")
+    headers = list(dict.fromkeys([*names, *loaded]))
+    return Table(path, headers, [loaded.get(name, np.broadcast_to(0.0, rows)) for name in headers])
+
+
+def table_of_columns(path: Path, names: Sequence[str], load: Callable[[str], Any], wanted: Sequence[str]) -> Table:
+    return _table(path, names, None, load, Wanted(wanted))
 
 
 def _from_array(
@@ -40,7 +91,13 @@ def _from_array(
 ) -> Table:
     if array.dtype.names:
         _check_rows(path, array.size, limit)
-        return _table(path, array.dtype.names, array.size, lambda name: np.array(array[name]).ravel(), useful)
+        return _table(
+            path,
+            array.dtype.names,
+            array.size,
+            lambda name: np.array(array[name]).reshape(array.size, *array.dtype[name].shape),
+            useful,
+        )
     array = array[None] if array.ndim == 1 else array
     names = next((list(names) for names in positions if array.ndim == 2 and array.shape[1] == len(names)), None)
     if names is None:
@@ -80,7 +137,7 @@ def read_parquet(path: Path, limit: int | None, useful: Useful) -> Table:
     with require("pyarrow.parquet", "parquet").ParquetFile(path) as file:
         rows = file.metadata.num_rows
         _check_rows(path, rows, limit)
-        return _table(path, file.schema_arrow.names, rows, lambda name: file.read([name])[name].to_numpy(), useful)
+        return _table(path, file.schema_arrow.names, rows, lambda name: file.read([name])[name], useful)
 
 
 def read_root(path: Path, limit: int | None, useful: Useful, tree: str | None) -> Table:
@@ -93,7 +150,8 @@ def read_root(path: Path, limit: int | None, useful: Useful, tree: str | None) -
         if tree is not None and tree not in trees:
             raise unknown(f"tree of {path}", tree, trees)
         if tree is None and len(trees) != 1:
-            raise InputError(f"{path} holds {len(trees)} trees: {', '.join(trees)}. Choose one with tree=NAME.")
+            cause = f"{path} holds {len(trees)} trees: {', '.join(trees)}."
+            raise OptionError(cause, "tree", "Choose one with tree=NAME.", "Write a file with one.")
         chosen = file[tree or trees[0]]
         _check_rows(path, chosen.num_entries, limit)
-        return _table(path, chosen.keys(), chosen.num_entries, lambda name: chosen[name].array(library="np"), useful)
+        return _table(path, chosen.keys(), chosen.num_entries, lambda name: chosen[name].array(), useful)

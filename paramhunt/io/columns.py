@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.errors import InputError
+from paramhunt.errors import InputError, OptionError
 from paramhunt.io.units import conversions, dimension, standard
 from paramhunt.quantities import Array, Feature
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+INDEXED = re.compile(r"\s*(.+?)\s*\[(\d+)\]\s*")  # an element of a vector column
+ID_COLUMNS = ("id", "event_id", "event_number", "event", "evt")
+WEIGHT_COLUMNS = ("weight", "weights", "event_weight", "evt_weight", "gen_weight")
 _GREEK = str.maketrans({"θ": "theta", "φ": "phi"})
 
 
@@ -24,6 +27,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
     >>> split_unit("E1 [MeV]"), split_unit("x1_cm"), split_unit("E_1")
     (('E1', 'MeV'), ('x1', 'cm'), ('E_1', None))
     """
+    if INDEXED.fullmatch(header):
+        return header.strip(), None
     if match := re.fullmatch(r"\s*(.+?)\s*[\[({](.*)[\])}]\s*", header):
         return match[1], match[2].strip() or None
     match = re.fullmatch(r"\s*(.+?)(?:\s*/\s*|\s+in\s+|[_\s]+)([^_\s]+)\s*", header)
@@ -32,6 +37,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
 
 def key(header: str) -> str:
     """A column's name without its unit, case and punctuation."""
+    if match := INDEXED.fullmatch(split_unit(header)[0]):
+        return f"{key(match[1])}[{int(match[2])}]"
     name = unicodedata.normalize("NFKC", split_unit(header)[0]).lower().translate(_GREEK)
     return "".join(filter(str.isalnum, name))
 
@@ -49,16 +56,16 @@ def check_values(values: Array, feature: Feature, where: Callable[[Any], str]) -
     if outside.any():
         row = np.argmax(outside)
         factors = conversions(feature.unit).items()
-        fits = [unit for unit, f in factors if ((values * f >= feature.low) & (values * f <= feature.high)).all()]
-        remedy = "Correct it or remove the row."
-        if fits:
-            remedy = (
-                f"The column looks like {' or '.join(fits[:2])}: if so, say units.{dimension(feature.unit)}={fits[0]}."
-            )
-        raise InputError(
+        fits = [unit for unit, f in factors if ((values >= feature.low / f) & (values <= feature.high / f)).all()]
+        cause = (
             f"{where(row)}: {values[row]:g} {feature.unit} is outside the possible range, "
-            f"{feature.low:.3g} to {feature.high:.3g}. {remedy}"
+            f"{feature.low:.3g} to {feature.high:.3g}."
         )
+        if not fits:
+            raise InputError(f"{cause} Correct it or remove the row.")
+        looks = f"The column looks like {' or '.join(fits[:2])}: if so,"
+        option = f"units.{dimension(feature.unit)}={fits[0]}"
+        raise OptionError(cause, "units", f"{looks} say {option}.", f"{looks} convert it to {feature.unit}.")
 
 
 @dataclass
@@ -125,7 +132,10 @@ class Table:
         columns = [parsed[k] if k in parsed else np.asarray(self.columns[k]) for k in wanted]
         for k, column in zip(wanted, columns, strict=True):
             if column.ndim != 1 or column.dtype.kind not in "fiu":
-                raise InputError(f"{self.path}, column {self.headers[k]}: it must hold one number for each event.")
+                cause = f"{self.path}, column {self.headers[k]}: it must hold one number for each event."
+                raise OptionError(
+                    cause, "columns", f"Name an element, as in columns.NAME='{self.headers[k]}[0]'.", "Correct it."
+                )
         return columns
 
     def _factor(self, column: int, feature: Feature, units: Mapping[str, str]) -> float:
@@ -152,9 +162,12 @@ class Table:
         if missing := [
             (feature.name, name) for feature, name, k in zip(features, names, found, strict=True) if k is None
         ]:
-            raise InputError(
+            raise OptionError(
                 f"{self.path} has no column {', '.join(name for _, name in missing)}. It has: "
-                f"{', '.join(map(repr, self.headers[:40]))}. Name yours with columns.{missing[0][0]}=NAME."
+                f"{', '.join(map(repr, self.headers[:40]))}.",
+                "columns",
+                f"Name yours with columns.{missing[0][0]}=NAME.",
+                "Rename yours.",
             )
         wanted = [k for k in found if k is not None]
         if len(set(wanted)) < len(wanted):

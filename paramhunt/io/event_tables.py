@@ -1,5 +1,7 @@
 """Events from a table that has a column for each feature."""
 
+import copy
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.errors import check_names, unknown
-from paramhunt.io.columns import Table, check_values
-from paramhunt.io.formats import ID_COLUMNS, TABLE_FORMATS, format_of, read_table
+from paramhunt.errors import InputError, check_names, check_number, unknown
+from paramhunt.io.columns import WEIGHT_COLUMNS, Table, check_values
+from paramhunt.io.formats import ID_COLUMNS, read_table
 from paramhunt.io.units import UNITS
+from paramhunt.io.weights import table_weights
 from paramhunt.quantities import Array, Feature
 
 
@@ -21,6 +24,7 @@ class Events(np.ndarray):
     ids: list[str] | None = None
     notes: Sequence[str] = ()
     level: str = "measured"  # or "truth", or "smeared": truth-level in the file, and smeared on request
+    weights: Array | None = None
 
     def __array_finalize__(self, source: object) -> None:
         self.level = getattr(source, "level", "measured")
@@ -29,11 +33,27 @@ class Events(np.ndarray):
         """Arithmetic gives plain arrays and numbers."""
         return array[()] if return_scalar else np.asarray(array)
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return Events.of, (np.array(self), self.ids, self.level, self.notes, self.weights)
+
+    def __deepcopy__(self, memo: Any) -> "Events":
+        return Events.of(*copy.deepcopy(self.__reduce_ex__(0)[1]))
+
     @classmethod
-    def of(cls, values: Array, ids: list[str] | None, level: str, notes: Sequence[str] = ()) -> "Events":
+    def of(
+        cls, values: Array, ids: list[str] | None, level: str, notes: Sequence[str] = (), weights: Array | None = None
+    ) -> "Events":
         events = np.asarray(values).view(cls)
-        events.ids, events.level, events.notes = ids, level, notes
+        events.ids, events.level, events.notes, events.weights = ids, level, notes, weights
         return events
+
+    def only(self, kept: Array, note: str) -> "Events":
+        """Those of a mask. If that drops any, the note is added, and events without an id get their row as one."""
+        if kept.all():
+            return self
+        ids = [self.ids[row] if self.ids else f"row {row + 1}" for row in np.flatnonzero(kept)]
+        weights = None if self.weights is None else self.weights[kept]
+        return Events.of(np.asarray(self)[kept], ids, self.level, [*self.notes, note], weights)
 
 
 @dataclass(frozen=True)
@@ -44,10 +64,25 @@ class Reading:
     units: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
     tree: str | None = None
+    z_offset: float | None = None  # metres to add to the z of a generator's vertices
+    smear: bool = False
+    unweight: bool = False
+    seed: int = 0
 
     def check(self, names: Sequence[str]) -> None:
-        check_names("key of columns", self.columns, [*names, "id"])
+        check_names("key of columns", self.columns, [*names, "id", "weight"])
         check_names("key of units", self.units, [*UNITS, *names])
+        if self.z_offset is not None:
+            check_number("z_offset", self.z_offset)
+
+    def wanted(self, features: Sequence[Feature]) -> list[str]:
+        """The names that the features' columns have in the input."""
+        self.check([feature.name for feature in features])
+        return [self.columns.get(feature.name, feature.name) for feature in features]
+
+    @property
+    def optional(self) -> list[str]:
+        return [*WEIGHT_COLUMNS, *(self.columns[name] for name in ("id", "weight") if name in self.columns)]
 
 
 def _cell(source: object, column: str, row: int) -> str:
@@ -59,17 +94,29 @@ def check_events(events: Array, features: Sequence[Feature], source: object) -> 
         check_values(values, feature, partial(_cell, source, feature.name))
 
 
+def _is_scalar(column: Array) -> bool:
+    return column.ndim == 1 and column.dtype.kind != "O"
+
+
+def _as_id(cell: float) -> str:
+    if isinstance(cell, float) and math.isnan(cell):
+        return ""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+
+
 def event_ids(table: Table, reading: Reading) -> list[str] | None:
     named = reading.columns.get("id")
     found = [k for name in ([named] if named else ID_COLUMNS) if (k := table.find(name, exact=True)) is not None]
     if named and not found:
         raise unknown(f"column of {table.path}", named, table.headers)
-    if not found:
+    # A column that holds several values an event is no id.
+    scalars = [k for k in found if isinstance(table.columns[k], list) or _is_scalar(table.columns[k])]
+    if named and not scalars:
+        raise InputError(f"{table.path}, column {named}: it holds several values an event. Name another as the id.")
+    if not scalars:
         return None
-    cells = table.columns[found[0]]
-    if isinstance(cells, np.ndarray):
-        cells = cells.tolist()
-    ids = [str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell) for cell in cells]
+    cells = table.columns[scalars[0]]
+    ids = cells if isinstance(cells, list) else [_as_id(cell) for cell in cells.tolist()]
     if table.guessed_encoding and not "".join(ids).isascii():
         table.notes.append(
             f"{table.path.name} is not UTF-8. Its ids were read as Windows-1252; encoding=NAME changes that."
@@ -87,16 +134,18 @@ def read_event_table(
 ) -> Table:
     """An array without names may have the `parameters` after the features."""
     names = [feature.name for feature in features]
-    reading.check(names)
-    if format_of(path) not in TABLE_FORMATS:
-        raise unknown("format for this simulator", format_of(path), TABLE_FORMATS)
-    wanted = [*(reading.columns.get(name, name) for name in names), *further_columns]
-    if "id" in reading.columns:
-        wanted.append(reading.columns["id"])
-    positions = [names, [*names, *parameters]]
-    return read_table(path, wanted, max_rows=limit, positions=positions, encoding=reading.encoding, tree=reading.tree)
+    return read_table(
+        path,
+        [*reading.wanted(features), *further_columns],
+        max_rows=limit,
+        positions=[names, [*names, *parameters]],
+        encoding=reading.encoding,
+        tree=reading.tree,
+        optional=reading.optional,
+    )
 
 
 def events_of_table(table: Table, features: Sequence[Feature], reading: Reading) -> Events:
-    ids = event_ids(table, reading)
-    return Events.of(table.numbers(features, reading.columns, reading.units), ids, "measured", table.notes)
+    ids, values = event_ids(table, reading), table.numbers(features, reading.columns, reading.units)
+    weights = table_weights(table, reading.columns.get("weight"), reading.wanted(features))
+    return Events.of(values, ids, "measured", table.notes, weights)

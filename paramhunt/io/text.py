@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import gzip
 import io
 import itertools
 import re
@@ -10,8 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
-from paramhunt.errors import InputError
+from paramhunt.errors import InputError, OptionError
 from paramhunt.io.columns import Table, key, split_unit, too_many
+from paramhunt.io.compression import open_content
 from paramhunt.io.units import standard
 
 _MARKS = (
@@ -27,12 +27,8 @@ _SPREADSHEET_ERROR = re.compile(r"###+|#[A-ZÀ-Ý/0]+[!?]?")  # such as #N/A
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " ", "\u202f": " "})
 
 
-def _open(path: Path) -> IO[bytes]:
-    return gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb")  # type: ignore[return-value]
-
-
 def _encoding(path: Path) -> str:
-    with _open(path) as file:
+    with open_content(path) as file:
         start = file.read(4096)
     for mark, name in _MARKS:
         if start.startswith(mark):
@@ -41,7 +37,7 @@ def _encoding(path: Path) -> str:
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
     if even or odd:
-        raise InputError(f"{path} is not a text file. Save it as CSV, or give it the ending of its format.")
+        raise InputError(f"{path} is not a text file, nor of any format that can be read. Save it as CSV.")
     return "utf-8"
 
 
@@ -96,9 +92,11 @@ def _find_header(path: Path, lines: Sequence[str], wanted: Sequence[str]) -> tup
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or not scores[best][0]:
         first = next((f"Its first line is {line.strip()[:120]!r}" for line in lines if line.strip()), "It is empty")
-        raise InputError(
-            f"{path} has no header that names the columns {', '.join(wanted[:10])}. {first}. "
-            f"Add a header, or name your columns with columns.{wanted[0]}=NAME."
+        raise OptionError(
+            f"{path} has no header that names the columns {', '.join(wanted[:10])}. {first}.",
+            "columns",
+            f"Add a header, or name your columns with columns.{wanted[0]}=NAME.",
+            "Add such a header.",
         )
     for number, line in enumerate(lines[: best[0]]):
         if len(re.findall(r"\d[.,]\d", line)) >= max(3, scores[best][0] // 2) and not re.search(
@@ -109,7 +107,7 @@ def _find_header(path: Path, lines: Sequence[str], wanted: Sequence[str]) -> tup
 
 
 def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None) -> Table:
-    with io.TextIOWrapper(_open(path), encoding) as file:
+    with open_content(path) as content, io.TextIOWrapper(content, encoding) as file:
         lines = _lines(path, file)
         top = list(itertools.islice(lines, _HEADER_WITHIN))
         start, delimiter = _find_header(path, top, wanted)
@@ -165,7 +163,10 @@ def read_text(path: Path, wanted: Sequence[str], max_rows: int | None, encoding:
         return _read(path, chosen, wanted, max_rows)
     except (UnicodeError, LookupError) as error:
         if encoding or chosen != "utf-8":
-            raise InputError(f"{path} cannot be read as {chosen}. Name its encoding with encoding=NAME.") from error
+            cause = f"{path} cannot be read as {chosen}."
+            raise OptionError(
+                cause, "encoding", "Name its encoding with encoding=NAME.", "Save it as UTF-8."
+            ) from error
     try:
         table = _read(path, "cp1252", wanted, max_rows)
     except UnicodeError:

@@ -79,7 +79,11 @@ def _detector_of(path: Path, saved: Mapping[str, Any], detector: Detector | None
             )
         arguments = {key: value for key, value in saved["config"].items() if key != "_target_"}
         return Detector(AlpSimulator(**arguments), saved["name"], saved["config"])
-    if found := list(differences(saved["identity"], detector.identity)):
+    identity = dict(detector.identity)
+    if "weights" in identity and "weights" not in saved["identity"]:
+        log.warning("warning: %s was trained without the weights of its table. Train it again.", path)
+        del identity["weights"]
+    if found := list(differences(saved["identity"], identity)):
         raise InputError(
             f"The model {path} is for the detector '{saved['name']}', which differs from this '{detector.name}': "
             f"{'; '.join(found[:6])}. Use the model's detector, or train a model for this one."

@@ -2,7 +2,7 @@
 
 That holds for an exact posterior. A network misses it by some per cent near the prior's ends, by a factor c(m) that is
 the same for every event. One event hardly notices, but n events pile up c(m)^n, which looks like a signal and shifts a
-mass. So c is measured on simulated events and divided out.
+mass. So c is measured on simulated events and divided out. The same is done for the second parameter, given m.
 """
 
 from dataclasses import dataclass, field
@@ -14,45 +14,85 @@ from numpy.typing import ArrayLike
 
 from paramhunt.io.cache import cached
 from paramhunt.models.trained import PosteriorModel
-from paramhunt.physics.detector import digest
+from paramhunt.physics.detector import Detector, digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.intervals import normalise, weights
 
 _EVENTS = 98_304
 _PIECE = 8192
+_KNOTS = 25  # masses at which the second parameter is levelled
+_NEGLIGIBLE = 0.02  # of the prior's density
+_GOLDEN = (5**0.5 - 1) / 2
 _ROUNDS = 4  # of dividing by c and normalising each posterior again
 
 
 @dataclass(eq=False)
 class LevelledModel(PosteriorModel):
     log_excess: Array = field(kw_only=True)  # ln c, on an even grid
+    second_excess: Array = field(kw_only=True)  # the same of the second parameter, (knots, bins)
 
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
         own = np.interp(grid, self.detector.parameter.grid(len(self.log_excess)), self.log_excess)
         return super()._on_grid(events, grid, *blur) - own.astype(np.float32)
 
+    def log_conditional(self, events: ArrayLike, grid: Array) -> Array:
+        values, knots = (
+            super().log_conditional(events, grid),
+            self.detector.parameter.grid(self.search_points)[_knots(self)],
+        )
+        return values - np.column_stack([np.interp(grid, knots, bins) for bins in self.second_excess.T]).astype(
+            np.float32
+        )
+
     def log_posterior(self, events: ArrayLike) -> Array:
         return normalise(self._on_grid(events, self.grid), self.grid)
 
 
-def _log_excess(model: PosteriorModel) -> Array:
-    detector, seed = model.detector, derive("levelling")
-    parameter, parameters = detector.parameter, detector.draw(_EVENTS, seed)
-    parameters[:, 0] = parameter.from_axis(parameter.grid(2 * _EVENTS + 1)[1::2])  # evenly, which adds no noise
-    pieces = np.array_split(detector.simulate(parameters, seed, "train"), _EVENTS // _PIECE)
-    densities = [np.exp(model.coarse_log_posterior(piece, model.search_points)) for piece in pieces]
-    step, excess = weights(parameter.grid(model.search_points)), np.ones(model.search_points)
+def _knots(model: PosteriorModel) -> Array:
+    """Points of the search grid, closest near its ends."""
+    return np.unique(np.rint((1 - np.cos(np.linspace(0, np.pi, _KNOTS))) / 2 * (model.search_points - 1)).astype(int))
+
+
+def _even_events(detector: Detector) -> list[Array]:
+    """In pieces. Their first two parameters lie on a lattice, which adds less noise than random ones."""
+    seed, steps = derive("levelling"), np.arange(_EVENTS) + 0.5
+    values = detector.draw(_EVENTS, seed)
+    for column, (parameter, share) in enumerate(
+        zip(detector.parameters, (steps / _EVENTS, steps * _GOLDEN % 1), strict=False)
+    ):
+        values[:, column] = parameter.from_axis(parameter.bounds[0] + parameter.span * share)
+    return np.array_split(detector.simulate(values, seed, "train"), _EVENTS // _PIECE)
+
+
+def _measure(model: PosteriorModel) -> Array:
+    """`log_excess`, then `second_excess` if the model has a second parameter, in one row."""
+    parameter, pieces = model.detector.parameter, _even_events(model.detector)
+    grid, excess = parameter.grid(model.search_points), np.ones(model.search_points)
+    densities = [np.exp(model.coarse_log_posterior(piece, len(grid))) for piece in pieces]
     for _ in range(_ROUNDS):
-        total = sum((1 / (piece @ (step / excess).astype(np.float32))) @ piece for piece in densities)
+        norms = [density @ (weights(grid) / excess).astype(np.float32) for density in densities]
+        total = sum((1 / norm) @ density for norm, density in zip(norms, densities, strict=True))
         excess = parameter.span * np.asarray(total, dtype=float) / _EVENTS
-    return np.log(excess)
+    if not model.has_joint:
+        return np.log(excess)
+
+    knots = _knots(model)
+    second = np.zeros((len(knots), len(model.second_grid)))
+    for piece, density, norm in zip(pieces, densities, norms, strict=True):
+        shares = density[:, knots] / norm[:, None]
+        rows, places = np.nonzero(shares > _NEGLIGIBLE / parameter.span)
+        conditional = np.exp(model.conditional_at(piece, rows, grid[knots[places]]))
+        second += (shares[rows, places] * (places == np.arange(len(knots))[:, None])) @ conditional
+    return np.log(np.append(excess, second / second.mean(axis=1, keepdims=True)))
 
 
 @lru_cache(maxsize=8)
 def levelled(model: PosteriorModel, cache: Path | None = None) -> PosteriorModel:
     if model.kind == "exact" or isinstance(model, LevelledModel):
         return model
+    key, points = f"level-{digest(model.digest, model.detector.fingerprint)}", model.search_points
+    measured = cached(cache, key, lambda: _measure(model))
     return LevelledModel(
         model.kind,
         model.network,
@@ -60,7 +100,6 @@ def levelled(model: PosteriorModel, cache: Path | None = None) -> PosteriorModel
         model.info,
         source=model.source,
         digest=f"{model.digest}-levelled",
-        log_excess=cached(
-            cache, f"level-{digest(model.digest, model.detector.fingerprint)}", lambda: _log_excess(model)
-        ),
+        log_excess=measured[:points],
+        second_excess=measured[points:].reshape(len(_knots(model)), -1),
     )

@@ -67,7 +67,9 @@ class _Module(LightningModule):
 
     def configure_optimizers(self) -> Any:
         o, schedules = self.optimiser, torch.optim.lr_scheduler
-        adam = torch.optim.Adam(self.parameters(), o.learning_rate, eps=1e-7, fused=True)
+        # Under mixed precision, Lightning cannot clip the gradients of a fused optimiser.
+        fused = not (o.clip_gradient and self._trainer and self.trainer.precision.endswith("mixed"))
+        adam = torch.optim.Adam(self.parameters(), o.learning_rate, eps=1e-7, fused=fused)
         schedule = (
             schedules.StepLR(adam, o.decay_steps, o.decay_rate)
             if o.schedule == "staircase"

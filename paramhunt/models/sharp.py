@@ -49,7 +49,7 @@ class MixtureNetwork(nn.Module):
     def _mixture(self, inputs: Tensor, hidden: Tensor, blur: float = 0.0) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """Means, widths and peak heights of the Gaussians, (n, components), and the flat density, (n, 1)."""
         guess, error = self._guess(inputs)
-        shift, stretch, logits = self.head(hidden).split([self.components] * 2 + [self.components + 1], dim=1)
+        shift, stretch, logits = self.head(hidden).float().split([self.components] * 2 + [self.components + 1], dim=1)
         mean, sigma = guess + error * shift, error * stretch.clamp(-7, 7).exp()
         sigma = (sigma**2 + blur**2).sqrt()
         weight = logits.softmax(dim=1)
@@ -81,4 +81,4 @@ class MixtureNetwork(nn.Module):
         low, high = self.bounds
         given = [hidden, ((axis[:, None] - guess) / error).clamp(-6, 6), 4 * (axis[:, None] - low) / (high - low) - 2]
         logits: Tensor = self.nuisance(torch.cat(given, dim=1)) @ self.basis
-        return logits.log_softmax(dim=1)
+        return logits.float().log_softmax(dim=1)

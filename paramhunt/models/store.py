@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from paramhunt.errors import InputError, unknown
+from paramhunt.io.paths import user_path
 from paramhunt.models.exact import exact_model
 from paramhunt.models.file import differences, read_header, read_model
 from paramhunt.models.trained import Model
@@ -21,7 +22,12 @@ class MissingModelError(InputError):
 
 
 def default_store() -> Path:
-    return Path(os.environ.get("PARAMHUNT_STORE", "outputs/store"))
+    return user_path(os.environ.get("PARAMHUNT_STORE", "outputs/store"))
+
+
+def store_arguments(store: Path) -> list[str]:
+    """What a command needs in order to use that store."""
+    return [] if store == default_store() else [f"store={store}"]
 
 
 def stored_path(store: Path, kind: str, detector: Detector, key: str) -> Path:
@@ -50,9 +56,10 @@ def _missing(kind: str, detector: Detector, where: str, store: Path) -> MissingM
     if where != "latest" and namesake.is_file():
         why = f" The shipped one differs: {'; '.join(differences(_shipped_identity(namesake), detector.identity))}."
     place = {"auto": f"is shipped or in {store}", "shipped": "is shipped", "latest": f"is in {store}"}[where]
+    experiment = ["experiment=epo", "posterior=sharp"] if kind == "epo_sharp" else [f"experiment={kind}"]
     return MissingModelError(
         f"No {kind} model for the detector '{detector.name}' {place}.{why} "
-        f"Train one, with the same detector settings: paramhunt train experiment={kind} detector={detector.name}"
+        f"Train one: {detector.command('train', *experiment, *store_arguments(store))}"
     )
 
 
@@ -66,6 +73,7 @@ def _open(path: Path, detector: Detector | None, _version: tuple[int, ...]) -> M
 
 def open_model(path: Path, detector: Detector | None) -> Model:
     """Read a model file, or the one in a run's folder. It is read again only if it has changed."""
+    path = user_path(path)
     path = path / "model.safetensors" if path.is_dir() else path
     stat = path.stat() if path.exists() else None
     return _open(path.absolute(), detector, (stat.st_mtime_ns, stat.st_size, stat.st_ino) if stat else ())
@@ -80,7 +88,7 @@ def find_model(
     "auto": shipped if there is one for this detector, else the newest in the store that is no debug run.
     The kind "exact" is the simulator's own likelihood, which "auto" prefers.
     """
-    store, choice = store or default_store(), str(choice)
+    store, choice = user_path(store or default_store()), str(choice)
     if "exact" in kinds and (choice == "exact" or (choice == "auto" and detector.offers.log_likelihood)):
         return exact_model(detector)
     kinds = [kind for kind in kinds if kind != "exact"]

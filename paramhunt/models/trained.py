@@ -102,15 +102,23 @@ class PosteriorModel(Model):
         return self.detector.parameters[1].grid(2 * NUISANCE_BINS + 1)[1::2]
 
     @torch.no_grad()
-    def log_conditional(self, events: ArrayLike, grid: Array) -> Array:
-        """ln p(second parameter | m, x) / prior, (n, len(grid), len(second_grid))."""
+    def conditional_at(self, events: ArrayLike, rows: Array, axis: Array) -> Array:
+        """ln p(second parameter | m, x) / prior for the pairs (events[rows[k]], axis[k]): (pairs, len(second_grid))."""
         if not self.has_joint:
             raise InputError("A joint posterior needs a `sharp` model of a simulator with two parameters or more.")
-        inputs, points = self.inputs(events), torch.tensor(grid, dtype=torch.float32)
-        out = np.empty((len(inputs), len(grid), NUISANCE_BINS), dtype=np.float32)
-        for row, (own, hidden) in enumerate(zip(inputs, self.network.hidden(inputs), strict=True)):
-            out[row] = self.network.log_nuisance(own.expand(len(grid), -1), hidden.expand(len(grid), -1), points)
+        inputs = self.inputs(events)
+        hidden, out = self.network.hidden(inputs), np.empty((len(rows), NUISANCE_BINS), dtype=np.float32)
+        for start in range(0, len(rows), _PAIRS):
+            piece = slice(start, start + _PAIRS)
+            own, points = torch.tensor(rows[piece]), torch.tensor(axis[piece], dtype=torch.float32)
+            out[piece] = self.network.log_nuisance(inputs[own], hidden[own], points)
         return out + np.float32(np.log(NUISANCE_BINS))
+
+    def log_conditional(self, events: ArrayLike, grid: Array) -> Array:
+        """ln p(second parameter | m, x) / prior, (n, len(grid), len(second_grid))."""
+        array = self.detector.as_events(events)
+        values = self.conditional_at(array, np.arange(len(array)).repeat(len(grid)), np.tile(grid, len(array)))
+        return values.reshape(len(array), len(grid), NUISANCE_BINS)
 
     def log_joint(self, events: ArrayLike, grid: Array | None = None) -> Array:
         """ln density in both parameters, (n, len(grid), len(second_grid))."""

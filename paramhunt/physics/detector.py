@@ -3,6 +3,8 @@
 import hashlib
 import json
 import math
+import shlex
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.errors import InputError, check_names, check_number
+from paramhunt.errors import InputError, check_names, check_number, offering
 from paramhunt.io.event_tables import Events, Reading, events_of_table, read_event_table
+from paramhunt.io.in_memory import named_table
 from paramhunt.io.table_writers import write_table
 from paramhunt.physics.simulator import OptionalMembers, Simulator
 from paramhunt.quantities import Array, Feature, Parameter
@@ -26,17 +29,28 @@ def digest(*content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:12]
 
 
+def array_digest(values: Array) -> str:
+    return hashlib.sha256(values.tobytes()).hexdigest()[:16]
+
+
 class Detector:
     """What the rest of the package knows of an experiment. `config` holds the simulator's `_target_` and arguments."""
 
-    def __init__(self, simulator: Simulator, name: str, config: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, simulator: Simulator, name: str, config: Mapping[str, Any] | None = None, arguments: Sequence[str] = ()
+    ) -> None:
         for member in ("parameters", "simulate"):
             if not hasattr(simulator, member):
                 raise InputError(f"The simulator of '{name}' has no `{member}`. See docs/own-simulator.md.")
         self.simulator, self.name = simulator, name
+        self.arguments = list(arguments or [f"detector={name}"])  # that choose it on a command line
         self.config = dict(config or {"_target_": type(simulator).__qualname__})
         self.parameters: tuple[Parameter, ...] = tuple(simulator.parameters)
         self.parameter = self.parameters[0]
+
+    def command(self, verb: str, *arguments: str) -> str:
+        """A command line for this detector, quoted for a shell."""
+        return shlex.join(["paramhunt", verb, *self.arguments, *arguments])
 
     @cached_property
     def offers(self) -> OptionalMembers:
@@ -111,10 +125,30 @@ class Detector:
         """(n, features) measured events. A parameter that is left out is drawn from the prior for each event."""
         return np.concatenate([events for events, _ in self.chunks(n, seed, **fixed)])
 
-    def as_events(self, events: ArrayLike) -> Array:
-        """Check an array from the user."""
+    def named_events(self, data: Any, reading: Reading, source: str) -> Events | None:
+        """From data in memory. None if its columns have no names, or are as many as ours and have none of our names."""
+        wanted = reading.wanted(self.features)
+        table = named_table(data, wanted, reading.optional, source)
+        if table is None:
+            return None
+        if all(table.find(name) is None for name in wanted) and np.shape(data)[-1:] == (len(wanted),):
+            if len(wanted) > 1:
+                warnings.warn(
+                    f"{source}: no column is named like {wanted[0]}, so they are taken in order.", stacklevel=2
+                )
+            return None
+        return events_of_table(table, self.features, reading)
+
+    def as_events(self, events: Any) -> Array:
+        """Check data from the user. Columns that have names are matched by those."""
         width = len(self.features)
+        if type(events) is not np.ndarray or events.dtype.names:
+            with offering():
+                named = self.named_events(events, Reading(), "The events")
+            events = events if named is None else named
         try:
+            if np.ma.isMaskedArray(events):
+                events = np.ma.filled(events.astype(float), np.nan)
             array = np.asarray(events, dtype=float)
         except (TypeError, ValueError) as error:
             raise InputError("Events must be an array of numbers. Read a file with read_events.") from error
@@ -125,7 +159,9 @@ class Detector:
             raise InputError(f"Events have the shape {array.shape}. Give one row an event, with the columns {names}.")
         if not np.isfinite(array).all():
             row, column = np.argwhere(~np.isfinite(array))[0]
-            raise InputError(f"Row {row + 1}, column {self.features[column].name} is not finite. Correct the event.")
+            raise InputError(
+                f"Row {row + 1}, column {self.features[column].name} is masked or not finite. Correct the event."
+            )
         return array
 
     def read_events(self, path: Path, reading: Reading, limit: int | None = None) -> Events:

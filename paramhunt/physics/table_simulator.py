@@ -1,15 +1,17 @@
 """A file of simulated events in the place of a simulator."""
 
-import hashlib
 import logging
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from paramhunt.errors import InputError
+from paramhunt.errors import InputError, offering
+from paramhunt.io.columns import WEIGHT_COLUMNS
 from paramhunt.io.formats import read_table
+from paramhunt.io.paths import user_path
+from paramhunt.io.weights import are_unequal, check_can_unweight, survives_unweighting, table_weights
+from paramhunt.physics.detector import array_digest
 from paramhunt.quantities import Array, Feature, Parameter
 
 _SPLITS = {"train": (0.0, 0.6), "validation": (0.6, 0.7), "test": (0.7, 1.0)}
@@ -18,6 +20,14 @@ _REACH = 0.02  # of the prior's range: how far a row's parameter may be from the
 _MANY = 256
 
 log = logging.getLogger(__name__)
+
+
+def _unweighted(places: Array, weights: Array) -> Array:
+    """A mask of rows. Only weights at similar `places` are compared, since the parameter is drawn from its prior."""
+    bins = np.floor(places.clip(-_REACH, 1 + _REACH) / _REACH).astype(int) + 1
+    largest = np.zeros(bins.max() + 1)
+    np.maximum.at(largest, bins, weights)
+    return survives_unweighting(weights, largest[bins], seed=0)
 
 
 class _Rows:
@@ -76,17 +86,33 @@ class TableSimulator:
         hunted = parameter if isinstance(parameter, Parameter) else Parameter(**parameter)
         self.parameters = (hunted,)
         wanted = [*self.features, Feature(hunted.name, hunted.unit, 1e-300 if hunted.log else -np.inf)]
-        table = read_table(Path(file), [(columns or {}).get(column.name, column.name) for column in wanted])
-        values = table.numbers(wanted, columns, units)
-        self._digest = hashlib.sha256(values.tobytes()).hexdigest()[:16]
+        names, weight = dict(columns or {}), (columns or {}).get("weight")
+        with offering("columns", "units", prefix="+detector."):
+            table = read_table(
+                user_path(file),
+                [names.get(column.name, column.name) for column in wanted],
+                optional=[weight] if weight else WEIGHT_COLUMNS,
+            )
+            values = table.numbers(wanted, columns, units)
+            weights = table_weights(table, weight, [names.get(column.name, column.name) for column in wanted])
+        for note in table.notes:
+            log.warning("warning: %s", note)
+        self._digest, self._weights = array_digest(values), {}
+        if weights is not None:
+            check_can_unweight(weights, file)
+            if are_unequal(weights):
+                self._weights = {"weights": array_digest(weights)}
+                values = values[_unweighted(hunted.to_unit(hunted.to_axis(values[:, -1])), weights)]
+                log.info("Unweighting kept %d of the %d rows of %s.", len(values), len(table), file)
+        rows = len(values)
         values = np.random.default_rng(0).permutation(np.unique(values, axis=0))  # a copy must not reach two splits
-        if len(values) < len(table):
-            log.warning("warning: %d rows of %s repeat earlier ones and count once.", len(table) - len(values), file)
+        if len(values) < rows:
+            log.warning("warning: %d rows of %s repeat earlier ones and count once.", rows - len(values), file)
         self._splits = {}
         for name, (start, stop) in _SPLITS.items():
             part = values[int(start * len(values)) : int(stop * len(values))]
-            self._splits[name] = rows = _Rows(part[:, :-1], hunted.to_axis(part[:, -1]), hunted)
-            covered = np.concatenate([hunted.bounds[:1], rows.axis.clip(*hunted.bounds), hunted.bounds[1:]])
+            self._splits[name] = split = _Rows(part[:, :-1], hunted.to_axis(part[:, -1]), hunted)
+            covered = np.concatenate([hunted.bounds[:1], split.axis.clip(*hunted.bounds), hunted.bounds[1:]])
             if (gaps := np.diff(covered)).max() > _REACH * hunted.span:
                 low, high = hunted.from_axis(covered[gaps.argmax() : gaps.argmax() + 2])
                 raise InputError(
@@ -95,7 +121,7 @@ class TableSimulator:
                 )
 
     def identity(self) -> dict[str, Any]:
-        return {"file": self._digest, "features": [feature.name for feature in self.features]}
+        return {"file": self._digest, "features": [feature.name for feature in self.features], **self._weights}
 
     def split(self, name: str) -> _Rows:
         return self._splits[name]

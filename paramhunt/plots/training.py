@@ -24,7 +24,7 @@ from paramhunt.quantities import Parameter
 def curves_figure(history: Rows) -> Figure:
     figure, (ax,) = panels(1, size=(5, 3.6))
     for name in ("train_loss", "val_loss"):
-        band(ax, history, "epoch", name, label=name)
+        band(ax, [row for row in history if name in row], "epoch", name, label=name)
     ax.set(xlabel="epoch", ylabel="loss")
     ax.legend(frameon=False)
     return figure

@@ -12,7 +12,7 @@ import numpy as np
 
 from paramhunt import __version__
 from paramhunt.analysis.background import Background
-from paramhunt.config import build_detector, load_simulator
+from paramhunt.config import load_simulator
 from paramhunt.errors import InputError, unknown
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.cache import cached
@@ -105,7 +105,7 @@ def run(job: Job) -> Outcome:
     job.tracker.start(f"{study['name']}-{config['detector'].get('name')}-{job.folder.name}")
     if study["name"] not in (*STUDIES, "paper"):
         raise unknown("study", study["name"], [*STUDIES, "paper"])
-    chosen, paper = build_detector(config["detector"], job.config_folders), study["name"] == "paper"
+    chosen, paper = job.detector(), study["name"] == "paper"
     names = next((pair for pair in study.get("pairs", ()) if chosen.name in pair), [chosen.name])
     everything: Tables = defaultdict(list)
     figures: dict[str, list[Path]] = defaultdict(list)

@@ -5,7 +5,6 @@ from paramhunt.analysis.result import Result
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.summary import summarise
 from paramhunt.api import read_events
-from paramhunt.config import build_detector
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.plots.inference import joint_figure, limit_figure
@@ -14,7 +13,15 @@ from paramhunt.plots.style import save
 from paramhunt.random_streams import derive
 from paramhunt.runs.job import Job, Outcome
 
-_ROWS_PER_EVENT = 20  # that a file may hold where most can be out of range
+_READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight", "seed")
+
+
+def _files(given: object) -> list[str]:
+    """Hydra reads a name such as 2026 as a number."""
+    names = [str(name) for name in (given if isinstance(given, list) else [given])]
+    if not names:
+        raise InputError("The list of event files is empty. Name at least one.")
+    return names
 
 
 def _write(job: Job, result: Result) -> None:
@@ -39,14 +46,13 @@ def run(job: Job) -> Outcome:
     config, toys = job.config, job.config["toys"]
     if config["events"] is None:
         raise InputError("No events were given. Name their file: paramhunt hunt events=FILE detector=poor")
-    detector = build_detector(config["detector"], job.config_folders)
-    reading = {key: config[key] for key in ("columns", "units", "encoding", "tree", "smear", "seed")}
-    most = max_events(config["method"]) * (_ROWS_PER_EVENT if detector.offers.in_range else 1)
-    events = read_events(str(config["events"]), detector, max_events=most, **reading)
+    detector = job.detector()
+    reading = {key: config[key] for key in _READING}
+    events = read_events(_files(config["events"]), detector, max_events=max_events(config["method"]), **reading)
     control = None
     if config["background"]["events"] is not None:
         reading["seed"] = derive(config["seed"], "control")  # or both files would be smeared alike
-        control = read_events(str(config["background"]["events"]), detector, **reading)
+        control = read_events(_files(config["background"]["events"]), detector, **reading)
     settings = HuntSettings.from_config(config, background_events=control, store=job.store, cache=job.store / "cache")
     hunter = Hunter.of(detector, settings)
     if toys["job"] is not None:

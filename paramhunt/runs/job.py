@@ -10,16 +10,21 @@ import threading
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from paramhunt.config import plain
+from paramhunt.config import build_detector, count_devices, detector_arguments, plain
 from paramhunt.errors import InputError, check_number
 from paramhunt.io.atomic import write_json
+from paramhunt.io.paths import user_path
+from paramhunt.runs.outputs import claim
 from paramhunt.runs.tracking import Tracker
+
+if TYPE_CHECKING:
+    from paramhunt.physics.detector import Detector
 
 FORMAT = 1
 
@@ -33,10 +38,14 @@ class Job:
     config_folders: list[Path]
     in_sweep: bool
     tracker: Tracker
+    detector_arguments: list[str] = field(default_factory=list)  # that choose the detector on a command line
 
     @property
     def store(self) -> Path:
-        return Path(str(self.config["store"]))
+        return user_path(str(self.config["store"]))
+
+    def detector(self) -> "Detector":
+        return build_detector(self.config["detector"], self.config_folders, self.detector_arguments)
 
 
 @dataclass
@@ -60,8 +69,8 @@ def _set_threads(config: dict[str, Any], launcher: Any) -> int:
     import numba
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    jobs, devices = launcher.get("n_jobs", 1), config.get("trainer", {}).get("devices", 1)
-    side_by_side = (jobs if jobs > 0 else cores) * (devices if isinstance(devices, int) and devices > 0 else 1)
+    jobs = launcher.get("n_jobs", 1)
+    side_by_side = (jobs if jobs > 0 else cores) * max(count_devices(config.get("trainer", {})), 1)
     limits = [str(launcher.get("cpus_per_task")), *map(os.environ.get, ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"))]
     threads: int = thread_share(cores, side_by_side, limits) if config["threads"] is None else config["threads"]
     check_number("threads", threads, 1, whole=True)
@@ -85,6 +94,9 @@ def run_job(composed: DictConfig) -> float | None:
     folders = [Path(source.path) for source in hydra.runtime.config_sources if source.schema == "file"]
     tracker = Tracker(config if first_rank else {}, command, folder, folder.parent.name if in_sweep else None)
     record: dict[str, Any] = {"format": FORMAT, "status": "unfinished", "overrides": list(hydra.overrides.task)}
+    chosen_by = detector_arguments(hydra.runtime.choices["detector"], record["overrides"], folders)
+    if in_sweep:
+        claim(folder, "Leave hydra.sweep.subdir as it is, or make it differ between all jobs.")
     code = 1
     try:
         if first_rank:
@@ -94,7 +106,7 @@ def run_job(composed: DictConfig) -> float | None:
         _exit_on_sigterm()
         run = importlib.import_module(f"paramhunt.runs.{command}").run
         record["threads"] = _set_threads(config, hydra.launcher if in_sweep else {})
-        outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker))
+        outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker, chosen_by))
         tracker.summary(outcome.metrics)
         record |= {"status": "reused" if outcome.reused else "done", "metrics": outcome.metrics}
         record |= {"objective": outcome.objective, "maximise": outcome.maximise}

@@ -16,29 +16,8 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from paramhunt.config import CONF, load_config, options
 from paramhunt.errors import InputError, unknown
 from paramhunt.runs import sweep
+from paramhunt.runs.arguments import protect_all
 from paramhunt.runs.job import run_job
-
-_TEXT_KEYS = re.compile(
-    r"\+*(events|out|model|models\.\w+|posterior|store|tree|background\.(table|events)|(detector\.)?(columns|units)\.\w+"
-    r"|detector\.file)"
-)
-_DETECTOR_FILE = re.compile(r"\+*detector\.[\w.]+=[^\[{].*(\.[A-Za-z]\w*|[/\\].*)")  # by an ending or a folder
-
-
-def _quoted(argument: str, sweeping: bool) -> str:
-    """Hydra's grammar rejects brackets, accents and more in a bare value; paths and column names may have them.
-
-    >>> _quoted("events=données (1).csv", False), _quoted("events=a.csv,b.csv", True)
-    ("events='données (1).csv'", 'events=a.csv,b.csv')
-    """
-    name, _, value = argument.partition("=")
-    is_text = _TEXT_KEYS.fullmatch(name) or _DETECTOR_FILE.fullmatch(argument)
-    if not is_text or re.fullmatch(r"[\w./-]*|['\"].*|.*\$\{.*", value, re.ASCII):
-        return argument
-    if sweeping and "," in value:
-        return argument
-    escaped = value.replace("'", "\\'")
-    return f"{name}='{escaped}'"
 
 
 def _keys(node: object, prefix: str = "") -> list[str]:
@@ -83,7 +62,7 @@ def launch(command: str) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id from a file may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     sweeping = any(a in ("-m", "--multirun") or a.startswith(("sweep=", "cluster=")) for a in sys.argv)
-    sys.argv[1:] = [_quoted(argument, sweeping) for argument in sys.argv[1:]]
+    sys.argv[1:] = protect_all(sys.argv[1:], sweeping)
     if command == "hunt":  # Hydra would take `model` for the config group of that name
         sys.argv[1:] = [re.sub("^model=", "model_choice=", argument) for argument in sys.argv[1:]]
     os.environ["PARAMHUNT_CHOICES"] = "\n".join(f"  {g}: {', '.join(options(g))}" for g in _groups(command))

@@ -1,23 +1,21 @@
 """The `simulate` command."""
 
-from pathlib import Path
-
 import numpy as np
 
-from paramhunt.config import build_detector
 from paramhunt.errors import check_number
 from paramhunt.runs.job import Job, Outcome
+from paramhunt.runs.outputs import own_output
 
 
 def run(job: Job) -> Outcome:
     config = job.config
-    detector, n = build_detector(config["detector"], job.config_folders), config["n_events"]
+    detector, n = job.detector(), config["n_events"]
     given = {name: config[name] for name in config["shorthands"]} | config["parameters"]
     fixed = {name: value for name, value in given.items() if value is not None}
     check_number("n_events", n, 0, whole=True)
     for name, value in fixed.items():
         check_number(name, value)
-    path = Path(str(config["out"])) if config["out"] else job.folder / "events.csv"
+    path = own_output(str(config["out"]), job.in_sweep) if config["out"] else job.folder / "events.csv"
     names = [feature.name for feature in detector.features] + [parameter.name for parameter in detector.parameters]
     pieces = (np.hstack(piece) for piece in detector.chunks(n, config["seed"], **fixed))
     detector.write_events(path, pieces, names, n)

@@ -8,6 +8,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from paramhunt.io.atomic import write_rows
+from paramhunt.runs.outputs import forget_claims
 
 Row = dict[str, Any]
 
@@ -19,6 +20,7 @@ class Watcher(Callback):
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         Watcher.folder = Path(config.hydra.sweep.dir)
+        forget_claims(Watcher.folder)
 
 
 def aligned(rows: list[Row], columns: list[str]) -> str:

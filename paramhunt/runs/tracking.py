@@ -3,36 +3,48 @@
 import hashlib
 import json
 import logging
-import netrc
 import os
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from paramhunt.errors import unknown
 from paramhunt.io.atomic import write_bytes
+from paramhunt.io.paths import user_path
 
 MODES = ("auto", "online", "offline", "disabled")
+_PATIENCE = 20  # seconds for the server to answer
 
 log = logging.getLogger(__name__)
 
 
-def logged_in() -> bool:
-    """Whether `wandb login` or the environment has left a key for the configured server. It asks no server."""
+def _own_settings() -> Any:
+    """W&B's, from its settings files and the environment."""
     import wandb
 
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    settings = wandb.Settings()
+    folder = user_path(os.environ.get("WANDB_CONFIG_DIR") or "~/.config/wandb")
+    settings = wandb.Settings(silent=True, settings_system=str(folder / "settings"))
     settings.update_from_system_settings()
-    host = urlsplit(os.environ.get("WANDB_BASE_URL", settings.base_url)).netloc
-    try:
-        return bool(netrc.netrc(os.environ.get("NETRC")).hosts.get(host))
-    except (OSError, netrc.NetrcParseError):
-        return False
+    settings.update_from_env_vars(dict(os.environ))
+    return settings
+
+
+def logged_in() -> bool:
+    """Whether W&B finds a key for the configured server. It asks no server."""
+    from wandb.sdk.lib.wbauth import read_netrc_auth
+
+    settings = _own_settings()
+    return bool(settings.api_key or settings.identity_token_file or read_netrc_auth(host=settings.base_url))
+
+
+def _begin(mode: Any, arguments: Mapping[str, Any]) -> Any:
+    import wandb
+
+    patience: dict[str, Any] = {} if "WANDB_INIT_TIMEOUT" in os.environ else {"init_timeout": _PATIENCE}
+    settings = wandb.Settings(silent=True, console="off", **patience)
+    return wandb.init(mode=mode, resume="allow" if mode == "online" else None, settings=settings, **arguments)
 
 
 class Tracker:
@@ -57,7 +69,7 @@ class Tracker:
         """A job that did not succeed leaves its id behind, so that the same command continues its run."""
         settings = {key: value for key, value in self.config.items() if key != "threads"}
         name = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:12]
-        self._marker = Path(str(self.config["store"])) / "running" / f"{self.command}-{name}.wandb-id"
+        self._marker = user_path(str(self.config["store"])) / "running" / f"{self.command}-{name}.wandb-id"
         if not self._marker.exists():
             write_bytes(self._marker, uuid.uuid4().hex[:12].encode())
         return self._marker.read_text()
@@ -72,16 +84,34 @@ class Tracker:
         with self._guarded():
             import wandb
 
-            mode: Any = os.environ.get("WANDB_MODE", "online") if options["mode"] == "auto" else options["mode"]
-            mode = "offline" if mode == "online" and not logged_in() else mode
-            self._run = wandb.init(
-                project=options["project"], entity=options["entity"], tags=options["tags"], name=name,
-                group=options["group"] or self.group, job_type=self.command, config=dict(self.config),
-                dir=self.folder, mode=mode, id=self._run_id(), resume="allow" if mode == "online" else None,
-                settings=wandb.Settings(silent=True, console="off"),
-            )  # fmt: skip
+            own = _own_settings()
+            mode = own.mode if options["mode"] == "auto" else options["mode"]
+            if mode not in ("offline", "dryrun", "disabled") and not logged_in():
+                mode = "offline"
+            arguments = {
+                "project": options["project"] or own.project or "paramhunt",
+                "entity": options["entity"],
+                "tags": options["tags"] or None,
+                "name": own.run_name or name,
+                "group": options["group"] or own.run_group or self.group,
+                "job_type": own.run_job_type or self.command,
+                "config": dict(self.config),
+                "dir": None if os.environ.get("WANDB_DIR") else self.folder,
+                "id": own.run_id if own.run_id and not self.group else self._run_id(),  # a sweep's jobs need their own
+            }
+            try:
+                self._run = _begin(mode, arguments)
+            except Exception as error:
+                if mode in ("offline", "dryrun", "disabled"):
+                    raise
+                log.warning("warning: W&B cannot be reached (%s), so this run is offline.", str(error).strip()[:200])
+                wandb.teardown()  # which frees the run's id
+                mode = "offline"
+                self._run = _begin(mode, arguments)
+            if mode == "disabled":
+                return
             self._run.define_metric("*", step_metric="epoch" if self.command == "train" else None)
-            log.info("W&B: %s", self._run.url if mode == "online" else f"{mode}, in {self.folder / 'wandb'}")
+            log.info("W&B: %s", self._run.url if mode == "online" else f"{mode}, in {Path(self._run.dir).parent}")
 
     def curves(self, row: Mapping[str, float]) -> None:
         if self._run:

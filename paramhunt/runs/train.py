@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from paramhunt.config import build_detector
+from paramhunt.config import count_devices
 from paramhunt.errors import InputError, check_number
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.models.trained import PairModel, PosteriorModel
@@ -11,6 +11,7 @@ from paramhunt.physics.detector import Detector
 from paramhunt.plots.style import save
 from paramhunt.plots.training import coverage_figure, curves_figure, roc_figure
 from paramhunt.runs.job import Job, Outcome
+from paramhunt.runs.outputs import own_output
 from paramhunt.training.callbacks import History
 from paramhunt.training.find_or_train import provide, train_model
 from paramhunt.training.held_out_scores import check_pairs, check_posterior
@@ -26,18 +27,19 @@ def _posterior(job: Job, recipe: Recipe, detector: Detector) -> PosteriorModel |
     model = provide(("nre", "sharp"), detector, job.store, str(job.config["posterior"]), recipe.debug)
     assert isinstance(model, PosteriorModel)
     log.info("Using the %s model: %s", model.kind, model.source)
-    return model if recipe.kind == "epo" else None
+    return model
 
 
 def run(job: Job) -> Outcome:
     config = job.config
     job.tracker.start(f"{config['model']['kind']}-{config['detector'].get('name')}-{job.folder.name}")
-    recipe, detector = Recipe.from_config(config), build_detector(config["detector"], job.config_folders)
+    recipe, detector = Recipe.from_config(config), job.detector()
     check_number("test_events", config["test_events"], 10, whole=True)
-    if job.in_sweep and recipe.trainer.get("devices", 1) != 1:
+    if job.in_sweep and count_devices(recipe.trainer) > 1:
         raise InputError(
             "DDP cannot run inside a sweep, as each of its processes would start the sweep again. Use trainer=cpu."
         )
+    copies = [own_output(str(config["out"]), job.in_sweep)] if config["out"] else []
     curves: History = []
 
     def report(history: History) -> None:
@@ -46,11 +48,14 @@ def run(job: Job) -> Outcome:
         job.tracker.curves(history[-1])
 
     reuse = job.in_sweep if config["reuse"] is None else config["reuse"]
-    model, trained = train_model(recipe, detector, job.store, _posterior(job, recipe, detector), report, reuse)
+    posterior = _posterior(job, recipe, detector)
+    model, trained = train_model(
+        recipe, detector, job.store, posterior if recipe.kind == "epo" else None, report, reuse
+    )
     if not trained:
         log.info("This training has finished before: %s", model.source)
     path = job.folder / "model.safetensors"
-    for copy in (path, *([Path(str(config["out"]))] if config["out"] else [])):
+    for copy in (path, *copies):
         write_bytes(copy, Path(model.source).read_bytes())
 
     if isinstance(model, PairModel):
@@ -73,6 +78,9 @@ def run(job: Job) -> Outcome:
         f"{model.kind} for the detector '{detector.name}'",
         *(f"  {key:<26} {value:.4g}" for key, value in metrics.items()),
     ]
-    text += ["", f"Use it: paramhunt hunt events=FILE detector={detector.name} method={method} model={path}"]
+    arguments = ["events=FILE", f"method={method}", f"model={path}"]
+    if recipe.kind == "eco" and posterior and Path(posterior.source).is_file():  # one that is not shipped
+        arguments.append(f"posterior={posterior.source}")
+    text += ["", f"Use it: {detector.command('hunt', *arguments)}"]
     objective = f"{recipe.kind}_val_loss"  # the losses of different kinds do not compare
     return Outcome("\n".join(text), {objective: metrics["val_loss"], **metrics}, objective, reused=not trained)

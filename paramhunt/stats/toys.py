@@ -14,6 +14,7 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive, stream, uniforms
 
 _NEGLIGIBLE = 1e-15
+_LONGEST_TAIL = 15  # events, for error² / mu_b: the scale on which large counts die out
 
 
 class Toys(NamedTuple):
@@ -39,7 +40,7 @@ class Rate:
                 raise InputError("mu_b_error needs mu_b. Give both, or neither.")
             return
         check_number("mu_b", self.mu_b, 1e-6)
-        check_number("mu_b_error", self.error, 0, self.mu_b)
+        check_number("mu_b_error", self.error, 0, max(self.mu_b, math.sqrt(_LONGEST_TAIL * self.mu_b)))
         if self.error < 1e-4 * self.mu_b:  # indistinguishable from none, and the gamma functions would lose digits
             object.__setattr__(self, "error", 0.0)
 
@@ -53,7 +54,7 @@ class Rate:
         """P(n) for n = 0, 1, ...: Poisson, negative binomial, or all at `observed` if the rate is unknown."""
         if self.mu_b is None:
             return (np.arange(observed + 1) == observed).astype(float)
-        n = np.arange(int(self.mu_b + 40 * (1 + self.error + math.sqrt(self.mu_b))))
+        n = np.arange(int(self.mu_b + 40 * (1 + max(self.error, self.error**2 / self.mu_b) + math.sqrt(self.mu_b))))
         if self.error:
             shape, rate = self.gamma
             log = gammaln(shape + n) - gammaln(shape) - shape * math.log1p(1 / rate) - n * math.log1p(rate)

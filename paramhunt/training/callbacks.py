@@ -3,6 +3,7 @@
 import io
 import logging
 import math
+import signal
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -21,6 +22,10 @@ History = list[dict[str, float]]
 log = logging.getLogger(__name__)
 
 
+def validation_loss(row: dict[str, float]) -> float:
+    return row.get("val_loss", math.inf)
+
+
 class Progress(Callback):
     """Keeps the curves and the weights of the lowest validation loss. Both go into checkpoints."""
 
@@ -29,17 +34,22 @@ class Progress(Callback):
         self.history: History = []
         self.best: dict[str, torch.Tensor] = {}
         self._losses: list[float] = []
+        self._was_validated = False
         self._started, self._printed = time.monotonic(), -math.inf
 
     def on_train_batch_end(self, trainer: Trainer, _: LightningModule, outputs: Any, batch: Any, number: int) -> None:
         self._losses.append(float(outputs["loss"]))
 
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self._was_validated = not trainer.sanity_checking
+
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         row = {"epoch": trainer.current_epoch + 1, "train_loss": sum(self._losses) / len(self._losses)}
-        row |= {name: float(value) for name, value in trainer.callback_metrics.items()}
+        if self._was_validated:  # else Lightning's figures are those of an earlier epoch
+            row |= {name: float(value) for name, value in trainer.callback_metrics.items()}
         row["learning_rate"] = trainer.optimizers[0].param_groups[0]["lr"]
-        self._losses = []
-        if row["val_loss"] < min((past["val_loss"] for past in self.history), default=math.inf):
+        self._losses, self._was_validated = [], False
+        if validation_loss(row) < min(map(validation_loss, self.history), default=math.inf):
             self.best = {name: value.cpu().clone() for name, value in module.state_dict().items()}
         self.history.append(row)
         if not trainer.is_global_zero:
@@ -74,6 +84,17 @@ class EveryEpoch(Checkpoint):
         # A checkpoint does not hold the decision to stop. Without the last one, a resumed run reaches it again.
         if not trainer.should_stop:
             trainer.save_checkpoint(self.path, weights_only=False)
+
+
+class LeaveSigtermToSubmitit(Callback):
+    """Preemption sends SIGTERM before the signal to requeue. submitit waits that out, but Lightning would stop."""
+
+    def __init__(self) -> None:
+        self._handler = signal.getsignal(signal.SIGTERM)
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        if getattr(self._handler, "__module__", "").startswith("submitit"):
+            signal.signal(signal.SIGTERM, self._handler)
 
 
 class AtomicCheckpoints(TorchCheckpointIO):

@@ -12,6 +12,7 @@ import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.callbacks import EarlyStopping
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from paramhunt import __version__
 from paramhunt.data.base import SimulatedData
@@ -22,7 +23,15 @@ from paramhunt.models.lightning_modules import ECOModule, EPOModule, NREModule, 
 from paramhunt.models.trained import Model, ModelInfo, PosteriorModel, build_model
 from paramhunt.physics.detector import Detector
 from paramhunt.random_streams import derive
-from paramhunt.training.callbacks import CHECKPOINT_FORMAT, AtomicCheckpoints, EveryEpoch, History, Progress
+from paramhunt.training.callbacks import (
+    CHECKPOINT_FORMAT,
+    AtomicCheckpoints,
+    EveryEpoch,
+    History,
+    LeaveSigtermToSubmitit,
+    Progress,
+    validation_loss,
+)
 from paramhunt.training.recipe import Recipe
 
 _PARTS = {
@@ -68,13 +77,21 @@ def make_trainer(recipe: Recipe, callbacks: list[Callback]) -> Trainer:
         logging.getLogger(name).setLevel(logging.WARNING)
     quiet = dict.fromkeys(("logger", "enable_progress_bar", "enable_model_summary", "use_distributed_sampler"), False)
     options = {**quiet, "num_sanity_val_steps": 0, "gradient_clip_val": recipe.optimiser.clip_gradient}
-    return Trainer(
-        **{**options, **recipe.trainer},
-        callbacks=callbacks,
-        enable_checkpointing=any(isinstance(callback, EveryEpoch) for callback in callbacks),
-        # The plain environment leaves requeueing to submitit: only one of the two may own it.
-        plugins=[AtomicCheckpoints(), LightningEnvironment()],
-    )
+    try:
+        return Trainer(
+            **{**options, **recipe.trainer},
+            callbacks=callbacks,
+            enable_checkpointing=any(isinstance(callback, EveryEpoch) for callback in callbacks),
+            # The plain environment leaves requeueing to submitit: only one of the two may own it.
+            plugins=[AtomicCheckpoints(), LightningEnvironment()],
+        )
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        remedy = (
+            "Correct the trainer's keys."
+            if recipe.trainer.get("accelerator") == "cpu"
+            else "Without a GPU, use trainer=cpu."
+        )
+        raise InputError(f"Lightning cannot train so: {' '.join(str(error).split())[:300]} {remedy}") from error
 
 
 def _resumable(checkpoint: Path) -> Path | None:
@@ -101,21 +118,26 @@ def fit(
     """The model with the weights of its best epoch. `report` gets the curves after each epoch."""
     model, module, data = assemble(recipe, detector, posterior)
     progress = Progress(model.kind, report)
-    stopping = [EarlyStopping(**recipe.early_stopping, check_on_train_epoch_end=True)] if recipe.early_stopping else []
+    stopping = []
+    if recipe.early_stopping:  # not strict, since the first epochs may go without validation
+        stopping.append(EarlyStopping(**{"strict": False, **recipe.early_stopping}, check_on_train_epoch_end=True))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="lightning")
-        trainer = make_trainer(recipe, [progress, *stopping, EveryEpoch(checkpoint)])
+        trainer = make_trainer(recipe, [progress, *stopping, LeaveSigtermToSubmitit(), EveryEpoch(checkpoint)])
         try:
             trainer.fit(module, datamodule=data, ckpt_path=_resumable(checkpoint), weights_only=True)
         except SystemExit as stop:  # Lightning exits with 1 after Ctrl-C and with 0 after SIGTERM
             if isinstance(stop.__context__, KeyboardInterrupt):
                 raise KeyboardInterrupt from None
             raise SystemExit(stop.code or 128 + signal.SIGTERM) from None
+    if not any("val_loss" in row for row in progress.history):
+        checkpoint.unlink(missing_ok=True)
+        raise InputError("No epoch was validated, so none is the best. Lower trainer.check_val_every_n_epoch.")
     if not progress.best:
         raise InputError("The validation loss was never finite. Lower model.optimiser.learning_rate.")
     module.cpu().load_state_dict(progress.best)
     model.network.eval()
-    best = min(progress.history, key=lambda row: row["val_loss"])
+    best = min(progress.history, key=validation_loss)
     model.info["validation"] = {name: value for name, value in best.items() if name.startswith("val_")}
     model.info["validation"] |= {"best_epoch": best["epoch"], "epochs": len(progress.history)}
     return model

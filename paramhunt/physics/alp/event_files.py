@@ -1,17 +1,87 @@
-"""Files of diphoton events: plain tables, the authors' wide layout and HepMC."""
+"""Files of diphoton events: plain tables, the authors' wide layout, and generators' output."""
 
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from paramhunt.errors import unknown
+import numpy as np
+
+from paramhunt.errors import offering, unknown
 from paramhunt.io.atomic import atomic
-from paramhunt.io.columns import too_many
+from paramhunt.io.columns import Table, too_many
 from paramhunt.io.event_tables import Events, Reading, check_events, event_ids, events_of_table, read_event_table
 from paramhunt.io.formats import ENDINGS, format_of
 from paramhunt.io.table_writers import write_table
-from paramhunt.physics.alp.hepmc import read_hepmc, write_hepmc
+from paramhunt.io.weights import table_weights
+from paramhunt.physics.alp.columns import ENERGY, HIT_X, HIT_Y, X1, X2, Y1, Y2
+from paramhunt.physics.alp.decays import events_of_decays
+from paramhunt.physics.alp.eventcalc import read_eventcalc_decays
+from paramhunt.physics.alp.hepmc import write_hepmc
+from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
+from paramhunt.physics.alp.lhe import read_lhe_decays
+from paramhunt.physics.alp.settings import Geometry, Selection
 from paramhunt.physics.alp.wide_layout import events_per_row, read_wide, wide_columns
 from paramhunt.quantities import Array, Feature
+
+_GENERATORS = {"hepmc": read_hepmc_decays, "eventcalc": read_eventcalc_decays, "lhe": read_lhe_decays}
+_DECAYS_PER_EVENT = 20  # that a generator's file may hold, since the selection drops some
+_ROUNDING = 1e-6
+
+Cuts = tuple[Geometry, Selection]
+
+
+def _selected(events: Events, cuts: Cuts | None, source: str) -> Events:
+    """The true events that pass the detector's selection."""
+    if cuts is None:
+        return events
+    (geometry, selection), values = cuts, np.asarray(events)
+    with np.errstate(all="ignore"):
+        on_calorimeter = (np.abs(values[:, HIT_X]) <= geometry.calorimeter_width / 2 + _ROUNDING) & (
+            np.abs(values[:, HIT_Y]) <= geometry.calorimeter_height / 2 + _ROUNDING
+        )
+        distance = np.hypot(values[:, X1] - values[:, X2], values[:, Y1] - values[:, Y2])
+    passes = {
+        "a photon misses the calorimeter": on_calorimeter.all(axis=1),
+        f"a photon has less than {selection.min_energy:g} GeV": (
+            values[:, ENERGY] >= selection.min_energy - _ROUNDING
+        ).all(axis=1),
+        f"the hits are less than {selection.min_separation:g} m apart": ~(
+            distance < selection.min_separation - _ROUNDING
+        ),
+    }
+    kept = np.all(list(passes.values()), axis=0)
+    reasons = "; ".join(f"in {(~passed).sum()} {reason}" for reason, passed in passes.items() if not passed.all())
+    return events.only(
+        kept, f"The selection dropped {(~kept).sum()} of {len(kept)} true events of {source}: {reasons}."
+    )
+
+
+def _wide_events(table: Table, reading: Reading) -> Events:
+    ids, weights, per_row = (
+        event_ids(table, reading),
+        table_weights(table, reading.columns.get("weight")),
+        events_per_row(table),
+    )
+    with offering("units"):
+        values = read_wide(table, reading.units)
+    if ids:
+        ids = [f"{name}_{k}" for name in ids for k in range(per_row)]
+    return Events.of(values, ids, "truth", table.notes, None if weights is None else weights.repeat(per_row))
+
+
+def _table_events(table: Table, features: Sequence[Feature], reading: Reading, cuts: Cuts | None) -> Events:
+    is_plain = table.find(reading.columns.get(features[0].name, features[0].name)) is not None
+    if not is_plain and events_per_row(table):
+        events = _wide_events(table, reading)
+    elif reading.smear:  # the user says that these are true values, and true photons may miss the calorimeter
+        events = events_of_table(table, [replace(f, low=-math.inf, high=math.inf) for f in features], reading)
+    else:
+        return events_of_table(table, features, reading)
+    selected = _selected(events, cuts, table.path.name)
+    # If nothing passes, a wrong unit is the likelier cause.
+    check_events(selected if len(selected) else events, features, table.path)
+    return selected
 
 
 def read_event_file(
@@ -22,29 +92,32 @@ def read_event_file(
     parameters: Sequence[str] = (),
     calorimeter_z: float | None = None,
     limit: int | None = None,
+    cuts: Cuts | None = None,
 ) -> Events:
-    """Without `calorimeter_z` only a plain table can be read."""
+    """Without `calorimeter_z` only a plain table can be read. True events must pass the `cuts`."""
     if calorimeter_z is None:
         return events_of_table(read_event_table(path, features, reading, parameters, limit), features, reading)
-    if format_of(path) == "hepmc":
+    if format_of(path) in _GENERATORS:
         reading.check([feature.name for feature in features])
-        values, numbers, truth = read_hepmc(path, calorimeter_z, limit)
-        check_events(values, features, path)
-        return Events.of(values, numbers, "truth" if truth else "measured")
-
-    table = read_event_table(path, features, reading, parameters, limit, [column.name for column in wide_columns()])
-    is_plain = table.find(reading.columns.get(features[0].name, features[0].name)) is not None
-    per_row = 0 if is_plain else events_per_row(table)
-    if not per_row:
-        return events_of_table(table, features, reading)
-    if limit is not None and per_row * len(table) > limit:
+        decays = _GENERATORS[format_of(path)](path, limit and limit * _DECAYS_PER_EVENT)
+        events = events_of_decays(decays, calorimeter_z, cuts[0] if cuts else None, reading.z_offset)
+        if events.level == "truth" or reading.smear:
+            events = _selected(events, cuts, path.name)
+        with offering():
+            check_events(events, features, path)
+        if reading.units or reading.columns:
+            events.notes = [
+                *events.notes,
+                f"{path.name} has its own layout and units, so `columns` and `units` were not used.",
+            ]
+    else:
+        table = read_event_table(path, features, reading, parameters, limit, [column.name for column in wide_columns()])
+        if reading.z_offset:
+            table.notes.append(f"{path.name} holds hits rather than vertices, so z_offset was not used.")
+        events = _table_events(table, features, reading, cuts)
+    if limit is not None and len(events) > limit:
         raise too_many(path, limit)
-    ids, values = event_ids(table, reading), read_wide(table, reading.units)
-    for k in range(per_row):
-        check_events(values[k::per_row], features, f"{path}, event _{k}")
-    if ids:
-        ids = [f"{name}_{k}" for name in ids for k in range(per_row)]
-    return Events.of(values, ids, "truth", table.notes)
+    return events
 
 
 def write_event_file(

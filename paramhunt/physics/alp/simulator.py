@@ -1,6 +1,5 @@
 """The paper's simulator: B → K(*) a, flight, a → γγ, selection and smearing."""
 
-import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from paramhunt.errors import InputError
 from paramhunt.io.event_tables import Events, Reading
+from paramhunt.io.paths import user_path
 from paramhunt.physics.alp import envelope, smearing
 from paramhunt.physics.alp.columns import (
     ENERGY,
@@ -25,12 +25,13 @@ from paramhunt.physics.alp.columns import (
     diphoton_features,
 )
 from paramhunt.physics.alp.event_files import read_event_file, write_event_file
-from paramhunt.physics.alp.meson_table import read_mesons
+from paramhunt.physics.alp.meson_table import read_meson_table, resampled
 from paramhunt.physics.alp.production import shipped_mesons
 from paramhunt.physics.alp.sampler import sample_truth
 from paramhunt.physics.alp.settings import Geometry, Production, Resolution, Selection, numbers, section
 from paramhunt.physics.alp.sharp_features import N_FEATURES, vertex_features
 from paramhunt.physics.alp.vertex_fit import vertex_chi2
+from paramhunt.physics.detector import array_digest
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
 
@@ -38,6 +39,7 @@ from paramhunt.random_streams import derive
 class AlpSimulator:
     """The arguments are the sections of conf/detector/base/ship.yaml."""
 
+    __module__ = "paramhunt.physics.alp"  # as configs and stored models name it
     observable_label = "log10(m_γγ / GeV)"
 
     def __init__(
@@ -76,8 +78,12 @@ class AlpSimulator:
         self.features = diphoton_features(energies, *sizes)
 
     @cached_property
+    def _meson_table(self) -> tuple[Array, Array | None]:
+        return (shipped_mesons(), None) if self._meson_file is None else read_meson_table(user_path(self._meson_file))
+
+    @cached_property
     def mesons(self) -> Array:
-        return shipped_mesons() if self._meson_file is None else read_mesons(Path(self._meson_file))
+        return resampled(*self._meson_table)
 
     @cached_property
     def _envelope(self) -> envelope.Envelope:
@@ -85,8 +91,11 @@ class AlpSimulator:
 
     def identity(self) -> dict[str, Any]:
         """Everything that shapes the events; a meson table counts by its content."""
-        table = self._meson_file and hashlib.sha256(self.mesons.tobytes()).hexdigest()[:16]
-        return {
+        table, weights = None, {}
+        if self._meson_file is not None:
+            table = array_digest(self._meson_table[0])
+            weights = {} if self._meson_table[1] is None else {"weights": array_digest(self._meson_table[1])}
+        return weights | {
             "prior": {p.name: [p.low, p.high] for p in self.parameters},
             "production": {**self.production._asdict(), "mesons": table},
             "geometry": self.geometry._asdict(),
@@ -124,7 +133,13 @@ class AlpSimulator:
     def read_events(self, path: Path, reading: Reading, limit: int | None) -> Events:
         names = [parameter.name for parameter in self.parameters]
         return read_event_file(
-            path, self.features, reading, parameters=names, calorimeter_z=self.calorimeter_z, limit=limit
+            path,
+            self.features,
+            reading,
+            parameters=names,
+            calorimeter_z=self.calorimeter_z,
+            limit=limit,
+            cuts=(self.geometry, self.selection),
         )
 
     def write_events(self, path: Path, pieces: Iterable[Array], names: Sequence[str], rows: int) -> None:

@@ -36,6 +36,7 @@ class DiphotonTable(TableSimulator):
         return {**super().identity(), **{section: own[section] for section in ("geometry", "resolution")}}
 
     def read_events(self, path: Path, reading: Reading, limit: int | None) -> Events:
+        cuts = (self._alp.geometry, self._alp.selection)
         return read_event_file(
-            path, self.features, reading, parameters=["mass"], calorimeter_z=self.calorimeter_z, limit=limit
+            path, self.features, reading, parameters=["mass"], calorimeter_z=self.calorimeter_z, limit=limit, cuts=cuts
         )

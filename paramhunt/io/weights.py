@@ -1,0 +1,33 @@
+"""Event weights. A hunt counts every event once, so weighted ones must be unweighted first."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from paramhunt.errors import InputError
+from paramhunt.io.columns import WEIGHT_COLUMNS, Table, key
+from paramhunt.quantities import Array, Feature
+from paramhunt.random_streams import derive
+
+
+def table_weights(table: Table, named: str | None = None, taken: Sequence[str] = ()) -> Array | None:
+    """The column `named`, or else one with a usual name that is not `taken` for something else, if there is one."""
+    usual = [name for name in WEIGHT_COLUMNS if key(name) not in map(key, taken) and table.find(name) is not None]
+    name = named or next(iter(usual), None)
+    return None if name is None else table.numbers([Feature("weight")], {"weight": name})[:, 0]
+
+
+def are_unequal(weights: Array | None) -> bool:
+    return weights is not None and len(weights) > 0 and bool(np.ptp(weights) > 1e-6 * np.abs(weights).max())
+
+
+def check_can_unweight(weights: Array, source: object) -> None:
+    if (weights < 0).any() or (len(weights) and not weights.any()):
+        raise InputError(
+            f"{source} has negative weights, or none above 0, so it cannot be unweighted. Give positive ones."
+        )
+
+
+def survives_unweighting(weights: Array, largest: Array | float, seed: int) -> Array:
+    """A mask that keeps each event with the probability weight / largest."""
+    return np.asarray(np.random.default_rng(derive(seed, "unweight")).random(len(weights)) * largest < weights)

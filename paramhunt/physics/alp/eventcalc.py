@@ -1,0 +1,36 @@
+"""The output of EventCalc-SHiP, in GeV and in metres from the target.
+
+A row is `px py pz E m pdg P_decay x y z` of the parent, then `px py pz E m pdg` of each product.
+"""
+
+from pathlib import Path
+
+from paramhunt.errors import InputError
+from paramhunt.physics.alp.decays import PHOTON, Decays, Photon, numbered_lines
+
+_PARENT, _PRODUCT = 10, 6  # columns
+_PADDING = -999
+
+
+def read_eventcalc_decays(path: Path, limit: int | None) -> Decays:
+    decays, row = Decays(path, limit), 0
+    for number, line in numbered_lines(path):
+        if line.startswith(("Sampled", "#")):
+            continue
+        row += 1
+        try:
+            values = [float(word) for word in line.split()]
+            *_, weight, x, y, z = values[:_PARENT]
+            products = [
+                values[start : start + _PRODUCT] for start in range(_PARENT, max(len(values), _PARENT + 1), _PRODUCT)
+            ]
+            found = [(pdg, Photon(energy, px, py, pz, x, y, z)) for px, py, pz, energy, _, pdg in products]
+        except ValueError as error:
+            raise InputError(
+                f"{path}, line {number}: it must hold {_PARENT} numbers, and {_PRODUCT} more for each product. "
+                "Correct or remove it."
+            ) from error
+        real = [(pdg, particle) for pdg, particle in found if pdg != _PADDING]
+        only_photons = all(pdg == PHOTON for pdg, _ in real)
+        decays.add(str(row), weight, [particle for _, particle in real] if only_photons else [])
+    return decays

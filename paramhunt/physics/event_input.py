@@ -1,0 +1,103 @@
+"""From what a user hands in, files or data in memory, to the checked events that a hunt takes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from paramhunt.errors import InputError, OptionError, offering
+from paramhunt.io.columns import too_many
+from paramhunt.io.event_tables import Events, Reading, check_events
+from paramhunt.io.paths import file_list
+from paramhunt.io.weights import are_unequal, check_can_unweight, survives_unweighting
+from paramhunt.physics.detector import Detector
+
+_ROWS_PER_EVENT = 20  # that a file may hold where most can be dropped
+
+
+def is_path(given: Any) -> bool:
+    """Or a list of paths."""
+    if isinstance(given, list | tuple):
+        return bool(given) and all(isinstance(item, str | Path) for item in given)
+    return isinstance(given, str | Path)
+
+
+def _joined(parts: Sequence[Events], paths: Sequence[Path]) -> Events:
+    if len(parts) == 1:
+        return parts[0]
+    levels = {part.level: path for part, path in zip(parts, paths, strict=True) if len(part)}
+    if len(levels) > 1:
+        raise InputError(f"{levels['truth']} is truth-level and {levels['measured']} is measured. Keep one kind.")
+    ids = [
+        name
+        for part, path in zip(parts, paths, strict=True)
+        for name in part.ids or (f"{path.name}:{row + 1}" for row in range(len(part)))
+    ]
+    weights = np.concatenate([np.ones(len(part)) if part.weights is None else part.weights for part in parts])
+    notes = [note for part in parts for note in part.notes]
+    return Events.of(np.concatenate(parts), ids, next(iter(levels), "measured"), notes, weights)
+
+
+def _counted_once(events: Events, source: object, unweight: bool, seed: int) -> Events:
+    """Deals with the events' weights."""
+    weights = events.weights
+    if weights is None and unweight:
+        events.notes = [*events.notes, f"{source} has no weights, so none was dropped. columns.weight names them."]
+    if weights is None or not len(events):
+        return events
+    if unweight:
+        check_can_unweight(weights, source)
+        kept = survives_unweighting(weights, weights.max(), seed)
+        events = events.only(kept, f"Unweighting kept {kept.sum()} of {len(events)} events.")
+        events.weights = None
+    elif (weights <= 0).any():
+        row = int(np.argmax(weights <= 0))
+        raise OptionError(
+            f"{source}: event {events.ids[row] if events.ids else row + 1} has the weight {weights[row]:g}, "
+            f"and {(weights <= 0).sum()} of the weights are not above 0.",
+            "unweight",
+            "A hunt counts every event once. Remove those events; unweight=true drops weights of 0.",
+            "A hunt counts every event once. Remove those events.",
+        )
+    elif are_unequal(weights):
+        note = (
+            f"The weights of {source} differ, from {weights.min():.3g} to {weights.max():.3g}, but every event "
+            "counts once. For a generator's output, read it with unweight=true."
+        )
+        events.notes = [*events.notes, note]
+    return events
+
+
+def checked_events(data: Any, detector: Detector, reading: Reading, source: str) -> Events:
+    """Of data in memory. It is copied."""
+    with offering("columns", "units"):
+        events = detector.named_events(data, reading, source)
+        if events is not None:
+            return events
+    values = np.array(detector.as_events(data))
+    with offering():
+        check_events(values, detector.features, source)
+    if isinstance(data, Events):
+        return Events.of(values, data.ids, data.level, data.notes)
+    return Events.of(values, None, "measured")
+
+
+def load_events(
+    given: Any, detector: Detector, reading: Reading, limit: int | None = None, source: str = "The events"
+) -> Events:
+    """`limit` is on the events that are left to analyse. A much longer file is refused before it is read to its end."""
+    if is_path(given):
+        paths, most = file_list(given), None
+        if limit is not None and not reading.unweight:
+            most = limit * _ROWS_PER_EVENT if detector.offers.in_range or reading.smear else limit
+        events = _joined([detector.read_events(path, reading, most) for path in paths], paths)
+        source = str(paths[0]) if len(paths) == 1 else f"the set of {len(paths)} files"
+    else:
+        events = checked_events(given, detector, reading, source)
+    events = _counted_once(events, source, reading.unweight, reading.seed)
+    if limit is not None and detector.in_range(events).sum() > limit:
+        raise too_many(Path(source), limit)
+    if not reading.smear:
+        return events
+    return Events.of(detector.smear(np.asarray(events), reading.seed), events.ids, "smeared", events.notes)

@@ -1,0 +1,57 @@
+"""No two jobs of a sweep may share an output."""
+
+import hashlib
+import shutil
+from pathlib import Path
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
+
+from paramhunt.errors import InputError
+from paramhunt.io.paths import user_path
+
+_CLAIMS = ".claims"
+
+
+def forget_claims(sweep_folder: Path) -> None:
+    shutil.rmtree(sweep_folder / _CLAIMS, ignore_errors=True)
+
+
+def claim(path: Path, remedy: str) -> None:
+    """For this job of the sweep. A job that is started again keeps its claim."""
+    hydra = HydraConfig.get()
+    marker = Path(hydra.sweep.dir) / _CLAIMS / hashlib.sha256(bytes(path.resolve())).hexdigest()[:16]
+    marker.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with marker.open("x") as file:
+            file.write(str(hydra.job.num))
+    except FileExistsError:
+        if marker.read_text() != str(hydra.job.num):
+            raise InputError(f"Another job of this sweep writes to {path}. {remedy}") from None
+
+
+def _all_jobs_have_one_out() -> bool:
+    """Whether the sweep has several jobs, and `out` is neither swept nor made from other keys."""
+    hydra = HydraConfig.get()
+    sweep = OmegaConf.load(Path(hydra.sweep.dir) / "multirun.yaml")
+    given = [
+        *sweep.hydra.overrides.task,
+        *(f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()),
+    ]
+    swept = [
+        override.key_or_group
+        for override in OverridesParser.create().parse_overrides(given)
+        if override.is_sweep_override()
+    ]
+    return bool(swept) and "out" not in swept and not OmegaConf.is_interpolation(sweep, "out")
+
+
+def own_output(out: str, in_sweep: bool) -> Path:
+    """The path of `out`. Where all jobs of a sweep were given the same, each adds its number to the name."""
+    path = user_path(out)
+    if in_sweep:
+        if _all_jobs_have_one_out():
+            path = path.with_stem(f"{path.stem}_{HydraConfig.get().job.num}")
+        claim(path, "Give `out` a name that differs between all jobs, or one name for all.")
+    return path
