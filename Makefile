@@ -3,9 +3,9 @@ VENV ?= .venv
 # The torch that the shipped weights and the documented figures were made with.
 TORCH ?= torch==2.13.0
 PY = $(VENV)/bin/python
-DETECTORS ?= released_poor released_good poor good isotropic
+DETECTORS ?= released_poor released_good poor good isotropic ship
 
-.PHONY: run test lint bench wheel-check lowest weights mesons
+.PHONY: run test lint bench wheel-check lowest weights detector-weights mesons
 
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -43,10 +43,12 @@ bench: $(VENV)/extra-bench
 
 # Each EPO trains on the posterior model written just before it.
 SHIP = $(PY) -m paramhunt.train logger=csv threads=1
-weights: $(VENV)/core
+detector-weights: $(VENV)/core
 	set -e; for detector in $(DETECTORS); do for kind in nre sharp eco epo; do \
 		$(SHIP) experiment=$$kind detector=$$detector out=paramhunt/weights/$$detector-$$kind.safetensors; \
 	done; done
+
+weights: detector-weights
 	set -e; for detector in released_poor released_good; do \
 		$(SHIP) experiment=epo posterior=sharp detector=$$detector out=paramhunt/weights/$$detector-epo_sharp.safetensors; \
 	done

@@ -19,6 +19,8 @@ models:  # auto, shipped, latest or a path
 train_missing: false
 reuse: true  # take a study's tables from the store if nothing behind them has changed
 debug_run: false
+overlays: []  # for study=reach: files of your own contours, with the columns mass and coupling
+hepdata: false  # for study=reach: also write its contours as a HEPData submission
 toys:
   count: 10000  # a point
   background: 250000  # for each null distribution; caps Z at 4.6
@@ -32,5 +34,6 @@ hydra:
 
         paramhunt evaluate study=roc detector=poor
         paramhunt evaluate study=sensitivity methods=[bump,likelihood] models.sharp=latest
+        paramhunt evaluate study=reach detector=ship study.protons=6e20 study.mu_b=2
         paramhunt evaluate study=paper
         paramhunt evaluate sweep=resolution

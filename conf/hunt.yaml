@@ -11,6 +11,10 @@ model_choice: auto  # `model=` on the command line: auto, shipped, latest, a kin
 posterior: auto  # likewise, for the mass with eco and bump
 mu_b: null  # the expected background count; null makes the p-value conditional on the count seen
 mu_b_error: 0.0
+level: 0.95  # of limits and exclusions
+signal_error: 0.0  # the relative uncertainty of the signal's normalisation, for those
+protons: null  # the exposure, such as 6e20; it turns limits on events into limits on couplings
+hepdata: false  # also write those as a HEPData submission
 background:
   shape: fixed  # smooth lets the likelihood hunt learn it from the events, around index and table
   scale: null  # the narrowest structure of a smooth background, on the parameter's axis; null takes the detector's
@@ -57,6 +61,7 @@ hydra:
         paramhunt hunt events=events.root detector=good mu_b=2 mu_b_error=0.5
         paramhunt hunt events=events.csv background.shape=smooth
         paramhunt hunt events=events.csv background.events=sideband.csv background.peaks=[0.135]
+        paramhunt hunt events=events.csv detector=ship protons=6e20 level=0.9
         paramhunt hunt events=masses.csv detector=peak detector.range=[2,110] detector.resolution=0.015 columns.value=M
         paramhunt hunt events=events.csv method=epo model=latest
         paramhunt hunt events=mine.csv columns.E1=e_lead units.energy=MeV units.length=mm

@@ -163,6 +163,9 @@ def analyse(
         background_table: States it as a file with the columns mass and dn_dm or dn_dlogm.
         background_events: A control sample of background events, or the path of its file.
         background_peaks: Values of the parameter at which the background may have a peak of any size.
+        level: The confidence level of limits and exclusions.
+        signal_error: The relative uncertainty of the signal's normalisation, for those.
+        protons: The exposure, in protons on target. It turns on `exclusion` and `preferred`.
         tilts: Changes of the index, for the cross-check in `tilted`.
         model: The method's model: "auto", "shipped", "latest", a kind, a path or a loaded model.
         posterior: Likewise, the model behind the mass for "eco" and "bump".

@@ -1,7 +1,7 @@
 """The descriptions of an event's columns and of a model's parameters."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ class Parameter:
         high: The upper end.
         log: Whether the axis is logarithmic.
         unit: For labels.
+        symbol: What figures show in the place of the name.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Parameter:
     high: float
     log: bool = True
     unit: str = ""
+    symbol: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         check_number(f"{self.name}.low", self.low, 0 if self.log else -1e300, above=True)
@@ -68,7 +70,8 @@ class Parameter:
 
     @property
     def label(self) -> str:
-        return f"{self.name} [{self.unit}]" if self.unit else self.name
+        shown = self.symbol or self.name
+        return f"{shown} [{self.unit}]" if self.unit else shown
 
     @property
     def axis_name(self) -> str:

@@ -59,7 +59,7 @@ def test_the_limit_covers_at_the_shortest_lifetime(shape, index):
         signal = detector.sample(rng.poisson(14), mass=10 ** hunter.method.grid[point], ctau_over_mass=0.05, seed=seed)
         events = np.vstack([signal, Background(index).sample(detector, rng.poisson(10), seed)])
         scan = MassScan(hunter.method, events, hunter.background, hunter.rate, 10, np.array([point]), 0)
-        limits.append(scan.limit(0).observed)
+        limits.append(scan.limit(0)[0].observed)
     assert np.sum(np.array(limits) < 14) <= 6 and np.median(limits) < 35
 
 

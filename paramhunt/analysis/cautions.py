@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _LISTED = 20  # events in one warning
 _MOST_GROUPS = 10  # of duplicates that get a warning each
 _DISAGREEMENT = 1.0  # in standard deviations, between the hunt's own test and the robust one
-_HINT = 2.0  # the significance from which an excess is compared with known particles
+HINT = 2.0  # the significance from which an excess is looked into
 _COMPATIBLE = 3.0  # standard deviations of the mass
 _SAME_MASS = 0.004  # of the parameter's range
 _COMBINES_WELL = 8  # events, for a product of ratios
@@ -86,9 +86,9 @@ def _of_tests(result: "Result") -> Iterator[str]:
 
 def _of_known_particles(result: "Result") -> Iterator[str]:
     parameter, particles = result.experiment.parameter, result.experiment.offers.known_particles
-    if not particles or max(result.significance, result.robust["significance"]) < _HINT:
+    if not particles or max(result.significance, result.robust["significance"]) < HINT:
         return
-    mass = (result if result.significance >= _HINT else result.robust_result).mass
+    mass = (result if result.significance >= HINT else result.robust_result).mass
     if mass is None:
         return
     median, low, high = parameter.to_axis([mass["median"], *mass["interval_68"]])

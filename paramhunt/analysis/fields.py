@@ -27,3 +27,56 @@ class UpperLimit(TypedDict):
     mass: list[float]
     observed: list[float | None]
     expected: dict[str, list[float | None]]  # from "-2" to "+2" standard deviations
+    any_background: list[float | None]  # observed, and valid whatever the background is
+    signal_error: float
+
+
+class Band(TypedDict):
+    """The edges of the excluded couplings at each mass; None where nothing is excluded."""
+
+    coupling_low: list[float | None]
+    coupling_high: list[float | None]
+
+
+class BranchingLimit(TypedDict):
+    """The limits are by mass, then by the second parameter."""
+
+    quantity: str
+    second: list[float] | None
+    observed: list[list[float | None]]
+    expected: list[list[float | None]]
+    any_background: list[list[float | None]]
+
+
+class Exclusion(Band):
+    level: float
+    protons: float
+    signal_error: float
+    background: str  # what the observed and expected limits assume
+    coupling: dict[str, str] | None  # its name and unit
+    mass: list[float]
+    expected: dict[str, Band]  # from "-2" to "+2" standard deviations
+    any_background: Band
+    beyond_prior: list[bool]  # whether the band reaches past the second parameter's prior
+    branching_limit: BranchingLimit
+
+
+class Region(TypedDict):
+    """Stretches of couplings. A mass may have several."""
+
+    mass: list[float]
+    coupling_low: list[float]
+    coupling_high: list[float]
+
+
+class Preferred(TypedDict):
+    """The best fit of a coupling model to an excess."""
+
+    mass: float
+    coupling: float
+    events: float
+    second: float | None
+    region_68: Region
+    region_95: Region
+    agreement_p_value: float  # of the yield and the second parameter with one coupling
+    agrees: bool

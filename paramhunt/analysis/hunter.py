@@ -26,6 +26,7 @@ from paramhunt.io.paths import user_path
 from paramhunt.models.store import find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
+from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import Null, PValue
 from paramhunt.stats.toys import Rate, Toys
@@ -95,10 +96,15 @@ class Hunter:
     background_is_stated: bool = False  # by the user, rather than assumed by default
     peaks: tuple[float, ...] = ()
     control: Events | None = field(default=None, compare=False)
+    level: float = 0.95  # of limits
+    signal_error: float = 0.0  # of the signal's normalisation, in proportion
+    exposure: Exposure | None = None
 
     def __post_init__(self) -> None:
         check_number("toys.blocks", self.blocks, 2, 1024, whole=True)
         check_number("seed", self.seed, whole=True)
+        check_number("level", self.level, 0.5, 0.999)
+        check_number("signal_error", self.signal_error, 0, 0.6)
         if self.toys is not None:
             check_number("toys.count", self.toys, self.blocks, whole=True)
         if self.rate.mu_b is not None:  # the toys reach several standard deviations higher
@@ -133,6 +139,9 @@ class Hunter:
             settings.background_is_stated,
             tuple(sorted(set(map(float, settings.background_peaks)))),
             None if control is None else usable_control(control, detector, method.name, settings.seed),
+            settings.level,
+            settings.signal_error,
+            None if settings.protons is None else Exposure(detector, settings.protons),
         )
         if settings.background_shape == "smooth":
             return replace(hunter, method=hunter.smooth, tilts=())
@@ -144,6 +153,24 @@ class Hunter:
     def is_smooth(self) -> bool:
         """Whether the method learns a smooth shape from the events. Such a hunt also vetoes."""
         return isinstance(self.method, FittedHunt) and self.method.family.scale is not None
+
+    @property
+    def shape_in_words(self) -> str:
+        """What the method takes the background's shape to be."""
+        parameter = self.method.posterior.detector.parameter
+        if self.control is not None:
+            shape = f"that of {len(self.control)} control events"
+        elif self.is_smooth:
+            shape = (
+                f"any smooth shape: no structure narrower than {self.smooth.family.scale:.2g} in {parameter.axis_name}"
+            )
+        else:
+            shape = "your table" if self.background.table else f"flat in {parameter.axis_name}"
+            if self.background.index:
+                shape += f", tilted by the index {self.background.index:g}"
+        if self.peaks and isinstance(self.method, FittedHunt):
+            shape += f"; peaks of any size at {', '.join(f'{peak:g}' for peak in self.peaks)} {parameter.unit}".rstrip()
+        return shape
 
     @cached_property
     def smooth(self) -> FittedHunt:
@@ -197,7 +224,7 @@ class Hunter:
             return self.toys
         size = max(size, 1)
         if isinstance(self.method, FittedHunt):
-            return min(32_000, max(4000, int(8e5 / size)))
+            return max(4000, min(int(4e6 / size), 32_000 if size < 30 else 20_000))
         return min(160_000, max(4000 if self.method.weighted else 16_000, int(3e6 / size)))
 
     def _plan(self, n: int) -> ToyPlan:

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from paramhunt import __version__
-from paramhunt.analysis.cautions import cautions
+from paramhunt.analysis.cautions import HINT, cautions
 from paramhunt.analysis.event_checks import duplicate_events, unusual_events
-from paramhunt.analysis.fields import Test, TiltedTest, UpperLimit
+from paramhunt.analysis.exclusion import exclude
+from paramhunt.analysis.fields import Exclusion, Preferred, Test, TiltedTest, UpperLimit
 from paramhunt.analysis.fitted_hunt import FittedHunt
 from paramhunt.analysis.hunter import Hunter, max_events
 from paramhunt.analysis.joint import Joint
 from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
-from paramhunt.analysis.limit_scan import limit_scan
+from paramhunt.analysis.limit_scan import MassScan
 from paramhunt.analysis.mass import MassEstimate, estimate_mass
 from paramhunt.analysis.method import Finding
+from paramhunt.analysis.preferred import CouplingFit, fit_coupling
 from paramhunt.analysis.veto import veto_of
 from paramhunt.errors import InputError
 from paramhunt.physics.detector import Detector
@@ -29,7 +31,7 @@ FIELDS = (
     "n_events", "method", "detector", "test_statistic", "p_value", "p_value_error", "p_value_is_bound",
     "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
-    "robust", "out_of_range", "vetoed",
+    "robust", "out_of_range", "vetoed", "exclusion", "preferred",
 )  # fmt: skip
 
 
@@ -152,22 +154,61 @@ class Result:
         return {p.name: summary(p.from_axis(axis)) for p, axis in zip(self.experiment.parameters, axes, strict=False)}
 
     @cached_property
-    def upper_limit(self) -> UpperLimit | None:
+    def _scan(self) -> MassScan | None:
         h = self.hunter
         if not isinstance(h.method, LikelihoodHunt):
             return None
-        efficiency = veto_of(self.experiment).efficiency if h.is_smooth else 1.0
-        control = None if h.control is None else len(h.control)
-        return limit_scan(
+        return MassScan.around_signals(
             h.method,
             self.events,
             self.finding.details["signal_probability"],
             h.background,
             h.rate,
             h.seed,
-            efficiency,
-            control,
+            level=h.level,
+            signal_error=h.signal_error,
+            control=None if h.control is None else len(h.control),
+            veto=veto_of(self.experiment) if h.is_smooth else None,
         )
+
+    @cached_property
+    def upper_limit(self) -> UpperLimit | None:
+        return self._scan.table() if self._scan else None
+
+    @property
+    def limits_assume(self) -> str:
+        """Of the background, in words."""
+        h = self.given
+        rate = "a fitted rate" if h.rate.mu_b is None else f"{h.rate.in_words} expected events"
+        return f"{h.shape_in_words}; {rate}"
+
+    @cached_property
+    def exclusion(self) -> Exclusion | None:
+        """A counting method has no limit of its own, and gives that of the smooth hunt."""
+        if self.given.exposure is None:
+            return None
+        if self._scan is None:
+            return self.robust_result.exclusion
+        return exclude(self._scan, self.given.exposure, self.limits_assume)
+
+    @cached_property
+    def coupling_fit(self) -> CouplingFit | None:
+        h = self.hunter
+        if h.exposure is None or h.exposure.model is None:
+            return None
+        if not isinstance(h.method, LikelihoodHunt):
+            return self.robust_result.coupling_fit
+        leading = (
+            self.robust["significance"] if self.rests_on_robust and self.significance >= HINT else self.significance
+        )
+        if leading < HINT or self.mass_estimate is None:
+            return None
+        method = h.method.levelled(h.cache)
+        return fit_coupling(method, self.events, h.background, h.rate, self.mass_estimate, h.exposure, h.signal_error)
+
+    @property
+    def preferred(self) -> Preferred | None:
+        return self.coupling_fit.summary() if self.coupling_fit else None
 
     @cached_property
     def robust_result(self) -> "Result":

@@ -41,6 +41,9 @@ class HuntSettings:
     background_table: str | Path | None = None
     background_events: Any = None  # events; the command and `analyse` read a path first
     background_peaks: Sequence[float] = ()
+    level: float = 0.95
+    signal_error: float = 0.0
+    protons: float | None = None
     toys: int | None = None
     seed: int = 0
     store: str | Path | None = None
@@ -64,7 +67,19 @@ class HuntSettings:
     def from_config(cls, config: Mapping[str, Any], **others: Any) -> "HuntSettings":
         """From the resolved config of `hunt`. `others` replace its values, unless they are None."""
         options = {
-            key: config[key] for key in ("method", "mu_b", "mu_b_error", "posterior", "threshold", "n_bins", "seed")
+            key: config[key]
+            for key in (
+                "method",
+                "mu_b",
+                "mu_b_error",
+                "posterior",
+                "threshold",
+                "n_bins",
+                "seed",
+                "level",
+                "signal_error",
+                "protons",
+            )
         }
         background = config["background"]
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}

@@ -47,8 +47,7 @@ def _test(result: Result, background: str, test: Test) -> list[tuple[str, str]]:
     rate = result.hunter.rate
     given = "given the number of events seen"
     if rate.mu_b is not None:
-        error = f" +- {rate.error:g}" if rate.error else ""
-        given = f"for {rate.mu_b:g}{error} expected background events"
+        given = f"for {rate.in_words} expected background events"
     p, significance = f"{test['p_value']:.2g} +- {test['p_value_error']:.1g}", f"{test['significance']:.2f}"
     if test["p_value_is_bound"]:
         reach = "control sample's reach" if test is result.own_test and result.null.lacks_control else "toys' reach"
@@ -61,15 +60,8 @@ def _test(result: Result, background: str, test: Test) -> list[tuple[str, str]]:
     ]
 
 
-def _with_peaks(result: Result, shape: str) -> str:
-    values = ", ".join(f"{peak:g}" for peak in result.given.peaks)
-    return f"{shape}; peaks of any size at {values} {result.parameter['unit']}".rstrip() if values else shape
-
-
 def _smooth_lines(result: Result) -> list[tuple[str, str]]:
-    scale = result.given.smooth.family.scale
-    shape = f"any smooth shape: no structure narrower than {scale:.2g} in {result.experiment.parameter.axis_name}"
-    lines = _test(result, _with_peaks(result, shape), result.robust)
+    lines = _test(result, result.given.robust.shape_in_words, result.robust)
     if result.vetoed:
         lines.append(("vetoed", some(list(map(result.name, result.vetoed)))))
     # A wrong shape can draw the hunt's own mass away from this excess.
@@ -81,12 +73,7 @@ def _smooth_lines(result: Result) -> list[tuple[str, str]]:
 
 def _own_lines(result: Result) -> list[tuple[str, str]]:
     given = result.given
-    shape = "your table" if given.background.table else f"flat in {result.experiment.parameter.axis_name}"
-    if given.background.index:
-        shape += f", tilted by the index {given.background.index:g}"
-    if given.control is not None:
-        shape = f"that of {len(given.control)} control events"
-    lines = _test(result, _with_peaks(result, shape) if result.method == "likelihood" else shape, result.own_test)
+    lines = _test(result, given.shape_in_words, result.own_test)
     if given.background_is_stated and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
         lines.append(("if tilted", f"{least['significance']:.1f} sigma with the index changed by {least['tilt']:+g}"))
@@ -126,6 +113,38 @@ def _signal(result: Result) -> list[tuple[str, str]]:
     return lines
 
 
+def _couplings(result: Result) -> list[str]:
+    exclusion, preferred, unit = result.exclusion, result.preferred, result.parameter["unit"]
+    if exclusion is None:
+        return []
+    branching = exclusion["branching_limit"]
+    lowest = min((value for row in branching["observed"] for value in row if value), default=None)
+    lines = [("background", exclusion["background"])]
+    lines.append(
+        ("best limit", f"{branching['quantity']} < {lowest:.2g}" if lowest else "none: there is no acceptance")
+    )
+    if exclusion["coupling"]:
+        name, per = exclusion["coupling"]["name"], exclusion["coupling"]["unit"]
+        edges = zip(exclusion["mass"], exclusion["coupling_low"], exclusion["coupling_high"], strict=True)
+        excluded = [(low, high, mass) for mass, low, high in edges if low and high]
+        text = "nothing"
+        if excluded:
+            low, high, mass = min(excluded)
+            text = (
+                f"up to {excluded[-1][2]:.3g} {unit}; at {mass:.3g} {unit}, {name} from {low:.2g} to {high:.2g} {per}"
+            )
+        lines.append(("excluded", text))
+        if any(exclusion["beyond_prior"]):
+            second = result.experiment.parameters[1].name
+            lines.append(("beyond the prior", f"the band's edges reach such {second}; the signal was simulated there"))
+        if preferred:
+            best = f"{name} {preferred['coupling']:.2g} {per} at {preferred['mass']:.3g} {unit}"
+            lines.append(("best fit", f"{best}, which gives {preferred['events']:.1f} events"))
+            agree = "agree" if preferred["agrees"] else "do not agree"
+            lines.append(("yield, lifetime", f"{agree} in this model (p = {preferred['agreement_p_value']:.2g})"))
+    return ["", f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", *_block(lines)]
+
+
 def summarise(result: Result) -> str:
     count = counted(result.n_events)
     if result.input_level == "smeared":
@@ -143,6 +162,7 @@ def summarise(result: Result) -> str:
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
         span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
         text += ["", f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}."]
+    text += _couplings(result)
     if warnings := result.warnings:
         text += ["", *(f"warning: {warning}" for warning in warnings)]
     # Ids come from a file, and must not steer the terminal.

@@ -214,6 +214,20 @@ class Detector:
             )
         return np.asarray(self.offers.observable(events), dtype=float)
 
+    def acceptance(self, **parameters: ArrayLike) -> Any:
+        """The probability that a produced particle gives an event. The parameters may be arrays that broadcast."""
+        if not self.offers.acceptance:
+            raise InputError(f"The simulator of '{self.name}' has no `acceptance`. See docs/own-simulator.md.")
+        names = [parameter.name for parameter in self.parameters]
+        check_names("parameter", parameters, names)
+        if missing := [name for name in names[:2] if name not in parameters]:
+            raise InputError(f"The acceptance depends on {missing[0]}. Give {missing[0]}=VALUE.")
+        values = dict(zip(parameters, np.broadcast_arrays(*parameters.values()), strict=True))
+        shares = np.broadcast_to(np.asarray(self.offers.acceptance(**values), dtype=float), values[names[0]].shape)
+        if not ((shares >= 0) & (shares <= 1)).all():
+            raise InputError(f"`acceptance` of the simulator '{self.name}' must return numbers from 0 to 1.")
+        return shares.copy() if shares.ndim else float(shares)
+
     def log_likelihood(self, events: Array, values: Array) -> Array:
         """ln p(event | value) up to a constant for each event, (events, values)."""
         if not self.offers.log_likelihood:

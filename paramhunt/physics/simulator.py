@@ -23,6 +23,19 @@ class Simulator(Protocol):
         """One event for each row: (n, parameters) -> (n, features), a pure function of its arguments."""
 
 
+class CouplingModel(Protocol):
+    """A theory in which one coupling fixes both the rate and the second parameter. The arguments broadcast."""
+
+    coupling: Parameter  # the range to scan
+    description: str
+
+    def branching(self, mass: Array, coupling: Array) -> Array:
+        """The branching ratio that `produced_per_proton` leaves out."""
+
+    def second(self, mass: Array, coupling: Array) -> Array:
+        """Only a simulator with a second parameter needs this."""
+
+
 @dataclass(frozen=True)
 class OptionalMembers:
     """A simulator's further members. Where the default is None, the comment says what `Detector` does without."""
@@ -54,6 +67,12 @@ class OptionalMembers:
     bump_bins: list[int] | None = None  # 20 for each benchmark
     known_particles: Mapping[str, float] | None = None  # no warning names one
     smooth_scale: float | None = None  # 15% of the prior's range
+
+    # Rates
+    acceptance: Callable[..., Array] | None = None  # refuses `protons`
+    produced_per_proton: Callable[[Array], Array] | None = None  # 1
+    branching_label: str = "particles produced for each proton"
+    coupling_model: CouplingModel | None = None  # limits the branching ratio only
 
     @classmethod
     def of(cls, simulator: Simulator) -> "OptionalMembers":

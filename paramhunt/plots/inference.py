@@ -1,5 +1,6 @@
 """The upper limit and the joint posterior."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,17 +13,24 @@ from paramhunt.plots.style import BLUE, SKY, panels, parameter_axis
 from paramhunt.quantities import Parameter
 
 
-def limit_figure(limit: UpperLimit, parameter: Parameter) -> Figure:
-    figure, (ax,) = panels(1, size=(6, 4.2))
+def limit_figure(limit: UpperLimit, parameter: Parameter, background: str = "") -> Figure:
+    """`background` says what the CLs curves assume."""
+    figure, (ax,) = panels(1, size=(6.4, 4.4))
     mass, expected = limit["mass"], {band: np.array(values, dtype=float) for band, values in limit["expected"].items()}
     ax.fill_between(mass, expected["-2"], expected["+2"], color="#FFCC00", linewidth=0, label="expected ±2σ")
     ax.fill_between(mass, expected["-1"], expected["+1"], color="#00CC00", linewidth=0, label="expected ±1σ")
     ax.plot(mass, expected["+0"], "k--", label="expected")
     ax.plot(mass, np.array(limit["observed"], dtype=float), "k-", label="observed")
+    if "any_background" in limit:  # older results have none
+        ax.plot(mass, np.array(limit["any_background"], dtype=float), ":", color=BLUE, label="any background")
+    if background:
+        figure.supxlabel(
+            textwrap.fill(f"Black, green and yellow assume this background: {background}.", 100), fontsize=8
+        )
     parameter_axis(ax, parameter)
     rate = f"{limit['mu_b']:.3g} {'fitted' if limit['mu_b_is_fitted'] else 'expected'} background events"
     ax.set(title=f"{limit['level']:.0%} CLs upper limit, {rate}", ylabel="signal events", ylim=(0, None))
-    ax.legend(frameon=False, loc="lower center", ncols=4, fontsize=8)
+    ax.legend(frameon=False, loc="lower center", ncols=3, fontsize=8)
     return figure
 
 

@@ -90,11 +90,11 @@ def band(ax: Axes, rows: Rows, x: str, y: str, **style: Any) -> None:
     ax.fill_between(xs, ys - errors, ys + errors, color=line.get_color(), alpha=0.2, linewidth=0)
 
 
-def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png",)) -> Path:
+def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png",), dpi: int = 100) -> Path:
     """Returns the first file."""
     paths = [stem.with_name(f"{stem.name}.{ending}") for ending in formats]
     for ending, path in zip(formats, paths, strict=True):
         with atomic(path) as partial:
-            figure.savefig(partial, format=ending, dpi=100)
+            figure.savefig(partial, format=ending, dpi=dpi)
         figure.set_layout_engine("none")  # the layout stands; finding it is the slow part
     return paths[0]

@@ -8,11 +8,11 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from paramhunt.io.paths import user_path
 
 _TEXT_KEYS = re.compile(
-    r"\+*(events|out|model|models\.\w+|posterior|store|tree|background\.(table|events)|(detector\.)?(columns|units)\.\w+"
+    r"\+*(events|overlays|out|model|models\.\w+|posterior|store|tree|background\.(table|events)|(detector\.)?(columns|units)\.\w+"
     r"|detector\.file|hydra\.(run|sweep)\.dir)"
 )
 _DETECTOR_FILE = re.compile(r"\+*detector\.[\w.]+=[^\[{].*(\.[A-Za-z]\w*|[/\\].*)")  # by an ending or a folder
-_LIST_KEYS = ("events", "background.events")
+_LIST_KEYS = ("events", "background.events", "overlays")
 _NEEDS_NOTHING = re.compile(r"[\w./-]*|'.*'|\".*\"", re.ASCII)
 _SWEEP = re.compile(r"(choice|range|glob|sort|shuffle)\(.*\)|.*['\"\[]|.*\$\{.*,.*")
 _CONFIG_DIR = ("--config-dir", "-cd")

@@ -16,15 +16,18 @@ from paramhunt.config import load_simulator
 from paramhunt.errors import InputError, unknown
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.cache import cached
+from paramhunt.io.hepdata import Published, require_hepdata, write_submission
 from paramhunt.models.store import MissingModelError, find_model
 from paramhunt.models.trained import Model
 from paramhunt.physics.detector import Detector, digest
+from paramhunt.physics.exposure import Exposure
+from paramhunt.plots.couplings import reach_figure
 from paramhunt.plots.examples import example_figures
 from paramhunt.plots.report import published_figure, report
 from paramhunt.plots.studies import FIGURES
 from paramhunt.plots.style import save
 from paramhunt.runs.job import Job, Outcome
-from paramhunt.studies import coverage, examples, false_alarm, roc, scaling, sensitivity, statistic, threshold
+from paramhunt.studies import coverage, examples, false_alarm, reach, roc, scaling, sensitivity, statistic, threshold
 from paramhunt.studies.published import compare
 from paramhunt.studies.workbench import Bench, Effort, Tables
 
@@ -79,17 +82,18 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
     )
 
 
-def _tables(job: Job, bench: Bench, name: str, options: dict[str, Any]) -> tuple[Tables, bool]:
+def _tables(job: Job, bench: Bench, study: Any, options: dict[str, Any]) -> tuple[Tables, bool]:
     """The study's tables, and whether they were computed just now."""
-    started, computed = time.monotonic(), []
+    name, started, computed = study.__name__.rpartition(".")[2], time.monotonic(), []
 
     def compute() -> np.ndarray:
-        computed.append(STUDIES[name].run(bench, **options))
+        computed.append(study.run(bench, **options))
         bench.forget()
         return np.frombuffer(json.dumps(computed[0]).encode(), np.uint8)
 
-    further = STUDIES[name].further_models(bench, **options) if hasattr(STUDIES[name], "further_models") else []
-    key = f"{name}-{digest(bench.key, options, job.config['debug_run'], [model.digest for model in further])}"
+    further = study.further_models(bench, **options) if hasattr(study, "further_models") else []
+    digests = [model.digest for model in further]
+    key = f"{name}-{digest(bench.key, bench.detector.config, options, job.config['debug_run'], digests)}"
     tables = json.loads(cached(job.store / "cache" if job.config["reuse"] else None, key, compute).tobytes())
     log.info(
         "%s, %s: %s",
@@ -100,11 +104,45 @@ def _tables(job: Job, bench: Bench, name: str, options: dict[str, Any]) -> tuple
     return tables, bool(computed)
 
 
+def _reach(job: Job) -> Outcome:
+    """The one study that is not the paper's. It also takes `overlays` and `hepdata`."""
+    config, detector = job.config, job.detector()
+    options = {key: value for key, value in config["study"].items() if key != "name"}
+    exposure, first = Exposure(detector, options["protons"]), detector.parameter
+    if exposure.model is None:
+        raise InputError(f"The simulator of '{detector.name}' has no `coupling_model`. See docs/own-simulator.md.")
+    if config["hepdata"]:
+        require_hepdata()
+    files = config["overlays"] if isinstance(config["overlays"], list) else [config["overlays"]]
+    overlays = reach.overlays(files, exposure)
+    tables, computed = _tables(job, _bench(job, detector, True), reach, options)
+    rows, metrics, coupling = tables["reach"], reach.metrics(tables), exposure.model.coupling
+
+    write_rows(job.folder / "reach.csv", rows)
+    write_json(job.folder / "metrics.json", {"format": 1, **metrics})
+    figure = reach_figure(tables | {"reach_overlays": overlays}, first, coupling, exposure.model.description)
+    job.tracker.image(save(figure, job.folder / f"reach_{detector.name}", _FORMATS, dpi=150))
+    job.tracker.table("reach", rows)
+    if config["hepdata"]:
+        places, edges = {"method": "", "contour": "", "mass": first.unit}, ("coupling_low", "coupling_high")
+        about = f"The expected reach in {coupling.name}. {exposure.model.description}; {options}."
+        table = Published("reach", about, rows, places, dict.fromkeys(edges, coupling.unit))
+        write_submission(job.folder, f"paramhunt {__version__}, detector {detector.name}", [table])
+    return Outcome(_listing("reach", detector, metrics), metrics, reach.OBJECTIVE, True, not computed)
+
+
+def _listing(study: str, detector: Detector, metrics: dict[str, float]) -> str:
+    lines = [f"  {key:<36} {value:.4g}" for key, value in metrics.items()]
+    return "\n".join([f"{study} for the detector '{detector.name}'", *lines])
+
+
 def run(job: Job) -> Outcome:
     config, study = job.config, job.config["study"]
     job.tracker.start(f"{study['name']}-{config['detector'].get('name')}-{job.folder.name}")
+    if study["name"] == "reach":
+        return _reach(job)
     if study["name"] not in (*STUDIES, "paper"):
-        raise unknown("study", study["name"], [*STUDIES, "paper"])
+        raise unknown("study", study["name"], [*STUDIES, "reach", "paper"])
     chosen, paper = job.detector(), study["name"] == "paper"
     names = next((pair for pair in study.get("pairs", ()) if chosen.name in pair), [chosen.name])
     everything: Tables = defaultdict(list)
@@ -118,7 +156,7 @@ def run(job: Job) -> Outcome:
         own: Tables = {}
         for part in study["parts"].values() if paper else [study]:
             name, options = part["name"], {key: value for key, value in part.items() if key != "name"}
-            tables, fresh = _tables(job, bench, name, options)
+            tables, fresh = _tables(job, bench, STUDIES[name], options)
             own, computed = own | tables, computed or fresh
             prefix = f"{detector.name}/{name}/" if paper else ""
             metrics |= {prefix + key: v for key, v in STUDIES[name].metrics(tables).items()}
@@ -138,12 +176,9 @@ def run(job: Job) -> Outcome:
         job.tracker.image(path)
     write_json(job.folder / "metrics.json", {"format": 1, **metrics})
     if not paper:
-        lines = [
-            f"{study['name']} for the detector '{chosen.name}'",
-            *(f"  {key:<36} {value:.4g}" for key, value in metrics.items()),
-        ]
+        text = _listing(study["name"], chosen, metrics)
         objective = STUDIES[study["name"]].OBJECTIVE
-        return Outcome("\n".join(lines), metrics, objective if objective in metrics else None, True, not computed)
+        return Outcome(text, metrics, objective if objective in metrics else None, True, not computed)
 
     sections = ({"published": _PUBLISHED} if everything["published"] else {}) | {
         name: STUDIES[name].__doc__ for name in figures if name in STUDIES

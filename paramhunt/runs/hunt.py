@@ -1,18 +1,23 @@
 """The `hunt` command."""
 
+from paramhunt import __version__
 from paramhunt.analysis.hunter import Hunter, max_events
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.summary import summarise
+from paramhunt.analysis.tables import result_tables
 from paramhunt.api import read_events
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
+from paramhunt.io.hepdata import require_hepdata, write_submission
+from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
 from paramhunt.plots.inference import joint_figure, limit_figure
 from paramhunt.plots.procedure import procedure_figure
 from paramhunt.plots.style import save
 from paramhunt.random_streams import derive
 from paramhunt.runs.job import Job, Outcome
 
+_FOR_A_PAPER = ("png", "pdf")
 _READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight", "seed")
 
 
@@ -37,15 +42,42 @@ def _write(job: Job, result: Result) -> None:
     write_rows(job.folder / "selection.csv", rows, ["event", "selected", "unusual"])
     save(procedure_figure(result), job.folder / "procedure")
     if result.upper_limit:
-        save(limit_figure(result.upper_limit, result.experiment.parameter), job.folder / "limit")
+        figure = limit_figure(result.upper_limit, result.experiment.parameter, result.limits_assume)
+        save(figure, job.folder / "limit", _FOR_A_PAPER if result.exclusion else ("png",))
     if result.joint_posterior:
         save(joint_figure(result.joint_posterior, result.experiment.parameters), job.folder / "joint")
+
+
+def _write_limits(job: Job, result: Result) -> None:
+    tables, detector = list(result_tables(result)), result.experiment
+    for table in tables:
+        write_rows(job.folder / f"{table.name}.csv", table.rows)
+    if job.config["hepdata"]:
+        write_submission(job.folder, f"paramhunt {__version__}, detector {detector.name}", tables)
+    if result.exclusion is None:
+        return
+    model, fit = detector.offers.coupling_model, result.coupling_fit
+    figures = {"branching_limit": branching_figure(result.exclusion, detector.parameters)}
+    if model:
+        figures["exclusion"] = exclusion_figure(
+            result.exclusion, detector.parameter, model.coupling, model.description, fit
+        )
+        if fit:
+            figures["preferred"] = preferred_figure(fit, detector.parameter, model.coupling, model.description)
+    for name, figure in figures.items():
+        save(figure, job.folder / name, _FOR_A_PAPER, dpi=200)
 
 
 def run(job: Job) -> Outcome:
     config, toys = job.config, job.config["toys"]
     if config["events"] is None:
         raise InputError("No events were given. Name their file: paramhunt hunt events=FILE detector=poor")
+    if config["hepdata"]:
+        if config["method"] != "likelihood" and config["protons"] is None:
+            raise InputError(
+                f"method={config['method']} gives no limits for HEPData. Use method=likelihood, or give protons."
+            )
+        require_hepdata()
     detector = job.detector()
     reading = {key: config[key] for key in _READING}
     events = read_events(_files(config["events"]), detector, max_events=max_events(config["method"]), **reading)
@@ -62,6 +94,7 @@ def run(job: Job) -> Outcome:
         )
     result = Result(hunter, detector.as_events(events), events.ids, events.level, events.notes)
     _write(job, result)
+    _write_limits(job, result)
     text = summarise(result)
     write_bytes(job.folder / "summary.txt", f"{text}\n".encode())
     metrics = {"p_value": result.p_value, "significance": result.significance}

@@ -40,7 +40,15 @@ class _Template(NamedTuple):
         return cls(np.bincount(bins, weights * ratios)[totals > 0] / totals[totals > 0], totals[totals > 0])
 
 
-def _cls(mu_s: float, rate: Rate, signal: _Template, background: _Template, share: float, observed: Array) -> Array:
+def _cls(
+    mu_s: float,
+    rate: Rate,
+    signal: _Template,
+    background: _Template,
+    share: float,
+    observed: Array,
+    signal_error: float,
+) -> Array:
     """CLs for the data, then for each band. `background` holds the `share` of its events that have r > 0."""
     assert rate.mu_b is not None
     mu_b, size = rate.mu_b * share, 2048 if rate.mu_b * share + mu_s < 60 else 16384
@@ -48,6 +56,7 @@ def _cls(mu_s: float, rate: Rate, signal: _Template, background: _Template, shar
     weights = signal.weights, background.weights
     mean, square = ([float(terms[k] ** power @ weights[k]) for k in (0, 1)] for power in (1, 2))
     spread = math.sqrt(mu_s * square[0] + mu_b * square[1]) + 2 * rate.error * share * mean[1]
+    spread += 2 * signal_error * mu_s * mean[0]
     reach = mu_s * mean[0] + mu_b * mean[1] + 8 * spread + 2 * max(terms[0].max(), terms[1].max())
     # Data and templates are rounded alike. The margin leaves room for rounding up.
     steps = [np.rint(term * (size / (1.25 * reach + 1e-12))).astype(np.int64) for term in terms]
@@ -57,7 +66,10 @@ def _cls(mu_s: float, rate: Rate, signal: _Template, background: _Template, shar
         null = np.exp(-shape * np.log1p(-share * single[1] / inverse_scale))
     else:
         null = np.exp(mu_b * single[1])
-    both, alone = np.fft.irfft(null * np.exp(mu_s * single[0])).cumsum(), np.fft.irfft(null).cumsum()
+    log_signal = (
+        -np.log1p(-(signal_error**2) * mu_s * single[0]) / signal_error**2 if signal_error else mu_s * single[0]
+    )
+    both, alone = np.fft.irfft(null * np.exp(log_signal)).cumsum(), np.fft.irfft(null).cumsum()
     at = np.append(min(steps[2].sum(), size - 1), np.searchsorted(alone, ndtr(BANDS)))
     # Far below the background's own range only round-off is left; its edge gives a weaker, safe limit.
     at = np.maximum(at, np.argmax(alone > 1e-9))
@@ -65,11 +77,17 @@ def _cls(mu_s: float, rate: Rate, signal: _Template, background: _Template, shar
 
 
 def upper_limit(
-    signal: Array, background: Array, observed: Array, rate: Rate, level: float = 0.95, weights: Array | None = None
+    signal: Array,
+    background: Array,
+    observed: Array,
+    rate: Rate,
+    level: float = 0.95,
+    weights: Array | None = None,
+    signal_error: float = 0.0,
 ) -> Limit:
     """From the ratios r(m) of simulated signal events, simulated background events and the data.
 
-    `weights` are those of the background events.
+    `weights` are those of the background events. `signal_error` makes the signal's normalisation gamma-distributed.
     With every r equal to 1 this is a counting experiment. With no event seen, the limit is −ln(1 − level):
 
     >>> round(upper_limit(np.ones(1), np.ones(1), np.ones(0), Rate(2.0)).observed, 2)
@@ -85,8 +103,10 @@ def upper_limit(
     )
     fewest = -math.log(1 - level)
     most = 4 * fewest + 1.5 * len(observed) + 8 * math.sqrt(rate.mu_b * share) + 8 * rate.error * share
+    if signal_error:  # as much more as a search without events needs
+        most *= math.expm1(fewest * signal_error**2) / (fewest * signal_error**2)
     yields = np.geomspace(0.8 * fewest, most, _SCAN)
-    cls = np.array([_cls(mu_s, rate, *templates, share, observed) for mu_s in yields])
+    cls = np.array([_cls(mu_s, rate, *templates, share, observed, signal_error) for mu_s in yields])
     # −ln CLs is close to a power of μs, so it is interpolated in logarithms.
     height = np.maximum.accumulate(np.log(-np.log(cls.clip(1e-300, 1 - 1e-12))), axis=0)
     limits = np.exp([np.interp(math.log(fewest), column, np.log(yields), right=np.inf) for column in height.T])

@@ -45,6 +45,10 @@ class Rate:
             object.__setattr__(self, "error", 0.0)
 
     @property
+    def in_words(self) -> str:
+        return f"{self.mu_b:g} +- {self.error:g}" if self.error else f"{self.mu_b:g}"
+
+    @property
     def gamma(self) -> tuple[float, float]:
         """Shape and rate of the distribution of mu_b."""
         assert self.mu_b is not None

@@ -46,7 +46,21 @@ class Resolution(NamedTuple):
     theta_floor: float
 
 
-Section = TypeVar("Section", Production, Geometry, Selection, Resolution)
+class Rates(NamedTuple):
+    b_pairs_per_proton: float
+    cascade: float
+    mesons_per_pair: float
+    photon_branching: float
+    efficiency: float
+    sin2_theta_w: float
+    weak_coupling: float
+    top_mass: float
+    w_mass: float
+    ckm: float
+    b_lifetime: float
+
+
+Section = TypeVar("Section", Production, Geometry, Selection, Resolution, Rates)
 
 
 def numbers(key: str, values: Any, count: int) -> tuple[float, ...]:
@@ -59,7 +73,7 @@ def numbers(key: str, values: Any, count: int) -> tuple[float, ...]:
 
 def section(kind: type[Section], values: Mapping[str, Any]) -> Section:
     """Check one section of a detector config and give its numbers the types that the kernels expect."""
-    prefix = f"detector.{kind.__name__.lower()}"
+    prefix = "detector.analysis.rates" if kind is Rates else f"detector.{kind.__name__.lower()}"
     check_names(f"key of {prefix}", values, kind._fields)
     checked: dict[str, Any] = {}
     for key, annotation in kind.__annotations__.items():
@@ -69,6 +83,6 @@ def section(kind: type[Section], values: Mapping[str, Any]) -> Section:
                 raise InputError(f"{prefix}.{key}={value} is not valid. Give true or false.")
             checked[key] = value
         else:
-            check_number(f"{prefix}.{key}", value, 0, above=kind in (Geometry, Production))
+            check_number(f"{prefix}.{key}", value, 0, above=kind in (Geometry, Production, Rates))
             checked[key] = float(value)  # type: ignore[arg-type]
     return kind(**checked)

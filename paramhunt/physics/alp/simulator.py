@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from paramhunt.errors import InputError
 from paramhunt.io.event_tables import Events, Reading
 from paramhunt.io.paths import user_path
 from paramhunt.physics.alp import envelope, smearing
+from paramhunt.physics.alp.acceptance import channel_acceptance, hardest_first
 from paramhunt.physics.alp.columns import (
     ENERGY,
     HIT_X,
@@ -26,11 +28,12 @@ from paramhunt.physics.alp.columns import (
 )
 from paramhunt.physics.alp.event_files import read_event_file, write_event_file
 from paramhunt.physics.alp.meson_table import read_meson_table, resampled
-from paramhunt.physics.alp.production import shipped_mesons
+from paramhunt.physics.alp.production import k_star_ratio, shipped_mesons
 from paramhunt.physics.alp.sampler import sample_truth
-from paramhunt.physics.alp.settings import Geometry, Production, Resolution, Selection, numbers, section
+from paramhunt.physics.alp.settings import Geometry, Production, Rates, Resolution, Selection, numbers, section
 from paramhunt.physics.alp.sharp_features import N_FEATURES, vertex_features
 from paramhunt.physics.alp.vertex_fit import vertex_chi2
+from paramhunt.physics.alp.w_coupling import WCoupling
 from paramhunt.physics.detector import array_digest
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
@@ -40,6 +43,7 @@ class AlpSimulator:
     """The arguments are the sections of conf/detector/base/ship.yaml."""
 
     __module__ = "paramhunt.physics.alp"  # as configs and stored models name it
+    branching_label = "BR(B → K a) BR(a → γγ)"
     observable_label = "log10(m_γγ / GeV)"
 
     def __init__(
@@ -61,16 +65,18 @@ class AlpSimulator:
         ranges = [numbers(f"detector.prior.{name}", prior.get(name), 2) for name in ("mass", "ctau_over_mass")]
         self.parameters = (
             Parameter("mass", ranges[0][0], ranges[0][1], unit="GeV"),
-            Parameter("ctau_over_mass", ranges[1][0], ranges[1][1], unit="m/GeV"),
+            Parameter("ctau_over_mass", ranges[1][0], ranges[1][1], unit="m/GeV", symbol="cτ/m"),
         )
         self._check_mass(np.array(ranges[0]))
         self.calorimeter_z = self.geometry.calorimeter_z
         lifetime = analysis["benchmark_ctau_over_mass"]
         self.benchmarks = [{"mass": mass, "ctau_over_mass": lifetime} for mass in analysis["benchmarks"]]
         self.observable_range = tuple(analysis["bump_range"])
-        # The configs in older models lack these two.
+        # The configs in older models lack these.
         self.smooth_scale = analysis.get("smooth_scale")
         self.known_particles = {particle["name"]: particle["mass"] for particle in analysis.get("known_particles", ())}
+        self.rates = section(Rates, analysis["rates"]) if "rates" in analysis else None
+        self.coupling_model = WCoupling(self.production, self.rates) if self.rates else None
         self.bump_bins = list(analysis["bump_bins"])
         # These limits lie so far beyond what the experiment can see that only a wrong unit passes them.
         energies = (min(self.selection.min_energy, self.resolution.energy_floor) / 4, analysis["max_energy"])
@@ -116,6 +122,38 @@ class AlpSimulator:
         self._check_mass(parameters[:, 0])
         seed = derive(seed, "truth")
         return sample_truth(parameters, self._envelope, self.production, self.geometry, self.selection, seed)
+
+    @cached_property
+    def _hardest_first(self) -> Array:
+        return hardest_first(self.mesons, self.production.b_mass)
+
+    def acceptance(self, mass: ArrayLike, ctau_over_mass: ArrayLike) -> Array:
+        """For each ALP produced, with K and K* in their shares. The arguments broadcast."""
+        masses, lifetimes = np.broadcast_arrays(np.asarray(mass, dtype=float), np.asarray(ctau_over_mass, dtype=float))
+        self._check_mass(masses.ravel())
+        if not (lifetimes > 0).all():
+            raise InputError(f"ctau_over_mass={lifetimes[~(lifetimes > 0)][0]:g} is not valid. Give a number above 0.")
+        p, cuts = self.production, (self.geometry, self.selection)
+
+        def of_channel(recoil: float) -> Array:
+            flat = channel_acceptance(self._hardest_first, masses.ravel(), lifetimes.ravel(), recoil, p.b_mass, *cuts)
+            return flat.reshape(masses.shape)
+
+        if not p.k_star:
+            return of_channel(p.k_mass)
+        ratio = k_star_ratio(masses, p)
+        return np.asarray((of_channel(p.k_mass) + ratio * of_channel(p.k_star_mass)) / (1 + ratio))
+
+    def produced_per_proton(self, mass: Array) -> Array:
+        """For BR(B → K a) = 1, with B → K* a in proportion."""
+        if self.rates is None:
+            raise InputError(
+                "This detector's config has no `analysis.rates`. Take them from conf/detector/base/ship.yaml."
+            )
+        mesons = self.rates.b_pairs_per_proton * self.rates.cascade * self.rates.mesons_per_pair
+        return np.asarray(
+            mesons * self.rates.efficiency * (1 + k_star_ratio(np.asarray(mass, dtype=float), self.production))
+        )
 
     def smear(self, events: Array, seed: int) -> Array:
         measured = np.array(events[:, :MEASURED_COLUMNS], dtype=float, order="C")

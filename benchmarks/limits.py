@@ -1,0 +1,79 @@
+"""The coverage of limits and of preferred regions at fixed true values: `python -m benchmarks.limits`."""
+
+import numpy as np
+from scipy.special import chdtri
+
+import paramhunt as ph
+from paramhunt.analysis.background import Background
+from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
+from paramhunt.analysis.limit_scan import MassScan
+from paramhunt.analysis.mass import estimate_mass
+from paramhunt.analysis.preferred import fit_coupling
+from paramhunt.api import make_hunter
+from paramhunt.physics.detector import Detector
+from paramhunt.physics.exposure import Exposure, band
+from paramhunt.quantities import Array
+from paramhunt.stats.toys import Rate
+
+_TOYS = 150
+_MU_B, _MU_S, _LEVEL = 5.0, 7.0, 0.9
+
+
+def toys(detector: Detector, background: Background, mu_b: float, mu_s: float, **point: float) -> list[Array]:
+    rng = np.random.default_rng(0)
+    return [
+        np.vstack(
+            [
+                detector.sample(rng.poisson(mu_s), seed=seed, **point),
+                background.sample(detector, rng.poisson(mu_b), seed),
+            ]
+        )
+        for seed in range(_TOYS)
+    ]
+
+
+def row(label: str, shares: Array) -> str:
+    return f"| {label} | {' | '.join(f'{share:.2f}' for share in shares)} |"
+
+
+def limits(name: str, place: int, lifetime: float) -> str:
+    """`place` is a point of the search grid."""
+    detector, points, found = ph.load_simulator(name), np.array([place]), []
+    hunter, flat = make_hunter(detector), Background()
+    assert isinstance(hunter.method, LikelihoodHunt)
+    fixed, smooth = hunter.method, hunter.smooth
+    point = {"mass": float(10 ** fixed.grid[place]), "ctau_over_mass": lifetime}
+    samples = [toys(detector, truth, _MU_B, _MU_S, **point) for truth in (flat, Background(-1))]
+    for events, falling in zip(*samples, strict=True):
+        count = max(len(events) - fixed.examine(events, flat, Rate()).details["signal_probability"].sum(), 0.5)
+        cases = [(fixed, events, rate) for rate in (Rate(_MU_B), Rate(count), Rate())] + [(smooth, falling, Rate())]
+        each = [
+            MassScan(method, own, flat, rate, count, points, 0, level=_LEVEL).limit(0) for method, own, rate in cases
+        ]
+        found.append([*(limit.observed for limit, _ in each), each[-1][1]])
+    return row(f"`{name}`, {point['mass']:.2g} GeV, {lifetime:g}", np.mean(np.array(found) >= _MU_S, axis=0))
+
+
+def regions(name: str, long_lived: bool) -> str:
+    detector, found = ph.load_simulator(name), []
+    exposure, hunter = Exposure(detector, 6e20), make_hunter(detector, mu_b=2.0)
+    couplings, _, expected = exposure.along_couplings(np.ones(1))
+    coupling = band(couplings, expected[0], 12.0)[not long_lived]
+    method, given = hunter.method, (hunter.background, hunter.rate)
+    assert coupling and exposure.model and isinstance(method, LikelihoodHunt)
+    lifetime = float(exposure.model.second(np.ones(1), np.array(coupling))[0])
+    for events in toys(detector, Background(), 2.0, 12.0, mass=1.0, ctau_over_mass=lifetime):
+        estimate = estimate_mass(method, events, method.examine(events, *given), *given)
+        fit = fit_coupling(method.levelled(), events, *given, estimate, exposure, 0.0)
+        drop = np.interp(1.0, fit.masses, [np.interp(coupling, fit.couplings, row) for row in fit.drop], 1e3, 1e3)
+        found.append([drop <= chdtri(2, 0.32), drop <= chdtri(2, 0.05), fit.summary()["agrees"]])
+    return row(f"`{name}`, cτ/m = {lifetime:.2g}", np.mean(found, axis=0))
+
+
+if __name__ == "__main__":
+    print("| Signal | Known rate | Fitted count as if known | Fitted rate | Smooth | Any background |")
+    for case in (("poor", 242, 0.05), ("poor", 388, 500.0), ("isotropic", 120, 0.05), ("isotropic", 120, 500.0)):
+        print(limits(*case), flush=True)
+    print("| Signal | In the 68% region | In the 95% region | Yield and lifetime agree |")
+    for lives_long in (True, False):
+        print(regions("poor", lives_long), flush=True)

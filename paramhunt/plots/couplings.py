@@ -1,0 +1,166 @@
+"""Figures in mass and coupling, and the limit on the branching ratio."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.special import chdtri
+
+from paramhunt.analysis.fields import Exclusion
+from paramhunt.analysis.preferred import CouplingFit
+from paramhunt.plots.style import (
+    BLUE,
+    GREY,
+    METHOD_COLOURS,
+    RED,
+    SKY,
+    Rows,
+    column,
+    groups,
+    panels,
+    parameter_axis,
+)
+from paramhunt.quantities import Array, Parameter
+
+Edges = Sequence[float | None]
+
+
+def _outlines(masses: Sequence[float], low: Edges, high: Edges) -> Iterator[tuple[Array, Array]]:
+    """A band's lower edge and back along its upper one, for each run of masses. It is open at the ends of the scan."""
+    x, lower, upper = (np.array(values, dtype=float) for values in (masses, low, high))
+    inside = np.flatnonzero(np.isfinite(lower))
+    for run in np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1) if len(inside) else ():
+        gap = [np.nan] if run[-1] == len(x) - 1 else []
+        closing = [] if run[0] == 0 else [run[0]]
+        yield (
+            np.concatenate([x[run], gap, x[run[::-1]], x[closing]]),
+            np.concatenate([lower[run], gap, upper[run[::-1]], lower[closing]]),
+        )
+
+
+def _outline(ax: Axes, masses: Sequence[float], low: Edges, high: Edges, label: str, **style: Any) -> None:
+    ax.plot([], [], label=label, **style)
+    for x, y in _outlines(masses, low, high):
+        ax.plot(x, y, **style)
+
+
+def _plane(ax: Axes, parameter: Parameter, coupling_label: str) -> None:
+    ax.set(yscale="log", ylabel=coupling_label)
+    ax.spines[["top", "right"]].set_visible(True)
+    parameter_axis(ax, parameter)
+
+
+def _conditions(exclusion: Exclusion) -> str:
+    text = f"{exclusion['level']:.0%} CL, {exclusion['protons']:.3g} protons"
+    return f"{text}, signal ±{exclusion['signal_error']:.0%}" if exclusion["signal_error"] else text
+
+
+def exclusion_figure(
+    exclusion: Exclusion, parameter: Parameter, coupling: Parameter, model: str, fit: CouplingFit | None
+) -> Figure:
+    figure, (ax,) = panels(1, size=(6.4, 5.4))
+    mass, expected = exclusion["mass"], exclusion["expected"]
+    low, high = (np.array(edges, dtype=float) for edges in (exclusion["coupling_low"], exclusion["coupling_high"]))
+    ax.fill_between(mass, low, high, color=SKY, alpha=0.25, linewidth=0)
+    for deviations, colour in ((2, "#FFCC00"), (1, "#00CC00")):
+        weak, strong = expected[f"+{deviations}"], expected[f"-{deviations}"]
+        label: str | None = f"expected ±{deviations}σ"
+        for pair in ((weak["coupling_low"], strong["coupling_low"]), (weak["coupling_high"], strong["coupling_high"])):
+            ax.fill_between(mass, *np.array(pair, dtype=float), color=colour, linewidth=0, label=label)
+            label = None
+    median, safe = expected["+0"], exclusion["any_background"]
+    _outline(
+        ax, mass, median["coupling_low"], median["coupling_high"], "expected", color="k", linestyle="--", linewidth=1
+    )
+    _outline(ax, mass, exclusion["coupling_low"], exclusion["coupling_high"], "observed", color="k", linewidth=1.4)
+    _outline(
+        ax, mass, safe["coupling_low"], safe["coupling_high"], "observed, any background", color=BLUE, linestyle=":"
+    )
+    if fit:
+        ax.contourf(fit.masses, fit.couplings, fit.drop.T, [-1, chdtri(2, 0.05)], colors=[RED])
+        ax.fill_between([], [], color=RED, label="preferred, 95%")
+    _plane(ax, parameter, coupling.label)
+    if np.isfinite(low).any():
+        ax.set_ylim(np.nanmin(low) / 5, np.nanmax(high) * 3)
+    else:
+        ax.text(0.5, 0.5, "No coupling is excluded", ha="center", transform=ax.transAxes)
+    ax.set_title(f"{model}\n{_conditions(exclusion)}", fontsize=11)
+    ax.legend(frameon=False, fontsize=9, loc="upper right")
+    figure.supxlabel(
+        textwrap.fill(f"Black, green and yellow assume this background: {exclusion['background']}.", 100), fontsize=8
+    )
+    return figure
+
+
+def preferred_figure(fit: CouplingFit, parameter: Parameter, coupling: Parameter, model: str) -> Figure:
+    figure, (ax,) = panels(1, size=(5.6, 4.6))
+    levels, summary = [-1, chdtri(2, 0.32), chdtri(2, 0.05)], fit.summary()
+    ax.contourf(fit.masses, fit.couplings, fit.drop.T, levels, colors=[BLUE, SKY])
+    ax.plot(summary["mass"], summary["coupling"], "k+")
+    ax.set(yscale="log", ylabel=coupling.label)
+    region = summary["region_95"]
+    low, high = parameter.to_axis([min(region["mass"]), max(region["mass"])])
+    margin = (high - low) / 2 + 1e-4 * parameter.span
+    parameter_axis(ax, parameter, np.clip([low - margin, high + margin], *parameter.bounds).tolist())
+    ax.set_ylim(min(region["coupling_low"]) / 1.5, max(region["coupling_high"]) * 1.5)
+    ax.set_title(f"{model}\nYield and lifetime agree with p = {summary['agreement_p_value']:.2g}", fontsize=11)
+    handles = [Line2D([], [], color=colour, linewidth=8, label=name) for colour, name in ((BLUE, "68%"), (SKY, "95%"))]
+    ax.legend(handles=handles, frameon=False, fontsize=9)
+    return figure
+
+
+def branching_figure(exclusion: Exclusion, parameters: Sequence[Parameter]) -> Figure:
+    limit, mass = exclusion["branching_limit"], exclusion["mass"]
+    figure, (ax,) = panels(1, size=(6.4, 5))
+    observed = np.array(limit["observed"], dtype=float)
+    if limit["second"] is None:
+        for values, label, style in (
+            (observed, "observed", "k-"),
+            (limit["expected"], "expected", "k--"),
+            (limit["any_background"], "observed, any background", "b:"),
+        ):
+            ax.plot(mass, np.array(values, dtype=float)[:, 0], style, label=label)
+        _plane(ax, parameters[0], limit["quantity"])
+        ax.legend(frameon=False, fontsize=9)
+    else:
+        lowest = np.floor(np.log10(np.nanmin(observed))) if np.isfinite(observed).any() else 0
+        steps = 10 ** (lowest + np.arange(0, 4.1, 0.5))
+        filled = ax.contourf(mass, limit["second"], observed.T, steps, norm=LogNorm(), cmap="viridis", extend="max")
+        figure.colorbar(filled, ax=ax, label=f"observed limit on {limit['quantity']}", ticks=steps[::2])
+        _plane(ax, parameters[0], parameters[1].label)
+        ax.set_yscale("log" if parameters[1].log else "linear")
+    ax.set_title(_conditions(exclusion), fontsize=11)
+    figure.supxlabel(textwrap.fill(f"The limit assumes this background: {exclusion['background']}.", 100), fontsize=8)
+    return figure
+
+
+def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Parameter, model: str) -> Figure:
+    """Above, the contours. Below, each method's lower edge over that of the best."""
+    rows, first = tables["reach"], tables["reach"][0]
+    title = (
+        f"{model}: {first['protons']:.3g} protons, {first['mu_b']:g} expected background events of the assumed shape"
+    )
+    figure, axes = panels(6, 3, (4.3, 3.3), title)
+    for top, bottom, (contour, own) in zip(axes[:3], axes[3:], groups(rows, "contour"), strict=True):
+        best = np.fmin.reduce([column(line, "coupling_low") for _, line in groups(own, "method")])
+        for method, line in groups(own, "method"):
+            mass, low, high = (column(line, key).tolist() for key in ("mass", "coupling_low", "coupling_high"))
+            _outline(top, mass, low, high, method, color=METHOD_COLOURS[method], linewidth=1.2)
+            bottom.plot(mass, low / best, color=METHOD_COLOURS[method])
+        for (name, line), style in zip(
+            groups(tables.get("reach_overlays", []), "name"), ("--", ":", "-.") * 10, strict=False
+        ):
+            top.plot(column(line, "mass"), column(line, "coupling"), style, color=GREY, label=name.replace("$", ""))
+        _plane(top, parameter, coupling.label)
+        top.set_title(
+            f"Expected exclusion, {first['level']:.0%} CL" if contour == "exclusion" else f"Discovery at {contour}"
+        )
+        parameter_axis(bottom, parameter)
+        bottom.set(ylabel="lower edge over the best")
+    axes[0].legend(frameon=False, fontsize=8, loc="lower left")
+    return figure
