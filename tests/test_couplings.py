@@ -218,8 +218,10 @@ def test_the_reach_study(cli, poor):
     folder = cli("evaluate", *arguments, "hepdata=true", *QUICK, "toys.count=2000", "toys.background=20000").folder
     rows = {(r["method"], r["contour"]): r for r in read_rows(folder / "reach.csv") if r["mass"] == "0.1"}
     # Without background: 2.3 events exclude, and the medians of one event and of three are 0.693 and 2.67.
-    for method in ("bump", "likelihood"):
-        assert float(rows[method, "exclusion"]["events_low"]) == pytest.approx(2.303, rel=0.04)
-        assert float(rows[method, "3 sigma"]["events_low"]) == pytest.approx(0.693, rel=0.04)
+    # The bump hunt misses the signal events whose m_gg lies outside its range.
+    m_gg = poor.offers.observable(poor.sample(5000, mass=0.1, ctau_over_mass=1.0))
+    for method, efficiency in (("bump", np.mean((m_gg > -1.5) & (m_gg < 0.8))), ("likelihood", 1.0)):
+        assert float(rows[method, "exclusion"]["events_low"]) == pytest.approx(2.303 / efficiency, rel=0.04)
+        assert float(rows[method, "3 sigma"]["events_low"]) == pytest.approx(0.693 / efficiency, rel=0.04)
         assert 1.6 < float(rows[method, "5 sigma"]["events_low"]) < 2.8
     assert (folder / "reach_poor.pdf").exists() and (folder / "submission.tar.gz").exists()
