@@ -64,6 +64,7 @@ def regions(name: str, long_lived: bool) -> str:
     lifetime = float(exposure.model.second(np.ones(1), np.array(coupling))[0])
     for events in toys(detector, Background(), 2.0, 12.0, mass=1.0, ctau_over_mass=lifetime):
         estimate = estimate_mass(method, events, method.examine(events, *given), *given)
+        assert estimate
         fit = fit_coupling(method.levelled(), events, *given, estimate, exposure, 0.0)
         drop = np.interp(1.0, fit.masses, [np.interp(coupling, fit.couplings, row) for row in fit.drop], 1e3, 1e3)
         found.append([drop <= chdtri(2, 0.32), drop <= chdtri(2, 0.05), fit.summary()["agrees"]])

@@ -142,7 +142,7 @@ def test_a_background_table_equals_its_power_law(poor, sample):
 def test_strange_and_repeated_events_are_named(poor, sample):
     events = np.vstack([sample, sample[1, [1, 0, 4, 5, 2, 3, 7, 6, 9, 8]]])
     events[2, 0], events[3, 2], events[4, 8:] = 1500, 2.6, events[4, 8:] + 2
-    result = ph.analyse(events, method="bump", **FEW)
+    result = ph.analyse(events, method="bump", posterior="sharp", **FEW)
     assert (result.unusual, result.duplicates) == ([3, 4, 5], [[2, 7]])
     assert "Events 2, 7 are duplicates" in summarise(result) and "trained on: 3, 4, 5" in summarise(result)
     assert len(unusual_events(poor, poor.sample(20_000, seed=9))) <= 10

@@ -74,7 +74,7 @@ def test_help_gives_examples_without_importing_torch(arguments):
         ("hunt events=events.csv method=ep", "likelihood, epo, eco, bump"),
         ("hunt events=events.csv detector.resolution.angel=1", "Did you mean detector.resolution.angle?"),
         ("hunt events=events.csv model=nowhere.safetensors", "no model file"),
-        ("hunt events=events.csv model=latest", "paramhunt train experiment=sharp"),
+        ("hunt events=events.csv model=latest", "paramhunt train detector=poor experiment=sharp"),
         ("hunt events=events.csv mu_b=two", "mu_b=two"),
         ("hunt events.csv", "KEY=VALUE"),
         ("hunt events=events.csv detector=table", "detector.file=VALUE"),
@@ -155,7 +155,7 @@ def test_a_tilde_and_a_trailing_backslash_work_in_every_path(cli, monkeypatch, t
     shutil.copytree(ROOT / "examples", home)
     (home / "shape.csv").write_text("mass,dn_dlogm\n0.1,1\n5,1\n")
     cli("simulate", "n_events=3", "out=~/control.csv", "hydra.run.dir=~/run", "--config-dir", "~/conf")
-    cli("train", *QUICK, "store=~/store", "out=~/model.safetensors", "hydra.run.dir=runs\\")
+    cli("train", "experiment=sharp", *QUICK, "store=~/store", "out=~/model.safetensors", "hydra.run.dir=runs\\")
     paths = ("events=~/candidates.csv", "background.table=~/shape.csv", "background.events=~/control.csv")
     cli("hunt", *paths, "model=~/model.safetensors", "store=C:\\store\\", *FEW)
     assert all(
@@ -163,7 +163,7 @@ def test_a_tilde_and_a_trailing_backslash_work_in_every_path(cli, monkeypatch, t
     )
     ph.write_events("~/copy.csv", ph.read_events("~/candidates.csv"))
     ph.analyse("~/copy.csv", model="latest", store="~/store", cache="~/cache", background_table="~/shape.csv", toys=100)
-    assert ph.load_model("~/model.safetensors").kind == "nre" and ph.load_simulator("ionisation", config_dir="~/conf")
+    assert ph.load_model("~/model.safetensors").kind == "sharp" and ph.load_simulator("ionisation", config_dir="~/conf")
     assert (home / "cache").is_dir() and not list(Path().glob("~*"))
 
 

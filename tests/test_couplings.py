@@ -225,3 +225,12 @@ def test_the_reach_study(cli, poor):
         assert float(rows[method, "3 sigma"]["events_low"]) == pytest.approx(0.693 / efficiency, rel=0.04)
         assert 1.6 < float(rows[method, "5 sigma"]["events_low"]) < 2.8
     assert (folder / "reach_poor.pdf").exists() and (folder / "submission.tar.gz").exists()
+
+
+def test_the_preferred_mass_is_unbiased_below_the_shortest_lifetime_of_the_prior(poor):
+    couplings, _, expected = Exposure(poor, 6e20).along_couplings(np.ones(1))
+    lifetime = float(poor.offers.coupling_model.second(1.0, band(couplings, expected[0], 70.0)[1]))
+    events = poor.sample(70, mass=1.0, ctau_over_mass=lifetime, seed=1)
+    result = ph.analyse(events, poor, protons=6e20, mu_b=0.5, background_index=0, **FEW)
+    assert lifetime < 0.05 and result.preferred["mass"] == pytest.approx(1, abs=0.016)
+    assert result.preferred["mass"] > result.mass["median"] + 0.01

@@ -43,7 +43,9 @@ def test_the_mass_of_a_hundred_events_covers(name, mass, lifetime):
 
 def test_the_papers_methods_warn_where_they_do_not_cover(poor):
     def warns(n, mass, method):
-        result = ph.analyse(poor.sample(n, mass=mass, ctau_over_mass=1.0, seed=1), poor, method, **FEW)
+        result = ph.analyse(
+            poor.sample(n, mass=mass, ctau_over_mass=1.0, seed=1), poor, method, posterior="sharp", **FEW
+        )
         return any("known not to cover" in warning for warning in result.warnings)
 
     assert warns(12, 1.0, "bump") and warns(5, 4.45, "bump")

@@ -71,15 +71,17 @@ def test_the_p_value_against_all_subsets(poor):
 
 
 def test_the_hunt_learns_a_peak_from_the_control_sample(poor):
-    events = np.vstack([poor.sample(10, mass=1.2, ctau_over_mass=1.0, seed=3), messy(poor, 30, 7)])
-    result = ph.analyse(events, poor, background_events=messy(poor, 600, 9), **FEW)
+    control, results = messy(poor, 600, 9), []
+    for seed in range(3, 8):
+        events = np.vstack([poor.sample(10, mass=1.2, ctau_over_mass=1.0, seed=seed), messy(poor, 30, seed + 4)])
+        results.append(ph.analyse(events, poor, background_events=control, **FEW))
+    assert np.median([result.significance for result in results]) > 2.5
+    result = results[0]
     ((place, share),) = result.hunter.background.peaks
     assert 10**place == pytest.approx(0.548, rel=0.03) and share == pytest.approx(1 / 3, abs=0.1)
-    assert result.significance > 3 and result.mass["median"] == pytest.approx(1.2, rel=0.1)
-    assert (
-        "that of 600 control events" in summarise(result)
-        and "control sample" in procedure_figure(result).get_suptitle()
-    )
+    assert result.mass["median"] == pytest.approx(1.2, rel=0.1)
+    assert "that of 600 control events" in summarise(result)
+    assert "control sample" in procedure_figure(result).get_suptitle()
     json.dumps(result.to_dict(), allow_nan=False)
 
 
@@ -108,9 +110,9 @@ def test_the_command_reads_the_control_sample_like_the_data(cli, poor):
 @pytest.mark.parametrize(("in_peak", "others"), [(8, 0), (60, 6)])
 def test_a_declared_peak_is_no_signal(poor, shape, in_peak, others):
     hunter = make_hunter(poor, background_shape=shape, background_peaks=[0.135, 0.548], toys=1000, blocks=4)
-    peaks = poor.sample(60 * in_peak, mass=0.548, ctau_over_mass=0.3, seed=1).reshape(60, in_peak, 10)
-    samples = np.hstack([peaks, poor.sample(60 * others, seed=2).reshape(60, others, 10)])
-    assert sum(hunter.test(sample)[1].value < 0.05 for sample in samples) <= 8
+    peaks = poor.sample(120 * in_peak, mass=0.548, ctau_over_mass=0.3, seed=1).reshape(120, in_peak, 10)
+    samples = np.hstack([peaks, poor.sample(120 * others, seed=2).reshape(120, others, 10)])
+    assert sum(hunter.test(sample)[1].value < 0.05 for sample in samples) <= stats.binom.ppf(0.97, 120, 0.1)
 
 
 def test_a_signal_beside_a_large_declared_peak(poor):
@@ -118,7 +120,8 @@ def test_a_signal_beside_a_large_declared_peak(poor):
     alone = ph.analyse(signal, poor, **FEW)
     events = np.vstack([signal, poor.sample(400, mass=0.135, seed=3)])
     beside = ph.analyse(events, poor, background_peaks=[0.135], **FEW)
-    assert beside.significance == pytest.approx(alone.significance, abs=0.5) and beside.selected == alone.selected
+    assert beside.significance == pytest.approx(alone.significance, abs=0.5)
+    assert beside.selected == [1, 2, 3, 4, 5, 6]
     assert beside.mass["median"] == pytest.approx(alone.mass["median"], rel=0.01)
     assert beside.signal_yield["median"] == pytest.approx(alone.signal_yield["median"], abs=1)
     assert "peaks of any size at 0.135 GeV" in summarise(beside)

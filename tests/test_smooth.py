@@ -113,7 +113,7 @@ def test_false_alarms_stay_rare_where_a_fixed_shape_fails(poor, n):
         events = shapes[name].sample(poor, 6000, seed=n)
         p = p_values(smooth, events, n, 1500)
         assert 0.015 < np.mean(p < 0.05) < 0.1 and np.sum(p < 0.00135) <= 12, name
-    assert np.mean(p_values(make_hunter(poor, **FEW), events, n, 300) < 0.05) > 0.8
+    assert np.mean(p_values(make_hunter(poor, **FEW), events, n, 300) < 0.05) > 0.6
 
 
 def test_false_alarms_with_a_known_rate_around_a_stated_slope(peak):

@@ -57,7 +57,7 @@ class MassScan:
         veto: Veto | None = None,
     ) -> None:
         if rate.mu_b is None and not isinstance(method, FittedHunt):
-            # A count that takes in part of the signal, and is then used as if known, would give too low a limit.
+            # A count that takes in part of the signal, and is then used as if known, can give too low a limit.
             method = FittedHunt(method.posterior, background, None)
         self.method, self.rate, self.points, self.seed = method, rate, points, seed
         self.level, self.signal_error, self.control, self.veto = level, signal_error, control, veto

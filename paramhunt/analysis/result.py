@@ -95,9 +95,8 @@ class Result:
     @cached_property
     def vetoed(self) -> list[int]:
         """They leave the smooth test only."""
-        return list(
-            np.setdiff1d(self.in_range, np.flatnonzero(self.given.robust.takes(self.input_events)) + 1).tolist()
-        )
+        passed = np.flatnonzero(self.given.robust.takes(self.input_events)) + 1
+        return list(np.setdiff1d(self.in_range, passed).tolist())
 
     @property
     def is_mostly_vetoed(self) -> bool:
@@ -198,10 +197,9 @@ class Result:
             return None
         if not isinstance(h.method, LikelihoodHunt):
             return self.robust_result.coupling_fit
-        leading = (
-            self.robust["significance"] if self.rests_on_robust and self.significance >= HINT else self.significance
-        )
-        if leading < HINT or self.mass_estimate is None:
+        if self.significance < HINT or self.mass_estimate is None:
+            return None
+        if self.rests_on_robust and self.robust["significance"] < HINT:
             return None
         method = h.method.levelled(h.cache)
         return fit_coupling(method, self.events, h.background, h.rate, self.mass_estimate, h.exposure, h.signal_error)

@@ -66,21 +66,8 @@ class HuntSettings:
     @classmethod
     def from_config(cls, config: Mapping[str, Any], **others: Any) -> "HuntSettings":
         """From the resolved config of `hunt`. `others` replace its values, unless they are None."""
-        options = {
-            key: config[key]
-            for key in (
-                "method",
-                "mu_b",
-                "mu_b_error",
-                "posterior",
-                "threshold",
-                "n_bins",
-                "seed",
-                "level",
-                "signal_error",
-                "protons",
-            )
-        }
+        options = {key: config[key] for key in ("method", "posterior", "threshold", "n_bins", "seed")}
+        options |= {key: config[key] for key in ("mu_b", "mu_b_error", "level", "signal_error", "protons")}
         background = config["background"]
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}
         options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table", "peaks")}

@@ -37,13 +37,9 @@ class LevelledModel(PosteriorModel):
         return super()._on_grid(events, grid, *blur) - own.astype(np.float32)
 
     def log_conditional(self, events: ArrayLike, grid: Array) -> Array:
-        values, knots = (
-            super().log_conditional(events, grid),
-            self.detector.parameter.grid(self.search_points)[_knots(self)],
-        )
-        return values - np.column_stack([np.interp(grid, knots, bins) for bins in self.second_excess.T]).astype(
-            np.float32
-        )
+        knots = self.detector.parameter.grid(self.search_points)[_knots(self)]
+        excess = np.column_stack([np.interp(grid, knots, bins) for bins in self.second_excess.T])
+        return super().log_conditional(events, grid) - excess.astype(np.float32)
 
     def log_posterior(self, events: ArrayLike) -> Array:
         return normalise(self._on_grid(events, self.grid), self.grid)

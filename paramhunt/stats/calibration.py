@@ -70,7 +70,7 @@ class Null:
         beyond, total = (part.reshape(-1, self.shapes, part.shape[1]).sum(axis=0) for part in (beyond, total))
         shares = np.sort(beyond / total, axis=0)
         worst = shares[-math.ceil(_WORST_SHARE * self.shapes) :].mean(axis=0)
-        return np.asarray(np.maximum(shares.mean(axis=0), worst / _TOLERATED))
+        return np.asarray(np.maximum(shares.mean(axis=0), worst / _TOLERATED).clip(max=1))  # rounding can pass 1
 
     def p_value(self, statistic: float) -> PValue:
         start, toys = int(self.scale.index(statistic)), self.toys

@@ -31,9 +31,8 @@ def _profile(ratios: Array, columns: Array, events: Array, mu_b: float, b_shape:
             scale = (signal + s_shape) / (events[cell] + s_shape)
             if abs(background - before[0]) + abs(scale - before[1]) * events[cell] < 1e-3:
                 break
-        value = b_shape * (math.log(background / mu_b) - background / mu_b + 1) + s_shape * (
-            math.log(scale) - scale + 1
-        )
+        value = b_shape * (math.log(background / mu_b) - background / mu_b + 1)
+        value += s_shape * (math.log(scale) - scale + 1)
         for ratio in own:
             value += math.log(background + scale * events[cell] * ratio)
         out[cell] = value - background - scale * events[cell]

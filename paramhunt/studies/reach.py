@@ -42,9 +42,8 @@ def _null_tail(bench: Bench, method: Method, mu_b: float) -> Array:
     pool = method.prepare(events, bench.background)
     for n, probability in enumerate(counts):
         toys = draw_toys([(np.full(each, n), range(len(events)))], derive(bench.seed, "reach null", n))
-        tail += (
-            probability * method.scale.tally(method.statistic(pool, toys, Rate(mu_b)))[0, ::-1].cumsum()[::-1] / each
-        )
+        tally = method.scale.tally(method.statistic(pool, toys, Rate(mu_b)))[0]
+        tail += probability * tally[::-1].cumsum()[::-1] / each
     return tail
 
 

@@ -37,18 +37,17 @@ def _selected(events: Events, cuts: Cuts | None, source: str) -> Events:
         return events
     (geometry, selection), values = cuts, np.asarray(events)
     with np.errstate(all="ignore"):
-        on_calorimeter = (np.abs(values[:, HIT_X]) <= geometry.calorimeter_width / 2 + _ROUNDING) & (
-            np.abs(values[:, HIT_Y]) <= geometry.calorimeter_height / 2 + _ROUNDING
+        within_x = np.abs(values[:, HIT_X]) <= geometry.calorimeter_width / 2 + _ROUNDING
+        within_y = np.abs(values[:, HIT_Y]) <= geometry.calorimeter_height / 2 + _ROUNDING
+        too_close = (
+            np.hypot(values[:, X1] - values[:, X2], values[:, Y1] - values[:, Y2])
+            < selection.min_separation - _ROUNDING
         )
-        distance = np.hypot(values[:, X1] - values[:, X2], values[:, Y1] - values[:, Y2])
+    hard = values[:, ENERGY] >= selection.min_energy - _ROUNDING
     passes = {
-        "a photon misses the calorimeter": on_calorimeter.all(axis=1),
-        f"a photon has less than {selection.min_energy:g} GeV": (
-            values[:, ENERGY] >= selection.min_energy - _ROUNDING
-        ).all(axis=1),
-        f"the hits are less than {selection.min_separation:g} m apart": ~(
-            distance < selection.min_separation - _ROUNDING
-        ),
+        "a photon misses the calorimeter": (within_x & within_y).all(axis=1),
+        f"a photon has less than {selection.min_energy:g} GeV": hard.all(axis=1),
+        f"the hits are less than {selection.min_separation:g} m apart": ~too_close,
     }
     kept = np.all(list(passes.values()), axis=0)
     reasons = "; ".join(f"in {(~passed).sum()} {reason}" for reason, passed in passes.items() if not passed.all())
@@ -58,11 +57,8 @@ def _selected(events: Events, cuts: Cuts | None, source: str) -> Events:
 
 
 def _wide_events(table: Table, reading: Reading) -> Events:
-    ids, weights, per_row = (
-        event_ids(table, reading),
-        table_weights(table, reading.columns.get("weight")),
-        events_per_row(table),
-    )
+    ids, per_row = event_ids(table, reading), events_per_row(table)
+    weights = table_weights(table, reading.columns.get("weight"))
     with offering("units"):
         values = read_wide(table, reading.units)
     if ids:
