@@ -74,7 +74,8 @@ class PosteriorModel(Model):
         inputs, points = self.inputs(events), torch.tensor(grid, dtype=torch.float32)
         out = np.empty((len(inputs), len(grid)), dtype=np.float32)
         for start in range(0, len(inputs), _EVENTS):
-            out[start : start + _EVENTS] = self.network.on_grid(inputs[start : start + _EVENTS], points, *blur)
+            rows = slice(start, start + _EVENTS)
+            out[rows] = self.network.on_grid(inputs[rows], points, *blur).numpy()
         return out
 
     def log_posterior(self, events: ArrayLike) -> Array:
@@ -111,7 +112,7 @@ class PosteriorModel(Model):
         for start in range(0, len(rows), _PAIRS):
             piece = slice(start, start + _PAIRS)
             own, points = torch.tensor(rows[piece]), torch.tensor(axis[piece], dtype=torch.float32)
-            out[piece] = self.network.log_nuisance(inputs[own], hidden[own], points)
+            out[piece] = self.network.log_nuisance(inputs[own], hidden[own], points).numpy()
         return out + np.float32(np.log(NUISANCE_BINS))
 
     def log_conditional(self, events: ArrayLike, grid: Array) -> Array:
