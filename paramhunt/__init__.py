@@ -4,8 +4,8 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
-from paramhunt.forks import watch_forks
 from paramhunt.moved import OldPaths
+from paramhunt.threads import watch_forks
 
 __version__ = "0.1.0"
 sys.meta_path.append(OldPaths())

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
-
-from paramhunt.forks import start_pool
+from numba.extending import register_jitable
 
 _HERE = Path(__file__).parent
+_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 
 @functools.cache
@@ -29,7 +29,7 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
-        compiled: Any = numba.njit(error_model="numpy", **options)(function)
+        compiled: Any = numba.njit(**_OPTIONS | options)(function)
         config: Any = numba.config
         chosen, stamp = config.CACHE_DIR, _stamp(Path(function.__code__.co_filename).parent)
         config.CACHE_DIR = str(Path(chosen or _HERE / "__pycache__") / f"numba-{stamp}")
@@ -39,12 +39,12 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             pass
         finally:
             config.CACHE_DIR = chosen
+        return compiled
 
-        @functools.wraps(function)
-        def parallel(*arguments: Any) -> Any:
-            start_pool()
-            return compiled(*arguments)
+    return decorate
 
-        return parallel if options.get("parallel") else compiled
 
+def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """For a function that only kernels call. It is compiled as a part of them, which is quicker than on its own."""
+    decorate: Callable[[Callable[..., Any]], Any] = register_jitable(**_OPTIONS | options)
     return decorate

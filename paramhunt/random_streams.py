@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from paramhunt.jit import jit
+from paramhunt.jit import helper, jit
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -24,7 +24,7 @@ def derive(*labels: int | float | str) -> int:
     return int.from_bytes(digest, "little") >> 1
 
 
-@jit()
+@helper()
 def _mix(z: np.uint64) -> np.uint64:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -45,7 +45,7 @@ def uniforms(state: np.uint64) -> tuple[np.uint64, float, float]:
     return state, float((high + 0.5) * 2.0**-32), float((low + 0.5) * 2.0**-32)
 
 
-@jit()
+@helper()
 def _circle(u: float) -> tuple[float, float]:
     """Cosine and sine of 2π (u − ½), to 1e-8, without a branch or a library call."""
     a = (u - 0.5) * (math.pi / 2)

@@ -22,6 +22,8 @@ from paramhunt.stats.calibration import Null
 from paramhunt.stats.toys import Rate
 
 _CELLS = 500_000  # toys × events at a time
+_USES = 7  # of each event of a pool, on average
+_FEWEST_CHOICES = 64  # for each event of a toy
 _REMEMBERED = 384  # MB
 _nulls: OrderedDict[str, Null] = OrderedDict()
 
@@ -47,10 +49,17 @@ class NullToys:
         settings = (astuple(self.background), astuple(self.rate), n, self.per_block, self.seed, self.vetoes)
         return digest(detector.fingerprint, self.method.key, settings)
 
+    def _pool_size(self, largest: int) -> int:
+        """A pool's events cost more than the toys, so a few toys of one shape get a small pool."""
+        usual = self.method.pool_size(largest)
+        if not self.method.weighted or self.true_shapes:
+            return usual
+        return min(usual, largest * max(self.per_block // _USES, _FEWEST_CHOICES))
+
     def _run(self, block: int) -> Array:
         method, largest, seed = self.method, len(self.rate.counts(self.n)), derive(self.seed, "null", block)
         background = self.true_shapes[block % len(self.true_shapes)] if self.true_shapes else self.background
-        events = background.sample(method.posterior.detector, method.pool_size(largest), seed)
+        events = background.sample(method.posterior.detector, self._pool_size(largest), seed)
         if self.vetoes:
             events = events[~veto_of(method.posterior.detector).rejects(events)]
         pool, tally = method.prepare(events, background), np.zeros((2, method.scale.bins))

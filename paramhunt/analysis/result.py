@@ -1,6 +1,7 @@
 """What a hunt found. The attributes are the fields of result.json; the slower ones are computed on first use."""
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +22,8 @@ from paramhunt.analysis.method import Finding
 from paramhunt.analysis.preferred import CouplingFit, fit_coupling
 from paramhunt.analysis.veto import veto_of
 from paramhunt.errors import InputError
-from paramhunt.physics.detector import Detector
+from paramhunt.io.cache import cached_json
+from paramhunt.physics.detector import Detector, array_digest, digest
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import PValue, one_sided_z
 from paramhunt.stats.intervals import Interval, central_levels, summary
@@ -153,26 +155,29 @@ class Result:
         return {p.name: summary(p.from_axis(axis)) for p, axis in zip(self.experiment.parameters, axes, strict=False)}
 
     @cached_property
-    def _scan(self) -> MassScan | None:
+    def _limit_options(self) -> dict[str, Any]:
         h = self.hunter
-        if not isinstance(h.method, LikelihoodHunt):
-            return None
+        control = None if h.control is None else len(h.control)
+        return {"seed": h.seed, "level": h.level, "signal_error": h.signal_error, "control": control}
+
+    @cached_property
+    def _scan(self) -> MassScan:
+        h, probability = self.hunter, self.finding.details["signal_probability"]
+        assert isinstance(h.method, LikelihoodHunt)
+        veto = veto_of(self.experiment) if h.is_smooth else None
         return MassScan.around_signals(
-            h.method,
-            self.events,
-            self.finding.details["signal_probability"],
-            h.background,
-            h.rate,
-            h.seed,
-            level=h.level,
-            signal_error=h.signal_error,
-            control=None if h.control is None else len(h.control),
-            veto=veto_of(self.experiment) if h.is_smooth else None,
+            h.method, self.events, probability, h.background, h.rate, veto=veto, **self._limit_options
         )
 
     @cached_property
     def upper_limit(self) -> UpperLimit | None:
-        return self._scan.table() if self._scan else None
+        h = self.hunter
+        if not isinstance(h.method, LikelihoodHunt):
+            return None
+        assumed = h.method.key, astuple(h.background), astuple(h.rate), self._limit_options
+        key = digest(self.experiment.fingerprint, array_digest(self.events), assumed)
+        limit: UpperLimit = cached_json(h.cache, f"limit-{key}", lambda: self._scan.table())
+        return limit
 
     @property
     def limits_assume(self) -> str:
@@ -186,7 +191,7 @@ class Result:
         """A counting method has no limit of its own, and gives that of the smooth hunt."""
         if self.given.exposure is None:
             return None
-        if self._scan is None:
+        if not isinstance(self.hunter.method, LikelihoodHunt):
             return self.robust_result.exclusion
         return exclude(self._scan, self.given.exposure, self.limits_assume)
 

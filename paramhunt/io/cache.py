@@ -1,12 +1,14 @@
 """Results kept on disk under a hash of all that they depend on. A cache may be deleted at any time."""
 
 import hashlib
+import json
 import logging
 import zipfile
 import zlib
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +46,12 @@ def cached(folder: Path | None, key: str, compute: Callable[[], Array]) -> Array
     except InputError:
         _warn_once(folder)
     return value
+
+
+def cached_json(folder: Path | None, key: str, compute: Callable[[], Any]) -> Any:
+    """As `cached`, for lists and dicts of plain values."""
+    encoded = cached(folder, key, lambda: np.frombuffer(json.dumps(compute()).encode(), np.uint8))
+    return json.loads(encoded.tobytes())
 
 
 @lru_cache

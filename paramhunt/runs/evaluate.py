@@ -1,6 +1,5 @@
 """The `evaluate` command."""
 
-import json
 import logging
 import time
 from collections import defaultdict
@@ -8,14 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from paramhunt import __version__
 from paramhunt.analysis.background import Background
 from paramhunt.config import load_simulator
 from paramhunt.errors import InputError, unknown
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
-from paramhunt.io.cache import cached
+from paramhunt.io.cache import cached_json
 from paramhunt.io.hepdata import Published, require_hepdata, write_submission
 from paramhunt.models.store import MissingModelError, find_model
 from paramhunt.models.trained import Model
@@ -84,17 +81,18 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
 
 def _tables(job: Job, bench: Bench, study: Any, options: dict[str, Any]) -> tuple[Tables, bool]:
     """The study's tables, and whether they were computed just now."""
-    name, started, computed = study.__name__.rpartition(".")[2], time.monotonic(), []
+    name, started = study.__name__.rpartition(".")[2], time.monotonic()
+    computed: list[Tables] = []
 
-    def compute() -> np.ndarray:
+    def compute() -> Tables:
         computed.append(study.run(bench, **options))
         bench.forget()
-        return np.frombuffer(json.dumps(computed[0]).encode(), np.uint8)
+        return computed[0]
 
     further = study.further_models(bench, **options) if hasattr(study, "further_models") else []
     digests = [model.digest for model in further]
     key = f"{name}-{digest(bench.key, bench.detector.config, options, job.config['debug_run'], digests)}"
-    tables = json.loads(cached(job.store / "cache" if job.config["reuse"] else None, key, compute).tobytes())
+    tables = cached_json(job.store / "cache" if job.config["reuse"] else None, key, compute)
     log.info(
         "%s, %s: %s",
         bench.detector.name,

@@ -12,11 +12,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
-from paramhunt.jit import jit
+from paramhunt.jit import helper, jit
 from paramhunt.quantities import Array
 from paramhunt.stats.toys import Toys
+from paramhunt.threads import in_threads
 
 _SIGNAL_COUNT = 1.0  # the signal's α
 _TOLERANCE = 1e-4  # of F
@@ -38,7 +38,7 @@ class Fit(NamedTuple):
         return np.asarray(self.yields / self.yields.sum(axis=1, keepdims=True))
 
 
-@jit(_nrt=False)
+@helper(_nrt=False)
 def _solve(matrix: Array, vector: Array, size: int) -> None:
     """Gaussian elimination on the upper triangle of a positive matrix. The solution replaces `vector`."""
     for k in range(size):
@@ -53,7 +53,7 @@ def _solve(matrix: Array, vector: Array, size: int) -> None:
         vector[k] /= matrix[k, k]
 
 
-@jit()
+@helper()
 def _totals(densities: Array, yields: Array, out: Array) -> None:
     """Σ_k v_k C_ik for each event. Here and below the events are the last axis, so that loops over them vectorise."""
     out[:] = 0
@@ -62,7 +62,7 @@ def _totals(densities: Array, yields: Array, out: Array) -> None:
             out[i] += yields[k] * densities[k, i]
 
 
-@jit(fastmath={"reassoc"})
+@helper(fastmath={"reassoc"})
 def _dot(first: Array, second: Array) -> float:
     """Most of a fit's time goes here, and a sum in a fixed order would not vectorise."""
     total = 0.0
@@ -71,12 +71,14 @@ def _dot(first: Array, second: Array) -> float:
     return total
 
 
-@jit()
+@helper()
 def _maximise(densities: Array, counts: Array, yields: Array, free: int) -> None:
     """Improve the first `free` of `yields` in place; the others stay. `densities` is (components, events)."""
     n = densities.shape[1]
-    gradient, curvature, dual = np.empty(free), np.empty((free, free)), counts[:free] / yields[:free]
+    gradient, curvature, dual = np.empty(free), np.empty((free, free)), np.empty(free)
     inverse, slopes, step = np.empty(n), np.empty((free, n)), np.empty(free)
+    for k in range(free):
+        dual[k] = counts[k] / yields[k]
     for _ in range(_MOST_STEPS):
         _totals(densities, yields, inverse)
         for i in range(n):
@@ -101,13 +103,23 @@ def _maximise(densities: Array, counts: Array, yields: Array, free: int) -> None
             return
 
 
-@jit(parallel=True)
+@jit()
 def _fit_toys(
-    components: Array, counts: Array, members: Array, sizes: Array, signal: Array, free: int, yields: Array, out: Array
+    start: int,
+    stop: int,
+    components: Array,
+    counts: Array,
+    members: Array,
+    sizes: Array,
+    signal: Array,
+    free: int,
+    yields: Array,
+    out: Array,
 ) -> None:
     """`out` gets each event's density in the fitted background shape."""
     last = components.shape[1]
-    for t in prange(len(sizes)):
+    shares = np.empty(last)
+    for t in range(start, stop):
         n = sizes[t]
         densities = np.empty((last + 1, n))
         for i in range(n):
@@ -116,7 +128,10 @@ def _fit_toys(
             densities[last, i] = signal[t, i]
         if free > 1:
             _maximise(densities, counts, yields[t], free)
-        _totals(densities, yields[t, :last] / yields[t, :last].sum(), out[t, :n])
+        total = yields[t, :last].sum()
+        for k in range(last):
+            shares[k] = yields[t, k] / total
+        _totals(densities, shares, out[t, :n])
 
 
 def fit_background(
@@ -138,7 +153,10 @@ def fit_background(
         yields[:, size] = signal_yield
     densities = np.ones(toys.members.shape)
     components, signal = np.ascontiguousarray(components, dtype=float), np.ascontiguousarray(signal, dtype=float)
-    _fit_toys(components, np.append(counts, _SIGNAL_COUNT), toys.members, toys.sizes, signal, free, yields, densities)
+    every_count = np.append(counts, _SIGNAL_COUNT)
+    in_threads(
+        _fit_toys, len(yields), components, every_count, toys.members, toys.sizes, signal, free, yields, densities
+    )
     background = yields[:, :size]
     shares = background / background.sum(axis=1, keepdims=True)
     log_prior = np.log(shares / (counts / math.fsum(counts))) @ counts

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import prange
 
 from paramhunt.errors import check_number
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
 from paramhunt.stats.toys import Toys
+from paramhunt.threads import in_threads
 
 WINDOW = 3
 
@@ -20,24 +20,25 @@ def bin_numbers(values: Array, bounds: tuple[float, float], edges: int) -> Array
     return np.where((values >= bounds[0]) & (values <= bounds[1]), numbers, -1)
 
 
-@jit(parallel=True)
-def _largest(bins: Array, members: Array, sizes: Array, windows: int, out: Array) -> None:
-    for piece in prange((len(sizes) + 255) // 256):
-        counts = np.empty(windows, np.int16)
-        for t in range(piece * 256, min(piece * 256 + 256, len(sizes))):
-            counts[:] = 0
-            for i in range(sizes[t]):
-                number = bins[members[t, i]]
-                for window in range(max(number - WINDOW + 1, 0), min(number + 1, windows)):
-                    counts[window] += 1
-            out[t] = counts.max()
+@jit()
+def _largest(start: int, stop: int, bins: Array, members: Array, sizes: Array, windows: int, out: Array) -> None:
+    counts = np.empty(windows, np.int16)
+    for t in range(start, stop):
+        counts[:] = 0
+        for i in range(sizes[t]):
+            number = bins[members[t, i]]
+            for window in range(max(number - WINDOW + 1, 0), min(number + 1, windows)):
+                counts[window] += 1
+        out[t] = counts.max()
 
 
 def bump_statistic(values: Array, toys: Toys, bounds: tuple[float, float], edges: Sequence[int]) -> Array:
     """(toys, len(edges))"""
     out = np.empty((len(edges), len(toys.sizes)), np.int16)
     for row, count in zip(out, edges, strict=True):
-        _largest(bin_numbers(values, bounds, count), toys.members, toys.sizes, count - WINDOW, row)
+        in_threads(
+            _largest, len(row), bin_numbers(values, bounds, count), toys.members, toys.sizes, count - WINDOW, row
+        )
     return out.T
 
 

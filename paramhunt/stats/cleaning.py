@@ -3,15 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 from numpy.typing import ArrayLike
 
 from paramhunt.errors import InputError, check_number
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
 from paramhunt.stats.toys import Toys
-
-_PIECE = 256
+from paramhunt.threads import in_threads
 
 
 @jit(inline="always")
@@ -36,21 +34,22 @@ def _drop_lowest(scores: Array, members: Array, n: int, sums: Array) -> tuple[in
     return worst, lowest
 
 
-@jit(parallel=True)
-def _statistics(scores: Array, members: Array, sizes: Array, thresholds: Array, out: Array) -> None:
-    for piece in prange((len(sizes) + _PIECE - 1) // _PIECE):
-        sums = np.empty(members.shape[1])
-        for t in range(piece * _PIECE, min((piece + 1) * _PIECE, len(sizes))):
-            n, settled, toy = sizes[t], 0, members[t]
-            _start(scores, toy, n, sums)
-            for left in range(n, 1, -1):
-                mean = _drop_lowest(scores, toy, n, sums)[1] / (left - 1)
-                while settled < len(thresholds) and mean > thresholds[settled]:
-                    out[t, settled] = left
-                    settled += 1
-                if settled == len(thresholds):
-                    break
-            out[t, settled:] = min(n, 1)
+@jit()
+def _statistics(
+    start: int, stop: int, scores: Array, members: Array, sizes: Array, thresholds: Array, out: Array
+) -> None:
+    sums = np.empty(members.shape[1])
+    for t in range(start, stop):
+        n, settled, toy = sizes[t], 0, members[t]
+        _start(scores, toy, n, sums)
+        for left in range(n, 1, -1):
+            mean = _drop_lowest(scores, toy, n, sums)[1] / (left - 1)
+            while settled < len(thresholds) and mean > thresholds[settled]:
+                out[t, settled] = left
+                settled += 1
+            if settled == len(thresholds):
+                break
+        out[t, settled:] = min(n, 1)
 
 
 def cleaning_statistic(scores: Array, toys: Toys, thresholds: ArrayLike) -> Array:
@@ -58,7 +57,7 @@ def cleaning_statistic(scores: Array, toys: Toys, thresholds: ArrayLike) -> Arra
     thresholds = np.atleast_1d(np.asarray(thresholds, dtype=float))
     order = np.argsort(thresholds)
     out = np.empty((len(toys.sizes), len(thresholds)), np.int16)
-    _statistics(scores, toys.members, toys.sizes, thresholds[order], out)
+    in_threads(_statistics, len(out), scores, toys.members, toys.sizes, thresholds[order], out)
     return out if (np.diff(order) == 1).all() else out[:, np.argsort(order)]
 
 

@@ -106,7 +106,12 @@ def upper_limit(
     if signal_error:  # as much more as a search without events needs
         most *= math.expm1(fewest * signal_error**2) / (fewest * signal_error**2)
     yields = np.geomspace(0.8 * fewest, most, _SCAN)
-    cls = np.array([_cls(mu_s, rate, *templates, share, observed, signal_error) for mu_s in yields])
+    scanned = []
+    for mu_s in yields:
+        scanned.append(_cls(mu_s, rate, *templates, share, observed, signal_error))
+        if (scanned[-1] < 1 - level).all():
+            break
+    cls, yields = np.array(scanned), yields[: len(scanned)]
     # −ln CLs is close to a power of μs, so it is interpolated in logarithms.
     height = np.maximum.accumulate(np.log(-np.log(cls.clip(1e-300, 1 - 1e-12))), axis=0)
     limits = np.exp([np.interp(math.log(fewest), column, np.log(yields), right=np.inf) for column in height.T])

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import prange
 
-from paramhunt.jit import jit
+from paramhunt.jit import helper, jit
 from paramhunt.quantities import Array
 from paramhunt.stats.toys import Rate, Toys
+from paramhunt.threads import in_threads
 
 SMALLEST_RATIO = 2e-3  # the statistic takes smaller ones as 0, in data and toys alike, which makes events sparse
 LARGEST_RATIO = 1e6
@@ -86,7 +86,7 @@ class Quadrature:
         return step + np.log((shape + n) / (rate + 1)) - (shape + n + 1) * np.log1p(decay / (rate + 1))
 
 
-@jit(inline="always")
+@helper(forceinline=True)
 def _sum(values: Array) -> float:
     """In four running sums, which the processor can add at once."""
     a = b = c = d = 0.0
@@ -97,7 +97,7 @@ def _sum(values: Array) -> float:
     return (a + b) + (c + d)
 
 
-@jit(_nrt=False)
+@helper(_nrt=False)
 def _log_product(
     values: Array, spans: Array, prior: Array, members: Array, divisors: Array, odds: float, product: Array
 ) -> float:
@@ -118,43 +118,52 @@ def _log_product(
     return shift + math.log(_sum(product))
 
 
-@jit(parallel=True)
-def _products(values: Array, spans: Array, prior: Array, members: Array, sizes: Array, odds: Array, out: Array) -> None:
-    for piece in prange((len(sizes) + 15) // 16):
-        product, ones = np.empty(len(prior)), np.ones(members.shape[1])
-        for t in range(piece * 16, min(piece * 16 + 16, len(sizes))):
-            toy = members[t, : sizes[t]]
-            for j in range(len(odds)):
-                out[t, j] = _log_product(values, spans, prior, toy, ones, odds[j], product)
-
-
-@jit(parallel=True)
-def _rescaled(
-    values: Array, spans: Array, prior: Array, toys: Toys, divisors: Array, odds: Array, log_weights: Array
-) -> tuple[Array, Array]:
+@jit()
+def _products(
+    start: int, stop: int, values: Array, spans: Array, prior: Array, toys: Toys, odds: Array, out: Array
+) -> None:
     members, sizes = toys
-    evidence, points = np.full(len(sizes), -np.inf), np.zeros(len(sizes), np.int64)
-    for piece in prange((len(sizes) + 15) // 16):
-        product, best = np.empty(len(prior)), np.empty(len(prior))
-        for t in range(piece * 16, min(piece * 16 + 16, len(sizes))):
-            toy, highest, total = members[t, : sizes[t]], -np.inf, 0.0
-            for j in range(len(odds)):
-                term = log_weights[sizes[t], j] + _log_product(values, spans, prior, toy, divisors[t], odds[j], product)
-                if term > highest:
-                    total, highest = total * math.exp(highest - term) + 1, term
-                    product, best = best, product
-                elif math.exp(term - highest) < _NEGLIGIBLE:  # stronger signals fit worse still
-                    break
-                else:
-                    total += math.exp(term - highest)
-            evidence[t], points[t] = highest + math.log(total), best.argmax()
-    return evidence, points
+    product, ones = np.empty(len(prior)), np.ones(members.shape[1])
+    for t in range(start, stop):
+        toy = members[t, : sizes[t]]
+        for j in range(len(odds)):
+            out[t, j] = _log_product(values, spans, prior, toy, ones, odds[j], product)
+
+
+@jit()
+def _rescaled(
+    start: int,
+    stop: int,
+    values: Array,
+    spans: Array,
+    prior: Array,
+    toys: Toys,
+    divisors: Array,
+    odds: Array,
+    log_weights: Array,
+    evidence: Array,
+    points: Array,
+) -> None:
+    members, sizes = toys
+    product, best = np.empty(len(prior)), np.empty(len(prior))
+    for t in range(start, stop):
+        toy, highest, total = members[t, : sizes[t]], -np.inf, 0.0
+        for j in range(len(odds)):
+            term = log_weights[sizes[t], j] + _log_product(values, spans, prior, toy, divisors[t], odds[j], product)
+            if term > highest:
+                total, highest = total * math.exp(highest - term) + 1, term
+                product, best = best, product
+            elif math.exp(term - highest) < _NEGLIGIBLE:  # stronger signals fit worse still
+                break
+            else:
+                total += math.exp(term - highest)
+        evidence[t], points[t] = highest + math.log(total), best.argmax()
 
 
 def log_terms(ratios: Ratios, toys: Toys, quadrature: Quadrature) -> Array:
     """ln [w_j(n) ⟨Π_i (1 + a_j r_i(m))⟩_m], (toys, nodes)."""
     out = np.empty((len(toys.sizes), quadrature.nodes))
-    _products(ratios.values, ratios.spans, ratios.prior, toys.members, toys.sizes, quadrature.odds, out)
+    in_threads(_products, len(out), ratios.values, ratios.spans, ratios.prior, toys, quadrature.odds, out)
     return out + quadrature.log_weights(np.arange(toys.members.shape[1] + 1))[toys.sizes]
 
 
@@ -175,5 +184,7 @@ def rescaled_evidence(ratios: Ratios, toys: Toys, quadrature: Quadrature, densit
     `densities` is (toys, largest size): each event's density in that background over the one that `ratios` assume.
     """
     log_weights = np.array(quadrature.log_weights(np.arange(toys.members.shape[1] + 1)), order="C")
-    found = _rescaled(ratios.values, ratios.spans, ratios.prior, toys, densities, quadrature.odds, log_weights)
-    return found[0], found[1]
+    evidence, points = np.empty(len(toys.sizes)), np.empty(len(toys.sizes), np.int64)
+    pool = ratios.values, ratios.spans, ratios.prior
+    in_threads(_rescaled, len(points), *pool, toys, densities, quadrature.odds, log_weights, evidence, points)
+    return evidence, points

@@ -12,7 +12,6 @@ As in `importance`, half of the toys draw evenly, and the weights are exact and 
 import math
 
 import numpy as np
-from scipy.optimize import nnls
 
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
@@ -30,6 +29,8 @@ _NO_EVEN_DRAWS = 1e100  # as the odds of `choose_members`
 
 def signal_tilts(ratios: Ratios, components: Array, counts: Array) -> Array:
     """t for each event of the pool and each proposal. `counts` is P(n) under the null."""
+    from scipy.optimize import nnls  # slow to import, and seldom needed
+
     size, count_is_random = counts @ np.arange(len(counts)), np.count_nonzero(counts) > 1
     signals = ratios.values[:, np.linspace(0, len(ratios.prior) - 1, _MASSES).round().astype(int)].astype(float)
     signals /= signals.mean(axis=0).clip(1e-3)

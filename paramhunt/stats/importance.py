@@ -7,19 +7,21 @@ even where the ratios r are not, and never above 2.
 """
 
 import numpy as np
-from numba import prange
 
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive, stream, uniforms
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, log_terms
 from paramhunt.stats.toys import Toys, draw_counts
+from paramhunt.threads import in_threads
 
 
-@jit(parallel=True)
-def _choose(running: Array, sizes: Array, points: Array, odds: Array, seed: int, members: Array) -> None:
+@jit()
+def _choose(
+    start: int, stop: int, running: Array, sizes: Array, points: Array, odds: Array, seed: int, members: Array
+) -> None:
     width = running.shape[2]
-    for t in prange(len(sizes)):
+    for t in range(start, stop):
         state = stream(seed, t)
         for i in range(sizes[t]):
             state, u, v = uniforms(state)
@@ -34,7 +36,7 @@ def choose_members(running: Array, sizes: Array, points: Array, odds: Array, see
     `running` is (g, slots, slot size): the running sum of r within each slot.
     """
     members = np.zeros((len(sizes), running.shape[1]), np.int32)
-    _choose(running, sizes, points, odds, seed, members)
+    in_threads(_choose, len(sizes), running, sizes, points, odds, seed, members, fewest=1024)
     return members
 
 

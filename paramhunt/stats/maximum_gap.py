@@ -7,7 +7,6 @@ signal is too strong if it would seldom leave a stretch as wide as the widest on
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
 from paramhunt.quantities import Array
@@ -33,6 +32,8 @@ def maximum_gap_limit(signal: Array, observed: Array, level: float = 0.95, signa
     >>> round(maximum_gap_limit(np.ones(5), np.ones(0), 0.9), 2)
     2.3
     """
+    from scipy.optimize import brentq  # slow to import, and not needed for a cached limit
+
     ordered = np.sort(signal)
     shares = np.searchsorted(ordered, observed) / len(ordered)
     gap = float(np.diff(np.sort(np.concatenate([[0, 1], shares]))).max())

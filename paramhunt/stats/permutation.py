@@ -6,20 +6,20 @@ statistic.
 """
 
 import numpy as np
-from numba import prange
 
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
 from paramhunt.random_streams import stream, uniforms
 from paramhunt.stats.calibration import SMALLEST_P, PValue
 from paramhunt.stats.toys import Toys
+from paramhunt.threads import in_threads
 
 _PIECE = 256
 
 
-@jit(parallel=True)
-def _shuffle(members: Array, pool: int, seed: int) -> None:
-    for piece in prange((len(members) + _PIECE - 1) // _PIECE):
+@jit()
+def _shuffle(start: int, stop: int, members: Array, pool: int, seed: int) -> None:
+    for piece in range(start, stop):
         order, state = np.arange(pool), stream(seed, piece)
         for t in range(piece * _PIECE, min((piece + 1) * _PIECE, len(members))):
             for i in range(members.shape[1]):
@@ -31,7 +31,7 @@ def _shuffle(members: Array, pool: int, seed: int) -> None:
 
 def random_subsets(pool: int, n: int, toys: int, seed: int) -> Toys:
     members = np.empty((toys, n), np.int32)
-    _shuffle(members, pool, seed)
+    in_threads(_shuffle, (toys + _PIECE - 1) // _PIECE, members, pool, seed)
     return Toys(members, np.full(toys, n))
 
 

@@ -6,21 +6,31 @@ ln L = Σ_i ln(μb + κ N r_i) − μb − κ N, plus gamma constraints on μb a
 import math
 
 import numpy as np
-from numba import prange
 
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
 from paramhunt.stats.toys import Rate
+from paramhunt.threads import in_threads
 
 _EXACT = 1e9  # the shape of a gamma constraint that leaves no freedom
 _FREE = 1e-9
 _MOST_STEPS = 200
 
 
-@jit(parallel=True)
-def _profile(ratios: Array, columns: Array, events: Array, mu_b: float, b_shape: float, s_shape: float) -> Array:
-    out, n = np.empty(len(columns)), ratios.shape[1]
-    for cell in prange(len(columns)):
+@jit()
+def _profile(
+    start: int,
+    stop: int,
+    ratios: Array,
+    columns: Array,
+    events: Array,
+    mu_b: float,
+    b_shape: float,
+    s_shape: float,
+    out: Array,
+) -> None:
+    n = ratios.shape[1]
+    for cell in range(start, stop):
         own, background, scale = ratios[columns[cell]], mu_b, 1.0
         for _ in range(_MOST_STEPS):  # of expectation maximisation
             signal = 0.0
@@ -36,7 +46,6 @@ def _profile(ratios: Array, columns: Array, events: Array, mu_b: float, b_shape:
         for ratio in own:
             value += math.log(background + scale * events[cell] * ratio)
         out[cell] = value - background - scale * events[cell]
-    return out
 
 
 def profile_likelihood(ratios: Array, columns: Array, events: Array, rate: Rate, signal_error: float) -> Array:
@@ -48,4 +57,6 @@ def profile_likelihood(ratios: Array, columns: Array, events: Array, rate: Rate,
     if rate.mu_b is not None:
         mu_b, b_shape = rate.mu_b, rate.gamma[0] if rate.error else _EXACT
     s_shape = max(signal_error**-2, _FREE) if signal_error else _EXACT
-    return np.asarray(_profile(np.ascontiguousarray(ratios.T, dtype=float), columns, events, mu_b, b_shape, s_shape))
+    by_column, out = np.ascontiguousarray(ratios.T, dtype=float), np.empty(len(columns))
+    in_threads(_profile, len(out), by_column, columns, events, mu_b, b_shape, s_shape, out)
+    return out

@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-from numba import prange
 from scipy.special import gammainc
 
 from paramhunt.jit import jit
@@ -12,13 +11,13 @@ from paramhunt.quantities import Array
 from paramhunt.stats.evidence import LARGEST_RATIO, Quadrature, log_sum
 from paramhunt.stats.intervals import normalise, weights
 from paramhunt.stats.toys import Rate
+from paramhunt.threads import in_threads
 
 
-@jit(parallel=True)
-def _log_products(ratios: Array, odds: Array) -> Array:
-    out = np.zeros((ratios.shape[1], len(odds)))
-    for g in prange(ratios.shape[1]):
-        product = np.ones(len(odds))
+@jit()
+def _log_products(start: int, stop: int, ratios: Array, odds: Array, out: Array) -> None:
+    product = np.ones(len(odds))
+    for g in range(start, stop):
         for i in range(len(ratios)):
             ratio = min(ratios[i, g], LARGEST_RATIO)
             if ratio * odds[-1] > 1e-12:
@@ -28,21 +27,24 @@ def _log_products(ratios: Array, odds: Array) -> Array:
                 for j in range(len(odds)):
                     out[g, j] += math.log(product[j])
                     product[j] = 1
-    return out
 
 
-@jit(parallel=True)
-def _add_signal_shares(ratios: Array, odds: Array, probability: Array, total: Array) -> None:
-    nodes, points = np.nonzero(probability > 1e-13)
-    for i in prange(len(ratios)):
-        for cell in range(len(nodes)):
-            signal = odds[nodes[cell]] * ratios[i, points[cell]]
-            total[i] += probability[nodes[cell], points[cell]] * signal / (1 + signal)
+@jit()
+def _add_signal_shares(
+    start: int, stop: int, ratios: Array, points: Array, odds: Array, probability: Array, total: Array
+) -> None:
+    """`points`, `odds` and `probability` have an entry for each cell of the posterior."""
+    for i in range(start, stop):
+        for cell in range(len(points)):
+            signal = odds[cell] * ratios[i, points[cell]]
+            total[i] += probability[cell] * signal / (1 + signal)
 
 
 def log_products(ratios: Array, odds: Array) -> Array:
     """ln Π_i (1 + a_j r_i(m)) for rising odds: (n, g) -> (odds, g)."""
-    return np.asarray(_log_products(np.asarray(ratios, dtype=float), odds).T)
+    out = np.zeros((ratios.shape[1], len(odds)))
+    in_threads(_log_products, len(out), np.ascontiguousarray(ratios, dtype=float), odds, out)
+    return out.T
 
 
 class Mixture:
@@ -73,7 +75,9 @@ class Mixture:
     def signal_probabilities(self) -> Array:
         """For each event, the posterior mean of a r / (1 + a r)."""
         total = np.zeros(len(self.ratios))
-        _add_signal_shares(self.ratios, self.quadrature.odds, np.ascontiguousarray(self._probability), total)
+        nodes, points = np.nonzero(self._probability > 1e-13)
+        cells = points.copy(), self.quadrature.odds[nodes], self._probability[nodes, points]
+        in_threads(_add_signal_shares, len(total), self.ratios, *cells, total)
         return total
 
     @property
@@ -98,9 +102,11 @@ class Mixture:
         return np.asarray(np.interp(levels, gammainc(shape, yields[:, None] / scale[likely]) @ share[likely], yields))
 
 
-@jit(parallel=True, fastmath=True)  # for the sums; only studies use it, where the last bit cannot matter
-def _small(ratios: Array, odds: Array, strengths: Array, step: Array, signal: Array, marginal: Array) -> None:
-    for t in prange(len(ratios)):
+@jit(fastmath=True)  # for the sums; only studies use it, where the last bit cannot matter
+def _small(
+    start: int, stop: int, ratios: Array, odds: Array, strengths: Array, step: Array, signal: Array, marginal: Array
+) -> None:
+    for t in range(start, stop):
         product = np.empty(len(step))
         for j in range(len(odds)):
             product[:] = strengths[j]
@@ -121,6 +127,7 @@ def small_mixtures(ratios: Array, grid: Array) -> tuple[Array, Array]:
     toys, n, _ = ratios.shape
     quadrature = Quadrature.for_inference(Rate(), n, nodes=n + 1)  # exact
     signal, marginal = np.zeros((toys, n)), np.zeros((toys, len(grid)))
-    _small(ratios, quadrature.odds, np.exp(quadrature.log_weights(np.array([n]))[0]), weights(grid), signal, marginal)
+    strengths = np.exp(quadrature.log_weights(np.array([n]))[0])
+    in_threads(_small, toys, ratios, quadrature.odds, strengths, weights(grid), signal, marginal)
     total = (marginal @ weights(grid))[:, None]
     return signal / total, np.log(marginal / total)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 from scipy.special import gammaln
 
 from paramhunt.errors import InputError, check_number
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive, stream, uniforms
+from paramhunt.threads import in_threads
 
 _NEGLIGIBLE = 1e-15
 _LONGEST_TAIL = 15  # events, for error² / mu_b: the scale on which large counts die out
@@ -72,14 +72,16 @@ def draw_counts(probability: Array, toys: int, seed: int) -> Array:
     return np.random.default_rng(seed).choice(len(probability), toys, p=probability / probability.sum())
 
 
-@jit(parallel=True)
-def _fill(members: Array, first: Array, counts: Array, start: int, size: int, seed: int) -> None:
-    for t in prange(len(members)):
+@jit()
+def _fill(
+    start: int, stop: int, members: Array, first: Array, counts: Array, first_row: int, size: int, seed: int
+) -> None:
+    for t in range(start, stop):
         state, u, _ = uniforms(stream(seed, t))
         stride, offset = size // max(counts[t], 1), int(u * size)
         for i in range(counts[t]):
             state, u, _ = uniforms(state)
-            members[t, first[t] + i] = start + (offset + i * stride + int(u * stride)) % size
+            members[t, first[t] + i] = first_row + (offset + i * stride + int(u * stride)) % size
 
 
 def draw_toys(parts: list[tuple[Array, range]], seed: int) -> Toys:
@@ -92,6 +94,6 @@ def draw_toys(parts: list[tuple[Array, range]], seed: int) -> Toys:
     for number, (counts, rows) in enumerate(parts):
         if counts.max(initial=0) > len(rows):
             raise InputError(f"A toy needs {counts.max()} events from a pool of {len(rows)}. Make the pool larger.")
-        _fill(members, first, counts, rows.start, len(rows), derive(seed, number))
+        in_threads(_fill, len(members), members, first, counts, rows.start, len(rows), derive(seed, number))
         first += counts
     return Toys(members, total)

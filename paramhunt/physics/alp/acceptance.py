@@ -9,11 +9,11 @@ are drawn more often than they occur, because at short lifetimes only they reach
 import math
 
 import numpy as np
-from numba import prange
 
-from paramhunt.jit import jit
+from paramhunt.jit import helper, jit
 from paramhunt.physics.alp.settings import Geometry, Selection
 from paramhunt.quantities import Array
+from paramhunt.threads import in_threads
 
 _DRAWS = 200_000
 _BINS = 4000
@@ -30,7 +30,7 @@ def hardest_first(momenta: Array, b_mass: float) -> Array:
     return np.column_stack([plus, px, py])[np.argsort(-plus)]
 
 
-@jit()
+@helper()
 def _meson(u: float, count: int) -> tuple[int, float]:
     """Its rank, and the weight that undoes the favour. Half of the draws are even."""
     span = math.log1p(count / _RANK_SCALE)
@@ -40,14 +40,14 @@ def _meson(u: float, count: int) -> tuple[int, float]:
     return rank, 2 / (1 + count * favoured)
 
 
-@jit()
+@helper()
 def _softness(u: float) -> tuple[float, float]:
     """How far the ALP's share of P+ lies below the largest, from 0 to 1, and its weight."""
     softness = 2 * u if u < 0.5 else (2 * u - 1) ** _SHARE_POWER
     return softness, 2 / (1 + max(softness, 1e-30) ** (1 / _SHARE_POWER - 1) / _SHARE_POWER)
 
 
-@jit()
+@helper()
 def _where_below(stretch: tuple[float, float], slope: float, offset: float) -> tuple[float, float]:
     """The part of a stretch in z where slope z + offset ≤ 0."""
     first, last = stretch
@@ -58,7 +58,7 @@ def _where_below(stretch: tuple[float, float], slope: float, offset: float) -> t
     return first, last if offset <= 0 else first
 
 
-@jit()
+@helper()
 def _across(
     stretch: tuple[float, float],
     alp: float,
@@ -76,7 +76,7 @@ def _across(
     return stretch
 
 
-@jit()
+@helper()
 def _add(tally: Array, ratio: float, weight: float) -> None:
     """Shared between two bins."""
     place = min(max((math.log(ratio) - _FIRST) / (_LAST - _FIRST), 0), 1) * (_BINS - 1)
@@ -85,7 +85,7 @@ def _add(tally: Array, ratio: float, weight: float) -> None:
     tally[left + 1] += weight * (place - left)
 
 
-@jit()
+@helper()
 def _tally(tally: Array, mesons: Array, mass: float, recoil: float, b_mass: float, g: Geometry, s: Selection) -> None:
     root = math.sqrt((b_mass**2 - (recoil + mass) ** 2) * (b_mass**2 - (recoil - mass) ** 2))
     largest = (b_mass**2 + mass**2 - recoil**2 + root) / (2 * b_mass**2)
@@ -119,13 +119,21 @@ def _tally(tally: Array, mesons: Array, mass: float, recoil: float, b_mass: floa
             _add(tally, last / pz, -meson_weight * share_weight / _DRAWS)
 
 
-@jit(parallel=True)
-def _tallies(mesons: Array, masses: Array, recoil: float, b_mass: float, g: Geometry, s: Selection) -> Array:
-    out = np.zeros((len(masses), _BINS))
-    for k in prange(len(masses)):
+@jit()
+def _tallies(
+    start: int,
+    stop: int,
+    out: Array,
+    mesons: Array,
+    masses: Array,
+    recoil: float,
+    b_mass: float,
+    g: Geometry,
+    s: Selection,
+) -> None:
+    for k in range(start, stop):
         if masses[k] + recoil < b_mass:
             _tally(out[k], mesons, masses[k], recoil, b_mass, g, s)
-    return out
 
 
 def channel_acceptance(
@@ -134,7 +142,9 @@ def channel_acceptance(
     """For B decays to the ALP and a meson of mass `recoil`. `mesons` are `hardest_first`; the rest are flat arrays."""
     masses, which = np.unique(mass, return_inverse=True)
     ratios, out = np.exp(np.linspace(_FIRST, _LAST, _BINS)), np.zeros(len(mass))
-    for k, tally in enumerate(_tallies(mesons, masses, recoil, b_mass, g, s)):
+    tallies = np.zeros((len(masses), _BINS))
+    in_threads(_tallies, len(masses), tallies, mesons, masses, recoil, b_mass, g, s)
+    for k, tally in enumerate(tallies):
         used = np.flatnonzero(tally)
         if len(used):
             exponent = -ratios[used] / lifetime[which == k, None]

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numba import prange
 
-from paramhunt.jit import jit
+from paramhunt.jit import helper, jit
 from paramhunt.physics.alp import AlpSimulator
 from paramhunt.physics.alp.columns import (
     ENERGY,
@@ -27,9 +26,10 @@ from paramhunt.physics.alp.production import k_star_ratio
 from paramhunt.physics.alp.settings import Geometry, Production, Selection
 from paramhunt.quantities import Array
 from paramhunt.random_streams import direction, stream, uniforms
+from paramhunt.threads import in_threads
 
 
-@jit()
+@helper()
 def _daughter(
     state: np.uint64, mass: float, px: float, py: float, pz: float, own: float, other: float
 ) -> tuple[np.uint64, float, float, float]:
@@ -44,7 +44,7 @@ def _daughter(
     return state, kt * cos + shift * px, kt * sin + shift * py, kz + shift * pz
 
 
-@jit()
+@helper()
 def _event(out: Array, state: np.uint64, given: Array, mesons: Array, p: Production, g: Geometry, s: Selection) -> None:
     mass, lifetime, k_star, ceiling = given
     depth = g.back_z - g.front_z
@@ -79,9 +79,11 @@ def _event(out: Array, state: np.uint64, given: Array, mesons: Array, p: Product
             return
 
 
-@jit(parallel=True)
-def _events(out: Array, given: Array, mesons: Array, p: Production, g: Geometry, s: Selection, seed: int) -> None:
-    for i in prange(len(out)):
+@jit()
+def _events(
+    start: int, stop: int, out: Array, given: Array, mesons: Array, p: Production, g: Geometry, s: Selection, seed: int
+) -> None:
+    for i in range(start, stop):
         _event(out[i], stream(seed, i), given[i], mesons, p, g, s)
 
 
@@ -94,5 +96,5 @@ def plain_truth(simulator: AlpSimulator, parameters: Array, seed: int) -> Array:
     ratio = k_star_ratio(mass, simulator.production)
     given = np.column_stack([mass, lifetime, ratio / (1 + ratio), decay_probability(best * lifetime, geometry)])
     out = np.empty((len(parameters), TRUTH_COLUMNS))
-    _events(out, given, mesons, simulator.production, geometry, simulator.selection, seed)
+    in_threads(_events, len(out), out, given, mesons, simulator.production, geometry, simulator.selection, seed)
     return out

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numba import prange
 
 from paramhunt.errors import InputError
-from paramhunt.jit import jit
+from paramhunt.jit import helper, jit
 from paramhunt.physics.alp.columns import (
     E1,
     E2,
@@ -28,12 +27,13 @@ from paramhunt.physics.alp.production import k_star_proposal
 from paramhunt.physics.alp.settings import Geometry, Production, Selection
 from paramhunt.quantities import Array
 from paramhunt.random_streams import direction, stream, uniforms
+from paramhunt.threads import in_threads
 
 MAX_TRIES = 20_000_000  # under a second
 
 
 # `_nrt=False` spares counting references to the arrays for each event.
-@jit(_nrt=False)
+@helper(_nrt=False)
 def _event(
     out: Array,
     state: np.uint64,
@@ -120,8 +120,10 @@ def _tables(parameters: Array, mass_edges: Array, rate_edges: Array) -> Array:
     return tables
 
 
-@jit(parallel=True)
+@jit()
 def _events(
+    start: int,
+    stop: int,
     out: Array,
     failed: Array,
     order: Array,
@@ -134,7 +136,7 @@ def _events(
     s: Selection,
     seed: int,
 ) -> None:
-    for k in prange(len(out)):
+    for k in range(start, stop):
         i = order[k]
         row, column = divmod(np.int64(tables[i]), len(envelope.mass_edges))
         if failed[0] < 0 and not _event(
@@ -158,7 +160,8 @@ def sample_truth(parameters: Array, envelope: Envelope, p: Production, g: Geomet
     # Events that share a table run together, which keeps it in the cache; scrambling the tables balances the threads.
     order = np.argsort(tables * np.uint16(40503), kind="stable")
     out, failed = np.empty((len(parameters), TRUTH_COLUMNS)), np.array([-1])
-    _events(out, failed, order, parameters, k_star_proposal(mass, p), tables, envelope, p, g, s, seed)
+    given = parameters, k_star_proposal(mass, p), tables, envelope, p, g, s, seed
+    in_threads(_events, len(out), out, failed, order, *given, fewest=128)
     if failed[0] >= 0:
         raise InputError(
             f"No acceptance at mass={mass[failed[0]]:g} GeV, ctau_over_mass={lifetime[failed[0]]:g} m/GeV: "

@@ -3,13 +3,12 @@
 import math
 from typing import NamedTuple
 
-from numba import prange
-
-from paramhunt.jit import jit
+from paramhunt.jit import helper, jit
 from paramhunt.physics.alp.columns import E1, E2, THETA1, THETA2, X1, X2, Y1, Y2
 from paramhunt.physics.alp.settings import Geometry, Resolution
 from paramhunt.physics.alp.vertex_fit import VertexFit, depth_range, fit_vertex
 from paramhunt.quantities import Array
+from paramhunt.threads import in_threads
 
 
 class SharpFeatures(NamedTuple):
@@ -57,12 +56,12 @@ class SharpFeatures(NamedTuple):
 N_FEATURES = len(SharpFeatures._fields)
 
 
-@jit()
+@helper()
 def _squash(x: float) -> float:
     return math.copysign(math.log(1 + abs(x)), x)
 
 
-@jit()
+@helper()
 def _squared_opening_angle(fit: VertexFit) -> float:
     """As the chord between the two unit vectors."""
     first, second = fit.slopes
@@ -71,14 +70,14 @@ def _squared_opening_angle(fit: VertexFit) -> float:
     return across_x**2 + across_y**2 + (1 / norm1 - 1 / norm2) ** 2
 
 
-@jit()
+@helper()
 def _log10_unfitted_mass(event: Array, fit: VertexFit) -> float:
     (tan1, cos1, sin1), (tan2, cos2, sin2) = fit.angles
     squared_angle = (tan1 * cos1 - tan2 * cos2) ** 2 + (tan1 * sin1 - tan2 * sin2) ** 2
     return 0.5 * math.log10(event[E1] * event[E2] * squared_angle + 1e-6)
 
 
-@jit()
+@helper()
 def _features(event: Array, fit: VertexFit, r: Resolution, g: Geometry) -> SharpFeatures:
     v, f, share, alpha, beta = fit.v, fit.f, fit.energy_share, fit.alpha, fit.beta
     var1, var2 = fit.variances
@@ -144,13 +143,12 @@ def _features(event: Array, fit: VertexFit, r: Resolution, g: Geometry) -> Sharp
 
 
 @jit()
-def _fill(event: Array, out: Array, resolution: Resolution, geometry: Geometry) -> None:
-    for column, value in enumerate(_features(event, fit_vertex(event, resolution, geometry), resolution, geometry)):
-        out[column] = value
+def _fill(start: int, stop: int, events: Array, out: Array, r: Resolution, g: Geometry) -> None:
+    for i in range(start, stop):
+        for column, value in enumerate(_features(events[i], fit_vertex(events[i], r, g), r, g)):
+            out[i, column] = value
 
 
-@jit(parallel=True)
 def vertex_features(events: Array, out: Array, resolution: Resolution, geometry: Geometry) -> None:
     """Fill `out`, (n, N_FEATURES), with the `SharpFeatures` of canonical events."""
-    for i in prange(len(events)):
-        _fill(events[i], out[i], resolution, geometry)
+    in_threads(_fill, len(events), events, out, resolution, geometry, fewest=512)

@@ -2,8 +2,6 @@
 
 import math
 
-from numba import prange
-
 from paramhunt.jit import jit
 from paramhunt.physics.alp.columns import (
     E1,
@@ -25,12 +23,12 @@ from paramhunt.physics.alp.columns import (
 from paramhunt.physics.alp.settings import Geometry, Resolution
 from paramhunt.quantities import Array
 from paramhunt.random_streams import normals, stream
+from paramhunt.threads import in_threads
 
 
-@jit(parallel=True)
-def smear(events: Array, r: Resolution, seed: int) -> None:
-    """Add Gaussian errors in place. The resolutions depend on the true energy."""
-    for i in prange(len(events)):
+@jit()
+def _smear(start: int, stop: int, events: Array, r: Resolution, seed: int) -> None:
+    for i in range(start, stop):
         state, event = stream(seed, i), events[i]
         state, first, second = normals(state)
         for k in range(2):
@@ -47,6 +45,11 @@ def smear(events: Array, r: Resolution, seed: int) -> None:
                 event[PHI[k]] = phi + math.atan2(angle * v, theta + angle * u)
             else:
                 event[THETA[k]], event[PHI[k]] = theta + angle * u, phi + angle * v
+
+
+def smear(events: Array, r: Resolution, seed: int) -> None:
+    """Add Gaussian errors in place. The resolutions depend on the true energy."""
+    in_threads(_smear, len(events), events, r, seed, fewest=2048)
 
 
 @jit()

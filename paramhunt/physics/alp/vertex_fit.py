@@ -11,12 +11,11 @@ Each photon's angles measure one of α and β, the energies measure f, and Gauss
 import math
 from typing import NamedTuple
 
-from numba import prange
-
-from paramhunt.jit import jit
+from paramhunt.jit import helper, jit
 from paramhunt.physics.alp.columns import E1, E2, ENERGY, PHI, THETA, X1, X2, Y1, Y2
 from paramhunt.physics.alp.settings import Geometry, Resolution
 from paramhunt.quantities import Array
+from paramhunt.threads import in_threads
 
 _STEPS = 4
 
@@ -60,23 +59,23 @@ class VertexFit(NamedTuple):
     h_ff: float
 
 
-@jit()
+@helper()
 def depth_range(g: Geometry) -> tuple[float, float]:
     """v at the front and at the back of the decay volume."""
     return g.front_z / (g.calorimeter_z - g.front_z), g.back_z / (g.calorimeter_z - g.back_z)
 
 
-@jit()
+@helper()
 def _angles(event: Array, k: int) -> Angles:
     return Angles(math.tan(event[THETA[k]]), math.cos(event[PHI[k]]), math.sin(event[PHI[k]]))
 
 
-@jit()
+@helper()
 def _slopes(x: float, y: float) -> Slopes:
     return Slopes(x, y, math.sqrt(x**2 + y**2))
 
 
-@jit()
+@helper()
 def _pointing(event: Array, k: int, angles: Angles, slope: float, at: float, r: Resolution, z_cal: float) -> Pointing:
     """Of photon k. `slope` and `at`, which is α or β, are those of the fit so far."""
     tan, cos, sin = angles
@@ -93,7 +92,7 @@ def _pointing(event: Array, k: int, angles: Angles, slope: float, at: float, r: 
     return Pointing(best, weight, chi2)
 
 
-@jit()
+@helper()
 def fit_vertex(event: Array, r: Resolution, g: Geometry) -> VertexFit:
     z_cal = g.calorimeter_z
     v_low, v_high = depth_range(g)
@@ -128,7 +127,7 @@ def fit_vertex(event: Array, r: Resolution, g: Geometry) -> VertexFit:
     )
 
 
-@jit()
+@helper()
 def _chi2(fit: VertexFit) -> float:
     v, f, share, alpha, beta = fit.v, fit.f, fit.energy_share, fit.alpha, fit.beta
     depth = alpha.weight * (alpha.estimate - 1 - v * (1 - f)) ** 2 + beta.weight * (beta.estimate + v * f) ** 2
@@ -136,8 +135,12 @@ def _chi2(fit: VertexFit) -> float:
     return depth + energies + alpha.chi2 + beta.chi2
 
 
-@jit(parallel=True)
+@jit()
+def _fill_chi2(start: int, stop: int, events: Array, out: Array, r: Resolution, g: Geometry) -> None:
+    for i in range(start, stop):
+        out[i] = _chi2(fit_vertex(events[i], r, g))
+
+
 def vertex_chi2(events: Array, out: Array, resolution: Resolution, geometry: Geometry) -> None:
     """How badly canonical events fit a decay, inside the volume, of a particle from the target."""
-    for i in prange(len(events)):
-        out[i] = _chi2(fit_vertex(events[i], resolution, geometry))
+    in_threads(_fill_chi2, len(events), events, out, resolution, geometry, fewest=512)
