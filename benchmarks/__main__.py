@@ -18,7 +18,8 @@ class Item(NamedTuple):
     size: int
     baseline: Call | None
     ours: Call  # it may time its own baseline, and return both times
-    compare: str = "faster"  # or "slower", or "more"
+    compare: str = "faster"  # or "slower"
+    is_scaled: bool = True  # whether it is run at several sizes
 
 
 def _against(function: str, size: int, **options: Any) -> Item:
@@ -34,12 +35,15 @@ ITEMS = {
     "nre_training": Item(50_000, ("against_sbi.theirs", {}), ("against_sbi.ours", {})),
     **{f"posteriors_{k}": _against("networks.posteriors", 10_000, kind=k) for k in ("nre", "sharp")},
     "cleaning": _against("kernels.cleaning", 10_000),
-    **{
-        f"hunt_{m}": Item(7, ("commands.imports", {}), ("commands.hunt", {"method": m}), "more")
-        for m in ("likelihood", "epo")
-    },
+    "hunt_repeated": Item(7, None, ("commands.hunt", {}), "slower", False),
+    "hunt_other_events": Item(7, None, ("commands.hunt", {"other_events": True}), "slower", False),
+    "hunt_first_run": Item(7, None, ("commands.hunt", {"first_run": True}), "slower", False),
+    "hunt_epo": Item(7, None, ("commands.hunt", {"method": "epo"}), "slower", False),
+    "hunt_many": Item(1000, None, ("commands.large_hunt", {})),
+    "p_value": Item(10_000, None, ("against_bumphunter.p_value", {}), "slower", False),
     "simulate_to_file": Item(1_000_000, None, ("commands.simulate", {})),
     "toys": Item(160_000, None, ("commands.toys", {})),
+    "paper": Item(10_000, None, ("commands.paper", {}), "slower", False),
 }
 
 
@@ -77,20 +81,16 @@ def main() -> None:
         parser.error(f"choose from {', '.join(ITEMS)}")
     print("| Benchmark | Size | Baseline | Ours | Result |\n|---|---|---|---|---|")
     for name, item in chosen.items():
-        for size in (scale * item.size for scale in arguments.scales):
+        for size in (scale * item.size for scale in (arguments.scales if item.is_scaled else [1])):
             with tempfile.TemporaryDirectory() as folder:
                 found = [side for call in (item.baseline, item.ours) if call for side in _measure(call, size, folder)]
             (theirs, their_text), (ours, our_text) = [(0.0, ""), *found][-2:]
             results = {
                 "faster": f"{theirs / ours:.3g}× faster",
                 "slower": f"{ours / (theirs or 1):.2f}× the time",
-                "more": f"{ours - theirs:+.1f} s",
             }
             result = results[item.compare] if theirs else ""
-            print(
-                f"| `{name}` | {size:,} | {their_text} | {our_text} | {result} |",
-                flush=True,
-            )
+            print(f"| `{name}` | {size:,} | {their_text} | {our_text} | {result} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,11 +6,13 @@ would let that number vary, which costs it power here, so its statistic is calib
 
 import contextlib
 import io
+import itertools
 
 import numpy as np
 from pyBumpHunter import BumpHunter1D
 
 import paramhunt as ph
+from benchmarks.timing import by_turns
 from paramhunt.analysis.background import Background
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
@@ -20,9 +22,9 @@ _BINS, _WIDEST = 23, 6  # bins of 0.1 in log10 m
 _NULL_TOYS, _SAMPLES = 10_000, 2000
 
 
-def statistic(detector: Detector, data: Array, expected: Array) -> float:
+def statistic(detector: Detector, data: Array, expected: Array, toys: int = 1) -> float:
     edges = np.linspace(*detector.observable_range, _BINS + 1)
-    hunter = BumpHunter1D(width_min=1, width_max=_WIDEST, npe=1, nworker=1, seed=0, bins=edges)
+    hunter = BumpHunter1D(width_min=1, width_max=_WIDEST, npe=toys, nworker=1, seed=0, bins=edges)
     with contextlib.redirect_stdout(io.StringIO()):
         hunter.bump_scan(np.histogram(detector.observable(data), edges)[0], expected, is_hist=True)
     return float(hunter.t_ar[0])
@@ -31,6 +33,23 @@ def statistic(detector: Detector, data: Array, expected: Array) -> float:
 def expected_counts(detector: Detector, n: int) -> Array:
     values = detector.observable(detector.sample(200_000, seed=1))
     return np.histogram(values, _BINS, detector.observable_range)[0] * n / len(values)
+
+
+def p_value(size: int) -> list[float]:
+    """The time for a global p-value of six events from `size` toys: theirs, and ours with its toys' simulation.
+
+    pyBumpHunter has one worker, since a second slows it down. A new seed each time keeps us from reusing toys.
+    """
+    detector, seeds = ph.load_simulator("poor"), itertools.count()
+    events = np.vstack([detector.sample(4, seed=1, mass=1.0, ctau_over_mass=1.0), detector.sample(2, seed=2)])
+    expected = expected_counts(detector, len(events))
+    return by_turns(
+        [
+            lambda: statistic(detector, events, expected, size),
+            lambda: ph.analyse(events, detector, toys=size, seed=next(seeds)).p_value,
+        ],
+        9,
+    )
 
 
 def main() -> None:

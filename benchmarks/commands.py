@@ -1,33 +1,66 @@
 """Whole processes."""
 
+import os
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import fastest
+from benchmarks.timing import by_turns, fastest, in_slices
+
+_RELEASE = "b1e5db0"  # version 0.1.0
+_HUNT = ("-m", "paramhunt.hunt", "events=events.npy")
 
 
-def _run(*arguments: str) -> None:
-    subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+def _run(*arguments: str, environment: dict[str, str] | None = None) -> None:
+    subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL, env=environment)
 
 
-def _events(size: int) -> None:
-    _run("-m", "paramhunt.simulate", f"n_events={size - size * 5 // 7}", "out=background.npy")
-    _run("-m", "paramhunt.simulate", f"n_events={size * 5 // 7}", "mass=1", "ctau_over_mass=1", "out=signal.npy")
+def _fresh() -> dict[str, str]:
+    """The environment just after an install: no compiled kernel, no toy and no list of fonts."""
+    return dict(os.environ) | {
+        name: tempfile.mkdtemp(dir=Path.cwd()) for name in ("NUMBA_CACHE_DIR", "PARAMHUNT_STORE", "MPLCONFIGDIR")
+    }
+
+
+def _events(size: int, signal: int) -> None:
+    _run("-m", "paramhunt.simulate", f"n_events={size - signal}", "out=background.npy")
+    _run("-m", "paramhunt.simulate", f"n_events={signal}", "mass=1", "ctau_over_mass=1", "seed=1", "out=signal.npy")
     np.save("events.npy", np.concatenate([np.load("background.npy"), np.load("signal.npy")]))
 
 
-def imports(size: int) -> float:
-    return fastest(lambda: _run("-c", "import torch, lightning"), 2, 60)
+def hunt(size: int, method: str = "likelihood", first_run: bool = False, other_events: bool = False) -> list[float]:
+    """`import torch`, and the command."""
+    _events(size, size * 5 // 7)
+
+    def command() -> None:
+        if other_events:
+            events = np.load("events.npy")
+            events["E1"] *= 1.001
+            np.save("events.npy", events)
+        _run(*_HUNT, f"method={method}", environment=_fresh() if first_run else None)
+
+    if not first_run:
+        command()
+    return by_turns([lambda: _run("-c", "import torch"), command], 4 if first_run else 7)
 
 
-def hunt(size: int, method: str) -> float:
-    """Runs after the first, which makes the toys."""
-    _events(size)
-    arguments = ("-m", "paramhunt.hunt", "events=events.npy", f"method={method}")
-    print(f"first run {fastest(lambda: _run(*arguments), 1):.1f} s")
-    return fastest(lambda: _run(*arguments), 2, 60)
+def large_hunt(size: int) -> float:
+    """With compiled kernels and an empty store. One event in fifty is signal."""
+    _events(size, size // 50)
+    _run(*_HUNT, "toys.count=64", "store=warm-up")
+    return fastest(lambda: _run(*_HUNT), 1)
+
+
+def paper(size: int) -> list[float]:
+    """The first release, and this one."""
+    Path("release").mkdir()
+    archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=Path(__file__).parent.parent)
+    subprocess.run(["tar", "-x", "-C", "release"], input=archive, check=True)
+    command = [sys.executable, "-m", "paramhunt.evaluate", "study=paper", "logger=csv", f"toys.count={size}"]
+    return in_slices(command, [_fresh() | {"PYTHONPATH": str(Path("release").resolve())}, _fresh()])
 
 
 def simulate(size: int) -> float:
@@ -35,6 +68,5 @@ def simulate(size: int) -> float:
 
 
 def toys(size: int) -> float:
-    _events(10)
-    arguments = ("events=events.npy", f"toys.count={size}", "background.tilts=[]")
-    return fastest(lambda: _run("-m", "paramhunt.hunt", *arguments), 1)
+    _events(10, 7)
+    return fastest(lambda: _run(*_HUNT, f"toys.count={size}", "background.tilts=[]"), 1)

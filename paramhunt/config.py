@@ -1,5 +1,6 @@
 """From Hydra configs to the library's plain objects."""
 
+import shlex
 import sys
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -108,11 +109,19 @@ def build_detector(
     return detector
 
 
+def _config_dir_argument(folders: Sequence[Path]) -> list[str]:
+    return [f"--config-dir={folder}" for folder in folders if folder.resolve() != CONF][:1]
+
+
 def detector_arguments(choice: str, overrides: Sequence[str], folders: Sequence[Path]) -> list[str]:
     """Of a command, which choose this detector config and repeat those of `overrides` that change it."""
-    own = [str(folder) for folder in folders if folder.resolve() != CONF]
     changes = [override for override in overrides if override.lstrip("+~").startswith("detector.")]
-    return [*(f"--config-dir={folder}" for folder in own[:1]), f"detector={choice}", *changes]
+    return [*_config_dir_argument(folders), f"detector={choice}", *changes]
+
+
+def command_line(verb: str, overrides: Sequence[str], folders: Sequence[Path]) -> str:
+    """Quoted for a shell."""
+    return shlex.join(["paramhunt", verb, *_config_dir_argument(folders), *overrides])
 
 
 def _detector_of(simulator: Any) -> "Detector":

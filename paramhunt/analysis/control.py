@@ -11,6 +11,7 @@ from paramhunt.analysis.method import Method
 from paramhunt.errors import InputError
 from paramhunt.io.event_tables import Events
 from paramhunt.physics.detector import Detector
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.background_fit import fit_background
@@ -67,7 +68,7 @@ def control_test(
     own_break = method.tie_break(pool, Toys.of_all(n).members, statistic)[0]
     tally, own_shares = np.zeros((2, scale.bins)), []
     piece = max(64, _CELLS // max(n, 1))
-    for start in range(0, toys, piece):
+    for start in progress(range(0, toys, piece), "subsets of data and control"):
         subsets = random_subsets(len(pooled), n, min(piece, toys - start), derive(seed, "subsets", start))
         values = method.statistic(pool, subsets, Rate())
         tally += scale.tally(values)

@@ -9,6 +9,7 @@ from paramhunt.analysis.fields import Band, BranchingLimit, Exclusion
 from paramhunt.analysis.limit_scan import MassScan
 from paramhunt.errors import InputError
 from paramhunt.physics.exposure import Exposure, band
+from paramhunt.progress import progress
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.cls_limit import BANDS
 
@@ -59,7 +60,7 @@ def exclude(scan: MassScan, exposure: Exposure, background: str) -> Exclusion:
         couplings, second, expected = exposure.along_couplings(masses)
 
     on_shown, bands, beyond_prior = [], [], []
-    for k in range(len(masses)):
+    for k in progress(range(len(masses)), "exclusion"):
         axis, beyond = np.zeros(1), []
         if model and parameter and second is not None:
             axis = parameter.to_axis(second[k])

@@ -27,6 +27,7 @@ from paramhunt.models.store import find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.exposure import Exposure
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import Null, PValue
 from paramhunt.stats.toys import Rate, Toys
@@ -284,6 +285,6 @@ class Hunter:
                 taken = events[hunter.takes(events)]
                 nulls += hunter.for_events(taken)._simulated_toys(len(taken))
         share = [(toys, block) for toys, blocks in nulls for block in range(blocks)][job::jobs]
-        for toys, block in share:
+        for toys, block in progress(share, "background toys"):
             toys.block(block)
         return len(share)

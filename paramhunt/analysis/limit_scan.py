@@ -11,6 +11,7 @@ from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.fitted_hunt import FittedHunt
 from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
 from paramhunt.analysis.veto import Veto
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.background_fit import fit_background, yield_covariance
@@ -135,7 +136,7 @@ class MassScan:
         return Limit(observed / efficiency, expected / efficiency), safe / efficiency
 
     def table(self) -> UpperLimit:
-        limits, safe = zip(*(self.limit(k) for k in range(len(self.points))), strict=True)
+        limits, safe = zip(*(self.limit(k) for k in progress(range(len(self.points)), "upper limits")), strict=True)
         return {
             "level": self.level,
             "mu_b": self.mu_b,

@@ -16,6 +16,7 @@ from paramhunt.analysis.veto import veto_of
 from paramhunt.errors import check_number
 from paramhunt.io.cache import cached
 from paramhunt.physics.detector import digest
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import Null
@@ -75,7 +76,7 @@ class NullToys:
     def merged(self, blocks: int) -> Null:
         key = f"{self.key}-{blocks}"
         if key not in _nulls:
-            tallies = np.stack([self.block(number) for number in range(blocks)])
+            tallies = np.stack([self.block(number) for number in progress(range(blocks), "background toys")])
             _nulls[key] = Null(self.method.scale, tallies, self.method.weighted, len(self.true_shapes) or 1)
             while sum(null.tallies.nbytes for null in _nulls.values()) > _REMEMBERED << 20 and len(_nulls) > 1:
                 _nulls.popitem(last=False)

@@ -1,5 +1,7 @@
 """A result in words."""
 
+from typing import NamedTuple
+
 from paramhunt.analysis.cautions import some
 from paramhunt.analysis.fields import Test
 from paramhunt.analysis.result import Result
@@ -7,6 +9,11 @@ from paramhunt.stats.intervals import Interval
 
 EVIDENCE, DISCOVERY = 3.0, 5.0
 _LISTED = 20
+
+
+class Section(NamedTuple):
+    heading: str
+    rows: list[tuple[str, str]]  # of a name and its value
 
 
 def _interval(value: Interval, unit: str = "") -> str:
@@ -25,6 +32,12 @@ def counted(n: int) -> str:
 def leading_test(result: Result) -> Test:
     """The one that the verdict rests on."""
     return result.robust if result.rests_on_robust else result.own_test
+
+
+def leading_background(result: Result) -> str:
+    if result.given.control is not None:
+        return "the control sample's background"
+    return "any smooth background" if result.rests_on_robust else "the stated background"
 
 
 def misfit_notice(result: Result) -> str:
@@ -80,19 +93,17 @@ def _own_lines(result: Result) -> list[tuple[str, str]]:
     return lines
 
 
-def _tests(result: Result) -> list[str]:
+def _tests(result: Result) -> list[Section]:
+    smooth = _smooth_lines(result)
     if result.robust_result is result:
-        return _block(_smooth_lines(result))
-    smooth, own = _block(_smooth_lines(result)), _block(_own_lines(result))
+        return [Section(verdict(result), smooth)]
+    own = _own_lines(result)
     if result.rests_on_robust:
-        return [*smooth, "", "Only if the background has the assumed shape:", *own]
+        return [Section(verdict(result), smooth), Section("Only if the background has the assumed shape:", own)]
+    otherwise = "If the background may differ from the shape that you stated:"
     if result.given.control is not None:
-        return [*own, "", "Without the control sample:", *smooth]
-    return [*own, "", "If the background may differ from the shape that you stated:", *smooth]
-
-
-def _block(lines: list[tuple[str, str]]) -> list[str]:
-    return [f"  {name:<18} {value}" for name, value in lines]
+        otherwise = "Without the control sample:"
+    return [Section(verdict(result), own), Section(otherwise, smooth)]
 
 
 def _signal(result: Result) -> list[tuple[str, str]]:
@@ -113,7 +124,7 @@ def _signal(result: Result) -> list[tuple[str, str]]:
     return lines
 
 
-def _couplings(result: Result) -> list[str]:
+def _couplings(result: Result) -> list[Section]:
     exclusion, preferred, unit = result.exclusion, result.preferred, result.parameter["unit"]
     if exclusion is None:
         return []
@@ -142,28 +153,42 @@ def _couplings(result: Result) -> list[str]:
             lines.append(("best fit", f"{best}, which gives {preferred['events']:.1f} events"))
             agree = "agree" if preferred["agrees"] else "do not agree"
             lines.append(("yield, lifetime", f"{agree} in this model (p = {preferred['agreement_p_value']:.2g})"))
-    return ["", f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", *_block(lines)]
+    return [Section(f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", lines)]
 
 
-def summarise(result: Result) -> str:
-    count = counted(result.n_events)
-    if result.input_level == "smeared":
-        count += ", truth-level and smeared here"
-    text = [misfit_notice(result), ""] if result.is_mostly_vetoed else []
-    text += [f"{count}; method {result.method}; detector {result.detector}"]
-    text += _block([(f"model {kind}", source) for kind, source in result.models.items()])
-    text += ["", verdict(result), *_tests(result)]
+def findings(result: Result) -> list[Section]:
+    """The tests, the signal and the limits."""
+    sections = _tests(result)
     if len(result.events):
         significant = leading_test(result)["significance"] >= EVIDENCE
         is_assumed = not result.given.is_smooth and result.given.control is None
         heading = "The signal" if significant else "If there is a signal all the same"
-        text += ["", f"{heading}, over the assumed shape:" if is_assumed else f"{heading}:"]
-        text += _block(_signal(result))
+        sections.append(
+            Section(f"{heading}, over the assumed shape:" if is_assumed else f"{heading}:", _signal(result))
+        )
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
         span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
-        text += ["", f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}."]
-    text += _couplings(result)
-    if warnings := result.warnings:
-        text += ["", *(f"warning: {warning}" for warning in warnings)]
-    # Ids come from a file, and must not steer the terminal.
-    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in text)
+        sections.append(Section(f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}.", []))
+    return [*sections, *_couplings(result)]
+
+
+def overview(result: Result) -> str:
+    count = counted(result.n_events)
+    if result.input_level == "smeared":
+        count += ", truth-level and smeared here"
+    return f"{count}; method {result.method}; detector {result.detector}"
+
+
+def printable(line: str) -> str:
+    """Ids come from a file, and must not steer a terminal or turn the text around."""
+    return line if line.isprintable() else "".join(c if c.isprintable() else " " for c in line)
+
+
+def summarise(result: Result) -> str:
+    models = [(f"model {kind}", source) for kind, source in result.models.items()]
+    paragraphs = [[misfit_notice(result)]] if result.is_mostly_vetoed else []
+    for heading, rows in [Section(overview(result), models), *findings(result)]:
+        paragraphs.append([heading, *(f"  {name:<18} {value}" for name, value in rows)])
+    if result.warnings:
+        paragraphs.append([f"warning: {warning}" for warning in result.warnings])
+    return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs)

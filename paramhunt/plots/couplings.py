@@ -25,6 +25,7 @@ from paramhunt.plots.style import (
     panels,
     parameter_axis,
 )
+from paramhunt.plots.words import words
 from paramhunt.quantities import Array, Parameter
 
 Edges = Sequence[float | None]
@@ -150,7 +151,7 @@ def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Par
         best = np.fmin.reduce([column(line, "coupling_low") for _, line in groups(own, "method")])
         for method, line in groups(own, "method"):
             mass, low, high = (column(line, key).tolist() for key in ("mass", "coupling_low", "coupling_high"))
-            _outline(top, mass, low, high, method, color=METHOD_COLOURS[method], linewidth=1.2)
+            _outline(top, mass, low, high, words(method), color=METHOD_COLOURS[method], linewidth=1.2)
             bottom.plot(mass, low / best, color=METHOD_COLOURS[method])
         for (name, line), style in zip(
             groups(tables.get("reach_overlays", []), "name"), ("--", ":", "-.") * 10, strict=False

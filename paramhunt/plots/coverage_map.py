@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from paramhunt.plots.style import Rows, column, distinct, panels, where
+from paramhunt.plots.words import words
 from paramhunt.quantities import Parameter
 
 
 def coverage_map_figure(rows: Rows, parameter: Parameter) -> Figure:
     levels, sizes, firsts, seconds = (distinct(rows, key) for key in ("level", "n_signal", "mass", "second"))
-    title = f"Coverage at fixed true values: {rows[0]['method']}"
+    title = f"Coverage at fixed true values: {words(rows[0]['method'])}"
     figure, axes = panels(len(levels) * len(sizes), len(sizes), (4.2, 2.9), title)
     for ax, (level, n) in zip(axes, product(levels, sizes), strict=True):
         shares = column(where(rows, level=level, n_signal=n), "coverage").reshape(len(firsts), len(seconds)).T

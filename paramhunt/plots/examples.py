@@ -7,6 +7,7 @@ from paramhunt.analysis.result import Result
 from paramhunt.plots.procedure import procedure_figure
 from paramhunt.plots.studies import Figures, Tables
 from paramhunt.plots.style import named, where
+from paramhunt.plots.words import capital, words
 from paramhunt.stats.toys import Rate
 from paramhunt.studies.workbench import Bench
 
@@ -33,5 +34,5 @@ def example_figures(tables: Tables, bench: Bench) -> Figures:
         )
         events = np.array([[row[feature.name] for feature in bench.detector.features] for row in rows])
         signal = f"events 1 to {sum(row['is_signal'] for row in rows)} are signal, {named(bench.parameter, mass)}"
-        note = f"{case.replace('_', ' ').capitalize()}, as in {example['frequency']:.0%} of toys; {signal}"
-        yield f"examples_{label}_{mass:g}_{case}", procedure_figure(Result(hunter, events), mass, note)
+        note = f"{capital(words(case))}, as in {example['frequency']:.0%} of toys; {signal}"
+        yield f"examples_{label}_{mass:g}_{case}", procedure_figure(Result(hunter, events), mass, note, spectrum=False)

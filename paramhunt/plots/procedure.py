@@ -5,16 +5,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from paramhunt.analysis.assumptions import leading_result
 from paramhunt.analysis.result import Result
-from paramhunt.analysis.summary import counted, leading_test, misfit_notice, verdict
+from paramhunt.analysis.summary import counted, leading_background, leading_test, misfit_notice, verdict
 from paramhunt.plots.spectrum import draw_spectrum, event_medians
 from paramhunt.plots.style import BLUE, GREY, RED, panels, parameter_axis
+from paramhunt.plots.words import capital, words
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import SMALLEST_P
 from paramhunt.stats.cleaning import Step
 from paramhunt.stats.intervals import quantiles
 
 _LABELLED = 12  # events
+_DIGIT = 0.026  # the width of one in a label, as a share of the panel
+_HEADROOM = 1.25  # above the highest posterior, for the labels
 _DRAWN = 60  # posteriors
 _STEPS = 8  # panels
 
@@ -26,29 +30,41 @@ def _event_axis(ax: Axes, n: int) -> None:
     )
 
 
+def spread(places: Array, gap: float) -> Array:
+    """Move rising places within (0, 1) apart, until neighbours are `gap` from each other.
+
+    >>> spread(np.array([0.01, 0.5, 0.5, 0.8]), 0.1).round(2).tolist()
+    [0.05, 0.45, 0.55, 0.8]
+    """
+    steps = gap * np.arange(len(places))
+    shifted = places - steps
+    middle = (np.maximum.accumulate(shifted) + np.minimum.accumulate(shifted[::-1])[::-1]) / 2
+    return np.asarray(middle.clip(gap / 2, 1 - gap / 2 - steps[-1]) + steps)
+
+
+def _label_peaks(ax: Axes, result: Result, densities: Array) -> None:
+    """In a row above the curves, each with a line to its peak."""
+    gap = _DIGIT * (len(str(result.numbers.max())) + 0.8)
+    if len(result.events) > min(_LABELLED, 1 / gap):
+        return
+    places, heights = densities.argmax(axis=1) / (densities.shape[1] - 1), densities.max(axis=1) / ax.get_ylim()[1]
+    order = np.argsort(places)
+    for row, place in zip(order, spread(places[order], gap), strict=True):
+        colour = BLUE if result.finding.kept[row] else GREY
+        line = [places[row], places[row], place], [heights[row], 1 / _HEADROOM, 0.9]
+        ax.plot(*line, ":", color=colour, linewidth=0.6, transform=ax.transAxes)
+        ax.text(place, 0.92, str(result.numbers[row]), color=colour, ha="center", fontsize=9, transform=ax.transAxes)
+
+
 def _posteriors(ax: Axes, result: Result) -> None:
     model, parameter, kept = result.hunter.method.posterior, result.experiment.parameter, result.finding.kept
-    values = parameter.from_axis(model.grid)
-    placed: list[Array] = []
     densities = np.exp(model.log_posterior(result.events[:_DRAWN]))
     for row, density in enumerate(densities):
-        ax.plot(values, density, color=BLUE if kept[row] else GREY, linewidth=1)
-        if len(result.events) <= _LABELLED:
-            place = np.array([density.argmax() / len(density), density.max() / densities.max()])
-            while any((abs(place - other) < (0.03, 0.06)).all() for other in placed):
-                place[0] += 0.01
-            placed.append(place)
-            ax.text(
-                place[0],
-                place[1] / 1.12 + 0.01,
-                str(result.numbers[row]),
-                transform=ax.transAxes,
-                ha="center",
-                fontsize=9,
-            )
+        ax.plot(parameter.from_axis(model.grid), density, color=BLUE if kept[row] else GREY, linewidth=1)
     parameter_axis(ax, parameter)
     title = "Posteriors" if len(result.events) <= _DRAWN else f"First {_DRAWN} posteriors"
-    ax.set(title=f"{title} (blue: selected)", ylabel="density", ylim=(0, 1.12 * densities.max()))
+    ax.set(title=f"{title} (blue: selected)", ylabel="density", ylim=(0, _HEADROOM * densities.max()))
+    _label_peaks(ax, result, densities)
 
 
 def _scores(ax: Axes, scores: Array) -> None:
@@ -167,14 +183,13 @@ def _combination(ax: Axes, result: Result, truth: float | None) -> None:
     ax.legend(frameon=False, fontsize=8)
 
 
-def procedure_figure(result: Result, truth: float | None = None, note: str = "") -> Figure:
+def procedure_figure(result: Result, truth: float | None = None, note: str = "", spectrum: bool = True) -> Figure:
+    """The `spectrum` with its fitted background needs the smooth test, which is no part of the paper's procedure."""
     details, n = result.finding.details, len(result.events)
     test = leading_test(result)
     p = f"p {'<' if test['p_value_is_bound'] else '='} {test['p_value']:.2g}, {test['significance']:.1f}σ one-sided"
-    background = "any smooth background" if result.rests_on_robust else "the stated background"
-    if result.given.control is not None:
-        background = "the control sample's background"
-    title = f"{result.method}, {counted(result.n_events)}: {verdict(result)} {p}, for {background}"
+    title = f"{capital(words(result.method))}, {counted(result.n_events)}: "
+    title += f"{verdict(result)} {p}, for {leading_background(result)}"
     if result.is_mostly_vetoed:
         title = f"{misfit_notice(result)}\n{title}"
     if note:
@@ -184,9 +199,11 @@ def procedure_figure(result: Result, truth: float | None = None, note: str = "")
         ax.set_axis_off()
         return figure
     steps = details.get("steps", [])
-    count = 5 + (len(steps) if len(steps) <= _STEPS else 1)
-    figure, (spectrum, *axes) = panels(count, 4 if count in (7, 8) or count > 9 else 3, title=title)
-    draw_spectrum(spectrum, result)
+    tests = [result.robust_result, result] if leading_result(result) is not result else [result]
+    count = 3 + int(spectrum) + len(tests) + (len(steps) if len(steps) <= _STEPS else 1)
+    figure, axes = panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, title=title)
+    if spectrum:
+        draw_spectrum(axes.pop(0), result)
     _posteriors(axes[0], result)
     if "scores" in details:
         _scores(axes[1], details["scores"])
@@ -209,6 +226,7 @@ def procedure_figure(result: Result, truth: float | None = None, note: str = "")
     else:
         for number, step in enumerate(steps):
             _step(axes[2 + number], step, number + 1, details["threshold"])
-    _null(axes[-2], result)
+    for ax, tested in zip(axes[-1 - len(tests) : -1], tests, strict=True):
+        _null(ax, tested)
     _combination(axes[-1], result, truth)
     return figure

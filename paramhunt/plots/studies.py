@@ -23,6 +23,7 @@ from paramhunt.plots.style import (
     where,
 )
 from paramhunt.plots.training import coverage_axes, roc_curve
+from paramhunt.plots.words import words
 from paramhunt.quantities import Parameter
 
 Figures = Iterator[tuple[str, Figure]]
@@ -38,7 +39,7 @@ def _grid(
     figure, axes = panels(len(masses) * len(methods), len(methods), (max(size[0], 7 / len(methods)), size[1]), title)
     cells = []
     for ax, (mass, method) in zip(axes, product(masses, methods), strict=True):
-        ax.set_title(f"{method}, {named(parameter, mass)}", fontsize=10)
+        ax.set_title(f"{words(method)}, {named(parameter, mass)}", fontsize=10)
         cells.append((ax, where(rows, mass=mass, method=method)))
     return figure, cells
 
@@ -81,7 +82,7 @@ def sensitivity(tables: Tables, parameter: Parameter) -> Figures:
             )
             if min(values.shape) > 1 and not gain:
                 ax.clabel(ax.contour(x, y, values, [1, 2, 3, 4], colors="w", linewidths=0.8), fmt="%g")
-            ax.set(xlabel="μb", ylabel="μs")
+            ax.set(xlabel=words("mu_b"), ylabel=words("mu_s"))
         figure.colorbar(mesh, ax=[ax for ax, _ in cells], shrink=0.6, aspect=30)
         yield f"sensitivity_gain_{null}" if gain else f"sensitivity_{null}", figure
 
@@ -93,7 +94,7 @@ def roc(tables: Tables, parameter: Parameter) -> Figures:
         for method, curve in groups(where(tables["roc_curves"], mass=mass), "method"):
             areas = "".join(f", AUC {row['auc']:.3f}" for row in where(tables["roc"], mass=mass, method=method))
             style = {"marker": "+", "linestyle": "none"} if method == "bump" else {}
-            roc_curve(ax, curve, color=METHOD_COLOURS[method], label=method + areas, **style)
+            roc_curve(ax, curve, color=METHOD_COLOURS[method], label=words(method) + areas, **style)
         ax.set_title(named(parameter, mass))
         ax.legend(frameon=False, fontsize=8)
     yield "roc", figure
@@ -101,7 +102,7 @@ def roc(tables: Tables, parameter: Parameter) -> Figures:
 
 def _scan(ax: Axes, rows: Rows, quantity: str, **style: object) -> None:
     band(ax, rows, "value", quantity, **style)
-    ax.set(xlabel=rows[0]["setting"], ylabel=_MEAN_Z if quantity == "mean_z" else "−⟨ln p⟩")
+    ax.set(xlabel=words(rows[0]["setting"]), ylabel=_MEAN_Z if quantity == "mean_z" else "−⟨ln p⟩")
 
 
 def threshold(tables: Tables, parameter: Parameter) -> Figures:
@@ -112,9 +113,9 @@ def threshold(tables: Tables, parameter: Parameter) -> Figures:
     for ax, setting in zip(axes, settings, strict=True):
         for method, rows in groups(where(tables["threshold_average"], setting=setting), "method"):
             best = max(rows, key=lambda row: row["mean_z"])
-            _scan(ax, rows, "mean_z", color=METHOD_COLOURS[method], label=f"{method}: best at {best['value']:g}")
+            _scan(ax, rows, "mean_z", color=METHOD_COLOURS[method], label=f"{words(method)}: best at {best['value']:g}")
         for row in where(tables["threshold_average"], setting="none"):
-            ax.axhline(row["mean_z"], color=METHOD_COLOURS[row["method"]], linestyle="--", label=row["method"])
+            ax.axhline(row["mean_z"], color=METHOD_COLOURS[row["method"]], linestyle="--", label=words(row["method"]))
         ax.legend(frameon=False, fontsize=9)
     yield "threshold_average", figure
     mu_s, size = max(distinct(tables["threshold"], "mu_s")), tables["threshold_fixed_size"][0]["n_events"]
@@ -131,8 +132,8 @@ def threshold(tables: Tables, parameter: Parameter) -> Figures:
         figure, cells = _grid([row for row in rows if row["setting"] != "none"], parameter, title)
         for ax, own in cells:
             for number, (value, line) in enumerate(groups(own, by)):
-                _scan(ax, line, quantity, color=COLOURS[number % len(COLOURS)], label=f"{by} = {value:g}")
-        cells[0][0].legend(frameon=False, fontsize=8)
+                _scan(ax, line, quantity, color=COLOURS[number % len(COLOURS)], label=f"{words(by)}: {value:g}")
+        figure.legend(handles=cells[0][0].get_lines(), frameon=False, loc="outside lower center", ncols=4)
         yield name, figure
 
 
@@ -141,7 +142,7 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
     pure = where(rows, scenario="signal_only")
     figure, axes = panels(len(distinct(pure, "method")), size=(4.2, 4))
     for ax, (kind, own) in zip(axes, groups(pure, "method"), strict=True):
-        coverage_axes(ax, f"{kind}, signal only")
+        coverage_axes(ax, f"{words(kind)}, signal only")
         for n, line in groups(own, "n_signal"):
             band(ax, line, "level", "coverage", label=f"{n} combined" if n > 1 else "one event")
         ax.legend(frameon=False)
@@ -153,11 +154,9 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
     masses = distinct(mixed, "mass")
     figure, axes = panels(len(cases) * len(masses), len(cases), (3.2, 3.0))
     for ax, (mass, (wrong, s, b, scenario)) in zip(axes, product(masses, cases), strict=True):
-        coverage_axes(
-            ax, f"{s} + {b} events, {scenario.replace('_', ' ') if wrong else 'all toys'}\n{named(parameter, mass)}"
-        )
+        coverage_axes(ax, f"{s} + {b} events, {words(scenario) if wrong else 'all toys'}\n{named(parameter, mass)}")
         for method, line in groups(where(mixed, mass=mass, scenario=scenario, n_signal=s, n_background=b), "method"):
-            band(ax, line, "level", "coverage", color=METHOD_COLOURS[method], label=method)
+            band(ax, line, "level", "coverage", color=METHOD_COLOURS[method], label=words(method))
     axes[0].legend(frameon=False, fontsize=8)
     yield "coverage_with_background", figure
     for method, own in groups(where(tables.get("coverage_map", []), interval="reported"), "method"):
@@ -172,7 +171,7 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
                 "posterior_width",
                 marker="o",
                 color=METHOD_COLOURS[kind],
-                label=f"{kind} posterior width",
+                label=f"{words(kind)} posterior width",
             )
         band(ax, line, "mass", "observable_width", color="k", linestyle=":", label="scatter of the observable")
         ax.set(xlabel=parameter.label, ylabel=f"in {parameter.axis_name}", ylim=(0, None))
@@ -217,7 +216,7 @@ def false_alarm(tables: Tables, parameter: Parameter) -> Figures:
                 where(rows, method=method, form=form),
                 "tilt",
                 "rate",
-                label=f"{method}, {form}".removesuffix(", count"),
+                label=f"{words(method)}, {words(form)}".removesuffix(", count"),
                 **style,
             )
         ax.axhline(level, color="k", linestyle=":", label="nominal")

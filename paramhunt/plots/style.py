@@ -1,5 +1,6 @@
 """What all figures share. They are made without pyplot, so they need no display and leave no state."""
 
+import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -30,13 +31,25 @@ METHOD_COLOURS = {
 }  # fmt: skip
 
 
+def as_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100)
+    return buffer.getvalue()
+
+
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Without pyplot, a notebook would show a figure's name only."""
+        return as_png(self)
+
+
 def panels(
     count: int, columns: int = 3, size: tuple[float, float] = (4.0, 3.1), title: str = ""
 ) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     height = size[1] * rows + (0.3 if title else 0)
-    figure = Figure(figsize=(size[0] * columns, height), layout="constrained")
+    figure = _NotebookFigure(figsize=(size[0] * columns, height), layout="constrained")
     if title:
         figure.suptitle(title)
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

@@ -23,6 +23,7 @@ from paramhunt.plots.examples import example_figures
 from paramhunt.plots.report import published_figure, report
 from paramhunt.plots.studies import FIGURES
 from paramhunt.plots.style import save
+from paramhunt.progress import progress
 from paramhunt.runs.job import Job, Outcome
 from paramhunt.studies import coverage, examples, false_alarm, reach, roc, scaling, sensitivity, statistic, threshold
 from paramhunt.studies.published import compare
@@ -142,6 +143,7 @@ def run(job: Job) -> Outcome:
     if study["name"] not in (*STUDIES, "paper"):
         raise unknown("study", study["name"], [*STUDIES, "reach", "paper"])
     chosen, paper = job.detector(), study["name"] == "paper"
+    figure_folder = job.folder / "figures" if paper else job.folder
     names = next((pair for pair in study.get("pairs", ()) if chosen.name in pair), [chosen.name])
     everything: Tables = defaultdict(list)
     figures: dict[str, list[Path]] = defaultdict(list)
@@ -152,20 +154,23 @@ def run(job: Job) -> Outcome:
         for warning in filter(None, (model.warning for model in bench.own.values())):
             log.warning("warning: %s", warning)
         own: Tables = {}
-        for part in study["parts"].values() if paper else [study]:
+        parts = progress(study["parts"].values(), f"studies of {detector.name}") if paper else [study]
+        for part in parts:
             name, options = part["name"], {key: value for key, value in part.items() if key != "name"}
             tables, fresh = _tables(job, bench, STUDIES[name], options)
             own, computed = own | tables, computed or fresh
             prefix = f"{detector.name}/{name}/" if paper else ""
             metrics |= {prefix + key: v for key, v in STUDIES[name].metrics(tables).items()}
             drawn = example_figures(tables, bench) if name == "examples" else FIGURES[name](tables, detector.parameter)
-            figures[name] += [save(figure, job.folder / f"{stem}_{detector.name}", _FORMATS) for stem, figure in drawn]
+            figures[name] += [
+                save(figure, figure_folder / f"{stem}_{detector.name}", _FORMATS) for stem, figure in drawn
+            ]
         own["published"] = compare(detector, own) if bench.background == Background() else []
         for name, rows in own.items():
             everything[name] += [row for row in rows if name != "coverage_near_perfect" or row not in everything[name]]
 
     if everything["published"]:
-        figures["published"] = [save(published_figure(everything["published"]), job.folder / "published", _FORMATS)]
+        figures["published"] = [save(published_figure(everything["published"]), figure_folder / "published", _FORMATS)]
     for name, rows in everything.items():
         if rows:
             write_rows(job.folder / f"{name}.csv", rows)
@@ -183,7 +188,8 @@ def run(job: Job) -> Outcome:
     }
     about = (
         f"paramhunt {__version__}; detectors {' and '.join(names)}; {config['toys']['count']:,} toys a point; "
-        f"seed {config['seed']}. Z is two-sided, as in the paper. The full tables are CSV files beside this page."
+        f"seed {config['seed']}. Z is two-sided, as in the paper. "
+        "The full tables are CSV files beside this page, and the figures are in its folder figures, as PNG and PDF."
     )
     write_bytes(job.folder / "report.html", report(about, sections, everything, figures).encode())
     return Outcome(f"Report: {job.folder / 'report.html'}", metrics, reused=not computed)

@@ -10,14 +10,14 @@ from paramhunt.api import read_events
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.hepdata import require_hepdata, write_submission
-from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
-from paramhunt.plots.inference import joint_figure, limit_figure
-from paramhunt.plots.procedure import procedure_figure
+from paramhunt.plots.hunt_report import hunt_report
+from paramhunt.plots.pages import Picture, page
+from paramhunt.plots.result_figures import result_figures
 from paramhunt.plots.style import save
+from paramhunt.progress import progress
 from paramhunt.random_streams import derive
 from paramhunt.runs.job import Job, Outcome
 
-_FOR_A_PAPER = ("png", "pdf")
 _READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight", "seed")
 
 
@@ -40,12 +40,6 @@ def _write(job: Job, result: Result) -> None:
         for row in (result.in_range - 1).tolist()
     ]
     write_rows(job.folder / "selection.csv", rows, ["event", "selected", "unusual"])
-    save(procedure_figure(result), job.folder / "procedure")
-    if result.upper_limit:
-        figure = limit_figure(result.upper_limit, result.experiment.parameter, result.limits_assume)
-        save(figure, job.folder / "limit", _FOR_A_PAPER if result.exclusion else ("png",))
-    if result.joint_posterior:
-        save(joint_figure(result.joint_posterior, result.experiment.parameters), job.folder / "joint")
 
 
 def _write_limits(job: Job, result: Result) -> None:
@@ -54,18 +48,16 @@ def _write_limits(job: Job, result: Result) -> None:
         write_rows(job.folder / f"{table.name}.csv", table.rows)
     if job.config["hepdata"]:
         write_submission(job.folder, f"paramhunt {__version__}, detector {detector.name}", tables)
-    if result.exclusion is None:
-        return
-    model, fit = detector.offers.coupling_model, result.coupling_fit
-    figures = {"branching_limit": branching_figure(result.exclusion, detector.parameters)}
-    if model:
-        figures["exclusion"] = exclusion_figure(
-            result.exclusion, detector.parameter, model.coupling, model.description, fit
-        )
-        if fit:
-            figures["preferred"] = preferred_figure(fit, detector.parameter, model.coupling, model.description)
-    for name, figure in figures.items():
-        save(figure, job.folder / name, _FOR_A_PAPER, dpi=200)
+
+
+def _write_report(job: Job, result: Result) -> None:
+    """The figures, each in a file and all in the page."""
+    pictures = []
+    for name, drawing in progress(result_figures(result).items(), "figures"):
+        formats = ("png", "pdf") if drawing.for_a_paper else ("png",)
+        path = save(drawing.draw(), job.folder / name, formats, drawing.dpi)
+        pictures.append(Picture(drawing.title, drawing.caption, path.read_bytes(), drawing.dpi))
+    write_bytes(job.folder / "report.html", page("hunt.html", hunt_report(result, pictures, job.command)).encode())
 
 
 def run(job: Job) -> Outcome:
@@ -95,7 +87,11 @@ def run(job: Job) -> Outcome:
     result = Result(hunter, detector.as_events(events), events.ids, events.level, events.notes)
     _write(job, result)
     _write_limits(job, result)
+    _write_report(job, result)
     text = summarise(result)
     write_bytes(job.folder / "summary.txt", f"{text}\n".encode())
     metrics = {"p_value": result.p_value, "significance": result.significance}
-    return Outcome(text, metrics | {"robust_significance": result.robust["significance"]})
+    return Outcome(
+        f"{text}\n\nReport: {job.folder / 'report.html'}",
+        metrics | {"robust_significance": result.robust["significance"]},
+    )

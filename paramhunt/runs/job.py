@@ -16,10 +16,11 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from paramhunt.config import build_detector, count_devices, detector_arguments, plain
+from paramhunt.config import build_detector, command_line, count_devices, detector_arguments, plain
 from paramhunt.errors import InputError, check_number
 from paramhunt.io.atomic import write_json
 from paramhunt.io.paths import user_path
+from paramhunt.progress import command_clock
 from paramhunt.runs.outputs import claim
 from paramhunt.runs.tracking import Tracker
 
@@ -39,6 +40,7 @@ class Job:
     in_sweep: bool
     tracker: Tracker
     detector_arguments: list[str] = field(default_factory=list)  # that choose the detector on a command line
+    command: str = ""  # that runs this job on its own
 
     @property
     def store(self) -> Path:
@@ -104,9 +106,11 @@ def run_job(composed: DictConfig) -> float | None:
         else:
             logging.getLogger("paramhunt").setLevel(logging.WARNING)
         _exit_on_sigterm()
-        run = importlib.import_module(f"paramhunt.runs.{command}").run
-        record["threads"] = _set_threads(config, hydra.launcher if in_sweep else {})
-        outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker, chosen_by))
+        line = command_line(command, record["overrides"], folders)
+        with command_clock(command):
+            run = importlib.import_module(f"paramhunt.runs.{command}").run
+            record["threads"] = _set_threads(config, hydra.launcher if in_sweep else {})
+            outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker, chosen_by, line))
         tracker.summary(outcome.metrics)
         record |= {"status": "reused" if outcome.reused else "done", "metrics": outcome.metrics}
         record |= {"objective": outcome.objective, "maximise": outcome.maximise}

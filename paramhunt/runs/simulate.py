@@ -1,8 +1,12 @@
 """The `simulate` command."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from paramhunt.errors import check_number
+from paramhunt.progress import working
+from paramhunt.quantities import Array
 from paramhunt.runs.job import Job, Outcome
 from paramhunt.runs.outputs import own_output
 
@@ -17,7 +21,13 @@ def run(job: Job) -> Outcome:
         check_number(name, value)
     path = own_output(str(config["out"]), job.in_sweep) if config["out"] else job.folder / "events.csv"
     names = [feature.name for feature in detector.features] + [parameter.name for parameter in detector.parameters]
-    pieces = (np.hstack(piece) for piece in detector.chunks(n, config["seed"], **fixed))
-    detector.write_events(path, pieces, names, n)
+    with working("events", n) as advance:
+
+        def pieces() -> Iterator[Array]:
+            for events, parameters in detector.chunks(n, config["seed"], **fixed):
+                yield np.hstack([events, parameters])
+                advance(len(events))
+
+        detector.write_events(path, pieces(), names, n)
     described = ", ".join(f"{p.name} {fixed.get(p.name, 'from the prior')}" for p in detector.parameters)
     return Outcome(f"Wrote {n} events of the detector '{detector.name}' ({described}) to {path}")

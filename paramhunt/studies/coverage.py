@@ -9,6 +9,7 @@ import numpy as np
 from paramhunt.config import load_simulator
 from paramhunt.errors import check_number
 from paramhunt.models.trained import Model, PosteriorModel
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats import intervals
@@ -56,7 +57,7 @@ def _signals(bench: Bench, mass: float | None, members: int, *labels: str) -> It
 
 def _pure(bench: Bench, tally: _Tally, combined: Sequence[int]) -> Rows:
     rows = []
-    for kind, model in bench.posteriors.items():
+    for kind, model in progress(bench.posteriors.items(), "coverage"):
         at_truth = []
         for _, events, truth in _signals(bench, None, max(combined), "pure"):
             each = log_posteriors(model, events)
@@ -85,7 +86,8 @@ def _pure(bench: Bench, tally: _Tally, combined: Sequence[int]) -> Rows:
 def _mixed(bench: Bench, tally: _Tally, mixes: dict[str, Sequence[int]]) -> None:
     most, extra = (max(mix[k] for mix in mixes.values()) for k in (0, 1))
     masses: list[float | None] = [None, *bench.points]
-    for pieces in zip(*(_signals(bench, mass, most, "mixed") for mass in masses), strict=True):
+    starts = progress(range(0, bench.effort.count, _PIECE), "coverage with background")
+    for _, *pieces in zip(starts, *(_signals(bench, mass, most, "mixed") for mass in masses), strict=True):
         start, size = pieces[0][0], len(pieces[0][1])
         others = bench.background.sample(bench.detector, size * extra, derive(bench.seed, "coverage", start)).reshape(
             size, extra, -1

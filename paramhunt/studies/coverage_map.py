@@ -8,6 +8,7 @@ import numpy as np
 from paramhunt.analysis.combination import combined_posterior
 from paramhunt.analysis.mass import estimate_mass
 from paramhunt.analysis.method import Method
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.intervals import central_levels, quantiles
@@ -44,7 +45,7 @@ def coverage_map(bench: Bench, sizes: Sequence[int], places: Sequence[Sequence[f
     labels = [label for label in bench.labels if label.startswith("likelihood")]
     labels += [label for label in bench.labels if label not in labels][:1]  # the others share one combination
     rows = []
-    for label, values, n in product(labels, product(*grids), sizes):
+    for label, values, n in progress(product(labels, product(*grids), sizes), "coverage map"):
         point = {parameter.name: value for parameter, value in zip(parameters, values, strict=True)}
         method, truth = bench.method(label, values[0]), float(bench.parameter.to_axis(values[0]))
         events = bench.detector.sample(toys * n, seed=derive(bench.seed, "coverage map", n, *values), **point)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from paramhunt.errors import check_number
+from paramhunt.progress import progress
 from paramhunt.random_streams import derive
 from paramhunt.studies.selection import log_posteriors, select
 from paramhunt.studies.workbench import Bench, Tables
@@ -17,7 +18,7 @@ def run(bench: Bench, signal: int, background: int, tries: int) -> Tables:
     tables: Tables = {"examples": [], "examples_events": []}
     names = [feature.name for feature in bench.detector.features]
     others = bench.background.sample(bench.detector, tries * background, derive(bench.seed, "examples"))
-    for mass in bench.points:
+    for mass in progress(bench.points, "examples"):
         ours = bench.signal(mass, tries * signal, "examples")
         events = np.hstack([ours.reshape(tries, signal, -1), others.reshape(tries, background, -1)])
         for label in bench.labels:

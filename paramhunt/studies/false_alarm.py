@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 
 from paramhunt.errors import InputError, check_number
+from paramhunt.progress import progress
 from paramhunt.stats.separation import rejection_rate
 from paramhunt.studies.unknown_background import false_alarms, median_significances
 from paramhunt.studies.workbench import Bench, Tables
@@ -31,7 +32,7 @@ def run(
     for level in levels:
         check_number("study.levels", level, 0, 1, above=True)
     rows, mass = [], list(bench.points)[len(bench.points) // 2]
-    for label, tilt in product(bench.labels, tilts):
+    for label, tilt in progress(product(bench.labels, tilts), "false alarms"):
         forms = {"fraction": None, "known_rate": mu_b} if label.startswith("likelihood") else {"count": None}
         for form, known in forms.items():
             null = bench.null(label, mass, mu_b, known=known)[0]

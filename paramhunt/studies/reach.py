@@ -15,6 +15,7 @@ from paramhunt.errors import check_number, offering
 from paramhunt.io.formats import read_table
 from paramhunt.io.paths import user_path
 from paramhunt.physics.exposure import Exposure, band
+from paramhunt.progress import progress
 from paramhunt.quantities import Array, Feature
 from paramhunt.random_streams import derive
 from paramhunt.stats.cls_limit import BANDS
@@ -97,7 +98,7 @@ def run(bench: Bench, protons: float, mu_b: float, level: float, masses: int) ->
     values = first.from_axis(first.grid(masses)).clip(first.low, first.high)
     couplings, second, expected = exposure.along_couplings(values)
     rows, tails = [], {}
-    for k, mass in enumerate(values.tolist()):
+    for k, mass in enumerate(progress(values.tolist(), "reach")):
         in_reach = np.flatnonzero(expected[k] >= min(_TYPICAL_YIELD, expected[k].max()))[[0, -1]]
         points = [{first.name: mass}] * 2
         if second is not None:

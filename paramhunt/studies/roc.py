@@ -7,6 +7,7 @@ import numpy as np
 from paramhunt.analysis.method import Method
 from paramhunt.errors import check_number
 from paramhunt.models.trained import Model, PairModel
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.bump import bump_statistic
@@ -87,7 +88,7 @@ def run(bench: Bench, trainings: int, n_bins: Sequence[int]) -> Tables:
     background = bench.background.sample(bench.detector, n, derive(bench.seed, "roc"))
     signals = {mass: bench.signal(mass, n, "roc") for mass in bench.points}
     tables: Tables = {"roc": [], "roc_curves": [], "roc_trainings": []}
-    for label in bench.labels:
+    for label in progress(bench.labels, "ROC curves"):
         own = bench.own.get(label)
         if own is None:
             for mass, signal in signals.items():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from paramhunt.errors import check_number
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.stats import intervals
 from paramhunt.studies.workbench import Bench, Tables
@@ -25,7 +26,7 @@ def run(bench: Bench, max_events: int) -> Tables:
     rows, replicas = [], bench.effort.replicas
     each = max(-(-bench.effort.count // replicas), max_events)
     for kind, model in bench.posteriors.items():
-        for mass in bench.points:
+        for mass in progress(bench.points, f"scaling, {kind}"):
             found = np.empty((replicas, max_events, 2))
             for replica in range(replicas):
                 events, parts = bench.signal(mass, each, "scaling", replica), []

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from paramhunt.errors import check_number
+from paramhunt.progress import progress
 from paramhunt.stats.separation import separation
 from paramhunt.studies.workbench import Bench, Tables, averages, known_rate
 
@@ -19,8 +20,9 @@ def run(bench: Bench, step: float, max_mu_b: float, max_mu_s: float) -> Tables:
     check_number("study.max_mu_s", max_mu_s, step, 30)
     mu_bs, mu_ss = ((step * np.arange(1, int(top / step + 1e-9) + 1)).round(9).tolist() for top in (max_mu_b, max_mu_s))
     rows = {}
+    points = list(product(bench.points, ("same_background", "same_total"), mu_bs, mu_ss))
     for label in bench.labels:
-        for mass, null, mu_b, mu_s in product(bench.points, ("same_background", "same_total"), mu_bs, mu_ss):
+        for mass, null, mu_b, mu_s in progress(points, f"sensitivity, {label}"):
             rates = {"mu_b_null": round(mu_b + mu_s * (null == "same_total"), 9), "mu_b": mu_b, "mu_s": mu_s}
             known = known_rate(**rates)
             background = bench.null(label, mass, rates["mu_b_null"], known=known)[0]

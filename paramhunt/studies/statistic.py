@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from paramhunt.errors import check_number
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.stats.separation import jackknife, separation, wasserstein
 from paramhunt.studies.workbench import Bench, Rows, Tables, averages, known_rate
@@ -32,7 +33,7 @@ def _distance(null: Array, signal: Array) -> dict[str, float]:
 def run(bench: Bench, points: Sequence[Mapping[str, float]], toy_factor: int = 1) -> Tables:
     check_number("study.toy_factor", toy_factor, 1, whole=True)
     tables: Tables = {"statistic": [], "statistic_distributions": []}
-    for label, mass, point in product(bench.labels, bench.points, points):
+    for label, mass, point in progress(product(bench.labels, bench.points, points), "statistic"):
         rates = {name: point[name] for name in ("mu_b_null", "mu_b", "mu_s")}
         for name, value in rates.items():
             check_number(f"study.points.{name}", value, 0, 30, above=name == "mu_b_null")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from paramhunt.errors import check_number
+from paramhunt.progress import progress
 from paramhunt.stats.separation import separation
 from paramhunt.studies.workbench import Bench, Rows, Tables
 
@@ -44,7 +45,7 @@ def run(
         for value in values or [None]:
             check_number(f"study.{name}", value, 0, top, above=True)
     tables: Tables = {"threshold": [], "threshold_fixed_size": []}
-    for label in bench.labels:
+    for label in progress(bench.labels, "thresholds"):
         setting = "n_bins" if label == "bump" else "none" if label.startswith("likelihood") else "threshold"
         scan = tuple({"n_bins": n_bins, "threshold": thresholds}.get(setting, ()))
         poisson: list[Any] = [

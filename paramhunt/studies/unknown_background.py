@@ -7,6 +7,7 @@ import numpy as np
 
 from paramhunt.analysis.hunter import Hunter
 from paramhunt.errors import check_names
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import one_sided_z
@@ -43,7 +44,7 @@ def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], na
     check_names("shape in study.shapes", names or (), shapes)
     shapes = {name: shapes[name] for name in names or shapes}
     labels = [label for label in bench.labels if label.startswith("likelihood")]
-    for label, (name, shape), n in product(labels, shapes.items(), sizes):
+    for label, (name, shape), n in progress(product(labels, shapes.items(), sizes), "true shapes"):
         seeds = [derive(bench.seed, "true shape", name, n, replica) for replica in range(effort.replicas)]
         pools = [shape.sample(bench.detector, max(int(_POOL * effort.pool_scale), 20 * n), seed) for seed in seeds]
         for assumed, hunter in _hunters(bench, label, next(iter(bench.points))).items():
@@ -63,7 +64,7 @@ def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], na
 def median_significances(bench: Bench, mixes: Sequence[Sequence[int]]) -> Rows:
     """One-sided, for exactly so many signal and background events, where the background has the assumed shape."""
     rows, effort = [], bench.effort
-    for label, mass, (signal, background) in product(bench.labels, bench.points, mixes):
+    for label, mass, (signal, background) in progress(product(bench.labels, bench.points, mixes), "significances"):
         size = int((_PAIR_POOL if label.startswith("e") else _POOL) * effort.pool_scale) + signal + background
         for assumed, hunter in _hunters(bench, label, mass).items():
             medians = []

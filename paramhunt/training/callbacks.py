@@ -74,6 +74,19 @@ class Progress(Callback):
         self.history, self.best = state_dict["history"], state_dict["best"]
 
 
+class CountSteps(Callback):
+    """Tells `advance` of each step, those before a resumption included."""
+
+    def __init__(self, advance: Callable[[int], object]) -> None:
+        self.advance = advance
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        self.advance(trainer.global_step)
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        self.advance(1)
+
+
 class EveryEpoch(Checkpoint):
     """Lightning runs a `Checkpoint` after the other callbacks, so their states are those of the finished epoch."""
 

@@ -22,10 +22,12 @@ from paramhunt.errors import InputError
 from paramhunt.models.lightning_modules import ECOModule, EPOModule, NREModule, SharpModule
 from paramhunt.models.trained import Model, ModelInfo, PosteriorModel, build_model
 from paramhunt.physics.detector import Detector
+from paramhunt.progress import working
 from paramhunt.random_streams import derive
 from paramhunt.training.callbacks import (
     CHECKPOINT_FORMAT,
     AtomicCheckpoints,
+    CountSteps,
     EveryEpoch,
     History,
     LeaveSigtermToSubmitit,
@@ -121,9 +123,11 @@ def fit(
     stopping = []
     if recipe.early_stopping:  # not strict, since the first epochs may go without validation
         stopping.append(EarlyStopping(**{"strict": False, **recipe.early_stopping}, check_on_train_epoch_end=True))
-    with warnings.catch_warnings():
+    most_steps = recipe.trainer["max_epochs"] * recipe.data.epoch_steps
+    with warnings.catch_warnings(), working(f"training {model.kind}", most_steps) as advance:
         warnings.filterwarnings("ignore", module="lightning")
-        trainer = make_trainer(recipe, [progress, *stopping, LeaveSigtermToSubmitit(), EveryEpoch(checkpoint)])
+        callbacks = [progress, CountSteps(advance), *stopping, LeaveSigtermToSubmitit(), EveryEpoch(checkpoint)]
+        trainer = make_trainer(recipe, callbacks)
         try:
             trainer.fit(module, datamodule=data, ckpt_path=_resumable(checkpoint), weights_only=True)
         except SystemExit as stop:  # Lightning exits with 1 after Ctrl-C and with 0 after SIGTERM

@@ -1,0 +1,57 @@
+"""A result as `analyse` gives it: one that can also show itself. `analysis` knows nothing of figures."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from paramhunt.analysis.result import Result
+from paramhunt.analysis.summary import summarise
+from paramhunt.errors import unknown
+from paramhunt.io.atomic import write_bytes
+from paramhunt.io.paths import user_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class PresentedResult(Result):
+    """In a notebook it shows as the report of `hunt`. Matplotlib is imported only when something is drawn."""
+
+    call = ""  # in Python, that gave it
+
+    def summary(self) -> str:
+        """The text that `hunt` prints."""
+        return summarise(self)
+
+    def plot(self, name: str = "procedure") -> "Figure":
+        """One of the figures that `hunt` writes.
+
+        Args:
+            name: "procedure", or, where the result has it, "joint", "limit", "exclusion", "preferred" or
+                "branching_limit".
+        """
+        from paramhunt.plots.result_figures import result_figures
+
+        figures = result_figures(self)
+        if name not in figures:
+            raise unknown("figure of this result", name, figures)
+        return figures[name].draw()
+
+    def write_report(self, path: str | Path) -> None:
+        """Write the report.html of `hunt` to `path`."""
+        from paramhunt.plots.pages import page
+
+        write_bytes(user_path(path), page("hunt.html", self._report()).encode())
+
+    def _repr_html_(self) -> str:
+        from paramhunt.plots.pages import fragment
+
+        return fragment("hunt.html", self._report())
+
+    def _report(self) -> dict[str, Any]:
+        from paramhunt.plots.hunt_report import hunt_report
+        from paramhunt.plots.pages import Picture
+        from paramhunt.plots.result_figures import result_figures
+        from paramhunt.plots.style import as_png
+
+        pictures = [Picture(d.title, d.caption, as_png(d.draw())) for d in result_figures(self).values()]
+        return hunt_report(self, pictures, self.call)
