@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 PY = $(VENV)/bin/python
 DETECTORS ?= released_poor released_good poor good isotropic ship
 
-.PHONY: run test lint bench wheel-check lowest weights detector-weights mesons
+.PHONY: run test browser-test lint bench figure wheel-check lowest weights detector-weights mesons
 
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -17,11 +17,15 @@ $(VENV)/extra-%: $(VENV)/core
 	touch $@
 
 run: $(VENV)/core
+	$(PY) -m paramhunt.hunt events=examples/candidates.csv
 	$(PY) -m paramhunt.train experiment=epo detector=poor
 	$(PY) -m paramhunt.hunt events=examples/candidates.csv detector=poor method=epo model=latest
 
 test: $(VENV)/extra-test
 	$(PY) -m pytest -n 2
+
+browser-test: $(VENV)/extra-browser
+	$(PY) -m pytest tests/browser/test_pages.py
 
 lint: $(VENV)/extra-dev
 	$(PY) -m ruff check .
@@ -40,6 +44,11 @@ lowest:
 
 bench: $(VENV)/extra-bench
 	$(PY) -m benchmarks
+
+# The README's verdict and figure.
+figure: $(VENV)/core
+	$(PY) -m paramhunt.hunt events=examples/candidates.csv mu_b=2 mu_b_error=0.5 hydra.run.dir=outputs/readme
+	cp outputs/readme/procedure.png docs/procedure.png
 
 # Each EPO trains on the posterior model written just before it.
 SHIP = $(PY) -m paramhunt.train logger=csv threads=1

@@ -60,6 +60,7 @@ def _measure(call: Call, size: int, folder: str) -> list[tuple[float, str]]:
         "OPENBLAS_NUM_THREADS": "1",
         "PARAMHUNT_STORE": "store",
     }
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode, as the baselines do
     arguments = [sys.executable, "-m", "benchmarks", "--child", json.dumps([call[0], call[1] | {"size": size}])]
     *notes, last = subprocess.check_output(arguments, cwd=folder, env=environment, text=True).splitlines()
     seconds, megabytes = json.loads(last)

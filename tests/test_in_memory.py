@@ -147,14 +147,10 @@ def forked():
         return pool.map_async(work, [0]).get(60)
 torch.set_num_threads(2)
 (torch.ones(900, 900) @ torch.ones(900, 900)).exp()
-print(forked(), work(0))
-try:
-    forked()
-except RuntimeError as error:
-    print(error)
+print(forked(), work(0), forked())
 """
 
 
-def test_a_forked_worker_works_or_names_spawn():
+def test_a_forked_worker_works_also_after_threads_have_started():
     shown = subprocess.check_output([sys.executable, "-c", FORKS], text=True, cwd=ROOT, timeout=150)
-    assert shown.startswith("[5000] 5000") and "spawn" in shown
+    assert shown.strip() == "[5000] 5000 [5000]"

@@ -66,13 +66,15 @@ def test_the_paper_study_ends_in_a_self_contained_report_and_skips_finished_work
     page = (first.folder / "report.html").read_text(encoding="utf-8")
     assert set(re.findall('<h2 id="(\\w+)"', page)) == {"published", *evaluate.STUDIES}
     assert all(link.startswith(("data:", "#")) for link in re.findall('(?:src|href)="([^"]{0,9})', page))
+    assert page.index("Findings") < page.index("<img") < page.index("<table") and "<details open" not in page
+    assert not list(first.folder.glob("*.png")) and (first.folder / "figures/roc_released_poor.png").exists()
     rows = read_rows(first.folder / "sensitivity.csv")
     assert list(rows[0])[:7] == ["detector", "method", "mass", "mu_b_null", "mu_b", "mu_s", "mean_z"]
     assert len({(r["method"], r["mu_b_null"], r["mu_b"], r["mu_s"]) for r in rows}) == len(rows) == 3 * 2 * 12 * 8
     assert {
         row["published"] for row in where(read_rows(first.folder / "published.csv"), method="epo", quantity="auc")
     } == {"0.932"}
-    monkeypatch.setattr(evaluate, "save", lambda figure, stem, formats: first.folder / f"{stem.name}.png")
+    monkeypatch.setattr(evaluate, "save", lambda figure, stem, formats: first.folder / f"figures/{stem.name}.png")
     again = cli(*arguments, "study.parts.scaling.max_events=3")
     assert again.out.count("finished before") == len(evaluate.STUDIES) - 1
     assert read_rows(again.folder / "sensitivity.csv") == rows

@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from decimal import Decimal
 from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainc
 
+from paramhunt.io.cache import cached_json
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
@@ -21,47 +24,60 @@ def _quantities(detector: Detector, events: Array) -> Array:
     return np.column_stack([detector.network_inputs(events), detector.sharp_inputs(events)]).astype(float)
 
 
-def _mahalanobis(seen: Array) -> Callable[[Array], Array]:
-    mean, std = seen.mean(axis=0), seen.std(axis=0) + 1e-6
-    precision = np.linalg.inv(np.atleast_2d(np.cov((seen - mean) / std, rowvar=False)) + 1e-4 * np.eye(len(mean)))
+class _Cloud(NamedTuple):
+    """Where some events' quantities lie."""
 
-    def distance(quantities: Array) -> Array:
-        scaled = (quantities - mean) / std
-        return np.asarray(np.sqrt(((scaled @ precision) * scaled).sum(axis=1)))
+    mean: Array
+    std: Array
+    precision: Array  # of the standardised quantities
 
-    return distance
+    @classmethod
+    def of(cls, seen: Array) -> "_Cloud":
+        mean, std = seen.mean(axis=0), seen.std(axis=0) + 1e-6
+        covariance = np.atleast_2d(np.cov((seen - mean) / std, rowvar=False))
+        return cls(mean, std, np.linalg.inv(covariance + 1e-4 * np.eye(len(mean))))
+
+    def distance(self, quantities: Array) -> Array:
+        """Mahalanobis's."""
+        scaled = (quantities - self.mean) / self.std
+        return np.asarray(np.sqrt(((scaled @ self.precision) * scaled).sum(axis=1)))
+
+    def with_distance(self, quantities: Array) -> Array:
+        return np.column_stack([quantities, self.distance(quantities)])
 
 
 def distance_from(detector: Detector, reference: Array) -> Callable[[Array], Array]:
     """The Mahalanobis distance of events from the `reference` ones, in the networks' inputs."""
-    distance = _mahalanobis(_quantities(detector, reference))
-    return lambda events: distance(_quantities(detector, events))
+    cloud = _Cloud.of(_quantities(detector, reference))
+    return lambda events: cloud.distance(_quantities(detector, events))
 
 
 @lru_cache(maxsize=16)
-def _judge(detector: Detector) -> Callable[[Array], Array]:
-    seed = derive("reference")
-    seen = _quantities(detector, detector.simulate(detector.draw(_REFERENCE, seed), seed, "train"))
-    distance = _mahalanobis(seen)
+def _usual(detector: Detector, cache: Path | None) -> tuple[_Cloud, Array, Array]:
+    """Of training events, with the lowest and the highest of each quantity and of their distance."""
 
-    def measures(quantities: Array) -> Array:
-        return np.column_stack([quantities, distance(quantities)])
+    def measure() -> list[list[float]]:
+        seed = derive("reference")
+        seen = _quantities(detector, detector.simulate(detector.draw(_REFERENCE, seed), seed, "train"))
+        cloud = _Cloud.of(seen)
+        reference = cloud.with_distance(seen)
+        margin = _MARGIN * np.ptp(reference, axis=0) + 1e-6
+        low, high = reference.min(axis=0) - margin, reference.max(axis=0) + margin
+        low[-1] = 0
+        return [part.tolist() for part in (*cloud, low, high)]
 
-    reference = measures(seen)
-    margin = _MARGIN * np.ptp(reference, axis=0) + 1e-6
-    low, high = reference.min(axis=0) - margin, reference.max(axis=0) + margin
-    low[-1] = 0
-
-    def unusual(events: Array) -> Array:
-        values = measures(_quantities(detector, events))
-        return np.asarray(~((values >= low) & (values <= high)).all(axis=1) | detector.outside(events))
-
-    return unusual
+    *cloud, low, high = map(np.array, cached_json(cache, f"usual-{detector.fingerprint}", measure))
+    return _Cloud(*cloud), low, high
 
 
-def unusual_events(detector: Detector, events: Array) -> list[int]:
+def unusual_events(detector: Detector, events: Array, cache: Path | None = None) -> list[int]:
     """The rows beyond every one of 50,000 training events, in a network input or in Mahalanobis distance."""
-    return [int(row) for row in np.flatnonzero(_judge(detector)(events))] if len(events) else []
+    if not len(events):
+        return []
+    cloud, low, high = _usual(detector, cache)
+    values = cloud.with_distance(_quantities(detector, events))
+    is_within = ((values >= low) & (values <= high)).all(axis=1)
+    return [int(row) for row in np.flatnonzero(~is_within | detector.outside(events))]
 
 
 def _chance_repeats(values: Array) -> float:

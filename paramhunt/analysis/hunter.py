@@ -194,7 +194,7 @@ class Hunter:
         detector = self.method.posterior.detector
         taken = detector.in_range(events).copy()
         if self.is_smooth:
-            taken[taken] = ~veto_of(detector).rejects(events[taken])
+            taken[taken] = ~veto_of(detector, self.cache).rejects(events[taken])
         return taken
 
     def for_sample(self, n: int) -> "Hunter":

@@ -47,7 +47,8 @@ class NullToys:
     @property
     def key(self) -> str:
         detector, n = self.method.posterior.detector, self.n if self.rate.mu_b is None else None
-        settings = (astuple(self.background), astuple(self.rate), n, self.per_block, self.seed, self.vetoes)
+        cut = veto_of(detector, self.cache).cut if self.vetoes else None
+        settings = (astuple(self.background), astuple(self.rate), n, self.per_block, self.seed, cut)
         return digest(detector.fingerprint, self.method.key, settings)
 
     def _pool_size(self, largest: int) -> int:
@@ -62,7 +63,7 @@ class NullToys:
         background = self.true_shapes[block % len(self.true_shapes)] if self.true_shapes else self.background
         events = background.sample(method.posterior.detector, self._pool_size(largest), seed)
         if self.vetoes:
-            events = events[~veto_of(method.posterior.detector).rejects(events)]
+            events = events[~veto_of(method.posterior.detector, self.cache).rejects(events)]
         pool, tally = method.prepare(events, background), np.zeros((2, method.scale.bins))
         piece = max(1024, min(_CELLS // largest, 32_768))
         for start in range(0, self.per_block, piece):

@@ -20,7 +20,7 @@ from paramhunt.analysis.limit_scan import MassScan
 from paramhunt.analysis.mass import MassEstimate, estimate_mass
 from paramhunt.analysis.method import Finding
 from paramhunt.analysis.preferred import CouplingFit, fit_coupling
-from paramhunt.analysis.veto import veto_of
+from paramhunt.analysis.veto import Veto, veto_of
 from paramhunt.errors import InputError
 from paramhunt.io.cache import cached_json
 from paramhunt.physics.detector import Detector, array_digest, digest
@@ -87,7 +87,8 @@ class Result:
 
     @cached_property
     def unusual(self) -> list[int]:
-        return list(self.in_range[unusual_events(self.experiment, self.input_events[self.in_range - 1])].tolist())
+        rows = unusual_events(self.experiment, self.input_events[self.in_range - 1], self.given.cache)
+        return list(self.in_range[rows].tolist())
 
     @cached_property
     def duplicates(self) -> list[list[int]]:
@@ -160,13 +161,16 @@ class Result:
         control = None if h.control is None else len(h.control)
         return {"seed": h.seed, "level": h.level, "signal_error": h.signal_error, "control": control}
 
+    @property
+    def _veto(self) -> Veto | None:
+        return veto_of(self.experiment, self.hunter.cache) if self.hunter.is_smooth else None
+
     @cached_property
     def _scan(self) -> MassScan:
         h, probability = self.hunter, self.finding.details["signal_probability"]
         assert isinstance(h.method, LikelihoodHunt)
-        veto = veto_of(self.experiment) if h.is_smooth else None
         return MassScan.around_signals(
-            h.method, self.events, probability, h.background, h.rate, veto=veto, **self._limit_options
+            h.method, self.events, probability, h.background, h.rate, veto=self._veto, **self._limit_options
         )
 
     @cached_property
@@ -174,7 +178,13 @@ class Result:
         h = self.hunter
         if not isinstance(h.method, LikelihoodHunt):
             return None
-        assumed = h.method.key, astuple(h.background), astuple(h.rate), self._limit_options
+        assumed = (
+            h.method.key,
+            astuple(h.background),
+            astuple(h.rate),
+            self._limit_options,
+            self._veto and self._veto.cut,
+        )
         key = digest(self.experiment.fingerprint, array_digest(self.events), assumed)
         limit: UpperLimit = cached_json(h.cache, f"limit-{key}", lambda: self._scan.table())
         return limit

@@ -8,11 +8,13 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
 from paramhunt.analysis.event_checks import distance_from, unusual_events
-from paramhunt.physics.detector import Detector
+from paramhunt.io.cache import cached_json
+from paramhunt.physics.detector import Detector, digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 
@@ -30,11 +32,12 @@ class Veto:
     cut: float
     takes_unusual: bool  # whether `unusual_events` are vetoed too
     efficiency: float  # for a signal, at the parameters where it is lowest
+    cache: Path | None = None
 
     def rejects(self, events: Array) -> Array:
         rejected = self.misfit(events) > self.cut if len(events) else np.zeros(0, dtype=bool)
         if self.takes_unusual:
-            rejected[unusual_events(self.detector, events)] = True
+            rejected[unusual_events(self.detector, events, self.cache)] = True
         return rejected
 
 
@@ -52,16 +55,24 @@ def _signals(detector: Detector) -> Array:
     return detector.simulate(values, seed, "train").reshape(-1, _EVENTS, len(detector.features))
 
 
-@lru_cache(maxsize=16)
-def veto_of(detector: Detector) -> Veto:
+def _calibrate(detector: Detector, misfit: Callable[[Array], Array], cache: Path | None) -> tuple[float, bool, float]:
+    """`cut`, `takes_unusual` and `efficiency`."""
     signals = _signals(detector)
     events = np.concatenate(signals)
-    misfit = detector.offers.misfit or distance_from(detector, events)
     misfits = misfit(events).reshape(len(signals), -1)
     cut = _MARGIN * float(np.quantile(misfits, _KEPT, axis=1).max())
     passed, usual = misfits <= cut, np.ones(len(events), dtype=bool)
-    usual[unusual_events(detector, events)] = False
+    usual[unusual_events(detector, events, cache)] = False
     with_unusual = float((passed & usual.reshape(passed.shape)).mean(axis=1).min())
     if with_unusual >= _LEAST_EFFICIENCY:
-        return Veto(detector, misfit, cut, True, with_unusual)
-    return Veto(detector, misfit, cut, False, float(passed.mean(axis=1).min()))
+        return cut, True, with_unusual
+    return cut, False, float(passed.mean(axis=1).min())
+
+
+@lru_cache(maxsize=16)
+def veto_of(detector: Detector, cache: Path | None = None) -> Veto:
+    misfit = detector.offers.misfit or distance_from(detector, np.concatenate(_signals(detector)))
+    # The fingerprint does not see a change in a simulator's own `misfit`.
+    key = digest(detector.fingerprint, f"{np.sum(misfit(detector.sample(32))):.6g}")
+    cut, takes_unusual, efficiency = cached_json(cache, f"veto-{key}", lambda: _calibrate(detector, misfit, cache))
+    return Veto(detector, misfit, cut, takes_unusual, efficiency, cache)

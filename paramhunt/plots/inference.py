@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.joint import Joint
-from paramhunt.plots.style import BLUE, SKY, panels, parameter_axis
+from paramhunt.plots.style import BLUE, SKY, decade_axis, panels, parameter_axis
 from paramhunt.quantities import Parameter
 
 
@@ -44,11 +44,8 @@ def joint_figure(joint: Joint, parameters: Sequence[Parameter]) -> Figure:
     ax.contourf(*values, enclosed.reshape(joint.log_density.shape).T, [-1, 0.68, 0.95], colors=[BLUE, SKY])
     low, high = joint.quantiles([0.005, 0.995])[0]
     parameter_axis(ax, first, np.clip([low - (high - low) / 4, high + (high - low) / 4], *first.bounds).tolist())
-    ax.set(
-        title="Joint posterior",
-        ylabel=second.label,
-        yscale="log" if second.log else "linear",
-        ylim=(second.low, second.high),
-    )
+    ax.set(title="Joint posterior", ylabel=second.label, ylim=(second.low, second.high))
+    if second.log:
+        decade_axis(ax)
     ax.legend(handles=[Patch(color=BLUE, label="68%"), Patch(color=SKY, label="95%")], frameon=False)
     return figure

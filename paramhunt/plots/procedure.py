@@ -9,7 +9,7 @@ from paramhunt.analysis.assumptions import leading_result
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.summary import counted, leading_background, leading_test, misfit_notice, verdict
 from paramhunt.plots.spectrum import draw_spectrum, event_medians
-from paramhunt.plots.style import BLUE, GREY, RED, panels, parameter_axis
+from paramhunt.plots.style import BLUE, GREY, RED, decade_axis, panels, parameter_axis
 from paramhunt.plots.words import capital, words
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import SMALLEST_P
@@ -148,7 +148,8 @@ def _null(ax: Axes, result: Result) -> None:
     title = "Test, smooth background" if result.given.is_smooth else "Test, assumed shape"
     if result.given.control is not None:
         title = "Test, control sample"
-    ax.set(title=title, xlabel=name, ylabel="probability of this or more", yscale="log")
+    ax.set(title=title, xlabel=name, ylabel="probability of this or more")
+    decade_axis(ax)
     ax.legend(frameon=False, fontsize=8, loc="lower left")
 
 
@@ -202,6 +203,7 @@ def procedure_figure(result: Result, truth: float | None = None, note: str = "",
     tests = [result.robust_result, result] if leading_result(result) is not result else [result]
     count = 3 + int(spectrum) + len(tests) + (len(steps) if len(steps) <= _STEPS else 1)
     figure, axes = panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, title=title)
+    figure.set_layout_engine("tight", pad=0.6)  # enough for plain panels, and quicker
     if spectrum:
         draw_spectrum(axes.pop(0), result)
     _posteriors(axes[0], result)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from paramhunt.io.atomic import atomic
 from paramhunt.quantities import Array, Parameter
@@ -29,6 +29,7 @@ METHOD_COLOURS = {
     "bump": GREY, "eco": ORANGE, "epo": BLUE, "epo_sharp": SKY, "likelihood": RED, "likelihood_nre": PURPLE,
     "nre": BLUE, "sharp": RED, "exact": GREEN,
 }  # fmt: skip
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def as_png(figure: Figure) -> bytes:
@@ -65,6 +66,20 @@ def plain_log_axis(ax: Axes, low: float, high: float) -> None:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _power_of_ten(value: float, _: object) -> str:
+    exponent = round(math.log10(value))
+    return f"{value:g}" if abs(exponent) < 3 else "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def decade_axis(ax: Axes) -> None:
+    """A logarithmic y axis. Matplotlib's own has minor ticks and typeset labels, which are slow to draw."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    if high > 100 * low:
+        ax.yaxis.set_major_formatter(FuncFormatter(_power_of_ten))
+        ax.yaxis.set_minor_locator(NullLocator())
 
 
 def parameter_axis(ax: Axes, parameter: Parameter, bounds: Sequence[float] | None = None) -> None:

@@ -120,7 +120,7 @@ def _tables(parameters: Array, mass_edges: Array, rate_edges: Array) -> Array:
     return tables
 
 
-@jit()
+@jit(_nrt=False)
 def _events(
     start: int,
     stop: int,

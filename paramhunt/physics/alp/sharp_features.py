@@ -142,7 +142,7 @@ def _features(event: Array, fit: VertexFit, r: Resolution, g: Geometry) -> Sharp
     )
 
 
-@jit()
+@jit(_nrt=False)
 def _fill(start: int, stop: int, events: Array, out: Array, r: Resolution, g: Geometry) -> None:
     for i in range(start, stop):
         for column, value in enumerate(_features(events[i], fit_vertex(events[i], r, g), r, g)):

@@ -26,7 +26,7 @@ from paramhunt.random_streams import normals, stream
 from paramhunt.threads import in_threads
 
 
-@jit()
+@jit(_nrt=False)
 def _smear(start: int, stop: int, events: Array, r: Resolution, seed: int) -> None:
     for i in range(start, stop):
         state, event = stream(seed, i), events[i]

@@ -135,7 +135,7 @@ def _chi2(fit: VertexFit) -> float:
     return depth + energies + alpha.chi2 + beta.chi2
 
 
-@jit()
+@jit(_nrt=False)
 def _fill_chi2(start: int, stop: int, events: Array, out: Array, r: Resolution, g: Geometry) -> None:
     for i in range(start, stop):
         out[i] = _chi2(fit_vertex(events[i], r, g))
