@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.config import load_config, load_simulator, plain
-from paramhunt.config import options as config_options
 from paramhunt.errors import InputError, offering, unknown
 from paramhunt.io.event_tables import Events, Reading
 from paramhunt.io.paths import user_path
@@ -137,22 +136,6 @@ def make_hunter(
     return Hunter.of(chosen, HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options))
 
 
-def _as_written(name: str, value: Any) -> str:
-    """A plain value is written out. Events and models go by the argument's name."""
-    if isinstance(value, Path):
-        value = str(value)
-    if isinstance(value, np.generic | np.ndarray) and np.ndim(value) < 2:
-        value = value.tolist()
-    return repr(value) if isinstance(value, str | int | float | list | tuple | dict) else name
-
-
-def _call(detector: Detector, options: Mapping[str, Any]) -> str:
-    """Of `analyse`, for the report. A detector that is more than a config's name goes by the argument's name too."""
-    is_named = detector.arguments == [f"detector={detector.name}"] and detector.name in config_options("detector")
-    given = [f"{name}={_as_written(name, value)}" for name, value in options.items() if value is not None]
-    return f"ph.analyse(events, {repr(detector.name) if is_named else 'detector'}, {', '.join(given)})"
-
-
 def analyse(
     events: Any,
     detector: str | Detector = "poor",
@@ -198,7 +181,7 @@ def analyse(
         A `Result`, whose attributes are the fields of result.json in docs/formats.md. It has `summary()`,
         `plot()` and `write_report(path)`, and a notebook shows it as that report.
     """
-    from paramhunt.presentation import PresentedResult
+    from paramhunt.presentation import PresentedResult, python_call
 
     chosen, reading = load_simulator(detector), _reading(columns, units)
     known = _taken(events, chosen, reading, "The events")
@@ -206,5 +189,5 @@ def analyse(
         options["background_events"] = _taken(options["background_events"], chosen, reading, "The control events")
     hunter = make_hunter(chosen, method, mu_b, **options)
     result = PresentedResult(hunter, np.asarray(known), known.ids, known.level, known.notes)
-    result.call = _call(chosen, {"method": method, "mu_b": mu_b, "columns": columns, "units": units, **options})
+    result.call = python_call(chosen, {"method": method, "mu_b": mu_b, "columns": columns, "units": units, **options})
     return result

@@ -26,6 +26,7 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit`, cached where any cache folder is writable and compiled afresh elsewhere.
 
     Avoid `fastmath`: with it, a fresh kernel and its cached copy differ in the last bit, and so would a resumed run.
+    `_nrt=False` spares counting references to arrays, in a function that makes none.
     """
 
     def decorate(function: Callable[..., Any]) -> Any:

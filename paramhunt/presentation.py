@@ -1,16 +1,37 @@
 """A result as `analyse` gives it: one that can also show itself. `analysis` knows nothing of figures."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from paramhunt import config
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.summary import summarise
 from paramhunt.errors import unknown
 from paramhunt.io.atomic import write_bytes
 from paramhunt.io.paths import user_path
+from paramhunt.physics.detector import Detector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _as_written(name: str, value: Any) -> str:
+    """A plain value is written out. Events and models go by the argument's name."""
+    if isinstance(value, Path):
+        value = str(value)
+    if isinstance(value, np.generic | np.ndarray) and np.ndim(value) < 2:
+        value = value.tolist()
+    return repr(value) if isinstance(value, str | int | float | list | tuple | dict) else name
+
+
+def python_call(detector: Detector, options: Mapping[str, Any]) -> str:
+    """Of `analyse`, for the report. A detector that is more than a config's name goes by the argument's name too."""
+    is_named = detector.arguments == [f"detector={detector.name}"] and detector.name in config.options("detector")
+    given = [f"{name}={_as_written(name, value)}" for name, value in options.items() if value is not None]
+    return f"ph.analyse(events, {repr(detector.name) if is_named else 'detector'}, {', '.join(given)})"
 
 
 class PresentedResult(Result):

@@ -8,6 +8,7 @@ import functools
 import itertools
 import os
 import sys
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -45,7 +46,8 @@ def in_threads(kernel: Callable[..., None], rows: int, *arguments: Any, fewest: 
     """Call `kernel(start, stop, *arguments)` on stretches that cover `rows`. `fewest` rows are worth a thread."""
     import numba
 
-    if _is_forked or rows < 2 * fewest:
+    # Once the main thread has ended, Python lets no pool take more work.
+    if _is_forked or rows < 2 * fewest or not threading.main_thread().is_alive():
         kernel(0, rows, *arguments)
         return
     pool, threads = _pool(), min(numba.get_num_threads(), rows // fewest)

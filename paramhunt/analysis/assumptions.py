@@ -1,12 +1,15 @@
 """The verdict in one sentence, and what it rests on."""
 
 from paramhunt.analysis.result import Result
-from paramhunt.analysis.summary import EVIDENCE, counted, leading_background, leading_test, misfit_notice, verdict
-
-
-def leading_result(result: Result) -> Result:
-    """The hunt that the verdict rests on."""
-    return result.robust_result if result.rests_on_robust else result
+from paramhunt.analysis.summary import (
+    EVIDENCE,
+    counted,
+    leading_background,
+    leading_result,
+    leading_test,
+    misfit_notice,
+    verdict,
+)
 
 
 def headline(result: Result) -> str:

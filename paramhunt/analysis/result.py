@@ -178,14 +178,8 @@ class Result:
         h = self.hunter
         if not isinstance(h.method, LikelihoodHunt):
             return None
-        assumed = (
-            h.method.key,
-            astuple(h.background),
-            astuple(h.rate),
-            self._limit_options,
-            self._veto and self._veto.cut,
-        )
-        key = digest(self.experiment.fingerprint, array_digest(self.events), assumed)
+        data = self.experiment.fingerprint, array_digest(self.events), self._veto.cut if self._veto else None
+        key = digest(data, h.method.key, astuple(h.background), astuple(h.rate), self._limit_options)
         limit: UpperLimit = cached_json(h.cache, f"limit-{key}", lambda: self._scan.table())
         return limit
 

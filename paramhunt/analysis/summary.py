@@ -29,9 +29,13 @@ def counted(n: int) -> str:
     return "1 event" if n == 1 else f"{n} events"
 
 
+def leading_result(result: Result) -> Result:
+    """The hunt that the verdict rests on."""
+    return result.robust_result if result.rests_on_robust else result
+
+
 def leading_test(result: Result) -> Test:
-    """The one that the verdict rests on."""
-    return result.robust if result.rests_on_robust else result.own_test
+    return leading_result(result).own_test
 
 
 def leading_background(result: Result) -> str:
@@ -163,9 +167,8 @@ def findings(result: Result) -> list[Section]:
         significant = leading_test(result)["significance"] >= EVIDENCE
         is_assumed = not result.given.is_smooth and result.given.control is None
         heading = "The signal" if significant else "If there is a signal all the same"
-        sections.append(
-            Section(f"{heading}, over the assumed shape:" if is_assumed else f"{heading}:", _signal(result))
-        )
+        heading += ", over the assumed shape:" if is_assumed else ":"
+        sections.append(Section(heading, _signal(result)))
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
         span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
         sections.append(Section(f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}.", []))

@@ -5,9 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from paramhunt.analysis.assumptions import leading_result
 from paramhunt.analysis.result import Result
-from paramhunt.analysis.summary import counted, leading_background, leading_test, misfit_notice, verdict
+from paramhunt.analysis.summary import counted, leading_background, leading_result, leading_test, misfit_notice, verdict
 from paramhunt.plots.spectrum import draw_spectrum, event_medians
 from paramhunt.plots.style import BLUE, GREY, RED, decade_axis, panels, parameter_axis
 from paramhunt.plots.words import capital, words

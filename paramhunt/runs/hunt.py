@@ -91,7 +91,5 @@ def run(job: Job) -> Outcome:
     text = summarise(result)
     write_bytes(job.folder / "summary.txt", f"{text}\n".encode())
     metrics = {"p_value": result.p_value, "significance": result.significance}
-    return Outcome(
-        f"{text}\n\nReport: {job.folder / 'report.html'}",
-        metrics | {"robust_significance": result.robust["significance"]},
-    )
+    metrics["robust_significance"] = result.robust["significance"]
+    return Outcome(f"{text}\n\nReport: {job.folder / 'report.html'}", metrics)

@@ -32,7 +32,6 @@ from paramhunt.threads import in_threads
 MAX_TRIES = 20_000_000  # under a second
 
 
-# `_nrt=False` spares counting references to the arrays for each event.
 @helper(_nrt=False)
 def _event(
     out: Array,
