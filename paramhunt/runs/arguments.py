@@ -16,6 +16,8 @@ _LIST_KEYS = ("events", "background.events", "overlays")
 _NEEDS_NOTHING = re.compile(r"[\w./-]*|'.*'|\".*\"", re.ASCII)
 _SWEEP = re.compile(r"(choice|range|glob|sort|shuffle)\(.*\)|.*['\"\[]|.*\$\{.*,.*")
 _CONFIG_DIR = ("--config-dir", "-cd")
+_MULTIRUN = ("--multirun", "-m")
+_SHOWING = ("--cfg", "-c", "--info", "-i", "--help", "-h", "--hydra-help")
 
 
 def _quoted(text: str) -> str:
@@ -50,8 +52,20 @@ def protected(argument: str, sweeping: bool) -> str:
     return f"{name}={_quoted(value)}"
 
 
-def protect_all(arguments: list[str], sweeping: bool) -> list[str]:
-    found = []
+def for_hydra(arguments: list[str]) -> list[str]:
+    """With values protected, and with --multirun in front.
+
+    Hydra refuses that flag between two overrides. And a preset that starts a sweep needs it too: without it, Hydra
+    reports any mistake, such as a missing launcher, as a comma in a value.
+
+    >>> for_hydra(["seed=1", "-m", "mu_b=1,2"]), for_hydra(["cluster=local"])
+    (['--multirun', 'seed=1', 'mu_b=1,2'], ['--multirun', 'cluster=local'])
+    """
+    has_preset = any(re.fullmatch("(sweep|cluster)=(?!null$).*", argument) for argument in arguments)
+    sweeping = has_preset or any(argument in _MULTIRUN for argument in arguments)
+    only_shows = any(argument.partition("=")[0] in _SHOWING for argument in arguments)
+    arguments = [argument for argument in arguments if argument not in _MULTIRUN]
+    found = ["--multirun"] if sweeping and not only_shows else []
     for previous, argument in zip(["", *arguments], arguments, strict=False):
         name, _, value = argument.partition("=")
         if previous in _CONFIG_DIR:

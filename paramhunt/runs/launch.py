@@ -16,7 +16,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from paramhunt.config import CONF, load_config, options
 from paramhunt.errors import InputError, unknown
 from paramhunt.runs import sweep
-from paramhunt.runs.arguments import protect_all
+from paramhunt.runs.arguments import for_hydra
 from paramhunt.runs.job import run_job
 
 
@@ -61,8 +61,7 @@ def launch(command: str) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against Numba's and torch's
     if isinstance(sys.stdout, io.TextIOWrapper):  # an id from a file may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    sweeping = any(a in ("-m", "--multirun") or a.startswith(("sweep=", "cluster=")) for a in sys.argv)
-    sys.argv[1:] = protect_all(sys.argv[1:], sweeping)
+    sys.argv[1:] = for_hydra(sys.argv[1:])
     if command == "hunt":  # Hydra would take `model` for the config group of that name
         sys.argv[1:] = [re.sub("^model=", "model_choice=", argument) for argument in sys.argv[1:]]
     os.environ["PARAMHUNT_CHOICES"] = "\n".join(f"  {g}: {', '.join(options(g))}" for g in _groups(command))
