@@ -77,6 +77,8 @@ def test_help_gives_examples_without_importing_torch(arguments):
         ("hunt events=events.csv model=latest", "paramhunt train detector=poor experiment=sharp"),
         ("hunt events=events.csv mu_b=two", "mu_b=two"),
         ("hunt events=events.csv seed=1,2 mu=2 cluster=local", "Did you mean mu_b?"),
+        ("hunt events=events.csv sweep=seeds", "Unknown key 'sweep'"),
+        ("hunt events=events.csv hydra/launcher=ray --multirun", "Install its extra"),
         ("hunt events.csv", "KEY=VALUE"),
         ("hunt events=events.csv detector=table", "detector.file=VALUE"),
         ("simulate mass=5", "B decays cannot make"),

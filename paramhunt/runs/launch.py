@@ -32,13 +32,16 @@ def _groups(command: str) -> list[str]:
 
 def _explain(error: Exception, command: str) -> str:
     text = str(error).strip()
+    if "hydra/launcher" in text or "hydra/sweeper" in text:
+        return f"{text.splitlines()[0]}. Install its extra: pip install '.[sweep]', '.[search]' or '.[slurm]'."
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         return str(unknown(group, name, error.options))
     if match := re.match(r"Could not override '([\w.]+)'", text):
         cause = error.__cause__
         path = (getattr(cause, "full_key", None) or match[1]).rpartition(".")[0]
-        chosen = [a for a in sys.argv[1:] if a.partition("=")[2] in options(a.partition("=")[0])]
+        possible = {f"{group}={option}" for group in _groups(command) for option in options(group)}
+        chosen = [argument for argument in sys.argv[1:] if argument in possible]
         node = load_config(command, chosen)
         for part in filter(None, path.split(".")):
             node = node.get(part) if isinstance(node, DictConfig | ListConfig) else None  # type: ignore[assignment]
@@ -49,8 +52,6 @@ def _explain(error: Exception, command: str) -> str:
         return f"{error.full_key} has no value. Give one with {error.full_key}=VALUE."
     if isinstance(error, OverrideParseException):
         return f"Cannot read {error.override!r}. Write KEY=VALUE, or \"KEY='VALUE'\" if it has odd characters."
-    if "hydra/launcher" in text or "hydra/sweeper" in text:
-        return f"{text.splitlines()[0]} Install its extra: pip install '.[sweep]', '.[search]' or '.[slurm]'."
     return " ".join(text.split("\n\n")[0].split()[:80])
 
 
