@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import paramhunt as ph
 from paramhunt.stats import intervals, roc
-from paramhunt.stats.bump import bump_statistic, fullest_windows
+from paramhunt.stats.bump import bin_numbers, bump_statistic, fullest_windows
 from paramhunt.stats.calibration import Null, Scale, one_sided_z, two_sided_z
 from paramhunt.stats.cleaning import cleaning_statistic, keep_compatible_many
 from paramhunt.stats.separation import rejection_rate, separation, wasserstein
@@ -59,6 +59,16 @@ def test_the_bump_hunt_against_numpys_histogram(n, edges, seed):
     expected = np.convolve(np.histogram(values, np.linspace(*bounds, edges))[0], np.ones(3), "valid").max()
     assert bump_statistic(values, Toys.of_all(n), bounds, [edges]) == expected
     assert fullest_windows(values[None], bounds, edges)[0].sum() == expected
+
+
+@given(st.floats(-100, 100), st.floats(0.01, 100), st.integers(4, 500))
+def test_values_on_and_beside_the_edges_fall_in_numpys_bins(low, width, count):
+    bounds = (low, low + width)
+    edges = np.linspace(*bounds, count)
+    values = np.concatenate([edges, np.nextafter(edges[1:], -np.inf), np.nextafter(edges[:-1], np.inf)])
+    assert (bin_numbers(values, bounds, count) == np.digitize(values, edges[1:-1])).all()
+    outside = np.array([np.nextafter(edges[0], -np.inf), np.nextafter(edges[-1], np.inf), np.inf, -np.inf, np.nan])
+    assert (bin_numbers(outside, bounds, count) == -1).all()
 
 
 @given(st.integers(0, 40), st.integers(0, 9), seeds)

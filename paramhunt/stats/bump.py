@@ -13,11 +13,28 @@ from paramhunt.threads import in_threads
 WINDOW = 3
 
 
+@jit()
+def _bins(values: Array, edges: Array) -> Array:
+    """For equal bins. Several times faster than `np.digitize`, which searches the edges."""
+    numbers, last = np.empty(len(values), np.int64), len(edges) - 2
+    per_unit = (last + 1) / (edges[-1] - edges[0])
+    for i, value in enumerate(values):
+        number = -1
+        if edges[0] <= value <= edges[-1]:
+            number = min(max(int((value - edges[0]) * per_unit), 0), last)
+            # Rounding can put a value beside an edge on its wrong side.
+            if value < edges[number]:
+                number -= 1
+            elif number < last and value >= edges[number + 1]:
+                number += 1
+        numbers[i] = number
+    return numbers
+
+
 def bin_numbers(values: Array, bounds: tuple[float, float], edges: int) -> Array:
     """From 0; −1 outside the range. The paper's N_bins counts the edges."""
     check_number("n_bins", edges, WINDOW + 1, 10_000, whole=True)
-    numbers = np.digitize(values, np.linspace(*bounds, edges)[1:-1])
-    return np.where((values >= bounds[0]) & (values <= bounds[1]), numbers, -1)
+    return np.reshape(_bins(np.ravel(values), np.linspace(*bounds, edges)), np.shape(values))
 
 
 @jit()
@@ -36,9 +53,8 @@ def bump_statistic(values: Array, toys: Toys, bounds: tuple[float, float], edges
     """(toys, len(edges))"""
     out = np.empty((len(edges), len(toys.sizes)), np.int16)
     for row, count in zip(out, edges, strict=True):
-        in_threads(
-            _largest, len(row), bin_numbers(values, bounds, count), toys.members, toys.sizes, count - WINDOW, row
-        )
+        bins = bin_numbers(values, bounds, count)
+        in_threads(_largest, len(row), bins, toys.members, toys.sizes, count - WINDOW, row, fewest=4096)
     return out.T
 
 

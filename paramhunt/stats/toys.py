@@ -94,6 +94,7 @@ def draw_toys(parts: list[tuple[Array, range]], seed: int) -> Toys:
     for number, (counts, rows) in enumerate(parts):
         if counts.max(initial=0) > len(rows):
             raise InputError(f"A toy needs {counts.max()} events from a pool of {len(rows)}. Make the pool larger.")
-        in_threads(_fill, len(members), members, first, counts, rows.start, len(rows), derive(seed, number))
+        part = counts, rows.start, len(rows), derive(seed, number)
+        in_threads(_fill, len(members), members, first, *part, fewest=16_384)
         first += counts
     return Toys(members, total)
