@@ -17,6 +17,7 @@ import torch
 from hypothesis import settings
 
 import paramhunt as ph
+from paramhunt.models import levelled
 from paramhunt.runs.launch import launch
 from paramhunt.runs.sweep import Watcher
 
@@ -37,6 +38,22 @@ def _private(tmp_path, monkeypatch):
         monkeypatch.delenv(name)
     for name in ("NETRC", "WANDB_CONFIG_DIR", "WANDB_CACHE_DIR", "WANDB_DATA_DIR"):
         monkeypatch.setenv(name, str(tmp_path / f".{name.lower()}"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _level_each_model_once():
+    """It takes seconds, and each test's empty store would have it done again."""
+    measure, known = levelled._measure, {}
+
+    def remembered(model):
+        key = model.digest or model, model.detector.fingerprint
+        if key not in known:
+            known[key] = measure(model)
+        return known[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(levelled, "_measure", remembered)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -120,7 +120,7 @@ def test_hunt_writes_its_result_and_keeps_ids_as_text(cli):
 )
 def test_hunt_draws_any_number_of_events(cli, poor, method, n):
     ph.write_events("events.csv", poor.sample(n))
-    done = cli("hunt", "events=events.csv", f"method={method}", *FEW)
+    done = cli("hunt", "events=events.csv", f"method={method}", "posterior=sharp", *FEW)
     assert json.loads((done.folder / "result.json").read_text())["n_events"] == n
     assert "No significant excess" in done.out and (done.folder / "procedure.png").stat().st_size > 3000
 
@@ -136,7 +136,10 @@ def test_toys_split_over_jobs_merge_into_the_single_job_result(cli, monkeypatch)
 
 @pytest.mark.parametrize(
     ("arguments", "method", "figure"),
-    [("experiment=nre", "likelihood", "coverage"), ("experiment=epo posterior=sharp", "epo", "roc")],
+    [
+        ("experiment=nre model.network.layers=2", "likelihood", "coverage"),
+        ("experiment=epo posterior=sharp", "epo", "roc"),
+    ],
 )
 def test_a_trained_model_serves_hunt_but_a_debug_one_only_on_request(cli, arguments, method, figure):
     changed = "detector.resolution.angle=0.02"

@@ -103,7 +103,7 @@ def test_labels_are_spread_within_the_panel(places):
 
 
 def test_the_labels_of_like_events_do_not_overlap(poor):
-    figure = ph.analyse(poor.sample(12, mass=4.3), method="bump", **FEW).plot()
+    figure = ph.analyse(poor.sample(12, mass=4.3), method="bump", posterior="sharp", **FEW).plot()
     figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in figure.axes[1].texts]
     assert len(boxes) == 12 and not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))

@@ -203,7 +203,7 @@ def test_the_fewest_events(peak, n, mu_b):
 
 def test_a_resolution_wider_than_the_scale_gives_a_weak_significance():
     blurred = ph.load_simulator("peak", ["range=[1,50]", "resolution=1.5"])
-    assert ph.analyse(blurred.sample(60, mass=7.0), blurred, **SMOOTH).significance < 2.5
+    assert ph.analyse(blurred.sample(60, mass=7.0), blurred, **SMOOTH | {"toys": 1500}).significance < 2.5
 
 
 @pytest.mark.parametrize(
