@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 PY = $(VENV)/bin/python
 DETECTORS ?= released_poor released_good poor good isotropic ship
 
-.PHONY: run test browser-test lint bench figure wheel-check lowest weights detector-weights mesons
+.PHONY: run test validate browser-test lint bench figure wheel-check lowest weights detector-weights mesons
 
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -22,7 +22,10 @@ run: $(VENV)/core
 	$(PY) -m paramhunt.hunt events=examples/candidates.csv detector=poor method=epo model=latest
 
 test: $(VENV)/extra-test
-	$(PY) -m pytest -n 2
+	$(PY) -m pytest -n 2 -m "not slow"
+
+validate: $(VENV)/extra-test
+	$(PY) -m pytest -n 2 -m slow
 
 browser-test: $(VENV)/extra-browser
 	$(PY) -m pytest tests/browser/test_pages.py

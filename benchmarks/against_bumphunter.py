@@ -13,7 +13,7 @@ from pyBumpHunter import BumpHunter1D
 
 import paramhunt as ph
 from benchmarks.timing import by_turns
-from paramhunt.analysis.background import Background
+from paramhunt.analysis.shape import Shape
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import one_sided_z
@@ -67,7 +67,7 @@ def main() -> None:
                 np.hstack([detector.sample(signal * _SAMPLES, seed=3, **point).reshape(_SAMPLES, signal, -1), others])
                 for point in detector.benchmarks
             ]
-            sets.append(Background(-1).sample(detector, n * _SAMPLES, 4).reshape(_SAMPLES, n, -1))
+            sets.append(Shape(-1).sample(detector, n * _SAMPLES, 4).reshape(_SAMPLES, n, -1))
             seen = np.array([[statistic(detector, sample, expected) for sample in samples] for samples in sets])
             *with_signal, tilted = (len(null) - np.searchsorted(null, seen) + 1) / (len(null) + 1)
             medians = " / ".join(f"{one_sided_z(float(np.median(p))):.2f}" for p in with_signal)

@@ -4,12 +4,11 @@ import numpy as np
 from scipy.special import chdtri
 
 import paramhunt as ph
-from paramhunt.analysis.background import Background
-from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
-from paramhunt.analysis.limit_scan import MassScan
-from paramhunt.analysis.mass import estimate_mass
-from paramhunt.analysis.preferred import fit_coupling
-from paramhunt.api import make_hunter
+from paramhunt.analysis.limits.preferred import fit_coupling
+from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.shape import Shape
+from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.exposure import Exposure, band
 from paramhunt.quantities import Array
@@ -19,7 +18,7 @@ _TOYS = 150
 _MU_B, _MU_S, _LEVEL = 5.0, 7.0, 0.9
 
 
-def toys(detector: Detector, background: Background, mu_b: float, mu_s: float, **point: float) -> list[Array]:
+def toys(detector: Detector, background: Shape, mu_b: float, mu_s: float, **point: float) -> list[Array]:
     rng = np.random.default_rng(0)
     return [
         np.vstack(
@@ -39,11 +38,11 @@ def row(label: str, shares: Array) -> str:
 def limits(name: str, place: int, lifetime: float) -> str:
     """`place` is a point of the search grid."""
     detector, points, found = ph.load_simulator(name), np.array([place]), []
-    hunter, flat = make_hunter(detector), Background()
-    assert isinstance(hunter.method, LikelihoodHunt)
-    fixed, smooth = hunter.method, hunter.smooth
+    plan, flat = make_plan(detector), Shape()
+    assert isinstance(plan.method, LikelihoodHunt)
+    fixed, smooth = plan.method, plan.smooth_background.likelihood(plan.method)
     point = {"mass": float(10 ** fixed.grid[place]), "ctau_over_mass": lifetime}
-    samples = [toys(detector, truth, _MU_B, _MU_S, **point) for truth in (flat, Background(-1))]
+    samples = [toys(detector, truth, _MU_B, _MU_S, **point) for truth in (flat, Shape(-1))]
     for events, falling in zip(*samples, strict=True):
         count = max(len(events) - fixed.examine(events, flat, Rate()).details["signal_probability"].sum(), 0.5)
         cases = [(fixed, events, rate) for rate in (Rate(_MU_B), Rate(count), Rate())] + [(smooth, falling, Rate())]
@@ -56,15 +55,14 @@ def limits(name: str, place: int, lifetime: float) -> str:
 
 def regions(name: str, long_lived: bool) -> str:
     detector, found = ph.load_simulator(name), []
-    exposure, hunter = Exposure(detector, 6e20), make_hunter(detector, mu_b=2.0)
+    exposure, plan = Exposure(detector, 6e20), make_plan(detector, mu_b=2.0)
     couplings, _, expected = exposure.along_couplings(np.ones(1))
     coupling = band(couplings, expected[0], 12.0)[not long_lived]
-    method, given = hunter.method, (hunter.background, hunter.rate)
+    method, given = plan.method, (plan.shape, plan.rate)
     assert coupling and exposure.model and isinstance(method, LikelihoodHunt)
     lifetime = float(exposure.model.second(np.ones(1), np.array(coupling))[0])
-    for events in toys(detector, Background(), 2.0, 12.0, mass=1.0, ctau_over_mass=lifetime):
-        estimate = estimate_mass(method, events, method.examine(events, *given), *given)
-        assert estimate
+    for events in toys(detector, Shape(), 2.0, 12.0, mass=1.0, ctau_over_mass=lifetime):
+        estimate = method.infer(events, method.examine(events, *given), *given, None)
         fit = fit_coupling(method.levelled(), events, *given, estimate, exposure, 0.0)
         drop = np.interp(1.0, fit.masses, [np.interp(coupling, fit.couplings, row) for row in fit.drop], 1e3, 1e3)
         found.append([drop <= chdtri(2, 0.32), drop <= chdtri(2, 0.05), fit.summary()["agrees"]])

@@ -13,12 +13,15 @@ from paramhunt.config import load_config, load_simulator, plain
 from paramhunt.errors import InputError, offering, unknown
 from paramhunt.io.event_tables import Events, Reading
 from paramhunt.io.paths import user_path
+from paramhunt.moved import retired_names
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.event_input import load_events
 
 if TYPE_CHECKING:
-    from paramhunt.analysis.hunter import Hunter
-    from paramhunt.presentation import PresentedResult
+    from paramhunt.analysis.plan import Plan
+    from paramhunt.report.presentation import PresentedResult
+
+__getattr__ = retired_names(__name__)
 
 
 @lru_cache(maxsize=1)
@@ -124,16 +127,16 @@ def _taken(events: Any, detector: Detector, reading: Reading, source: str) -> Ev
         return load_events(events, detector, reading, source=source)
 
 
-def make_hunter(
+def make_plan(
     detector: str | Detector, method: str = "likelihood", mu_b: float | None = None, **options: Any
-) -> "Hunter":
-    """A hunt without its events, for running many. The arguments are those of `analyse`."""
-    from paramhunt.analysis.hunter import Hunter
+) -> "Plan":
+    """The hunts without their events, for running many. The arguments are those of `analyse`."""
+    from paramhunt.analysis.plan import Plan
 
     chosen, control = load_simulator(detector), options.get("background_events")
     if control is not None:
         options["background_events"] = _taken(control, chosen, Reading(), "The control events")
-    return Hunter.of(chosen, HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options))
+    return Plan.of(chosen, HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options))
 
 
 def analyse(
@@ -181,13 +184,13 @@ def analyse(
         A `Result`, whose attributes are the fields of result.json in docs/formats.md. It has `summary()`,
         `plot()` and `write_report(path)`, and a notebook shows it as that report.
     """
-    from paramhunt.presentation import PresentedResult, python_call
+    from paramhunt.report.presentation import PresentedResult, python_call
 
     chosen, reading = load_simulator(detector), _reading(columns, units)
     known = _taken(events, chosen, reading, "The events")
     if options.get("background_events") is not None:
         options["background_events"] = _taken(options["background_events"], chosen, reading, "The control events")
-    hunter = make_hunter(chosen, method, mu_b, **options)
-    result = PresentedResult(hunter, np.asarray(known), known.ids, known.level, known.notes)
+    plan = make_plan(chosen, method, mu_b, **options)
+    result = PresentedResult(plan, np.asarray(known), known.ids, known.level, known.notes)
     result.call = python_call(chosen, {"method": method, "mu_b": mu_b, "columns": columns, "units": units, **options})
     return result

@@ -1,68 +1,80 @@
-"""Import paths of earlier releases. They keep working; new code uses the paths on the right."""
+"""Keeps the names of earlier releases working. `legacy/paths.py` says where each went.
+
+A name that only moved is the same object under both paths. One that went to `legacy/` gives a DeprecationWarning.
+"""
 
 import importlib
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from importlib.abc import InspectLoader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any, NamedTuple, TypeVar
 
-MOVED = {
-    "spec": ("quantities", "physics.simulator"),
-    "streams": ("random_streams",),
-    "io.diphoton": ("physics.alp.columns",),
-    "io.events": ("io.event_tables", "physics.alp.event_files"),
-    "io.hepmc": ("physics.alp.hepmc",),
-    "io.mesons": ("physics.alp.meson_table",),
-    "io.wide": ("physics.alp.wide_layout",),
-    "io.writers": ("physics.alp.event_files",),
-    "physics.envelope": ("physics.alp.envelope",),
-    "physics.production": ("physics.alp.production",),
-    "physics.pythia": ("physics.alp.pythia",),
-    "physics.rejection": ("physics.alp.rejection",),
-    "physics.sampler": ("physics.alp.sampler",),
-    "physics.settings": ("physics.alp.settings",),
-    "physics.smearing": ("physics.alp.smearing",),
-    "physics.vertex": ("physics.alp.sharp_features",),
-    "stats.limits": ("stats.cls_limit",),
-    "stats.mixture": ("stats.signal_posterior",),
-    "models.mixture": ("models.sharp",),
-    "models.modules": ("models.lightning_modules",),
-    "models.pairs": ("models.eco", "models.epo"),
-    "models.ratio": ("models.nre",),
-    "training.provide": ("training.find_or_train",),
-    "training.testing": ("training.held_out_scores",),
-    "analysis.checks": ("analysis.event_checks",),
-    "analysis.counting": ("analysis.eco_epo_hunt", "analysis.bump_hunt"),
-    "analysis.likelihood": ("analysis.likelihood_hunt",),
-    "analysis.limit": ("analysis.limit_scan",),
-    "analysis.null": ("analysis.null_toys",),
-    "analysis.posterior": ("analysis.combination",),
-    "studies.bench": ("studies.workbench",),
-}
+_Class = TypeVar("_Class", bound=type)
 _PREFIX = "paramhunt."
+_paths = importlib.import_module("paramhunt.legacy.paths")
+
+
+def _retired(home: str, name: str, called: str) -> Any:
+    message = f"{called} still works, but paramhunt no longer uses it. docs/python.md lists the public names."
+    warnings.warn(message, DeprecationWarning, stacklevel=3)
+    return getattr(importlib.import_module(f"{_PREFIX}legacy.{home}"), name)
+
+
+def retired_names(module: str) -> Callable[[str], Any]:
+    """The `__getattr__` of a module that lost names."""
+    home, names = _paths.RETIRED.get(module.removeprefix(_PREFIX), ("", ""))
+
+    def find(name: str) -> Any:
+        if name not in names.split():
+            raise AttributeError(f"module '{module}' has no attribute '{name}'")
+        return _retired(home, name, f"{module}.{name}")
+
+    return find
+
+
+class _RetiredMember(NamedTuple):
+    home: str
+    owner: str
+    name: str
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        keeper = _retired(self.home, f"Old{self.owner}", f"{self.owner}.{self.name}")
+        return vars(keeper)[self.name].__get__(instance, owner)
+
+
+def retired_members(cls: _Class) -> _Class:
+    """Decorates a class that lost members."""
+    home, names = _paths.RETIRED_MEMBERS[cls.__name__]
+    for name in names.split():
+        setattr(cls, name, _RetiredMember(home, cls.__name__, name))
+    return cls
 
 
 def _homes(name: str) -> list[str]:
-    return [_PREFIX + home for home in MOVED[name.removeprefix(_PREFIX)]]
+    return [_PREFIX + home for home in _paths.MOVED[name.removeprefix(_PREFIX)]]
 
 
 class OldPaths(MetaPathFinder, InspectLoader):
     """A module that moved whole is the very same object under both paths. One that was split has its parts' names."""
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MOVED:
-            return ModuleSpec(name, self)
-        return None
+        return ModuleSpec(name, self) if name.startswith(_PREFIX) and name[len(_PREFIX) :] in _paths.MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:
         homes = [importlib.import_module(home) for home in _homes(module.__name__)]
-        if len(homes) == 1:
+        retired = _paths.RETIRED.get(module.__name__.removeprefix(_PREFIX), ("", ""))[1].split()
+        if len(homes) == 1 and not retired:
             sys.modules[module.__name__] = homes[0]
             return
-        for home in homes:
-            vars(module).update({name: value for name, value in vars(home).items() if not name.startswith("__")})
+        names = {name: value for home in homes for name, value in vars(home).items() if not name.startswith("_")}
+        vars(module).update(names, __all__=[*names, *retired], __getattr__=retired_names(module.__name__))
 
     def get_source(self, name: str) -> str:
         """What `python -m` runs."""
         return f"import runpy; runpy.run_module({_homes(name)[0]!r}, run_name='__main__', alter_sys=True)"
+
+
+__getattr__ = retired_names(__name__)

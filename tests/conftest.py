@@ -17,6 +17,7 @@ import torch
 from hypothesis import settings
 
 import paramhunt as ph
+from paramhunt.analysis.hunt import Steps
 from paramhunt.models import levelled
 from paramhunt.runs.launch import launch
 from paramhunt.runs.sweep import Watcher
@@ -89,6 +90,17 @@ def cli(monkeypatch, capsys):
         return SimpleNamespace(out=out, error=code, folder=output_folder(out))
 
     return run
+
+
+def p_value(plan, events):
+    return Steps(plan.own_hunt, events).test.p.value
+
+
+def tail(plan, events, toys, n):
+    """The p-values of toys that are drawn from the events."""
+    background = plan.simulated_background
+    method = background.method_for(plan.method, n)
+    return background.null(method, n).tail(method.statistic(method.prepare(events, plan.shape), toys, plan.rate))
 
 
 def output_folder(out):

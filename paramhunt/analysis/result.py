@@ -1,73 +1,62 @@
-"""What a hunt found. The attributes are the fields of result.json; the slower ones are computed on first use."""
+"""What the hunts of a plan found. The attributes are the numbers of result.json; most are computed on first use."""
 
 from collections.abc import Sequence
-from dataclasses import astuple
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from paramhunt import __version__
-from paramhunt.analysis.cautions import HINT, cautions
 from paramhunt.analysis.event_checks import duplicate_events, unusual_events
-from paramhunt.analysis.exclusion import exclude
 from paramhunt.analysis.fields import Exclusion, Preferred, Test, TiltedTest, UpperLimit
-from paramhunt.analysis.fitted_hunt import FittedHunt
-from paramhunt.analysis.hunter import Hunter, max_events
-from paramhunt.analysis.joint import Joint
-from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
-from paramhunt.analysis.limit_scan import MassScan
-from paramhunt.analysis.mass import MassEstimate, estimate_mass
-from paramhunt.analysis.method import Finding
-from paramhunt.analysis.preferred import CouplingFit, fit_coupling
-from paramhunt.analysis.veto import Veto, veto_of
+from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.analysis.limits.limits import Limits
+from paramhunt.analysis.limits.preferred import CouplingFit
+from paramhunt.analysis.methods.choice import max_events
+from paramhunt.analysis.methods.joint import Joint
+from paramhunt.analysis.plan import Plan
 from paramhunt.errors import InputError
-from paramhunt.io.cache import cached_json
-from paramhunt.physics.detector import Detector, array_digest, digest
+from paramhunt.moved import retired_members, retired_names
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import PValue, one_sided_z
+from paramhunt.stats.calibration import one_sided_z
 from paramhunt.stats.intervals import Interval, central_levels, summary
 
-FORMAT = 1
-FIELDS = (
-    "n_events", "method", "detector", "test_statistic", "p_value", "p_value_error", "p_value_is_bound",
-    "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
-    "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
-    "robust", "out_of_range", "vetoed", "exclusion", "preferred",
-)  # fmt: skip
+__getattr__ = retired_names(__name__)
+HINT, EVIDENCE, DISCOVERY = 2.0, 3.0, 5.0  # significances; from the first on, an excess is looked into
 
 
-def _as_test(statistic: float, p: PValue) -> Test:
+def as_test(steps: Steps) -> Test:
+    statistic, p, _ = steps.test
     return Test(
         test_statistic=statistic,
         p_value=p.value,
         p_value_error=p.error,
         p_value_is_bound=p.is_bound,
-        significance=one_sided_z(p.value),
+        significance=steps.significance,
     )
 
 
+@retired_members
 class Result:
-    """Events go by their numbers in the input, from 1. `events` are those that enter the test, and `numbers` theirs.
+    """`own`, `robust_steps` and `verdict` are the steps of the plan's hunts, and each has its `background`.
 
-    `detector` is a name, as in result.json; `experiment` is the `Detector` itself. `given` is the hunter as it was
-    handed in, and `hunter` is the same adapted to the events.
+    Events go by their numbers in the input, from 1. `events` are those that enter the own hunt, and `numbers` theirs.
+    `detector` is a name, as in result.json; `experiment` is the `Detector` itself.
     """
 
     def __init__(
         self,
-        hunter: Hunter,
+        hunter: Plan,
         events: Array,
         event_ids: Sequence[str] | None = None,
         input_level: str = "measured",
         notes: Sequence[str] = (),
     ) -> None:
-        self.given, self.input_level, self._notes = hunter, input_level, list(notes)
+        self.plan, self.input_level, self.notes = hunter, input_level, list(notes)
         self.input_events = np.array(events)
-        self.method = hunter.method.name
-        self.models = {model.kind: model.source for model in hunter.method.models}
+        self.method = self.plan.method.name
+        self.models = {model.kind: model.source for model in self.plan.method.models}
         self.event_ids = None if event_ids is None else list(event_ids)
-        self.experiment = hunter.method.posterior.detector
+        self.experiment = self.plan.detector
         self.detector = self.experiment.name
         self.parameter = {"name": self.experiment.parameter.name, "unit": self.experiment.parameter.unit}
 
@@ -76,18 +65,46 @@ class Result:
         self.n_events, most = len(self.in_range), max_events(self.method)
         if self.n_events > most:
             raise InputError(f"method={self.method} takes at most {most} events, not {self.n_events}. Select fewer.")
-        taken = hunter.takes(self.input_events)
-        self.events, self.numbers = self.input_events[taken], np.flatnonzero(taken) + 1
-        self.hunter = hunter.for_events(self.events)
 
-        self.test_statistic, p, self.null = hunter.test(self.events)
-        self.p_value, self.p_value_error, self.p_value_is_bound = p
-        self.significance = one_sided_z(self.p_value)
-        self.own_test = _as_test(self.test_statistic, p)
+        self.own = Steps(self.plan.own_hunt, self.input_events, self.plan.budget.cache)
+        self.events, self.numbers = self.own.events, self.own.numbers
+        self.test_statistic, (self.p_value, self.p_value_error, self.p_value_is_bound), self.null = self.own.test
+        self.significance = self.own.significance
+
+    def __repr__(self) -> str:
+        return f"Result(method={self.method!r}, n_events={self.n_events}, p_value={self.p_value:.3g})"
+
+    # The other tests
+
+    def _steps(self, hunt: Hunt) -> Steps:
+        return self.own if hunt is self.plan.own_hunt else self.robust_steps
+
+    @cached_property
+    def robust_steps(self) -> Steps:
+        hunt = self.plan.robust_hunt
+        return self.own if hunt is self.plan.own_hunt else Steps(hunt, self.input_events, self.plan.budget.cache)
+
+    @property
+    def verdict(self) -> Steps:
+        return self._steps(self.plan.verdict_hunt)
+
+    @property
+    def robust(self) -> Test:
+        return as_test(self.robust_steps)
+
+    @cached_property
+    def tilted(self) -> list[TiltedTest]:
+        tests = [(tilt, Steps(hunt, self.events).test.p) for tilt, hunt in self.plan.tilted_hunts]
+        return [
+            {"tilt": tilt, "p_value": p.value, "p_value_is_bound": p.is_bound, "significance": one_sided_z(p.value)}
+            for tilt, p in tests
+        ]
+
+    # The events
 
     @cached_property
     def unusual(self) -> list[int]:
-        rows = unusual_events(self.experiment, self.input_events[self.in_range - 1], self.given.cache)
+        rows = unusual_events(self.experiment, self.input_events[self.in_range - 1], self.plan.budget.cache)
         return list(self.in_range[rows].tolist())
 
     @cached_property
@@ -98,55 +115,44 @@ class Result:
     @cached_property
     def vetoed(self) -> list[int]:
         """They leave the smooth test only."""
-        passed = np.flatnonzero(self.given.robust.takes(self.input_events)) + 1
-        return list(np.setdiff1d(self.in_range, passed).tolist())
+        return list(np.setdiff1d(self.in_range, self.robust_steps.numbers).tolist())
 
     @property
     def is_mostly_vetoed(self) -> bool:
         return len(self.vetoed) > self.n_events / 2
 
     @property
-    def simulator(self) -> Detector:
-        """The earlier name of `experiment`."""
-        return self.experiment
-
-    def __repr__(self) -> str:
-        return f"Result(method={self.method!r}, n_events={self.n_events}, p_value={self.p_value:.3g})"
-
-    @cached_property
-    def finding(self) -> Finding:
-        return self.hunter.method.examine(self.events, self.hunter.background, self.hunter.rate)
-
-    @property
     def selected(self) -> list[int]:
-        return list(self.numbers[self.finding.kept].tolist())
-
-    @cached_property
-    def mass_estimate(self) -> MassEstimate | None:
-        h = self.hunter
-        return estimate_mass(h.method, self.events, self.finding, h.background, h.rate, h.cache)
-
-    @property
-    def mass(self) -> Interval | None:
-        """The hunted parameter, whatever its name."""
-        return self.mass_estimate.interval if self.mass_estimate else None
+        return list(self.numbers[self.own.selection.kept].tolist())
 
     @property
     def signal_probability(self) -> list[float] | None:
         """For each event of the input; 0 for one that does not enter the test."""
-        if "signal_probability" not in self.finding.details:
+        if "signal_probability" not in self.own.selection.details:
             return None
         probability = np.zeros(len(self.input_events))
-        probability[self.numbers - 1] = self.finding.details["signal_probability"]
+        probability[self.numbers - 1] = self.own.selection.details["signal_probability"]
         return list(probability.tolist())
+
+    def name(self, number: int) -> str:
+        """An event's number, with its id if it has one."""
+        own = self.event_ids[number - 1] if self.event_ids else None
+        return f"{number} ({own})" if own else str(number)
+
+    # The signal
+
+    @property
+    def mass(self) -> Interval | None:
+        """The hunted parameter, whatever its name."""
+        return self.own.mass
 
     @property
     def signal_yield(self) -> Interval | None:
-        return self.finding.details.get("signal_yield")
+        return self.own.selection.details.get("signal_yield")
 
     @property
     def joint_posterior(self) -> Joint | None:
-        return self.mass_estimate.joint if self.mass_estimate else None
+        return self.own.inference.joint if self.own.inference else None
 
     @property
     def joint(self) -> dict[str, Interval] | None:
@@ -155,125 +161,39 @@ class Result:
         axes = self.joint_posterior.quantiles(central_levels())
         return {p.name: summary(p.from_axis(axis)) for p, axis in zip(self.experiment.parameters, axes, strict=False)}
 
+    # The limits
+
     @cached_property
-    def _limit_options(self) -> dict[str, Any]:
-        h = self.hunter
-        control = None if h.control is None else len(h.control)
-        return {"seed": h.seed, "level": h.level, "signal_error": h.signal_error, "control": control}
+    def _limits(self) -> Limits:
+        s, budget = self._steps(self.plan.limit_hunt), self.plan.budget
+        return Limits(s.background, s.fit, s.events, s.selection, self.plan.limits, budget.seed, budget.cache)
 
     @property
-    def _veto(self) -> Veto | None:
-        return veto_of(self.experiment, self.hunter.cache) if self.hunter.is_smooth else None
-
-    @cached_property
-    def _scan(self) -> MassScan:
-        h, probability = self.hunter, self.finding.details["signal_probability"]
-        assert isinstance(h.method, LikelihoodHunt)
-        return MassScan.around_signals(
-            h.method, self.events, probability, h.background, h.rate, veto=self._veto, **self._limit_options
-        )
-
-    @cached_property
     def upper_limit(self) -> UpperLimit | None:
-        h = self.hunter
-        if not isinstance(h.method, LikelihoodHunt):
-            return None
-        data = self.experiment.fingerprint, array_digest(self.events), self._veto.cut if self._veto else None
-        key = digest(data, h.method.key, astuple(h.background), astuple(h.rate), self._limit_options)
-        limit: UpperLimit = cached_json(h.cache, f"limit-{key}", lambda: self._scan.table())
-        return limit
-
-    @property
-    def limits_assume(self) -> str:
-        """Of the background, in words."""
-        h = self.given
-        rate = "a fitted rate" if h.rate.mu_b is None else f"{h.rate.in_words} expected events"
-        return f"{h.shape_in_words}; {rate}"
+        return self._limits.on_yield if self.plan.has_likelihood else None
 
     @cached_property
     def exclusion(self) -> Exclusion | None:
-        """A counting method has no limit of its own, and gives that of the smooth hunt."""
-        if self.given.exposure is None:
-            return None
-        if not isinstance(self.hunter.method, LikelihoodHunt):
-            return self.robust_result.exclusion
-        return exclude(self._scan, self.given.exposure, self.limits_assume)
+        exposure = self.plan.limits.exposure
+        return self._limits.exclusion(exposure) if exposure else None
 
     @cached_property
     def coupling_fit(self) -> CouplingFit | None:
-        h = self.hunter
-        if h.exposure is None or h.exposure.model is None:
+        """Where the limits' hunt sees an excess that does not rest on an unstated shape."""
+        exposure, steps = self.plan.limits.exposure, self._steps(self.plan.limit_hunt)
+        if exposure is None or exposure.model is None or steps.significance < HINT or steps.inference is None:
             return None
-        if not isinstance(h.method, LikelihoodHunt):
-            return self.robust_result.coupling_fit
-        if self.significance < HINT or self.mass_estimate is None:
+        if self.verdict is not self.own and self.verdict.significance < HINT:
             return None
-        if self.rests_on_robust and self.robust["significance"] < HINT:
-            return None
-        method = h.method.levelled(h.cache)
-        return fit_coupling(method, self.events, h.background, h.rate, self.mass_estimate, h.exposure, h.signal_error)
+        return self._limits.coupling_fit(exposure, steps.inference)
 
     @property
     def preferred(self) -> Preferred | None:
         return self.coupling_fit.summary() if self.coupling_fit else None
 
-    @cached_property
-    def robust_result(self) -> "Result":
-        """The hunt over a smooth background of unknown shape, which may be this very one."""
-        return self if self.given.robust is self.given else Result(self.given.robust, self.input_events, self.event_ids)
-
-    @property
-    def robust(self) -> Test:
-        return self.robust_result.own_test
-
-    @property
-    def rests_on_robust(self) -> bool:
-        """Whether the verdict does."""
-        if self.given.control is not None:
-            return False
-        ignores_peaks = bool(self.given.peaks) and not isinstance(self.given.method, FittedHunt)
-        return self.given.is_smooth or ignores_peaks or not self.given.background_is_stated
-
-    @cached_property
-    def tilted(self) -> list[TiltedTest]:
-        tests = [(tilt, self.hunter.test(self.events, tilt)[1]) for tilt in self.hunter.tilts]
-        return [
-            {"tilt": tilt, "p_value": p.value, "p_value_is_bound": p.is_bound, "significance": one_sided_z(p.value)}
-            for tilt, p in tests
-        ]
-
     @property
     def settings(self) -> dict[str, Any]:
-        h = self.given
-        background = {
-            "index": h.background.index,
-            "table": [list(row) for row in h.background.table] or None,
-            "shape": "smooth" if h.is_smooth else "fixed",
-            "scale": h.smooth.family.scale,
-            "stated": h.background_is_stated,
-            "peaks": list(h.peaks),
-            "control_events": None if h.control is None else len(h.control),
-        }
-        return {
-            "mu_b": h.rate.mu_b,
-            "mu_b_error": h.rate.error,
-            "background": background,
-            "toys": self.null.toys,
-            "seed": h.seed,
-            **h.method.settings,
-        }
-
-    def name(self, number: int) -> str:
-        """An event's number, with its id if it has one."""
-        return (
-            f"{number} ({self.event_ids[number - 1]})" if self.event_ids and self.event_ids[number - 1] else str(number)
-        )
-
-    @cached_property
-    def warnings(self) -> list[str]:
-        of_models = [model.warning for model in self.hunter.method.models if model.warning]
-        return [*self._notes, *of_models, *cautions(self)]
-
-    def to_dict(self) -> dict[str, Any]:
-        fields = {"format": FORMAT, "version": __version__, **{name: getattr(self, name) for name in FIELDS}}
-        return {self.parameter["name"]: self.mass, **fields} if self.parameter["name"] not in fields else fields
+        plan = self.plan
+        rate = {"mu_b": plan.rate.mu_b, "mu_b_error": plan.rate.error}
+        toys = {"toys": self.null.toys, "seed": plan.budget.seed}
+        return {**rate, "background": plan.recorded, **toys, **plan.method.settings}

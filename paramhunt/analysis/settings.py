@@ -10,7 +10,7 @@ import numpy as np
 from paramhunt.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from paramhunt.analysis.hunter import Choice
+    from paramhunt.analysis.methods.choice import Choice
 
 SHAPES = ("fixed", "smooth")
 

@@ -1,1 +1,1 @@
-"""Tables and results in, figures and the report out."""
+"""Tables and results in, figures out."""

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from scipy.special import chdtri
 
 from paramhunt.analysis.fields import Exclusion
-from paramhunt.analysis.preferred import CouplingFit
+from paramhunt.analysis.limits.preferred import CouplingFit
 from paramhunt.plots.style import (
     BLUE,
     GREY,

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from paramhunt.analysis.fields import UpperLimit
-from paramhunt.analysis.joint import Joint
+from paramhunt.analysis.methods.joint import Joint
 from paramhunt.plots.style import BLUE, SKY, decade_axis, panels, parameter_axis
 from paramhunt.quantities import Parameter
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from paramhunt import __version__
-from paramhunt.analysis.background import Background
+from paramhunt.analysis.shape import Shape
 from paramhunt.config import load_simulator
 from paramhunt.errors import InputError, unknown
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
@@ -19,11 +19,11 @@ from paramhunt.models.trained import Model
 from paramhunt.physics.detector import Detector, digest
 from paramhunt.physics.exposure import Exposure
 from paramhunt.plots.couplings import reach_figure
-from paramhunt.plots.examples import example_figures
-from paramhunt.plots.report import published_figure, report
 from paramhunt.plots.studies import FIGURES
 from paramhunt.plots.style import save
 from paramhunt.progress import progress
+from paramhunt.report.examples import example_figures
+from paramhunt.report.paper_page import published_figure, report
 from paramhunt.runs.job import Job, Outcome
 from paramhunt.studies import coverage, examples, false_alarm, reach, roc, scaling, sensitivity, statistic, threshold
 from paramhunt.studies.published import compare
@@ -67,7 +67,7 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
 
     if not isinstance(config["methods"], list):
         raise InputError(f"methods={config['methods']} is no list. Write methods=[{config['methods']}].")
-    background = Background.of(detector.parameter, config["background"]["index"], config["background"]["table"])
+    background = Shape.of(detector.parameter, config["background"]["index"], config["background"]["table"])
     return Bench(
         detector,
         config["methods"],
@@ -165,7 +165,7 @@ def run(job: Job) -> Outcome:
             figures[name] += [
                 save(figure, figure_folder / f"{stem}_{detector.name}", _FORMATS) for stem, figure in drawn
             ]
-        own["published"] = compare(detector, own) if bench.background == Background() else []
+        own["published"] = compare(detector, own) if bench.background == Shape() else []
         for name, rows in own.items():
             everything[name] += [row for row in rows if name != "coverage_near_perfect" or row not in everything[name]]
 

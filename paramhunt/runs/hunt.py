@@ -1,21 +1,23 @@
 """The `hunt` command."""
 
 from paramhunt import __version__
-from paramhunt.analysis.hunter import Hunter, max_events
+from paramhunt.analysis.methods.choice import max_events
+from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.settings import HuntSettings
-from paramhunt.analysis.summary import summarise
-from paramhunt.analysis.tables import result_tables
 from paramhunt.api import read_events
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.hepdata import require_hepdata, write_submission
-from paramhunt.plots.hunt_report import hunt_report
-from paramhunt.plots.pages import Picture, page
-from paramhunt.plots.result_figures import result_figures
 from paramhunt.plots.style import save
 from paramhunt.progress import progress
 from paramhunt.random_streams import derive
+from paramhunt.report.figures import result_figures
+from paramhunt.report.hunt_page import hunt_report
+from paramhunt.report.pages import Picture, page
+from paramhunt.report.presentation import PresentedResult
+from paramhunt.report.summary import summarise
+from paramhunt.report.tables import result_tables
 from paramhunt.runs.job import Job, Outcome
 
 _READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight", "seed")
@@ -29,7 +31,7 @@ def _files(given: object) -> list[str]:
     return names
 
 
-def _write(job: Job, result: Result) -> None:
+def _write(job: Job, result: PresentedResult) -> None:
     write_json(job.folder / "result.json", result.to_dict())
     selected, unusual, vetoed = set(result.selected), set(result.unusual), set(result.vetoed)
     optional = {"id": result.event_ids, "signal_probability": result.signal_probability}
@@ -78,13 +80,13 @@ def run(job: Job) -> Outcome:
         reading["seed"] = derive(config["seed"], "control")  # or both files would be smeared alike
         control = read_events(_files(config["background"]["events"]), detector, **reading)
     settings = HuntSettings.from_config(config, background_events=control, store=job.store, cache=job.store / "cache")
-    hunter = Hunter.of(detector, settings)
+    plan = Plan.of(detector, settings)
     if toys["job"] is not None:
-        made = hunter.run_share(len(events), toys["job"], toys["jobs"], events)
+        made = plan.make_toys(events, toys["job"], toys["jobs"])
         return Outcome(
-            f"{made} blocks of toys are in {hunter.cache}. The same command without toys.job merges all jobs'."
+            f"{made} blocks of toys are in {plan.budget.cache}. The same command without toys.job merges all jobs'."
         )
-    result = Result(hunter, detector.as_events(events), events.ids, events.level, events.notes)
+    result = PresentedResult(plan, detector.as_events(events), events.ids, events.level, events.notes)
     _write(job, result)
     _write_limits(job, result)
     _write_report(job, result)

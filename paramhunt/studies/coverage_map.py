@@ -5,9 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from paramhunt.analysis.combination import combined_posterior
-from paramhunt.analysis.mass import estimate_mass
-from paramhunt.analysis.method import Method
+from paramhunt.analysis.methods.combination import combined_posterior
+from paramhunt.analysis.methods.protocol import Method
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
@@ -21,8 +20,8 @@ _ROUNDING = 1e-9
 def _reported(bench: Bench, method: Method, events: Array) -> dict[str, Array]:
     """The ends of the 68% and 95% intervals on the axis: what `hunt` reports, and what it would without its care."""
     finding = method.examine(events, bench.background, Rate())
-    estimate = estimate_mass(method, events, finding, bench.background, Rate())
-    assert estimate is not None and finding.log_posterior is not None
+    estimate = method.infer(events, finding, bench.background, Rate(), None)
+    assert finding.log_posterior is not None
     return {
         "reported": bench.parameter.to_axis([*estimate.interval["interval_68"], *estimate.interval["interval_95"]]),
         "plain": quantiles(finding.log_posterior, finding.grid, central_levels()[1:]),

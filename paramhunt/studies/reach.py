@@ -7,10 +7,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import poisson
 
-from paramhunt.analysis.hunter import Hunter
-from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
-from paramhunt.analysis.limit_scan import MassScan
-from paramhunt.analysis.method import Method
+from paramhunt.analysis.backgrounds.null_toys import ToyBudget
+from paramhunt.analysis.backgrounds.stated import StatedBackground
+from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.methods.protocol import Method
 from paramhunt.errors import check_number, offering
 from paramhunt.io.formats import read_table
 from paramhunt.io.paths import user_path
@@ -33,8 +34,8 @@ def _null_tail(bench: Bench, method: Method, mu_b: float) -> Array:
     """The probability of each value of the statistic's scale or more, under background alone."""
     values = method.scale.low + method.scale.step * np.arange(method.scale.bins)
     if isinstance(method, LikelihoodHunt):
-        count = min(bench.effort.background, 160_000)
-        return Hunter(method, bench.background, Rate(mu_b), count, 16, (), bench.seed).null(0).tail(values)
+        budget = ToyBudget(min(bench.effort.background, 160_000), 16, bench.seed)
+        return StatedBackground(bench.parameter, bench.background, Rate(mu_b), budget).null(method, 0).tail(values)
     # Toys of each size apart reach far rarer values than toys of random sizes would.
     counts, tail, each = Rate(mu_b).counts(0), np.zeros(len(values)), bench.effort.background // 5
     events = bench.background.sample(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paramhunt.analysis.method import Method
+from paramhunt.analysis.methods.protocol import Method
 from paramhunt.errors import check_number
 from paramhunt.models.trained import Model, PairModel
 from paramhunt.progress import progress

@@ -1,6 +1,6 @@
 """`Method.examine` for many small toys at once."""
 
-from paramhunt.analysis.method import Method
+from paramhunt.analysis.methods.protocol import Method
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.studies.workbench import Bench

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from paramhunt.analysis.background import Background
-from paramhunt.analysis.background_family import STEEPEST
+from paramhunt.analysis.backgrounds.family import STEEPEST
+from paramhunt.analysis.shape import Shape
 from paramhunt.quantities import Array, Parameter
 
 _POINTS = 201
 
 
-def true_shapes(parameter: Parameter, stated: Background, scale: float) -> dict[str, Background]:
+def true_shapes(parameter: Parameter, stated: Shape, scale: float) -> dict[str, Shape]:
     """Each is `stated` times a factor. Places are shares of the range; a slope of 2 is the family's steepest."""
     grid = parameter.grid(_POINTS)
     x, width = parameter.to_unit(grid), scale / parameter.span

@@ -5,7 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from paramhunt.analysis.hunter import Hunter
+from paramhunt.analysis.backgrounds.null_toys import ToyBudget
+from paramhunt.analysis.backgrounds.stated import StatedBackground
+from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.plan import Plan
 from paramhunt.errors import check_names
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
@@ -20,22 +23,23 @@ _POOL = 8000  # events of each kind in a replica
 _PAIR_POOL = 400  # for the methods that score every pair
 
 
-def _hunters(bench: Bench, label: str, mass: float) -> dict[str, Hunter]:
-    toys = bench.effort.background if bench.effort.background < 32_000 else None
-    fixed = Hunter(bench.method(label, mass), bench.background, Rate(), toys, _BLOCKS, (), bench.seed)
-    return {"fixed": fixed, "smooth": fixed.robust} if label.startswith("likelihood") else {"fixed": fixed}
+def _hunts(bench: Bench, label: str, mass: float) -> dict[str, Hunt]:
+    budget = ToyBudget(bench.effort.background if bench.effort.background < 32_000 else None, _BLOCKS, bench.seed)
+    plan = Plan(bench.method(label, mass), bench.background, Rate(), budget)
+    return {"fixed": plan.own_hunt, "smooth": plan.robust_hunt} if plan.has_likelihood else {"fixed": plan.own_hunt}
 
 
-def _p_values(bench: Bench, hunter: Hunter, parts: Sequence[tuple[int, Array]], toys: int, seed: int) -> Array:
+def _p_values(hunt: Hunt, parts: Sequence[tuple[int, Array]], toys: int, seed: int) -> Array:
     """Of toys that take so many events from each of these pools."""
-    parts = [(count, events[hunter.takes(events)]) for count, events in parts]
+    parts, background = [(count, events[hunt.takes(events)]) for count, events in parts], hunt.background
+    assert isinstance(background, StatedBackground)
     n, starts = sum(count for count, _ in parts), np.cumsum([0, *(len(events) for _, events in parts)])
-    method = hunter.for_sample(n).method
-    pool = method.prepare(np.concatenate([events for _, events in parts]), bench.background)
+    method = background.method_for(hunt.method, n)
+    pool = method.prepare(np.concatenate([events for _, events in parts]), background.shape)
     drawn = draw_toys(
         [(np.full(toys, count), range(starts[k], starts[k + 1])) for k, (count, _) in enumerate(parts)], seed
     )
-    return hunter.null(n).tail(method.statistic(pool, drawn, hunter.rate))
+    return background.null(method, n).tail(method.statistic(pool, drawn, background.rate))
 
 
 def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], names: Sequence[str] | None) -> Rows:
@@ -47,11 +51,9 @@ def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], na
     for label, (name, shape), n in progress(product(labels, shapes.items(), sizes), "true shapes"):
         seeds = [derive(bench.seed, "true shape", name, n, replica) for replica in range(effort.replicas)]
         pools = [shape.sample(bench.detector, max(int(_POOL * effort.pool_scale), 20 * n), seed) for seed in seeds]
-        for assumed, hunter in _hunters(bench, label, next(iter(bench.points))).items():
+        for assumed, hunt in _hunts(bench, label, next(iter(bench.points))).items():
             each = effort.count // effort.replicas
-            p = np.array(
-                [_p_values(bench, hunter, [(n, pool)], each, seed) for pool, seed in zip(pools, seeds, strict=True)]
-            )
+            p = np.array([_p_values(hunt, [(n, pool)], each, seed) for pool, seed in zip(pools, seeds, strict=True)])
             for level in levels:
                 rates = (p <= level).mean(axis=1)
                 counting = np.sqrt(max(rates.mean() * (1 - rates.mean()), 1 / p.size) / p.size)
@@ -66,7 +68,7 @@ def median_significances(bench: Bench, mixes: Sequence[Sequence[int]]) -> Rows:
     rows, effort = [], bench.effort
     for label, mass, (signal, background) in progress(product(bench.labels, bench.points, mixes), "significances"):
         size = int((_PAIR_POOL if label.startswith("e") else _POOL) * effort.pool_scale) + signal + background
-        for assumed, hunter in _hunters(bench, label, mass).items():
+        for assumed, hunt in _hunts(bench, label, mass).items():
             medians = []
             for replica in range(effort.replicas):
                 seed = derive(bench.seed, "median", replica)
@@ -74,7 +76,7 @@ def median_significances(bench: Bench, mixes: Sequence[Sequence[int]]) -> Rows:
                     (signal, bench.signal(mass, size, "median", replica)),
                     (background, bench.background.sample(bench.detector, size, seed)),
                 ]
-                p = _p_values(bench, hunter, parts, effort.count // effort.replicas, seed)
+                p = _p_values(hunt, parts, effort.count // effort.replicas, seed)
                 medians.append(one_sided_z(float(np.median(p))))
             what = {"background_shape": assumed, "n_signal": signal, "n_background": background}
             error = float(np.std(medians, ddof=1) / np.sqrt(len(medians)))

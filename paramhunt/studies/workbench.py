@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.background import Background
-from paramhunt.analysis.bump_hunt import BumpHunt
-from paramhunt.analysis.eco_epo_hunt import PairHunt
-from paramhunt.analysis.likelihood_hunt import LikelihoodHunt
-from paramhunt.analysis.method import Method
+from paramhunt.analysis.methods.bump import BumpHunt
+from paramhunt.analysis.methods.eco_epo import PairHunt
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.methods.protocol import Method
+from paramhunt.analysis.shape import Shape
 from paramhunt.errors import InputError, check_names, check_number
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector, digest
@@ -57,7 +57,7 @@ class Bench:
         labels: Sequence[str],
         models: Models,
         effort: Effort,
-        background: Background,
+        background: Shape,
         threshold: float,
         n_bins: int | None = None,
         seed: int = 0,

@@ -3,21 +3,14 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from paramhunt.errors import require
+from paramhunt.moved import retired_names
 from paramhunt.physics.alp.columns import MEASURED_COLUMNS, to_momenta
-from paramhunt.physics.alp.decays import events_of_decays, numbered_lines
-from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
+from paramhunt.physics.alp.decays import numbered_lines
 from paramhunt.quantities import Array
 
+__getattr__ = retired_names(__name__)
 _PHOTON, _MM = 22, 1e-3
-
-
-def read_hepmc(path: Path, calorimeter_z: float, limit: int | None) -> tuple[Array, list[str], bool]:
-    """The events before any selection, their numbers, and whether they are truth-level."""
-    events = events_of_decays(read_hepmc_decays(path, limit), calorimeter_z, None, None)
-    return np.asarray(events), events.ids or [], events.level == "truth"
 
 
 def _is_complete(path: Path, records: int) -> bool:

@@ -1,0 +1,126 @@
+"""A control sample: background events that calibrate the test and teach the likelihood hunt its background."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from paramhunt.analysis.backgrounds.fitted_hunt import FittedHunt
+from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit, Wording
+from paramhunt.analysis.backgrounds.smooth import SmoothBackground
+from paramhunt.analysis.backgrounds.stated import StatedBackground
+from paramhunt.analysis.methods.protocol import Method
+from paramhunt.analysis.shape import Shape
+from paramhunt.errors import InputError
+from paramhunt.io.event_tables import Events
+from paramhunt.physics.detector import Detector
+from paramhunt.progress import progress
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
+from paramhunt.stats.background_fit import fit_background
+from paramhunt.stats.calibration import Null, PValue
+from paramhunt.stats.evidence import Quadrature, rescaled_evidence
+from paramhunt.stats.permutation import random_subsets, with_count
+from paramhunt.stats.toys import Rate, Toys
+
+MAX_CONTROL = {"likelihood": 20_000, "epo": 2000, "eco": 2000, "bump": 200_000}
+_MOST_PEAKS = 12
+_PEAK_EVIDENCE = 1.0  # the ln B from which a narrow peak in the control sample counts as real
+_CELLS = 500_000  # toys × events at a time
+_OWN_SHARE = 0.5  # of the data's events in the toys that rival the data, from which the control sample is too small
+
+
+class ControlBackground(Background):
+    """`assumed` is what else is known: the rate, the peaks, and whether the data's shape may differ smoothly.
+
+    `learner` fits the shape for a method whose statistic takes one.
+    """
+
+    def __init__(self, control: Events, assumed: StatedBackground, learner: SmoothBackground | None) -> None:
+        self.assumed, self.learner = assumed, learner
+        self.rate, self.veto, self.learnt_from = assumed.rate, assumed.veto, len(control)
+        self.events = control[~self.veto.rejects(control)] if self.veto else control
+
+    @property
+    def words(self) -> Wording:
+        sample = f"{self.learnt_from} control events"
+        return Wording(
+            name="the control sample's background",
+            label="control sample",
+            shape=f"that of {sample}{self.assumed.peaks_in_words}",
+            assumption=f"Background in the data has the same distribution as the {sample}.",
+            otherwise="Without the control sample:",
+        )
+
+    def _having_learnt(self, method: Method, n: int, sample: Array) -> Fit:
+        shape = self.assumed.shape
+        if self.learner:
+            shape = learn_background(self.learner.likelihood(method).levelled(self.learner.budget.cache), sample)
+        return Fit(replace(self.assumed, shape=shape).method_for(method, n), shape, self.rate)
+
+    def fit(self, method: Method, events: Array) -> Fit:
+        return self._having_learnt(method, len(events), self.events)
+
+    def test(self, method: Method, events: Array) -> Calibrated:
+        """The shape is learnt from data and control together, so that it does not depend on which are the data."""
+        pooled, n = np.vstack([events, self.events]), len(events)
+        method, shape, rate = self._having_learnt(method, n, pooled)
+        toys, seed = self.assumed.toy_count(method, n), self.assumed.budget.seed
+        return Calibrated(*control_test(method, pooled, n, shape, rate, toys, seed))
+
+
+def usable_control(control: Events, detector: Detector, method: str, seed: int) -> Events:
+    """The events in range, or a random part of them if they are more than the method can take."""
+    events, notes, most = np.asarray(control)[detector.in_range(control)], list(control.notes), MAX_CONTROL[method]
+    if not len(events):
+        raise InputError("The control sample has no events in range. Give some, or leave out background.events.")
+    if len(events) < len(control):
+        notes.append(f"Dropped {len(control) - len(events)} control events, which lie outside the range.")
+    if control.level == "truth":
+        notes.append("The control events are truth-level, and were not smeared.")
+    if len(events) > most:
+        notes.append(f"A random {most} of the {len(events)} control events were used, the most for method={method}.")
+        events = np.random.default_rng(derive(seed, "control")).permutation(events)[:most]
+    return Events.of(events, None, control.level, notes)
+
+
+def learn_background(smooth: FittedHunt, events: Array) -> Shape:
+    """A smooth fit to background events, with a narrow peak wherever they show one."""
+    pool, whole = smooth.prepare(events, smooth.family.stated), Toys.of_all(len(events))
+    components = smooth.components(Rate(), len(events)).free_sum()
+    quadrature = Quadrature.for_statistic(Rate(), len(events))
+    for added in range(_MOST_PEAKS + 1):
+        densities, counts = smooth.in_components(pool, components), components.candidates[0].counts
+        alone = fit_background(densities, counts, whole)
+        (point,) = rescaled_evidence(pool, whole, quadrature, alone.densities)[1]
+        beside = fit_background(densities, counts, whole, pool.values[None, :, point])
+        evidence = rescaled_evidence(pool, whole, quadrature, beside.densities)[0]
+        if added == _MOST_PEAKS or evidence + beside.log_likelihood - alone.log_likelihood < _PEAK_EVIDENCE:
+            break
+        components = components.with_peak(smooth.grid[point])
+    return components.background(alone.shares[0])
+
+
+def control_test(
+    method: Method, pooled: Array, n: int, background: Shape, rate: Rate, toys: int, seed: int
+) -> tuple[float, PValue, Null]:
+    """The first n of `pooled` are the data. `method` and `background` must not depend on which those are."""
+    pool, scale = method.prepare(pooled, background), method.scale
+    statistic = method.statistic(pool, Toys.of_all(n), Rate())[0].item()
+    own_break = method.tie_break(pool, Toys.of_all(n).members, statistic)[0]
+    tally, own_shares = np.zeros((2, scale.bins)), []
+    piece = max(64, _CELLS // max(n, 1))
+    for start in progress(range(0, toys, piece), "subsets of data and control"):
+        subsets = random_subsets(len(pooled), n, min(piece, toys - start), derive(seed, "subsets", start))
+        values = method.statistic(pool, subsets, Rate())
+        tally += scale.tally(values)
+        rivals, tied = scale.index(values) > scale.index(statistic), scale.index(values) == scale.index(statistic)
+        rivals[tied] = method.tie_break(pool, subsets.members[tied], statistic) >= own_break
+        own_shares += ((subsets.members[rivals] < n).sum(axis=1) / max(n, 1)).tolist()
+
+    null, value = Null(scale, tally[None], weighted=False), (len(own_shares) + 1) / (toys + 1) if n >= 2 else 1.0
+    p = PValue(value, math.sqrt(value * (1 - value) / toys), not own_shares)
+    # Where only the data's own events can rival the data, a larger control sample would give a smaller p.
+    if n >= 2 and own_shares and np.mean(own_shares) >= _OWN_SHARE and (p.value < 0.05 or len(pooled) < 2 * n):
+        null, p = replace(null, lacks_control=True), p._replace(is_bound=True)
+    return statistic, p if rate.mu_b is None else with_count(p, n, rate.counts(n)), null

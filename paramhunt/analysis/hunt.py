@@ -1,0 +1,66 @@
+"""A hunt, and its three steps as in section 3.4 of the paper: test, select and infer."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit
+from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
+from paramhunt.quantities import Array
+from paramhunt.stats.calibration import one_sided_z
+from paramhunt.stats.intervals import Interval
+
+
+class Hunt(NamedTuple):
+    method: Method
+    background: Background
+
+    def takes(self, events: Array) -> Array:
+        """A mask of the events that enter: those in range that are not vetoed."""
+        taken = self.method.posterior.detector.in_range(events).copy()
+        if self.background.veto:
+            taken[taken] = ~self.background.veto.rejects(events[taken])
+        return taken
+
+
+class Steps:
+    """A hunt on one data set. Each step is taken when it is first read."""
+
+    def __init__(self, hunt: Hunt, events: Array, cache: Path | None = None) -> None:
+        (self.method, self.background), self.cache = hunt, cache
+        taken = hunt.takes(events)
+        self.events, self.numbers = events[taken], np.flatnonzero(taken) + 1
+
+    @cached_property
+    def test(self) -> Calibrated:
+        """Step one: can background alone explain the events?"""
+        return self.background.test(self.method, self.events)
+
+    @property
+    def significance(self) -> float:
+        return one_sided_z(self.test.p.value)
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The background that the next steps take."""
+        return self.background.fit(self.method, self.events)
+
+    @cached_property
+    def selection(self) -> Finding:
+        """Step two: if it cannot, which events are signal?"""
+        method, shape, rate = self.fit
+        return method.examine(self.events, shape, rate)
+
+    @cached_property
+    def inference(self) -> MassEstimate | None:
+        """Step three: what do they say of the signal? None if no event is left."""
+        method, shape, rate = self.fit
+        if self.selection.log_posterior is None:
+            return None
+        return method.infer(self.events, self.selection, shape, rate, self.cache)
+
+    @property
+    def mass(self) -> Interval | None:
+        return self.inference.interval if self.inference else None

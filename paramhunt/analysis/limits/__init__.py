@@ -1,0 +1,1 @@
+"""Limits on yields, branching ratios and couplings, and the preferred region."""

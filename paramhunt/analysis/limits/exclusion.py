@@ -1,0 +1,103 @@
+"""From limits on the yield at each mass and lifetime to limits on the branching ratio and on a coupling."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from paramhunt.analysis.fields import Band, BranchingLimit, Exclusion
+from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.errors import InputError
+from paramhunt.physics.exposure import Exposure, band
+from paramhunt.progress import progress
+from paramhunt.quantities import Array, Parameter
+from paramhunt.stats.cls_limit import BANDS
+
+_KNOTS = (0.0, 0.12, 0.35, 1.0)  # shares of the second parameter's prior, at which limits are computed
+_SHOWN = 41  # values of it, for the limit on the branching ratio
+CURVES = ("observed", "any_background", *(f"{deviations:+d}" for deviations in BANDS))
+
+
+class _Limits(NamedTuple):
+    """On the yield at one mass."""
+
+    knots: Array  # on the second parameter's axis
+    values: Array  # (knots, CURVES)
+
+    def at(self, axis: Array) -> Array:
+        """(CURVES, len(axis))"""
+        return np.exp([np.interp(axis, self.knots, np.log(curve).clip(max=300)) for curve in self.values.T])
+
+
+def _limits(scan: MassScan, k: int, parameter: Parameter | None, beyond: Sequence[float]) -> _Limits:
+    """`beyond` are values on the axis outside the prior. Signals are simulated there, so nothing is extrapolated."""
+    knots, values = [], []
+    within = [0.0] if parameter is None else [parameter.bounds[0] + parameter.span * share for share in _KNOTS]
+    for axis in sorted([*within, *beyond]):
+        try:
+            signal, efficiency = scan.signal(k, None if parameter is None else float(parameter.from_axis(axis)))
+        except InputError:
+            if axis in within:
+                raise
+            values.append(np.full(len(CURVES), np.inf))  # where no event can be simulated, none is excluded
+        else:
+            limit = scan.limit_for(k, signal)
+            values.append(np.array([limit.observed, scan.any_background(k, signal), *limit.expected]) / efficiency)
+        knots.append(axis)
+    return _Limits(np.array(knots), np.array(values))
+
+
+def _band(edges: Sequence[tuple[float | None, float | None]]) -> Band:
+    return {"coupling_low": [low for low, _ in edges], "coupling_high": [high for _, high in edges]}
+
+
+def exclude(scan: MassScan, exposure: Exposure, background: str) -> Exclusion:
+    """`background` says in words what the scan assumes."""
+    masses, model, parameters = scan.masses, exposure.model, exposure.detector.parameters
+    parameter = parameters[1] if len(parameters) > 1 else None
+    shown = np.zeros(1) if parameter is None else parameter.grid(_SHOWN)
+    if model:
+        couplings, second, expected = exposure.along_couplings(masses)
+
+    on_shown, bands, beyond_prior = [], [], []
+    for k in progress(range(len(masses)), "exclusion"):
+        axis, beyond = np.zeros(1), []
+        if model and parameter and second is not None:
+            axis = parameter.to_axis(second[k])
+            in_reach = axis[expected[k] >= -np.log(1 - scan.level)]  # no limit is lower
+            ends = {in_reach.min(), in_reach.max()} if len(in_reach) else set()
+            beyond = [end for end in ends if not parameter.bounds[0] <= end <= parameter.bounds[1]]
+        limits = _limits(scan, k, parameter, beyond)
+        on_shown.append(limits.at(shown))
+        bands.append([band(couplings, expected[k], needed) if model else (None, None) for needed in limits.at(axis)])
+        beyond_prior.append(bool(beyond))
+
+    seconds = None if parameter is None else parameter.from_axis(shown)
+    with np.errstate(divide="ignore", over="ignore"):
+        ratios = np.array(on_shown) / exposure.events(masses[:, None], seconds)[:, None]
+
+    def plane(curve: str) -> list[list[float | None]]:
+        return [[value if value < 1e100 else None for value in row] for row in ratios[:, CURVES.index(curve)].tolist()]
+
+    observed, any_background, *expected_bands = map(_band, zip(*bands, strict=True))
+    branching: BranchingLimit = {
+        "quantity": exposure.detector.offers.branching_label,
+        "second": None if seconds is None else seconds.tolist(),
+        "observed": plane("observed"),
+        "expected": plane("+0"),
+        "any_background": plane("any_background"),
+    }
+    return {
+        "level": scan.level,
+        "protons": exposure.protons,
+        "signal_error": scan.signal_error,
+        "background": background,
+        "coupling": {"name": model.coupling.name, "unit": model.coupling.unit} if model else None,
+        "mass": masses.tolist(),
+        "coupling_low": observed["coupling_low"],
+        "coupling_high": observed["coupling_high"],
+        "expected": dict(zip(CURVES[2:], expected_bands, strict=True)),
+        "any_background": any_background,
+        "beyond_prior": beyond_prior,
+        "branching_limit": branching,
+    }

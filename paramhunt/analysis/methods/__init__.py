@@ -1,0 +1,1 @@
+"""Bump, ECO and EPO, likelihood: events in, a statistic and a selection out."""

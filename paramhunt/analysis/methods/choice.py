@@ -1,0 +1,60 @@
+"""From a method's name to the method, with its trained models."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from paramhunt.analysis.methods.bump import BumpHunt
+from paramhunt.analysis.methods.eco_epo import PairHunt
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.methods.protocol import Method
+from paramhunt.errors import InputError, unknown
+from paramhunt.models.store import find_model
+from paramhunt.models.trained import Model, PairModel, PosteriorModel
+from paramhunt.physics.detector import Detector
+
+MAX_EVENTS = {"likelihood": 10_000, "epo": 300, "eco": 300, "bump": 2000}
+KINDS = {
+    "likelihood": ("exact", "sharp", "nre"),
+    "epo": ("epo", "epo_sharp"),
+    "eco": ("eco",),
+    "bump": ("exact", "nre", "sharp"),
+}
+Choice = str | Path | Model
+
+
+def max_events(method: str) -> int:
+    if method not in MAX_EVENTS:
+        raise unknown("method", method, MAX_EVENTS)
+    return MAX_EVENTS[method]
+
+
+def make_method(
+    name: str,
+    detector: Detector,
+    model: Choice,
+    posterior: Choice,
+    threshold: float,
+    n_bins: int | None,
+    store: Path | None,
+) -> Method:
+    """`model` is the method's own network. `posterior` gives the mass for ECO and the bump hunt, which have none."""
+    max_events(name)
+
+    def find(kinds: Sequence[str], choice: Choice) -> Model:
+        if not isinstance(choice, Model):
+            return find_model(kinds, detector, choice, store)
+        if choice.kind not in kinds or choice.detector.identity != detector.identity:
+            raise InputError(f"The model given is no {' or '.join(kinds)} model of the detector '{detector.name}'.")
+        return choice
+
+    own = find(KINDS[name], posterior if model == "auto" and name in ("likelihood", "bump") else model)
+    if isinstance(own, PairModel):
+        mass = own.posterior if own.posterior and posterior == "auto" else find(KINDS["bump"], posterior)
+        assert isinstance(mass, PosteriorModel)
+        return PairHunt(own, mass, threshold)
+    assert isinstance(own, PosteriorModel)
+    return (
+        LikelihoodHunt(own)
+        if name == "likelihood"
+        else BumpHunt(own, detector.bump_bins() if n_bins is None else n_bins)
+    )

@@ -1,0 +1,48 @@
+"""What the paper's three methods share. Each counts the events that belong together, then combines those."""
+
+from pathlib import Path
+from typing import Self, cast
+
+import numpy as np
+
+from paramhunt.analysis.methods.combination import combined_posterior
+from paramhunt.analysis.methods.mass import central_mass
+from paramhunt.analysis.methods.protocol import Details, Finding, MassEstimate, Method
+from paramhunt.analysis.shape import Shape
+from paramhunt.models.trained import PosteriorModel
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
+from paramhunt.stats.calibration import Scale
+from paramhunt.stats.intervals import normalise
+from paramhunt.stats.toys import Rate, Toys, draw_counts, draw_toys
+
+
+class CountingHunt:
+    posterior: PosteriorModel
+    scale = Scale(0, 1, 8192)
+    weighted = False
+
+    def for_size(self, size: float, cache: Path | None) -> Self:
+        return self
+
+    def statistic(self, pool: Array, toys: Toys, rate: Rate) -> Array:
+        raise NotImplementedError
+
+    def null_toys(self, pool: Array, rate: Rate, n: int, count: int, seed: int) -> tuple[Array, None]:
+        sizes = draw_counts(rate.counts(n), count, derive(seed, "counts"))
+        return self.statistic(pool, draw_toys([(sizes, range(len(pool)))], seed), rate), None
+
+    def log_joint(self, events: Array, finding: Finding, background: Shape, rate: Rate, grid: Array) -> Array:
+        return np.asarray(self.posterior.log_joint(events[finding.kept], grid).sum(axis=0, dtype=float))
+
+    def infer(self, events: Array, finding: Finding, background: Shape, rate: Rate, cache: Path | None) -> MassEstimate:
+        return central_mass(cast(Method, self), events, finding, background, rate)
+
+    def _finding(self, events: Array, kept: Array, details: Details) -> Finding:
+        if not kept.any():
+            return Finding(kept, self.posterior.grid, None, details)
+        return Finding(kept, *combined_posterior(self.posterior, events[kept]), details)
+
+    def _combine_many(self, kept: Array, log_posteriors: Array) -> Array:
+        total = np.einsum("tn,tng->tg", kept.astype(log_posteriors.dtype), log_posteriors)
+        return normalise(total, self.posterior.grid)

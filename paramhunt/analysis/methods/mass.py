@@ -1,0 +1,98 @@
+"""The mass that a hunt reports.
+
+The paper's methods give the product of their selected events' ratios. The likelihood hunt gives intervals that also
+cover at fixed true values: its signal events share their second parameter, its model is levelled, it allows for what is
+left of the network's bias, and an interval reaches an end of the prior that the events do not exclude.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from paramhunt.analysis.methods.joint import Joint
+from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
+from paramhunt.analysis.shape import Shape
+from paramhunt.quantities import Array, Parameter
+from paramhunt.stats.evidence import log_sum
+from paramhunt.stats.intervals import Interval, central_levels, normalise, quantiles, summary
+from paramhunt.stats.toys import Rate
+
+_NETWORK_BIAS = 0.04  # of one event's width; many events do not average it away
+_OPEN_END = 8.0  # a posterior that falls by less than this in ln towards its grid's end needs a wider grid
+_TRIES = 5
+_JOINT_POINTS = 57
+
+
+def joint_posterior(
+    method: Method, events: Array, finding: Finding, background: Shape, rate: Rate, power: float = 1.0
+) -> Joint | None:
+    """Signal events share both parameters, so they are combined before marginalising. A `power` below 1 widens it."""
+    model = method.posterior
+    if not model.has_joint or finding.log_posterior is None:
+        return None
+    grid = quantiles(finding.log_posterior, finding.grid, np.linspace(1e-4, 1 - 1e-4, _JOINT_POINTS))
+    margin = (grid[-1] - grid[0]) / 2  # one lifetime can move the mass by several of its widths
+    low, high = np.clip([grid[0] - margin, grid[-1] + margin], *model.detector.parameter.bounds)
+    grid = np.unique(np.append(grid, np.linspace(low, high, _JOINT_POINTS)).round(9))
+    values = power * method.log_joint(events, finding, background, rate, grid)
+    cell = np.gradient(grid)[:, None] * (model.second_grid[1] - model.second_grid[0])
+    return Joint(grid, model.second_grid, values - log_sum((values + np.log(cell)).ravel()))
+
+
+def covering_interval(log_posterior: Array, grid: Array, parameter: Parameter) -> Interval:
+    """Central intervals can never hold a value at the prior's end, so they are extended to one that is not excluded."""
+    values = quantiles(log_posterior, grid, central_levels())
+    drops = log_posterior.max() - log_posterior[[0, -1]]
+    for level, ends in ((0.68, values[1:3]), (0.95, values[3:5])):
+        low, high = np.isclose(grid[[0, -1]], parameter.bounds) & (drops < ndtri((1 + level) / 2) ** 2 / 2)
+        # An interval that gains a tail on one side gives half a tail back on the other, unless the posterior piles
+        # up at the prior's end, where a small bias has a large effect.
+        tail = (1 - level) * (0.75 if drops.min() > 0 else 0.5)
+        if low or high:
+            ends[:] = quantiles(log_posterior, grid, [tail, 1 - tail])
+            ends[:] = np.where([low, high], parameter.bounds, ends)
+    return summary(parameter.from_axis(values).clip(parameter.low, parameter.high))
+
+
+def _one_lifetime(
+    method: Method, events: Array, finding: Finding, background: Shape, rate: Rate, power: float
+) -> tuple[Array, Array, Joint]:
+    """The joint posterior's marginal. It can lie well off the finding's, so the grid follows it."""
+    bounds = method.posterior.detector.parameter.bounds
+    for _ in range(_TRIES):
+        joint = joint_posterior(method, events, finding, background, rate, power)
+        assert joint is not None
+        grid = np.linspace(joint.grid[0], joint.grid[-1], len(finding.grid))
+        log_posterior = normalise(np.interp(grid, joint.grid, log_sum(joint.log_density)), grid)
+        is_open = ~np.isclose(grid[[0, -1]], bounds)
+        if (log_posterior[[0, -1]][is_open] < log_posterior.max() - _OPEN_END).all():
+            break
+        width = grid[-1] - grid[0]
+        low, high = np.clip([grid[0] - width, grid[-1] + width], *bounds)
+        wider = np.linspace(low, high, len(grid))
+        finding = Finding(finding.kept, wider, np.interp(wider, grid, log_posterior))
+    assert joint is not None
+    return grid, log_posterior, joint
+
+
+def central_mass(method: Method, events: Array, finding: Finding, background: Shape, rate: Rate) -> MassEstimate:
+    """The finding's posterior as it is."""
+    assert finding.log_posterior is not None
+    axis = quantiles(finding.log_posterior, finding.grid, central_levels())
+    interval = summary(method.posterior.detector.parameter.from_axis(axis))
+    joint = joint_posterior(method, events, finding, background, rate)
+    return MassEstimate(finding.grid, finding.log_posterior, interval, joint)
+
+
+def covering_mass(levelled: Method, events: Array, finding: Finding, background: Shape, rate: Rate) -> MassEstimate:
+    """From a mixture's finding and the method on the levelled model."""
+    model, power, joint = levelled.posterior, 1.0, None
+    if model.kind != "exact":
+        power = 1 / (1 + _NETWORK_BIAS**2 * finding.details["signal_probability"].sum())
+    if model.has_joint:
+        grid, log_posterior, joint = _one_lifetime(levelled, events, finding, background, rate, power)
+    else:
+        if model.kind != "exact":
+            finding = levelled.examine(events, background, rate)
+        assert finding.log_posterior is not None
+        grid, log_posterior = finding.grid, normalise(power * finding.log_posterior, finding.grid)
+    return MassEstimate(grid, log_posterior, covering_interval(log_posterior, grid, model.detector.parameter), joint)

@@ -1,0 +1,164 @@
+"""From the settings to the hunts that answer them. Every choice of a method or a background is made here."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from paramhunt.analysis.backgrounds.control import ControlBackground, usable_control
+from paramhunt.analysis.backgrounds.family import check_scale
+from paramhunt.analysis.backgrounds.null_toys import ToyBudget
+from paramhunt.analysis.backgrounds.smooth import SmoothBackground
+from paramhunt.analysis.backgrounds.stated import StatedBackground
+from paramhunt.analysis.backgrounds.veto import veto_of
+from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.limits.limits import LimitOptions
+from paramhunt.analysis.methods.choice import make_method, max_events
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.methods.protocol import Method
+from paramhunt.analysis.settings import HuntSettings
+from paramhunt.analysis.shape import Shape
+from paramhunt.errors import check_number
+from paramhunt.io.event_tables import Events
+from paramhunt.io.paths import user_path
+from paramhunt.physics.detector import Detector
+from paramhunt.physics.exposure import Exposure
+from paramhunt.progress import progress
+from paramhunt.quantities import Array
+from paramhunt.stats.toys import Rate
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the user asked for and knows, and the hunts that follow from it."""
+
+    method: Method
+    shape: Shape
+    rate: Rate
+    budget: ToyBudget
+    is_stated: bool = False  # the background, by the user, rather than assumed by default
+    frees_shape: bool = False  # background.shape=smooth
+    scale: float | None = None  # of a smooth background; None takes the detector's
+    peaks: tuple[float, ...] = ()
+    control: Events | None = field(default=None, compare=False)
+    tilts: tuple[float, ...] = ()
+    limits: LimitOptions = field(default_factory=LimitOptions)
+
+    def __post_init__(self) -> None:
+        parameter = self.detector.parameter
+        if self.rate.mu_b is not None:  # the toys reach several standard deviations higher
+            check_number("mu_b", self.rate.mu_b, 0, max_events(self.method.name))
+            check_number("mu_b_error", self.rate.error, 0, max_events(self.method.name) / 20)
+        for tilt in self.tilts:
+            check_number("background.tilts", tilt, -5, 5)
+        if self.scale is not None:
+            check_scale(self.scale, parameter)
+
+    @classmethod
+    def of(cls, detector: Detector, settings: HuntSettings) -> "Plan":
+        s, parameter, control = settings, detector.parameter, settings.background_events
+        rate, store = Rate(s.mu_b, s.mu_b_error or 0.0), Path(s.store) if s.store else None
+        for peak in s.background_peaks:
+            check_number("background.peaks", peak, parameter.low, parameter.high)
+        return cls(
+            make_method(s.method, detector, s.model, s.posterior, s.threshold, s.n_bins, store),
+            Shape.of(parameter, 0.0 if s.background_index is None else s.background_index, s.background_table),
+            rate,
+            ToyBudget(s.toys, s.blocks, s.seed, user_path(s.cache) if s.cache else None),
+            s.background_is_stated,
+            s.background_shape == "smooth",
+            s.background_scale,
+            tuple(sorted(set(map(float, s.background_peaks)))),
+            None if control is None else usable_control(control, detector, s.method, s.seed),
+            tuple(s.tilts),
+            LimitOptions(s.level, s.signal_error, None if s.protons is None else Exposure(detector, s.protons)),
+        )
+
+    @property
+    def detector(self) -> Detector:
+        return self.method.posterior.detector
+
+    @property
+    def has_likelihood(self) -> bool:
+        """The paper's methods only count. They can neither fit a background nor give a limit."""
+        return self.method.name == LikelihoodHunt.name
+
+    @property
+    def ignores_peaks(self) -> bool:
+        return bool(self.peaks) and not self.has_likelihood
+
+    @cached_property
+    def smooth_background(self) -> SmoothBackground:
+        scale = self.detector.smooth_scale if self.scale is None else self.scale
+        veto = veto_of(self.detector, self.budget.cache)
+        return SmoothBackground(self.detector.parameter, self.shape, self.rate, self.budget, scale, self.peaks, veto)
+
+    @cached_property
+    def simulated_background(self) -> StatedBackground:
+        """What the settings say of the background, apart from a control sample."""
+        if self.frees_shape:
+            return self.smooth_background
+        stated = self.detector.parameter, self.shape, self.rate, self.budget
+        if self.peaks and self.has_likelihood:
+            return SmoothBackground(*stated, None, self.peaks)
+        return StatedBackground(*stated)
+
+    @cached_property
+    def own_hunt(self) -> Hunt:
+        """The one that was asked for. It gives `p_value`, the selection and the mass."""
+        if self.control is None:
+            return Hunt(self.method, self.simulated_background)
+        learner = self.smooth_background if self.has_likelihood else None
+        return Hunt(self.method, ControlBackground(self.control, self.simulated_background, learner))
+
+    @cached_property
+    def robust_hunt(self) -> Hunt:
+        """The likelihood hunt over a smooth background. It gives `robust`."""
+        if self.frees_shape and self.control is None:
+            return self.own_hunt
+        return Hunt(LikelihoodHunt(self.method.posterior), self.smooth_background)
+
+    @property
+    def verdict_hunt(self) -> Hunt:
+        """A verdict assumes no more than the user has stated."""
+        is_trusted = self.control is not None or (self.is_stated and not self.ignores_peaks)
+        return self.own_hunt if is_trusted else self.robust_hunt
+
+    @property
+    def limit_hunt(self) -> Hunt:
+        return self.own_hunt if self.has_likelihood else self.robust_hunt
+
+    @cached_property
+    def tilted_hunts(self) -> list[tuple[float, Hunt]]:
+        """Cross-checks of a background that nothing fits or calibrates."""
+        if self.frees_shape or self.control is not None or (self.peaks and self.has_likelihood):
+            return []
+        stated = replace(self.simulated_background, budget=replace(self.budget, thinning=4))
+        return [(tilt, Hunt(self.method, replace(stated, shape=self.shape.tilted(tilt)))) for tilt in self.tilts]
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """The background's settings, for result.json."""
+        return {
+            "index": self.shape.index,
+            "table": [list(row) for row in self.shape.table] or None,
+            "shape": "smooth" if self.frees_shape else "fixed",
+            "scale": self.smooth_background.scale,
+            "stated": self.is_stated,
+            "peaks": list(self.peaks),
+            "control_events": None if self.control is None else len(self.control),
+        }
+
+    def make_toys(self, events: Array, job: int, jobs: int) -> int:
+        """Put every `jobs`-th block of all the hunts' toys into the cache, and return how many those were."""
+        check_number("toys.jobs", jobs, 1, whole=True)
+        check_number("toys.job", job, 0, jobs - 1, whole=True)
+        hunts = [self.own_hunt, *(hunt for _, hunt in self.tilted_hunts)]
+        hunts += [] if self.robust_hunt is self.own_hunt else [self.robust_hunt]
+        events = np.asarray(events)
+        share = [make for hunt in hunts for make in hunt.background.toy_blocks(hunt.method, events[hunt.takes(events)])]
+        for make in progress(share[job::jobs], "background toys"):
+            make()
+        return len(share[job::jobs])

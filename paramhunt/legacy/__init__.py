@@ -1,0 +1,1 @@
+"""Released names that the product no longer uses. Nothing imports this package; `paramhunt.moved` leads here."""

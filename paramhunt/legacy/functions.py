@@ -1,0 +1,41 @@
+"""Small names from several modules."""
+
+from pathlib import Path
+
+import numpy as np
+
+from paramhunt.analysis.fields import UpperLimit
+from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
+from paramhunt.analysis.shape import Shape
+from paramhunt.physics.alp.decays import events_of_decays
+from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
+from paramhunt.physics.alp.meson_table import read_meson_table, resampled
+from paramhunt.quantities import Array
+from paramhunt.stats.toys import Rate
+
+Background = Shape
+
+
+def estimate_mass(
+    method: Method, events: Array, finding: Finding, background: Shape, rate: Rate, cache: Path | None = None
+) -> MassEstimate | None:
+    return None if finding.log_posterior is None else method.infer(events, finding, background, rate, cache)
+
+
+def limit_scan(
+    method: LikelihoodHunt, events: Array, signal_probability: Array, background: Shape, rate: Rate, seed: int
+) -> UpperLimit:
+    return MassScan.around_signals(method, events, signal_probability, background, rate, seed).table()
+
+
+def read_hepmc(path: Path, calorimeter_z: float, limit: int | None) -> tuple[Array, list[str], bool]:
+    """The events before any selection, their numbers, and whether they are truth-level."""
+    events = events_of_decays(read_hepmc_decays(path, limit), calorimeter_z, None, None)
+    return np.asarray(events), events.ids or [], events.level == "truth"
+
+
+def read_mesons(path: Path) -> Array:
+    """(n, 3) momenta of equal weight."""
+    return resampled(*read_meson_table(path))

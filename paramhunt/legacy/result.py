@@ -1,0 +1,82 @@
+"""What `Result` and the summary no longer have."""
+
+from typing import Any
+
+from paramhunt.analysis.fields import Test
+from paramhunt.analysis.methods.protocol import Finding, MassEstimate
+from paramhunt.analysis.result import Result, as_test
+from paramhunt.legacy.hunter import Hunter
+from paramhunt.physics.detector import Detector
+from paramhunt.report.cautions import all_warnings
+from paramhunt.report.presentation import FIELDS, FORMAT, PresentedResult
+
+__all__ = ["FIELDS", "FORMAT"]
+
+
+def _given(result: Result) -> Hunter:
+    plan: Any = result.plan
+    return plan if isinstance(plan, Hunter) else Hunter.from_plan(plan)
+
+
+def _robust_result(result: Result) -> Result:
+    if result.robust_steps is result.own:
+        return result
+    if "_robust_result" not in vars(result):
+        robust: Any = _given(result).robust
+        vars(result)["_robust_result"] = PresentedResult(robust, result.input_events, result.event_ids)
+    found: Result = vars(result)["_robust_result"]
+    return found
+
+
+class OldResult(Result):
+    """`Result` borrows these members."""
+
+    given = property(_given)
+    robust_result = property(_robust_result)
+    warnings = property(all_warnings)
+
+    @property
+    def hunter(self) -> Hunter:
+        return _given(self).for_events(self.events)
+
+    @property
+    def rests_on_robust(self) -> bool:
+        return self.verdict is self.robust_steps
+
+    @property
+    def own_test(self) -> Test:
+        return as_test(self.own)
+
+    @property
+    def finding(self) -> Finding:
+        return self.own.selection
+
+    @property
+    def mass_estimate(self) -> MassEstimate | None:
+        return self.own.inference
+
+    @property
+    def limits_assume(self) -> str:
+        return self.own.background.limits_assume
+
+    @property
+    def simulator(self) -> Detector:
+        return self.experiment
+
+    def to_dict(self) -> dict[str, Any]:
+        presented = object.__new__(PresentedResult)
+        presented.__dict__ = self.__dict__
+        return presented.to_dict()
+
+
+def leading_result(result: Result) -> Result:
+    """The hunt that the verdict rests on."""
+    return result if result.verdict is result.own else _robust_result(result)
+
+
+def leading_test(result: Result) -> Test:
+    return as_test(result.verdict)
+
+
+def leading_background(result: Result) -> str:
+    return result.verdict.background.words.name

@@ -1,0 +1,1 @@
+"""Results in words: verdict, warnings, summary, tables and HTML pages."""

@@ -1,0 +1,127 @@
+"""A result's warnings, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from paramhunt.analysis.event_checks import duplicate_events
+from paramhunt.analysis.result import HINT, Result
+
+_LISTED = 20  # events in one warning
+_MOST_GROUPS = 10  # of duplicates that get a warning each
+_DISAGREEMENT = 1.0  # in standard deviations, between the hunt's own test and the robust one
+_COMPATIBLE = 3.0  # standard deviations of the mass
+_SAME_MASS = 0.004  # of the parameter's range
+_COMBINES_WELL = 8  # events, for a product of ratios
+_NEAR_END = 0.03  # of the parameter's range
+
+
+def some(items: list[str]) -> str:
+    if len(items) > _LISTED:
+        return f"{', '.join(items[:_LISTED])} and {len(items) - _LISTED} more"
+    return ", ".join(items) or "none"
+
+
+def _names(result: Result, numbers: list[int]) -> str:
+    return some([result.name(number) for number in numbers])
+
+
+def _of_events(result: Result) -> Iterator[str]:
+    if result.out_of_range:
+        parameter, count = result.experiment.parameter, len(result.out_of_range)
+        ends = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
+        yield f"Dropped {count} of {count + result.n_events} events, which lie outside the range {ends}."
+    if result.input_level == "truth":
+        yield "These are truth-level events, analysed without smearing. Use smear=true to smear them."
+    for numbers in result.duplicates[:_MOST_GROUPS]:
+        yield f"Events {_names(result, numbers)} are duplicates. Copies fake a signal: remove all but one."
+    if len(result.duplicates) > _MOST_GROUPS:
+        yield f"{len(result.duplicates) - _MOST_GROUPS} more groups of duplicates are in `duplicates`."
+    if result.unusual:
+        names = _names(result, result.unusual)
+        yield f"Unlike any event that the model was trained on: {names}. Check them, the units and the detector."
+
+
+def _of_control(result: Result) -> Iterator[str]:
+    control, n = result.plan.control, len(result.events)
+    if control is None:
+        return
+    yield from control.notes
+    groups = duplicate_events(result.experiment, np.vstack([result.events, control]))
+    shared = sorted(row for rows in groups if rows[-1] >= n for row in rows if row < n)
+    if shared:
+        yield (
+            f"These events are in the control sample too: {_names(result, result.numbers[shared].tolist())}. "
+            "That hides a signal: take them out of it."
+        )
+    if result.null.lacks_control:
+        yield (
+            f"The control sample of {len(control)} events is too small to show more than this significance, "
+            "so the p-value is an upper bound. Give more control events."
+        )
+
+
+def _of_tests(result: Result) -> Iterator[str]:
+    own, robust = result.significance, result.robust["significance"]
+    if result.plan.control is not None:
+        if robust - own > _DISAGREEMENT:
+            yield (
+                f"The significance is {own:.1f} sigma against the control sample, but {robust:.1f} sigma against a "
+                "smooth background. The control sample is small, or it holds the same structure."
+            )
+        return
+    if result.plan.ignores_peaks:
+        yield f"method={result.method} counts the known peaks as signal. Only the smooth test allows for them."
+    if abs(own - robust) > _DISAGREEMENT:
+        yield (
+            f"The significance is {own:.1f} sigma under the assumed background shape, but {robust:.1f} sigma under any "
+            "smooth one. Unless you know that shape, quote the second, and use background.shape=smooth for the rest."
+        )
+
+
+def _of_known_particles(result: Result) -> Iterator[str]:
+    parameter, particles = result.experiment.parameter, result.experiment.offers.known_particles
+    if not particles or max(result.significance, result.robust["significance"]) < HINT:
+        return
+    mass = (result.own if result.significance >= HINT else result.robust_steps).mass
+    if mass is None:
+        return
+    median, low, high = parameter.to_axis([mass["median"], *mass["interval_68"]])
+    slack = _SAME_MASS * parameter.span
+    declared = parameter.to_axis(result.plan.peaks)
+    for name, value in particles.items():
+        place = parameter.to_axis(value)
+        if abs(place - median) < _COMPATIBLE * (high - low) / 2 + slack and not (abs(declared - place) < slack).any():
+            peaks = ",".join(f"{peak:g}" for peak in (*result.plan.peaks, value))
+            yield (
+                f"The excess is compatible with the {name} at {value:g} {parameter.unit}. "
+                f"If your background may hold that, give background.peaks=[{peaks}]."
+            )
+
+
+def _of_coverage(result: Result) -> Iterator[str]:
+    """A product of ratios gives each event its own second parameter, and piles up the network's bias."""
+    model, parameter, mass = result.plan.method.posterior, result.experiment.parameter, result.mass
+    if model.kind == "exact" or mass is None or (result.method == "likelihood" and model.kind == "sharp"):
+        return
+    low, high = parameter.to_unit(parameter.to_axis(mass["interval_95"]))
+    if len(result.selected) > _COMBINES_WELL:
+        where = f"for more than {_COMBINES_WELL} selected events"
+    elif result.method != "likelihood" and len(result.selected) > 1 and min(low, 1 - high) < _NEAR_END:
+        where = "so near an end of the prior"
+    else:
+        return
+    yield (
+        f"This method's {parameter.name} intervals are known not to cover {where}. "
+        "Quote those of method=likelihood with a sharp model."
+    )
+
+
+def cautions(result: Result) -> list[str]:
+    parts = (_of_events, _of_control, _of_tests, _of_known_particles, _of_coverage)
+    return [warning for part in parts for warning in part(result)]
+
+
+def all_warnings(result: Result) -> list[str]:
+    of_models = [model.warning for model in result.plan.method.models if model.warning]
+    return [*result.notes, *of_models, *cautions(result)]

@@ -1,0 +1,90 @@
+"""Which figures a result has, and what they show."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from paramhunt.analysis.result import Result
+from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
+from paramhunt.plots.hunt import hunt_figure
+from paramhunt.plots.inference import joint_figure, limit_figure
+from paramhunt.plots.words import capital, words
+from paramhunt.report.verdict import counted, misfit_notice, verdict
+
+
+class Drawing(NamedTuple):
+    title: str
+    caption: str
+    draw: Callable[[], Figure]
+    for_a_paper: bool = False
+
+    @property
+    def dpi(self) -> int:
+        return 200 if self.for_a_paper else 100
+
+
+def procedure_figure(result: Result, truth: float | None = None, note: str = "", spectrum: bool = True) -> Figure:
+    """The `spectrum` with its fitted background needs the smooth test, which is no part of the paper's procedure."""
+    steps, p = result.verdict, result.verdict.test.p
+    title = f"{capital(words(result.method))}, {counted(result.n_events)}: {verdict(result)} "
+    title += f"p {'<' if p.is_bound else '='} {p.value:.2g}, {steps.significance:.1f}σ one-sided, "
+    title += f"for {steps.background.words.name}"
+    lines = [misfit_notice(result) if result.is_mostly_vetoed else "", title, note]
+    return hunt_figure(result, "\n".join(filter(None, lines)), truth, spectrum)
+
+
+def _of_couplings(result: Result) -> dict[str, Drawing]:
+    exclusion, fit, detector = result.exclusion, result.coupling_fit, result.experiment
+    if exclusion is None:
+        return {}
+    model, found = detector.offers.coupling_model, {}
+    if model:
+        found["exclusion"] = Drawing(
+            "Excluded couplings",
+            "The shaded band is excluded. Below it too few particles are made, and above it too few arrive.",
+            lambda: exclusion_figure(exclusion, detector.parameter, model.coupling, model.description, fit),
+            for_a_paper=True,
+        )
+    if model and fit:
+        found["preferred"] = Drawing(
+            "Preferred region",
+            "Where the model fits the excess, if that is a signal.",
+            lambda: preferred_figure(fit, detector.parameter, model.coupling, model.description),
+            for_a_paper=True,
+        )
+    found["branching_limit"] = Drawing(
+        "Limit on the branching ratio",
+        "It needs no model of the coupling.",
+        lambda: branching_figure(exclusion, detector.parameters),
+        for_a_paper=True,
+    )
+    return found
+
+
+def result_figures(result: Result) -> dict[str, Drawing]:
+    """By the names of their files."""
+    detector, limit, joint = result.experiment, result.upper_limit, result.joint_posterior
+    name = detector.parameter.name
+    found = {
+        "procedure": Drawing(
+            "The hunt",
+            f"The events over the fitted background, each event's {name}, which events belong together, how often "
+            f"background looks this much like a signal, and the {name} of that signal.",
+            lambda: procedure_figure(result),
+        )
+    }
+    if joint:
+        found["joint"] = Drawing(
+            "The signal's two parameters together",
+            "These regions assume that there is a signal.",
+            lambda: joint_figure(joint, detector.parameters),
+        )
+    if limit:
+        found["limit"] = Drawing(
+            "Upper limit on the number of signal events",
+            "The bands are what background alone would give. An excess lifts the observed limit above them.",
+            lambda: limit_figure(limit, detector.parameter, result.own.background.limits_assume),
+            for_a_paper=result.exclusion is not None,
+        )
+    return found | _of_couplings(result)

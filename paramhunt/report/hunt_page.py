@@ -1,0 +1,99 @@
+"""The content of a hunt's report. templates/hunt.html lays it out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from paramhunt import __version__
+from paramhunt.analysis.result import Result
+from paramhunt.physics.detector import array_digest
+from paramhunt.plots.spectrum import event_medians
+from paramhunt.quantities import Array
+from paramhunt.report.cautions import all_warnings
+from paramhunt.report.pages import Picture, Table
+from paramhunt.report.summary import findings, overview
+from paramhunt.report.verdict import assumptions, headline, misfit_notice
+
+_UNFOLDED = 25  # events
+_LISTED = 500
+
+
+def _listed(result: Result) -> Array:
+    """Rows of the input: all, or else the selected events before the others."""
+    order = np.argsort(~np.isin(np.arange(len(result.input_events)) + 1, result.selected), kind="stable")
+    return np.sort(order[:_LISTED])
+
+
+def _statuses(result: Result, rows: Array) -> list[str]:
+    marks = {
+        "selected": result.selected,
+        "vetoed": result.vetoed,
+        "unusual": result.unusual,
+        "duplicate": [number for group in result.duplicates for number in group],
+        "out of range": result.out_of_range,
+    }
+    marked = {name: set(numbers) for name, numbers in marks.items()}
+    return [", ".join(name for name, numbers in marked.items() if row + 1 in numbers) for row in rows]
+
+
+def _event_table(result: Result) -> Table:
+    rows, detector = _listed(result), result.experiment
+    events, columns = result.input_events[rows], {"event": [str(row + 1) for row in rows]}
+    if result.event_ids:
+        columns["id"] = [result.event_ids[row] or "" for row in rows]
+    columns["status"] = _statuses(result, rows)
+    if probability := result.signal_probability:
+        columns["P(signal)"] = [f"{probability[row]:.2f}" for row in rows]
+    inside, medians = detector.in_range(events), np.full(len(rows), np.nan)
+    medians[inside] = detector.parameter.from_axis(event_medians(result, events[inside]))
+    columns[f"own {detector.parameter.label}"] = ["" if np.isnan(value) else f"{value:.3g}" for value in medians]
+    head, cells = list(columns), list(columns.values())
+    for feature, values in zip(detector.features, events.T, strict=True):
+        head.append(f"{feature.name} [{feature.unit}]" if feature.unit else feature.name)
+        cells.append([f"{value:.4g}" for value in values])
+    return Table(head, list(zip(*cells, strict=True)))
+
+
+def _about_events(result: Result) -> str:
+    total = len(result.input_events)
+    if not total:
+        return "There are none."
+    text = (
+        f"If there is a signal, the selected events belong to it. An event's own {result.parameter['name']} is the "
+        "median of its posterior."
+    )
+    if result.vetoed:
+        text += " Vetoed events fit no signal, and leave the smooth test."
+    if total > _LISTED:
+        text += f" Of the {total:,} events, the table takes {_LISTED}: the selected ones, then the first others."
+    return text
+
+
+def _provenance(result: Result) -> list[tuple[str, str]]:
+    return [
+        ("paramhunt", __version__),
+        ("seed", str(result.plan.budget.seed)),
+        *((f"model {model.kind}", f"{model.source}; digest {model.digest}") for model in result.plan.method.models),
+        ("detector", f"{result.detector}; digest {result.experiment.fingerprint}"),
+        ("events", f"digest {array_digest(result.input_events)}"),
+        *([] if result.plan.control is None else [("control events", f"digest {array_digest(result.plan.control)}")]),
+    ]
+
+
+def hunt_report(result: Result, pictures: Sequence[Picture], command: str) -> dict[str, Any]:
+    """`command` is the command line or the Python call that gave the result."""
+    misfit = [misfit_notice(result)] if result.is_mostly_vetoed else []
+    return {
+        "title": headline(result),
+        "about": overview(result),
+        "assumptions": assumptions(result),
+        "warnings": [*misfit, *all_warnings(result)],
+        "sections": findings(result),
+        "about_events": _about_events(result),
+        "events": _event_table(result),
+        "fold_events": len(result.input_events) > _UNFOLDED,
+        "pictures": pictures,
+        "command": command,
+        "provenance": _provenance(result),
+    }

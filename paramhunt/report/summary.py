@@ -1,0 +1,156 @@
+"""A result in words."""
+
+from typing import NamedTuple
+
+from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.result import EVIDENCE, Result
+from paramhunt.report.cautions import all_warnings, some
+from paramhunt.report.verdict import counted, misfit_notice, verdict
+from paramhunt.stats.intervals import Interval
+
+_LISTED = 20
+
+
+class Section(NamedTuple):
+    heading: str
+    rows: list[tuple[str, str]]  # of a name and its value
+
+
+def _interval(value: Interval, unit: str = "") -> str:
+    low, high = value["interval_68"]
+    digits = next((d for d in range(3, 8) if high - low > 10 ** (2 - d) * abs(high)), 8)
+    inner, outer = (
+        " to ".join(f"{end:.{digits}g}" for end in ends) for ends in (value["interval_68"], value["interval_95"])
+    )
+    return f"{value['median']:.{digits}g} {unit}".strip() + f"  (68%: {inner}, 95%: {outer})"
+
+
+def _test(steps: Steps) -> list[tuple[str, str]]:
+    rate, (statistic, p, null) = steps.background.rate, steps.test
+    given = "given the number of events seen"
+    if rate.mu_b is not None:
+        given = f"for {rate.in_words} expected background events"
+    chance, significance = f"{p.value:.2g} +- {p.error:.1g}", f"{steps.significance:.2f}"
+    if p.is_bound:
+        reach = "control sample's reach" if null.lacks_control else "toys' reach"
+        chance, significance = f"< {p.value:.2g} (a bound: beyond the {reach})", f"> {significance}"
+    return [
+        ("background", steps.background.words.shape),
+        ("statistic", f"{statistic:.4g}"),
+        ("p-value", f"{chance}, global, {given}"),
+        ("significance", f"{significance} sigma, one-sided"),
+    ]
+
+
+def _robust_lines(result: Result) -> list[tuple[str, str]]:
+    robust = result.robust_steps
+    lines = _test(robust)
+    if result.vetoed:
+        lines.append(("vetoed", some(list(map(result.name, result.vetoed)))))
+    # A wrong shape can draw the hunt's own mass away from this excess.
+    if robust is not result.own and robust.significance >= EVIDENCE and robust.mass:
+        lines.append((result.parameter["name"], _interval(robust.mass, result.parameter["unit"])))
+    return lines
+
+
+def _own_lines(result: Result) -> list[tuple[str, str]]:
+    lines = _test(result.own)
+    if result.plan.is_stated and result.n_events and result.tilted:
+        least = min(result.tilted, key=lambda test: test["significance"])
+        lines.append(("if tilted", f"{least['significance']:.1f} sigma with the index changed by {least['tilt']:+g}"))
+    return lines
+
+
+def _tests(result: Result) -> list[Section]:
+    robust = _robust_lines(result)
+    if result.robust_steps is result.own:
+        return [Section(verdict(result), robust)]
+    own = _own_lines(result)
+    if result.verdict is result.own:
+        return [Section(verdict(result), own), Section(result.own.background.words.otherwise, robust)]
+    return [Section(verdict(result), robust), Section("Only if the background has the assumed shape:", own)]
+
+
+def _signal(result: Result) -> list[tuple[str, str]]:
+    dropped = result.numbers[~result.own.selection.kept].tolist()
+    lines = [
+        ("selected", some(list(map(result.name, result.selected)))),
+        ("dropped", some(list(map(result.name, dropped)))),
+    ]
+    if result.signal_probability and len(result.signal_probability) <= _LISTED:
+        lines.append(("P(signal)", ", ".join(f"{p:.2f}" for p in result.signal_probability)))
+    if result.mass:
+        lines.append((result.parameter["name"], _interval(result.mass, result.parameter["unit"])))
+    if result.joint:
+        second = result.experiment.parameters[1]
+        lines.append((second.name, _interval(result.joint[second.name], second.unit)))
+    if result.signal_yield:
+        lines.append(("signal yield", _interval(result.signal_yield, "events")))
+    return lines
+
+
+def _couplings(result: Result) -> list[Section]:
+    exclusion, preferred, unit = result.exclusion, result.preferred, result.parameter["unit"]
+    if exclusion is None:
+        return []
+    branching = exclusion["branching_limit"]
+    lowest = min((value for row in branching["observed"] for value in row if value), default=None)
+    lines = [("background", exclusion["background"])]
+    lines.append(
+        ("best limit", f"{branching['quantity']} < {lowest:.2g}" if lowest else "none: there is no acceptance")
+    )
+    if exclusion["coupling"]:
+        name, per = exclusion["coupling"]["name"], exclusion["coupling"]["unit"]
+        edges = zip(exclusion["mass"], exclusion["coupling_low"], exclusion["coupling_high"], strict=True)
+        excluded = [(low, high, mass) for mass, low, high in edges if low and high]
+        text = "nothing"
+        if excluded:
+            low, high, mass = min(excluded)
+            text = (
+                f"up to {excluded[-1][2]:.3g} {unit}; at {mass:.3g} {unit}, {name} from {low:.2g} to {high:.2g} {per}"
+            )
+        lines.append(("excluded", text))
+        if any(exclusion["beyond_prior"]):
+            second = result.experiment.parameters[1].name
+            lines.append(("beyond the prior", f"the band's edges reach such {second}; the signal was simulated there"))
+        if preferred:
+            best = f"{name} {preferred['coupling']:.2g} {per} at {preferred['mass']:.3g} {unit}"
+            lines.append(("best fit", f"{best}, which gives {preferred['events']:.1f} events"))
+            agree = "agree" if preferred["agrees"] else "do not agree"
+            lines.append(("yield, lifetime", f"{agree} in this model (p = {preferred['agreement_p_value']:.2g})"))
+    return [Section(f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", lines)]
+
+
+def findings(result: Result) -> list[Section]:
+    """The tests, the signal and the limits."""
+    sections = _tests(result)
+    if len(result.events):
+        heading = "The signal" if result.verdict.significance >= EVIDENCE else "If there is a signal all the same"
+        heading += f"{result.own.background.words.proviso}:"
+        sections.append(Section(heading, _signal(result)))
+    if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
+        span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
+        sections.append(Section(f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}.", []))
+    return [*sections, *_couplings(result)]
+
+
+def overview(result: Result) -> str:
+    count = counted(result.n_events)
+    if result.input_level == "smeared":
+        count += ", truth-level and smeared here"
+    return f"{count}; method {result.method}; detector {result.detector}"
+
+
+def printable(line: str) -> str:
+    """Ids come from a file, and must not steer a terminal or turn the text around."""
+    return line if line.isprintable() else "".join(c if c.isprintable() else " " for c in line)
+
+
+def summarise(result: Result) -> str:
+    models = [(f"model {kind}", source) for kind, source in result.models.items()]
+    paragraphs = [[misfit_notice(result)]] if result.is_mostly_vetoed else []
+    for heading, rows in [Section(overview(result), models), *findings(result)]:
+        paragraphs.append([heading, *(f"  {name:<18} {value}" for name, value in rows)])
+    if warnings := all_warnings(result):
+        paragraphs.append([f"warning: {warning}" for warning in warnings])
+    return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs)

@@ -1,0 +1,71 @@
+"""A result's limits and contours as flat tables, for CSV files and HEPData."""
+
+from collections.abc import Iterator
+from itertools import product
+
+from paramhunt.analysis.fields import Band, Exclusion, Preferred, UpperLimit
+from paramhunt.analysis.result import Result
+from paramhunt.io.hepdata import Published
+from paramhunt.quantities import Parameter
+
+
+def _rows(columns: dict[str, list]) -> list[dict[str, object]]:
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def _yields(limit: UpperLimit, first: Parameter, background: str) -> Published:
+    columns = {"observed": limit["observed"], "any_background": limit["any_background"]}
+    columns |= {f"expected_{deviations}": values for deviations, values in limit["expected"].items()}
+    description = f"{limit['level']:.0%} CL upper limits on the signal events. Background: {background}."
+    rows = _rows({first.name: limit["mass"], **columns})
+    return Published("limit", description, rows, {first.name: first.unit}, dict.fromkeys(columns, ""))
+
+
+def _couplings(exclusion: Exclusion, first: Parameter, coupling: Parameter, conditions: str) -> Published:
+    bands: dict[str, Band] = {"observed": exclusion, "any_background": exclusion["any_background"]}
+    bands |= {f"expected_{deviations}": edges for deviations, edges in exclusion["expected"].items()}
+    columns: dict[str, list[float | None]] = {}
+    for name, edges in bands.items():
+        columns |= {f"{name}_low": edges["coupling_low"], f"{name}_high": edges["coupling_high"]}
+    rows = _rows({first.name: exclusion["mass"], **columns})
+    description = f"The edges of the excluded band of {coupling.name}. {conditions}"
+    return Published("exclusion", description, rows, {first.name: first.unit}, dict.fromkeys(columns, coupling.unit))
+
+
+def _branching(exclusion: Exclusion, parameters: tuple[Parameter, ...], conditions: str) -> Published:
+    limit = exclusion["branching_limit"]
+    axes = [exclusion["mass"]] if limit["second"] is None else [exclusion["mass"], limit["second"]]
+    places = dict(zip(parameters, zip(*product(*axes), strict=True), strict=False))
+    planes = {"observed": limit["observed"], "expected": limit["expected"], "any_background": limit["any_background"]}
+    columns = {name: [value for row in plane for value in row] for name, plane in planes.items()}
+    rows = _rows({parameter.name: list(values) for parameter, values in places.items()} | columns)
+    units = {parameter.name: parameter.unit for parameter in places}
+    description = f"Upper limits on {limit['quantity']}. {conditions}"
+    return Published("branching_limit", description, rows, units, dict.fromkeys(columns, ""))
+
+
+def _preferred(preferred: Preferred, first: Parameter, coupling: Parameter) -> Published:
+    rows = [
+        {"level": level, first.name: mass, "coupling_low": low, "coupling_high": high}
+        for level, region in ((0.68, preferred["region_68"]), (0.95, preferred["region_95"]))
+        for mass, low, high in zip(region["mass"], region["coupling_low"], region["coupling_high"], strict=True)
+    ]
+    edges = dict.fromkeys(("coupling_low", "coupling_high"), coupling.unit)
+    return Published("preferred", f"The preferred {coupling.name}.", rows, {"level": "", first.name: first.unit}, edges)
+
+
+def result_tables(result: Result) -> Iterator[Published]:
+    first, model, exclusion = result.experiment.parameter, result.experiment.offers.coupling_model, result.exclusion
+    if result.upper_limit:
+        yield _yields(result.upper_limit, first, result.own.background.limits_assume)
+    if exclusion is None:
+        return
+    conditions = (
+        f"{exclusion['level']:.0%} CL, {exclusion['protons']:g} protons, signal normalisation "
+        f"+-{exclusion['signal_error']:.0%}. Background: {exclusion['background']}."
+    )
+    yield _branching(exclusion, result.experiment.parameters, conditions)
+    if model:
+        yield _couplings(exclusion, first, model.coupling, f"{model.description}. {conditions}")
+        if result.preferred:
+            yield _preferred(result.preferred, first, model.coupling)

@@ -1,0 +1,58 @@
+"""The verdict, and what it rests on."""
+
+from paramhunt.analysis.result import DISCOVERY, EVIDENCE, Result
+
+
+def counted(n: int) -> str:
+    return "1 event" if n == 1 else f"{n} events"
+
+
+def misfit_notice(result: Result) -> str:
+    return (
+        f"{len(result.vetoed)} of {result.n_events} events do not fit the detector '{result.detector}'. Check the "
+        "detector's resolution and geometry, and the columns and their units."
+    )
+
+
+def verdict(result: Result) -> str:
+    significance = result.verdict.significance
+    if significance >= EVIDENCE:
+        return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
+    if result.is_mostly_vetoed:
+        return "No verdict: most events do not fit this detector."
+    return f"No significant excess (below {EVIDENCE:g} sigma)."
+
+
+def headline(result: Result) -> str:
+    steps, claim = result.verdict, verdict(result).removesuffix(".")
+    if steps.significance < EVIDENCE:
+        if result.is_mostly_vetoed:
+            return f"No verdict: {misfit_notice(result)}"
+        claim = "No significant excess"
+    elif steps.mass:
+        claim += f" at a {result.parameter['name']} of {steps.mass['median']:.3g} {result.parameter['unit']}".rstrip()
+    size = f"{steps.significance:.1f}σ (p = {steps.test.p.value:.2g})"
+    if steps.test.p.is_bound:
+        size = f"more than {steps.significance:.1f}σ (p < {steps.test.p.value:.2g})"
+    return f"{claim}: {size} in {counted(result.n_events)}, for {steps.background.words.name}."
+
+
+def assumptions(result: Result) -> list[str]:
+    rate, parameter = result.plan.rate, result.experiment.parameter
+    count = "The number of background events is not known, so the number seen is no evidence in itself."
+    if rate.mu_b is not None:
+        count = f"{rate.in_words} background events are expected."
+    ends = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
+    shapes = [result.verdict.background.words.assumption]
+    if result.verdict is not result.own:
+        shapes.append(
+            f"The second p-value, and the selection, {parameter.name} and limits below it, assume more: that the "
+            f"background's shape is {result.own.background.words.shape}."
+        )
+    return [
+        *shapes,
+        count,
+        f"A signal looks as the detector '{result.detector}' simulates it, and has one {parameter.name}.",
+        f"The p-value is global: it allows for searching from {ends}. It does not allow for trying several methods, "
+        f"selections or settings. Significances are one-sided, and {EVIDENCE:g}σ counts as evidence.",
+    ]

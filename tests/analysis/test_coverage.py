@@ -1,0 +1,81 @@
+"""Intervals and limits at fixed true values."""
+
+import numpy as np
+import pytest
+from conftest import QUICK, read_rows
+
+import paramhunt as ph
+from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.analysis.methods.mass import covering_interval
+from paramhunt.analysis.shape import Shape
+from paramhunt.api import make_plan
+
+FEW = {"toys": 2000, "blocks": 2, "tilts": []}
+
+
+def test_an_interval_covers_a_gaussian_measurement_up_to_the_priors_end():
+    parameter, rng = ph.Parameter("x", 0, 20, log=False), np.random.default_rng(0)
+    grid = parameter.grid(801)
+    for truth in (0, 0.3, 0.8, 1.3, 2, 10, 20):
+        found = [covering_interval(-0.5 * (grid - x) ** 2, grid, parameter) for x in rng.normal(truth, 1, 600)]
+        inner, outer = (
+            np.mean([f[key][0] <= truth <= f[key][1] for f in found]) for key in ("interval_68", "interval_95")
+        )
+        assert inner > 0.62 and outer > 0.92, truth
+    assert covering_interval(-0.5 * (grid - 10) ** 2, grid, parameter)["interval_95"] == pytest.approx(
+        [8.04, 11.96], abs=0.01
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "mass", "lifetime"), [("isotropic", 1.0, 0.06), ("poor", 4.4, 1.0), ("poor", 0.1, 500.0)]
+)
+def test_the_mass_of_a_hundred_events_covers(name, mass, lifetime):
+    plan, covered = make_plan(name), []
+    for events in ph.load_simulator(name).sample(2500, mass=mass, ctau_over_mass=lifetime, seed=1).reshape(25, 100, -1):
+        low, high = Steps(plan.own_hunt, events).mass["interval_95"]
+        covered.append(low <= mass <= high)
+    assert sum(covered) >= 21
+
+
+def test_the_papers_methods_warn_where_they_do_not_cover(poor):
+    def warns(n, mass, method):
+        result = ph.analyse(
+            poor.sample(n, mass=mass, ctau_over_mass=1.0, seed=1), poor, method, posterior="sharp", **FEW
+        )
+        return any("known not to cover" in warning for warning in result.warnings)
+
+    assert warns(12, 1.0, "bump") and warns(5, 4.45, "bump")
+    assert not warns(5, 1.0, "bump") and not warns(12, 1.0, "likelihood")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("shape", "index"), [("fixed", 0), ("smooth", -1.5)])
+def test_the_limit_covers_at_the_shortest_lifetime(shape, index):
+    detector, rng = ph.load_simulator("isotropic"), np.random.default_rng(0)
+    plan, limits = make_plan(detector, mu_b=10, background_shape=shape), []
+    point, method = 120, plan.simulated_background.method_for(plan.method, 10)
+    for seed in range(60):
+        signal = detector.sample(rng.poisson(14), mass=10 ** plan.method.grid[point], ctau_over_mass=0.05, seed=seed)
+        events = np.vstack([signal, Shape(index).sample(detector, rng.poisson(10), seed)])
+        scan = MassScan(method, events, plan.shape, plan.rate, 10, np.array([point]), 0)
+        limits.append(scan.limit(0)[0].observed)
+    assert np.sum(np.array(limits) < 14) <= 6 and np.median(limits) < 35
+
+
+@pytest.mark.slow
+def test_the_study_maps_coverage(cli):
+    small = (
+        "study.map_sizes=[5]",
+        "study.map_places=[[0,0.5],[1]]",
+        "study.map_toys=20",
+        "study.reference_detector=null",
+    )
+    folder = cli("evaluate", "study=coverage", "methods=[likelihood]", *small, *QUICK).folder
+    rows = {
+        (r["mass"], r["interval"], r["level"]): float(r["coverage"]) for r in read_rows(folder / "coverage_map.csv")
+    }
+    assert rows["0.1", "plain", "0.95"] == 0 and rows["0.1", "reported", "0.95"] >= 0.9
+    assert (folder / "coverage_map_likelihood_poor.png").exists()

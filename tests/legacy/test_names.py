@@ -1,0 +1,91 @@
+"""The names of earlier releases."""
+
+import dataclasses
+import functools
+import importlib
+import inspect
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import paramhunt as ph
+from paramhunt.analysis.settings import HuntSettings
+
+RELEASED = [
+    (path.stem.removeprefix("names-"), module, names)
+    for path in sorted((ROOT / "tests/stored").glob("names-*.txt"))
+    for module, *names in map(str.split, path.read_text().splitlines())
+]
+FEW = {"toys": 400, "blocks": 2, "tilts": []}
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(("release", "module", "names"), RELEASED, ids=[f"{r[0]}-{r[1]}" for r in RELEASED])
+def test_every_released_name_keeps_its_arguments(release, module, names):
+    module = importlib.import_module(module)
+    for entry in names:
+        name, _, arguments = entry.rstrip(")").partition("(")
+        found = functools.reduce(getattr, name.split("."), module)
+        if arguments and name != "make_hunter":
+            function = getattr(found, "py_func", found)
+            named = [p.name for p in inspect.signature(function).parameters.values() if p.kind != p.VAR_POSITIONAL]
+            now = [name for name in named if name not in ("self", "cls")]
+            assert now[: arguments.count(",") + 1] == arguments.split(","), entry
+
+
+def test_the_settings_are_the_released_options_and_are_documented():
+    entry = next(name for _, _, names in RELEASED for name in names if name.startswith("make_hunter("))
+    fields = {field.name for field in dataclasses.fields(HuntSettings)}
+    assert set(entry.rstrip(")").split(",")[1:]) <= fields
+    assert fields <= set(re.findall(r"\n +(\w+): ", ph.analyse.__doc__))
+
+
+def test_a_moved_module_is_the_same_object_and_still_runs():
+    from paramhunt.analysis import null, null_toys
+
+    assert null is null_toys is importlib.import_module("paramhunt.analysis.backgrounds.null_toys")
+    shown = subprocess.check_output([sys.executable, "-m", "paramhunt.physics.pythia", "--help"], text=True)
+    assert "--collisions" in shown
+
+
+def test_a_retired_name_warns_at_the_users_line(poor):
+    with pytest.warns(DeprecationWarning, match="no longer uses it") as caught:
+        from paramhunt.analysis.background import Background
+
+        from paramhunt.api import make_hunter
+
+        assert ph.analyse([], **FEW).simulator is poor
+    assert {warning.filename for warning in caught} == {__file__}
+    assert {str(warning.message).split()[0].rpartition(".")[2] for warning in caught} == {
+        "Background",
+        "make_hunter",
+        "simulator",
+    }
+    assert make_hunter(poor, background_index=-1).background == Background(-1)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"method": "bump", "posterior": "sharp"}, {"background_shape": "smooth"}, {"background_peaks": [0.135]}],
+)
+def test_a_program_of_the_second_release_gets_todays_numbers(poor, options):
+    from paramhunt.analysis.hunter import Hunter
+    from paramhunt.analysis.summary import leading_result, leading_test
+
+    from paramhunt.analysis.result import Result
+    from paramhunt.api import make_hunter
+
+    events = np.vstack([poor.sample(4, mass=1.0, ctau_over_mass=1.0), poor.sample(2)])
+    hunter, today = make_hunter(poor, **FEW, **options), ph.analyse(events, poor, **FEW, **options)
+    old = Result(hunter=hunter, events=events)
+    assert isinstance(today, Result) and isinstance(today.hunter, Hunter) and old.given is hunter
+    assert old.to_dict() == today.to_dict() and hunter.test(events)[1].value == today.p_value
+    assert hunter.robust.test(events)[1].value == today.robust_result.p_value == today.robust["p_value"]
+    assert today.rests_on_robust and leading_test(today) == leading_result(today).own_test == today.robust
+    found = today.hunter.method.examine(events, hunter.background, hunter.rate)
+    assert found.kept.tolist() == today.finding.kept.tolist() and hunter.run_share(6, 0, 1) >= 2

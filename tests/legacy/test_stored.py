@@ -1,0 +1,34 @@
+"""Files that earlier releases wrote must keep opening. Never remake those in stored/; add a folder for a new format."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import paramhunt as ph
+
+STORED = ROOT / "tests/stored/format1"
+TINY = ("debug=quick", "logger=csv", "model.network.layers=1", "model.network.units=4")
+
+
+@pytest.mark.parametrize("kind", ["nre", "sharp", "eco", "epo"])
+def test_a_model_gives_the_numbers_that_it_gave(kind):
+    model, events = ph.load_model(STORED / f"{kind}.safetensors", "poor"), ph.read_events(STORED / "events.csv")
+    found = model.compatibility(events)[0] if kind in ("eco", "epo") else model.log_posterior(events)[:, 100]
+    np.testing.assert_allclose(found, json.loads((STORED / "expected.json").read_text())[kind], atol=1e-3)
+
+
+def test_a_checkpoint_resumes(cli):
+    shutil.copytree(STORED / "running", "outputs/store/running")
+    assert "Resuming after epoch 1" in cli("train", *TINY).out
+
+
+def test_a_result_keeps_its_fields():
+    result = ph.analyse(ph.read_events(STORED / "events.csv"), toys=2000, blocks=2, tilts=[1]).to_dict()
+    stored = json.loads((STORED / "result.json").read_text())
+    for name, value in stored.items():
+        assert type(result[name]) is type(value) and (
+            not isinstance(value, dict) or value.keys() <= result[name].keys()
+        )
