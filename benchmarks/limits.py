@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtri
 
 import paramhunt as ph
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
 from paramhunt.analysis.limits.preferred import fit_coupling
 from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -40,7 +41,10 @@ def limits(name: str, place: int, lifetime: float) -> str:
     detector, points, found = ph.load_simulator(name), np.array([place]), []
     plan, flat = make_plan(detector), Shape()
     assert isinstance(plan.method, LikelihoodHunt)
-    fixed, smooth = plan.method, plan.smooth_background.likelihood(plan.method)
+    fixed, smooth = (
+        FittedLikelihood(plan.method.posterior, flat),
+        plan.smooth_background.method_for(plan.method, round(_MU_B + _MU_S)),
+    )
     point = {"mass": float(10 ** fixed.grid[place]), "ctau_over_mass": lifetime}
     samples = [toys(detector, truth, _MU_B, _MU_S, **point) for truth in (flat, Shape(-1))]
     for events, falling in zip(*samples, strict=True):

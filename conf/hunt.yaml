@@ -22,6 +22,7 @@ background:
   events: null  # a file of background events, read like the data, which calibrates the test
   peaks: []  # known peaks of unknown size, such as [0.135,0.548]
   tilts: [-1.0, -0.5, 0.5, 1.0]  # added to the index, for the cross-check of a fixed shape
+calibration: auto  # toys for few events and a formula for many; `toys` takes toys for many too
 toys:
   count: null  # null: 160,000 for a fixed shape and 32,000 for a smooth one, and fewer for many events
   blocks: 16  # each with its own events and seed

@@ -174,6 +174,7 @@ def analyse(
         posterior: Likewise, the model behind the mass for "eco" and "bump".
         threshold: Of the cleaning, for "eco" and "epo".
         n_bins: The bin edges of "bump".
+        calibration: "auto" takes toys for few events and a formula for many; "toys" takes toys for many too.
         toys: The number of background toys.
         blocks: The number of independent pools of events that they come from.
         seed: Of the toys.

@@ -69,7 +69,8 @@ class OldPaths(MetaPathFinder, InspectLoader):
         if len(homes) == 1 and not retired:
             sys.modules[module.__name__] = homes[0]
             return
-        names = {name: value for home in homes for name, value in vars(home).items() if not name.startswith("_")}
+        names = {name: value for home in homes for name, value in vars(home).items()}
+        names = {name: value for name, value in names.items() if not name.startswith("_") and name not in retired}
         vars(module).update(names, __all__=[*names, *retired], __getattr__=retired_names(module.__name__))
 
     def get_source(self, name: str) -> str:

@@ -18,6 +18,23 @@ class TiltedTest(Significance):
     tilt: float
 
 
+class Local(TypedDict):
+    """The one-sided significance of a signal at each mass, with no allowance for having looked elsewhere."""
+
+    mass: list[float]
+    significance: list[float]
+    best_mass: float
+    best_significance: float
+
+
+class BackgroundProblem(TypedDict):
+    """Why the verdict cannot be trusted."""
+
+    kind: str  # edge, rounding or control_range
+    mass: float
+    text: str
+
+
 class UpperLimit(TypedDict):
     """On the number of signal events. A limit is None where none was found."""
 

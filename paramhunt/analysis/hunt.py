@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit
+from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import one_sided_z
@@ -46,6 +47,11 @@ class Steps:
     def fit(self) -> Fit:
         """The background that the next steps take."""
         return self.background.fit(self.method, self.events)
+
+    @cached_property
+    def scan(self) -> Scan:
+        """Of the likelihood ratio over the mass, whatever the method."""
+        return Scan(self.background.likelihood(self.fit), self.events, self.background.rate)
 
     @cached_property
     def selection(self) -> Finding:

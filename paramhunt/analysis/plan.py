@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from paramhunt.analysis.backgrounds.control import ControlBackground, usable_control
-from paramhunt.analysis.backgrounds.family import check_scale
 from paramhunt.analysis.backgrounds.null_toys import ToyBudget
 from paramhunt.analysis.backgrounds.smooth import SmoothBackground
+from paramhunt.analysis.backgrounds.smooth_model import check_scale
 from paramhunt.analysis.backgrounds.stated import StatedBackground
 from paramhunt.analysis.backgrounds.veto import veto_of
 from paramhunt.analysis.hunt import Hunt
@@ -66,7 +66,7 @@ class Plan:
             make_method(s.method, detector, s.model, s.posterior, s.threshold, s.n_bins, store),
             Shape.of(parameter, 0.0 if s.background_index is None else s.background_index, s.background_table),
             rate,
-            ToyBudget(s.toys, s.blocks, s.seed, user_path(s.cache) if s.cache else None),
+            ToyBudget(s.toys, s.blocks, s.seed, user_path(s.cache) if s.cache else None, s.calibration == "toys"),
             s.background_is_stated,
             s.background_shape == "smooth",
             s.background_scale,
@@ -110,8 +110,10 @@ class Plan:
         """The one that was asked for. It gives `p_value`, the selection and the mass."""
         if self.control is None:
             return Hunt(self.method, self.simulated_background)
-        learner = self.smooth_background if self.has_likelihood else None
-        return Hunt(self.method, ControlBackground(self.control, self.simulated_background, learner))
+        background = ControlBackground(
+            self.control, self.simulated_background, self.smooth_background, self.has_likelihood
+        )
+        return Hunt(self.method, background)
 
     @cached_property
     def robust_hunt(self) -> Hunt:

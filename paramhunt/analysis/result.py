@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from paramhunt.analysis.backgrounds.problems import Problem, coarse_values
 from paramhunt.analysis.event_checks import duplicate_events, unusual_events
-from paramhunt.analysis.fields import Exclusion, Preferred, Test, TiltedTest, UpperLimit
+from paramhunt.analysis.fields import Exclusion, Local, Preferred, Test, TiltedTest, UpperLimit
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
@@ -17,11 +18,10 @@ from paramhunt.analysis.plan import Plan
 from paramhunt.errors import InputError
 from paramhunt.moved import retired_members, retired_names
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import one_sided_z
+from paramhunt.stats.calibration import EVIDENCE, HINT, one_sided_z
 from paramhunt.stats.intervals import Interval, central_levels, summary
 
 __getattr__ = retired_names(__name__)
-HINT, EVIDENCE, DISCOVERY = 2.0, 3.0, 5.0  # significances; from the first on, an excess is looked into
 
 
 def as_test(steps: Steps) -> Test:
@@ -99,6 +99,23 @@ class Result:
             {"tilt": tilt, "p_value": p.value, "p_value_is_bound": p.is_bound, "significance": one_sided_z(p.value)}
             for tilt, p in tests
         ]
+
+    @cached_property
+    def local(self) -> Local:
+        """A control sample fluctuates as the data do, so its size limits the significance."""
+        steps, control = self.verdict, self.verdict.background.learnt_from
+        return steps.scan.local(1 + len(steps.events) / control if control else 1.0)
+
+    @cached_property
+    def problem(self) -> Problem | None:
+        """Why the verdict's background does not fit, if it does not."""
+        steps = self.verdict
+        coarse = coarse_values(self.experiment, steps.events)
+        return coarse or steps.background.problem(steps.scan, steps.events, steps.significance >= EVIDENCE)
+
+    @property
+    def has_excess(self) -> bool:
+        return self.verdict.significance >= EVIDENCE and self.problem is None
 
     # The events
 
@@ -183,7 +200,7 @@ class Result:
         exposure, steps = self.plan.limits.exposure, self._steps(self.plan.limit_hunt)
         if exposure is None or exposure.model is None or steps.significance < HINT or steps.inference is None:
             return None
-        if self.verdict is not self.own and self.verdict.significance < HINT:
+        if self.problem or (self.verdict is not self.own and self.verdict.significance < HINT):
             return None
         return self._limits.coupling_fit(exposure, steps.inference)
 
@@ -195,5 +212,6 @@ class Result:
     def settings(self) -> dict[str, Any]:
         plan = self.plan
         rate = {"mu_b": plan.rate.mu_b, "mu_b_error": plan.rate.error}
-        toys = {"toys": self.null.toys, "seed": plan.budget.seed}
+        calibration = {"calibration": self.null.kind, "robust_calibration": self.robust_steps.test.null.kind}
+        toys = {"toys": self.null.toys, "seed": plan.budget.seed, **calibration}
         return {**rate, "background": plan.recorded, **toys, **plan.method.settings}

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from paramhunt.analysis.methods.choice import Choice
 
 SHAPES = ("fixed", "smooth")
+CALIBRATIONS = ("auto", "toys")
 
 
 def _plain(value: Any) -> Any:
@@ -48,6 +49,7 @@ class HuntSettings:
     seed: int = 0
     store: str | Path | None = None
     cache: str | Path | None = None
+    calibration: str = "auto"
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -57,6 +59,8 @@ class HuntSettings:
             raise InputError(f"background.peaks={self.background_peaks} is no list. Write it as in [0.135,0.548].")
         if self.background_shape not in SHAPES:
             raise unknown("background.shape", self.background_shape, SHAPES)
+        if self.calibration not in CALIBRATIONS:
+            raise unknown("calibration", self.calibration, CALIBRATIONS)
         if self.background_shape == "smooth" and self.method != "likelihood":
             raise InputError(
                 f"method={self.method} cannot learn the background's shape. Use method=likelihood, or leave "
@@ -68,6 +72,7 @@ class HuntSettings:
         """From the resolved config of `hunt`. `others` replace its values, unless they are None."""
         options = {key: config[key] for key in ("method", "posterior", "threshold", "n_bins", "seed")}
         options |= {key: config[key] for key in ("mu_b", "mu_b_error", "level", "signal_error", "protons")}
+        options["calibration"] = config.get("calibration", "auto")  # a config of 0.2.0 has none
         background = config["background"]
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}
         options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table", "peaks")}

@@ -1,13 +1,16 @@
 """Small names from several modules."""
 
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
 from paramhunt.analysis.fields import UpperLimit
-from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.analysis.limits import scan
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
+from paramhunt.analysis.result import Result
 from paramhunt.analysis.shape import Shape
 from paramhunt.physics.alp.decays import events_of_decays
 from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
@@ -16,6 +19,29 @@ from paramhunt.quantities import Array
 from paramhunt.stats.toys import Rate
 
 Background = Shape
+
+
+class MassScan(scan.MassScan):
+    """It also takes a plain likelihood hunt."""
+
+    def __init__(
+        self,
+        method: LikelihoodHunt,
+        events: Array,
+        background: Shape,
+        rate: Rate,
+        count: float,
+        points: Array,
+        seed: int,
+        *,
+        level: float = scan.LEVEL,
+        signal_error: float = 0.0,
+        control: int | None = None,
+        veto: Any = None,
+    ) -> None:
+        fitted = method if isinstance(method, FittedLikelihood) else FittedLikelihood(method.posterior, background)
+        options = {"level": level, "signal_error": signal_error, "control": control, "veto": veto}
+        super().__init__(fitted, events, fitted.model.stated, rate, count, points, seed, **options)
 
 
 def estimate_mass(
@@ -27,7 +53,7 @@ def estimate_mass(
 def limit_scan(
     method: LikelihoodHunt, events: Array, signal_probability: Array, background: Shape, rate: Rate, seed: int
 ) -> UpperLimit:
-    return MassScan.around_signals(method, events, signal_probability, background, rate, seed).table()
+    return MassScan.around_signals(cast(Any, method), events, signal_probability, background, rate, seed).table()
 
 
 def read_hepmc(path: Path, calorimeter_z: float, limit: int | None) -> tuple[Array, list[str], bool]:
@@ -39,3 +65,8 @@ def read_hepmc(path: Path, calorimeter_z: float, limit: int | None) -> tuple[Arr
 def read_mesons(path: Path) -> Array:
     """(n, 3) momenta of equal weight."""
     return resampled(*read_meson_table(path))
+
+
+def event_medians(result: Result, events: Array) -> Array:
+    """Of each event's posterior, on the parameter's axis."""
+    return result.plan.method.posterior.medians(events)

@@ -5,7 +5,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from paramhunt.analysis.backgrounds.fitted_hunt import FittedHunt
 from paramhunt.analysis.backgrounds.null_toys import NullToys, ToyBudget
 from paramhunt.analysis.backgrounds.stated import StatedBackground
 from paramhunt.analysis.hunt import Hunt, Steps
@@ -17,6 +16,7 @@ from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
 from paramhunt.io.event_tables import Events
+from paramhunt.legacy.fitted_hunt import FittedHunt
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
@@ -103,7 +103,7 @@ class Hunter:
 
     def for_events(self, events: Array) -> "Hunter":
         method, shape, _ = self.plan.own_hunt.background.fit(self.plan.method, events)
-        return replace(self, method=method, background=shape)
+        return replace(self, method=FittedHunt.adapting(method), background=shape)
 
     def _simulated(self, tilt: float) -> StatedBackground:
         background: StatedBackground = self.plan.simulated_background

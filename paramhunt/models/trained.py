@@ -16,7 +16,7 @@ from paramhunt.models.nre import RatioNetwork
 from paramhunt.models.sharp import NUISANCE_BINS, MixtureNetwork
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
-from paramhunt.stats.intervals import normalise
+from paramhunt.stats.intervals import cumulative, normalise
 
 _EVENTS = 8192
 _PAIRS = 4096
@@ -92,6 +92,13 @@ class PosteriorModel(Model):
         grid = self.detector.parameter.grid(points)
         blur = [(grid[1] - grid[0]) / 2] if self.kind == "sharp" else []
         return normalise(self._on_grid(events, grid, *blur), grid)
+
+    def medians(self, events: Array) -> Array:
+        """Of each event's posterior, on the parameter's axis. A measured value stands for itself."""
+        if self.detector.offers.value_resolution:
+            return self.detector.parameter.to_axis(events[:, 0])
+        grid = self.detector.parameter.grid(self.search_points)
+        return np.array([np.interp(0.5, row, grid) for row in cumulative(self.coarse_log_posterior(events, len(grid)))])
 
     @property
     def has_joint(self) -> bool:

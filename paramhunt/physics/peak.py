@@ -11,8 +11,8 @@ from paramhunt.quantities import Array, Feature, Parameter
 _POINTS_PER_WIDTH = 1.5
 _FEWEST_POINTS, _MOST_POINTS = 201, 4001
 _FINEST = 1 / 6000  # of the range: the narrowest peak that so many points still resolve
-_SMOOTH_WIDTHS = 15  # a smooth background has no structure narrower than so many widths,
-_SMOOTH_SHARES = (0.1, 0.15)  # kept within these shares of the range
+_SMOOTH_WIDTHS = 3  # a smooth background has no structure narrower than so many widths,
+_SMOOTH_SHARES = (0.024, 0.15)  # kept within these shares of the range
 _REACH = 6  # widths, beyond which a mirror image adds nothing
 
 
@@ -51,6 +51,7 @@ class PeakSimulator:
             )
         points = 1 + math.ceil(_POINTS_PER_WIDTH * span / self.width)
         self.likelihood_points = min(max(points, _FEWEST_POINTS), _MOST_POINTS)
+        self.value_resolution = self.width
         self.smooth_scale = span * float(np.clip(_SMOOTH_WIDTHS * self.width / span, *_SMOOTH_SHARES))
 
     def simulate(self, parameters: Array, seed: int) -> Array:

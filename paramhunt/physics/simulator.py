@@ -66,6 +66,7 @@ class OptionalMembers:
     benchmarks: list[dict[str, float]] | None = None  # three across the prior
     bump_bins: list[int] | None = None  # 20 for each benchmark
     known_particles: Mapping[str, float] | None = None  # no warning names one
+    value_resolution: float | None = None  # an event is more than a measured value of the parameter
     smooth_scale: float | None = None  # 15% of the prior's range
 
     # Rates

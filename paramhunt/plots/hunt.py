@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
-from paramhunt.plots.spectrum import draw_spectrum, event_medians
+from paramhunt.plots.spectrum import draw_spectrum
 from paramhunt.plots.style import BLUE, GREY, RED, decade_axis, panels, parameter_axis
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import SMALLEST_P
@@ -98,7 +98,7 @@ def _probabilities(ax: Axes, result: Result) -> None:
     """Against the events' masses, where their numbers would say nothing."""
     parameter, colours = result.experiment.parameter, np.where(result.own.selection.kept, BLUE, GREY)
     ax.scatter(
-        parameter.from_axis(event_medians(result, result.events)),
+        parameter.from_axis(result.plan.method.posterior.medians(result.events)),
         result.own.selection.details["signal_probability"],
         6,
         colours,
@@ -139,11 +139,17 @@ def _null(ax: Axes, steps: Steps) -> None:
     tail = null.tail(values)
     is_evidence = steps.method.name == "likelihood"
     shown = (tail > max(p.value / 100, SMALLEST_P)) & (np.arange(scale.bins) >= np.argmax(weight > 0))
-    ax.plot(values[shown], tail[shown], "-" if is_evidence else "o-", color=GREY, label="background toys")
+    ax.plot(
+        values[shown],
+        tail[shown],
+        "-" if is_evidence else "o-",
+        color=GREY,
+        label="background toys" if null.toys else "background, asymptotic",
+    )
     ax.axvline(statistic, color=RED, label="observed")
     if not is_evidence:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    name = "ln evidence" if is_evidence else "events that belong together"
+    name = "ln likelihood ratio" if is_evidence else "events that belong together"
     ax.set(title=f"Test, {steps.background.words.label}", xlabel=name, ylabel="probability of this or more")
     decade_axis(ax)
     ax.legend(frameon=False, fontsize=8, loc="lower left")

@@ -1,4 +1,4 @@
-"""The upper limit and the joint posterior."""
+"""The local significance, the upper limit and the joint posterior."""
 
 import textwrap
 from collections.abc import Sequence
@@ -7,10 +7,23 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from paramhunt.analysis.fields import UpperLimit
+from paramhunt.analysis.fields import Local, UpperLimit
 from paramhunt.analysis.methods.joint import Joint
-from paramhunt.plots.style import BLUE, SKY, decade_axis, panels, parameter_axis
+from paramhunt.plots.style import BLUE, GREY, SKY, decade_axis, panels, parameter_axis
 from paramhunt.quantities import Parameter
+
+
+def local_figure(local: Local, parameter: Parameter, global_significance: float) -> Figure:
+    figure, (ax,) = panels(1, size=(6.4, 3.2))
+    figure.set_layout_engine("none")  # fixed margins are quicker
+    ax.set_position((0.1, 0.15, 0.87, 0.75))
+    ax.plot(local["mass"], local["significance"], color=BLUE)
+    ax.grid(axis="y", color=GREY, linestyle=":", linewidth=0.6)
+    parameter_axis(ax, parameter)
+    best = f"{local['best_significance']:.1f}σ at {local['best_mass']:.4g} {parameter.unit}".rstrip()
+    ax.set(title=f"Local {best}; global {global_significance:.1f}σ", ylabel="local significance [σ]")
+    ax.set_ylim(0, max(1.1 * local["best_significance"], 3.2))
+    return figure
 
 
 def limit_figure(limit: UpperLimit, parameter: Parameter, background: str = "") -> Figure:
@@ -41,7 +54,7 @@ def joint_figure(joint: Joint, parameters: Sequence[Parameter]) -> Figure:
     enclosed = np.empty(order.size)
     enclosed[order] = joint.probability.ravel()[order].cumsum()
     values = first.from_axis(joint.grid), second.from_axis(joint.second_grid)
-    ax.contourf(*values, enclosed.reshape(joint.log_density.shape).T, [-1, 0.68, 0.95], colors=[BLUE, SKY])
+    ax.contourf(*values, enclosed.reshape(joint.log_density.shape).T, [-1, 0.68, 0.95], colors=[BLUE, GREY, SKY])
     low, high = joint.quantiles([0.005, 0.995])[0]
     parameter_axis(ax, first, np.clip([low - (high - low) / 4, high + (high - low) / 4], *first.bounds).tolist())
     ax.set(title="Joint posterior", ylabel=second.label, ylim=(second.low, second.high))

@@ -2,75 +2,74 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import gammaincinv, xlogy
 
-from paramhunt.analysis.backgrounds.fitted_hunt import FittedHunt
-from paramhunt.analysis.result import EVIDENCE, Result
-from paramhunt.analysis.shape import Shape
-from paramhunt.plots.style import GREY, ORANGE, PURPLE, SKY, parameter_axis
-from paramhunt.quantities import Array, Parameter
-from paramhunt.stats.intervals import cumulative
+from paramhunt.analysis.result import Result
+from paramhunt.moved import retired_names
+from paramhunt.plots.style import BLUE, GREY, ORANGE, PURPLE, RED, decade_axis, panels, parameter_axis
+from paramhunt.quantities import Array
+from paramhunt.stats.calibration import EVIDENCE
 
-_LOGARITHMIC_FROM = 500  # events
+__getattr__ = retired_names(__name__)
+_LOGARITHMIC_FROM = 30  # times the lowest expected count, or times one event, for the highest count
 _CONTROL_SHOWN = 5000
-_POINTS = 2001
 
 
-def event_medians(result: Result, events: Array) -> Array:
-    """Of each event's posterior, on the parameter's axis."""
-    model = result.own.fit.method.posterior
-    grid = model.detector.parameter.grid(model.search_points)
-    below = cumulative(model.coarse_log_posterior(events, len(grid)))
-    return np.array([np.interp(0.5, row, grid) for row in below])
-
-
-def _binned(background: Shape, parameter: Parameter, edges: Array) -> Array:
-    """The share of its events in each bin."""
-    grid = parameter.grid(_POINTS)
-    return np.diff(np.interp(edges, grid, cumulative(background.log_density(parameter, grid))))
-
-
-def _fitted(result: Result) -> tuple[Shape, float, str]:
-    """The smooth background, its count and its label. A significant signal is left out of it."""
-    robust = result.robust_steps
-    (smooth, _, rate), n = robust.fit, len(robust.events)
-    assert isinstance(smooth, FittedHunt)
-    if robust.significance < EVIDENCE or robust.mass is None:
-        return smooth.fitted_background(robust.events, rate), n, "fitted background"
-    count = n - robust.selection.details["signal_probability"].sum()
-    return smooth.fitted_background(robust.events, rate, robust.mass["median"]), count, "fitted beside the signal"
+def _residuals(ax: Axes, ends: Array, counts: Array, expected: Array) -> None:
+    """The signed root of each bin's Poisson deviance, in a strip that takes over the x axis."""
+    below = ax.inset_axes((0, -0.33, 1, 0.29), sharex=ax)
+    deviance = 2 * (xlogy(counts, counts / (expected + 1e-30)) - counts + expected)
+    below.stairs(np.sign(counts - expected) * np.sqrt(deviance.clip(0)), ends, fill=True, color=BLUE)
+    below.axhline(0, color=ORANGE, linewidth=1)
+    below.set(xlabel=ax.get_xlabel(), ylabel="pull")
+    below.spines[["top", "right"]].set_visible(False)
+    ax.set_xlabel("")
+    ax.tick_params(labelbottom=False)
 
 
 def draw_spectrum(ax: Axes, result: Result) -> None:
     parameter, robust, control = result.experiment.parameter, result.robust_steps, result.plan.control
-    edges = parameter.grid(1 + int(np.clip(4 * np.sqrt(result.n_events), 16, 160)))
+    edges = parameter.grid(1 + int(np.clip(1.5 * np.sqrt(result.n_events), 16, 160)))
     ends, middles = parameter.from_axis(edges), parameter.from_axis((edges[1:] + edges[:-1]) / 2)
 
     def histogram(events: Array) -> Array:
-        return np.histogram(event_medians(result, events), edges)[0]
+        return np.histogram(result.plan.method.posterior.medians(events).clip(*parameter.bounds), edges)[0]
 
-    counts = kept = histogram(robust.events)
+    counts = highest = histogram(robust.events)
     if result.vetoed:
-        counts = kept + histogram(result.input_events[np.array(result.vetoed) - 1])
-        ax.stairs(counts, ends, baseline=kept, fill=True, color="#DDDDDD", label="vetoed")
-    ax.stairs(kept, ends, fill=True, color=SKY, label="events, at their medians")
+        highest = counts + histogram(result.input_events[np.array(result.vetoed) - 1])
+        ax.stairs(highest, ends, baseline=counts, fill=True, color="#DDDDDD", label="vetoed")
+    seen = counts[counts > 0]
+    errors = seen - gammaincinv(seen, 0.16), gammaincinv(seen + 1, 0.84) - seen  # Garwood's 68% intervals
+    ax.errorbar(middles[counts > 0], seen, errors, fmt="k.", markersize=4, linewidth=0.7, label="events")
 
-    fitted, count, label = _fitted(result)
-    curve = count * _binned(fitted, parameter, edges)
-    ax.plot(middles, curve, color=ORANGE, label=label)
+    has_signal = robust.significance >= EVIDENCE and not result.problem
+    fitted, signal, assumed = robust.scan.spectra(edges, has_signal)
+    if has_signal:
+        ax.plot(middles, fitted + signal, color=RED, linewidth=1, label="with the signal")
+    ax.plot(middles, fitted, color=ORANGE, label="fitted background")
     if control is not None:
-        shown = control[:_CONTROL_SHOWN]
-        ax.stairs(histogram(shown) * count / len(shown), ends, color="k", linewidth=0.8, label="control, scaled")
+        shown = control[:: 1 + len(control) // _CONTROL_SHOWN]
+        ax.stairs(histogram(shown) * fitted.sum() / len(shown), ends, color=GREY, label="control, scaled")
     elif robust is not result.own:
-        assumed = count * _binned(result.plan.shape, parameter, edges)
         ax.plot(middles, assumed, color=GREY, linestyle="--", label="assumed shape")
     for number, peak in enumerate(result.plan.peaks):
         ax.axvline(peak, color=PURPLE, linestyle=":", label=None if number else "known peak")
 
     parameter_axis(ax, parameter)
-    top = max(counts.max(), curve.max())
-    if result.n_events >= _LOGARITHMIC_FROM:
-        ax.set(yscale="log", ylim=(0.5, top**1.4))
+    top, bottom = highest.max() + np.sqrt(highest.max()) + 1, max(fitted.min(), 1)
+    if top > _LOGARITHMIC_FROM * bottom:
+        ax.set_ylim(0.3 * bottom, top * (top / bottom) ** 0.3)
+        decade_axis(ax)
     else:
-        ax.set(ylim=(0, 1.5 * top))
+        ax.set_ylim(0, 1.5 * top)
     ax.set(title="Spectrum", ylabel="events a bin")
-    ax.legend(frameon=False, fontsize=8, loc="upper right")
+    ax.legend(frameon=False, fontsize=8, loc="upper right", ncols=2)
+    _residuals(ax, ends, counts, fitted)
+
+
+def spectrum_figure(result: Result) -> Figure:
+    figure, (ax,) = panels(1, size=(6.4, 5.0))
+    draw_spectrum(ax, result)
+    return figure

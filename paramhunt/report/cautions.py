@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from paramhunt.analysis.event_checks import duplicate_events
-from paramhunt.analysis.result import HINT, Result
+from paramhunt.analysis.result import Result
+from paramhunt.stats.calibration import HINT
 
 _LISTED = 20  # events in one warning
 _MOST_GROUPS = 10  # of duplicates that get a warning each
@@ -81,7 +82,7 @@ def _of_tests(result: Result) -> Iterator[str]:
 
 def _of_known_particles(result: Result) -> Iterator[str]:
     parameter, particles = result.experiment.parameter, result.experiment.offers.known_particles
-    if not particles or max(result.significance, result.robust["significance"]) < HINT:
+    if not particles or result.problem or max(result.significance, result.robust["significance"]) < HINT:
         return
     mass = (result.own if result.significance >= HINT else result.robust_steps).mass
     if mass is None:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from paramhunt.analysis.backgrounds.stated import MANY
 from paramhunt.analysis.result import Result
 from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
 from paramhunt.plots.hunt import hunt_figure
-from paramhunt.plots.inference import joint_figure, limit_figure
+from paramhunt.plots.inference import joint_figure, limit_figure, local_figure
+from paramhunt.plots.spectrum import spectrum_figure
 from paramhunt.plots.words import capital, words
 from paramhunt.report.verdict import counted, misfit_notice, verdict
 
@@ -74,6 +76,17 @@ def result_figures(result: Result) -> dict[str, Drawing]:
             lambda: procedure_figure(result),
         )
     }
+    if result.n_events > MANY:
+        found["spectrum"] = Drawing(
+            "The spectrum",
+            "The events, the background that was fitted to them, and the difference in standard deviations.",
+            lambda: spectrum_figure(result),
+        )
+    found["local"] = Drawing(
+        "Local significance",
+        f"Of a signal at each {name}, for {result.verdict.background.words.name}. It does not allow for the search.",
+        lambda: local_figure(result.local, detector.parameter, result.verdict.significance),
+    )
     if joint:
         found["joint"] = Drawing(
             "The signal's two parameters together",

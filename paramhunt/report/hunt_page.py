@@ -8,12 +8,11 @@ import numpy as np
 from paramhunt import __version__
 from paramhunt.analysis.result import Result
 from paramhunt.physics.detector import array_digest
-from paramhunt.plots.spectrum import event_medians
 from paramhunt.quantities import Array
 from paramhunt.report.cautions import all_warnings
 from paramhunt.report.pages import Picture, Table
 from paramhunt.report.summary import findings, overview
-from paramhunt.report.verdict import assumptions, headline, misfit_notice
+from paramhunt.report.verdict import assumptions, headline, notices
 
 _UNFOLDED = 25  # events
 _LISTED = 500
@@ -46,7 +45,7 @@ def _event_table(result: Result) -> Table:
     if probability := result.signal_probability:
         columns["P(signal)"] = [f"{probability[row]:.2f}" for row in rows]
     inside, medians = detector.in_range(events), np.full(len(rows), np.nan)
-    medians[inside] = detector.parameter.from_axis(event_medians(result, events[inside]))
+    medians[inside] = detector.parameter.from_axis(result.plan.method.posterior.medians(events[inside]))
     columns[f"own {detector.parameter.label}"] = ["" if np.isnan(value) else f"{value:.3g}" for value in medians]
     head, cells = list(columns), list(columns.values())
     for feature, values in zip(detector.features, events.T, strict=True):
@@ -83,12 +82,11 @@ def _provenance(result: Result) -> list[tuple[str, str]]:
 
 def hunt_report(result: Result, pictures: Sequence[Picture], command: str) -> dict[str, Any]:
     """`command` is the command line or the Python call that gave the result."""
-    misfit = [misfit_notice(result)] if result.is_mostly_vetoed else []
     return {
         "title": headline(result),
         "about": overview(result),
         "assumptions": assumptions(result),
-        "warnings": [*misfit, *all_warnings(result)],
+        "warnings": [*notices(result), *all_warnings(result)],
         "sections": findings(result),
         "about_events": _about_events(result),
         "events": _event_table(result),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from paramhunt import __version__, config
+from paramhunt.analysis.fields import BackgroundProblem
 from paramhunt.analysis.result import Result
 from paramhunt.errors import unknown
 from paramhunt.io.atomic import write_bytes
@@ -15,6 +16,7 @@ from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector
 from paramhunt.report.cautions import all_warnings
 from paramhunt.report.summary import summarise
+from paramhunt.report.verdict import problem_notice
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +26,7 @@ FIELDS = (
     "n_events", "method", "detector", "test_statistic", "p_value", "p_value_error", "p_value_is_bound",
     "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
-    "robust", "out_of_range", "vetoed", "exclusion", "preferred",
+    "robust", "out_of_range", "vetoed", "exclusion", "preferred", "local", "background_problem",
 )  # fmt: skip
 
 
@@ -53,6 +55,12 @@ class PresentedResult(Result):
     def warnings(self) -> list[str]:
         return all_warnings(self)
 
+    @property
+    def background_problem(self) -> BackgroundProblem | None:
+        if self.problem is None:
+            return None
+        return {"kind": self.problem.kind, "mass": self.problem.mass, "text": problem_notice(self)}
+
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
         fields = {"format": FORMAT, "version": __version__, **{name: getattr(self, name) for name in FIELDS}}
@@ -66,8 +74,8 @@ class PresentedResult(Result):
         """One of the figures that `hunt` writes.
 
         Args:
-            name: "procedure", or, where the result has it, "joint", "limit", "exclusion", "preferred" or
-                "branching_limit".
+            name: "procedure", "local", or, where the result has it, "spectrum", "joint", "limit", "exclusion",
+                "preferred" or "branching_limit".
         """
         from paramhunt.report.figures import result_figures
 

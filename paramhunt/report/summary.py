@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from paramhunt.analysis.hunt import Steps
-from paramhunt.analysis.result import EVIDENCE, Result
+from paramhunt.analysis.result import Result
 from paramhunt.report.cautions import all_warnings, some
-from paramhunt.report.verdict import counted, misfit_notice, verdict
+from paramhunt.report.verdict import counted, notices, verdict
+from paramhunt.stats.calibration import EVIDENCE
 from paramhunt.stats.intervals import Interval
 
 _LISTED = 20
@@ -25,26 +26,30 @@ def _interval(value: Interval, unit: str = "") -> str:
     return f"{value['median']:.{digits}g} {unit}".strip() + f"  (68%: {inner}, 95%: {outer})"
 
 
-def _test(steps: Steps) -> list[tuple[str, str]]:
+def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
     rate, (statistic, p, null) = steps.background.rate, steps.test
     given = "given the number of events seen"
     if rate.mu_b is not None:
         given = f"for {rate.in_words} expected background events"
-    chance, significance = f"{p.value:.2g} +- {p.error:.1g}", f"{steps.significance:.2f}"
+    error = f" +- {p.error:.1g}" if null.toys else " by the asymptotic formula"
+    chance, significance = f"{p.value:.2g}{error}", f"{steps.significance:.2f}"
     if p.is_bound:
-        reach = "control sample's reach" if null.lacks_control else "toys' reach"
+        reach = "control sample's reach" if null.lacks_control else "toys' reach" if null.toys else "formula's reach"
         chance, significance = f"< {p.value:.2g} (a bound: beyond the {reach})", f"> {significance}"
-    return [
+    lines = [
         ("background", steps.background.words.shape),
         ("statistic", f"{statistic:.4g}"),
         ("p-value", f"{chance}, global, {given}"),
         ("significance", f"{significance} sigma, one-sided"),
     ]
+    if steps is result.verdict and (height := result.local["best_significance"]):
+        lines.append(("local", f"{height:.2f} sigma at {result.local['best_mass']:.4g} {result.parameter['unit']}"))
+    return lines
 
 
 def _robust_lines(result: Result) -> list[tuple[str, str]]:
     robust = result.robust_steps
-    lines = _test(robust)
+    lines = _test(result, robust)
     if result.vetoed:
         lines.append(("vetoed", some(list(map(result.name, result.vetoed)))))
     # A wrong shape can draw the hunt's own mass away from this excess.
@@ -54,7 +59,7 @@ def _robust_lines(result: Result) -> list[tuple[str, str]]:
 
 
 def _own_lines(result: Result) -> list[tuple[str, str]]:
-    lines = _test(result.own)
+    lines = _test(result, result.own)
     if result.plan.is_stated and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
         lines.append(("if tilted", f"{least['significance']:.1f} sigma with the index changed by {least['tilt']:+g}"))
@@ -125,7 +130,7 @@ def findings(result: Result) -> list[Section]:
     """The tests, the signal and the limits."""
     sections = _tests(result)
     if len(result.events):
-        heading = "The signal" if result.verdict.significance >= EVIDENCE else "If there is a signal all the same"
+        heading = "The signal" if result.has_excess else "If there is a signal all the same"
         heading += f"{result.own.background.words.proviso}:"
         sections.append(Section(heading, _signal(result)))
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
@@ -148,7 +153,7 @@ def printable(line: str) -> str:
 
 def summarise(result: Result) -> str:
     models = [(f"model {kind}", source) for kind, source in result.models.items()]
-    paragraphs = [[misfit_notice(result)]] if result.is_mostly_vetoed else []
+    paragraphs = [[notice] for notice in notices(result)]
     for heading, rows in [Section(overview(result), models), *findings(result)]:
         paragraphs.append([heading, *(f"  {name:<18} {value}" for name, value in rows)])
     if warnings := all_warnings(result):

@@ -1,6 +1,7 @@
 """The verdict, and what it rests on."""
 
-from paramhunt.analysis.result import DISCOVERY, EVIDENCE, Result
+from paramhunt.analysis.result import Result
+from paramhunt.stats.calibration import DISCOVERY, EVIDENCE
 
 
 def counted(n: int) -> str:
@@ -14,7 +15,36 @@ def misfit_notice(result: Result) -> str:
     )
 
 
+def problem_notice(result: Result) -> str:
+    """What is wrong with the background, where, and what to do."""
+    assert result.problem is not None
+    (kind, mass, extent), name = result.problem, result.parameter["name"]
+    unit = f" {result.parameter['unit']}".rstrip()
+    if kind == "edge":
+        return (
+            f"An edge in the background near {mass:.4g}{unit} explains the events better than a peak does. Search each "
+            "side of it in a range of its own, or give a control sample that has the same edge."
+        )
+    if kind == "rounding":
+        return (
+            f"The values near {mass:.4g}{unit} are rounded or binned in steps of {extent[0]:.3g}{unit}, too coarsely "
+            "for the resolution. Give them unrounded, or raise the resolution to half a step."
+        )
+    return (
+        f"The control sample does not cover the data from {extent[0]:.4g} to {extent[1]:.4g}{unit}. Take one that is "
+        f"chosen by another variable than the {name}, or leave out background.events."
+    )
+
+
+def notices(result: Result) -> list[str]:
+    """What must be read before any number."""
+    problem = [f"No verdict. {problem_notice(result)}"] if result.problem else []
+    return [*problem, misfit_notice(result)] if result.is_mostly_vetoed else problem
+
+
 def verdict(result: Result) -> str:
+    if result.problem:
+        return "No verdict: the background does not fit."
     significance = result.verdict.significance
     if significance >= EVIDENCE:
         return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
@@ -24,6 +54,8 @@ def verdict(result: Result) -> str:
 
 
 def headline(result: Result) -> str:
+    if result.problem:
+        return notices(result)[0]
     steps, claim = result.verdict, verdict(result).removesuffix(".")
     if steps.significance < EVIDENCE:
         if result.is_mostly_vetoed:

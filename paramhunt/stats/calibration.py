@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from paramhunt.quantities import Array
 
+HINT, EVIDENCE, DISCOVERY = 2.0, 3.0, 5.0  # significances; from the first on, an excess is looked into
 SMALLEST_P = 1e-12  # the toys leave out background counts rarer than 1e-15
 _ENOUGH_TOYS = 30
 _WORST_SHARE, _TOLERATED = 0.25, 1.4  # of the true shapes, and the factor by which their false alarms may exceed p
@@ -52,6 +53,8 @@ class Null:
     shapes: int = 1
     lacks_control: bool = False  # the toys are subsets of a control sample that is too small for the data
 
+    kind: ClassVar[str] = "toys"
+
     @property
     def toys(self) -> int:
         return round(self.tallies[:, 0].sum(dtype=float))
@@ -86,6 +89,36 @@ class Null:
             return PValue(p, error, bound) if p >= SMALLEST_P else PValue(SMALLEST_P, 0.0, True)
         p = float(beyond[start] + 1) / (toys + 1)
         return PValue(p, max(spread, math.sqrt(p * (1 - p) / toys)), bool(beyond[start] == 0))
+
+
+def global_p(log_ratio: ArrayLike, path_length: float) -> Array:
+    """The chance that a scan's ln likelihood ratio T = Z² / 2 gets so high: it starts there, or it crosses that height.
+
+    It crosses upwards L e^(−T) / 2π times on average, with L the `path_length` (Gross and Vitells, arXiv:1005.1891).
+
+    >>> round(float(global_p(4.5, 0.0)), 5)
+    0.00135
+    """
+    height = np.maximum(log_ratio, 0)
+    at_start, crossed = ndtr(-np.sqrt(2 * height)), -np.expm1(-path_length / (2 * np.pi) * np.exp(-height))
+    return np.where(height > 0, at_start + crossed - at_start * crossed, 1.0)
+
+
+@dataclass(frozen=True)
+class AsymptoticNull(Null):
+    """`global_p` in the place of toys."""
+
+    path_length: float = 0.0
+    kind: ClassVar[str] = "asymptotic"
+
+    @classmethod
+    def of(cls, scale: Scale, path_length: float) -> "AsymptoticNull":
+        chances = -np.diff(global_p(scale.low + scale.step * np.arange(scale.bins), path_length), append=0)
+        return cls(scale, np.array([[np.zeros(scale.bins), chances]]), True, path_length=path_length)
+
+    def p_value(self, statistic: float) -> PValue:
+        p = float(global_p(statistic, self.path_length))
+        return PValue(max(p, SMALLEST_P), 0.0, p < SMALLEST_P)
 
 
 def one_sided_z(p: float) -> float:

@@ -15,14 +15,18 @@ from paramhunt.threads import in_threads
 
 
 @jit()
-def _log_products(start: int, stop: int, ratios: Array, odds: Array, out: Array) -> None:
+def _log_products(start: int, stop: int, ratios: Array, counts: Array, odds: Array, out: Array) -> None:
     product = np.ones(len(odds))
     for g in range(start, stop):
         for i in range(len(ratios)):
             ratio = min(ratios[i, g], LARGEST_RATIO)
             if ratio * odds[-1] > 1e-12:
-                for j in range(len(odds)):
-                    product[j] *= 1 + odds[j] * ratio
+                if counts[i] == 1:  # which needs no logarithm
+                    for j in range(len(odds)):
+                        product[j] *= 1 + odds[j] * ratio
+                else:
+                    for j in range(len(odds)):
+                        out[g, j] += counts[i] * math.log1p(odds[j] * ratio)
             if product[-1] > 1e250 or i == len(ratios) - 1:  # the last is the largest
                 for j in range(len(odds)):
                     out[g, j] += math.log(product[j])
@@ -40,10 +44,10 @@ def _add_signal_shares(
             total[i] += probability[cell] * signal / (1 + signal)
 
 
-def log_products(ratios: Array, odds: Array) -> Array:
-    """ln Π_i (1 + a_j r_i(m)) for rising odds: (n, g) -> (odds, g)."""
-    out = np.zeros((ratios.shape[1], len(odds)))
-    in_threads(_log_products, len(out), np.ascontiguousarray(ratios, dtype=float), odds, out)
+def log_products(ratios: Array, odds: Array, counts: Array | None = None) -> Array:
+    """ln Π_i (1 + a_j r_i(m)) for rising odds: (n, g) -> (odds, g). Row i stands for `counts[i]` events."""
+    out, counts = np.zeros((ratios.shape[1], len(odds))), np.ones(len(ratios)) if counts is None else counts
+    in_threads(_log_products, len(out), np.ascontiguousarray(ratios, dtype=float), counts, odds, out)
     return out.T
 
 
@@ -53,10 +57,18 @@ class Mixture:
     Where the background differs from mass to mass, `log_background` is the ln likelihood of the events in each.
     """
 
-    def __init__(self, ratios: Array, grid: Array, quadrature: Quadrature, log_background: Array | float = 0) -> None:
+    def __init__(
+        self,
+        ratios: Array,
+        grid: Array,
+        quadrature: Quadrature,
+        log_background: Array | float = 0,
+        counts: Array | None = None,
+    ) -> None:
         self.ratios, self.grid, self.quadrature = np.minimum(ratios, LARGEST_RATIO, dtype=float), grid, quadrature
-        self._log_joint = log_products(self.ratios, quadrature.odds) + log_background
-        self._log_joint += quadrature.log_weights(np.array([len(ratios)])).T
+        self.n = len(ratios) if counts is None else round(counts.sum())
+        self._log_joint = log_products(self.ratios, quadrature.odds, counts) + log_background
+        self._log_joint += quadrature.log_weights(np.array([self.n])).T
 
     @property
     def log_marginal(self) -> Array:
@@ -91,7 +103,7 @@ class Mixture:
         `strengths` takes the place of `strength_probabilities`.
         """
         share = self.strength_probabilities if strengths is None else strengths
-        odds, rate, n = self.quadrature.odds, self.quadrature.rate, len(self.ratios)
+        odds, rate, n = self.quadrature.odds, self.quadrature.rate, self.n
         if rate.mu_b is None:  # the total μs + μb has a flat prior
             shape, scale = n + 1.0, odds / (1 + odds)
         elif rate.error:

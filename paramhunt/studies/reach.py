@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import poisson
 
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
 from paramhunt.analysis.backgrounds.null_toys import ToyBudget
 from paramhunt.analysis.backgrounds.stated import StatedBackground
 from paramhunt.analysis.limits.scan import MassScan
@@ -132,7 +133,14 @@ def _expected_limits(
     mass, *_ = points[0].values()
     place = np.abs(method.grid - bench.parameter.to_axis(mass)).argmin(keepdims=True)
     scan = MassScan(
-        method, bench.detector.sample(0), bench.background, Rate(mu_b), mu_b, place, bench.seed, level=level
+        FittedLikelihood(method.posterior, bench.background),
+        bench.detector.sample(0),
+        bench.background,
+        Rate(mu_b),
+        mu_b,
+        place,
+        bench.seed,
+        level=level,
     )
     signals = [scan.signal(0, [*point.values(), None][1])[0] for point in points]
     return [float(scan.limit_for(0, signal).expected[BANDS.index(0)]) for signal in signals]

@@ -35,11 +35,15 @@ def _p_values(hunt: Hunt, parts: Sequence[tuple[int, Array]], toys: int, seed: i
     assert isinstance(background, StatedBackground)
     n, starts = sum(count for count, _ in parts), np.cumsum([0, *(len(events) for _, events in parts)])
     method = background.method_for(hunt.method, n)
-    pool = method.prepare(np.concatenate([events for _, events in parts]), background.shape)
+    events = np.concatenate([events for _, events in parts])
     drawn = draw_toys(
         [(np.full(toys, count), range(starts[k], starts[k + 1])) for k, (count, _) in enumerate(parts)], seed
     )
-    return background.null(method, n).tail(method.statistic(pool, drawn, background.rate))
+    if background.is_many(method, n):  # each takes a scan of its own
+        return np.array([background.test(hunt.method, events[rows]).p.value for rows in drawn.members[: toys // 5 + 1]])
+    return background.null(method, n).tail(
+        method.statistic(method.prepare(events, background.shape), drawn, background.rate)
+    )
 
 
 def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], names: Sequence[str] | None) -> Rows:
@@ -50,7 +54,7 @@ def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], na
     labels = [label for label in bench.labels if label.startswith("likelihood")]
     for label, (name, shape), n in progress(product(labels, shapes.items(), sizes), "true shapes"):
         seeds = [derive(bench.seed, "true shape", name, n, replica) for replica in range(effort.replicas)]
-        pools = [shape.sample(bench.detector, max(int(_POOL * effort.pool_scale), 20 * n), seed) for seed in seeds]
+        pools = [shape.sample(bench.detector, max(int(_POOL * effort.pool_scale), 100 * n), seed) for seed in seeds]
         for assumed, hunt in _hunts(bench, label, next(iter(bench.points))).items():
             each = effort.count // effort.replicas
             p = np.array([_p_values(hunt, [(n, pool)], each, seed) for pool, seed in zip(pools, seeds, strict=True)])

@@ -7,11 +7,14 @@ import pytest
 from conftest import ROOT, tail
 from hypothesis import given
 from hypothesis import strategies as st
+from paramhunt.analysis.backgrounds.fitted_hunt import FittedHunt
+from paramhunt.stats.background_fit import fit_background, yield_covariance
+from paramhunt.stats.fitted_evidence import Candidate, log_fitted_evidence
+from paramhunt.stats.fitted_importance import signal_tilts, tilted_toys
 from scipy import optimize, special, stats
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds import toy_plan
-from paramhunt.analysis.backgrounds.fitted_hunt import FittedHunt
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape, Variation
 from paramhunt.api import make_plan
@@ -20,11 +23,8 @@ from paramhunt.report.figures import procedure_figure
 from paramhunt.report.summary import summarise
 from paramhunt.report.verdict import verdict
 from paramhunt.stats import intervals
-from paramhunt.stats.background_fit import fit_background, yield_covariance
 from paramhunt.stats.calibration import Null
 from paramhunt.stats.evidence import Quadrature, Ratios
-from paramhunt.stats.fitted_evidence import Candidate, log_fitted_evidence
-from paramhunt.stats.fitted_importance import signal_tilts, tilted_toys
 from paramhunt.stats.toys import Rate, Toys, draw_counts, draw_toys
 from paramhunt.studies.true_shapes import true_shapes
 

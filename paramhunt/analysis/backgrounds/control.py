@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_hunt import FittedHunt
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
+from paramhunt.analysis.backgrounds.problems import Problem, uncovered
 from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit, Wording
+from paramhunt.analysis.backgrounds.scan import Scan, peel
 from paramhunt.analysis.backgrounds.smooth import SmoothBackground
 from paramhunt.analysis.backgrounds.stated import StatedBackground
 from paramhunt.analysis.methods.protocol import Method
@@ -17,15 +19,11 @@ from paramhunt.physics.detector import Detector
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
-from paramhunt.stats.background_fit import fit_background
 from paramhunt.stats.calibration import Null, PValue
-from paramhunt.stats.evidence import Quadrature, rescaled_evidence
 from paramhunt.stats.permutation import random_subsets, with_count
 from paramhunt.stats.toys import Rate, Toys
 
 MAX_CONTROL = {"likelihood": 20_000, "epo": 2000, "eco": 2000, "bump": 200_000}
-_MOST_PEAKS = 12
-_PEAK_EVIDENCE = 1.0  # the ln B from which a narrow peak in the control sample counts as real
 _CELLS = 500_000  # toys × events at a time
 _OWN_SHARE = 0.5  # of the data's events in the toys that rival the data, from which the control sample is too small
 
@@ -33,11 +31,11 @@ _OWN_SHARE = 0.5  # of the data's events in the toys that rival the data, from w
 class ControlBackground(Background):
     """`assumed` is what else is known: the rate, the peaks, and whether the data's shape may differ smoothly.
 
-    `learner` fits the shape for a method whose statistic takes one.
+    `smooth` fits a shape, which the test takes if it `learns`: a counting method's needs none.
     """
 
-    def __init__(self, control: Events, assumed: StatedBackground, learner: SmoothBackground | None) -> None:
-        self.assumed, self.learner = assumed, learner
+    def __init__(self, control: Events, assumed: StatedBackground, smooth: SmoothBackground, learns: bool) -> None:
+        self.assumed, self.smooth, self.learns = assumed, smooth, learns
         self.rate, self.veto, self.learnt_from = assumed.rate, assumed.veto, len(control)
         self.events = control[~self.veto.rejects(control)] if self.veto else control
 
@@ -52,21 +50,28 @@ class ControlBackground(Background):
             otherwise="Without the control sample:",
         )
 
-    def _having_learnt(self, method: Method, n: int, sample: Array) -> Fit:
-        shape = self.assumed.shape
-        if self.learner:
-            shape = learn_background(self.learner.likelihood(method).levelled(self.learner.budget.cache), sample)
-        return Fit(replace(self.assumed, shape=shape).method_for(method, n), shape, self.rate)
+    def _learnt(self, method: Method, sample: Array) -> Shape:
+        return learn_background(self.smooth.method_for(method, len(sample)), sample)
 
     def fit(self, method: Method, events: Array) -> Fit:
-        return self._having_learnt(method, len(events), self.events)
+        shape = self._learnt(method, self.events)
+        return Fit(replace(self.assumed, shape=shape).method_for(method, len(events)), shape, self.rate)
+
+    def likelihood(self, fit: Fit) -> FittedLikelihood:
+        return self.assumed.likelihood(fit)
+
+    def problem(self, scan: Scan, events: Array, has_excess: bool) -> Problem | None:
+        """An edge is none, since the control sample has it too."""
+        smooth = self.smooth.method_for(scan.likelihood, len(events))
+        return uncovered(peel(smooth, events)[-1], self.events) if len(events) else None
 
     def test(self, method: Method, events: Array) -> Calibrated:
         """The shape is learnt from data and control together, so that it does not depend on which are the data."""
         pooled, n = np.vstack([events, self.events]), len(events)
-        method, shape, rate = self._having_learnt(method, n, pooled)
+        shape = self._learnt(method, pooled) if self.learns else self.assumed.shape
+        method = replace(self.assumed, shape=shape).method_for(method, n)
         toys, seed = self.assumed.toy_count(method, n), self.assumed.budget.seed
-        return Calibrated(*control_test(method, pooled, n, shape, rate, toys, seed))
+        return Calibrated(*control_test(method, pooled, n, shape, self.rate, toys, seed))
 
 
 def usable_control(control: Events, detector: Detector, method: str, seed: int) -> Events:
@@ -84,21 +89,10 @@ def usable_control(control: Events, detector: Detector, method: str, seed: int) 
     return Events.of(events, None, control.level, notes)
 
 
-def learn_background(smooth: FittedHunt, events: Array) -> Shape:
+def learn_background(smooth: FittedLikelihood, events: Array) -> Shape:
     """A smooth fit to background events, with a narrow peak wherever they show one."""
-    pool, whole = smooth.prepare(events, smooth.family.stated), Toys.of_all(len(events))
-    components = smooth.components(Rate(), len(events)).free_sum()
-    quadrature = Quadrature.for_statistic(Rate(), len(events))
-    for added in range(_MOST_PEAKS + 1):
-        densities, counts = smooth.in_components(pool, components), components.candidates[0].counts
-        alone = fit_background(densities, counts, whole)
-        (point,) = rescaled_evidence(pool, whole, quadrature, alone.densities)[1]
-        beside = fit_background(densities, counts, whole, pool.values[None, :, point])
-        evidence = rescaled_evidence(pool, whole, quadrature, beside.densities)[0]
-        if added == _MOST_PEAKS or evidence + beside.log_likelihood - alone.log_likelihood < _PEAK_EVIDENCE:
-            break
-        components = components.with_peak(smooth.grid[point])
-    return components.background(alone.shares[0])
+    scan = peel(smooth, events)[-1]
+    return scan.likelihood.model.shape(scan.ladder.alone.shares[0])
 
 
 def control_test(

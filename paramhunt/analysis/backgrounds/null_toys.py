@@ -35,6 +35,7 @@ class ToyBudget:
     blocks: int
     seed: int
     cache: Path | None = None
+    always: bool = False  # also where the formula for many events would serve
     thinning: int = 1  # a cross-check makes only one block in so many
 
     def __post_init__(self) -> None:
@@ -93,7 +94,7 @@ class NullToys:
         key = f"{self.key}-{blocks}"
         if key not in _nulls:
             tallies = np.stack([self.block(number) for number in progress(range(blocks), "background toys")])
-            _nulls[key] = Null(self.method.scale, tallies, self.method.weighted, len(self.true_shapes) or 1)
+            _nulls[key] = Null(self.method.scale, tallies, self.method.weighted)
             while sum(null.tallies.nbytes for null in _nulls.values()) > _REMEMBERED << 20 and len(_nulls) > 1:
                 _nulls.popitem(last=False)
         _nulls.move_to_end(key)

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
+from paramhunt.analysis.backgrounds.problems import Problem, edge
+from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
@@ -45,6 +48,14 @@ class Background(Protocol):
     def fit(self, method: Method, events: Array) -> Fit: ...
 
     def test(self, method: Method, events: Array) -> Calibrated: ...
+
+    def likelihood(self, fit: Fit) -> FittedLikelihood:
+        """With all that this background leaves free, for the local scan and the limits."""
+        return FittedLikelihood(fit.method.posterior, fit.shape)
+
+    def problem(self, scan: Scan, events: Array, has_excess: bool) -> Problem | None:
+        """Why this background does not fit the events, if it does not."""
+        return edge(scan) if has_excess else None
 
     def toy_blocks(self, method: Method, events: Array) -> list[Callable[[], object]]:
         """The work of `test` that other jobs can do for it, and put into the cache."""

@@ -2,15 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
-from paramhunt.analysis.backgrounds.fitted_hunt import FittedHunt
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
 from paramhunt.analysis.backgrounds.null_toys import NullToys
 from paramhunt.analysis.backgrounds.protocol import Fit, Wording
-from paramhunt.analysis.backgrounds.stated import StatedBackground
-from paramhunt.analysis.backgrounds.toy_plan import smaller_toys
+from paramhunt.analysis.backgrounds.stated import MANY, StatedBackground
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.quantities import Array
+
+_PEAK_EVENTS = 40  # that a toy may hold even if it has fewer others
+
+
+def rounded_size(size: float) -> float:
+    """Up to a power of √2, so that similar samples share their model."""
+    return float(2 ** (math.ceil(2 * math.log2(max(size, 1)) - 1e-6) / 2))
 
 
 @dataclass(frozen=True)
@@ -39,24 +46,38 @@ class SmoothBackground(StatedBackground):
         )
         return Wording("any smooth background", "smooth background", shape, assumption)
 
-    def likelihood(self, method: Method) -> FittedHunt:
-        return FittedHunt(method.posterior, self.shape, self.scale, self.peaks)
-
-    def method_for(self, method: Method, n: int) -> FittedHunt:
-        return self.likelihood(method).for_size(self.rate.mu_b or n, self.budget.cache)
+    def method_for(self, method: Method, n: int) -> FittedLikelihood:
+        size, likelihood = self.rate.mu_b or n, FittedLikelihood(method.posterior, self.shape, self.scale, self.peaks)
+        return likelihood.for_size(size, self.budget.cache).changed(size=rounded_size(size))
 
     def fit(self, method: Method, events: Array) -> Fit:
-        fitted = self.method_for(method, len(events))
-        return Fit(fitted.with_peak_share(fitted.fitted_peak_share(events)), self.shape, self.rate)
+        likelihood = self.method_for(method, len(events))
+        share = likelihood.fitted_peak_share(events)
+        others = (self.rate.mu_b or len(events)) * (1 - share)
+        return Fit(likelihood.changed(share, size=rounded_size(others)), self.shape, self.rate)
+
+    def likelihood(self, fit: Fit) -> FittedLikelihood:
+        return cast(FittedLikelihood, fit.method)
+
+    def is_many(self, method: Method, n: int) -> bool:
+        return (self.rate.mu_b or n * (1 - cast(FittedLikelihood, method).peak_share)) > MANY
 
     def toy_count(self, method: Method, size: float) -> int:
-        return self.budget.count or max(4000, min(int(4e6 / max(size, 1)), 32_000 if size < 30 else 20_000))
+        return self.budget.count or max(4000, min(int(4e5 / max(size, 1)), 32_000))
 
-    def null_toys(self, method: FittedHunt, n: int) -> tuple[NullToys, int, float]:  # type: ignore[override]
-        plan, budget = smaller_toys(n, self.rate, method.peak_share), self.budget
-        shapes = method.family.toy_shapes(plan.peak_share)
+    def null_toys(self, method: Method, n: int) -> tuple[NullToys, int, float]:
+        """Events in a known peak say nothing of a signal elsewhere, so a toy has fewer of them.
+
+        They only lower the statistic by the ln of the share of events that they leave.
+        """
+        likelihood, budget = cast(FittedLikelihood, method), self.budget
+        share, size = likelihood.peak_share, n
+        if self.rate.mu_b is None and n * share > _PEAK_EVENTS:
+            size = round(n * (1 - share) + _PEAK_EVENTS)
+            share = _PEAK_EVENTS / size
+        shapes = likelihood.model.toy_shapes(share)
         blocks = len(shapes) * math.ceil(budget.blocks / len(shapes))
-        per_block = math.ceil(self.toy_count(method, plan.rate.mu_b or plan.n) / blocks)
-        method, vetoes = method.with_peak_share(plan.peak_share), self.veto is not None
-        toys = NullToys(method, self.shape, plan.rate, plan.n, per_block, budget.seed, budget.cache, shapes, vetoes)
-        return toys, blocks, plan.shift
+        per_block = math.ceil(self.toy_count(method, self.rate.mu_b or size) / blocks)
+        settings = per_block, budget.seed, budget.cache, shapes, self.veto is not None
+        toys = NullToys(likelihood.changed(share), self.shape, self.rate, size, *settings)
+        return toys, blocks, math.log((1 - likelihood.peak_share) / (1 - share))

@@ -1,4 +1,4 @@
-"""A background of known shape. Toys drawn from that shape calibrate the statistic."""
+"""A background of known shape. Toys calibrate the test of few events, and a formula that of many."""
 
 import math
 from collections.abc import Callable
@@ -7,12 +7,14 @@ from functools import partial
 
 from paramhunt.analysis.backgrounds.null_toys import NullToys, ToyBudget
 from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit, Wording
-from paramhunt.analysis.backgrounds.toy_plan import ToyPlan, smaller_toys
+from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.calibration import Null, PValue
 from paramhunt.stats.toys import Rate, Toys
+
+MANY = 60  # events, above which the formula holds; docs/results.md has its false alarms
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,22 @@ class StatedBackground(Background):
     def toy_count(self, method: Method, size: float) -> int:
         return self.budget.count or min(160_000, max(4000 if method.weighted else 16_000, int(3e6 / max(size, 1))))
 
+    def is_many(self, method: Method, n: int) -> bool:
+        """Whether a fit's `method` tests n events by its scan. The counting methods have none."""
+        return method.weighted and (self.rate.mu_b or n) > MANY
+
     def null_toys(self, method: Method, n: int) -> tuple[NullToys, int, float]:
-        """The toys of a fit's `method` for n events, how many blocks they have, and `ToyPlan.shift`."""
-        plan, budget = smaller_toys(n, self.rate, 0.0) if method.weighted else ToyPlan(n, self.rate), self.budget
-        per_block = math.ceil(self.toy_count(method, plan.rate.mu_b or plan.n) / budget.blocks)
-        toys = NullToys(method, self.shape, plan.rate, plan.n, per_block, budget.seed, budget.cache)
-        return toys, max(2, budget.blocks // budget.thinning), plan.shift
+        """The toys of a fit's `method`, how many blocks they have, and by how much the data's statistic is higher."""
+        budget = self.budget
+        per_block = math.ceil(self.toy_count(method, self.rate.mu_b or n) / budget.blocks)
+        toys = NullToys(method, self.shape, self.rate, n, per_block, budget.seed, budget.cache)
+        return toys, max(2, budget.blocks // budget.thinning), 0.0
 
     def toy_blocks(self, method: Method, events: Array) -> list[Callable[[], object]]:
-        toys, blocks, _ = self.null_toys(self.fit(method, events).method, len(events))
+        method = self.fit(method, events).method
+        if self.is_many(method, len(events)):
+            return []
+        toys, blocks, _ = self.null_toys(method, len(events))
         return [partial(toys.block, number) for number in range(blocks)]
 
     def null(self, method: Method, n: int) -> Null:
@@ -63,9 +72,16 @@ class StatedBackground(Background):
         return toys.merged(blocks).shifted(shift)
 
     def test(self, method: Method, events: Array) -> Calibrated:
-        method, n = self.fit(method, events).method, len(events)
-        statistic = method.statistic(method.prepare(events, self.shape), Toys.of_all(n), self.rate)[0].item()
-        null = self.null(method, n)
+        fit, n = self.fit(method, events), len(events)
+        if self.is_many(fit.method, n):
+            scan = Scan(self.likelihood(fit), events, self.rate)
+            statistic = scan.log_ratio
+            null = scan.simulated_null(self.budget) if self.budget.always else scan.asymptotic_null()
+        else:
+            statistic = fit.method.statistic(fit.method.prepare(events, self.shape), Toys.of_all(n), self.rate)[
+                0
+            ].item()
+            null = self.null(fit.method, n)
         # Without a rate, one event or none cannot speak for a signal, whatever the rounding of the statistic.
         trivial = n < (2 if self.rate.mu_b is None else 1)
         return Calibrated(statistic, PValue(1.0, 0.0, False) if trivial else null.p_value(statistic), null)

@@ -41,10 +41,6 @@ class Limits:
     cache: Path | None
 
     @property
-    def _method(self) -> LikelihoodHunt:
-        return cast(LikelihoodHunt, self.fit.method)
-
-    @property
     def _arguments(self) -> dict[str, Any]:
         level, error = self.options.level, self.options.signal_error
         return {"seed": self.seed, "level": level, "signal_error": error, "control": self.background.learnt_from}
@@ -53,7 +49,13 @@ class Limits:
     def _scan(self) -> MassScan:
         probability, (_, shape, rate) = self.finding.details["signal_probability"], self.fit
         return MassScan.around_signals(
-            self._method, self.events, probability, shape, rate, veto=self.background.veto, **self._arguments
+            self.background.likelihood(self.fit),
+            self.events,
+            probability,
+            shape,
+            rate,
+            veto=self.background.veto,
+            **self._arguments,
         )
 
     @cached_property
@@ -68,5 +70,5 @@ class Limits:
         return exclude(self._scan, exposure, self.background.limits_assume)
 
     def coupling_fit(self, exposure: Exposure, estimate: MassEstimate) -> CouplingFit:
-        method, (_, shape, rate) = self._method.levelled(self.cache), self.fit
+        method, (_, shape, rate) = cast(LikelihoodHunt, self.fit.method).levelled(self.cache), self.fit
         return fit_coupling(method, self.events, shape, rate, estimate, exposure, self.options.signal_error)

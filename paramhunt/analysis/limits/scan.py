@@ -6,20 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_hunt import FittedHunt
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, Pool
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.fields import UpperLimit
-from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
-from paramhunt.stats.background_fit import fit_background, yield_covariance
 from paramhunt.stats.cls_limit import BANDS, Limit, upper_limit
-from paramhunt.stats.evidence import Ratios
 from paramhunt.stats.intervals import weights
 from paramhunt.stats.maximum_gap import maximum_gap_limit
-from paramhunt.stats.toys import Rate, Toys
+from paramhunt.stats.toys import Rate
 
 LEVEL = 0.95
 _POINTS = 61
@@ -44,7 +41,7 @@ class MassScan:
 
     def __init__(
         self,
-        method: LikelihoodHunt,
+        method: FittedLikelihood,
         events: Array,
         background: Shape,
         rate: Rate,
@@ -57,33 +54,28 @@ class MassScan:
         control: int | None = None,
         veto: Veto | None = None,
     ) -> None:
-        if rate.mu_b is None and not isinstance(method, FittedHunt):
-            # A count that takes in part of the signal, and is then used as if known, can give too low a limit.
-            method = FittedHunt(method.posterior, background, None)
         self.method, self.rate, self.points, self.seed = method, rate, points, seed
         self.level, self.signal_error, self.control, self.veto = level, signal_error, control, veto
         self.mu_b = max(count, _FEWEST_BACKGROUND) if rate.mu_b is None else rate.mu_b
         self.masses = method.parameter.from_axis(method.grid[points]).clip(method.parameter.low, method.parameter.high)
-        if isinstance(method, FittedHunt):
-            # Events are simulated from one fit, and reweighted to that of each mass.
-            background = method.fitted_background(events, rate)
-            self.components = method.components(rate, len(events)).free_sum()
-        self.background, self.observed = background, method.prepare(events, background)
+        self.observed, rows = method.prepare(events, background), method.rows(events, rate)
+        self.background, self.ladder, self.signals = background, rows.ladder, rows.ratios[:, points].T
+        self.fits = self.ladder.beside(self.signals)
 
-        ratios, in_components = [], []
+        # Background events are simulated from one fit, and reweighted to that of each mass.
+        shape, ratios, densities = method.model.shape(self.ladder.alone.shares[0]), [], []
         for piece in range(min(1 + int(self.mu_b / 100), _MOST_PIECES)):
-            sample = background.sample(method.posterior.detector, _PIECE, derive(seed, "limit", piece))
+            sample = shape.sample(method.posterior.detector, _PIECE, derive(seed, "limit", piece))
             pool = method.prepare(sample, background)
             ratios.append(pool.values[:, points])
-            if isinstance(method, FittedHunt):
-                in_components.append(method.in_components(pool, self.components))
-        self.simulated = np.concatenate(ratios)
-        self.simulated_components = np.concatenate(in_components or [np.empty(0)])
+            densities.append(pool.components.densities)
+        self.simulated, self.simulated_densities = np.concatenate(ratios), np.concatenate(densities)
+        self.simulated_from = self.simulated_densities @ self.ladder.alone.shares[0] + 1e-300
 
     @classmethod
     def around_signals(
         cls,
-        method: LikelihoodHunt,
+        method: FittedLikelihood,
         events: Array,
         signal_probability: Array,
         background: Shape,
@@ -98,7 +90,7 @@ class MassScan:
             method, events, background, rate, float(len(events) - signal_probability.sum()), points, seed, **options
         )
 
-    def signal(self, k: int, second: float | None) -> tuple[Ratios, float]:
+    def signal(self, k: int, second: float | None) -> tuple[Pool, float]:
         """Signal events at a point and a value of the second parameter, and the veto's efficiency for them."""
         detector = self.method.posterior.detector
         fixed = {
@@ -114,7 +106,7 @@ class MassScan:
             events = events[passed] if passed.any() else events
         return self.method.prepare(events, self.background), efficiency
 
-    def any_background(self, k: int, signal: Ratios) -> float:
+    def any_background(self, k: int, signal: Pool) -> float:
         """Events are ordered by their posterior density at the point, which no fit to the data has touched."""
         ours, seen = (
             pool.values[:, self.points[k]] / (pool.values @ weights(self.method.grid) + 1e-300)
@@ -154,39 +146,18 @@ class MassScan:
             mu_b, min(math.hypot(self.rate.error, mu_b * math.sqrt(max(variance, 0))), max(mu_b, self.rate.error))
         )
 
-    def limit_for(self, k: int, signal: Ratios) -> Limit:
-        """CLs, on the signal events that pass the veto."""
-        point = self.points[k]
-        # Of the control events, one in ⟨r⟩ lies under the signal.
-        variance = 0.0 if self.control is None else float(signal.values[:, point].mean()) / self.control
-        if isinstance(self.method, FittedHunt):
-            return self._fitted_limit(self.method, k, signal, variance)
-        ratios = signal.values[:, point], self.simulated[:, k], self.observed.values[:, point]
-        return upper_limit(*ratios, self._rate(self.mu_b, variance), self.level, None, self.signal_error)
+    def limit_for(self, k: int, signal: Pool) -> Limit:
+        """CLs, on the signal events that pass the veto.
 
-    def _fitted_limit(self, method: FittedHunt, k: int, signal: Ratios, variance: float) -> Limit:
-        """The background is fitted beside a free signal, and the fit's error under that goes into the rate's."""
-        point, counts = self.points[k], self.components.candidates[0].counts
-        observed, ratios = method.in_components(self.observed, self.components), self.observed.values[:, point]
-        fit = fit_background(observed, counts, Toys.of_all(len(ratios)), ratios[None])
-        yields, shares = fit.yields[0], fit.shares[0]
-
-        # How the background under the signal changes with each yield, in proportion.
-        in_signal = method.in_components(signal, self.components)
-        slopes = np.mean(in_signal / (in_signal @ yields)[:, None], axis=0)
-        if self.rate.mu_b is None:
-            mu_b = max(yields.sum() - counts.sum(), _FEWEST_BACKGROUND)
-        else:
-            mu_b, slopes = self.rate.mu_b, slopes - 1 / yields.sum()
-        variance += slopes @ yield_covariance(observed, counts, yields, ratios, fit.signal_yield[0]) @ slopes
-
-        reweighting = self.simulated_components @ shares
-        return upper_limit(
-            signal.values[:, point] / (in_signal @ shares),
-            self.simulated[:, k] / reweighting,
-            ratios / fit.densities[0],
-            self._rate(mu_b, variance),
-            self.level,
-            reweighting,
-            self.signal_error,
-        )
+        The background is fitted beside a free signal, since one that took in part of it could give too low a limit. The
+        fit's error under the signal goes into the rate's.
+        """
+        shares, point, in_signal = self.fits.shares[k], self.points[k], signal.components.densities
+        simulated = self.simulated_densities @ shares + 1e-300
+        ours, seen = (p.values[:, point] / (p.components.densities @ shares + 1e-300) for p in (signal, self.observed))
+        variance = self.ladder.variance_under(self.signals[k], self.fits, k, in_signal)
+        if self.control is not None:  # of the control events, one in ⟨r⟩ lies under the signal
+            variance += float(signal.values[:, point].mean()) / self.control
+        rate = self._rate(self.rate.mu_b or max(len(seen) / (1 + self.fits.odds[k]), _FEWEST_BACKGROUND), variance)
+        others, reweighting = self.simulated[:, k] / simulated, simulated / self.simulated_from
+        return upper_limit(ours, others, seen, rate, self.level, reweighting, self.signal_error)

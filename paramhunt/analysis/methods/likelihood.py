@@ -10,6 +10,7 @@ from paramhunt.analysis.methods.combination import zoomed_grid
 from paramhunt.analysis.methods.mass import covering_mass
 from paramhunt.analysis.methods.protocol import Details, Finding, MassEstimate
 from paramhunt.analysis.shape import Shape
+from paramhunt.io.counted import Counted, counted, counts_of, size_of
 from paramhunt.models.levelled import levelled
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.quantities import Array
@@ -63,6 +64,19 @@ class LikelihoodHunt:
     def pool_size(self, largest: int) -> int:
         return max(4096, 12 * largest)
 
+    def condensed(self, events: Array) -> tuple[Counted, Array]:
+        """Rows that stand for the events, and the row of each.
+
+        Measured values are binned, two bins to a step of the grid, so that more of them take no more time.
+        """
+        counts, parameter = counts_of(events), self.parameter
+        if not self.posterior.detector.offers.value_resolution:
+            return counted(events, counts), np.arange(len(events))
+        bins = np.floor(2 * (len(self.grid) - 1) * parameter.to_unit(parameter.to_axis(events[:, 0])))
+        which = np.unique(bins, return_inverse=True)[1]
+        totals = np.bincount(which, counts)
+        return counted((np.bincount(which, counts * events[:, 0]) / totals)[:, None], totals), which
+
     def _over_background(self, density: Array, background: Shape, grid: Array) -> Array:
         """r(m) = p(x | m) / ∫ b(m') p(x | m') dm'. The prior is flat, so the posterior can stand for p(x | m)."""
         step = np.exp(background.log_density(self.parameter, grid)) * weights(grid)
@@ -105,16 +119,19 @@ class LikelihoodHunt:
         return mixture.strength_probabilities
 
     def examine(self, events: Array, background: Shape, rate: Rate) -> Finding:
+        rows, which = self.condensed(events)
+
         def mixture_on(grid: Array, nodes: int = 0) -> Mixture:
-            ratios, log_background = self.refitted_ratios(events, background, rate, grid)
-            return Mixture(ratios, grid, Quadrature.for_inference(rate, len(events), nodes), log_background)
+            ratios, log_background = self.refitted_ratios(rows, background, rate, grid)
+            quadrature = Quadrature.for_inference(rate, size_of(rows), nodes)
+            return Mixture(ratios, grid, quadrature, log_background, rows.counts)
 
         grid = self.posterior.grid
-        if len(events) * len(grid) > _MOST_CELLS:
-            grid = self.parameter.grid(max(_MOST_CELLS // len(events), len(self.grid)))
+        if len(rows) * len(grid) > _MOST_CELLS:
+            grid = self.parameter.grid(max(_MOST_CELLS // len(rows), len(self.grid)))
         mixture = mixture_on(zoomed_grid(mixture_on(grid, _ROUGH_NODES).log_posterior, grid))
-        probability = mixture.signal_probabilities()
-        strengths = self.strength_probabilities(events, background, mixture)
+        probability = mixture.signal_probabilities()[which]
+        strengths = self.strength_probabilities(rows, background, mixture)
         signal_yield = summary(mixture.yield_quantiles(central_levels(), strengths))
         details = Details(signal_probability=probability, signal_yield=signal_yield)
         return Finding(probability > 0.5, mixture.grid, mixture.log_posterior if len(events) else None, details)

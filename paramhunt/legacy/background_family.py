@@ -1,8 +1,8 @@
-"""The shapes that a fitted background may have: a fixed or a smooth continuum, and known peaks of unknown size.
+"""The shapes of a fitted background in 0.2.0: a fixed or a smooth continuum, and known peaks of unknown size.
 
 A smooth continuum is the stated background times a factor with no structure narrower than `scale`. A few events cannot
 pin down a free curve, so they are described by a short list of simple factors. The more events there are, the more
-weight goes to a free sum of Gaussians. docs/method.md has the reasons and docs/results.md the false-alarm rates.
+weight goes to a free sum of Gaussians.
 """
 
 import math
@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paramhunt.analysis.backgrounds.smooth_model import check_scale
 from paramhunt.analysis.shape import Shape, Variation
-from paramhunt.errors import check_number
+from paramhunt.legacy.fitted_evidence import Candidate
 from paramhunt.quantities import Array, Parameter
-from paramhunt.stats.fitted_evidence import Candidate
 from paramhunt.stats.intervals import normalise, spike, weights
 
 STEEPEST = 7.6  # e-folds across the range: an index of 2 between 0.1 and 4.5 GeV
@@ -23,7 +23,6 @@ _SHARES = {"stated": 0.3, "slopes": 0.2, "narrow humps": 0.2, "wide humps": 0.2,
 _HUMP_SPACING = 1.32  # in scales; narrow humps also lie halfway between
 _WIDE_HUMP = 1.64  # in scales
 _PAIR_DISTANCE = 3.5  # in scales; closer pairs of humps look like one of the other shapes
-_FINEST = 1 / 30  # of the range
 _FLOOR = 1e-5  # of the stated background, in every shape, so that no event is impossible
 
 _EVEN_AT = 50  # events, where the free sum has the weight of all simple shapes together
@@ -41,10 +40,6 @@ _SHOULDERS_FROM = 50  # events, where a real peak's tails and a model's flaws ca
 _SHOULDER = 1.5  # widths from the peak
 _WIDEST_SHOULDER = 0.03  # of the range; wider ones would take in signals far from the peak
 _PEAK_SUPPRESSION = 10.0
-
-
-def check_scale(scale: float, parameter: Parameter) -> None:
-    check_number("background.scale", scale, _FINEST * parameter.span)
 
 
 class Peak(NamedTuple):

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paramhunt.legacy.background_fit import fit_background
 from paramhunt.quantities import Array
-from paramhunt.stats.background_fit import fit_background
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, rescaled_evidence
 from paramhunt.stats.toys import Toys
 

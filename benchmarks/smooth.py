@@ -1,0 +1,85 @@
+"""The smooth test with many events: `python -m benchmarks.smooth [PART ...]`. docs/results.md has the figures."""
+
+import sys
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.special import ndtr
+
+from benchmarks.informed_fit import InformedFit, global_significance
+from benchmarks.spectra import EDGES, SIGNALS, SMOOTH
+from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.plan import Plan
+from paramhunt.api import make_plan
+from paramhunt.physics.detector import Detector
+from paramhunt.quantities import Array
+from paramhunt.stats.calibration import EVIDENCE
+
+_FIRST_SEED = 7_000_000  # the model was chosen on lower ones
+
+
+def seeds(count: int) -> range:
+    return range(_FIRST_SEED, _FIRST_SEED + count)
+
+
+def smooth_plan(detector: Detector, mu_b: float | None = None) -> Plan:
+    return make_plan(detector, mu_b=mu_b, background_shape="smooth")
+
+
+def p_values(plan: Plan, samples: Iterable[Array]) -> Array:
+    return np.array([Steps(plan.own_hunt, events).test.p.value for events in samples])
+
+
+def rates(p: Array) -> str:
+    return f"{100 * np.mean(p < 0.05):.1f} / {100 * np.mean(p < ndtr(-3)):.2f}"
+
+
+def judged(plan: Plan, samples: Iterable[Array]) -> Array:
+    """Each sample's significance, and whether its background has a problem."""
+    every = (Steps(plan.own_hunt, events) for events in samples)
+    found = [(s.significance, bool(s.background.problem(s.scan, s.events, s.significance >= EVIDENCE))) for s in every]
+    return np.array(found).T
+
+
+def power() -> None:
+    print("| Spectrum, events | Signal | Informed fit | Smooth test | With a problem |")
+    for name, n, signal, mass in SIGNALS:
+        spectrum = SMOOTH[name]
+        samples, fit = [spectrum.sample(n, seed, signal, mass) for seed in seeds(300)], InformedFit(spectrum)
+        informed = global_significance(np.array([fit.local(fit.counts(s)).max() for s in samples]), fit.crossings(n))
+        ours, problems = judged(smooth_plan(spectrum.detector), samples)
+        medians = f"{np.median(informed):.2f} | {np.median(ours):.2f}"
+        print(f"| {name}, {n} | {signal} at {mass} | {medians} | {problems.sum():.0f} of {np.sum(ours >= EVIDENCE)} |")
+
+
+def alarms() -> None:
+    print("| Spectrum | 100 | 1,000 | 10,000 | 100,000 | mu_b = 10,000 |")
+    for name, spectrum in SMOOTH.items():
+        plan = smooth_plan(spectrum.detector)
+        found = [p_values(plan, (spectrum.sample(10**k, seed) for seed in seeds(2000))) for k in (2, 3, 4, 5)]
+        counted = (spectrum.sample(np.random.default_rng(seed).poisson(10_000), seed) for seed in seeds(2000))
+        found.append(p_values(smooth_plan(spectrum.detector, 10_000), counted))
+        print(f"| {name} | {' | '.join(map(rates, found))} |", flush=True)
+
+
+def edges() -> None:
+    print("| Spectrum, events | Reach 3σ, % | And have no problem, % |")
+    for name, spectrum in EDGES.items():
+        for n in (300, 1000, 5000):
+            significance, problems = judged(smooth_plan(spectrum.detector), (spectrum.sample(n, s) for s in seeds(200)))
+            excess = significance >= EVIDENCE
+            print(f"| {name}, {n} | {100 * excess.mean():.1f} | {100 * np.mean(excess * (1 - problems)):.1f} |")
+
+
+def far_tail() -> None:
+    """The formula against brute force."""
+    spectrum = SMOOTH["higgs"]
+    p = p_values(smooth_plan(spectrum.detector), (spectrum.sample(1000, seed) for seed in seeds(200_000)))
+    for z in (2, 3, 3.5, 4):
+        print(f"{z}σ: {np.sum(p < ndtr(-z))} samples, where {len(p) * ndtr(-z):.1f} are expected")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (power, alarms, edges, far_tail)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -1,0 +1,158 @@
+"""The likelihood hunt over a `SmoothModel`. The background is fitted anew beside a signal at each mass and strength."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+from functools import lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from paramhunt.analysis.backgrounds.smooth_model import Peak, SmoothModel
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.shape import Shape
+from paramhunt.io.counted import Counted, counts_of
+from paramhunt.models.trained import PosteriorModel
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
+from paramhunt.stats.evidence import Quadrature, Ratios
+from paramhunt.stats.importance import weighted_toys
+from paramhunt.stats.intervals import weights, width
+from paramhunt.stats.ladder import Ladder, log_bayes_factors
+from paramhunt.stats.signal_posterior import Mixture
+from paramhunt.stats.smooth_fit import Components
+from paramhunt.stats.toys import Rate, Toys
+
+_FEWEST_OTHERS = 3  # events beside the known peaks
+_PEAK_SUPPRESSION = 10.0
+_AT_ENDS = 3.0  # the test's weight of a mass there, where a trend takes up most of a signal. It evens out the power.
+_FITTED_POINTS, _FITTED_STRENGTHS = 201, 33  # the fit is interpolated between so many
+
+
+class Pool(Ratios):
+    components: Components  # over the same background density as the ratios
+
+
+class Rows(NamedTuple):
+    """One data set, with its fits."""
+
+    events: Counted
+    ratios: Array  # over the stated shape, on the search grid
+    ladder: Ladder
+
+
+@lru_cache(maxsize=64)
+def peak_at(posterior: PosteriorModel, value: float) -> Peak:
+    detector, parameter = posterior.detector, posterior.detector.parameter
+    events = detector.sample(128, seed=derive("peak"), **{parameter.name: value})
+    typical = float(np.median(width(posterior.log_posterior(events), posterior.grid)))
+    return Peak(float(parameter.to_axis(value)), max(typical, parameter.span / (posterior.search_points - 1)))
+
+
+def _some(first: int, last: int, most: int) -> Array:
+    return np.unique(np.linspace(first, last, most).round().astype(int))
+
+
+class FittedLikelihood(LikelihoodHunt):
+    def __init__(
+        self, posterior: PosteriorModel, stated: Shape, scale: float | None = None, peaks: Sequence[float] = ()
+    ) -> None:
+        super().__init__(posterior)
+        known = tuple(peak_at(posterior, value) for value in peaks)
+        self.model = SmoothModel(self.parameter, len(self.grid), stated, scale, known)
+        self.peak_share = 0.0  # of the events, roughly
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return *super().key, astuple(self.model), self.peak_share
+
+    def changed(self, peak_share: float | None = None, **of_model: Any) -> Self:
+        other = copy.copy(self)
+        other.model = replace(self.model, **of_model)
+        other.peak_share = self.peak_share if peak_share is None else peak_share
+        return other
+
+    def fitted_peak_share(self, events: Array) -> float:
+        """Rounded to steps of √2 in the number of other events, so that similar samples share their toys."""
+        if not self.model.peaks or len(events) <= _FEWEST_OTHERS:
+            return 0.0
+        shares = self.rows(events, Rate()).ladder.alone.shares[0]
+        others = max(shares[: -len(self.model.peak_densities)].sum(), _FEWEST_OTHERS / len(events))
+        return 1 - 2 ** (round(2 * math.log2(others)) / 2)
+
+    def _signal_prior(self, grid: Array) -> Array:
+        """A signal at a known peak could take over any part of it, and outweigh all others without any evidence."""
+        near = sum((np.exp(-0.5 * ((grid - place) / w) ** 2) for place, w in self.model.peaks), np.zeros(len(grid)))
+        return np.asarray(1 / (1 + _PEAK_SUPPRESSION / (1 - self.peak_share) * near))
+
+    def densities(self, events: Array, ratios: Array) -> Array:
+        """Of the events in the model's components, over the same background as their `ratios`.
+
+        Where an event is a measured value, the factor acts on that, so that a spectrum may go on past the range's ends.
+        """
+        model, step = self.model, weights(self.grid).astype(np.float32)
+        stated, of_peaks = (np.float32(density) * step for density in (model.stated_density, model.peak_densities))
+        if self.posterior.detector.offers.value_resolution:
+            continuum = model.factors(self.parameter.to_axis(events[:, 0])).T * (ratios @ stated)[:, None]
+        else:
+            continuum = ratios @ (np.float32(model.factors(self.grid)) * stated).T
+        return np.hstack([continuum, ratios @ of_peaks.T], dtype=float)
+
+    def rows(self, events: Array, rate: Rate) -> Rows:
+        rows = self.condensed(events)[0]
+        return self.refitted(rows, super().prepare(rows, self.model.stated).values, rate)
+
+    def refitted(self, rows: Counted, ratios: Array, rate: Rate) -> Rows:
+        return Rows(rows, ratios, Ladder(Components(self.densities(rows, ratios), rows.counts), self.model.priors, rate))
+
+    # The test of few events
+
+    def pool_size(self, largest: int) -> int:
+        return max(2048, 12 * largest)
+
+    def prepare(self, events: Array, background: Shape) -> Pool:
+        prior = weights(self.grid) * self._signal_prior(self.grid)
+        if self.model.scale is not None:
+            prior *= 1 + (_AT_ENDS - 1) * np.linspace(-1, 1, len(prior)) ** 2
+        pool = Pool(super().prepare(events, background).values, prior)
+        pool.components = Components(self.densities(events, pool.values), np.ones(len(events)))
+        return pool
+
+    def _quadrature(self, rate: Rate, n: int) -> Quadrature:
+        """Half the usual nodes, since every prior needs two sums."""
+        usual = Quadrature.for_statistic(rate, n)
+        return replace(usual, nodes=usual.nodes // 2)
+
+    def statistic(self, pool: Pool, toys: Toys, rate: Rate) -> Array:  # type: ignore[override]
+        quadrature = self._quadrature(rate, int(toys.sizes.mean()))
+        return log_bayes_factors(pool, pool.components, self.model.priors, toys, quadrature)
+
+    def null_toys(self, pool: Pool, rate: Rate, n: int, count: int, seed: int) -> tuple[Array, Array]:  # type: ignore[override]
+        toys, _, toy_weights = weighted_toys(pool, rate.counts(n), self._quadrature(rate, n), count, seed)
+        return self.statistic(pool, toys, rate), toy_weights
+
+    # Selection and inference
+
+    def refitted_ratios(self, events: Array, background: Shape, rate: Rate, grid: Array) -> tuple[Array, Array]:
+        stated, rows, some = self.model.stated, self.rows(events, rate), _some(0, len(grid) - 1, _FITTED_POINTS)
+        signals = self.ratios(rows.events, stated, grid[some]).T
+        mean = rows.ladder.beside(signals)
+        shares = np.array([np.interp(grid, grid[some], column) for column in mean.shares.T])
+        fitted = self.prepare(events, stated).components.densities @ shares + 1e-300
+        log_prior = np.interp(grid, grid[some], rows.ladder.log_priors(signals, mean))
+        ratios = self.ratios(events, stated, grid) / fitted
+        return ratios, counts_of(events) @ np.log(fitted, out=fitted) + log_prior + np.log(self._signal_prior(grid))
+
+    def strength_probabilities(self, events: Array, background: Shape, mixture: Mixture) -> Array:
+        """A stronger signal leaves less to the background. The gain from refitting that is taken at the best mass."""
+        rows, chances = self.rows(events, mixture.quadrature.rate), mixture.strength_probabilities
+        signal = self.ratios(rows.events, self.model.stated, mixture.grid[[mixture.log_posterior.argmax()]]).T
+        first, *_, last = np.flatnonzero(chances > 1e-60).repeat(2).tolist()
+        odds = mixture.quadrature.odds[_some(first, last, _FITTED_STRENGTHS)]
+        signals = signal.repeat(len(odds), axis=0)
+        unchanged = rows.ladder.beside(signals, odds)._replace(shares=rows.ladder.beside(signal).shares)
+        gain = np.interp(mixture.quadrature.odds, odds, rows.ladder.log_priors(signals, unchanged))
+        log = np.log(chances.clip(1e-300)) + np.where(chances > 1e-60, gain, gain.min())
+        chances = np.exp(log - log.max())
+        return np.asarray(chances / chances.sum())

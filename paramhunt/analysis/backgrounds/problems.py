@@ -1,0 +1,89 @@
+"""Three ways in which a background fails to fit, each of which would pass for a signal."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc
+
+from paramhunt.analysis.backgrounds.fitted_likelihood import peak_at
+from paramhunt.analysis.backgrounds.scan import Scan
+from paramhunt.analysis.backgrounds.smooth_model import Edge
+from paramhunt.analysis.event_checks import rounding_steps
+from paramhunt.physics.detector import Detector
+from paramhunt.quantities import Array
+
+_REACH, _PLACES = 5, 15  # an edge is sought within so many resolutions of the excess, first at so many places
+_COARSEST = 2.0  # resolutions. Such steps ripple a peak's count by 1.4%, and steps of three by 22%.
+_COARSE_SHARE = 0.05  # of the events; fewer may be chance repeats in a thin tail
+_WINDOW_ENDS = 64
+_CHANCE = 1e-5  # for one window, which makes about 1 in 1,000 for any
+_THINNEST = 0.25  # of the control events that a window should hold
+_CONTROL_USED = 20_000
+
+
+class Problem(NamedTuple):
+    kind: str
+    mass: float
+    extent: tuple[float, ...] = ()  # a rounding's step, or the ends of what a control sample lacks
+
+
+def edge(scan: Scan) -> Problem | None:
+    """Where a step in the background, or a hole, has more evidence than the strongest signal."""
+    likelihood, data = scan.likelihood, (scan.events, scan.ratios, scan.rate)
+    place, width = peak_at(likelihood.posterior, float(scan.masses[scan.point]))
+    between = (likelihood.grid[1:] + likelihood.grid[:-1]) / 2  # where a sharp step splits no bin
+    near, sharp = between[np.abs(between - place) <= _REACH * width].tolist(), 1e-3 * width
+
+    @cache
+    def evidence(step: Edge) -> float:
+        return float(likelihood.changed(edge=step).refitted(*data).ladder.alone.log_evidence[0])
+
+    stride = 1 + len(near) // (_PLACES + 1)
+    steps = [max((Edge(at, own) for at in near[::stride]), key=evidence) for own in (width, sharp)]
+    steps += [Edge(at, sharp) for at in near if abs(at - steps[1].place) < stride * (between[1] - between[0])]
+
+    values = np.sort(likelihood.posterior.medians(scan.events))
+    gaps = np.diff(values) * (values[1:] > place - _REACH * width) * (values[:-1] < place + _REACH * width)
+    empty = between[(between > values[gaps.argmax()]) & (between < values[gaps.argmax() + 1])] if len(gaps) else []
+    steps += [Edge(empty[0], sharp, empty[-1])] if len(empty) > 1 else []
+
+    best = max(steps, key=evidence)
+    is_better = evidence(best) > scan.best.log_evidence[0]
+    return Problem("edge", float(likelihood.parameter.from_axis(best.place))) if is_better else None
+
+
+def coarse_values(detector: Detector, events: Array) -> Problem | None:
+    """Where measured values are rounded or binned so coarsely that each one is a peak."""
+    resolution = detector.offers.value_resolution
+    if not resolution or (steps := rounding_steps(events[:, 0])) is None:
+        return None
+    (values, counts), to_axis = np.unique(events[:, 0], return_counts=True), detector.parameter.to_axis
+    coarse = counts * (counts > 1) * (to_axis(values + steps) - to_axis(values) > _COARSEST * resolution)
+    if coarse.sum() <= _COARSE_SHARE * len(events):
+        return None
+    return Problem("rounding", float(values[coarse.argmax()]), (float(steps[coarse.argmax()]),))
+
+
+def uncovered(scan: Scan, control: Array) -> Problem | None:
+    """Where the data have a continuum, and the control sample has next to nothing.
+
+    `scan` is of the data over a smooth background. Its signal and its peaks do not count, so they may lie anywhere.
+    """
+    likelihood, rows, shares = scan.likelihood, scan.ladder.rows, scan.best.shares[0]
+    continuum = slice(len(shares) - len(likelihood.model.peak_densities))
+    total = rows.densities @ shares + scan.best.odds[0] * scan.ratios[:, scan.point] + 1e-300
+    counts = rows.weights * (rows.densities[:, continuum] @ shares[continuum]) / total
+    control = control[:: 1 + len(control) // _CONTROL_USED]
+    ours, theirs = likelihood.posterior.medians(scan.events), np.sort(likelihood.posterior.medians(control))
+
+    ends = np.quantile(ours, np.linspace(0, 1, _WINDOW_ENDS), method="inverted_cdf", weights=counts + 1e-9)
+    seen = (ours <= ends[:, None]) @ counts - ((ours < ends[:, None]) @ counts)[:, None]  # [from, to]
+    held = np.searchsorted(theirs, ends, "right") - np.searchsorted(theirs, ends)[:, None]
+    chance = betainc(seen.clip(1e-9), held.clip(0) + 1, counts.sum() / (counts.sum() + len(theirs)))
+    chance[held * counts.sum() >= _THINNEST * seen * len(theirs)] = 1
+    if chance.min() > _CHANCE:
+        return None
+    window = ends[list(np.unravel_index(chance.argmin(), chance.shape))]
+    from_axis = likelihood.parameter.from_axis
+    return Problem("control_range", float(from_axis(window.mean())), tuple(from_axis(window).tolist()))

@@ -1,0 +1,32 @@
+"""Events of which each row stands for several, as the bins of a histogram do."""
+
+from typing import Any
+
+import numpy as np
+
+from paramhunt.io.event_tables import Events
+from paramhunt.quantities import Array
+
+
+class Counted(Events):
+    """A choice of rows keeps their `counts`. A choice of columns is a plain array."""
+
+    counts: Array
+
+    def __getitem__(self, key: Any) -> Any:
+        values = np.asarray(self)[key]
+        return values if isinstance(key, tuple) or values.ndim < 2 else counted(values, self.counts[key])
+
+
+def counted(rows: Array, counts: Array) -> Counted:
+    events = np.asarray(rows).view(Counted)
+    events.counts = np.asarray(counts, dtype=float)
+    return events
+
+
+def counts_of(events: Array) -> Array:
+    return events.counts if isinstance(events, Counted) else np.ones(len(events))
+
+
+def size_of(events: Array) -> int:
+    return round(events.counts.sum()) if isinstance(events, Counted) else len(events)
