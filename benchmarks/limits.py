@@ -1,10 +1,15 @@
-"""The coverage of limits and of preferred regions at fixed true values: `python -m benchmarks.limits`."""
+"""The coverage of limits and of preferred regions at fixed true values: `python -m benchmarks.limits [PART ...]`."""
+
+import sys
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
+from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import fit_coupling
 from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -15,7 +20,7 @@ from paramhunt.physics.exposure import Exposure, band
 from paramhunt.quantities import Array
 from paramhunt.stats.toys import Rate
 
-_TOYS = 150
+_TOYS, _SEED = 150, 19_000_000
 _MU_B, _MU_S, _LEVEL = 5.0, 7.0, 0.9
 
 
@@ -57,6 +62,25 @@ def limits(name: str, place: int, lifetime: float) -> str:
     return row(f"`{name}`, {point['mass']:.2g} GeV, {lifetime:g}", np.mean(np.array(found) >= _MU_S, axis=0))
 
 
+def covered(detector: Detector, background: int, sizes: dict[float, int], count: int, **options: Any) -> Array:
+    """Limits over the true sizes, (toys, kinds, lines). The masses vary, so that they fall between points."""
+    plan, rng, found = make_plan(detector, **options), np.random.default_rng(_SEED), []
+    for seed in range(_SEED, _SEED + count):
+        true = {mass * rng.uniform(0.97, 1.03): size for mass, size in sizes.items()}
+        parts = [detector.sample(rng.poisson(size), seed=seed + size * count, mass=mass) for mass, size in true.items()]
+        events = np.vstack([*parts, detector.sample(rng.poisson(background), seed=seed)])
+        limit: Any = Limits(Steps(plan.own_hunt, events), plan.limits, seed).near(list(true))
+        at = [np.interp(list(true), limit["mass"], limit[kind]) for kind in ("observed", "any_background")]
+        found.append(np.divide(at, list(true.values())))
+    return np.array(found)
+
+
+def lines(label: str, detector: Detector, background: int, sizes: dict[float, int], **options: Any) -> str:
+    ratios = covered(detector, background, sizes, _TOYS, level=_LEVEL, **options)
+    cells = *np.mean(ratios >= 1, axis=0), *np.median(ratios, axis=0)
+    return f"| {label} | {' | '.join(' / '.join(f'{value:.2f}' for value in cell) for cell in cells)} |"
+
+
 def regions(name: str, long_lived: bool) -> str:
     detector, found = ph.load_simulator(name), []
     exposure, plan = Exposure(detector, 6e20), make_plan(detector, mu_b=2.0)
@@ -73,10 +97,34 @@ def regions(name: str, long_lived: bool) -> str:
     return row(f"`{name}`, cτ/m = {lifetime:.2g}", np.mean(found, axis=0))
 
 
-if __name__ == "__main__":
+def few_events() -> None:
     print("| Signal | Known rate | Fitted count as if known | Fitted rate | Smooth | Any background |")
     for case in (("poor", 242, 0.05), ("poor", 388, 500.0), ("isotropic", 120, 0.05), ("isotropic", 120, 500.0)):
         print(limits(*case), flush=True)
+
+
+def three_lines() -> None:
+    print("| Background | CLs covers | Any background covers | Median CLs over the truth | Any background's |")
+    peak, sizes = ph.load_simulator("peak", ["range=[2,6]", "resolution=0.015"]), {2.5: 700, 3.5: 20, 5.0: 100}
+    for count in (30, 1000):
+        kinds: dict[str, Any] = {
+            "fitted rate": {},
+            "known rate": {"mu_b": count},
+            "smooth": {"background_shape": "smooth"},
+        }
+        kinds["control sample"] = {"background_events": peak.sample(5 * count, seed=1)}
+        for label, options in kinds.items():
+            print(lines(f"{count}, {label}", peak, count, sizes, **options), flush=True)
+    print(lines("`poor`, 30, smooth", ph.load_simulator("poor"), 30, {0.3: 700, 1.0: 20, 3.0: 100}, **kinds["smooth"]))
+
+
+def couplings() -> None:
     print("| Signal | In the 68% region | In the 95% region | Yield and lifetime agree |")
     for lives_long in (True, False):
         print(regions("poor", lives_long), flush=True)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (few_events, three_lines, couplings)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -19,9 +19,14 @@ background:
   shape: fixed  # smooth lets the likelihood hunt learn it from the events, around index and table
   scale: null  # the narrowest structure of a smooth background, on the parameter's axis; null takes the detector's
   index: null  # null is 0, but leaves the background unstated, so that the verdict allows for any smooth shape
-  events: null  # a file of background events, read like the data, which calibrates the test
+  events: null  # background events over the whole range, chosen by another variable; they calibrate the test
   peaks: []  # known peaks of unknown size, such as [0.135,0.548]
   tilts: [-1.0, -0.5, 0.5, 1.0]  # added to the index, for the cross-check of a fixed shape
+systematics:  # how far the real detector may be from the simulated one; +systematics.NAME for a simulator's own
+  scale: 0.0  # one standard deviation of the energy scale, or of the value's, in proportion
+  resolution: 0.0  # likewise, of all resolutions
+  alignment: 0.0  # of a tilt that all measured directions share, in radians
+  tails: 0.0  # the largest share of measurements that may have three times the error
 calibration: auto  # toys for few events and a formula for many; `toys` takes toys for many too
 toys:
   count: null  # null: 160,000 for a fixed shape and 32,000 for a smooth one, and fewer for many events
@@ -61,8 +66,8 @@ hydra:
         paramhunt hunt events=events.csv detector=poor
         paramhunt hunt events=events.root detector=good mu_b=2 mu_b_error=0.5
         paramhunt hunt events=events.csv background.shape=smooth
-        paramhunt hunt events=events.csv background.events=sideband.csv background.peaks=[0.135]
-        paramhunt hunt events=events.csv detector=ship protons=6e20 level=0.9
+        paramhunt hunt events=events.csv background.events=control.csv background.peaks=[0.135]
+        paramhunt hunt events=events.csv detector=ship protons=6e20 level=0.9 systematics.scale=0.02
         paramhunt hunt events=masses.csv detector=peak detector.range=[2,110] detector.resolution=0.015 columns.value=M
         paramhunt hunt events=events.csv method=epo model=latest
         paramhunt hunt events=mine.csv columns.E1=e_lead units.energy=MeV units.length=mm

@@ -169,6 +169,7 @@ def analyse(
         level: The confidence level of limits and exclusions.
         signal_error: The relative uncertainty of the signal's normalisation, for those.
         protons: The exposure, in protons on target. It turns on `exclusion` and `preferred`.
+        systematics: How far the real detector may differ, as in {"scale": 0.02, "resolution": 0.2}.
         tilts: Changes of the index, for the cross-check in `tilted`.
         model: The method's model: "auto", "shipped", "latest", a kind, a path or a loaded model.
         posterior: Likewise, the model behind the mass for "eco" and "bump".

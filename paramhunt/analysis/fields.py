@@ -35,6 +35,22 @@ class BackgroundProblem(TypedDict):
     text: str
 
 
+class MassError(TypedDict):
+    """Standard deviations, in the parameter's unit. The mass's intervals hold both."""
+
+    statistical: float
+    systematic: float
+
+
+class SourceCost(TypedDict):
+    """What one declared source of systematic error costs."""
+
+    source: str
+    size: float
+    mass_error: float | None
+    limit_rise: float  # of the expected limit, in proportion
+
+
 class UpperLimit(TypedDict):
     """On the number of signal events. A limit is None where none was found."""
 

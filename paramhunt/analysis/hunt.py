@@ -9,6 +9,8 @@ import numpy as np
 from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit
 from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
+from paramhunt.analysis.systematics import MassErrors, mass_errors, widened
+from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import one_sided_z
 from paramhunt.stats.intervals import Interval
@@ -17,6 +19,7 @@ from paramhunt.stats.intervals import Interval
 class Hunt(NamedTuple):
     method: Method
     background: Background
+    systematics: Systematics = ()  # of the detector
 
     def takes(self, events: Array) -> Array:
         """A mask of the events that enter: those in range that are not vetoed."""
@@ -30,7 +33,7 @@ class Steps:
     """A hunt on one data set. Each step is taken when it is first read."""
 
     def __init__(self, hunt: Hunt, events: Array, cache: Path | None = None) -> None:
-        (self.method, self.background), self.cache = hunt, cache
+        (self.method, self.background, self.systematics), self.cache = hunt, cache
         taken = hunt.takes(events)
         self.events, self.numbers = events[taken], np.flatnonzero(taken) + 1
 
@@ -60,12 +63,22 @@ class Steps:
         return method.examine(self.events, shape, rate)
 
     @cached_property
-    def inference(self) -> MassEstimate | None:
-        """Step three: what do they say of the signal? None if no event is left."""
+    def _statistical(self) -> MassEstimate | None:
         method, shape, rate = self.fit
         if self.selection.log_posterior is None:
             return None
         return method.infer(self.events, self.selection, shape, rate, self.cache)
+
+    @cached_property
+    def mass_errors(self) -> MassErrors | None:
+        return self._statistical and mass_errors(self.method.posterior, self.systematics, self._statistical)
+
+    @cached_property
+    def inference(self) -> MassEstimate | None:
+        """Step three: what do they say of the signal? None if no event is left."""
+        if self._statistical and self.mass_errors and self.systematics:
+            return widened(self.method.posterior, self._statistical, self.mass_errors.systematic)
+        return self._statistical
 
     @property
     def mass(self) -> Interval | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from paramhunt.analysis.backgrounds.control import ControlBackground, usable_control
 from paramhunt.analysis.backgrounds.null_toys import ToyBudget
+from paramhunt.analysis.backgrounds.protocol import Background
 from paramhunt.analysis.backgrounds.smooth import SmoothBackground
 from paramhunt.analysis.backgrounds.smooth_model import check_scale
 from paramhunt.analysis.backgrounds.stated import StatedBackground
@@ -23,10 +24,10 @@ from paramhunt.analysis.shape import Shape
 from paramhunt.errors import check_number
 from paramhunt.io.event_tables import Events
 from paramhunt.io.paths import user_path
-from paramhunt.physics.detector import Detector
+from paramhunt.physics.detector import Detector, Systematics
 from paramhunt.physics.exposure import Exposure
 from paramhunt.progress import progress
-from paramhunt.quantities import Array
+from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.toys import Rate
 
 
@@ -45,6 +46,7 @@ class Plan:
     control: Events | None = field(default=None, compare=False)
     tilts: tuple[float, ...] = ()
     limits: LimitOptions = field(default_factory=LimitOptions)
+    systematics: Systematics = ()
 
     def __post_init__(self) -> None:
         parameter = self.detector.parameter
@@ -74,6 +76,7 @@ class Plan:
             None if control is None else usable_control(control, detector, s.method, s.seed),
             tuple(s.tilts),
             LimitOptions(s.level, s.signal_error, None if s.protons is None else Exposure(detector, s.protons)),
+            detector.systematics(s.systematics),
         )
 
     @property
@@ -89,38 +92,40 @@ class Plan:
     def ignores_peaks(self) -> bool:
         return bool(self.peaks) and not self.has_likelihood
 
+    @property
+    def _stated(self) -> tuple[Parameter, Shape, Rate, ToyBudget]:
+        return self.detector.parameter, self.shape, self.rate, self.budget
+
     @cached_property
     def smooth_background(self) -> SmoothBackground:
         scale = self.detector.smooth_scale if self.scale is None else self.scale
-        veto = veto_of(self.detector, self.budget.cache)
-        return SmoothBackground(self.detector.parameter, self.shape, self.rate, self.budget, scale, self.peaks, veto)
+        veto = veto_of(self.detector.varied(self.systematics), self.budget.cache)
+        return SmoothBackground(*self._stated, scale, self.peaks, veto, systematics=self.systematics)
 
     @cached_property
     def simulated_background(self) -> StatedBackground:
         """What the settings say of the background, apart from a control sample."""
         if self.frees_shape:
             return self.smooth_background
-        stated = self.detector.parameter, self.shape, self.rate, self.budget
         if self.peaks and self.has_likelihood:
-            return SmoothBackground(*stated, None, self.peaks)
-        return StatedBackground(*stated)
+            return SmoothBackground(*self._stated, None, self.peaks, systematics=self.systematics)
+        return StatedBackground(*self._stated, systematics=self.systematics)
 
     @cached_property
     def own_hunt(self) -> Hunt:
         """The one that was asked for. It gives `p_value`, the selection and the mass."""
-        if self.control is None:
-            return Hunt(self.method, self.simulated_background)
-        background = ControlBackground(
-            self.control, self.simulated_background, self.smooth_background, self.has_likelihood
-        )
-        return Hunt(self.method, background)
+        background: Background = self.simulated_background
+        if self.control is not None:
+            assumed = self.simulated_background, self.smooth_background
+            background = ControlBackground(self.control, *assumed, self.has_likelihood)
+        return Hunt(self.method, background, self.systematics)
 
     @cached_property
     def robust_hunt(self) -> Hunt:
         """The likelihood hunt over a smooth background. It gives `robust`."""
         if self.frees_shape and self.control is None:
             return self.own_hunt
-        return Hunt(LikelihoodHunt(self.method.posterior), self.smooth_background)
+        return Hunt(LikelihoodHunt(self.method.posterior), self.smooth_background, self.systematics)
 
     @property
     def verdict_hunt(self) -> Hunt:
@@ -139,6 +144,10 @@ class Plan:
             return []
         stated = replace(self.simulated_background, budget=replace(self.budget, thinning=4))
         return [(tilt, Hunt(self.method, replace(stated, shape=self.shape.tilted(tilt)))) for tilt in self.tilts]
+
+    @property
+    def systematics_in_words(self) -> str:
+        return ", ".join(f"{name} {size:g}" for name, size in self.systematics) or "none"
 
     @property
     def recorded(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from paramhunt.analysis.backgrounds.problems import Problem, coarse_values
 from paramhunt.analysis.event_checks import duplicate_events, unusual_events
-from paramhunt.analysis.fields import Exclusion, Local, Preferred, Test, TiltedTest, UpperLimit
+from paramhunt.analysis.fields import Exclusion, Local, MassError, Preferred, SourceCost, Test, TiltedTest, UpperLimit
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
@@ -121,7 +121,8 @@ class Result:
 
     @cached_property
     def unusual(self) -> list[int]:
-        rows = unusual_events(self.experiment, self.input_events[self.in_range - 1], self.plan.budget.cache)
+        real = self.experiment.varied(self.plan.systematics)
+        rows = unusual_events(real, self.input_events[self.in_range - 1], self.plan.budget.cache)
         return list(self.in_range[rows].tolist())
 
     @cached_property
@@ -163,6 +164,33 @@ class Result:
         """The hunted parameter, whatever its name."""
         return self.own.mass
 
+    def _in_units(self, error: float) -> float:
+        """From the parameter's axis, at the mass."""
+        assert self.mass is not None
+        parameter = self.experiment.parameter
+        return (
+            float(np.ptp(parameter.from_axis(parameter.to_axis(self.mass["median"]) + np.array([-error, error])))) / 2
+        )
+
+    @property
+    def mass_error(self) -> MassError | None:
+        if (errors := self.own.mass_errors) is None:
+            return None
+        return {"statistical": self._in_units(errors.statistical), "systematic": self._in_units(errors.systematic)}
+
+    @property
+    def systematics(self) -> list[SourceCost]:
+        errors = self.own.mass_errors
+        return [
+            {
+                "source": name,
+                "size": size,
+                "mass_error": self._in_units(errors.sources[name]) if errors else None,
+                "limit_rise": self._limits.costs[name],
+            }
+            for name, size in self.plan.systematics
+        ]
+
     @property
     def signal_yield(self) -> Interval | None:
         return self.own.selection.details.get("signal_yield")
@@ -182,8 +210,7 @@ class Result:
 
     @cached_property
     def _limits(self) -> Limits:
-        s, budget = self._steps(self.plan.limit_hunt), self.plan.budget
-        return Limits(s.background, s.fit, s.events, s.selection, self.plan.limits, budget.seed, budget.cache)
+        return Limits(self._steps(self.plan.limit_hunt), self.plan.limits, self.plan.budget.seed)
 
     @property
     def upper_limit(self) -> UpperLimit | None:
@@ -202,7 +229,7 @@ class Result:
             return None
         if self.problem or (self.verdict is not self.own and self.verdict.significance < HINT):
             return None
-        return self._limits.coupling_fit(exposure, steps.inference)
+        return self._limits.coupling_fit(exposure)
 
     @property
     def preferred(self) -> Preferred | None:
@@ -214,4 +241,10 @@ class Result:
         rate = {"mu_b": plan.rate.mu_b, "mu_b_error": plan.rate.error}
         calibration = {"calibration": self.null.kind, "robust_calibration": self.robust_steps.test.null.kind}
         toys = {"toys": self.null.toys, "seed": plan.budget.seed, **calibration}
-        return {**rate, "background": plan.recorded, **toys, **plan.method.settings}
+        return {
+            **rate,
+            "background": plan.recorded,
+            "systematics": dict(plan.systematics),
+            **toys,
+            **plan.method.settings,
+        }

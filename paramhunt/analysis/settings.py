@@ -1,7 +1,7 @@
 """The options of a hunt, as one object for the command and the library. Importing it does not load torch."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,6 +50,7 @@ class HuntSettings:
     store: str | Path | None = None
     cache: str | Path | None = None
     calibration: str = "auto"
+    systematics: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -59,6 +60,8 @@ class HuntSettings:
             raise InputError(f"background.peaks={self.background_peaks} is no list. Write it as in [0.135,0.548].")
         if self.background_shape not in SHAPES:
             raise unknown("background.shape", self.background_shape, SHAPES)
+        if not isinstance(self.systematics, Mapping):
+            raise InputError(f"systematics={self.systematics} names no source. Write it as in systematics.scale=0.02.")
         if self.calibration not in CALIBRATIONS:
             raise unknown("calibration", self.calibration, CALIBRATIONS)
         if self.background_shape == "smooth" and self.method != "likelihood":
@@ -72,7 +75,7 @@ class HuntSettings:
         """From the resolved config of `hunt`. `others` replace its values, unless they are None."""
         options = {key: config[key] for key in ("method", "posterior", "threshold", "n_bins", "seed")}
         options |= {key: config[key] for key in ("mu_b", "mu_b_error", "level", "signal_error", "protons")}
-        options["calibration"] = config.get("calibration", "auto")  # a config of 0.2.0 has none
+        options |= {key: config[key] for key in ("calibration", "systematics") if key in config}  # not in 0.2.0
         background = config["background"]
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}
         options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table", "peaks")}

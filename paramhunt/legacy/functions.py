@@ -1,13 +1,15 @@
 """Small names from several modules."""
 
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
+from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.limits import scan
+from paramhunt.analysis.limits.points import limit_points
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
 from paramhunt.analysis.result import Result
@@ -43,6 +45,21 @@ class MassScan(scan.MassScan):
         options = {"level": level, "signal_error": signal_error, "control": control, "veto": veto}
         super().__init__(fitted, events, fitted.model.stated, rate, count, points, seed, **options)
 
+    @classmethod
+    def around_signals(
+        cls,
+        method: LikelihoodHunt,
+        events: Array,
+        signal_probability: Array,
+        background: Shape,
+        rate: Rate,
+        seed: int,
+        **options: Any,
+    ) -> "MassScan":
+        fitted = method if isinstance(method, FittedLikelihood) else FittedLikelihood(method.posterior, background)
+        points = limit_points(Scan(fitted, events, rate), np.zeros(len(method.grid)))
+        return cls(fitted, events, background, rate, len(events) - signal_probability.sum(), points, seed, **options)
+
 
 def estimate_mass(
     method: Method, events: Array, finding: Finding, background: Shape, rate: Rate, cache: Path | None = None
@@ -53,7 +70,7 @@ def estimate_mass(
 def limit_scan(
     method: LikelihoodHunt, events: Array, signal_probability: Array, background: Shape, rate: Rate, seed: int
 ) -> UpperLimit:
-    return MassScan.around_signals(cast(Any, method), events, signal_probability, background, rate, seed).table()
+    return MassScan.around_signals(method, events, signal_probability, background, rate, seed).table()
 
 
 def read_hepmc(path: Path, calorimeter_z: float, limit: int | None) -> tuple[Array, list[str], bool]:

@@ -1,27 +1,29 @@
 """A named simulator, with checks on what it returns and a stand-in for each optional member that it lacks."""
 
+import copy
 import hashlib
 import json
 import math
 import shlex
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.errors import InputError, check_names, check_number, offering
+from paramhunt.errors import InputError, check_names, check_number, offering, unknown
 from paramhunt.io.event_tables import Events, Reading, events_of_table, read_event_table
 from paramhunt.io.in_memory import named_table
 from paramhunt.io.table_writers import write_table
-from paramhunt.physics.simulator import OptionalMembers, Simulator
+from paramhunt.physics.simulator import SOURCES, OptionalMembers, Simulator
 from paramhunt.quantities import Array, Feature, Parameter
 from paramhunt.random_streams import derive
 
 CHUNK = 65_536
+Systematics = tuple[tuple[str, float], ...]  # sources and their sizes, none of them 0
 
 
 def digest(*content: Any) -> str:
@@ -35,6 +37,8 @@ def array_digest(values: Array) -> str:
 
 class Detector:
     """What the rest of the package knows of an experiment. `config` holds the simulator's `_target_` and arguments."""
+
+    variation: Systematics = ()  # by which its events differ from the simulator's usual ones
 
     def __init__(
         self, simulator: Simulator, name: str, config: Mapping[str, Any] | None = None, arguments: Sequence[str] = ()
@@ -79,6 +83,24 @@ class Detector:
             seen = np.column_stack([seen, self.observable(events)])
         return digest(self.identity, [f"{total:.4g}" for total in np.abs(seen).sum(axis=0)])
 
+    def varied(self, variation: Systematics) -> "Detector":
+        """The real detector, if each source is off by so much. Models take it for this one."""
+        return _varied(self, variation) if variation else self
+
+    def systematics(self, sizes: Mapping[str, float | None]) -> Systematics:
+        """Checks what the user declares."""
+        offered = self.offers.variations
+        for name, size in sizes.items():
+            if name not in (*SOURCES, *offered):
+                raise unknown("key of systematics", name, offered or SOURCES)
+            check_number(f"systematics.{name}", size or 0, 0, SOURCES.get(name, 1e300))
+            if size and name not in offered:
+                remedy = f"It offers {', '.join(offered)}." if offered else "See docs/own-simulator.md."
+                raise InputError(
+                    f"The simulator of '{self.name}' cannot vary {name}. Leave systematics.{name}=0. {remedy}"
+                )
+        return tuple((name, float(size)) for name in offered if (size := sizes.get(name)))
+
     def draw(self, n: int, seed: int, **fixed: ArrayLike | None) -> Array:
         """(n, parameters): the `fixed` values, each a number or one for each event, and the prior elsewhere."""
         names = [p.name for p in self.parameters]
@@ -98,7 +120,7 @@ class Detector:
     def simulate(self, parameters: Array, seed: int, split: str = "test") -> Array:
         """Events of "train", "validation" or "test". No two splits share an event, whatever the seeds."""
         source = self.offers.split(split) if self.offers.split else self.simulator
-        events = np.asarray(source.simulate(parameters, derive(seed, split)), dtype=float)
+        events = np.asarray(source.simulate(parameters, derive(seed, split), **dict(self.variation)), dtype=float)
         if events.shape != (len(parameters), len(self.features)) or not np.isfinite(events).all():
             raise InputError(
                 f"The simulator of '{self.name}' returned an array of shape {events.shape}. "
@@ -266,3 +288,10 @@ class Detector:
             return bins[len(bins) // 2]
         axis = self.parameter.to_axis([point[self.parameter.name] for point in self.benchmarks])
         return bins[int(np.argmin(np.abs(axis - self.parameter.to_axis(value))))]
+
+
+@lru_cache(maxsize=256)
+def _varied(detector: Detector, variation: Systematics) -> Detector:
+    other = copy.copy(detector)
+    other.variation, other.fingerprint = variation, digest(detector.fingerprint, variation)
+    return other

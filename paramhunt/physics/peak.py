@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from paramhunt.errors import InputError, check_number
+from paramhunt.physics.simulator import TAIL_FACTOR
 from paramhunt.quantities import Array, Feature, Parameter
 
 _POINTS_PER_WIDTH = 1.5
@@ -22,6 +23,8 @@ class PeakSimulator:
     A real background goes on past the range's ends, and smearing carries as many events in as out. So the Gaussian is
     folded back at the ends rather than cut off, which would take the events there for an excess.
     """
+
+    variations = ("scale", "resolution", "tails")
 
     def __init__(
         self, range: Sequence[float] | None, resolution: float | None, relative: bool = True, unit: str = "GeV"
@@ -54,12 +57,17 @@ class PeakSimulator:
         self.value_resolution = self.width
         self.smooth_scale = span * float(np.clip(_SMOOTH_WIDTHS * self.width / span, *_SMOOTH_SHARES))
 
-    def simulate(self, parameters: Array, seed: int) -> Array:
+    def simulate(
+        self, parameters: Array, seed: int, scale: float = 0.0, resolution: float = 0.0, tails: float = 0.0
+    ) -> Array:
         outside = parameters[~self.in_range(parameters, slack=1e-9), 0]
         if len(outside):
             raise InputError(f"mass={outside[0]:g} is outside detector.range. Choose a value inside it.")
         (low, high), span = self.parameter.bounds, self.parameter.span
-        axis = np.random.default_rng(seed).normal(self.parameter.to_axis(parameters[:, :1]), self.width)
+        rng = np.random.default_rng(seed)
+        errors = rng.normal(0, self.width * (1 + resolution), (len(parameters), 1))
+        errors[rng.random(errors.shape) < tails] *= TAIL_FACTOR
+        axis = self.parameter.to_axis(parameters[:, :1] * (1 + scale)) + errors
         folded = high - np.abs((axis - low) % (2 * span) - span)
         return self.parameter.from_axis(folded).clip(self.parameter.low, self.parameter.high)
 

@@ -8,6 +8,10 @@ from typing import Any, Protocol
 from paramhunt.io.event_tables import Events, Reading
 from paramhunt.quantities import Array, Feature, Parameter
 
+# The usual ways in which a real detector differs, and the largest sizes. Beyond those, simulate another detector.
+SOURCES = {"scale": 0.2, "resolution": 1.0, "alignment": 0.02, "tails": 0.5}
+TAIL_FACTOR = 3.0  # on the error of a measurement in the tails
+
 
 class Simulator(Protocol):
     """Parameters in, measured events out. It may also have any of the `OptionalMembers`."""
@@ -44,6 +48,7 @@ class OptionalMembers:
     identity: Callable[[], dict[str, Any]] | None = None  # the config
     split: Callable[[str], Any] | None = None  # a separate seed for each split
     smear: Callable[[Array, int], Array] | None = None  # refuses to
+    variations: Sequence[str] = ()  # further arguments of `simulate`, for `systematics`
 
     # Events
     canonical: Callable[[Array], Array] | None = None  # the events as they are
@@ -73,6 +78,7 @@ class OptionalMembers:
     acceptance: Callable[..., Array] | None = None  # refuses `protons`
     produced_per_proton: Callable[[Array], Array] | None = None  # 1
     branching_label: str = "particles produced for each proton"
+    labelled_per_proton: Callable[..., Array] | None = None  # all events come from the labelled process
     coupling_model: CouplingModel | None = None  # limits the branching ratio only
 
     @classmethod

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from paramhunt.plots.closure import closure
 from paramhunt.plots.coverage_map import coverage_map_figure
 from paramhunt.plots.style import (
     BLUE,
@@ -234,5 +235,5 @@ def false_alarm(tables: Tables, parameter: Parameter) -> Figures:
 
 
 FIGURES: dict[str, Callable[[Tables, Parameter], Figures]] = {
-    draw.__name__: draw for draw in (statistic, sensitivity, roc, threshold, coverage, scaling, false_alarm)
+    draw.__name__: draw for draw in (statistic, sensitivity, roc, threshold, coverage, scaling, false_alarm, closure)
 }

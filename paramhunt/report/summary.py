@@ -86,6 +86,9 @@ def _signal(result: Result) -> list[tuple[str, str]]:
         lines.append(("P(signal)", ", ".join(f"{p:.2f}" for p in result.signal_probability)))
     if result.mass:
         lines.append((result.parameter["name"], _interval(result.mass, result.parameter["unit"])))
+    if result.plan.systematics and (errors := result.mass_error):
+        parts = f"{errors['statistical']:.2g} statistical and {errors['systematic']:.2g} systematic"
+        lines.append(("its errors", f"{parts}, in {result.parameter['unit']}".removesuffix(", in ")))
     if result.joint:
         second = result.experiment.parameters[1]
         lines.append((second.name, _interval(result.joint[second.name], second.unit)))
@@ -126,6 +129,14 @@ def _couplings(result: Result) -> list[Section]:
     return [Section(f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", lines)]
 
 
+def _systematics(result: Result) -> list[Section]:
+    name, unit, lines = result.parameter["name"], result.parameter["unit"], []
+    for cost in result.systematics:
+        on_mass = "" if cost["mass_error"] is None else f"{name} error {cost['mass_error']:.2g} {unit}".rstrip() + ", "
+        lines.append((f"{cost['source']} {cost['size']:g}", f"{on_mass}expected limit {cost['limit_rise']:+.1%}"))
+    return [Section("What each systematic error costs:", lines)] if lines else []
+
+
 def findings(result: Result) -> list[Section]:
     """The tests, the signal and the limits."""
     sections = _tests(result)
@@ -136,7 +147,7 @@ def findings(result: Result) -> list[Section]:
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
         span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
         sections.append(Section(f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}.", []))
-    return [*sections, *_couplings(result)]
+    return [*sections, *_couplings(result), *_systematics(result)]
 
 
 def overview(result: Result) -> str:

@@ -6,7 +6,17 @@ from itertools import product
 from paramhunt.analysis.fields import Band, Exclusion, Preferred, UpperLimit
 from paramhunt.analysis.result import Result
 from paramhunt.io.hepdata import Published
+from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Parameter
+
+
+def qualifiers(level: float, exposure: Exposure | None) -> list[tuple[str, str]]:
+    """What a reader of HEPData needs beside each number."""
+    found = [("CL", f"{100 * level:g}%")]
+    if exposure:
+        found.append(("Protons on target", f"{exposure.protons:g}"))
+        found += [("Model", exposure.model.description)] if exposure.model else []
+    return found
 
 
 def _rows(columns: dict[str, list]) -> list[dict[str, object]]:
@@ -29,7 +39,9 @@ def _couplings(exclusion: Exclusion, first: Parameter, coupling: Parameter, cond
         columns |= {f"{name}_low": edges["coupling_low"], f"{name}_high": edges["coupling_high"]}
     rows = _rows({first.name: exclusion["mass"], **columns})
     description = f"The edges of the excluded band of {coupling.name}. {conditions}"
-    return Published("exclusion", description, rows, {first.name: first.unit}, dict.fromkeys(columns, coupling.unit))
+    return Published(
+        "exclusion", description, rows, {first.name: first.unit}, dict.fromkeys(columns, coupling.unit), "COUPLING"
+    )
 
 
 def _branching(exclusion: Exclusion, parameters: tuple[Parameter, ...], conditions: str) -> Published:
@@ -41,7 +53,7 @@ def _branching(exclusion: Exclusion, parameters: tuple[Parameter, ...], conditio
     rows = _rows({parameter.name: list(values) for parameter, values in places.items()} | columns)
     units = {parameter.name: parameter.unit for parameter in places}
     description = f"Upper limits on {limit['quantity']}. {conditions}"
-    return Published("branching_limit", description, rows, units, dict.fromkeys(columns, ""))
+    return Published("branching_limit", description, rows, units, dict.fromkeys(columns, ""), "BR")
 
 
 def _preferred(preferred: Preferred, first: Parameter, coupling: Parameter) -> Published:
@@ -51,10 +63,11 @@ def _preferred(preferred: Preferred, first: Parameter, coupling: Parameter) -> P
         for mass, low, high in zip(region["mass"], region["coupling_low"], region["coupling_high"], strict=True)
     ]
     edges = dict.fromkeys(("coupling_low", "coupling_high"), coupling.unit)
-    return Published("preferred", f"The preferred {coupling.name}.", rows, {"level": "", first.name: first.unit}, edges)
+    places = {"level": "", first.name: first.unit}
+    return Published("preferred", f"The preferred {coupling.name}.", rows, places, edges, "COUPLING")
 
 
-def result_tables(result: Result) -> Iterator[Published]:
+def _tables(result: Result) -> Iterator[Published]:
     first, model, exclusion = result.experiment.parameter, result.experiment.offers.coupling_model, result.exclusion
     if result.upper_limit:
         yield _yields(result.upper_limit, first, result.own.background.limits_assume)
@@ -69,3 +82,10 @@ def result_tables(result: Result) -> Iterator[Published]:
         yield _couplings(exclusion, first, model.coupling, f"{model.description}. {conditions}")
         if result.preferred:
             yield _preferred(result.preferred, first, model.coupling)
+
+
+def result_tables(result: Result) -> Iterator[Published]:
+    level, *others = qualifiers(result.plan.limits.level, result.plan.limits.exposure)
+    others += [("Detector", result.detector), ("Systematics", result.plan.systematics_in_words)]
+    for table in _tables(result):  # the preferred region has its levels in a column
+        yield table._replace(qualifiers=others if "level" in table.independent else [level, *others])

@@ -81,10 +81,13 @@ def assumptions(result: Result) -> list[str]:
             f"The second p-value, and the selection, {parameter.name} and limits below it, assume more: that the "
             f"background's shape is {result.own.background.words.shape}."
         )
+    known = "The detector is taken as exactly known; `systematics` allows for its errors."
+    if result.plan.systematics:
+        known = f"The real detector may differ by: {result.plan.systematics_in_words}."
     return [
         *shapes,
         count,
-        f"A signal looks as the detector '{result.detector}' simulates it, and has one {parameter.name}.",
+        f"A signal has one {parameter.name}, and looks as the detector '{result.detector}' simulates it. {known}",
         f"The p-value is global: it allows for searching from {ends}. It does not allow for trying several methods, "
         f"selections or settings. Significances are one-sided, and {EVIDENCE:g}σ counts as evidence.",
     ]

@@ -24,8 +24,20 @@ from paramhunt.plots.style import save
 from paramhunt.progress import progress
 from paramhunt.report.examples import example_figures
 from paramhunt.report.paper_page import published_figure, report
+from paramhunt.report.tables import qualifiers
 from paramhunt.runs.job import Job, Outcome
-from paramhunt.studies import coverage, examples, false_alarm, reach, roc, scaling, sensitivity, statistic, threshold
+from paramhunt.studies import (
+    closure,
+    coverage,
+    examples,
+    false_alarm,
+    reach,
+    roc,
+    scaling,
+    sensitivity,
+    statistic,
+    threshold,
+)
 from paramhunt.studies.published import compare
 from paramhunt.studies.workbench import Bench, Effort, Tables
 
@@ -33,6 +45,7 @@ STUDIES: dict[str, Any] = {
     module.__name__.rpartition(".")[2]: module
     for module in (statistic, sensitivity, roc, threshold, coverage, scaling, examples, false_alarm)
 }
+_RUNNABLE = STUDIES | {"closure": closure}  # it is no part of the paper
 _FORMATS = ("png", "pdf")
 _PUBLISHED = (
     "Ours beside the ROC tables of arXiv:2407.20329, and beside ⟨Z⟩ from the results that Alessandro Morandini "
@@ -104,7 +117,7 @@ def _tables(job: Job, bench: Bench, study: Any, options: dict[str, Any]) -> tupl
 
 
 def _reach(job: Job) -> Outcome:
-    """The one study that is not the paper's. It also takes `overlays` and `hepdata`."""
+    """It also takes `overlays` and `hepdata`."""
     config, detector = job.config, job.detector()
     options = {key: value for key, value in config["study"].items() if key != "name"}
     exposure, first = Exposure(detector, options["protons"]), detector.parameter
@@ -125,7 +138,8 @@ def _reach(job: Job) -> Outcome:
     if config["hepdata"]:
         places, edges = {"method": "", "contour": "", "mass": first.unit}, ("coupling_low", "coupling_high")
         about = f"The expected reach in {coupling.name}. {exposure.model.description}; {options}."
-        table = Published("reach", about, rows, places, dict.fromkeys(edges, coupling.unit))
+        given = qualifiers(options["level"], exposure)
+        table = Published("reach", about, rows, places, dict.fromkeys(edges, coupling.unit), "COUPLING", given)
         write_submission(job.folder, f"paramhunt {__version__}, detector {detector.name}", [table])
     return Outcome(_listing("reach", detector, metrics), metrics, reach.OBJECTIVE, True, not computed)
 
@@ -140,8 +154,8 @@ def run(job: Job) -> Outcome:
     job.tracker.start(f"{study['name']}-{config['detector'].get('name')}-{job.folder.name}")
     if study["name"] == "reach":
         return _reach(job)
-    if study["name"] not in (*STUDIES, "paper"):
-        raise unknown("study", study["name"], [*STUDIES, "reach", "paper"])
+    if study["name"] not in (*_RUNNABLE, "paper"):
+        raise unknown("study", study["name"], [*_RUNNABLE, "reach", "paper"])
     chosen, paper = job.detector(), study["name"] == "paper"
     figure_folder = job.folder / "figures" if paper else job.folder
     names = next((pair for pair in study.get("pairs", ()) if chosen.name in pair), [chosen.name])
@@ -157,10 +171,10 @@ def run(job: Job) -> Outcome:
         parts = progress(study["parts"].values(), f"studies of {detector.name}") if paper else [study]
         for part in parts:
             name, options = part["name"], {key: value for key, value in part.items() if key != "name"}
-            tables, fresh = _tables(job, bench, STUDIES[name], options)
+            tables, fresh = _tables(job, bench, _RUNNABLE[name], options)
             own, computed = own | tables, computed or fresh
             prefix = f"{detector.name}/{name}/" if paper else ""
-            metrics |= {prefix + key: v for key, v in STUDIES[name].metrics(tables).items()}
+            metrics |= {prefix + key: v for key, v in _RUNNABLE[name].metrics(tables).items()}
             drawn = example_figures(tables, bench) if name == "examples" else FIGURES[name](tables, detector.parameter)
             figures[name] += [
                 save(figure, figure_folder / f"{stem}_{detector.name}", _FORMATS) for stem, figure in drawn
@@ -180,7 +194,7 @@ def run(job: Job) -> Outcome:
     write_json(job.folder / "metrics.json", {"format": 1, **metrics})
     if not paper:
         text = _listing(study["name"], chosen, metrics)
-        objective = STUDIES[study["name"]].OBJECTIVE
+        objective = _RUNNABLE[study["name"]].OBJECTIVE
         return Outcome(text, metrics, objective if objective in metrics else None, True, not computed)
 
     sections = ({"published": _PUBLISHED} if everything["published"] else {}) | {

@@ -17,7 +17,7 @@ from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, rescaled_evide
 from paramhunt.stats.smooth_fit import Components, Prior, count_prior, fit_smooth
 from paramhunt.stats.toys import Rate, Toys
 
-_HOPELESS = 12.0  # in ln evidence, below a stiffer prior. A signal helps the stiffer one more, so the gap stays.
+_HOPELESS = 7.0  # in ln evidence below a stiffer prior: 0.1% of the sum. A signal helps the stiffer one more.
 _CELLS = 1_000_000  # of (signal, event) at a time
 _HILLS = 4  # of a scan; with more, the highest T has not changed
 
@@ -29,6 +29,9 @@ class Mean(NamedTuple):
     shares: Array
     odds: Array
     likeliest: Array  # of the priors
+
+    def of(self, rows: Array) -> "Mean":
+        return Mean(*(field[rows] for field in self))
 
 
 def log_bayes_factors(
@@ -62,13 +65,14 @@ class Ladder:
         self.priors, self._starts = [priors[k] for k in kept], [fits[k] for k in kept]
         self.alone = self.beside(np.zeros((1, len(rows.weights))))
 
-    def beside(self, signals: Array, odds: Array | None = None) -> Mean:
-        """Each signal's strength is fitted, unless `odds` gives it."""
+    def beside(self, signals: Array, odds: Array | None = None, yields: Array | None = None) -> Mean:
+        """Each signal's strength is fitted, unless it is given as in `fit_smooth`."""
         pieces = []
         for own in np.array_split(np.arange(len(signals)), 1 + signals.size // _CELLS):
-            toys, given = Toys.of_all(signals.shape[1], len(own)), None if odds is None else odds[own]
+            toys = Toys.of_all(signals.shape[1], len(own))
+            given = [None if strength is None else strength[own] for strength in (odds, yields)]
             fits = [
-                fit_smooth(self.rows, prior, toys, self.rate, signals[own], start, given)
+                fit_smooth(self.rows, prior, toys, self.rate, signals[own], start, *given)
                 for prior, start in zip(self.priors, self._starts, strict=True)
             ]
             evidence = np.column_stack([fit.log_evidence for fit in fits])
@@ -81,6 +85,16 @@ class Ladder:
     def log_ratios(self, signals: Array) -> Array:
         """T for each signal."""
         return np.asarray((self.beside(signals).log_evidence - self.alone.log_evidence).clip(0))
+
+    def background_count(self, mean: Mean) -> Array:
+        """μb in each fit."""
+        alpha, beta = count_prior(self.rate)
+        return np.asarray((alpha + self.n) / (beta + 1 + mean.odds))
+
+    def q(self, signals: Array, best: Mean, yields: Array) -> Array:
+        """−2 ln of the likelihood of each signal at a given yield, over that in its `best` fit."""
+        given = self.beside(signals, yields / self.background_count(best), yields)
+        return np.asarray(2 * (best.log_evidence - given.log_evidence).clip(0))
 
     def log_priors(self, signals: Array, mean: Mean) -> Array:
         """What the evidence holds beyond the likelihood of the mean fit."""

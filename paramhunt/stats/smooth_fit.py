@@ -6,7 +6,8 @@ background's density is b_i = Σ_j π_j C_ij. Newton's method maximises
     F(θ, a) = Σ_i w_i ln(b_i + a s_i) − (α + n) ln(1 + a / (β + 1)) − |θ|² / 2
 
 over θ and the odds a = μs / μb ≥ 0. The second term is what is left of the count n = Σ w_i once μb, which has a gamma
-prior (α, β), is integrated out. Laplace's approximation then integrates over θ, which gives the *evidence*.
+prior (α, β), is integrated out. Laplace's approximation then integrates over θ, which gives the *evidence*. For a
+limit, μs is given instead, and the second term is the ln likelihood of μb = μs / a.
 """
 
 import math
@@ -112,6 +113,15 @@ def _shares(prior: Prior, theta: Array, shares: Array, centred: Array) -> None:
             centred[j, k] = prior.modes[j, k] - mean
 
 
+@helper(_nrt=False)
+def _count_cost(shape: float, rate: float, odds: float, mu_s: float) -> tuple[float, float, float]:
+    """The second term of −F, and its two derivatives in the odds. The first arguments are α + n and β + 1."""
+    if mu_s == 0:
+        return shape * math.log1p(odds / rate), shape / (rate + odds), -shape / (rate + odds) ** 2
+    off = mu_s / odds * rate / shape - 1  # of μb from its best value without a signal, in proportion
+    return shape * (off - math.log1p(off)) + mu_s, -shape * off / odds, shape * (1 + 2 * off) / odds**2
+
+
 @jit()
 def _fit(
     start: int,
@@ -121,10 +131,11 @@ def _fit(
     toys: Toys,
     signal: Array,
     count: Array,
+    yields: Array,
     is_free: bool,
     fit: SmoothFit,
 ) -> None:
-    """Improves `fit` in place. `count` holds α and β, and `is_free` says whether the odds are fitted."""
+    """Improves `fit` in place. `count` holds α and β, and `yields` a given μs or 0. `is_free` is of the odds."""
     parts, size = prior.modes.shape
     centred, held = np.empty((parts, size)), np.empty(parts)
     curvature, gradient = np.empty((size + 1, size + 1)), np.empty(size + 1)
@@ -161,10 +172,10 @@ def _fit(
                 fit.log_prior[t] -= theta[k] ** 2 / 2
                 gradient[k] -= theta[k]
                 curvature[k, k] += 1
-            cost = (count[0] + n) / (count[1] + 1 + odds)
-            value += fit.log_prior[t] - (count[0] + n) * math.log1p(odds / (count[1] + 1))
-            gradient[size] -= cost
-            curvature[size, size] -= cost / (count[1] + 1 + odds)
+            cost, slope, bend = _count_cost(count[0] + n, count[1] + 1, odds, yields[t])
+            value += fit.log_prior[t] - cost
+            gradient[size] -= slope
+            curvature[size, size] += bend
 
             if not value >= best:  # the last step went too far
                 length = -abs(length) / 2
@@ -199,10 +210,11 @@ def fit_smooth(
     signal: Array | None = None,
     start: SmoothFit | None = None,
     odds: Array | None = None,
+    yields: Array | None = None,
 ) -> SmoothFit:
     """Fit each toy. `signal` is s, (toys, largest size), and needs the fit without it as the `start`.
 
-    Its odds are fitted too, unless they are given.
+    Its odds are fitted too, unless they are given. With given `yields`, they are only where the fit starts.
     """
     rows, (alpha, beta) = len(toys.sizes), count_prior(rate)
     theta, shares = np.zeros((rows, prior.modes.shape[1])), np.empty((rows, len(prior.offsets)))
@@ -214,5 +226,6 @@ def fit_smooth(
         expected = (alpha + weights.sum(axis=1, keepdims=True)) / (beta + 1)
         taken = weights * signal / (signal + expected * start.densities)
         theta[:], fit.odds[:] = start.theta, np.sum(taken / expected, axis=1) if odds is None else odds
-    in_threads(_fit, rows, pool, prior, toys, signal, np.array([alpha, beta]), odds is None, fit, fewest=8)
+    is_free, yields = odds is None or yields is not None, np.zeros(rows) if yields is None else yields.copy()
+    in_threads(_fit, rows, pool, prior, toys, signal, np.array([alpha, beta]), yields, is_free, fit, fewest=8)
     return fit

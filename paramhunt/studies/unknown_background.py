@@ -29,7 +29,7 @@ def _hunts(bench: Bench, label: str, mass: float) -> dict[str, Hunt]:
     return {"fixed": plan.own_hunt, "smooth": plan.robust_hunt} if plan.has_likelihood else {"fixed": plan.own_hunt}
 
 
-def _p_values(hunt: Hunt, parts: Sequence[tuple[int, Array]], toys: int, seed: int) -> Array:
+def toy_p_values(hunt: Hunt, parts: Sequence[tuple[int, Array]], toys: int, seed: int) -> Array:
     """Of toys that take so many events from each of these pools."""
     parts, background = [(count, events[hunt.takes(events)]) for count, events in parts], hunt.background
     assert isinstance(background, StatedBackground)
@@ -57,7 +57,7 @@ def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], na
         pools = [shape.sample(bench.detector, max(int(_POOL * effort.pool_scale), 100 * n), seed) for seed in seeds]
         for assumed, hunt in _hunts(bench, label, next(iter(bench.points))).items():
             each = effort.count // effort.replicas
-            p = np.array([_p_values(hunt, [(n, pool)], each, seed) for pool, seed in zip(pools, seeds, strict=True)])
+            p = np.array([toy_p_values(hunt, [(n, pool)], each, seed) for pool, seed in zip(pools, seeds, strict=True)])
             for level in levels:
                 rates = (p <= level).mean(axis=1)
                 counting = np.sqrt(max(rates.mean() * (1 - rates.mean()), 1 / p.size) / p.size)
@@ -80,7 +80,7 @@ def median_significances(bench: Bench, mixes: Sequence[Sequence[int]]) -> Rows:
                     (signal, bench.signal(mass, size, "median", replica)),
                     (background, bench.background.sample(bench.detector, size, seed)),
                 ]
-                p = _p_values(hunt, parts, effort.count // effort.replicas, seed)
+                p = toy_p_values(hunt, parts, effort.count // effort.replicas, seed)
                 medians.append(one_sided_z(float(np.median(p))))
             what = {"background_shape": assumed, "n_signal": signal, "n_background": background}
             error = float(np.std(medians, ddof=1) / np.sqrt(len(medians)))

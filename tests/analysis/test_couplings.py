@@ -9,9 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from conftest import QUICK, ROOT, read_rows
 
 import paramhunt as ph
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
 from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector
@@ -30,7 +32,16 @@ def test_the_limit_without_a_rate_covers_where_signal_looks_like_background():
     for seed in range(60):
         signal = detector.sample(rng.poisson(8), mass=10 ** plan.method.grid[120], ctau_over_mass=500.0, seed=seed)
         events = np.vstack([signal, detector.sample(rng.poisson(5), seed=seed + 100)])
-        scan = MassScan(plan.method, events, plan.shape, Rate(), 5, np.array([120]), 0, level=0.9)
+        scan = MassScan(
+            FittedLikelihood(plan.method.posterior, plan.shape),
+            events,
+            plan.shape,
+            Rate(),
+            5,
+            np.array([120]),
+            0,
+            level=0.9,
+        )
         limit, safe = scan.limit(0)
         limits.append([limit.observed, safe])
     assert (np.sum(np.array(limits) < 8, axis=0) <= 10).all()
@@ -45,7 +56,8 @@ def test_without_events_the_band_is_the_background_free_one(poor):
             found = np.interp(np.log(list(EDGES)), np.log(exclusion["mass"]), np.log(edges[key]))
             np.testing.assert_allclose(np.exp(found), expected, rtol=0.02)
     limit = exclusion["branching_limit"]
-    expected = Exposure(poor, 6e20).events(np.array(exclusion["mass"][7]), np.array(limit["second"]))
+    only_k = ph.load_simulator("poor", ["production.k_star=false"])
+    expected = Exposure(only_k, 6e20).events(np.array(exclusion["mass"][7]), np.array(limit["second"]))
     np.testing.assert_allclose(limit["observed"][7] * expected, 2.303, rtol=0.01)
     assert result.preferred is None and exclusion["level"] == result.upper_limit["level"] == 0.9
 
@@ -97,7 +109,15 @@ def test_the_tutorial_runs(cli):
     assert [float(row["observed_low"]) for row in read_rows(done.folder / "exclusion.csv")] == exclusion["coupling_low"]
     assert FullSubmissionValidator().validate(archive=str(done.folder / "submission.tar.gz"))
     with tarfile.open(done.folder / "submission.tar.gz") as archive:
-        assert "exclusion.yaml" in {Path(name).name for name in archive.getnames()}
+        files = {Path(file.name).name: archive.extractfile(file).read() for file in archive if file.isfile()}
+    table = yaml.safe_load(files["exclusion.yaml"])
+    masses = [row["value"] for row in table["independent_variables"][0]["values"]]
+    assert masses == pytest.approx(exclusion["mass"], rel=1e-9)
+    conditions = {own["name"]: own["value"] for own in table["dependent_variables"][0]["qualifiers"]}
+    assert conditions["CL"] == "90%" and float(conditions["Protons on target"]) == 6e20
+    assert "W-coupled" in conditions["Model"] and "scale 0.02" in conditions["Systematics"]
+    for described in list(yaml.safe_load_all(files["submission.yaml"]))[1:]:
+        assert described["keywords"] and ".csv of paramhunt" in described["location"]
 
 
 def test_the_reach_study(cli, poor):

@@ -106,7 +106,7 @@ def test_a_signal_beside_a_large_declared_peak(poor):
     events = np.vstack([signal, poor.sample(400, mass=0.135, seed=3)])
     beside = ph.analyse(events, poor, background_peaks=[0.135], **FEW)
     assert beside.significance == pytest.approx(alone.significance, abs=0.5)
-    assert beside.selected == [1, 2, 3, 4, 5, 6]
+    assert beside.selected == alone.selected and beside.selected[:6] == [1, 2, 3, 4, 5, 6]
     assert beside.mass["median"] == pytest.approx(alone.mass["median"], rel=0.01)
     assert beside.signal_yield["median"] == pytest.approx(alone.signal_yield["median"], abs=1)
     assert "peaks of any size at 0.135 GeV" in summarise(beside)

@@ -43,7 +43,7 @@ def test_the_report_stands_alone_keeps_text_as_text_and_its_command_repeats_it(c
     assert all(f"<td>{escape(own)}</td>" in page for own in ids[1:5])
     assert ph.load_model("sharp", "poor").digest in page
     pictures = [base64.b64decode(data) for data in re.findall('src="data:image/png;base64,([^"]*)"', page)]
-    assert pictures == [(first / f"{name}.png").read_bytes() for name in ("procedure", "joint", "limit")]
+    assert pictures == [(first / f"{name}.png").read_bytes() for name in ("procedure", "local", "joint", "limit")]
     assert all(link.startswith("data:") for link in re.findall('(?:src|href)="([^"]{0,9})', page))
 
     monkeypatch.delattr(MassScan, "table")  # the limit is in the store

@@ -27,7 +27,7 @@ from paramhunt.stats.toys import Rate, Toys
 _FEWEST_OTHERS = 3  # events beside the known peaks
 _PEAK_SUPPRESSION = 10.0
 _AT_ENDS = 3.0  # the test's weight of a mass there, where a trend takes up most of a signal. It evens out the power.
-_FITTED_POINTS, _FITTED_STRENGTHS = 201, 33  # the fit is interpolated between so many
+_FEWEST_FITS, _MOST_FITS = 17, 201  # of strengths or masses, between which the fit is interpolated
 
 
 class Pool(Ratios):
@@ -104,7 +104,9 @@ class FittedLikelihood(LikelihoodHunt):
         return self.refitted(rows, super().prepare(rows, self.model.stated).values, rate)
 
     def refitted(self, rows: Counted, ratios: Array, rate: Rate) -> Rows:
-        return Rows(rows, ratios, Ladder(Components(self.densities(rows, ratios), rows.counts), self.model.priors, rate))
+        return Rows(
+            rows, ratios, Ladder(Components(self.densities(rows, ratios), rows.counts), self.model.priors, rate)
+        )
 
     # The test of few events
 
@@ -116,7 +118,7 @@ class FittedLikelihood(LikelihoodHunt):
         if self.model.scale is not None:
             prior *= 1 + (_AT_ENDS - 1) * np.linspace(-1, 1, len(prior)) ** 2
         pool = Pool(super().prepare(events, background).values, prior)
-        pool.components = Components(self.densities(events, pool.values), np.ones(len(events)))
+        pool.components = Components(self.densities(events, pool.values), counts_of(events))
         return pool
 
     def _quadrature(self, rate: Rate, n: int) -> Quadrature:
@@ -135,7 +137,8 @@ class FittedLikelihood(LikelihoodHunt):
     # Selection and inference
 
     def refitted_ratios(self, events: Array, background: Shape, rate: Rate, grid: Array) -> tuple[Array, Array]:
-        stated, rows, some = self.model.stated, self.rows(events, rate), _some(0, len(grid) - 1, _FITTED_POINTS)
+        fits = np.clip(3 * np.ptp(grid) / (self.grid[1] - self.grid[0]), _FEWEST_FITS, _MOST_FITS)
+        stated, rows, some = self.model.stated, self.rows(events, rate), _some(0, len(grid) - 1, int(fits))
         signals = self.ratios(rows.events, stated, grid[some]).T
         mean = rows.ladder.beside(signals)
         shares = np.array([np.interp(grid, grid[some], column) for column in mean.shares.T])
@@ -149,7 +152,7 @@ class FittedLikelihood(LikelihoodHunt):
         rows, chances = self.rows(events, mixture.quadrature.rate), mixture.strength_probabilities
         signal = self.ratios(rows.events, self.model.stated, mixture.grid[[mixture.log_posterior.argmax()]]).T
         first, *_, last = np.flatnonzero(chances > 1e-60).repeat(2).tolist()
-        odds = mixture.quadrature.odds[_some(first, last, _FITTED_STRENGTHS)]
+        odds = mixture.quadrature.odds[_some(first, last, _FEWEST_FITS)]
         signals = signal.repeat(len(odds), axis=0)
         unchanged = rows.ladder.beside(signals, odds)._replace(shares=rows.ladder.beside(signal).shares)
         gain = np.interp(mixture.quadrature.odds, odds, rows.ladder.log_priors(signals, unchanged))

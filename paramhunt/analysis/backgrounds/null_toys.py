@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.veto import veto_of
+from paramhunt.analysis.backgrounds.veto import Veto, veto_of
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
 from paramhunt.errors import check_number
 from paramhunt.io.cache import cached
-from paramhunt.physics.detector import digest
+from paramhunt.physics.detector import Systematics, digest
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
@@ -56,6 +56,7 @@ class NullToys:
     cache: Path | None = None
     true_shapes: tuple[Shape, ...] = ()  # the blocks take turns with these in the place of `background`
     vetoes: bool = False
+    systematics: Systematics = ()  # each block has a detector of its own, with every source up or down at random
 
     def __post_init__(self) -> None:
         check_number("toys.count", self.per_block, 1, whole=True)
@@ -63,9 +64,13 @@ class NullToys:
     @property
     def key(self) -> str:
         detector, n = self.method.posterior.detector, self.n if self.rate.mu_b is None else None
-        cut = veto_of(detector, self.cache).cut if self.vetoes else None
-        settings = (astuple(self.background), astuple(self.rate), n, self.per_block, self.seed, cut)
+        cut = self._veto.cut if self.vetoes else None
+        settings = (astuple(self.background), astuple(self.rate), n, self.per_block, self.seed, cut, self.systematics)
         return digest(detector.fingerprint, self.method.key, settings)
+
+    @property
+    def _veto(self) -> Veto:
+        return veto_of(self.method.posterior.detector.varied(self.systematics), self.cache)
 
     def _pool_size(self, largest: int) -> int:
         """A pool's events cost more than the toys, so a few toys of one shape get a small pool."""
@@ -77,9 +82,11 @@ class NullToys:
     def _run(self, block: int) -> Array:
         method, largest, seed = self.method, len(self.rate.counts(self.n)), derive(self.seed, "null", block)
         background = self.true_shapes[block % len(self.true_shapes)] if self.true_shapes else self.background
-        events = background.sample(method.posterior.detector, self._pool_size(largest), seed)
+        signs = np.random.default_rng(derive(seed, "detector")).choice([-1, 1], len(self.systematics)).tolist()
+        variation = tuple((name, sign * size) for (name, size), sign in zip(self.systematics, signs, strict=True))
+        events = background.sample(method.posterior.detector.varied(variation), self._pool_size(largest), seed)
         if self.vetoes:
-            events = events[~veto_of(method.posterior.detector, self.cache).rejects(events)]
+            events = events[~self._veto.rejects(events)]
         pool, tally = method.prepare(events, background), np.zeros((2, method.scale.bins))
         piece = max(1024, min(_CELLS // largest, 32_768))
         for start in range(0, self.per_block, piece):

@@ -1,11 +1,12 @@
 """The scan of the likelihood ratio over the mass, and the test of many events, which takes the scan's highest point."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, peak_at
 from paramhunt.analysis.backgrounds.null_toys import ToyBudget
+from paramhunt.analysis.backgrounds.smooth_model import Peak
 from paramhunt.analysis.fields import Local
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape
@@ -15,6 +16,7 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import EVIDENCE, AsymptoticNull, Null, one_sided_z
 from paramhunt.stats.intervals import weights
+from paramhunt.stats.ladder import Mean
 from paramhunt.stats.toys import Rate, draw_counts
 
 _REFERENCE = 2048  # events; more change the path's length by 2%
@@ -33,6 +35,12 @@ def _reference(posterior: PosteriorModel, stated: Shape, size: int) -> tuple[Arr
     return events, ratios, 1 / (ratios @ weights(method.grid) + 1e-30)
 
 
+def reference(likelihood: FittedLikelihood) -> tuple[Array, Array, Array]:
+    """Enough of those to stand for a background in a fit."""
+    size = len(likelihood.grid) if likelihood.posterior.detector.offers.value_resolution else _REFERENCE
+    return _reference(likelihood.posterior, likelihood.model.stated, size)
+
+
 class Scan:
     """Its highest ln likelihood ratio is `log_ratio`, at the grid's `point`, and `best` is the fit there."""
 
@@ -43,9 +51,24 @@ class Scan:
         self.point, self.log_ratio = self.ladder.strongest(self.ratios)
         self.best = self.ladder.beside(self.ratios.T[[self.point]])
 
+    @property
+    def peak(self) -> Peak:
+        """The strongest signal, placed between the grid's points by a parabola."""
+        likelihood, grid = self.likelihood, self.likelihood.grid
+        near = np.clip(self.point, 1, len(grid) - 2) + np.arange(-1, 2)
+        before, at, after = self.ladder.log_ratios(self.ratios.T[near])
+        steps = np.clip((after - before) / 2 / max(2 * at - before - after, 1e-9), -1, 1)
+        place = float(grid[near[1]] + steps * (grid[1] - grid[0]))
+        return peak_at(likelihood.posterior, float(self.masses[self.point]))._replace(place=place)
+
+    @cached_property
+    def fits(self) -> Mean:
+        """Beside a signal at each mass."""
+        return self.ladder.beside(self.ratios.T)
+
     def local(self, variance: float = 1.0) -> Local:
         """An error of the background that the fit does not know raises the significance's `variance`."""
-        significance = np.sqrt(2 * self.ladder.log_ratios(self.ratios.T) / variance)
+        significance = np.sqrt(2 * (self.fits.log_evidence - self.ladder.alone.log_evidence).clip(0) / variance)
         return {
             "mass": self.masses.tolist(),
             "significance": significance.tolist(),
@@ -55,8 +78,7 @@ class Scan:
 
     def asymptotic_null(self) -> Null:
         likelihood = self.likelihood
-        size = len(self.masses) if likelihood.posterior.detector.offers.value_resolution else _REFERENCE
-        events, ratios, weight = _reference(likelihood.posterior, likelihood.model.stated, size)
+        events, ratios, weight = reference(likelihood)
         length = self.ladder.path_length(ratios, likelihood.densities(events, ratios), weight)
         return AsymptoticNull.of(likelihood.scale, length)
 
@@ -93,7 +115,6 @@ def peel(likelihood: FittedLikelihood, events: Array) -> list[Scan]:
     """A scan for each significant line, with the stronger ones as peaks of the background, and one with all of them."""
     scans = [Scan(likelihood, events, Rate())]
     while scans[-1].significance >= EVIDENCE and len(scans) <= _MOST_LINES:
-        peak = peak_at(likelihood.posterior, float(scans[-1].masses[scans[-1].point]))
-        likelihood = likelihood.changed(peaks=(*likelihood.model.peaks, peak))
+        likelihood = likelihood.changed(peaks=(*likelihood.model.peaks, scans[-1].peak))
         scans.append(Scan(likelihood, events, Rate()))
     return scans

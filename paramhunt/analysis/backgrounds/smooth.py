@@ -78,6 +78,6 @@ class SmoothBackground(StatedBackground):
         shapes = likelihood.model.toy_shapes(share)
         blocks = len(shapes) * math.ceil(budget.blocks / len(shapes))
         per_block = math.ceil(self.toy_count(method, self.rate.mu_b or size) / blocks)
-        settings = per_block, budget.seed, budget.cache, shapes, self.veto is not None
+        settings = per_block, budget.seed, budget.cache, shapes, self.veto is not None, self.systematics
         toys = NullToys(likelihood.changed(share), self.shape, self.rate, size, *settings)
         return toys, blocks, math.log((1 - likelihood.peak_share) / (1 - share))

@@ -12,6 +12,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from paramhunt.analysis.shape import Shape, Variation
@@ -36,6 +37,7 @@ _FEWEST_SPLINES = 8
 
 _PEAK_SPREAD = 4.0  # e-folds by which a known peak may outweigh the continuum, or fall short of it
 _SHOULDER, _SHOULDER_OFFSET = 1.5, -4.0  # widths from a peak, and e-folds below it: a real one has tails
+_PEAK_REACH = 2 * _SHOULDER  # widths
 _WIDEST_SHOULDER = 0.03  # of the range; wider ones would take in signals far from the peak
 
 STEEPEST = 7.6  # e-folds across the range, of the toys: an index of 2 between 0.1 and 4.5 GeV
@@ -49,6 +51,10 @@ def check_scale(scale: float, parameter: Parameter) -> None:
 class Peak(NamedTuple):
     place: float  # on the axis
     width: float  # of one event's posterior there
+
+    def covers(self, axis: ArrayLike) -> Array:
+        """Where no fit can tell another line from this one's tails."""
+        return np.asarray(np.abs(np.subtract(axis, self.place)) < _PEAK_REACH * self.width)
 
 
 class Edge(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from paramhunt.analysis.backgrounds.null_toys import NullToys, ToyBudget
@@ -10,6 +10,7 @@ from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit,
 from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
+from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.calibration import Null, PValue
 from paramhunt.stats.toys import Rate, Toys
@@ -23,6 +24,7 @@ class StatedBackground(Background):
     shape: Shape
     rate: Rate
     budget: ToyBudget
+    systematics: Systematics = field(default=(), kw_only=True)
 
     @property
     def peaks_in_words(self) -> str:
@@ -57,7 +59,9 @@ class StatedBackground(Background):
         """The toys of a fit's `method`, how many blocks they have, and by how much the data's statistic is higher."""
         budget = self.budget
         per_block = math.ceil(self.toy_count(method, self.rate.mu_b or n) / budget.blocks)
-        toys = NullToys(method, self.shape, self.rate, n, per_block, budget.seed, budget.cache)
+        toys = NullToys(
+            method, self.shape, self.rate, n, per_block, budget.seed, budget.cache, systematics=self.systematics
+        )
         return toys, max(2, budget.blocks // budget.thinning), 0.0
 
     def toy_blocks(self, method: Method, events: Array) -> list[Callable[[], object]]:
@@ -78,9 +82,8 @@ class StatedBackground(Background):
             statistic = scan.log_ratio
             null = scan.simulated_null(self.budget) if self.budget.always else scan.asymptotic_null()
         else:
-            statistic = fit.method.statistic(fit.method.prepare(events, self.shape), Toys.of_all(n), self.rate)[
-                0
-            ].item()
+            pool = fit.method.prepare(events, self.shape)
+            statistic = fit.method.statistic(pool, Toys.of_all(n), self.rate).item()
             null = self.null(fit.method, n)
         # Without a rate, one event or none cannot speak for a signal, whatever the rounding of the statistic.
         trivial = n < (2 if self.rate.mu_b is None else 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from paramhunt.analysis.fields import Band, BranchingLimit, Exclusion
-from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.analysis.limits.scan import NO_LIMIT, MassScan
 from paramhunt.errors import InputError
 from paramhunt.physics.exposure import Exposure, band
 from paramhunt.progress import progress
@@ -23,6 +23,7 @@ class _Limits(NamedTuple):
 
     knots: Array  # on the second parameter's axis
     values: Array  # (knots, CURVES)
+    within: Array  # the highest values at the knots within the prior, (CURVES,)
 
     def at(self, axis: Array) -> Array:
         """(CURVES, len(axis))"""
@@ -44,7 +45,7 @@ def _limits(scan: MassScan, k: int, parameter: Parameter | None, beyond: Sequenc
             limit = scan.limit_for(k, signal)
             values.append(np.array([limit.observed, scan.any_background(k, signal), *limit.expected]) / efficiency)
         knots.append(axis)
-    return _Limits(np.array(knots), np.array(values))
+    return _Limits(np.array(knots), np.array(values), np.array(values)[np.isin(knots, within)].max(axis=0))
 
 
 def _band(edges: Sequence[tuple[float | None, float | None]]) -> Band:
@@ -59,7 +60,7 @@ def exclude(scan: MassScan, exposure: Exposure, background: str) -> Exclusion:
     if model:
         couplings, second, expected = exposure.along_couplings(masses)
 
-    on_shown, bands, beyond_prior = [], [], []
+    every, axes, beyond_prior = [], [], []
     for k in progress(range(len(masses)), "exclusion"):
         axis, beyond = np.zeros(1), []
         if model and parameter and second is not None:
@@ -67,17 +68,27 @@ def exclude(scan: MassScan, exposure: Exposure, background: str) -> Exclusion:
             in_reach = axis[expected[k] >= -np.log(1 - scan.level)]  # no limit is lower
             ends = {in_reach.min(), in_reach.max()} if len(in_reach) else set()
             beyond = [end for end in ends if not parameter.bounds[0] <= end <= parameter.bounds[1]]
-        limits = _limits(scan, k, parameter, beyond)
-        on_shown.append(limits.at(shown))
-        bands.append([band(couplings, expected[k], needed) if model else (None, None) for needed in limits.at(axis)])
+        every.append(_limits(scan, k, parameter, beyond))
+        axes.append(axis)
         beyond_prior.append(bool(beyond))
 
+    # The observed limits rise alike at all lifetimes for a shift of the mass.
+    rises = np.ones((len(masses), len(CURVES), 1))
+    for curve in map(CURVES.index, ("observed", "any_background")):
+        highest = np.array([limits.within[curve] for limits in every]).clip(max=NO_LIMIT)
+        rises[:, curve, 0] = scan.wherever_it_appears(highest) / highest
+    bands = [
+        [band(couplings, expected[k], needed) if model else (None, None) for needed in rises[k] * limits.at(axes[k])]
+        for k, limits in enumerate(every)
+    ]
     seconds = None if parameter is None else parameter.from_axis(shown)
     with np.errstate(divide="ignore", over="ignore"):
-        ratios = np.array(on_shown) / exposure.events(masses[:, None], seconds)[:, None]
+        ratios = rises * [limits.at(shown) for limits in every] / exposure.labelled(masses[:, None], seconds)[:, None]
 
     def plane(curve: str) -> list[list[float | None]]:
-        return [[value if value < 1e100 else None for value in row] for row in ratios[:, CURVES.index(curve)].tolist()]
+        return [
+            [value if value < NO_LIMIT else None for value in row] for row in ratios[:, CURVES.index(curve)].tolist()
+        ]
 
     observed, any_background, *expected_bands = map(_band, zip(*bands, strict=True))
     branching: BranchingLimit = {

@@ -1,19 +1,23 @@
 """The limits of one likelihood hunt on one data set. Each is computed when it is first read."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any, cast
 
-from paramhunt.analysis.backgrounds.protocol import Background, Fit
+import numpy as np
+
 from paramhunt.analysis.fields import Exclusion, UpperLimit
+from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.limits.exclusion import exclude
+from paramhunt.analysis.limits.points import limit_points
 from paramhunt.analysis.limits.preferred import CouplingFit, fit_coupling
 from paramhunt.analysis.limits.scan import LEVEL, MassScan
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
-from paramhunt.analysis.methods.protocol import Finding, MassEstimate
+from paramhunt.analysis.systematics import mass_reach
 from paramhunt.errors import check_number
 from paramhunt.io.cache import cached_json
+from paramhunt.io.counted import counts_of
 from paramhunt.physics.detector import array_digest, digest
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
@@ -30,45 +34,60 @@ class LimitOptions:
         check_number("signal_error", self.signal_error, 0, 0.6)
 
 
-@dataclass
 class Limits:
-    background: Background
-    fit: Fit
-    events: Array
-    finding: Finding
-    options: LimitOptions
-    seed: int
-    cache: Path | None
+    def __init__(self, steps: Steps, options: LimitOptions, seed: int) -> None:
+        self.steps, self.options = steps, options
+        self._arguments: dict[str, Any] = {"seed": seed, "level": options.level, "signal_error": options.signal_error}
+        self._arguments |= {"control": steps.background.learnt_from, "systematics": steps.systematics}
 
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        level, error = self.options.level, self.options.signal_error
-        return {"seed": self.seed, "level": level, "signal_error": error, "control": self.background.learnt_from}
+    @cached_property
+    def _points(self) -> Array:
+        likelihood = self.steps.scan.likelihood
+        return limit_points(self.steps.scan, mass_reach(likelihood.posterior, self.steps.systematics, likelihood.grid))
+
+    def _scan_at(self, points: Array) -> MassScan:
+        steps, (_, shape, rate), veto = self.steps, self.steps.fit, self.steps.background.veto
+        count = float(counts_of(steps.events) @ (1 - steps.selection.details["signal_probability"]))
+        return MassScan(steps.scan.likelihood, steps.events, shape, rate, count, points, veto=veto, **self._arguments)
 
     @cached_property
     def _scan(self) -> MassScan:
-        probability, (_, shape, rate) = self.finding.details["signal_probability"], self.fit
-        return MassScan.around_signals(
-            self.background.likelihood(self.fit),
-            self.events,
-            probability,
-            shape,
-            rate,
-            veto=self.background.veto,
-            **self._arguments,
-        )
+        return self._scan_at(self._points)
+
+    def near(self, masses: Sequence[float]) -> UpperLimit:
+        """`on_yield` at those of its points that decide it at these masses, which is much quicker."""
+        likelihood = self.steps.scan.likelihood
+        axis, places = likelihood.grid[self._points], likelihood.parameter.to_axis(masses)
+        reach = mass_reach(likelihood.posterior, self.steps.systematics, axis).max()
+        beside = axis[(np.searchsorted(axis, places)[:, None] - [1, 0]).clip(0, len(axis) - 1)]
+        stretches = np.searchsorted(axis, beside + np.array([-reach, reach])) + np.array([-2, 2])
+        return self._scan_at(np.unique(np.concatenate([self._points[max(a, 0) : b] for a, b in stretches]))).table()
+
+    def _cached(self, name: str, compute: Callable[[], Any]) -> Any:
+        (method, shape, rate), veto, events = self.steps.fit, self.steps.background.veto, self.steps.events
+        data = method.posterior.detector.fingerprint, array_digest(events), array_digest(counts_of(events))
+        key = digest(data, veto.cut if veto else None, method.key, astuple(shape), astuple(rate), self._arguments)
+        return cached_json(self.steps.cache, f"{name}-{key}", compute)
 
     @cached_property
     def on_yield(self) -> UpperLimit:
-        (method, shape, rate), veto = self.fit, self.background.veto
-        data = method.posterior.detector.fingerprint, array_digest(self.events), veto.cut if veto else None
-        key = digest(data, method.key, astuple(shape), astuple(rate), self._arguments)
-        limit: UpperLimit = cached_json(self.cache, f"limit-{key}", lambda: self._scan.table())
-        return limit
+        return cast(UpperLimit, self._cached("limit", lambda: self._scan.table()))
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        """Of each systematic source, for the expected limit where a signal is likeliest."""
+
+        def compute() -> dict[str, float]:
+            k = int(np.abs(self._scan.points - self.steps.scan.point).argmin())
+            return {name: self._scan.cost(k, ((name, size),)) for name, size in self.steps.systematics}
+
+        return dict(self._cached("costs", compute))
 
     def exclusion(self, exposure: Exposure) -> Exclusion:
-        return exclude(self._scan, exposure, self.background.limits_assume)
+        return exclude(self._scan, exposure, self.steps.background.limits_assume)
 
-    def coupling_fit(self, exposure: Exposure, estimate: MassEstimate) -> CouplingFit:
-        method, (_, shape, rate) = cast(LikelihoodHunt, self.fit.method).levelled(self.cache), self.fit
-        return fit_coupling(method, self.events, shape, rate, estimate, exposure, self.options.signal_error)
+    def coupling_fit(self, exposure: Exposure) -> CouplingFit:
+        steps, (method, shape, rate) = self.steps, self.steps.fit
+        assert steps.inference is not None
+        levelled, error = cast(LikelihoodHunt, method).levelled(steps.cache), self.options.signal_error
+        return fit_coupling(levelled, steps.events, shape, rate, steps.inference, exposure, error, steps.mass_errors)

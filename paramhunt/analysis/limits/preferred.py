@@ -9,6 +9,7 @@ from paramhunt.analysis.fields import Preferred, Region
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import MassEstimate
 from paramhunt.analysis.shape import Shape
+from paramhunt.analysis.systematics import MassErrors
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
@@ -83,11 +84,22 @@ def fit_coupling(
     estimate: MassEstimate,
     exposure: Exposure,
     signal_error: float,
+    errors: MassErrors | None = None,
 ) -> CouplingFit:
     """Beyond the second parameter's prior, events are read as at its nearest end, less the bias that this gives."""
     model, (low, high) = method.posterior, method.parameter.bounds
     grid = _mass_grid(estimate, (low, high))
-    fit = _fit(method, events, background, rate, grid, 0.0, exposure, signal_error)
+
+    def fit_on(grid: Array, shift: float) -> CouplingFit:
+        """A systematic error moves each mass towards the measured one, as far as two Gaussian errors agree on."""
+        apparent, pulls = grid + shift, np.zeros(len(grid))
+        if errors and errors.systematic:
+            pulls = (method.parameter.to_axis(estimate.interval["median"]) - apparent) * errors.systematic
+            pulls /= errors.systematic**2 + errors.statistical**2
+            apparent = apparent + pulls * errors.systematic
+        return _fit(method, events, background, rate, grid, apparent.clip(low, high), pulls, exposure, signal_error)
+
+    fit = fit_on(grid, 0.0)
     best = fit.summary()
     if not model.has_joint or best["second"] is None:
         return fit
@@ -95,7 +107,7 @@ def fit_coupling(
         return fit
     shift = _mass_shift(model, best["mass"], best["second"])
     grid = np.unique((grid - shift).clip(low, high))
-    return _fit(method, events, background, rate, grid, shift, exposure, signal_error) if len(grid) > 1 else fit
+    return fit_on(grid, shift) if len(grid) > 1 else fit
 
 
 def _fit(
@@ -104,13 +116,13 @@ def _fit(
     background: Shape,
     rate: Rate,
     grid: Array,
-    shift: float,
+    apparent: Array,
+    pulls: Array,
     exposure: Exposure,
     signal_error: float,
 ) -> CouplingFit:
-    """A signal at each mass of the `grid` appears at that plus the `shift`."""
+    """A signal at each mass of the `grid` appears at the `apparent` one, which costs so many standard deviations."""
     model, parameter = method.posterior, method.parameter
-    apparent = (grid + shift).clip(*parameter.bounds)
     masses, knots = parameter.from_axis(grid), np.linspace(grid[0], grid[-1], _ACCEPTANCE_MASSES)
     couplings, second, expected = exposure.along_couplings(parameter.from_axis(knots))
     expected = np.exp([np.interp(grid, knots, column) for column in np.log(expected.T + 1e-300)]).T
@@ -119,6 +131,7 @@ def _fit(
         second = exposure.model.second(masses[:, None], couplings)
 
     ratios, log_background = method.refitted_ratios(events, background, rate, apparent)
+    log_background = log_background - pulls**2 / 2
     log_likelihood, free = np.full(expected.shape, -np.inf), np.empty(len(grid))
     for k in range(len(grid)):
         own, columns = ratios[:, k, None], np.zeros(len(couplings), int)

@@ -2,34 +2,38 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, Pool
+from paramhunt.analysis.backgrounds.stated import MANY
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.fields import UpperLimit
+from paramhunt.analysis.limits.cls import FEWEST_BACKGROUND, AsymptoticCls, Conditions, ExactCls
+from paramhunt.analysis.limits.continuum import Continuum
+from paramhunt.analysis.limits.points import envelope, lifted
 from paramhunt.analysis.shape import Shape
+from paramhunt.analysis.systematics import mass_reach, mass_shift
+from paramhunt.io.counted import size_of
+from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
-from paramhunt.stats.cls_limit import BANDS, Limit, upper_limit
+from paramhunt.stats.cls_limit import BANDS, Limit
 from paramhunt.stats.intervals import weights
-from paramhunt.stats.maximum_gap import maximum_gap_limit
+from paramhunt.stats.maximum_gap import maximum_gap_limit, window_limit
 from paramhunt.stats.toys import Rate
 
 LEVEL = 0.95
-_POINTS = 61
-_PEAKS = 20
+NO_LIMIT = 1e100
 _SIGNAL_EVENTS = 256
 _SECOND_VALUES = 3  # of the second parameter, from end to end of its prior
-_PIECE = 8192
-_MOST_PIECES = 24
-_FEWEST_BACKGROUND = 0.5
+_GAPS_UP_TO = 10  # signal-like events. Gaps between more are too narrow for the simulated signal to measure.
 
 
 def _finite(yields: Iterable[float]) -> list[float | None]:
-    return [float(value) if np.isfinite(value) else None for value in yields]
+    return [float(value) if value < NO_LIMIT else None for value in yields]
 
 
 class MassScan:
@@ -53,66 +57,64 @@ class MassScan:
         signal_error: float = 0.0,
         control: int | None = None,
         veto: Veto | None = None,
+        systematics: Systematics = (),
     ) -> None:
-        self.method, self.rate, self.points, self.seed = method, rate, points, seed
-        self.level, self.signal_error, self.control, self.veto = level, signal_error, control, veto
-        self.mu_b = max(count, _FEWEST_BACKGROUND) if rate.mu_b is None else rate.mu_b
-        self.masses = method.parameter.from_axis(method.grid[points]).clip(method.parameter.low, method.parameter.high)
-        self.observed, rows = method.prepare(events, background), method.rows(events, rate)
-        self.background, self.ladder, self.signals = background, rows.ladder, rows.ratios[:, points].T
-        self.fits = self.ladder.beside(self.signals)
+        self.method, self.background, self.rate, self.points, self.seed = method, background, rate, points, seed
+        self.level, self.signal_error, self.veto, self.systematics = level, signal_error, veto, systematics
+        self.axis, parameter = method.grid[points], method.parameter
+        self.masses = parameter.from_axis(self.axis).clip(parameter.low, parameter.high)
+        self.is_many = max(size_of(events), rate.mu_b or 0) > MANY
+        self.observed = self._prepared(events)
+        self._totals = self.observed.values @ weights(method.grid) + 1e-300
 
-        # Background events are simulated from one fit, and reweighted to that of each mass.
-        shape, ratios, densities = method.model.shape(self.ladder.alone.shares[0]), [], []
-        for piece in range(min(1 + int(self.mu_b / 100), _MOST_PIECES)):
-            sample = shape.sample(method.posterior.detector, _PIECE, derive(seed, "limit", piece))
-            pool = method.prepare(sample, background)
-            ratios.append(pool.values[:, points])
-            densities.append(pool.components.densities)
-        self.simulated, self.simulated_densities = np.concatenate(ratios), np.concatenate(densities)
-        self.simulated_from = self.simulated_densities @ self.ladder.alone.shares[0] + 1e-300
-
-    @classmethod
-    def around_signals(
-        cls,
-        method: FittedLikelihood,
-        events: Array,
-        signal_probability: Array,
-        background: Shape,
-        rate: Rate,
-        seed: int,
-        **options: Any,
-    ) -> "MassScan":
-        """Across the prior, and at the likeliest signal events, whose narrow peaks an even scan could step over."""
-        peaks = method.prepare(events[np.argsort(-signal_probability)[:_PEAKS]], background).values.argmax(axis=1)
-        points = np.union1d(np.linspace(0, len(method.grid) - 1, _POINTS).astype(int), peaks)
-        return cls(
-            method, events, background, rate, float(len(events) - signal_probability.sum()), points, seed, **options
+        continuum, conditions = Continuum(method, events, rate), Conditions(level, signal_error, control)
+        self.mu_b = rate.mu_b or max(min(count, continuum.ladder.n), FEWEST_BACKGROUND)
+        self.cls = (
+            AsymptoticCls(continuum, points, conditions)
+            if self.is_many
+            else ExactCls(continuum, points, conditions, self.observed, seed)
         )
+        self._simulated = lru_cache(maxsize=8)(self._simulate)
 
-    def signal(self, k: int, second: float | None) -> tuple[Pool, float]:
-        """Signal events at a point and a value of the second parameter, and the veto's efficiency for them."""
-        detector = self.method.posterior.detector
-        fixed = {
-            parameter.name: value
-            for parameter, value in zip(detector.parameters, (self.masses[k], second), strict=False)
-        }
-        events, efficiency = detector.sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed), 1.0
+    def _prepared(self, events: Array) -> Pool:
+        return self.method.prepare(self.method.condensed(events)[0] if self.is_many else events, self.background)
+
+    def _simulate(self, k: int, second: float | None, systematics: Systematics) -> tuple[Pool, float]:
+        model, parameter = self.method.posterior, self.method.parameter
+        detector, axis = model.detector, self.axis[k] - mass_shift(model, systematics, self.axis[k])
+        values = parameter.from_axis(axis).clip(parameter.low, parameter.high), second
+        fixed = {own.name: value for own, value in zip(detector.parameters, values, strict=False)}
+        events = detector.varied(systematics).sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
+        efficiency = 1.0
         if self.veto:
-            passed = ~self.veto.rejects(events)
-            efficiency = self.veto.efficiency
+            passed, efficiency = ~self.veto.rejects(events), self.veto.efficiency
             if second is not None and not detector.parameters[1].low <= second <= detector.parameters[1].high:
                 efficiency = max(min(efficiency, passed.mean()), 1e-9)  # the veto's own figure holds within the prior
             events = events[passed] if passed.any() else events
-        return self.method.prepare(events, self.background), efficiency
+        return self._prepared(events), efficiency
+
+    def signal(self, k: int, second: float | None) -> tuple[Pool, float]:
+        """Events of the varied detector that appear at a point, and the veto's efficiency for them."""
+        return self._simulated(k, second, self.systematics)
 
     def any_background(self, k: int, signal: Pool) -> float:
         """Events are ordered by their posterior density at the point, which no fit to the data has touched."""
+        ours = signal.values[:, self.points[k]] / (signal.values @ weights(self.method.grid) + 1e-300)
         ours, seen = (
-            pool.values[:, self.points[k]] / (pool.values @ weights(self.method.grid) + 1e-300)
-            for pool in (signal, self.observed)
+            ours.repeat(signal.components.weights.astype(int)),
+            self.observed.values[:, self.points[k]] / self._totals,
         )
+        if self.is_many or np.sum(seen > ours.min()) > _GAPS_UP_TO:
+            return window_limit(ours, seen, self.observed.components.weights, self.level, self.signal_error)
         return maximum_gap_limit(ours, seen, self.level, self.signal_error)
+
+    def limit_for(self, k: int, signal: Pool) -> Limit:
+        """CLs, on the signal events that pass the veto. On a known peak, all events may be signal."""
+        limit = self.cls.limit(k, signal, self._simulated(k, None, ())[0] if self.is_many else signal)
+        if any(peak.covers(self.axis[k]) for peak in self.method.model.peaks):
+            safe = self.any_background(k, signal)
+            return Limit(max(limit.observed, safe), np.maximum(limit.expected, safe))
+        return limit
 
     def limit(self, k: int) -> tuple[Limit, float]:
         """CLs and the limit for any background, which hold at each value of the second parameter."""
@@ -127,6 +129,17 @@ class MassScan:
         safe = max(self.any_background(k, signal) for signal in signals)
         return Limit(observed / efficiency, expected / efficiency), safe / efficiency
 
+    def cost(self, k: int, systematics: Systematics) -> float:
+        """By how much they raise the expected limit at a point, in proportion."""
+        varied, usual = (self.limit_for(k, self._simulated(k, None, own)[0]) for own in (systematics, ()))
+        return float((varied.expected / usual.expected)[BANDS.index(0)] - 1)
+
+    def wherever_it_appears(self, observed: Iterable[float]) -> Array:
+        """Limits that also hold between the points, and if the detector shifts a signal."""
+        reach = mass_reach(self.method.posterior, self.systematics, self.axis)
+        values, grid = np.fromiter(observed, float).clip(max=NO_LIMIT), self.method.grid
+        return envelope(self.axis, lifted(self.axis, values, grid[1] - grid[0]), reach)
+
     def table(self) -> UpperLimit:
         limits, safe = zip(*(self.limit(k) for k in progress(range(len(self.points)), "upper limits")), strict=True)
         return {
@@ -134,30 +147,8 @@ class MassScan:
             "mu_b": self.mu_b,
             "mu_b_is_fitted": self.rate.mu_b is None,
             "mass": self.masses.tolist(),
-            "observed": _finite(limit.observed for limit in limits),
+            "observed": _finite(self.wherever_it_appears(limit.observed for limit in limits)),
             "expected": {f"{band:+d}": _finite(limit.expected[k] for limit in limits) for k, band in enumerate(BANDS)},
-            "any_background": _finite(safe),
+            "any_background": _finite(self.wherever_it_appears(safe)),
             "signal_error": self.signal_error,
         }
-
-    def _rate(self, mu_b: float, variance: float) -> Rate:
-        """With a further relative `variance` of the background under the signal."""
-        return Rate(
-            mu_b, min(math.hypot(self.rate.error, mu_b * math.sqrt(max(variance, 0))), max(mu_b, self.rate.error))
-        )
-
-    def limit_for(self, k: int, signal: Pool) -> Limit:
-        """CLs, on the signal events that pass the veto.
-
-        The background is fitted beside a free signal, since one that took in part of it could give too low a limit. The
-        fit's error under the signal goes into the rate's.
-        """
-        shares, point, in_signal = self.fits.shares[k], self.points[k], signal.components.densities
-        simulated = self.simulated_densities @ shares + 1e-300
-        ours, seen = (p.values[:, point] / (p.components.densities @ shares + 1e-300) for p in (signal, self.observed))
-        variance = self.ladder.variance_under(self.signals[k], self.fits, k, in_signal)
-        if self.control is not None:  # of the control events, one in ⟨r⟩ lies under the signal
-            variance += float(signal.values[:, point].mean()) / self.control
-        rate = self._rate(self.rate.mu_b or max(len(seen) / (1 + self.fits.odds[k]), _FEWEST_BACKGROUND), variance)
-        others, reweighting = self.simulated[:, k] / simulated, simulated / self.simulated_from
-        return upper_limit(ours, others, seen, rate, self.level, reweighting, self.signal_error)

@@ -35,6 +35,7 @@ from paramhunt.physics.alp.sharp_features import N_FEATURES, vertex_features
 from paramhunt.physics.alp.vertex_fit import vertex_chi2
 from paramhunt.physics.alp.w_coupling import WCoupling
 from paramhunt.physics.detector import array_digest
+from paramhunt.physics.simulator import SOURCES, TAIL_FACTOR
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
 
@@ -45,6 +46,7 @@ class AlpSimulator:
     __module__ = "paramhunt.physics.alp"  # as configs and stored models name it
     branching_label = "BR(B → K a) BR(a → γγ)"
     observable_label = "log10(m_γγ / GeV)"
+    variations = tuple(SOURCES)
 
     def __init__(
         self,
@@ -127,46 +129,71 @@ class AlpSimulator:
     def _hardest_first(self) -> Array:
         return hardest_first(self.mesons, self.production.b_mass)
 
-    def acceptance(self, mass: ArrayLike, ctau_over_mass: ArrayLike) -> Array:
-        """For each ALP produced, with K and K* in their shares. The arguments broadcast."""
+    def _channel_acceptance(self, mass: ArrayLike, ctau_over_mass: ArrayLike, recoil: float) -> Array:
         masses, lifetimes = np.broadcast_arrays(np.asarray(mass, dtype=float), np.asarray(ctau_over_mass, dtype=float))
         self._check_mass(masses.ravel())
         if not (lifetimes > 0).all():
             raise InputError(f"ctau_over_mass={lifetimes[~(lifetimes > 0)][0]:g} is not valid. Give a number above 0.")
-        p, cuts = self.production, (self.geometry, self.selection)
+        settings = recoil, self.production.b_mass, self.geometry, self.selection
+        return channel_acceptance(self._hardest_first, masses.ravel(), lifetimes.ravel(), *settings).reshape(
+            masses.shape
+        )
 
-        def of_channel(recoil: float) -> Array:
-            flat = channel_acceptance(self._hardest_first, masses.ravel(), lifetimes.ravel(), recoil, p.b_mass, *cuts)
-            return flat.reshape(masses.shape)
-
+    def acceptance(self, mass: ArrayLike, ctau_over_mass: ArrayLike) -> Array:
+        """For each ALP produced, with K and K* in their shares. The arguments broadcast."""
+        p = self.production
+        with_k = self._channel_acceptance(mass, ctau_over_mass, p.k_mass)
         if not p.k_star:
-            return of_channel(p.k_mass)
-        ratio = k_star_ratio(masses, p)
-        return np.asarray((of_channel(p.k_mass) + ratio * of_channel(p.k_star_mass)) / (1 + ratio))
+            return with_k
+        ratio = k_star_ratio(np.asarray(mass, dtype=float), p)
+        return np.asarray(
+            (with_k + ratio * self._channel_acceptance(mass, ctau_over_mass, p.k_star_mass)) / (1 + ratio)
+        )
 
-    def produced_per_proton(self, mass: Array) -> Array:
-        """For BR(B → K a) = 1, with B → K* a in proportion."""
+    @property
+    def _mesons_per_proton(self) -> float:
+        """Times the efficiency."""
         if self.rates is None:
             raise InputError(
                 "This detector's config has no `analysis.rates`. Take them from conf/detector/base/ship.yaml."
             )
-        mesons = self.rates.b_pairs_per_proton * self.rates.cascade * self.rates.mesons_per_pair
-        return np.asarray(
-            mesons * self.rates.efficiency * (1 + k_star_ratio(np.asarray(mass, dtype=float), self.production))
-        )
+        return self.rates.b_pairs_per_proton * self.rates.cascade * self.rates.mesons_per_pair * self.rates.efficiency
+
+    def produced_per_proton(self, mass: Array) -> Array:
+        """For BR(B → K a) = 1, with B → K* a in proportion."""
+        return np.asarray(self._mesons_per_proton * (1 + k_star_ratio(np.asarray(mass, dtype=float), self.production)))
+
+    def labelled_per_proton(self, mass: ArrayLike, ctau_over_mass: ArrayLike) -> Array:
+        """The events from B → K a alone. How many B → K* a adds depends on the model."""
+        return self._mesons_per_proton * self._channel_acceptance(mass, ctau_over_mass, self.production.k_mass)
 
     def smear(self, events: Array, seed: int) -> Array:
         measured = np.array(events[:, :MEASURED_COLUMNS], dtype=float, order="C")
         smearing.order_photons(measured)
         return self._measure(measured, seed)
 
-    def _measure(self, measured: Array, seed: int) -> Array:
-        smearing.smear(measured, self.resolution, derive(seed, "smear"))
+    def _measure(
+        self,
+        measured: Array,
+        seed: int,
+        scale: float = 0.0,
+        resolution: float = 0.0,
+        alignment: float = 0.0,
+        tails: float = 0.0,
+    ) -> Array:
+        factors = np.full((len(measured), 2), 1.0 + resolution)
+        if tails:
+            factors[np.random.default_rng(derive(seed, "tails")).random(factors.shape) < tails] *= TAIL_FACTOR
+        if alignment:
+            smearing.tilt(measured, alignment)
+        smearing.smear(measured, self.resolution, derive(seed, "smear"), factors)
+        if scale:
+            measured[:, ENERGY] *= 1 + scale
         smearing.canonicalise(measured, self.resolution, self.geometry)
         return measured
 
-    def simulate(self, parameters: Array, seed: int) -> Array:
-        return self._measure(self.truth(parameters, seed)[:, :MEASURED_COLUMNS].copy(), seed)
+    def simulate(self, parameters: Array, seed: int, **variation: float) -> Array:
+        return self._measure(self.truth(parameters, seed)[:, :MEASURED_COLUMNS].copy(), seed, **variation)
 
     def read_events(self, path: Path, reading: Reading, limit: int | None) -> Events:
         names = [parameter.name for parameter in self.parameters]

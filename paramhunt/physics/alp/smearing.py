@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from paramhunt.jit import jit
 from paramhunt.physics.alp.columns import (
     E1,
@@ -27,19 +29,19 @@ from paramhunt.threads import in_threads
 
 
 @jit(_nrt=False)
-def _smear(start: int, stop: int, events: Array, r: Resolution, seed: int) -> None:
+def _smear(start: int, stop: int, events: Array, r: Resolution, factors: Array, seed: int) -> None:
     for i in range(start, stop):
         state, event = stream(seed, i), events[i]
         state, first, second = normals(state)
         for k in range(2):
             energy, theta, phi = event[ENERGY[k]], event[THETA[k]], event[PHI[k]]
-            relative = math.sqrt(r.energy**2 + r.energy_stochastic**2 / energy)
+            relative = factors[i, k] * math.sqrt(r.energy**2 + r.energy_stochastic**2 / energy)
             event[ENERGY[k]] = energy * (1 + relative * (second if k else first))
             state, u, v = normals(state)
-            event[HIT_X[k]] += r.position * u
-            event[HIT_Y[k]] += r.position * v
+            event[HIT_X[k]] += factors[i, k] * r.position * u
+            event[HIT_Y[k]] += factors[i, k] * r.position * v
             state, u, v = normals(state)
-            angle = math.sqrt(r.angle**2 + r.angle_stochastic**2 / energy)
+            angle = factors[i, k] * math.sqrt(r.angle**2 + r.angle_stochastic**2 / energy)
             if r.isotropic:
                 event[THETA[k]] = math.hypot(theta + angle * u, angle * v)
                 event[PHI[k]] = phi + math.atan2(angle * v, theta + angle * u)
@@ -47,9 +49,17 @@ def _smear(start: int, stop: int, events: Array, r: Resolution, seed: int) -> No
                 event[THETA[k]], event[PHI[k]] = theta + angle * u, phi + angle * v
 
 
-def smear(events: Array, r: Resolution, seed: int) -> None:
-    """Add Gaussian errors in place. The resolutions depend on the true energy."""
-    in_threads(_smear, len(events), events, r, seed, fewest=2048)
+def smear(events: Array, r: Resolution, seed: int, factors: Array | None = None) -> None:
+    """Add Gaussian errors in place. The resolutions depend on the true energy, and each photon's may have a factor."""
+    in_threads(
+        _smear, len(events), events, r, np.ones((len(events), 2)) if factors is None else factors, seed, fewest=2048
+    )
+
+
+def tilt(events: Array, angle: float) -> None:
+    """Turn both photons' directions in place, half way between x and y."""
+    directions = events[:, THETA] * np.exp(1j * events[:, PHI]) + angle * np.exp(1j * math.pi / 4)
+    events[:, THETA], events[:, PHI] = np.abs(directions), np.angle(directions)
 
 
 @jit()

@@ -1,0 +1,55 @@
+"""The masses at which limits are computed, chosen so that straight lines between them step over no peak."""
+
+import itertools
+
+import numpy as np
+
+from paramhunt.analysis.backgrounds.scan import Scan
+from paramhunt.quantities import Array
+
+_EVEN = 61
+_BELOW, _ABOVE = 0.05, 0.5  # standard deviations, by which the lines may miss a curve. Too high is only weak.
+
+
+def envelope(axis: Array, values: Array, reach: Array) -> Array:
+    """The highest of the `values`, joined by lines, within `reach` of each point.
+
+    >>> envelope(np.arange(4.0), np.array([0, 2, 0, 0]), np.full(4, 0.5)).tolist()
+    [1.0, 2.0, 1.0, 0.0]
+    """
+    ends = np.maximum(np.interp(axis - reach, axis, values), np.interp(axis + reach, axis, values))
+    within = zip(np.searchsorted(axis, axis - reach), np.searchsorted(axis, axis + reach, "right"), strict=True)
+    return np.asarray(np.maximum(ends, [values[first:last].max() for first, last in within]))
+
+
+def lifted(axis: Array, values: Array, step: float) -> Array:
+    """Raised so that, where the curve bends down, a line between points one `step` apart stays above it.
+
+    >>> lifted(np.array([0.0, 1, 2, 3]), np.array([0.0, 2, 2, 0]), 1.0).tolist()
+    [0.0, 2.25, 2.25, 0.0]
+    """
+    if len(axis) < 3:
+        return values
+    bend = np.diff(np.diff(values) / np.diff(axis)) / (axis[2:] - axis[:-2])
+    return np.asarray(values + np.pad(np.maximum(-bend, 0), 1) * step**2 / 4)
+
+
+def _following(curve: Array, error: Array, points: Array) -> Array:
+    """Halve each stretch between the points until a line follows the curve there."""
+    while True:
+        miss = (np.interp(np.arange(len(curve)), points, curve[points]) - curve) / error
+        is_off = (miss < -_BELOW) | (miss > _ABOVE)
+        added = [(first + last) // 2 for first, last in itertools.pairwise(points) if is_off[first:last].any()]
+        if not added:
+            return points
+        points = np.union1d(points, added)
+
+
+def limit_points(scan: Scan, reach: Array) -> Array:
+    """Of the scan's grid. They follow the fitted yield and the number of events nearby, also moved by `reach`."""
+    grid, fitted = scan.likelihood.grid, scan.fits.odds * scan.ladder.background_count(scan.fits)
+    nearby = scan.events.counts / (scan.ratios.max(axis=1, initial=0) + 1e-30) @ scan.ratios
+    points = np.unique(np.linspace(0, len(grid) - 1, _EVEN).astype(int))
+    for curve in (fitted, nearby, envelope(grid, fitted, reach), envelope(grid, nearby, reach)):
+        points = _following(curve, np.sqrt(3 + fitted + nearby), points)  # 3 events are excluded even if none is seen
+    return points

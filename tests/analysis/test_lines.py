@@ -1,0 +1,50 @@
+"""Limits beside several lines."""
+
+import numpy as np
+import pytest
+
+import paramhunt as ph
+from benchmarks.limits import covered
+from paramhunt.stats.maximum_gap import counting_limit
+
+FEW = {"toys": 64, "blocks": 2, "tilts": []}
+
+
+@pytest.fixture(scope="module")
+def peak():
+    return ph.load_simulator("peak", ["range=[2,20]", "resolution=0.01"])
+
+
+def at(limit, mass, kind="observed"):
+    return np.interp(mass, limit["mass"], limit[kind])
+
+
+@pytest.mark.parametrize("sizes", [(40, 25), (20, 12), (1500, 200)])
+@pytest.mark.parametrize("shape", ["fixed", "smooth"])
+def test_the_curve_steps_over_no_line(peak, sizes, shape):
+    masses = (3.111, 9.437)
+    lines = [peak.sample(size, mass=mass, seed=size) for size, mass in zip(sizes, masses, strict=True)]
+    limit = ph.analyse(np.vstack([*lines, peak.sample(10)]), peak, background_shape=shape, **FEW).upper_limit
+    for size, mass in zip(sizes, masses, strict=True):
+        assert at(limit, mass) == pytest.approx(counting_limit(size, 0.95), rel=0.06)
+        assert size + np.sqrt(size) < at(limit, mass, "any_background") < 1.1 * counting_limit(size, 0.95)
+    assert at(limit, 6) < 5
+
+
+def test_a_declared_peak_may_all_be_signal(peak):
+    events = np.vstack([peak.sample(400, mass=5.0), peak.sample(100, seed=1)])
+    assert 420 < at(ph.analyse(events, peak, background_peaks=[5.0], **FEW).upper_limit, 5.0) < 480
+
+
+def test_the_upsilon_is_not_excluded(shared):
+    table = np.genfromtxt(shared / "cms/MuRun2010B_0.csv", delimiter=",", skip_header=1)
+    masses = table[table[:, 10] != table[:, 19], 20][:1000]
+    detector = ph.load_simulator("peak", ["range=[2,110]", "resolution=0.015"])
+    beside, under = (np.sum(np.abs(masses - mass) < 0.25) for mass in (8.7, 9.46))
+    assert at(ph.analyse(masses, detector, background_shape="smooth").upper_limit, 9.46) > under - beside > 10
+
+
+@pytest.mark.slow
+def test_limits_cover_at_each_of_three_lines(peak):
+    ratios = covered(peak, 300, {3.0: 700, 7.0: 20, 15.0: 100}, 60, level=0.9)
+    assert (np.sum(ratios < 1, axis=0) <= 11).all()
