@@ -11,9 +11,11 @@ from benchmarks.spectra import EDGES, SIGNALS, SMOOTH
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.plan import Plan
 from paramhunt.api import make_plan
+from paramhunt.config import load_simulator
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE
+from paramhunt.studies.true_shapes import true_shapes
 
 _FIRST_SEED = 7_000_000  # the model was chosen on lower ones
 
@@ -62,6 +64,15 @@ def alarms() -> None:
         print(f"| {name} | {' | '.join(map(rates, found))} |", flush=True)
 
 
+def shapes() -> None:
+    """`study=false_alarm` has these for fewer events."""
+    plan = smooth_plan(detector := load_simulator("poor"))
+    print("| True shape | 100 | 1,000 |")
+    for name, shape in true_shapes(detector.parameter, plan.shape, detector.smooth_scale).items():
+        found = [p_values(plan, (shape.sample(detector, n, seed) for seed in seeds(1000))) for n in (100, 1000)]
+        print(f"| {name} | {' | '.join(map(rates, found))} |", flush=True)
+
+
 def edges() -> None:
     print("| Spectrum, events | Reach 3σ, % | And have no problem, % |")
     for name, spectrum in EDGES.items():
@@ -80,6 +91,6 @@ def far_tail() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (power, alarms, edges, far_tail)}
+    parts = {part.__name__: part for part in (power, alarms, shapes, edges, far_tail)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

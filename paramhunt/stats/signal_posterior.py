@@ -80,22 +80,23 @@ class Mixture:
         return normalise(self.log_marginal, self.grid)
 
     @cached_property
-    def _probability(self) -> Array:
+    def probability(self) -> Array:
+        """Of each strength and mass."""
         mass = np.exp(np.maximum(self._log_joint - self._log_joint.max(), -200)) * weights(self.grid)
         return np.asarray(mass / mass.sum())
 
     def signal_probabilities(self) -> Array:
         """For each event, the posterior mean of a r / (1 + a r)."""
         total = np.zeros(len(self.ratios))
-        nodes, points = np.nonzero(self._probability > 1e-13)
-        cells = points.copy(), self.quadrature.odds[nodes], self._probability[nodes, points]
+        nodes, points = np.nonzero(self.probability > 1e-13)
+        cells = points.copy(), self.quadrature.odds[nodes], self.probability[nodes, points]
         in_threads(_add_signal_shares, len(total), self.ratios, *cells, total)
         return total
 
     @property
     def strength_probabilities(self) -> Array:
         """Of each node of the quadrature."""
-        return np.asarray(self._probability.sum(axis=1))
+        return np.asarray(self.probability.sum(axis=1))
 
     def yield_quantiles(self, levels: list[float], strengths: Array | None = None) -> Array:
         """Of μs. At fixed a it is a μb for a known rate, and gamma-distributed otherwise.

@@ -8,6 +8,7 @@ from conftest import ROOT, tail
 from scipy import special
 
 import paramhunt as ph
+from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape, Variation
 from paramhunt.api import make_plan
@@ -137,3 +138,10 @@ def test_a_resolution_wider_than_the_scale_gives_a_weak_significance():
 def test_bad_arguments(poor, options, message):
     with pytest.raises(ph.InputError, match=message):
         ph.analyse(poor.sample(3), **options)
+
+
+def test_the_yield_of_a_clear_cluster_is_not_near_zero(poor):
+    plan = make_plan(poor, **SMOOTH)
+    for seed in range(6):
+        events = np.vstack([poor.sample(13, mass=1.0, ctau_over_mass=1.0, seed=seed), poor.sample(3, seed=seed)])
+        assert 7 < Steps(plan.own_hunt, events).selection.details["signal_yield"]["interval_68"][0] < 11

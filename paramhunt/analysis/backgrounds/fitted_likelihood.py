@@ -27,6 +27,7 @@ from paramhunt.stats.toys import Rate, Toys
 _FEWEST_OTHERS = 3  # events beside the known peaks
 _PEAK_SUPPRESSION = 10.0
 _AT_ENDS = 3.0  # the test's weight of a mass there, where a trend takes up most of a signal. It evens out the power.
+_UNLIKELY = 1e-60  # a strength that no refit makes likely
 _FEWEST_FITS, _MOST_FITS = 17, 201  # of strengths or masses, between which the fit is interpolated
 
 
@@ -148,14 +149,18 @@ class FittedLikelihood(LikelihoodHunt):
         return ratios, counts_of(events) @ np.log(fitted, out=fitted) + log_prior + np.log(self._signal_prior(grid))
 
     def strength_probabilities(self, events: Array, background: Shape, mixture: Mixture) -> Array:
-        """A stronger signal leaves less to the background. The gain from refitting that is taken at the best mass."""
-        rows, chances = self.rows(events, mixture.quadrature.rate), mixture.strength_probabilities
-        signal = self.ratios(rows.events, self.model.stated, mixture.grid[[mixture.log_posterior.argmax()]]).T
-        first, *_, last = np.flatnonzero(chances > 1e-60).repeat(2).tolist()
-        odds = mixture.quadrature.odds[_some(first, last, _FEWEST_FITS)]
-        signals = signal.repeat(len(odds), axis=0)
-        unchanged = rows.ladder.beside(signals, odds)._replace(shares=rows.ladder.beside(signal).shares)
-        gain = np.interp(mixture.quadrature.odds, odds, rows.ladder.log_priors(signals, unchanged))
-        log = np.log(chances.clip(1e-300)) + np.where(chances > 1e-60, gain, gain.min())
-        chances = np.exp(log - log.max())
-        return np.asarray(chances / chances.sum())
+        """A stronger signal leaves less to the background. Around the best mass, that is refitted for each strength."""
+        rows, best = self.rows(events, mixture.quadrature.rate), mixture.grid[mixture.log_posterior.argmax()]
+        is_near = peak_at(self.posterior, self.mass_at(best)).covers(mixture.grid)
+        near, far = (mixture.probability[:, own].sum(axis=1) for own in (is_near, ~is_near))
+        nodes = np.flatnonzero(near > _UNLIKELY)
+        odds = mixture.quadrature.odds[_some(nodes[0], nodes[-1], _FEWEST_FITS)]
+        signals = self.ratios(rows.events, self.model.stated, np.array([best])).T.repeat(len(odds), axis=0)
+        free = rows.ladder.beside(signals[:1])
+        unchanged = rows.ladder.beside(signals, odds)._replace(shares=free.shares)
+        gain = rows.ladder.log_priors(signals, unchanged) - rows.ladder.log_priors(signals[:1], free)
+        far[nodes] += np.exp(np.log(near[nodes]) + np.interp(mixture.quadrature.odds[nodes], odds, gain))
+        return np.asarray(far / far.sum())
+
+    def mass_at(self, axis: float) -> float:
+        return float(self.parameter.from_axis(axis).clip(self.parameter.low, self.parameter.high))
