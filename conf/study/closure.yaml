@@ -1,4 +1,5 @@
 name: closure
+methods: [likelihood]  # or [likelihood_nre]
 systematics:  # as in `hunt`; a source that the simulator does not offer is left out
   scale: 0.03
   resolution: 0.3

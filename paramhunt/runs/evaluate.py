@@ -83,7 +83,7 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
     background = Shape.of(detector.parameter, config["background"]["index"], config["background"]["table"])
     return Bench(
         detector,
-        config["methods"],
+        config["study"].get("methods", config["methods"]),
         models,
         Effort(**config["toys"]),
         background,

@@ -57,7 +57,14 @@ def _false_alarms(bench: Bench, plan: Plan, real: Detector, n: int) -> Array:
     return toy_p_values(plan.own_hunt, [(n, pool)], bench.effort.count, bench.seed) < 0.05
 
 
-def run(bench: Bench, systematics: Mapping[str, float], mu_s: float, mu_b: float, sizes: Sequence[int]) -> Tables:
+def run(
+    bench: Bench,
+    methods: Sequence[str],
+    systematics: Mapping[str, float],
+    mu_s: float,
+    mu_b: float,
+    sizes: Sequence[int],
+) -> Tables:
     check_number("study.mu_s", mu_s, 1, 5000)
     check_number("study.mu_b", mu_b, 0, 4000)
     detector, rows = bench.detector, []
@@ -69,7 +76,7 @@ def run(bench: Bench, systematics: Mapping[str, float], mu_s: float, mu_b: float
             f"The simulator of '{detector.name}' offers none of study.systematics. See docs/own-simulator.md."
         )
     variations = {"none": (), **{source[0]: (source,) for source in sources}, "all": sources}
-    method = LikelihoodHunt(bench.models(["exact", "sharp", "nre"], detector, None))  # type: ignore[arg-type]
+    method = LikelihoodHunt(bench.posterior(methods[0]))
     budget = ToyBudget(min(bench.effort.background, 32_000), _BLOCKS, bench.seed)
     for (name, variation), is_declared in progress(product(variations.items(), (False, True)), "variations"):
         declared, real = (variation or sources) if is_declared else (), detector.varied(variation)
@@ -77,7 +84,7 @@ def run(bench: Bench, systematics: Mapping[str, float], mu_s: float, mu_b: float
         samples = _hunted(bench, plan, real, mu_s, mu_b)
         samples |= {f"false_alarms_{n}": _false_alarms(bench, plan, real, n) for n in sizes}
         for quantity, values in samples.items():
-            row = bench.row("likelihood", None, variation=name, declared=is_declared, quantity=quantity)
+            row = bench.row(methods[0], None, variation=name, declared=is_declared, quantity=quantity)
             spread = float(np.std(values))
             rows.append(
                 row | {"mean": float(np.mean(values)), "mean_error": spread / len(values) ** 0.5, "spread": spread}

@@ -48,3 +48,11 @@ def test_the_upsilon_is_not_excluded(shared):
 def test_limits_cover_at_each_of_three_lines(peak):
     ratios = covered(peak, 300, {3.0: 700, 7.0: 20, 15.0: 100}, 60, level=0.9)
     assert (np.sum(ratios < 1, axis=0) <= 11).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_yield_of_a_strong_line_beside_others(seed):
+    detector, sizes = ph.load_simulator("peak", ["range=[2,6]", "resolution=0.015"]), {2.52: 700, 5.0: 100, None: 30}
+    events = np.vstack([detector.sample(size, mass=mass, seed=size + seed) for mass, size in sizes.items()])
+    found = ph.analyse(events, detector, background_shape="smooth").signal_yield
+    assert found["median"] == pytest.approx(700, abs=30)

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.special import softmax
 
 from paramhunt.analysis.backgrounds.smooth_model import Peak, SmoothModel
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -149,18 +150,21 @@ class FittedLikelihood(LikelihoodHunt):
         return ratios, counts_of(events) @ np.log(fitted, out=fitted) + log_prior + np.log(self._signal_prior(grid))
 
     def strength_probabilities(self, events: Array, background: Shape, mixture: Mixture) -> Array:
-        """A stronger signal leaves less to the background. Around the best mass, that is refitted for each strength."""
-        rows, best = self.rows(events, mixture.quadrature.rate), mixture.grid[mixture.log_posterior.argmax()]
-        is_near = peak_at(self.posterior, self.mass_at(best)).covers(mixture.grid)
-        near, far = (mixture.probability[:, own].sum(axis=1) for own in (is_near, ~is_near))
-        nodes = np.flatnonzero(near > _UNLIKELY)
-        odds = mixture.quadrature.odds[_some(nodes[0], nodes[-1], _FEWEST_FITS)]
-        signals = self.ratios(rows.events, self.model.stated, np.array([best])).T.repeat(len(odds), axis=0)
-        free = rows.ladder.beside(signals[:1])
-        unchanged = rows.ladder.beside(signals, odds)._replace(shares=free.shares)
-        gain = rows.ladder.log_priors(signals, unchanged) - rows.ladder.log_priors(signals[:1], free)
-        far[nodes] += np.exp(np.log(near[nodes]) + np.interp(mixture.quadrature.odds[nodes], odds, gain))
-        return np.asarray(far / far.sum())
+        """A stronger signal leaves less to the background. So that is refitted for each strength at the best mass,
+        which stands for the masses around it.
+        """
+        rows, point = self.rows(events, mixture.quadrature.rate), mixture.log_posterior.argmax()
+        at_best, odds = mixture.probability[:, point], mixture.quadrature.odds
+        nodes = np.flatnonzero(at_best > _UNLIKELY)
+        some = odds[_some(nodes[0], nodes[-1], _FEWEST_FITS)]
+        signals = self.ratios(rows.events, self.model.stated, mixture.grid[[point]]).T.repeat(len(some), axis=0)
+        unchanged = rows.ladder.beside(signals, some)._replace(shares=rows.ladder.beside(signals[:1]).shares)
+        log = np.log(at_best[nodes]) + np.interp(odds[nodes], some, rows.ladder.log_priors(signals, unchanged))
+
+        is_near = peak_at(self.posterior, self.mass_at(mixture.grid[point])).covers(mixture.grid)
+        chances = mixture.probability[:, ~is_near].sum(axis=1)
+        chances[nodes] += (1 - chances.sum()) * softmax(log)
+        return np.asarray(chances)
 
     def mass_at(self, axis: float) -> float:
         return float(self.parameter.from_axis(axis).clip(self.parameter.low, self.parameter.high))
