@@ -30,6 +30,16 @@ class Spectrum:
     def detector(self) -> Detector:
         return ph.load_simulator("peak", self.overrides)
 
+    def edges(self, width: float) -> Array:
+        """Of bins that are about so many resolutions wide."""
+        span = np.log(self.high / self.low) if self.relative else self.high - self.low
+        return (np.geomspace if self.relative else np.linspace)(
+            self.low, self.high, 1 + round(span / width / self.resolution)
+        )
+
+    def counts(self, n: int, edges: Array, seed: int) -> Array:
+        return np.random.default_rng(seed).poisson(n * np.diff(np.interp(edges, self.values, self.below)))
+
     def sample(self, n: int, seed: int, signal: int = 0, mass: float | None = None) -> Array:
         background = np.interp(np.sort(np.random.default_rng(seed).random(n)), self.below, self.values)[:, None]
         return np.vstack([background, self.detector.sample(signal, mass=mass, seed=seed)]) if signal else background

@@ -38,7 +38,7 @@ smear: false  # apply the detector's resolution to truth-level events
 unweight: false  # keep each event with a probability in proportion to its weight
 z_offset: null  # metres to add to the z of a generator's vertices
 encoding: null
-tree: null  # of a ROOT file with several
+tree: null  # of a ROOT file with several trees or histograms
 units:  # for columns whose header names none; +units.E1=MeV sets one column
   energy: null
   length: null
@@ -46,7 +46,10 @@ units:  # for columns whose header names none; +units.E1=MeV sets one column
 columns:  # the file's name for each of ours
   id: null
   weight: null
-  value: null  # of detector=peak
+  value: null  # of detector=peak: a value, or a bin's centre
+  low: null  # of its histograms
+  high: null
+  count: null
   E1: null
   E2: null
   x1: null

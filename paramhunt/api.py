@@ -5,7 +5,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from paramhunt.analysis.settings import HuntSettings
@@ -16,6 +15,7 @@ from paramhunt.io.paths import user_path
 from paramhunt.moved import retired_names
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.event_input import load_events
+from paramhunt.physics.spectrum_input import as_hunted
 
 if TYPE_CHECKING:
     from paramhunt.analysis.plan import Plan
@@ -55,6 +55,8 @@ def read_events(
     unweight: bool = False,
 ) -> Events:
     """The events of a file as an (n, features) array, with `.ids`, `.level` and `.notes`.
+
+    A histogram, which the detector "peak" reads, comes as the rows low, high, count.
 
     Args:
         path: A file in any format of docs/formats.md, a glob, a list of those, or a table in memory.
@@ -135,7 +137,8 @@ def make_plan(
 
     chosen, control = load_simulator(detector), options.get("background_events")
     if control is not None:
-        options["background_events"] = _taken(control, chosen, Reading(), "The control events")
+        control = _taken(control, chosen, Reading(), "The control events")
+        chosen, _, options["background_events"] = as_hunted(chosen, control, control, method)
     return Plan.of(chosen, HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options))
 
 
@@ -153,7 +156,8 @@ def analyse(
 
     Args:
         events: An array with a column for each of the detector's features, in their order; or a DataFrame, Arrow
-            table, dict, or structured or awkward array, whose columns are matched by name.
+            table, dict, or structured or awkward array, whose columns are matched by name. "peak" also takes a
+            histogram: the columns low, high and count, the pair from `np.histogram`, or any UHI histogram.
         detector: A name such as "poor", what `load_simulator` gives, or a simulator object.
         columns: As in `read_events`, for the events and the control sample.
         units: Likewise.
@@ -190,9 +194,11 @@ def analyse(
 
     chosen, reading = load_simulator(detector), _reading(columns, units)
     known = _taken(events, chosen, reading, "The events")
-    if options.get("background_events") is not None:
-        options["background_events"] = _taken(options["background_events"], chosen, reading, "The control events")
-    plan = make_plan(chosen, method, mu_b, **options)
-    result = PresentedResult(plan, np.asarray(known), known.ids, known.level, known.notes)
+    control = options.get("background_events")
+    if control is not None:
+        control = _taken(control, chosen, reading, "The control events")
+    binned, known, control = as_hunted(chosen, known, control, method)
+    plan = make_plan(binned, method, mu_b, **options | {"background_events": control})
+    result = PresentedResult(plan, known, known.ids, known.level, known.notes)
     result.call = python_call(chosen, {"method": method, "mu_b": mu_b, "columns": columns, "units": units, **options})
     return result

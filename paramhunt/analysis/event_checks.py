@@ -81,16 +81,17 @@ def unusual_events(detector: Detector, events: Array, cache: Path | None = None)
     return [int(row) for row in np.flatnonzero(~is_within | detector.outside(events))]
 
 
-def rounding_steps(values: Array) -> Array | None:
+def rounding_steps(distinct: Array, counts: Array) -> Array | None:
     """The step at each distinct value, if they are rounded or are the centres of bins."""
-    distinct, counts = np.unique(values, return_counts=True)
-    if not _FEWEST_STEPS <= len(distinct) < len(values):
+    if not _FEWEST_STEPS <= len(distinct) < counts.sum():
         return None
     for is_log in (False, True) if distinct[0] > 0 else (False,):
         gaps = np.diff(np.log(distinct) if is_log else distinct)
         if np.abs(gaps / gaps.min() - np.rint(gaps / gaps.min())).max() < _OFF_STEP:
             return np.asarray(gaps.min() * (distinct if is_log else np.ones(len(distinct))))
-    if np.median(counts) < 3 or np.gcd.reduce(counts) > 1:  # uneven bins are told from copies by their uneven counts
+    if (
+        np.median(counts) < 3 or np.gcd.reduce(counts.astype(int)) > 1
+    ):  # uneven bins are told from copies by their uneven counts
         return None
     gaps = np.pad(np.diff(distinct), 1, mode="edge")
     return np.asarray(np.minimum(gaps[1:], gaps[:-1]))
@@ -98,7 +99,7 @@ def rounding_steps(values: Array) -> Array | None:
 
 def _chance_repeats(values: Array) -> float:
     """How many of these numbers should equal another just because they are rounded."""
-    distinct = np.unique(values)
+    distinct, repeats = np.unique(values, return_counts=True)
     if len(distinct) < 2:
         return 0.0
     # The last digit that each is given to. One that ends in 0 hides a digit, so the finest of its neighbours counts.
@@ -106,7 +107,7 @@ def _chance_repeats(values: Array) -> float:
     places = np.arange(len(distinct))
     below, above = np.maximum(places - _NEIGHBOURS, 0), np.minimum(places + _NEIGHBOURS, len(distinct) - 1)
     units = np.array([units[low : high + 1].min() for low, high in zip(below, above, strict=True)])
-    steps, ordered = rounding_steps(values), np.sort(values)
+    steps, ordered = rounding_steps(distinct, repeats), np.sort(values)
     units = units if steps is None else np.maximum(units, steps)
     counts = np.searchsorted(ordered, distinct[above]) - np.searchsorted(ordered, distinct[below])
     mean = counts * units / (distinct[above] - distinct[below])  # of the events on each possible number

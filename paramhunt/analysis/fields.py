@@ -27,6 +27,12 @@ class Local(TypedDict):
     best_significance: float
 
 
+class Excess(TypedDict):
+    mass: float
+    significance: float  # global, with the stronger excesses in the background
+    signal_yield: float
+
+
 class BackgroundProblem(TypedDict):
     """Why the verdict cannot be trusted."""
 

@@ -5,8 +5,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from paramhunt.analysis.backgrounds.control import ControlBackground, usable_control
 from paramhunt.analysis.backgrounds.null_toys import ToyBudget
 from paramhunt.analysis.backgrounds.protocol import Background
@@ -22,6 +20,7 @@ from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.shape import Shape
 from paramhunt.errors import check_number
+from paramhunt.io.counted import size_of
 from paramhunt.io.event_tables import Events
 from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector, Systematics
@@ -51,8 +50,9 @@ class Plan:
     def __post_init__(self) -> None:
         parameter = self.detector.parameter
         if self.rate.mu_b is not None:  # the toys reach several standard deviations higher
-            check_number("mu_b", self.rate.mu_b, 0, max_events(self.method.name))
-            check_number("mu_b_error", self.rate.error, 0, max_events(self.method.name) / 20)
+            most = max_events(self.method.name, self.detector)
+            check_number("mu_b", self.rate.mu_b, 0, most)
+            check_number("mu_b_error", self.rate.error, 0, most / 20)
         for tilt in self.tilts:
             check_number("background.tilts", tilt, -5, 5)
         if self.scale is not None:
@@ -159,7 +159,7 @@ class Plan:
             "scale": self.smooth_background.scale,
             "stated": self.is_stated,
             "peaks": list(self.peaks),
-            "control_events": None if self.control is None else len(self.control),
+            "control_events": None if self.control is None else size_of(self.control),
         }
 
     def make_toys(self, events: Array, job: int, jobs: int) -> int:
@@ -168,7 +168,6 @@ class Plan:
         check_number("toys.job", job, 0, jobs - 1, whole=True)
         hunts = [self.own_hunt, *(hunt for _, hunt in self.tilted_hunts)]
         hunts += [] if self.robust_hunt is self.own_hunt else [self.robust_hunt]
-        events = np.asarray(events)
         share = [make for hunt in hunts for make in hunt.background.toy_blocks(hunt.method, events[hunt.takes(events)])]
         for make in progress(share[job::jobs], "background toys"):
             make()

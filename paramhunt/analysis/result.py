@@ -8,7 +8,18 @@ import numpy as np
 
 from paramhunt.analysis.backgrounds.problems import Problem, coarse_values
 from paramhunt.analysis.event_checks import duplicate_events, unusual_events
-from paramhunt.analysis.fields import Exclusion, Local, MassError, Preferred, SourceCost, Test, TiltedTest, UpperLimit
+from paramhunt.analysis.excesses import excesses
+from paramhunt.analysis.fields import (
+    Excess,
+    Exclusion,
+    Local,
+    MassError,
+    Preferred,
+    SourceCost,
+    Test,
+    TiltedTest,
+    UpperLimit,
+)
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
@@ -16,6 +27,7 @@ from paramhunt.analysis.methods.choice import max_events
 from paramhunt.analysis.methods.joint import Joint
 from paramhunt.analysis.plan import Plan
 from paramhunt.errors import InputError
+from paramhunt.io.counted import Counted, counted, counts_of, size_of
 from paramhunt.moved import retired_members, retired_names
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT, one_sided_z
@@ -40,6 +52,7 @@ class Result:
     """`own`, `robust_steps` and `verdict` are the steps of the plan's hunts, and each has its `background`.
 
     Events go by their numbers in the input, from 1. `events` are those that enter the own hunt, and `numbers` theirs.
+    A histogram or a long list `is_counted`: its rows are bins, and the fields that name events are None.
     `detector` is a name, as in result.json; `experiment` is the `Detector` itself.
     """
 
@@ -52,7 +65,8 @@ class Result:
         notes: Sequence[str] = (),
     ) -> None:
         self.plan, self.input_level, self.notes = hunter, input_level, list(notes)
-        self.input_events = np.array(events)
+        self.is_counted = isinstance(events, Counted)
+        self.input_events = counted(np.array(events), counts_of(events)) if self.is_counted else np.array(events)
         self.method = self.plan.method.name
         self.models = {model.kind: model.source for model in self.plan.method.models}
         self.event_ids = None if event_ids is None else list(event_ids)
@@ -61,9 +75,9 @@ class Result:
         self.parameter = {"name": self.experiment.parameter.name, "unit": self.experiment.parameter.unit}
 
         inside = self.experiment.in_range(self.input_events)
-        self.in_range, self.out_of_range = np.flatnonzero(inside) + 1, (np.flatnonzero(~inside) + 1).tolist()
-        self.n_events, most = len(self.in_range), max_events(self.method)
-        if self.n_events > most:
+        self.in_range, self.n_events = np.flatnonzero(inside) + 1, size_of(self.input_events[inside])
+        self.out_of_range = None if self.is_counted else (np.flatnonzero(~inside) + 1).tolist()
+        if len(self.in_range) > (most := max_events(self.method)) and not self.is_counted:
             raise InputError(f"method={self.method} takes at most {most} events, not {self.n_events}. Select fewer.")
 
         self.own = Steps(self.plan.own_hunt, self.input_events, self.plan.budget.cache)
@@ -104,7 +118,7 @@ class Result:
     def local(self) -> Local:
         """A control sample fluctuates as the data do, so its size limits the significance."""
         steps, control = self.verdict, self.verdict.background.learnt_from
-        return steps.scan.local(1 + len(steps.events) / control if control else 1.0)
+        return steps.scan.local(1 + size_of(steps.events) / control if control else 1.0)
 
     @cached_property
     def problem(self) -> Problem | None:
@@ -117,36 +131,44 @@ class Result:
     def has_excess(self) -> bool:
         return self.verdict.significance >= EVIDENCE and self.problem is None
 
+    @cached_property
+    def excesses(self) -> list[Excess]:
+        return excesses(self.plan, self.verdict, self.input_events) if self.has_excess and self.verdict.mass else []
+
     # The events
 
     @cached_property
-    def unusual(self) -> list[int]:
+    def unusual(self) -> list[int] | None:
+        if self.is_counted:
+            return None
         real = self.experiment.varied(self.plan.systematics)
         rows = unusual_events(real, self.input_events[self.in_range - 1], self.plan.budget.cache)
         return list(self.in_range[rows].tolist())
 
     @cached_property
-    def duplicates(self) -> list[list[int]]:
+    def duplicates(self) -> list[list[int]] | None:
+        if self.is_counted:
+            return None
         groups = duplicate_events(self.experiment, self.input_events[self.in_range - 1])
         return [self.in_range[rows].tolist() for rows in groups]
 
     @cached_property
-    def vetoed(self) -> list[int]:
+    def vetoed(self) -> list[int] | None:
         """They leave the smooth test only."""
-        return list(np.setdiff1d(self.in_range, self.robust_steps.numbers).tolist())
+        return None if self.is_counted else list(np.setdiff1d(self.in_range, self.robust_steps.numbers).tolist())
 
     @property
     def is_mostly_vetoed(self) -> bool:
-        return len(self.vetoed) > self.n_events / 2
+        return len(self.vetoed or ()) > self.n_events / 2
 
     @property
-    def selected(self) -> list[int]:
-        return list(self.numbers[self.own.selection.kept].tolist())
+    def selected(self) -> list[int] | None:
+        return None if self.is_counted else list(self.numbers[self.own.selection.kept].tolist())
 
     @property
     def signal_probability(self) -> list[float] | None:
         """For each event of the input; 0 for one that does not enter the test."""
-        if "signal_probability" not in self.own.selection.details:
+        if self.is_counted or "signal_probability" not in self.own.selection.details:
             return None
         probability = np.zeros(len(self.input_events))
         probability[self.numbers - 1] = self.own.selection.details["signal_probability"]

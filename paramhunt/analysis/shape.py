@@ -90,7 +90,7 @@ class Shape:
         return normalise(log + self.variation.log_factor(parameter, grid), grid)
 
     def sample(self, detector: Detector, n: int, seed: int) -> Array:
-        """Background events. The other parameters follow their priors."""
+        """Background events. The other parameters follow their priors. Of n, those in a detector's gaps are lost."""
         parameter, rng = detector.parameter, np.random.default_rng(derive(seed, "background"))
         grid = parameter.grid(_POINTS)
         axis = quantiles(self._log_continuum(parameter, grid), grid, rng.random(n))
@@ -98,4 +98,5 @@ class Shape:
         for number, (place, _) in enumerate(self.peaks):
             axis[which == number] = place
         values = parameter.from_axis(axis)
-        return detector.sample(n, seed=derive(seed, "background events"), **{parameter.name: values})
+        events = detector.sample(n, seed=derive(seed, "background events"), **{parameter.name: values})
+        return events[detector.in_range(events)] if detector.offers.values else events

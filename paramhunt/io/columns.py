@@ -14,7 +14,7 @@ from paramhunt.errors import InputError, OptionError
 from paramhunt.io.units import conversions, dimension, standard
 from paramhunt.quantities import Array, Feature
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 INDEXED = re.compile(r"\s*(.+?)\s*\[(\d+)\]\s*")  # an element of a vector column
 ID_COLUMNS = ("id", "event_id", "event_number", "event", "evt")
@@ -76,6 +76,7 @@ class Table:
     lines: Sequence[int] = ()  # of each row in a text file
     notes: list[str] = field(default_factory=list)
     guessed_encoding: bool = False
+    rows_before: int = 0  # in the file, if this is a piece of it
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
@@ -98,7 +99,7 @@ class Table:
 
     def where(self, row: int, column: int) -> str:
         line = f" (line {self.lines[row]})" if len(self.lines) else ""
-        return f"{self.path}, row {row + 1}{line}, column {self.headers[column]}"
+        return f"{self.path}, row {self.rows_before + row + 1}{line}, column {self.headers[column]}"
 
     def _check_decimals(self, cells: Mapping[int, list[str]]) -> None:
         marked = {
@@ -119,9 +120,7 @@ class Table:
             for k in wanted
             if isinstance(self.columns[k], list)
         }
-        bad = [
-            (row, k) for k, column in cells.items() for row, cell in enumerate(column) if not _NUMBER.fullmatch(cell)
-        ]
+        bad = [(row, k) for k, column in cells.items() for row, cell in enumerate(column) if not NUMBER.fullmatch(cell)]
         if bad:
             row, k = min(bad)
             cause = f"{cells[k][row][:40]!r} is not a finite number" if cells[k][row] else "the value is missing"
@@ -137,6 +136,11 @@ class Table:
                     cause, "columns", f"Name an element, as in columns.NAME='{self.headers[k]}[0]'.", "Correct it."
                 )
         return columns
+
+    def parsed(self, names: Sequence[str], rows_before: int) -> dict[int, Array]:
+        """Those of the named columns that it has, as numbers, by their places."""
+        self.rows_before, places = rows_before, [k for k, own in enumerate(self.keys) if own in map(key, names)]
+        return dict(zip(places, self._parse(places), strict=True))
 
     def _factor(self, column: int, feature: Feature, units: Mapping[str, str]) -> float:
         factors, header = conversions(feature.unit), self.headers[column]

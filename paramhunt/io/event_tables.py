@@ -68,9 +68,10 @@ class Reading:
     smear: bool = False
     unweight: bool = False
     seed: int = 0
+    most_ids: int | None = None  # a longer table keeps no ids
 
     def check(self, names: Sequence[str]) -> None:
-        check_names("key of columns", self.columns, [*names, "id", "weight"])
+        check_names("key of columns", self.columns, [*names, "id", "weight", "low", "high", "count"])
         check_names("key of units", self.units, [*UNITS, *names])
         if self.z_offset is not None:
             check_number("z_offset", self.z_offset)
@@ -106,6 +107,8 @@ def _as_id(cell: float) -> str:
 
 def event_ids(table: Table, reading: Reading) -> list[str] | None:
     named = reading.columns.get("id")
+    if len(table) > (reading.most_ids or len(table)):
+        return None
     found = [k for name in ([named] if named else ID_COLUMNS) if (k := table.find(name, exact=True)) is not None]
     if named and not found:
         raise unknown(f"column of {table.path}", named, table.headers)

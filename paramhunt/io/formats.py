@@ -51,7 +51,7 @@ def format_of(path: Path) -> str:
 
 
 @contextmanager
-def _unpacked(path: Path) -> Iterator[Path]:
+def unpacked(path: Path) -> Iterator[Path]:
     """The libraries of the binary formats need a real file."""
     with path.open("rb") as raw, open_content(path) as content:
         start = content.read(64)
@@ -100,9 +100,9 @@ def read_table(
         )
     try:
         if kind == "csv":
-            table = read_text(path, wanted, max_rows, encoding)
+            table = read_text(path, wanted, max_rows, encoding, optional)
         else:
-            with _unpacked(path) as real:
+            with unpacked(path) as real:
                 table = _read_binary(
                     real, kind, binary.Wanted([*wanted, *optional]), max_rows, positions or [wanted], tree
                 )

@@ -6,13 +6,17 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
+
+import numpy as np
 
 from paramhunt.errors import InputError, OptionError
 from paramhunt.io.columns import Table, key, split_unit, too_many
 from paramhunt.io.compression import open_content
 from paramhunt.io.units import standard
+from paramhunt.quantities import Array
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,6 +27,7 @@ _MARKS = (
 _HEADER_WITHIN = 200
 _LONGEST_LINE = 1 << 20
 _LONGEST_CELL = 10_000
+_PIECE = 200_000  # rows. A table that may be longer is turned into numbers so many at a time.
 _SPREADSHEET_ERROR = re.compile(r"###+|#[A-ZÀ-Ý/0]+[!?]?")  # such as #N/A
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " ", "\u202f": " "})
 
@@ -106,13 +111,28 @@ def _find_header(path: Path, lines: Sequence[str], wanted: Sequence[str]) -> tup
     return best
 
 
-def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None) -> Table:
+def _check_length(path: Path, max_rows: int) -> None:
+    """Counting lines is a hundred times as quick as reading them."""
+    with open_content(path) as content:
+        totals = itertools.accumulate(block.count(b"\n") for block in iter(lambda: content.read(_LONGEST_LINE), b""))
+        if any(total > max_rows + _HEADER_WITHIN for total in totals):
+            raise too_many(path, max_rows)
+
+
+def _table(path: Path, headers: list[str], rows: list[list[str]], lines: Sequence[int]) -> Table:
+    return Table(path, headers, [[row[k] for row in rows] for k in range(len(headers))], lines)
+
+
+def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None, optional: Sequence[str]) -> Table:
+    kept = [*wanted, *optional]
     with open_content(path) as content, io.TextIOWrapper(content, encoding) as file:
         lines = _lines(path, file)
         top = list(itertools.islice(lines, _HEADER_WITHIN))
         start, delimiter = _find_header(path, top, wanted)
         headers, numbers, notes = _header(top[start], delimiter), [], []
         rows: list[list[str]] = []
+        pieces: list[dict[int, Array]] = []
+        count, in_pieces = 0, (max_rows or 0) > _PIECE
         while not headers[-1]:
             headers.pop()
         plain, first_is_number = list(headers), key(headers[0]) in map(key, wanted)
@@ -133,7 +153,7 @@ def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None
                 if like_a_row:
                     notes.append(f"Line {number} of {path.name} is a comment and was skipped.")
                 continue
-            if not rows and sum(bool(standard(cell.strip("[]()"))) for cell in cells) > len(cells) / 2:
+            if not count and sum(bool(standard(cell.strip("[]()"))) for cell in cells) > len(cells) / 2:
                 units = [cell.strip("[]()") for cell in cells] + [""] * len(headers)
                 headers = [
                     f"{h} [{u}]" if u and not split_unit(h)[1] else h for h, u in zip(headers, units, strict=False)
@@ -146,21 +166,34 @@ def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None
                     else "With decimal commas, separate columns by semicolons; else correct it"
                 )
                 raise InputError(
-                    f"{path}, row {len(rows) + 1} (line {number}): {len(cells)} values under {len(headers)} columns "
+                    f"{path}, row {count + 1} (line {number}): {len(cells)} values under {len(headers)} columns "
                     f"({headers[0]} to {headers[-1]}). {cause}, or remove the line."
                 )
             rows.append(cells)
             numbers.append(number)
-            if max_rows is not None and len(rows) > max_rows:
+            count += 1
+            if max_rows is not None and count > max_rows:
                 raise too_many(path, max_rows)
-    return Table(path, headers, [[row[k] for row in rows] for k in range(len(headers))], numbers, notes)
+            if in_pieces and len(rows) == _PIECE:
+                pieces.append(_table(path, headers, rows, numbers).parsed(kept, _PIECE * len(pieces)))
+                rows, numbers = [], []
+    table = replace(_table(path, headers, rows, numbers), notes=notes)
+    if not pieces:
+        return table
+    pieces.append(table.parsed(kept, _PIECE * len(pieces)))
+    columns = {k: np.concatenate([piece[k] for piece in pieces]) for k in pieces[0]}
+    return Table(path, [headers[k] for k in columns], list(columns.values()), (), notes)
 
 
-def read_text(path: Path, wanted: Sequence[str], max_rows: int | None, encoding: str | None) -> Table:
-    """Reads no further than `max_rows`."""
+def read_text(
+    path: Path, wanted: Sequence[str], max_rows: int | None, encoding: str | None, optional: Sequence[str] = ()
+) -> Table:
+    """Reads no further than `max_rows`. A long table keeps the `wanted` and `optional` columns only."""
     chosen = encoding or _encoding(path)
+    if max_rows is not None and max_rows > _PIECE:
+        _check_length(path, max_rows)
     try:
-        return _read(path, chosen, wanted, max_rows)
+        return _read(path, chosen, wanted, max_rows, optional)
     except (UnicodeError, LookupError) as error:
         if encoding or chosen != "utf-8":
             cause = f"{path} cannot be read as {chosen}."
@@ -168,9 +201,9 @@ def read_text(path: Path, wanted: Sequence[str], max_rows: int | None, encoding:
                 cause, "encoding", "Name its encoding with encoding=NAME.", "Save it as UTF-8."
             ) from error
     try:
-        table = _read(path, "cp1252", wanted, max_rows)
+        table = _read(path, "cp1252", wanted, max_rows, optional)
     except UnicodeError:
-        table = _read(path, "latin-1", wanted, max_rows)
+        table = _read(path, "latin-1", wanted, max_rows, optional)
     # Numbers read the same in every legacy code page; only ids can come out wrong.
     table.guessed_encoding = True
     return table

@@ -95,7 +95,7 @@ class PosteriorModel(Model):
 
     def medians(self, events: Array) -> Array:
         """Of each event's posterior, on the parameter's axis. A measured value stands for itself."""
-        if self.detector.offers.value_resolution:
+        if self.detector.offers.values:
             return self.detector.parameter.to_axis(events[:, 0])
         grid = self.detector.parameter.grid(self.search_points)
         return np.array([np.interp(0.5, row, grid) for row in cumulative(self.coarse_log_posterior(events, len(grid)))])

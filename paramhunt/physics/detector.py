@@ -69,7 +69,8 @@ class Detector:
     @cached_property
     def identity(self) -> dict[str, Any]:
         """What a model must share with this detector to be used with it."""
-        own = self.offers.identity() if self.offers.identity else self.config
+        given = {key: v for key, v in self.config.items() if v is not None or key not in self.offers.later_keys}
+        own = self.offers.identity() if self.offers.identity else given
         prior = {p.name: [p.low, p.high] if p.log else [p.low, p.high, "linear"] for p in self.parameters}
         plain: dict[str, Any] = json.loads(json.dumps({"_target_": self.config["_target_"], "prior": prior, **own}))
         return plain

@@ -1,6 +1,8 @@
 """From what a user hands in, files or data in memory, to the checked events that a hunt takes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +10,16 @@ import numpy as np
 
 from paramhunt.errors import InputError, OptionError, offering
 from paramhunt.io.columns import too_many
+from paramhunt.io.counted import Counted
 from paramhunt.io.event_tables import Events, Reading, check_events
+from paramhunt.io.histogram import Histogram, histogram
 from paramhunt.io.paths import file_list
 from paramhunt.io.weights import are_unequal, check_can_unweight, survives_unweighting
 from paramhunt.physics.detector import Detector
+from paramhunt.physics.spectrum_input import MOST_VALUES, histogram_in_memory, read_spectrum
 
 _ROWS_PER_EVENT = 20  # that a file may hold where most can be dropped
+_MOST_IDS = 200_000  # a hunt names no events among more
 
 
 def is_path(given: Any) -> bool:
@@ -23,17 +29,27 @@ def is_path(given: Any) -> bool:
     return isinstance(given, str | Path)
 
 
-def _joined(parts: Sequence[Events], paths: Sequence[Path]) -> Events:
+def _summed(parts: Sequence[Events], paths: Sequence[Path]) -> Events:
+    for part, path in zip(parts, paths, strict=True):
+        if part.shape != parts[0].shape or not isinstance(part, Histogram) or (part != parts[0])[:, :2].any():
+            raise InputError(f"{paths[0]} and {path} are not histograms with the same bins. Give those, or lists.")
+    return histogram(np.column_stack([parts[0][:, :2], sum(part[:, 2] for part in parts)]), paths[0])
+
+
+def _joined(parts: Sequence[Events], paths: Sequence[Path], most_ids: int | None) -> Events:
     if len(parts) == 1:
         return parts[0]
+    if any(isinstance(part, Histogram) for part in parts):
+        return _summed(parts, paths)
     levels = {part.level: path for part, path in zip(parts, paths, strict=True) if len(part)}
     if len(levels) > 1:
         raise InputError(f"{levels['truth']} is truth-level and {levels['measured']} is measured. Keep one kind.")
-    ids = [
+    names = (
         name
         for part, path in zip(parts, paths, strict=True)
         for name in part.ids or (f"{path.name}:{row + 1}" for row in range(len(part)))
-    ]
+    )
+    ids = None if most_ids and sum(map(len, parts)) > most_ids else list(names)
     weights = np.concatenate([np.ones(len(part)) if part.weights is None else part.weights for part in parts])
     notes = [note for part in parts for note in part.notes]
     return Events.of(np.concatenate(parts), ids, next(iter(levels), "measured"), notes, weights)
@@ -71,7 +87,11 @@ def _counted_once(events: Events, source: object, unweight: bool, seed: int) -> 
 
 def checked_events(data: Any, detector: Detector, reading: Reading, source: str) -> Events:
     """Of data in memory. It is copied."""
+    if isinstance(data, Counted):
+        return data
     with offering("columns", "units"):
+        if detector.offers.binned and (found := histogram_in_memory(data, detector, reading, source)) is not None:
+            return found
         events = detector.named_events(data, reading, source)
         if events is not None:
             return events
@@ -90,8 +110,11 @@ def load_events(
     if is_path(given):
         paths, most = file_list(given), None
         if limit is not None and not reading.unweight:
-            most = limit * _ROWS_PER_EVENT if detector.offers.in_range or reading.smear else limit
-        events = _joined([detector.read_events(path, reading, most) for path in paths], paths)
+            is_lossy = (detector.offers.in_range or reading.smear) and limit < MOST_VALUES
+            most = limit * _ROWS_PER_EVENT if is_lossy else limit
+        reading = replace(reading, most_ids=_MOST_IDS) if limit == MOST_VALUES else reading
+        read = partial(read_spectrum, detector) if detector.offers.binned else detector.read_events
+        events = _joined([read(path, reading, most) for path in paths], paths, reading.most_ids)
         source = str(paths[0]) if len(paths) == 1 else f"the set of {len(paths)} files"
     else:
         events = checked_events(given, detector, reading, source)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from paramhunt.io.event_tables import Events, Reading
+from paramhunt.physics.value_axis import ValueAxis
 from paramhunt.quantities import Array, Feature, Parameter
 
 # The usual ways in which a real detector differs, and the largest sizes. Beyond those, simulate another detector.
@@ -46,6 +47,7 @@ class OptionalMembers:
 
     # The simulation
     identity: Callable[[], dict[str, Any]] | None = None  # the config
+    later_keys: Sequence[str] = ()  # every key of the config is part of that, even a null one
     split: Callable[[str], Any] | None = None  # a separate seed for each split
     smear: Callable[[Array, int], Array] | None = None  # refuses to
     variations: Sequence[str] = ()  # further arguments of `simulate`, for `systematics`
@@ -71,7 +73,8 @@ class OptionalMembers:
     benchmarks: list[dict[str, float]] | None = None  # three across the prior
     bump_bins: list[int] | None = None  # 20 for each benchmark
     known_particles: Mapping[str, float] | None = None  # no warning names one
-    value_resolution: float | None = None  # an event is more than a measured value of the parameter
+    values: ValueAxis | None = None  # an event is more than a measured value of the parameter
+    binned: Callable[[Array], Any] | None = None  # takes no histogram
     smooth_scale: float | None = None  # 15% of the prior's range
 
     # Rates

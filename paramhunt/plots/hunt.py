@@ -186,19 +186,8 @@ def _combination(ax: Axes, result: Result, truth: float | None) -> None:
     ax.legend(frameon=False, fontsize=8)
 
 
-def hunt_figure(result: Result, title: str, truth: float | None, spectrum: bool) -> Figure:
+def _selection(axes: list[Axes], result: Result) -> None:
     details, n = result.own.selection.details, len(result.events)
-    if not n:
-        figure, (ax,) = panels(1, size=(12, 1), title=title)
-        ax.set_axis_off()
-        return figure
-    steps = details.get("steps", [])
-    tests = [result.own] if result.verdict is result.own else [result.verdict, result.own]
-    count = 3 + int(spectrum) + len(tests) + (len(steps) if len(steps) <= _STEPS else 1)
-    figure, axes = panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, title=title)
-    figure.set_layout_engine("tight", pad=0.6)  # enough for plain panels, and quicker
-    if spectrum:
-        draw_spectrum(axes.pop(0), result)
     _posteriors(axes[0], result)
     if "scores" in details:
         _scores(axes[1], details["scores"])
@@ -208,19 +197,30 @@ def hunt_figure(result: Result, title: str, truth: float | None, spectrum: bool)
         _probabilities(axes[1], result)
     else:
         colours = [BLUE if kept else GREY for kept in result.own.selection.kept]
-        _bars(
-            axes[1],
-            details["signal_probability"],
-            colours,
-            0.5,
-            title="Signal probability",
-            ylabel="if there is a signal",
-        )
-    if len(steps) > _STEPS:
+        labels = {"title": "Signal probability", "ylabel": "if there is a signal"}
+        _bars(axes[1], details["signal_probability"], colours, 0.5, **labels)
+    if len(steps := details.get("steps", [])) > _STEPS:
         _all_steps(axes[2], steps, details["threshold"])
     else:
         for number, step in enumerate(steps):
             _step(axes[2 + number], step, number + 1, details["threshold"])
+
+
+def hunt_figure(result: Result, title: str, truth: float | None, spectrum: bool) -> Figure:
+    details, n = result.own.selection.details, len(result.events)
+    if not n:
+        figure, (ax,) = panels(1, size=(12, 1), title=title)
+        ax.set_axis_off()
+        return figure
+    steps = details.get("steps", [])
+    tests = [result.own] if result.verdict is result.own else [result.verdict, result.own]
+    count = (1 if result.is_counted else 3) + int(spectrum) + len(tests) + (len(steps) if len(steps) <= _STEPS else 1)
+    figure, axes = panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, title=title)
+    figure.set_layout_engine("tight", pad=0.6)  # enough for plain panels, and quicker
+    if spectrum:
+        draw_spectrum(axes.pop(0), result)
+    if not result.is_counted:
+        _selection(axes, result)
     for ax, tested in zip(axes[-1 - len(tests) : -1], tests, strict=True):
         _null(ax, tested)
     _combination(axes[-1], result, truth)

@@ -12,8 +12,10 @@ from paramhunt.analysis.methods.joint import Joint
 from paramhunt.plots.style import BLUE, GREY, SKY, decade_axis, panels, parameter_axis
 from paramhunt.quantities import Parameter
 
+_LOGARITHMIC_FROM = 8  # times the lowest limit, for the highest
 
-def local_figure(local: Local, parameter: Parameter, global_significance: float) -> Figure:
+
+def local_figure(local: Local, parameter: Parameter, global_significance: float, is_bound: bool) -> Figure:
     figure, (ax,) = panels(1, size=(6.4, 3.2))
     figure.set_layout_engine("none")  # fixed margins are quicker
     ax.set_position((0.1, 0.15, 0.87, 0.75))
@@ -21,7 +23,7 @@ def local_figure(local: Local, parameter: Parameter, global_significance: float)
     ax.grid(axis="y", color=GREY, linestyle=":", linewidth=0.6)
     parameter_axis(ax, parameter)
     best = f"{local['best_significance']:.1f}σ at {local['best_mass']:.4g} {parameter.unit}".rstrip()
-    ax.set(title=f"Local {best}; global {global_significance:.1f}σ", ylabel="local significance [σ]")
+    ax.set(title=f"Local {best}; global {'> ' * is_bound}{global_significance:.1f}σ", ylabel="local significance [σ]")
     ax.set_ylim(0, max(1.1 * local["best_significance"], 3.2))
     return figure
 
@@ -41,8 +43,15 @@ def limit_figure(limit: UpperLimit, parameter: Parameter, background: str = "") 
             textwrap.fill(f"Black, green and yellow assume this background: {background}.", 100), fontsize=8
         )
     parameter_axis(ax, parameter)
-    rate = f"{limit['mu_b']:.3g} {'fitted' if limit['mu_b_is_fitted'] else 'expected'} background events"
-    ax.set(title=f"{limit['level']:.0%} CLs upper limit, {rate}", ylabel="signal events", ylim=(0, None))
+    count = f"{limit['mu_b']:,.0f}" if limit["mu_b"] >= 100 else f"{limit['mu_b']:.3g}"
+    rate = f"{count} {'fitted' if limit['mu_b_is_fitted'] else 'expected'} background events"
+    ax.set(title=f"{limit['level']:.0%} CLs upper limit, {rate}", ylabel="signal events")
+    lowest, highest = ax.dataLim.intervaly
+    if highest > _LOGARITHMIC_FROM * lowest:
+        ax.set_ylim(lowest * (lowest / highest) ** 0.25, 1.3 * highest)
+        decade_axis(ax)
+    else:
+        ax.set_ylim(0, None)
     ax.legend(frameon=False, loc="lower center", ncols=3, fontsize=8)
     return figure
 

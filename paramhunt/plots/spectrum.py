@@ -6,14 +6,17 @@ from matplotlib.figure import Figure
 from scipy.special import gammaincinv, xlogy
 
 from paramhunt.analysis.result import Result
+from paramhunt.io.counted import counts_of, size_of
 from paramhunt.moved import retired_names
+from paramhunt.physics.value_axis import joined_cells
 from paramhunt.plots.style import BLUE, GREY, ORANGE, PURPLE, RED, decade_axis, panels, parameter_axis
-from paramhunt.quantities import Array
+from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.calibration import EVIDENCE
 
 __getattr__ = retired_names(__name__)
 _LOGARITHMIC_FROM = 30  # times the lowest expected count, or times one event, for the highest count
-_CONTROL_SHOWN = 5000
+_MOST_BINS = 160
+_EVEN = 0.01  # by which the widths of even bins may differ, in proportion
 
 
 def _residuals(ax: Axes, ends: Array, counts: Array, expected: Array) -> None:
@@ -28,48 +31,78 @@ def _residuals(ax: Axes, ends: Array, counts: Array, expected: Array) -> None:
     ax.tick_params(labelbottom=False)
 
 
+def _edges(result: Result) -> tuple[Array, Array]:
+    """Of the bins on the axis, and which of those are no gap. A histogram's own are joined only if they are many."""
+    parameter, values = result.experiment.parameter, result.experiment.offers.values
+    count = int(np.clip(1.5 * np.sqrt(result.n_events), 16, _MOST_BINS))
+    if values is None:
+        return parameter.grid(count + 1), np.ones(count, dtype=bool)
+    cells = values.cells
+    if len(cells) > _MOST_BINS or not values.is_binned:
+        cells = joined_cells(cells, values.widths.min() * np.ceil(parameter.span / count / values.widths.min()))
+    edges = np.unique(cells.round(9))
+    return edges, np.isin(edges[:-1], cells[:, 0].round(9))
+
+
+def _per(parameter: Parameter, edges: Array) -> tuple[Array, str]:
+    """What each bin's count is divided by, and the label for that."""
+    widths = np.diff(parameter.from_axis(edges))
+    if np.ptp(widths) < _EVEN * widths.min():
+        return np.ones(len(widths)), f"events / {widths.mean():.3g} {parameter.unit}"
+    if np.ptp(np.diff(edges)) < _EVEN * np.diff(edges).min():
+        return np.ones(len(widths)), "events / bin"
+    return widths, f"events / {parameter.unit or 'unit'}"
+
+
 def draw_spectrum(ax: Axes, result: Result) -> None:
     parameter, robust, control = result.experiment.parameter, result.robust_steps, result.plan.control
-    edges = parameter.grid(1 + int(np.clip(1.5 * np.sqrt(result.n_events), 16, 160)))
+    edges, is_bin = _edges(result)
     ends, middles = parameter.from_axis(edges), parameter.from_axis((edges[1:] + edges[:-1]) / 2)
+    per, label = _per(parameter, edges)
+    per = np.where(is_bin, per, np.nan)
 
     def histogram(events: Array) -> Array:
-        return np.histogram(result.plan.method.posterior.medians(events).clip(*parameter.bounds), edges)[0]
+        places = result.plan.method.posterior.medians(events).clip(edges[0], edges[-1])
+        return np.histogram(places, edges, weights=counts_of(events))[0]
 
     counts = highest = histogram(robust.events)
     if result.vetoed:
         highest = counts + histogram(result.input_events[np.array(result.vetoed) - 1])
-        ax.stairs(highest, ends, baseline=counts, fill=True, color="#DDDDDD", label="vetoed")
-    seen = counts[counts > 0]
+        ax.stairs(highest / per, ends, baseline=counts / per, fill=True, color="#DDDDDD", label="vetoed")
+    seen = np.where(counts > 0, counts, np.nan)
     errors = seen - gammaincinv(seen, 0.16), gammaincinv(seen + 1, 0.84) - seen  # Garwood's 68% intervals
-    ax.errorbar(middles[counts > 0], seen, errors, fmt="k.", markersize=4, linewidth=0.7, label="events")
+    ax.errorbar(middles, seen / per, errors / per, fmt="k.", markersize=4, linewidth=0.7, label="events")
 
     has_signal = robust.significance >= EVIDENCE and not result.problem
-    fitted, signal, assumed = robust.scan.spectra(edges, has_signal)
+    others = [excess["mass"] for excess in result.excesses[1:]] if has_signal else []
+    fitted, signal, assumed = robust.scan.spectra(edges, has_signal, others)
     if has_signal:
-        ax.plot(middles, fitted + signal, color=RED, linewidth=1, label="with the signal")
-    ax.plot(middles, fitted, color=ORANGE, label="fitted background")
+        ax.plot(middles, (fitted + signal) / per, color=RED, linewidth=1, label="with the signal")
+    ax.plot(middles, fitted / per, color=ORANGE, label="fitted background")
     if control is not None:
-        shown = control[:: 1 + len(control) // _CONTROL_SHOWN]
-        ax.stairs(histogram(shown) * fitted.sum() / len(shown), ends, color=GREY, label="control, scaled")
+        ax.stairs(histogram(control) * fitted.sum() / size_of(control) / per, ends, color=GREY, label="control, scaled")
     elif robust is not result.own:
-        ax.plot(middles, assumed, color=GREY, linestyle="--", label="assumed shape")
+        ax.plot(middles, assumed / per, color=GREY, linestyle="--", label="assumed shape")
     for number, peak in enumerate(result.plan.peaks):
         ax.axvline(peak, color=PURPLE, linestyle=":", label=None if number else "known peak")
+    for gap in np.flatnonzero(~is_bin):
+        ax.axvspan(*ends[gap : gap + 2], color=GREY, alpha=0.15, linewidth=0)
 
     parameter_axis(ax, parameter)
-    top, bottom = highest.max() + np.sqrt(highest.max()) + 1, max(fitted.min(), 1)
+    top, bottom = np.nanmax((highest + np.sqrt(highest) + 1) / per), np.nanmin(np.maximum(fitted, 1) / per)
     if top > _LOGARITHMIC_FROM * bottom:
-        ax.set_ylim(0.3 * bottom, top * (top / bottom) ** 0.3)
+        ax.set_ylim(0.3 * bottom, top * (top / bottom) ** 0.2)
         decade_axis(ax)
     else:
-        ax.set_ylim(0, 1.5 * top)
-    ax.set(title="Spectrum", ylabel="events a bin")
+        ax.set_ylim(0, 1.4 * top)
+    ax.set(title="Spectrum", ylabel=label)
     ax.legend(frameon=False, fontsize=8, loc="upper right", ncols=2)
     _residuals(ax, ends, counts, fitted)
 
 
 def spectrum_figure(result: Result) -> Figure:
     figure, (ax,) = panels(1, size=(6.4, 5.0))
+    figure.set_layout_engine("none")  # fixed margins are quicker
+    ax.set_position((0.12, 0.315, 0.85, 0.625))
     draw_spectrum(ax, result)
     return figure

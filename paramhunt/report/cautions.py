@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from paramhunt.analysis.event_checks import duplicate_events
 from paramhunt.analysis.result import Result
+from paramhunt.io.counted import Counted, joined, size_of
 from paramhunt.stats.calibration import HINT
 
 _LISTED = 20  # events in one warning
@@ -28,16 +27,17 @@ def _names(result: Result, numbers: list[int]) -> str:
 
 
 def _of_events(result: Result) -> Iterator[str]:
-    if result.out_of_range:
-        parameter, count = result.experiment.parameter, len(result.out_of_range)
+    duplicates, parameter = result.duplicates or [], result.experiment.parameter
+    if count := size_of(result.input_events) - result.n_events:
         ends = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
-        yield f"Dropped {count} of {count + result.n_events} events, which lie outside the range {ends}."
+        gaps = " or in a gap" if result.experiment.config.get("gaps") else ""
+        yield f"Dropped {count} of {count + result.n_events} events, which lie outside the range {ends}{gaps}."
     if result.input_level == "truth":
         yield "These are truth-level events, analysed without smearing. Use smear=true to smear them."
-    for numbers in result.duplicates[:_MOST_GROUPS]:
+    for numbers in duplicates[:_MOST_GROUPS]:
         yield f"Events {_names(result, numbers)} are duplicates. Copies fake a signal: remove all but one."
-    if len(result.duplicates) > _MOST_GROUPS:
-        yield f"{len(result.duplicates) - _MOST_GROUPS} more groups of duplicates are in `duplicates`."
+    if len(duplicates) > _MOST_GROUPS:
+        yield f"{len(duplicates) - _MOST_GROUPS} more groups of duplicates are in `duplicates`."
     if result.unusual:
         names = _names(result, result.unusual)
         yield f"Unlike any event that the model was trained on: {names}. Check them, the units and the detector."
@@ -48,7 +48,8 @@ def _of_control(result: Result) -> Iterator[str]:
     if control is None:
         return
     yield from control.notes
-    groups = duplicate_events(result.experiment, np.vstack([result.events, control]))
+    pooled = joined(result.events, control)
+    groups = [] if isinstance(pooled, Counted) else duplicate_events(result.experiment, pooled)
     shared = sorted(row for rows in groups if rows[-1] >= n for row in rows if row < n)
     if shared:
         yield (
@@ -106,9 +107,9 @@ def _of_coverage(result: Result) -> Iterator[str]:
     if model.kind == "exact" or mass is None or (result.method == "likelihood" and model.kind == "sharp"):
         return
     low, high = parameter.to_unit(parameter.to_axis(mass["interval_95"]))
-    if len(result.selected) > _COMBINES_WELL:
+    if (selected := result.own.selection.kept.sum()) > _COMBINES_WELL:
         where = f"for more than {_COMBINES_WELL} selected events"
-    elif result.method != "likelihood" and len(result.selected) > 1 and min(low, 1 - high) < _NEAR_END:
+    elif result.method != "likelihood" and selected > 1 and min(low, 1 - high) < _NEAR_END:
         where = "so near an end of the prior"
     else:
         return

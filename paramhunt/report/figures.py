@@ -68,15 +68,16 @@ def result_figures(result: Result) -> dict[str, Drawing]:
     """By the names of their files."""
     detector, limit, joint = result.experiment, result.upper_limit, result.joint_posterior
     name = detector.parameter.name
+    of_events = "" if result.is_counted else f"each event's {name}, which events belong together, "
     found = {
         "procedure": Drawing(
             "The hunt",
-            f"The events over the fitted background, each event's {name}, which events belong together, how often "
+            f"The events over the fitted background, {of_events}how often "
             f"background looks this much like a signal, and the {name} of that signal.",
             lambda: procedure_figure(result),
         )
     }
-    if result.n_events > MANY:
+    if result.n_events > MANY or (result.is_counted and result.n_events):
         found["spectrum"] = Drawing(
             "The spectrum",
             "The events, the background that was fitted to them, and the difference in standard deviations.",
@@ -85,7 +86,9 @@ def result_figures(result: Result) -> dict[str, Drawing]:
     found["local"] = Drawing(
         "Local significance",
         f"Of a signal at each {name}, for {result.verdict.background.words.name}. It does not allow for the search.",
-        lambda: local_figure(result.local, detector.parameter, result.verdict.significance),
+        lambda: local_figure(
+            result.local, detector.parameter, result.verdict.significance, result.verdict.test.p.is_bound
+        ),
     )
     if joint:
         found["joint"] = Drawing(

@@ -7,6 +7,7 @@ import numpy as np
 
 from paramhunt import __version__
 from paramhunt.analysis.result import Result
+from paramhunt.io.counted import Counted
 from paramhunt.physics.detector import array_digest
 from paramhunt.quantities import Array
 from paramhunt.report.cautions import all_warnings
@@ -20,7 +21,7 @@ _LISTED = 500
 
 def _listed(result: Result) -> Array:
     """Rows of the input: all, or else the selected events before the others."""
-    order = np.argsort(~np.isin(np.arange(len(result.input_events)) + 1, result.selected), kind="stable")
+    order = np.argsort(~np.isin(np.arange(len(result.input_events)) + 1, result.selected or []), kind="stable")
     return np.sort(order[:_LISTED])
 
 
@@ -29,10 +30,10 @@ def _statuses(result: Result, rows: Array) -> list[str]:
         "selected": result.selected,
         "vetoed": result.vetoed,
         "unusual": result.unusual,
-        "duplicate": [number for group in result.duplicates for number in group],
+        "duplicate": [number for group in result.duplicates or () for number in group],
         "out of range": result.out_of_range,
     }
-    marked = {name: set(numbers) for name, numbers in marks.items()}
+    marked = {name: set(numbers or ()) for name, numbers in marks.items()}
     return [", ".join(name for name, numbers in marked.items() if row + 1 in numbers) for row in rows]
 
 
@@ -56,6 +57,8 @@ def _event_table(result: Result) -> Table:
 
 def _about_events(result: Result) -> str:
     total = len(result.input_events)
+    if result.is_counted:
+        return "They were taken in bins, so none is selected or listed."
     if not total:
         return "There are none."
     text = (
@@ -69,14 +72,18 @@ def _about_events(result: Result) -> str:
     return text
 
 
+def _digest(events: Array) -> str:
+    return f"digest {array_digest(np.append(events, events.counts) if isinstance(events, Counted) else events)}"
+
+
 def _provenance(result: Result) -> list[tuple[str, str]]:
     return [
         ("paramhunt", __version__),
         ("seed", str(result.plan.budget.seed)),
         *((f"model {model.kind}", f"{model.source}; digest {model.digest}") for model in result.plan.method.models),
         ("detector", f"{result.detector}; digest {result.experiment.fingerprint}"),
-        ("events", f"digest {array_digest(result.input_events)}"),
-        *([] if result.plan.control is None else [("control events", f"digest {array_digest(result.plan.control)}")]),
+        ("events", _digest(result.input_events)),
+        *([] if result.plan.control is None else [("control events", _digest(result.plan.control))]),
     ]
 
 
@@ -89,8 +96,8 @@ def hunt_report(result: Result, pictures: Sequence[Picture], command: str) -> di
         "warnings": [*notices(result), *all_warnings(result)],
         "sections": findings(result),
         "about_events": _about_events(result),
-        "events": _event_table(result),
-        "fold_events": len(result.input_events) > _UNFOLDED,
+        "events": Table([], []) if result.is_counted else _event_table(result),
+        "fold_events": len(result.input_events) > _UNFOLDED and not result.is_counted,
         "pictures": pictures,
         "command": command,
         "provenance": _provenance(result),

@@ -27,7 +27,7 @@ FIELDS = (
     "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
     "robust", "out_of_range", "vetoed", "exclusion", "preferred", "local", "background_problem",
-    "mass_error", "systematics",
+    "mass_error", "systematics", "excesses",
 )  # fmt: skip
 
 

@@ -77,11 +77,11 @@ def _tests(result: Result) -> list[Section]:
 
 
 def _signal(result: Result) -> list[tuple[str, str]]:
-    dropped = result.numbers[~result.own.selection.kept].tolist()
-    lines = [
-        ("selected", some(list(map(result.name, result.selected)))),
-        ("dropped", some(list(map(result.name, dropped)))),
-    ]
+    lines = []
+    if result.selected is not None:
+        dropped = result.numbers[~result.own.selection.kept].tolist()
+        lines.append(("selected", some(list(map(result.name, result.selected)))))
+        lines.append(("dropped", some(list(map(result.name, dropped)))))
     if result.signal_probability and len(result.signal_probability) <= _LISTED:
         lines.append(("P(signal)", ", ".join(f"{p:.2f}" for p in result.signal_probability)))
     if result.mass:
@@ -144,6 +144,15 @@ def findings(result: Result) -> list[Section]:
         heading = "The signal" if result.has_excess else "If there is a signal all the same"
         heading += f"{result.own.background.words.proviso}:"
         sections.append(Section(heading, _signal(result)))
+    if len(result.excesses) > 1:
+        rows = [
+            (
+                f"{own['mass']:.5g} {result.parameter['unit']}",
+                f"{own['significance']:.1f} sigma, {own['signal_yield']:.0f} events",
+            )
+            for own in result.excesses
+        ]
+        sections.append(Section("All excesses, each with the stronger ones in the background:", rows))
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
         span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
         sections.append(Section(f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}.", []))

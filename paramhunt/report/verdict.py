@@ -10,8 +10,8 @@ def counted(n: int) -> str:
 
 def misfit_notice(result: Result) -> str:
     return (
-        f"{len(result.vetoed)} of {result.n_events} events do not fit the detector '{result.detector}'. Check the "
-        "detector's resolution and geometry, and the columns and their units."
+        f"{len(result.vetoed or ())} of {result.n_events} events do not fit the detector '{result.detector}'. "
+        "Check the detector's resolution and geometry, and the columns and their units."
     )
 
 

@@ -9,6 +9,7 @@ from paramhunt.api import read_events
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.hepdata import require_hepdata, write_submission
+from paramhunt.physics.spectrum_input import as_hunted
 from paramhunt.plots.style import save
 from paramhunt.progress import progress
 from paramhunt.random_streams import derive
@@ -33,7 +34,9 @@ def _files(given: object) -> list[str]:
 
 def _write(job: Job, result: PresentedResult) -> None:
     write_json(job.folder / "result.json", result.to_dict())
-    selected, unusual, vetoed = set(result.selected), set(result.unusual), set(result.vetoed)
+    if result.selected is None:
+        return
+    selected, unusual, vetoed = set(result.selected), set(result.unusual or ()), set(result.vetoed or ())
     optional = {"id": result.event_ids, "signal_probability": result.signal_probability}
     rows = [
         {"event": row + 1, "selected": row + 1 in selected, "unusual": row + 1 in unusual}
@@ -74,11 +77,14 @@ def run(job: Job) -> Outcome:
         require_hepdata()
     detector = job.detector()
     reading = {key: config[key] for key in _READING}
-    events = read_events(_files(config["events"]), detector, max_events=max_events(config["method"]), **reading)
+    events = read_events(
+        _files(config["events"]), detector, max_events=max_events(config["method"], detector), **reading
+    )
     control = None
     if config["background"]["events"] is not None:
         reading["seed"] = derive(config["seed"], "control")  # or both files would be smeared alike
         control = read_events(_files(config["background"]["events"]), detector, **reading)
+    detector, events, control = as_hunted(detector, events, control, config["method"])
     settings = HuntSettings.from_config(config, background_events=control, store=job.store, cache=job.store / "cache")
     plan = Plan.of(detector, settings)
     if toys["job"] is not None:
@@ -86,7 +92,7 @@ def run(job: Job) -> Outcome:
         return Outcome(
             f"{made} blocks of toys are in {plan.budget.cache}. The same command without toys.job merges all jobs'."
         )
-    result = PresentedResult(plan, detector.as_events(events), events.ids, events.level, events.notes)
+    result = PresentedResult(plan, events, events.ids, events.level, events.notes)
     _write(job, result)
     _write_limits(job, result)
     _write_report(job, result)

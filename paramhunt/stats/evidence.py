@@ -10,7 +10,7 @@ Gauss–Legendre nodes a_j.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -53,6 +53,7 @@ class Quadrature:
     nodes: int
     scale: float  # of μs: where the nodes lie
     prior_mean: float  # of μs; infinite for a flat prior
+    stretch: tuple[float, float] = (0.0, 1.0)  # of the nodes' variable u, outside which the likelihood is negligible
 
     @classmethod
     def for_statistic(cls, rate: Rate, n: int) -> "Quadrature":
@@ -68,13 +69,23 @@ class Quadrature:
         return cls(rate, nodes or (256 if n <= 300 else 512), max(n - mu_b, 0) + 3 + math.sqrt(mu_b), math.inf)
 
     @property
+    def _u(self) -> tuple[Array, Array]:
+        (low, high), (u, du) = self.stretch, _nodes(self.nodes)
+        return low + (high - low) * u, (high - low) * du
+
+    def around(self, nodes: Array) -> "Quadrature":
+        """With all its nodes between the neighbours of these."""
+        u = np.concatenate([self.stretch[:1], self._u[0], self.stretch[1:]])
+        return replace(self, stretch=(float(u[nodes.min()]), float(u[nodes.max() + 2])))
+
+    @property
     def odds(self) -> Array:
-        u, _ = _nodes(self.nodes)
+        u, _ = self._u
         return u**2 / (1 - u**2) if self.rate.mu_b is None else self.scale / self.rate.mu_b * u**2 / (1 - u)
 
     def log_weights(self, sizes: Array) -> Array:
         """ln w_j(n), (len(sizes), nodes)."""
-        (u, du), n, mu_b = _nodes(self.nodes), sizes[:, None], self.rate.mu_b
+        (u, du), n, mu_b = self._u, sizes[:, None], self.rate.mu_b
         if mu_b is None:
             return np.log(2 * u * du) + n * np.log1p(-(u**2))
         step = np.log(self.scale / mu_b * du * u * (2 - u) / (1 - u) ** 2)

@@ -35,6 +35,23 @@ def random_subsets(pool: int, n: int, toys: int, seed: int) -> Toys:
     return Toys(members, np.full(toys, n))
 
 
+def binned_ranks(data: Array, pooled: Array, ratios: Array, toys: int, seed: int) -> tuple[float, Array]:
+    """The statistic of the data's counts, and of random subsets of the `pooled` ones. `ratios` are r, (bins, masses).
+
+    It is the highest ln likelihood ratio of a signal that could just be seen, with the pooled counts as the background.
+    """
+    n, total = int(data.sum()), pooled.sum()
+    share, nearby = n / total, pooled @ ratios**2 / total + 1e-30  # one in so many events lies under a signal
+    terms = np.log1p((3 + 3 * np.sqrt(n / nearby)) / max(n, 1) * ratios)  # 3 events, and 3 standard deviations
+    terms -= pooled @ terms / total
+    offsets, rng = share * (1 - share) * pooled @ terms**2 / 2, np.random.default_rng(seed)
+    sizes = np.diff(np.append(np.arange(0, toys, _PIECE), toys))
+    subsets = (rng.multivariate_hypergeometric(pooled.astype(int), n, size) for size in sizes)
+    return float((data @ terms - offsets).max()), np.concatenate(
+        [(own @ terms - offsets).max(axis=1) for own in subsets]
+    )
+
+
 def with_count(shape: PValue, n: int, counts: Array) -> PValue:
     """Combine the p-value for n events with that of their number, whose law under the null is `counts`.
 

@@ -13,6 +13,10 @@ from paramhunt.stats.intervals import normalise, weights
 from paramhunt.stats.toys import Rate
 from paramhunt.threads import in_threads
 
+_TELLING = 1e-6  # a probability of a strength. A tenth of the nodes should have more.
+UNLIKELY = 1e-60  # a probability that no refit of the background makes telling
+_MOST_ZOOMS = 5  # each gains a factor of about twenty
+
 
 @jit()
 def _log_products(start: int, stop: int, ratios: Array, counts: Array, odds: Array, out: Array) -> None:
@@ -70,6 +74,17 @@ class Mixture:
         self._log_joint = log_products(self.ratios, quadrature.odds, counts) + log_background
         self._log_joint += quadrature.log_weights(np.array([self.n])).T
 
+    @classmethod
+    def resolved(cls, ratios: Array, grid: Array, quadrature: Quadrature, *others: Array) -> "Mixture":
+        """Very many events fix the strength better than the nodes are spaced, so those close in on it."""
+        for _ in range(_MOST_ZOOMS):
+            mixture = cls(ratios, grid, quadrature, *others)
+            chances = mixture.strength_probabilities
+            if np.sum(chances > _TELLING) >= quadrature.nodes // 10:
+                break
+            quadrature = quadrature.around(np.flatnonzero(chances > UNLIKELY))
+        return mixture
+
     @property
     def log_marginal(self) -> Array:
         """ln of the likelihood at each mass, averaged over the strength."""
@@ -111,7 +126,9 @@ class Mixture:
             shape, scale = rate.gamma[0] + n + 1, odds / (rate.gamma[1] + 1 + odds)
         else:
             return np.asarray(np.interp(levels, share.cumsum() - share / 2, odds * rate.mu_b))
-        yields, likely = np.linspace(0, 1, 600) ** 2 * (n + 10 * math.sqrt(n) + 20), share > 1e-12
+        likely, spread = share > 1e-12, 10 * math.sqrt(shape)
+        low, high = scale[likely].min() * max(shape - spread, 0), scale[likely].max() * (shape + spread + 20)
+        yields = low + (high - low) * np.linspace(0, 1, 600) ** 2
         return np.asarray(np.interp(levels, gammainc(shape, yields[:, None] / scale[likely]) @ share[likely], yields))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -11,16 +12,18 @@ from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit,
 from paramhunt.analysis.backgrounds.scan import Scan, peel
 from paramhunt.analysis.backgrounds.smooth import SmoothBackground
 from paramhunt.analysis.backgrounds.stated import StatedBackground
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
 from paramhunt.errors import InputError
+from paramhunt.io.counted import Counted, counts_of, joined, size_of
 from paramhunt.io.event_tables import Events
 from paramhunt.physics.detector import Detector
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import Null, PValue
-from paramhunt.stats.permutation import random_subsets, with_count
+from paramhunt.stats.permutation import binned_ranks, random_subsets, with_count
 from paramhunt.stats.toys import Rate, Toys
 
 MAX_CONTROL = {"likelihood": 20_000, "epo": 2000, "eco": 2000, "bump": 200_000}
@@ -36,7 +39,7 @@ class ControlBackground(Background):
 
     def __init__(self, control: Events, assumed: StatedBackground, smooth: SmoothBackground, learns: bool) -> None:
         self.assumed, self.smooth, self.learns = assumed, smooth, learns
-        self.rate, self.veto, self.learnt_from = assumed.rate, assumed.veto, len(control)
+        self.rate, self.veto, self.learnt_from = assumed.rate, assumed.veto, size_of(control)
         self.events = control[~self.veto.rejects(control)] if self.veto else control
 
     @property
@@ -51,38 +54,43 @@ class ControlBackground(Background):
         )
 
     def _learnt(self, method: Method, sample: Array) -> Shape:
-        return learn_background(self.smooth.method_for(method, len(sample)), sample)
+        return learn_background(self.smooth.method_for(method, size_of(sample)), sample)
 
     def fit(self, method: Method, events: Array) -> Fit:
         shape = self._learnt(method, self.events)
-        return Fit(replace(self.assumed, shape=shape).method_for(method, len(events)), shape, self.rate)
+        return Fit(replace(self.assumed, shape=shape).method_for(method, size_of(events)), shape, self.rate)
 
     def likelihood(self, fit: Fit) -> FittedLikelihood:
         return self.assumed.likelihood(fit)
 
     def problem(self, scan: Scan, events: Array, has_excess: bool) -> Problem | None:
         """An edge is none, since the control sample has it too."""
-        smooth = self.smooth.method_for(scan.likelihood, len(events))
+        smooth = self.smooth.method_for(scan.likelihood, size_of(events))
         return uncovered(peel(smooth, events)[-1], self.events) if len(events) else None
 
     def test(self, method: Method, events: Array) -> Calibrated:
         """The shape is learnt from data and control together, so that it does not depend on which are the data."""
-        pooled, n = np.vstack([events, self.events]), len(events)
+        pooled, n = joined(events, self.events), size_of(events)
         shape = self._learnt(method, pooled) if self.learns else self.assumed.shape
         method = replace(self.assumed, shape=shape).method_for(method, n)
         toys, seed = self.assumed.toy_count(method, n), self.assumed.budget.seed
+        if isinstance(pooled, Counted):
+            return binned_control_test(cast(LikelihoodHunt, method), events, pooled, shape, self.rate, toys, seed)
         return Calibrated(*control_test(method, pooled, n, shape, self.rate, toys, seed))
 
 
 def usable_control(control: Events, detector: Detector, method: str, seed: int) -> Events:
     """The events in range, or a random part of them if they are more than the method can take."""
-    events, notes, most = np.asarray(control)[detector.in_range(control)], list(control.notes), MAX_CONTROL[method]
+    events, notes, most = control[detector.in_range(control)], list(control.notes), MAX_CONTROL[method]
     if not len(events):
         raise InputError("The control sample has no events in range. Give some, or leave out background.events.")
-    if len(events) < len(control):
-        notes.append(f"Dropped {len(control) - len(events)} control events, which lie outside the range.")
+    if lost := size_of(control) - size_of(events):
+        notes.append(f"Dropped {lost} control events, which lie outside the range.")
     if control.level == "truth":
         notes.append("The control events are truth-level, and were not smeared.")
+    if isinstance(events, Counted):
+        events.notes = notes
+        return events
     if len(events) > most:
         notes.append(f"A random {most} of the {len(events)} control events were used, the most for method={method}.")
         events = np.random.default_rng(derive(seed, "control")).permutation(events)[:most]
@@ -118,3 +126,18 @@ def control_test(
     if n >= 2 and own_shares and np.mean(own_shares) >= _OWN_SHARE and (p.value < 0.05 or len(pooled) < 2 * n):
         null, p = replace(null, lacks_control=True), p._replace(is_bound=True)
     return statistic, p if rate.mu_b is None else with_count(p, n, rate.counts(n)), null
+
+
+def binned_control_test(
+    method: LikelihoodHunt, events: Array, pooled: Counted, background: Shape, rate: Rate, toys: int, seed: int
+) -> Calibrated:
+    """As `control_test`, where rows stand for many events. `pooled` starts with the data's."""
+    (rows, which), n = method.condensed(pooled), size_of(events)
+    data, ratios = (
+        np.bincount(which[: len(events)], counts_of(events), len(rows)),
+        method.ratios(rows, background, method.grid),
+    )
+    statistic, others = binned_ranks(data, rows.counts, ratios, toys, derive(seed, "subsets"))
+    null = Null(method.scale, method.scale.tally(others)[None], weighted=False)
+    p = null.p_value(statistic)
+    return Calibrated(statistic, p if rate.mu_b is None else with_count(p, n, rate.counts(n)), null)

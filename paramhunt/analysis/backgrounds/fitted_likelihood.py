@@ -13,22 +13,22 @@ from scipy.special import softmax
 from paramhunt.analysis.backgrounds.smooth_model import Peak, SmoothModel
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape
-from paramhunt.io.counted import Counted, counts_of
+from paramhunt.io.counted import Counted, counts_of, size_of
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys
-from paramhunt.stats.intervals import weights, width
+from paramhunt.stats.intervals import quantiles, weights, width
 from paramhunt.stats.ladder import Ladder, log_bayes_factors
-from paramhunt.stats.signal_posterior import Mixture
+from paramhunt.stats.signal_posterior import UNLIKELY, Mixture
 from paramhunt.stats.smooth_fit import Components
 from paramhunt.stats.toys import Rate, Toys
 
 _FEWEST_OTHERS = 3  # events beside the known peaks
 _PEAK_SUPPRESSION = 10.0
 _AT_ENDS = 3.0  # the test's weight of a mass there, where a trend takes up most of a signal. It evens out the power.
-_UNLIKELY = 1e-60  # a strength that no refit makes likely
+_CORE = 0.6  # of a 68% interval: the most that a width may be. Long tails would inflate a standard deviation.
 _FEWEST_FITS, _MOST_FITS = 17, 201  # of strengths or masses, between which the fit is interpolated
 
 
@@ -48,7 +48,9 @@ class Rows(NamedTuple):
 def peak_at(posterior: PosteriorModel, value: float) -> Peak:
     detector, parameter = posterior.detector, posterior.detector.parameter
     events = detector.sample(128, seed=derive("peak"), **{parameter.name: value})
-    typical = float(np.median(width(posterior.log_posterior(events), posterior.grid)))
+    log_posterior = posterior.log_posterior(events)
+    inner = np.median([np.ptp(quantiles(row, posterior.grid, [0.16, 0.84])) for row in log_posterior])
+    typical = float(min(np.median(width(log_posterior, posterior.grid)), _CORE * inner))
     return Peak(float(parameter.to_axis(value)), max(typical, parameter.span / (posterior.search_points - 1)))
 
 
@@ -62,12 +64,14 @@ class FittedLikelihood(LikelihoodHunt):
     ) -> None:
         super().__init__(posterior)
         known = tuple(peak_at(posterior, value) for value in peaks)
-        self.model = SmoothModel(self.parameter, len(self.grid), stated, scale, known)
+        self.model = SmoothModel(
+            self.parameter, len(self.grid), stated, scale, known, values=posterior.detector.offers.values
+        )
         self.peak_share = 0.0  # of the events, roughly
 
     @property
     def key(self) -> tuple[Any, ...]:
-        return *super().key, astuple(self.model), self.peak_share
+        return *super().key, astuple(replace(self.model, values=None)), self.peak_share
 
     def changed(self, peak_share: float | None = None, **of_model: Any) -> Self:
         other = copy.copy(self)
@@ -77,10 +81,10 @@ class FittedLikelihood(LikelihoodHunt):
 
     def fitted_peak_share(self, events: Array) -> float:
         """Rounded to steps of √2 in the number of other events, so that similar samples share their toys."""
-        if not self.model.peaks or len(events) <= _FEWEST_OTHERS:
+        if not self.model.peaks or size_of(events) <= _FEWEST_OTHERS:
             return 0.0
         shares = self.rows(events, Rate()).ladder.alone.shares[0]
-        others = max(shares[: -len(self.model.peak_densities)].sum(), _FEWEST_OTHERS / len(events))
+        others = max(shares[: -len(self.model.peak_densities)].sum(), _FEWEST_OTHERS / size_of(events))
         return 1 - 2 ** (round(2 * math.log2(others)) / 2)
 
     def _signal_prior(self, grid: Array) -> Array:
@@ -95,14 +99,16 @@ class FittedLikelihood(LikelihoodHunt):
         """
         model, step = self.model, weights(self.grid).astype(np.float32)
         stated, of_peaks = (np.float32(density) * step for density in (model.stated_density, model.peak_densities))
-        if self.posterior.detector.offers.value_resolution:
-            continuum = model.factors(self.parameter.to_axis(events[:, 0])).T * (ratios @ stated)[:, None]
+        if model.values:
+            continuum = model.value_factors(events).T
         else:
             continuum = ratios @ (np.float32(model.factors(self.grid)) * stated).T
         return np.hstack([continuum, ratios @ of_peaks.T], dtype=float)
 
     def rows(self, events: Array, rate: Rate) -> Rows:
         rows = self.condensed(events)[0]
+        if self.model.values:  # `prepare` drops a line's far tails, which millions of events would notice
+            return self.refitted(rows, self.ratios(rows, self.model.stated, self.grid), rate)
         return self.refitted(rows, super().prepare(rows, self.model.stated).values, rate)
 
     def refitted(self, rows: Counted, ratios: Array, rate: Rate) -> Rows:
@@ -138,6 +144,14 @@ class FittedLikelihood(LikelihoodHunt):
 
     # Selection and inference
 
+    def _log_yield_error(self, ladder: Ladder, grid: Array) -> Array:
+        """Roughly. Along a steep spectrum, a flat prior in the yield would favour the masses where that is large."""
+        if (values := self.model.values) is None:
+            return np.zeros(len(grid))
+        density = np.exp(self.model.shape(ladder.alone.shares[0]).log_density(self.parameter, self.grid))
+        widths = np.hypot(2 * math.sqrt(math.pi) * values.resolution(grid), values.widths[values.cell_of(grid)])
+        return np.asarray(np.log1p(ladder.n * np.interp(grid, self.grid, density) * widths) / 2)
+
     def refitted_ratios(self, events: Array, background: Shape, rate: Rate, grid: Array) -> tuple[Array, Array]:
         fits = np.clip(3 * np.ptp(grid) / (self.grid[1] - self.grid[0]), _FEWEST_FITS, _MOST_FITS)
         stated, rows, some = self.model.stated, self.rows(events, rate), _some(0, len(grid) - 1, int(fits))
@@ -146,8 +160,9 @@ class FittedLikelihood(LikelihoodHunt):
         shares = np.array([np.interp(grid, grid[some], column) for column in mean.shares.T])
         fitted = self.prepare(events, stated).components.densities @ shares + 1e-300
         log_prior = np.interp(grid, grid[some], rows.ladder.log_priors(signals, mean))
+        log_prior += np.log(self._signal_prior(grid)) - self._log_yield_error(rows.ladder, grid)
         ratios = self.ratios(events, stated, grid) / fitted
-        return ratios, counts_of(events) @ np.log(fitted, out=fitted) + log_prior + np.log(self._signal_prior(grid))
+        return ratios, counts_of(events) @ np.log(fitted, out=fitted) + log_prior
 
     def strength_probabilities(self, events: Array, background: Shape, mixture: Mixture) -> Array:
         """A stronger signal leaves less to the background. So that is refitted for each strength at the best mass,
@@ -155,7 +170,7 @@ class FittedLikelihood(LikelihoodHunt):
         """
         rows, point = self.rows(events, mixture.quadrature.rate), mixture.log_posterior.argmax()
         at_best, odds = mixture.probability[:, point], mixture.quadrature.odds
-        nodes = np.flatnonzero(at_best > _UNLIKELY)
+        nodes = np.flatnonzero(at_best > UNLIKELY)
         some = odds[_some(nodes[0], nodes[-1], _FEWEST_FITS)]
         signals = self.ratios(rows.events, self.model.stated, mixture.grid[[point]]).T.repeat(len(some), axis=0)
         unchanged = rows.ladder.beside(signals, some)._replace(shares=rows.ladder.beside(signals[:1]).shares)

@@ -10,16 +10,17 @@ from paramhunt.analysis.backgrounds.fitted_likelihood import peak_at
 from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.backgrounds.smooth_model import Edge
 from paramhunt.analysis.event_checks import rounding_steps
+from paramhunt.io.counted import counts_of, size_of
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 
 _REACH, _PLACES = 5, 15  # an edge is sought within so many resolutions of the excess, first at so many places
 _COARSEST = 2.0  # resolutions. Such steps ripple a peak's count by 1.4%, and steps of three by 22%.
+_VISIBLE = 0.5  # standard deviations of such a ripple, which very many events show at finer steps too
 _COARSE_SHARE = 0.05  # of the events; fewer may be chance repeats in a thin tail
 _WINDOW_ENDS = 64
 _CHANCE = 1e-5  # for one window, which makes about 1 in 1,000 for any
 _THINNEST = 0.25  # of the control events that a window should hold
-_CONTROL_USED = 20_000
 
 
 class Problem(NamedTuple):
@@ -55,12 +56,18 @@ def edge(scan: Scan) -> Problem | None:
 
 def coarse_values(detector: Detector, events: Array) -> Problem | None:
     """Where measured values are rounded or binned so coarsely that each one is a peak."""
-    resolution = detector.offers.value_resolution
-    if not resolution or (steps := rounding_steps(events[:, 0])) is None:
+    axis = detector.offers.values
+    if axis is None or axis.is_binned:
         return None
-    (values, counts), to_axis = np.unique(events[:, 0], return_counts=True), detector.parameter.to_axis
-    coarse = counts * (counts > 1) * (to_axis(values + steps) - to_axis(values) > _COARSEST * resolution)
-    if coarse.sum() <= _COARSE_SHARE * len(events):
+    values, which = np.unique(events[:, 0].round(12), return_inverse=True)
+    counts = np.bincount(which, counts_of(events))
+    if (steps := rounding_steps(values, counts)) is None:
+        return None
+    places = axis.parameter.to_axis(values)
+    widths = (axis.parameter.to_axis(values + steps) - places) / axis.resolution(places)
+    ripples = 2 * np.exp(-2 * (np.pi / widths) ** 2)  # of a peak's count, as the peak moves over the steps
+    coarse = counts * (counts > 1) * ((widths > _COARSEST) | (ripples * np.sqrt(counts) > _VISIBLE))
+    if coarse.sum() <= _COARSE_SHARE * counts.sum():
         return None
     return Problem("rounding", float(values[coarse.argmax()]), (float(steps[coarse.argmax()]),))
 
@@ -74,14 +81,14 @@ def uncovered(scan: Scan, control: Array) -> Problem | None:
     continuum = slice(len(shares) - len(likelihood.model.peak_densities))
     total = rows.densities @ shares + scan.best.odds[0] * scan.ratios[:, scan.point] + 1e-300
     counts = rows.weights * (rows.densities[:, continuum] @ shares[continuum]) / total
-    control = control[:: 1 + len(control) // _CONTROL_USED]
-    ours, theirs = likelihood.posterior.medians(scan.events), np.sort(likelihood.posterior.medians(control))
+    ours, theirs = likelihood.posterior.medians(scan.events), likelihood.posterior.medians(control)
+    below, size = np.append(0, counts_of(control)[theirs.argsort()].cumsum()), size_of(control)
 
     ends = np.quantile(ours, np.linspace(0, 1, _WINDOW_ENDS), method="inverted_cdf", weights=counts + 1e-9)
     seen = (ours <= ends[:, None]) @ counts - ((ours < ends[:, None]) @ counts)[:, None]  # [from, to]
-    held = np.searchsorted(theirs, ends, "right") - np.searchsorted(theirs, ends)[:, None]
-    chance = betainc(seen.clip(1e-9), held.clip(0) + 1, counts.sum() / (counts.sum() + len(theirs)))
-    chance[held * counts.sum() >= _THINNEST * seen * len(theirs)] = 1
+    held = below[np.searchsorted(np.sort(theirs), ends, "right")] - below[np.searchsorted(np.sort(theirs), ends), None]
+    chance = betainc(seen.clip(1e-9), held.clip(0) + 1, counts.sum() / (counts.sum() + size))
+    chance[held * counts.sum() >= _THINNEST * seen * size] = 1
     if chance.min() > _CHANCE:
         return None
     window = ends[list(np.unravel_index(chance.argmin(), chance.shape))]

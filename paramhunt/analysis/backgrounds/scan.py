@@ -1,5 +1,6 @@
 """The scan of the likelihood ratio over the mass, and the test of many events, which takes the scan's highest point."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,7 +10,9 @@ from paramhunt.analysis.backgrounds.null_toys import ToyBudget
 from paramhunt.analysis.backgrounds.smooth_model import Peak
 from paramhunt.analysis.fields import Local
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.methods.measured_values import measured_values
 from paramhunt.analysis.shape import Shape
+from paramhunt.io.counted import counted, size_of
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
@@ -17,7 +20,7 @@ from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import EVIDENCE, AsymptoticNull, Null, one_sided_z
 from paramhunt.stats.intervals import weights
 from paramhunt.stats.ladder import Mean
-from paramhunt.stats.toys import Rate, draw_counts
+from paramhunt.stats.toys import Rate
 
 _REFERENCE = 2048  # events; more change the path's length by 2%
 _TOYS = 2000  # which reach about 3σ
@@ -26,18 +29,17 @@ _MOST_LINES = 12
 
 @lru_cache(maxsize=2)
 def _reference(posterior: PosteriorModel, stated: Shape, size: int) -> tuple[Array, Array, Array]:
-    """Events that lie evenly over the range, their ratios, and weights that make them the stated background."""
-    method, detector = LikelihoodHunt(posterior), posterior.detector
-    events = method.parameter.from_axis(method.parameter.grid(2 * size + 1)[1::2])[:, None]
-    if not detector.offers.value_resolution:
-        events = detector.sample(size, seed=derive("reference"), **{method.parameter.name: events[:, 0]})
+    if values := measured_values(posterior):
+        return values.cells(stated)
+    method = LikelihoodHunt(posterior)
+    masses = method.parameter.from_axis(method.parameter.grid(2 * size + 1)[1::2])
+    events = posterior.detector.sample(size, seed=derive("reference"), **{method.parameter.name: masses})
     ratios = method.prepare(events, stated).values
     return events, ratios, 1 / (ratios @ weights(method.grid) + 1e-30)
 
 
-def reference(likelihood: FittedLikelihood) -> tuple[Array, Array, Array]:
-    """Enough of those to stand for a background in a fit."""
-    size = len(likelihood.grid) if likelihood.posterior.detector.offers.value_resolution else _REFERENCE
+def reference(likelihood: FittedLikelihood, size: int = _REFERENCE) -> tuple[Array, Array, Array]:
+    """Events that lie evenly over the range, their ratios, and weights that make them the stated background."""
     return _reference(likelihood.posterior, likelihood.model.stated, size)
 
 
@@ -45,7 +47,7 @@ class Scan:
     """Its highest ln likelihood ratio is `log_ratio`, at the grid's `point`, and `best` is the fit there."""
 
     def __init__(self, likelihood: FittedLikelihood, events: Array, rate: Rate) -> None:
-        self.likelihood, self.rate, self.n, parameter = likelihood, rate, len(events), likelihood.parameter
+        self.likelihood, self.rate, self.n, parameter = likelihood, rate, size_of(events), likelihood.parameter
         self.masses = parameter.from_axis(likelihood.grid).clip(parameter.low, parameter.high)
         self.events, self.ratios, self.ladder = likelihood.rows(events, rate)
         self.point, self.log_ratio = self.ladder.strongest(self.ratios)
@@ -68,7 +70,8 @@ class Scan:
 
     def local(self, variance: float = 1.0) -> Local:
         """An error of the background that the fit does not know raises the significance's `variance`."""
-        significance = np.sqrt(2 * (self.fits.log_evidence - self.ladder.alone.log_evidence).clip(0) / variance)
+        log_ratios = (self.fits.log_evidence - self.ladder.alone.log_evidence).clip(0) * (self.fits.odds > 0)
+        significance = np.sqrt(2 * log_ratios / variance)
         return {
             "mass": self.masses.tolist(),
             "significance": significance.tolist(),
@@ -87,28 +90,42 @@ class Scan:
         """Global, by the formula."""
         return one_sided_z(self.asymptotic_null().p_value(self.log_ratio).value)
 
+    def _toy(self, seed: int) -> Array:
+        """Of the background as it is fitted beside the strongest signal."""
+        likelihood, rate, rng, n = self.likelihood, self.rate, np.random.default_rng(seed), self.n
+        if rate.mu_b is not None:
+            n = rng.poisson(rng.gamma(rate.gamma[0], 1 / rate.gamma[1]) if rate.error else rate.mu_b)
+        if not measured_values(likelihood.posterior):
+            return likelihood.model.shape(self.best.shares[0]).sample(likelihood.posterior.detector, int(n), seed)
+        events, ratios, weight = reference(likelihood)
+        shares = weight * (likelihood.densities(events, ratios) @ self.best.shares[0])
+        return counted(events, rng.multinomial(n, shares / shares.sum()))
+
     def simulated_null(self, budget: ToyBudget) -> Null:
-        """From toys of the background as it is fitted beside the strongest signal."""
-        likelihood, shape = self.likelihood, self.likelihood.model.shape(self.best.shares[0])
-        sizes = draw_counts(self.rate.counts(self.n), budget.count or _TOYS, derive(budget.seed, "counts"))
         toys = (
-            shape.sample(likelihood.posterior.detector, int(size), derive(budget.seed, "scan", number))
-            for number, size in enumerate(progress(sizes, "background toys"))
+            self._toy(derive(budget.seed, "scan", k)) for k in progress(range(budget.count or _TOYS), "background toys")
         )
+        likelihood = self.likelihood
         highest = np.array([Scan(likelihood, toy, self.rate).log_ratio for toy in toys])
         return Null(likelihood.scale, likelihood.scale.tally(highest)[None], weighted=False)
 
-    def spectra(self, edges: Array, has_signal: bool) -> Array:
-        """The events expected in even bins of their median, (3, bins): of the fit's background, its signal, and the
-        stated shape."""
-        likelihood, fit = self.likelihood, self.best if has_signal else self.ladder.alone
-        each = 32 if likelihood.posterior.detector.offers.value_resolution else max(128, 10 * self.n // len(edges))
-        events, ratios, weight = _reference(likelihood.posterior, likelihood.model.stated, each * (len(edges) - 1))
-        parts = likelihood.densities(events, ratios) @ fit.shares[0], ratios[:, self.point], 1
+    def spectra(self, edges: Array, has_signal: bool, others: Sequence[float] = ()) -> Array:
+        """The events expected in bins of their median, (3, bins): of the fit's background, its signals, and the stated
+        shape. `others` are the masses of further signals."""
+        further = (peak_at(self.likelihood.posterior, mass) for mass in others)
+        likelihood = self.likelihood.changed(peaks=(*self.likelihood.model.peaks, *further))
+        events, ratios, weight = reference(likelihood, max(10 * self.n, _REFERENCE))
+        in_data, in_reference = (
+            has_signal * likelihood.ratios(own, likelihood.model.stated, np.array([self.peak.place])).T
+            for own in (self.events, events)
+        )
+        fit = likelihood.refitted(self.events, self.ratios, self.rate).ladder.beside(in_data)
+        components = likelihood.densities(events, ratios) * fit.shares[0]
+        background, lines = np.split(components, [components.shape[1] - 3 * len(others)], axis=1)
+        parts = background.sum(axis=1), lines.sum(axis=1) + fit.odds[0] * in_reference[0], 1
         medians = likelihood.posterior.medians(events)
         shapes = np.array([np.histogram(medians, edges, weights=weight * part)[0] for part in parts])
-        sizes = self.n / (1 + fit.odds[0]) * np.array([1, fit.odds[0], 1])
-        return np.asarray(shapes * (sizes / shapes.sum(axis=1))[:, None])
+        return np.asarray(self.n * np.vstack([shapes[:2] / shapes[:2].sum(), shapes[2] / shapes[2].sum()]))
 
 
 def peel(likelihood: FittedLikelihood, events: Array) -> list[Scan]:

@@ -7,9 +7,10 @@ from typing import cast
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
 from paramhunt.analysis.backgrounds.null_toys import NullToys
 from paramhunt.analysis.backgrounds.protocol import Fit, Wording
-from paramhunt.analysis.backgrounds.stated import MANY, StatedBackground
+from paramhunt.analysis.backgrounds.stated import MANY, MOST_SINGLE, StatedBackground
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.methods.protocol import Method
+from paramhunt.io.counted import size_of
 from paramhunt.quantities import Array
 
 _PEAK_EVENTS = 40  # that a toy may hold even if it has fewer others
@@ -51,16 +52,17 @@ class SmoothBackground(StatedBackground):
         return likelihood.for_size(size, self.budget.cache).changed(size=rounded_size(size))
 
     def fit(self, method: Method, events: Array) -> Fit:
-        likelihood = self.method_for(method, len(events))
+        likelihood = self.method_for(method, size_of(events))
         share = likelihood.fitted_peak_share(events)
-        others = (self.rate.mu_b or len(events)) * (1 - share)
+        others = (self.rate.mu_b or size_of(events)) * (1 - share)
         return Fit(likelihood.changed(share, size=rounded_size(others)), self.shape, self.rate)
 
     def likelihood(self, fit: Fit) -> FittedLikelihood:
         return cast(FittedLikelihood, fit.method)
 
     def is_many(self, method: Method, n: int) -> bool:
-        return (self.rate.mu_b or n * (1 - cast(FittedLikelihood, method).peak_share)) > MANY
+        others = n * (1 - cast(FittedLikelihood, method).peak_share)
+        return (self.rate.mu_b or others) > MANY or n > MOST_SINGLE
 
     def toy_count(self, method: Method, size: float) -> int:
         return self.budget.count or max(4000, min(int(4e5 / max(size, 1)), 32_000))

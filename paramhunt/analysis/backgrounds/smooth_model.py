@@ -17,6 +17,7 @@ from scipy.special import ndtr
 
 from paramhunt.analysis.shape import Shape, Variation
 from paramhunt.errors import check_number
+from paramhunt.physics.value_axis import ValueAxis
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.intervals import normalise, spike, weights
 from paramhunt.stats.smooth_fit import Prior
@@ -34,6 +35,7 @@ _NEGLIGIBLE = 0.1  # a weight that is not worth the toys' time
 _SMALLEST_MODE = 0.02  # a mode's variance, over that of measuring it
 _FINEST = 1 / 50  # of the range
 _FEWEST_SPLINES = 8
+_PLACES_IN_SPLINE = 8  # between two knots, at least, over which a wide bin is averaged
 
 _PEAK_SPREAD = 4.0  # e-folds by which a known peak may outweigh the continuum, or fall short of it
 _SHOULDER, _SHOULDER_OFFSET = 1.5, -4.0  # widths from a peak, and e-folds below it: a real one has tails
@@ -90,6 +92,7 @@ class SmoothModel:
     peaks: tuple[Peak, ...] = ()
     size: float = 1000  # about how many events the continuum has
     edge: Edge | None = None  # to try in the place of a signal
+    values: ValueAxis | None = None  # if events are measured values, on which the factor then acts
 
     @cached_property
     def grid(self) -> Array:
@@ -124,7 +127,24 @@ class SmoothModel:
 
     @cached_property
     def _areas(self) -> Array:
-        return np.asarray(self._factors(self.grid) @ (self.stated_density * weights(self.grid)) + 1e-30)
+        if self.values is None:
+            return np.asarray(self._factors(self.grid) @ (self.stated_density * weights(self.grid)) + 1e-30)
+        events = self.values.events
+        shares = self.values.widths * np.interp(self._places(events), self.grid, self.stated_density).mean(axis=1)
+        return np.asarray(self._mean_factors(events) @ shares / shares.sum() + 1e-30)
+
+    def _places(self, events: Array) -> Array:
+        assert self.values is not None
+        splines = self.values.widths.max() / self.parameter.span * (self._splines if self.scale else 1)
+        return self.values.places(events, math.ceil(_PLACES_IN_SPLINE * splines))
+
+    def _mean_factors(self, events: Array) -> Array:
+        """Over each event's bin."""
+        return np.asarray(np.mean([self._factors(places) for places in self._places(events).T], axis=0))
+
+    def value_factors(self, events: Array) -> Array:
+        """As `factors`, for measured values."""
+        return np.asarray(self._mean_factors(events) / self._areas[:, None])
 
     def factors(self, axis: Array) -> Array:
         """Each of the continuum's components, normalised, over the stated density."""

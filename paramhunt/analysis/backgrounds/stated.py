@@ -10,12 +10,14 @@ from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit,
 from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
+from paramhunt.io.counted import one_by_one, size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.calibration import Null, PValue
 from paramhunt.stats.toys import Rate, Toys
 
 MANY = 60  # events, above which the formula holds; docs/results.md has its false alarms
+MOST_SINGLE = 10_000  # events that the test of few can take one by one, as it does beside a large peak or signal
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,14 @@ class StatedBackground(Background):
         return method.for_size(self.rate.mu_b or n, self.budget.cache)
 
     def fit(self, method: Method, events: Array) -> Fit:
-        return Fit(self.method_for(method, len(events)), self.shape, self.rate)
+        return Fit(self.method_for(method, size_of(events)), self.shape, self.rate)
 
     def toy_count(self, method: Method, size: float) -> int:
         return self.budget.count or min(160_000, max(4000 if method.weighted else 16_000, int(3e6 / max(size, 1))))
 
     def is_many(self, method: Method, n: int) -> bool:
         """Whether a fit's `method` tests n events by its scan. The counting methods have none."""
-        return method.weighted and (self.rate.mu_b or n) > MANY
+        return method.weighted and ((self.rate.mu_b or n) > MANY or n > MOST_SINGLE)
 
     def null_toys(self, method: Method, n: int) -> tuple[NullToys, int, float]:
         """The toys of a fit's `method`, how many blocks they have, and by how much the data's statistic is higher."""
@@ -66,9 +68,9 @@ class StatedBackground(Background):
 
     def toy_blocks(self, method: Method, events: Array) -> list[Callable[[], object]]:
         method = self.fit(method, events).method
-        if self.is_many(method, len(events)):
+        if self.is_many(method, size_of(events)):
             return []
-        toys, blocks, _ = self.null_toys(method, len(events))
+        toys, blocks, _ = self.null_toys(method, size_of(events))
         return [partial(toys.block, number) for number in range(blocks)]
 
     def null(self, method: Method, n: int) -> Null:
@@ -76,13 +78,13 @@ class StatedBackground(Background):
         return toys.merged(blocks).shifted(shift)
 
     def test(self, method: Method, events: Array) -> Calibrated:
-        fit, n = self.fit(method, events), len(events)
+        fit, n = self.fit(method, events), size_of(events)
         if self.is_many(fit.method, n):
             scan = Scan(self.likelihood(fit), events, self.rate)
             statistic = scan.log_ratio
             null = scan.simulated_null(self.budget) if self.budget.always else scan.asymptotic_null()
         else:
-            pool = fit.method.prepare(events, self.shape)
+            pool = fit.method.prepare(one_by_one(events), self.shape)
             statistic = fit.method.statistic(pool, Toys.of_all(n), self.rate).item()
             null = self.null(fit.method, n)
         # Without a rate, one event or none cannot speak for a signal, whatever the rounding of the statistic.

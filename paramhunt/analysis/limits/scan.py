@@ -13,9 +13,10 @@ from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.limits.cls import FEWEST_BACKGROUND, AsymptoticCls, Conditions, ExactCls
 from paramhunt.analysis.limits.continuum import Continuum
 from paramhunt.analysis.limits.points import envelope, lifted
+from paramhunt.analysis.methods.measured_values import LEAST_SEEN, measured_values
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.systematics import mass_reach, mass_shift
-from paramhunt.io.counted import size_of
+from paramhunt.io.counted import Counted, one_by_one, size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
@@ -64,6 +65,7 @@ class MassScan:
         self.axis, parameter = method.grid[points], method.parameter
         self.masses = parameter.from_axis(self.axis).clip(parameter.low, parameter.high)
         self.is_many = max(size_of(events), rate.mu_b or 0) > MANY
+        self._has_gaps = not self.is_many and not isinstance(events, Counted)  # between its events, for Yellin's limit
         self.observed = self._prepared(events)
         self._totals = self.observed.values @ weights(method.grid) + 1e-300
 
@@ -77,7 +79,9 @@ class MassScan:
         self._simulated = lru_cache(maxsize=8)(self._simulate)
 
     def _prepared(self, events: Array) -> Pool:
-        return self.method.prepare(self.method.condensed(events)[0] if self.is_many else events, self.background)
+        return self.method.prepare(
+            self.method.condensed(events)[0] if self.is_many else one_by_one(events), self.background
+        )
 
     def _simulate(self, k: int, second: float | None, systematics: Systematics) -> tuple[Pool, float]:
         model, parameter = self.method.posterior, self.method.parameter
@@ -86,8 +90,11 @@ class MassScan:
         fixed = {own.name: value for own, value in zip(detector.parameters, values, strict=False)}
         events = detector.varied(systematics).sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
         efficiency = 1.0
+        if (measured := measured_values(model)) and (seen := float(measured.seen(self.axis[k]))) < 1 - 1e-3:
+            inside = detector.in_range(events)
+            events, efficiency = (events[inside], seen) if seen > LEAST_SEEN and inside.any() else (events, 1e-200)
         if self.veto:
-            passed, efficiency = ~self.veto.rejects(events), self.veto.efficiency
+            passed, efficiency = ~self.veto.rejects(events), efficiency * self.veto.efficiency
             if second is not None and not detector.parameters[1].low <= second <= detector.parameters[1].high:
                 efficiency = max(min(efficiency, passed.mean()), 1e-9)  # the veto's own figure holds within the prior
             events = events[passed] if passed.any() else events
@@ -104,7 +111,7 @@ class MassScan:
             ours.repeat(signal.components.weights.astype(int)),
             self.observed.values[:, self.points[k]] / self._totals,
         )
-        if self.is_many or np.sum(seen > ours.min()) > _GAPS_UP_TO:
+        if not self._has_gaps or np.sum(seen > ours.min()) > _GAPS_UP_TO:
             return window_limit(ours, seen, self.observed.components.weights, self.level, self.signal_error)
         return maximum_gap_limit(ours, seen, self.level, self.signal_error)
 
@@ -137,8 +144,10 @@ class MassScan:
     def wherever_it_appears(self, observed: Iterable[float]) -> Array:
         """Limits that also hold between the points, and if the detector shifts a signal."""
         reach = mass_reach(self.method.posterior, self.systematics, self.axis)
-        values, grid = np.fromiter(observed, float).clip(max=NO_LIMIT), self.method.grid
-        return envelope(self.axis, lifted(self.axis, values, grid[1] - grid[0]), reach)
+        values, step = np.fromiter(observed, float).clip(max=NO_LIMIT), self.method.grid[1] - self.method.grid[0]
+        if (found := values < NO_LIMIT).any():
+            values[found] = envelope(self.axis[found], lifted(self.axis[found], values[found], step), reach[found])
+        return values
 
     def table(self) -> UpperLimit:
         limits, safe = zip(*(self.limit(k) for k in progress(range(len(self.points)), "upper limits")), strict=True)

@@ -11,6 +11,7 @@ from paramhunt.errors import InputError, unknown
 from paramhunt.models.store import find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
+from paramhunt.physics.spectrum_input import MOST_VALUES
 
 MAX_EVENTS = {"likelihood": 10_000, "epo": 300, "eco": 300, "bump": 2000}
 KINDS = {
@@ -22,10 +23,11 @@ KINDS = {
 Choice = str | Path | Model
 
 
-def max_events(method: str) -> int:
+def max_events(method: str, detector: Detector | None = None) -> int:
+    """In a list. A histogram may hold any number."""
     if method not in MAX_EVENTS:
         raise unknown("method", method, MAX_EVENTS)
-    return MAX_EVENTS[method]
+    return MOST_VALUES if method == "likelihood" and detector and detector.offers.values else MAX_EVENTS[method]
 
 
 def make_method(

@@ -8,6 +8,7 @@ import numpy as np
 
 from paramhunt.analysis.methods.combination import zoomed_grid
 from paramhunt.analysis.methods.mass import covering_mass
+from paramhunt.analysis.methods.measured_values import measured_values
 from paramhunt.analysis.methods.protocol import Details, Finding, MassEstimate
 from paramhunt.analysis.shape import Shape
 from paramhunt.io.counted import Counted, counted, counts_of, size_of
@@ -65,17 +66,9 @@ class LikelihoodHunt:
         return max(4096, 12 * largest)
 
     def condensed(self, events: Array) -> tuple[Counted, Array]:
-        """Rows that stand for the events, and the row of each.
-
-        Measured values are binned, two bins to a step of the grid, so that more of them take no more time.
-        """
-        counts, parameter = counts_of(events), self.parameter
-        if not self.posterior.detector.offers.value_resolution:
-            return counted(events, counts), np.arange(len(events))
-        bins = np.floor(2 * (len(self.grid) - 1) * parameter.to_unit(parameter.to_axis(events[:, 0])))
-        which = np.unique(bins, return_inverse=True)[1]
-        totals = np.bincount(which, counts)
-        return counted((np.bincount(which, counts * events[:, 0]) / totals)[:, None], totals), which
+        """Rows that stand for the events, and the row of each. Measured values are binned, which saves time."""
+        values = self.posterior.detector.offers.values
+        return values.condensed(events) if values else (counted(events, counts_of(events)), np.arange(len(events)))
 
     def _over_background(self, density: Array, background: Shape, grid: Array) -> Array:
         """r(m) = p(x | m) / ∫ b(m') p(x | m') dm'. The prior is flat, so the posterior can stand for p(x | m)."""
@@ -83,6 +76,8 @@ class LikelihoodHunt:
         return np.asarray(density / (density @ step.astype(density.dtype))[..., None])
 
     def prepare(self, events: Array, background: Shape) -> Ratios:
+        if values := measured_values(self.posterior):
+            return Ratios(values.ratios(events, background, self.grid), weights(self.grid))
         density = np.exp(self.posterior.coarse_log_posterior(events, len(self.grid)))
         return Ratios(self._over_background(density, background, self.grid), weights(self.grid))
 
@@ -98,6 +93,8 @@ class LikelihoodHunt:
 
     def ratios(self, events: Array, background: Shape, grid: Array) -> Array:
         """As `prepare`, at full resolution and on any grid."""
+        if values := measured_values(self.posterior):
+            return values.ratios(events, background, grid)
         model, out = self.posterior, np.empty((len(events), len(grid)))
         log_weights = background.log_density(self.parameter, model.grid) + np.log(weights(model.grid))
         rows = max(1, _PIECE // len(model.grid))
@@ -124,7 +121,7 @@ class LikelihoodHunt:
         def mixture_on(grid: Array, nodes: int = 0) -> Mixture:
             ratios, log_background = self.refitted_ratios(rows, background, rate, grid)
             quadrature = Quadrature.for_inference(rate, size_of(rows), nodes)
-            return Mixture(ratios, grid, quadrature, log_background, rows.counts)
+            return Mixture.resolved(ratios, grid, quadrature, log_background, rows.counts)
 
         grid = self.posterior.grid
         if len(rows) * len(grid) > _MOST_CELLS:

@@ -1,0 +1,55 @@
+"""Histograms beside lists, and their false alarms: `python -m benchmarks.histograms [PART ...]`."""
+
+import sys
+
+import numpy as np
+
+import paramhunt as ph
+from benchmarks.smooth import p_values, rates, seeds, smooth_plan
+from benchmarks.spectra import SIGNALS, SMOOTH, Spectrum
+from paramhunt.io.histogram import histogram
+from paramhunt.physics.spectrum_input import as_hunted
+from paramhunt.quantities import Array
+
+
+def against_lists() -> None:
+    """The bins are a fifth of a resolution wide."""
+    print("| Spectrum | Signal | Largest difference in Z | In the limit: median, and largest |")
+    for name, n, signal, mass in SIGNALS:
+        spectrum, found = SMOOTH[name], []
+        for seed in seeds(5):
+            values = spectrum.sample(n, seed, signal, mass)
+            both = values, np.histogram(values, spectrum.edges(0.2))
+            listed, binned = (ph.analyse(own, spectrum.detector, background_shape="smooth") for own in both)
+            assert listed.upper_limit and binned.upper_limit
+            ours, theirs = (
+                np.array([own["mass"], own["observed"]]) for own in (listed.upper_limit, binned.upper_limit)
+            )
+            ratios = np.abs(np.interp(ours[0], *theirs) / ours[1] - 1)
+            found.append([abs(listed.significance - binned.significance), np.median(ratios), ratios.max()])
+        z, median, largest = np.max(found, axis=0)
+        print(f"| {name} | {signal} at {mass} | {z:.2f} | {median:.1%}, {largest:.1%} |", flush=True)
+
+
+def false_alarms(spectrum: Spectrum, n: int, width: float, count: int = 1000) -> Array:
+    """The p-values of background alone."""
+    edges = spectrum.edges(width)
+
+    def toy(seed: int) -> tuple:
+        rows = np.column_stack([edges[:-1], edges[1:], spectrum.counts(n, edges, seed)])
+        return as_hunted(spectrum.detector, histogram(rows, "toy"), None, "likelihood")
+
+    return p_values(smooth_plan(toy(0)[0]), (toy(seed)[1] for seed in seeds(count)))
+
+
+def alarms() -> None:
+    print("| Spectrum | 10 million events, bins of one resolution | 10,000, of four | 10 million, of four |")
+    for name, spectrum in SMOOTH.items():
+        cells = (rates(false_alarms(spectrum, n, width)) for n, width in ((10**7, 1), (10**4, 4), (10**7, 4)))
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (against_lists, alarms)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

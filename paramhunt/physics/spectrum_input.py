@@ -1,0 +1,89 @@
+"""Histograms and long lists of values, for a detector that measures one value. A hunt takes both as `Counted` rows."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from paramhunt.errors import InputError
+from paramhunt.io.counted import Counted, counted
+from paramhunt.io.event_tables import Events, Reading, events_of_table
+from paramhunt.io.formats import read_table
+from paramhunt.io.histogram import Histogram, histogram_of_table, table_of_uhi, wanted_columns, with_our_names
+from paramhunt.io.histogram_files import histogram_table
+from paramhunt.io.in_memory import named_table
+from paramhunt.physics.detector import Detector, array_digest
+
+MOST_VALUES = 10_000_000
+_MOST_LISTED = 10_000  # values, up to which a hunt takes them one by one
+_PIECE = 1_000_000
+
+
+def read_spectrum(detector: Detector, path: Path, reading: Reading, limit: int | None) -> Events:
+    """A histogram, or a list of values."""
+    (feature,), wanted = detector.features, reading.wanted(detector.features)
+    if table := histogram_table(path, reading):
+        reading = with_our_names(reading)
+    else:
+        options: dict[str, Any] = {"encoding": reading.encoding, "tree": reading.tree, "optional": reading.optional}
+        positions = [[feature.name], [feature.name, detector.parameter.name]]
+        table = read_table(path, [*wanted, *wanted_columns(reading)], max_rows=limit, positions=positions, **options)
+    found = histogram_of_table(table, feature, reading)
+    return events_of_table(table, [feature], reading) if found is None else found
+
+
+def histogram_in_memory(data: Any, detector: Detector, reading: Reading, source: str) -> Events | None:
+    """None if the data are no histogram."""
+    if isinstance(data, Histogram):
+        data = dict(zip(("low", "high", "count"), np.asarray(data).T, strict=True))
+        reading = Reading()
+    if isinstance(data, tuple) and [np.ndim(part) for part in data] == [1, 1]:  # of np.histogram
+        data = {"low": data[1][:-1], "high": data[1][1:], "count": data[0]}
+    if hasattr(data, "axes") and hasattr(data, "variances"):
+        return histogram_of_table(table_of_uhi(data, source), detector.features[0], with_our_names(reading))
+    table = named_table(data, wanted_columns(reading), (), source)
+    return None if table is None else histogram_of_table(table, detector.features[0], reading)
+
+
+@lru_cache(maxsize=8)
+def _binned(detector: Detector, edges: bytes) -> Detector:
+    assert detector.offers.binned is not None
+    bins = np.frombuffer(edges).reshape(-1, 2)
+    config = detector.config | {"bins": array_digest(bins)}
+    return Detector(detector.offers.binned(bins), detector.name, config, detector.arguments)
+
+
+def _rows(events: Events, detector: Detector) -> Events:
+    values, parameter = detector.offers.values, detector.parameter
+    if isinstance(events, Histogram):
+        low, high, counts = np.asarray(events).T
+        rows = counted(((low + high) / 2)[:, None], counts)[counts > 0]
+    elif values and not isinstance(events, Counted) and (inside := detector.in_range(events)).sum() > _MOST_LISTED:
+        if inside.sum() > MOST_VALUES:
+            raise InputError(f"A list may hold {MOST_VALUES} values, not {inside.sum()}. Give their histogram.")
+        pieces = np.array_split(np.asarray(events)[inside], 1 + len(events) // _PIECE)
+        # Half of the values that were rounded to an end of the range lay beyond it.
+        halved = (counted(own, 1 - np.isin(own[:, 0], [parameter.low, parameter.high]) / 2) for own in pieces)
+        parts = [values.condensed(own)[0] for own in halved]
+        parts.append(counted(np.asarray(events)[~inside][:1], np.array([np.sum(~inside)])[: np.sum(~inside)]))
+        rows = counted(np.concatenate(parts), np.concatenate([np.ceil(part.counts) for part in parts]))
+    else:
+        return events
+    rows.notes = events.notes
+    return rows
+
+
+def as_hunted(detector: Detector, events: Events, control: Events | None, method: str) -> tuple[Detector, Events, Any]:
+    """The detector with the bins of any histogram, and the data and the control sample as a hunt takes them."""
+    if method != "likelihood":
+        if isinstance(events, Histogram) or isinstance(control, Histogram):
+            raise InputError(
+                f"method={method} needs single events, and cannot take a histogram. Use method=likelihood."
+            )
+        return detector, events, control
+    bins = [np.asarray(own)[:, :2] for own in (events, control) if isinstance(own, Histogram)]
+    if len(bins) == 2 and not (bins[0].shape == bins[1].shape and np.allclose(bins[0], bins[1])):
+        raise InputError("The control sample's histogram has other bins than the data's. Give both the same.")
+    detector = _binned(detector, bins[0].tobytes()) if bins else detector
+    return detector, _rows(events, detector), None if control is None else _rows(control, detector)

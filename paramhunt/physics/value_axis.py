@@ -1,0 +1,70 @@
+"""The axis of a detector whose event is one measured value of the parameter."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from paramhunt.io.counted import Counted, counted, counts_of
+from paramhunt.quantities import Array, Parameter
+
+
+@dataclass(frozen=True, eq=False)
+class ValueAxis:
+    """Its `cells` cover all that can hold data. They are a histogram's bins, or else finer than the resolution."""
+
+    parameter: Parameter
+    cells: Array  # their ends on the axis, (cells, 2), in rising order
+    resolution: Callable[[Array], Array]  # at places on the axis
+    is_binned: bool = False  # so that a value says no more than its cell
+
+    @property
+    def widths(self) -> Array:
+        return np.asarray(self.cells[:, 1] - self.cells[:, 0])
+
+    @property
+    def events(self) -> Array:
+        """One in the middle of each cell."""
+        return self.parameter.from_axis(self.cells.mean(axis=1))[:, None]
+
+    def cell_of(self, axis: Array) -> Array:
+        """Outside all, that is the one below, or the first."""
+        return np.asarray(np.searchsorted(self.cells[1:, 0], axis, "right"))
+
+    def places(self, events: Array, count: int) -> Array:
+        """Where each event may lie on the axis, (events, up to `count`)."""
+        axis = self.parameter.to_axis(events[:, 0])
+        if not self.is_binned:
+            return axis[:, None]
+        cell = self.cell_of(axis)
+        return np.asarray(self.cells[cell, :1] + self.widths[cell, None] * (np.arange(count) + 0.5) / count)
+
+    def condensed(self, events: Array) -> tuple[Counted, Array]:
+        """A row at the mean of each bin, or of each half of a cell, that has events; and the row of each event."""
+        counts, axis = counts_of(events), self.parameter.to_axis(events[:, 0])
+        cell = self.cell_of(axis)
+        which = cell if self.is_binned else 2 * cell + (axis > self.cells.mean(axis=1)[cell])
+        totals, sums = np.bincount(which, counts), np.bincount(which, counts * events[:, 0])
+        used = totals > 0
+        return counted((sums[used] / totals[used])[:, None], totals[used]), (used.cumsum() - 1)[which]
+
+
+def even_cells(windows: Array, step: float) -> Array:
+    """Of about this width, in each of the (windows, 2)."""
+    edges = [np.linspace(low, high, 1 + max(round((high - low) / step), 1)) for low, high in windows]
+    return np.concatenate([np.column_stack([own[:-1], own[1:]]) for own in edges])
+
+
+def joined_cells(cells: Array, width: float) -> Array:
+    """Cells that touch are joined for as long as that brings them nearer to this width.
+
+    >>> joined_cells(np.array([[0, 1], [1, 2], [2, 3], [4, 5]]), 2).tolist()
+    [[0, 2], [2, 3], [4, 5]]
+    """
+    joined = [cells[0].tolist()]
+    for low, high in cells[1:].tolist():
+        if low - joined[-1][1] <= 1e-3 * (high - low) and (low + high) / 2 - joined[-1][0] < width:
+            joined[-1][1] = high
+        else:
+            joined.append([low, high])
+    return np.array(joined)

@@ -1,0 +1,139 @@
+"""Histograms from files and from memory, and long lists."""
+
+import copy
+import pickle
+from pathlib import Path
+
+import hist
+import numpy as np
+import pandas as pd
+import pytest
+import uproot
+
+import paramhunt as ph
+from paramhunt.io import text
+
+EDGES, COUNTS = np.arange(100.0, 150, 5), np.array([90, 81, 70, 0, 55, 49, 40, 38, 31])
+ROWS = np.column_stack([EDGES[:-1], EDGES[1:], COUNTS])
+
+
+@pytest.fixture(scope="module")
+def peak():
+    return ph.load_simulator("peak", ["range=[100,145]", "resolution=2", "relative=false"])
+
+
+def lines(pattern, scale=1):
+    return "".join(
+        pattern.format(a=a * scale, b=b * scale, c=(a + b) / 2 * scale, n=n, fit=n + 0.3) for a, b, n in ROWS
+    )
+
+
+def hepdata_yaml(name="Events"):
+    columns = [
+        f"- header: {{name: {name}}}\n  qualifiers:\n  - {{name: Sample, value: {sample}}}\n  values:\n" + lines(cell)
+        for sample, cell in (("Observed", "  - value: {n:g}\n"), ("Fit", "  - value: {fit}\n"))
+    ]
+    axis = "- header: {name: $m$, units: TeV}\n  values:\n" + lines("  - {{low: {a}, high: {b}}}\n", 1e-3)
+    return f"dependent_variables:\n{''.join(columns)}independent_variables:\n{axis}"
+
+
+def hepdata_csv(name="Events / 5 GeV"):
+    top = "#: table_doi: 10.17182/hepdata.1.v1/t1\n#: name: Figure 1\n#: keyword cmenergies: 13000.0\n"
+    header = f"$m$ [GeV],$m$ [GeV] LOW,$m$ [GeV] HIGH,{name},stat +,stat -\n"
+    blocks = [
+        f"#: Sample,,,{sample}\n{header}" + lines("{c},{a},{b}," + cell + ",1,-1\n")
+        for sample, cell in (("Observed", "{n:g}"), ("Fit", "{fit}"))
+    ]
+    return top + "\n".join(blocks)
+
+
+FILES = {
+    "edges": ("low,high,count\n" + lines("{a},{b},{n:g}\n"), {}),
+    "centres": ("centre [MeV];entries\n" + lines("{c};{n:g}\n", 1000), {}),
+    "named": ("m,N\n" + lines("{c},{n:g}\n"), {"value": "m", "count": "N"}),
+    "bare centres": (lines("{c} {n}\n"), {}),
+    "bare edges": (lines("{a}\t{b}\t{n:g}\r\n"), {}),
+    "yaml": (hepdata_yaml(), {"count": "observed"}),
+    "hepdata": (hepdata_csv(), {"count": "Observed"}),
+}
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_each_text_gives_the_same_bins(peak, kind):
+    Path("spectrum").write_text(FILES[kind][0])
+    np.testing.assert_allclose(ph.read_events("spectrum", peak, columns=FILES[kind][1]), ROWS)
+
+
+def test_binary_files_and_objects_give_the_same_bins(peak):
+    filled = hist.Hist.new.Variable(EDGES).Double().fill((EDGES[:-1] + 1).repeat(COUNTS))
+    with uproot.recreate("two.root") as file:
+        file["data"], file["other"] = filled, (COUNTS + 1.0, EDGES)
+    table = pd.DataFrame(ROWS, columns=["low", "high", "count"])
+    table.to_parquet("bins.parquet")
+    with uproot.open("two.root") as file:
+        for given in (filled, file["data"], table[::-1], table.to_dict("list"), (COUNTS, EDGES), "bins.parquet"):
+            np.testing.assert_allclose(ph.read_events(given, peak), ROWS)
+    read = ph.read_events("two.root", peak, tree="data")
+    for same in (read, pickle.loads(pickle.dumps(read)), copy.deepcopy(read)):
+        np.testing.assert_allclose(ph.read_events(same, peak), ROWS)
+    table.to_csv("bins.csv")
+    np.testing.assert_allclose(ph.read_events(["bins.parquet", "bins.csv"], peak)[:, 2], 2 * COUNTS)
+    with pytest.raises(ph.InputError, match="data, other.*tree=NAME"):
+        ph.read_events("two.root", peak)
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "message"),
+    [
+        ("low,high,count\n100,110,3\n110,120,-2\n", {}, "negative"),
+        ("low,high,count\n100,110,3\n110,120,2.5\n", {}, "no whole number"),
+        ("low,high,count\n100,111,3\n110,120,2\n", {}, "overlaps"),
+        ("low,high,count\n110,100,3\n110,120,2\n", {}, "upper edge"),
+        ("low,high,count,sumw2\n100,110,4,8\n110,120,2,4\n", {}, "weighted"),
+        ("low,high,density\n100,110,4\n110,120,2\n", {}, "no column of counts"),
+        ("low,high,count [1/GeV]\n100,110,4\n110,120,2\n", {}, "density"),
+        ("value,count\n101,3\n103,4\n109,2\n", {}, "unevenly"),
+        ("value,N\n" + lines("{c},{n:g}\n"), {}, "columns.count=NAME"),
+        ("value,weight\n" + lines("{c},{n:g}\n"), {}, "looks like a histogram"),
+        ("101 3\n103 4 5\n", {}, "line 2"),
+        (hepdata_yaml(), {}, "several columns.*Observed.*Fit"),
+        (hepdata_yaml("dN/dm"), {"count": "Observed"}, "density"),
+        (hepdata_yaml()[:-30], {"count": "Observed"}, "cannot be read|edge|number"),
+        (hepdata_csv(), {"count": "Fit"}, "no whole number"),
+        (hepdata_csv("Events / GeV"), {"count": "Observed"}, "density"),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_what_is_no_histogram_of_counts_is_refused(peak, content, columns, message):
+    Path("spectrum").write_text(content)
+    with pytest.raises(ph.InputError, match=message):
+        ph.read_events("spectrum", peak, columns=columns)
+
+
+def test_weighted_and_other_objects_are_refused(peak):
+    axis = hist.axis.Regular(9, 100, 145)
+    for given, message in (
+        (hist.Hist(axis, storage="weight").fill([101, 120], weight=2), "weighted"),
+        (hist.Hist(axis).fill([101, 120], weight=2), "weighted"),
+        (hist.Hist(axis, hist.axis.Regular(2, 0, 1)), "one numeric axis"),
+    ):
+        with pytest.raises(ph.InputError, match=message):
+            ph.analyse(given, peak)
+    with pytest.raises(ph.InputError, match="needs single events"):
+        ph.analyse((COUNTS, EDGES), peak, "bump")
+    with pytest.raises(ph.InputError, match="other bins"):
+        ph.analyse((COUNTS, EDGES), peak, background_events=(COUNTS[1:], EDGES[1:]))
+    with pytest.raises(ph.InputError, match="Fewer than two"):
+        ph.analyse((COUNTS, 1000 * EDGES), peak)
+
+
+def test_a_long_text_is_read_in_pieces_and_a_longer_one_refused(peak, monkeypatch):
+    monkeypatch.setattr(text, "_PIECE", 100)
+    values = peak.sample(1050)
+    Path("long.csv").write_text("name,value [MeV]\n" + "".join(f"a,{1000 * value}\n" for value in values[:, 0]))
+    np.testing.assert_allclose(ph.read_events("long.csv", peak, max_events=2000), values)
+    with pytest.raises(ph.InputError, match="more than 400"):
+        ph.read_events("long.csv", peak, max_events=20)
+    Path("long.csv").write_text(Path("long.csv").read_text() + "a,oops\n")
+    with pytest.raises(ph.InputError, match=r"row 1051 \(line 1052\)"):
+        ph.read_events("long.csv", peak, max_events=2000)
