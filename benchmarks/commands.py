@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.spectra import SMOOTH
 from benchmarks.timing import by_turns, fastest, in_slices
 
 _RELEASE = "b1e5db0"  # version 0.1.0
+_SPECTRUM = SMOOTH["diphoton"]
 _HUNT = ("-m", "paramhunt.hunt", "events=events.npy")
 
 
@@ -52,6 +54,40 @@ def large_hunt(size: int) -> float:
     _events(size, size // 50)
     _run(*_HUNT, "toys.count=64", "store=warm-up")
     return fastest(lambda: _run(*_HUNT), 1)
+
+
+def _spectrum_hunt(file: str, *arguments: str) -> None:
+    """With an empty store."""
+    detector = ["detector=peak", *(f"detector.{key}" for key in _SPECTRUM.overrides)]
+    _run("-m", "paramhunt.hunt", f"events={file}", *detector, f"store={tempfile.mkdtemp(dir=Path.cwd())}", *arguments)
+
+
+def _beside_torch(file: str, *arguments: str) -> list[float]:
+    _spectrum_hunt(file, *arguments)
+    return by_turns([lambda: _run("-c", "import torch"), lambda: _spectrum_hunt(file, *arguments)], 3)
+
+
+def values(size: int) -> list[float]:
+    """`import torch`, and the hunt with its defaults."""
+    np.savetxt("values.csv", _SPECTRUM.sample(size - 30, 0, 30, 750), header="value", comments="")
+    return _beside_torch("values.csv")
+
+
+def histogram(size: int) -> list[float]:
+    """Of a million events in so many bins, over a smooth background."""
+    edges = np.geomspace(_SPECTRUM.low, _SPECTRUM.high, size + 1)
+    counts = np.histogram(_SPECTRUM.sample(10**6, 0, 250, 750), edges)[0]
+    np.savetxt("bins.csv", np.column_stack([edges[:-1], edges[1:], counts]), header="low high count", comments="")
+    return _beside_torch("bins.csv", "background.shape=smooth")
+
+
+def long_list(size: int) -> float:
+    import pyarrow.parquet
+
+    pyarrow.parquet.write_table(
+        pyarrow.table({"value": _SPECTRUM.sample(size - 800, 0, 800, 750)[:, 0]}), "long.parquet"
+    )
+    return fastest(lambda: _spectrum_hunt("long.parquet", "background.shape=smooth"), 2, budget=60)
 
 
 def paper(size: int) -> list[float]:

@@ -16,7 +16,7 @@ PACKAGE = ROOT / "paramhunt"
 ORDER = [
     "io", "physics", "physics.alp", "stats", "data", "models", "training",
     "analysis.shape", "analysis.fields", "analysis.event_checks",
-    "analysis.methods", "analysis.backgrounds", "analysis.limits", "analysis",
+    "analysis.methods", "analysis.backgrounds", "analysis.systematics", "analysis.hunt", "analysis.limits", "analysis",
     "studies", "plots", "report", "runs", "legacy",
 ]  # fmt: skip
 # Configs and stored models name the ALP's simulators by these modules.

@@ -49,6 +49,8 @@ def _chosen(path: Path, labels: Sequence[str], named: str | None) -> int:
 
 def _table(path: Path, unit: str | None, places: Sequence[Sequence[Any]], heading: str, counts: Sequence[Any]) -> Table:
     """`places` are each bin's two edges, or its centre."""
+    if len(places) != len(counts):
+        raise InputError(f"{path} has {len(counts)} values for {len(places)} bins. Check that it is whole.")
     names = ["low", "high"] if places and len(places[0]) == 2 else ["value"]
     headers = [f"{name} [{_TEX.sub('', unit).strip()}]" if unit else name for name in names]
     columns = [[str(cell) for cell in column] for column in (*zip(*places, strict=True), counts)]

@@ -78,7 +78,7 @@ def test_binary_files_and_objects_give_the_same_bins(peak):
         np.testing.assert_allclose(ph.read_events(same, peak), ROWS)
     table.to_csv("bins.csv")
     np.testing.assert_allclose(ph.read_events(["bins.parquet", "bins.csv"], peak)[:, 2], 2 * COUNTS)
-    with pytest.raises(ph.InputError, match="data, other.*tree=NAME"):
+    with pytest.raises(ph.InputError, match=r"data, other.*tree=NAME"):
         ph.read_events("two.root", peak)
 
 
@@ -98,7 +98,7 @@ def test_binary_files_and_objects_give_the_same_bins(peak):
         ("101 3\n103 4 5\n", {}, "line 2"),
         (hepdata_yaml(), {}, "several columns.*Observed.*Fit"),
         (hepdata_yaml("dN/dm"), {"count": "Observed"}, "density"),
-        (hepdata_yaml()[:-30], {"count": "Observed"}, "cannot be read|edge|number"),
+        (hepdata_yaml()[:-30], {"count": "Observed"}, "9 values for 8 bins"),
         (hepdata_csv(), {"count": "Fit"}, "no whole number"),
         (hepdata_csv("Events / GeV"), {"count": "Observed"}, "density"),
     ],

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT, read_rows, tail
+from conftest import ROOT, p_value, read_rows
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -19,7 +19,6 @@ from paramhunt.analysis.event_checks import duplicate_events
 from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.peak import PeakSimulator
-from paramhunt.stats.toys import Toys
 
 FEW = {"toys": 3000, "blocks": 2, "tilts": []}
 CMS = ["range=[2,110]", "resolution=0.015"]
@@ -89,8 +88,10 @@ def test_rounded_values_may_agree_by_chance_but_copies_are_named(peak):
 
 
 def test_too_many_events_are_refused(peak):
+    with pytest.raises(ph.InputError, match="may hold 10000000"):
+        ph.analyse(np.full(10_000_001, 5.0), peak)
     with pytest.raises(ph.InputError, match="at most 10000"):
-        ph.analyse(peak.sample(10_001), peak)
+        ph.analyse(ph.load_simulator("poor").sample(10_001))
 
 
 def test_any_simulator_may_offer_its_likelihood():
@@ -135,9 +136,8 @@ def test_same_sign_dimuons_hold_no_signal(peak, dimuons):
     assert whole.n_events == 3742 and whole.robust["significance"] < 2 and whole.significance > 5
     plan = make_plan(peak, background_shape="smooth", toys=6000)
     for n in (20, 150):
-        members = np.array([rng.choice(len(masses), n, replace=False) for _ in range(1000)], np.int32)
-        p = tail(plan, masses, Toys(members, np.full(1000, n)), n)
-        assert np.mean(p < 0.05) < 0.1 and np.sum(p < 0.00135) <= 8
+        p = np.array([p_value(plan, rng.choice(masses, n, replace=False)) for _ in range(600)])
+        assert np.mean(p < 0.05) < 0.1 and np.sum(p < 0.00135) <= 5
 
 
 @pytest.mark.slow

@@ -82,6 +82,8 @@ def uncovered(scan: Scan, control: Array) -> Problem | None:
     total = rows.densities @ shares + scan.best.odds[0] * scan.ratios[:, scan.point] + 1e-300
     counts = rows.weights * (rows.densities[:, continuum] @ shares[continuum]) / total
     ours, theirs = likelihood.posterior.medians(scan.events), likelihood.posterior.medians(control)
+    if values := likelihood.model.values:  # the two rows of one bin must count as one place
+        ours, theirs = (values.cells.mean(axis=1)[values.cell_of(own)] for own in (ours, theirs))
     below, size = np.append(0, counts_of(control)[theirs.argsort()].cumsum()), size_of(control)
 
     ends = np.quantile(ours, np.linspace(0, 1, _WINDOW_ENDS), method="inverted_cdf", weights=counts + 1e-9)

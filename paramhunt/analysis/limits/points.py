@@ -7,8 +7,8 @@ import numpy as np
 from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.quantities import Array
 
-_EVEN = 61
-_BELOW, _ABOVE = 0.05, 0.5  # standard deviations, by which the lines may miss a curve. Too high is only weak.
+_EVEN = 41
+_BELOW, _ABOVE = 0.05, 0.1  # standard deviations, by which the lines may miss a curve. Too high is only weak.
 
 
 def envelope(axis: Array, values: Array, reach: Array) -> Array:
