@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from paramhunt.analysis.backgrounds.fitted_likelihood import peak_at
+from paramhunt.analysis.backgrounds.scan import MOST_LINES
 from paramhunt.analysis.fields import Excess
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -10,8 +11,6 @@ from paramhunt.analysis.plan import Plan
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE
 from paramhunt.stats.toys import Rate
-
-_MOST_PEAKS = 24
 
 
 def _excess(steps: Steps) -> Excess:
@@ -32,7 +31,7 @@ def excesses(plan: Plan, first: Steps, events: Array) -> list[Excess]:
     """`first` is the verdict's hunt, and has an excess. A further one in a stronger one's tails is part of that."""
     model, found = plan.method.posterior, [_excess(first)]
     plan = replace(plan, method=LikelihoodHunt(model), rate=Rate(), peaks=(*plan.peaks, found[0]["mass"]))
-    while len(plan.peaks) < _MOST_PEAKS and _is_excess(steps := Steps(plan.verdict_hunt, events, first.cache)):
+    while len(plan.peaks) < MOST_LINES and _is_excess(steps := Steps(plan.verdict_hunt, events, first.cache)):
         place = steps.scan.peak.place
         if not any(peak_at(model, mass).covers(place) for mass in plan.peaks):
             found.append(_excess(steps))

@@ -249,7 +249,7 @@ class Result:
         exposure, steps = self.plan.limits.exposure, self._steps(self.plan.limit_hunt)
         if exposure is None or exposure.model is None or steps.significance < HINT or steps.inference is None:
             return None
-        if self.problem or (self.verdict is not self.own and self.verdict.significance < HINT):
+        if self.problem or self.is_counted or (self.verdict is not self.own and self.verdict.significance < HINT):
             return None
         return self._limits.coupling_fit(exposure)
 

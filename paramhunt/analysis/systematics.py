@@ -21,7 +21,7 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.intervals import normalise, weights, width
 
-_EVENTS = 1024
+_EVENTS = 1024  # which give a shift to about 2% of one event's width, or better
 _PLACES = np.linspace(0.1, 0.9, 5)  # of the range. Nearer its ends, the prior would hide a shift.
 _REACH = 2.0  # standard deviations of the shift that a limit allows for
 _POINTS, _MARGIN = 401, 5.0  # of a widened posterior, and the standard deviations by which its grid grows

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from paramhunt.errors import InputError
-from paramhunt.io.columns import Table
+from paramhunt.io.columns import ID_COLUMNS, Table, key
 from paramhunt.io.event_tables import Events, Reading
 from paramhunt.quantities import Array, Feature
 
@@ -101,9 +101,11 @@ def histogram_of_table(table: Table, feature: Feature, reading: Reading) -> Even
     elif "value" in names and len(table) > 1 and len(table.headers) > 1:
         centres = numbers("value")[:, 0]
         bins = _bins_around(centres)
-        if bins is None and "count" in names and (np.diff(centres) > 0).all():
+        if bins is None and "count" in names and abs(np.sign(np.diff(centres)).sum()) == len(table) - 1:
             raise InputError(f"{table.path}: the bins' centres are unevenly spaced. Give the columns low, high, count.")
-        others = {*table.keys} - {"id", "eventid", "eventnumber", "event", "evt", "rowlabel"}
+        if bins is None and "count" in names:
+            table.notes.append(f"{table.path.name} is taken as a list of values, and its column of counts is ignored.")
+        others = {*table.keys} - {*map(key, ID_COLUMNS), "rowlabel"}
         if bins is None or ("count" not in names and (len(table) < _FEWEST_CENTRES or len(others) < 2)):
             return None
     else:

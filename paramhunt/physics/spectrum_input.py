@@ -1,12 +1,14 @@
 """Histograms and long lists of values, for a detector that measures one value. A hunt takes both as `Counted` rows."""
 
+import contextlib
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from paramhunt.errors import InputError
+from paramhunt.errors import InputError, OptionError
+from paramhunt.io.columns import Table
 from paramhunt.io.counted import Counted, counted
 from paramhunt.io.event_tables import Events, Reading, events_of_table
 from paramhunt.io.formats import read_table
@@ -15,20 +17,33 @@ from paramhunt.io.histogram_files import histogram_table
 from paramhunt.io.in_memory import named_table
 from paramhunt.physics.detector import Detector, array_digest
 
-MOST_VALUES = 10_000_000
+MOST_VALUES = 10_000_000  # in a list, which then takes about 1 GB
 _MOST_LISTED = 10_000  # values, up to which a hunt takes them one by one
 _PIECE = 1_000_000
 
 
+def _table(detector: Detector, path: Path, reading: Reading, limit: int | None) -> Table:
+    """A list's header is looked for first, since a title may hold a histogram's words, such as "events"."""
+    name, further = detector.features[0].name, wanted_columns(reading)
+    options: dict[str, Any] = {"encoding": reading.encoding, "tree": reading.tree, "max_rows": limit}
+    options |= {"positions": [[name], [name, detector.parameter.name]], "optional": [*reading.optional, *further]}
+    try:
+        return read_table(path, reading.wanted(detector.features), **options)
+    except OptionError:
+        with contextlib.suppress(OptionError):
+            table = read_table(path, further, **options)
+            if sum(table.find(own) is not None for own in set(further)) > 1:
+                return table
+        raise
+
+
 def read_spectrum(detector: Detector, path: Path, reading: Reading, limit: int | None) -> Events:
     """A histogram, or a list of values."""
-    (feature,), wanted = detector.features, reading.wanted(detector.features)
     if table := histogram_table(path, reading):
         reading = with_our_names(reading)
     else:
-        options: dict[str, Any] = {"encoding": reading.encoding, "tree": reading.tree, "optional": reading.optional}
-        positions = [[feature.name], [feature.name, detector.parameter.name]]
-        table = read_table(path, [*wanted, *wanted_columns(reading)], max_rows=limit, positions=positions, **options)
+        table = _table(detector, path, reading, limit)
+    (feature,) = detector.features
     found = histogram_of_table(table, feature, reading)
     return events_of_table(table, [feature], reading) if found is None else found
 
@@ -66,7 +81,8 @@ def _rows(events: Events, detector: Detector) -> Events:
         # Half of the values that were rounded to an end of the range lay beyond it.
         halved = (counted(own, 1 - np.isin(own[:, 0], [parameter.low, parameter.high]) / 2) for own in pieces)
         parts = [values.condensed(own)[0] for own in halved]
-        parts.append(counted(np.asarray(events)[~inside][:1], np.array([np.sum(~inside)])[: np.sum(~inside)]))
+        if not inside.all():  # one row stands for all that a hunt will drop
+            parts.append(counted(np.asarray(events)[[inside.argmin()]], np.array([np.sum(~inside)])))
         rows = counted(np.concatenate(parts), np.concatenate([np.ceil(part.counts) for part in parts]))
     else:
         return events

@@ -19,7 +19,7 @@ from paramhunt.stats.toys import Rate, Toys
 
 _HOPELESS = 7.0  # in ln evidence below a stiffer prior: 0.1% of the sum. A signal helps the stiffer one more.
 _CELLS = 1_000_000  # of (signal, event) at a time
-_HILLS = 4  # of a scan; with more, the highest T has not changed
+_HILLS = 4  # of a scan. The count ranks them only roughly, so the highest few are climbed.
 
 
 class Mean(NamedTuple):

@@ -21,7 +21,7 @@ from paramhunt.stats.toys import Rate, Toys
 from paramhunt.threads import in_threads
 
 _TOLERANCE = 1e-3  # of F; a significance of 1 then has an error of 0.001 at most
-_MOST_STEPS = 200  # far more than any fit has needed
+_MOST_STEPS = 200  # a usual fit takes fewer than ten
 _LEAST_CURVATURE = 0.5  # the prior alone has 1; Laplace's volume means nothing where the events undo that
 _EXACT = 1e9  # the β of a rate without an error
 

@@ -137,3 +137,10 @@ def test_a_long_text_is_read_in_pieces_and_a_longer_one_refused(peak, monkeypatc
     Path("long.csv").write_text(Path("long.csv").read_text() + "a,oops\n")
     with pytest.raises(ph.InputError, match=r"row 1051 \(line 1052\)"):
         ph.read_events("long.csv", peak, max_events=2000)
+
+
+def test_a_list_stays_a_list(peak):
+    Path("list.csv").write_text("All events, low and high\nvalue\n120.5\n103.2\n133\n")
+    assert ph.read_events("list.csv", peak).tolist() == [[120.5], [103.2], [133]]
+    unsorted = ph.read_events({"value": [120.5, 103.2, 133], "count": [1, 2, 3]}, peak)
+    assert unsorted.shape == (3, 1)

@@ -15,7 +15,7 @@ from paramhunt.analysis.backgrounds.stated import StatedBackground
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
-from paramhunt.errors import InputError
+from paramhunt.errors import InputError, check_number
 from paramhunt.io.counted import Counted, counts_of, joined, size_of
 from paramhunt.io.event_tables import Events
 from paramhunt.physics.detector import Detector
@@ -27,6 +27,7 @@ from paramhunt.stats.permutation import binned_ranks, random_subsets, with_count
 from paramhunt.stats.toys import Rate, Toys
 
 MAX_CONTROL = {"likelihood": 20_000, "epo": 2000, "eco": 2000, "bump": 200_000}
+_MOST_POOLED = 10**9 - 1  # NumPy's limit for hypergeometric draws
 _CELLS = 500_000  # toys × events at a time
 _OWN_SHARE = 0.5  # of the data's events in the toys that rival the data, from which the control sample is too small
 
@@ -66,7 +67,7 @@ class ControlBackground(Background):
     def problem(self, scan: Scan, events: Array, has_excess: bool) -> Problem | None:
         """An edge is none, since the control sample has it too."""
         smooth = self.smooth.method_for(scan.likelihood, size_of(events))
-        return uncovered(peel(smooth, events)[-1], self.events) if len(events) else None
+        return uncovered(peel(smooth, events), self.events) if len(events) else None
 
     def test(self, method: Method, events: Array) -> Calibrated:
         """The shape is learnt from data and control together, so that it does not depend on which are the data."""
@@ -99,7 +100,7 @@ def usable_control(control: Events, detector: Detector, method: str, seed: int) 
 
 def learn_background(smooth: FittedLikelihood, events: Array) -> Shape:
     """A smooth fit to background events, with a narrow peak wherever they show one."""
-    scan = peel(smooth, events)[-1]
+    scan = peel(smooth, events)
     return scan.likelihood.model.shape(scan.ladder.alone.shares[0])
 
 
@@ -132,6 +133,7 @@ def binned_control_test(
     method: LikelihoodHunt, events: Array, pooled: Counted, background: Shape, rate: Rate, toys: int, seed: int
 ) -> Calibrated:
     """As `control_test`, where rows stand for many events. `pooled` starts with the data's."""
+    check_number("The events of data and control together", size_of(pooled), 0, _MOST_POOLED)
     (rows, which), n = method.condensed(pooled), size_of(events)
     data, ratios = (
         np.bincount(which[: len(events)], counts_of(events), len(rows)),

@@ -26,7 +26,7 @@ from paramhunt.stats.smooth_fit import Components
 from paramhunt.stats.toys import Rate, Toys
 
 _FEWEST_OTHERS = 3  # events beside the known peaks
-_PEAK_SUPPRESSION = 10.0
+_PEAK_SUPPRESSION = 10.0  # of the mass prior on a known peak, so that a signal there does not dilute the others
 _AT_ENDS = 3.0  # the test's weight of a mass there, where a trend takes up most of a signal. It evens out the power.
 _CORE = 0.6  # of a 68% interval: the most that a width may be. Long tails would inflate a standard deviation.
 _FEWEST_FITS, _MOST_FITS = 17, 201  # of strengths or masses, between which the fit is interpolated

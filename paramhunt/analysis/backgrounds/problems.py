@@ -18,7 +18,7 @@ _REACH, _PLACES = 5, 15  # an edge is sought within so many resolutions of the e
 _COARSEST = 2.0  # resolutions. Such steps ripple a peak's count by 1.4%, and steps of three by 22%.
 _VISIBLE = 0.5  # standard deviations of such a ripple, which very many events show at finer steps too
 _COARSE_SHARE = 0.05  # of the events; fewer may be chance repeats in a thin tail
-_WINDOW_ENDS = 64
+_WINDOW_ENDS = 64  # quantiles of the data, between which windows are tried
 _CHANCE = 1e-5  # for one window, which makes about 1 in 1,000 for any
 _THINNEST = 0.25  # of the control events that a window should hold
 

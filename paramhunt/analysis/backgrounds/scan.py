@@ -22,9 +22,9 @@ from paramhunt.stats.intervals import weights
 from paramhunt.stats.ladder import Mean
 from paramhunt.stats.toys import Rate
 
-_REFERENCE = 2048  # events; more change the path's length by 2%
+_REFERENCE = 2048  # events, which keep the noise of a path's length to a few per cent
 _TOYS = 2000  # which reach about 3σ
-_MOST_LINES = 12
+MOST_LINES = 24  # ends a search that a misfit would keep going
 
 
 @lru_cache(maxsize=2)
@@ -102,10 +102,8 @@ class Scan:
         return counted(events, rng.multinomial(n, shares / shares.sum()))
 
     def simulated_null(self, budget: ToyBudget) -> Null:
-        toys = (
-            self._toy(derive(budget.seed, "scan", k)) for k in progress(range(budget.count or _TOYS), "background toys")
-        )
-        likelihood = self.likelihood
+        likelihood, numbers = self.likelihood, progress(range(budget.count or _TOYS), "background toys")
+        toys = (self._toy(derive(budget.seed, "scan", number)) for number in numbers)
         highest = np.array([Scan(likelihood, toy, self.rate).log_ratio for toy in toys])
         return Null(likelihood.scale, likelihood.scale.tally(highest)[None], weighted=False)
 
@@ -128,10 +126,11 @@ class Scan:
         return np.asarray(self.n * np.vstack([shapes[:2] / shapes[:2].sum(), shapes[2] / shapes[2].sum()]))
 
 
-def peel(likelihood: FittedLikelihood, events: Array) -> list[Scan]:
-    """A scan for each significant line, with the stronger ones as peaks of the background, and one with all of them."""
-    scans = [Scan(likelihood, events, Rate())]
-    while scans[-1].significance >= EVIDENCE and len(scans) <= _MOST_LINES:
-        likelihood = likelihood.changed(peaks=(*likelihood.model.peaks, scans[-1].peak))
-        scans.append(Scan(likelihood, events, Rate()))
-    return scans
+def peel(likelihood: FittedLikelihood, events: Array) -> Scan:
+    """The scan once every significant line is a peak of the background. They are added strongest first."""
+    for _ in range(MOST_LINES):
+        scan = Scan(likelihood, events, Rate())
+        if scan.significance < EVIDENCE:
+            break
+        likelihood = likelihood.changed(peaks=(*likelihood.model.peaks, scan.peak))
+    return scan

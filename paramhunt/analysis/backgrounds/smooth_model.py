@@ -28,13 +28,12 @@ _LONGEST = 1.5  # the lengths double until they pass this, where the process is 
 _GENTLE = 1.0  # e-folds across the range, of a straight trend
 _STEEP, _STEEP_LENGTH = 20.0, 2.0  # e-folds and length of a curved one: a collider's spectra fall by about so much
 _RIPPLES = 0.6  # e-folds, at half the shortest length. Without them, a faint hump is cheaper as a signal.
-_EVEN_AT = (
-    100  # events, where a steep trend and ripples have the others' weight. For a handful they only hide a signal.
-)
+# A steep trend and ripples have the others' weight at so many events. For a handful, they only hide a signal.
+_EVEN_AT = 100
 _NEGLIGIBLE = 0.1  # a weight that is not worth the toys' time
 _SMALLEST_MODE = 0.02  # a mode's variance, over that of measuring it
 _FINEST = 1 / 50  # of the range
-_FEWEST_SPLINES = 8
+_FEWEST_SPLINES = 8  # which can still follow a steep trend
 _PLACES_IN_SPLINE = 8  # between two knots, at least, over which a wide bin is averaged
 
 _PEAK_SPREAD = 4.0  # e-folds by which a known peak may outweigh the continuum, or fall short of it

@@ -18,7 +18,7 @@ class Continuum:
     def __init__(self, likelihood: FittedLikelihood, events: Array, rate: Rate) -> None:
         self.likelihood, self.rate, model = likelihood, rate, likelihood.model
         scale = model.scale or likelihood.posterior.detector.smooth_scale
-        last = peel(likelihood.changed(scale=scale, size=rounded_size(size_of(events))), events)[-1]
+        last = peel(likelihood.changed(scale=scale, size=rounded_size(size_of(events))), events)
         self.events, self.ratios, found = last.events, last.ratios, last.likelihood.model.peaks[len(model.peaks) :]
         parts = last.ladder.rows.densities * last.ladder.alone.shares[0] + 1e-300
         parts *= (self.events.counts / parts.sum(axis=1))[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.quantities import Array
 
-_EVEN = 41
+_EVEN = 41  # points, which draw a curve that has no peaks
 _BELOW, _ABOVE = 0.05, 0.1  # standard deviations, by which the lines may miss a curve. Too high is only weak.
 
 

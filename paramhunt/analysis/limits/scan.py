@@ -27,7 +27,7 @@ from paramhunt.stats.maximum_gap import maximum_gap_limit, window_limit
 from paramhunt.stats.toys import Rate
 
 LEVEL = 0.95
-NO_LIMIT = 1e100
+NO_LIMIT = 1e100  # events; any higher limit is reported as none
 _SIGNAL_EVENTS = 256
 _SECOND_VALUES = 3  # of the second parameter, from end to end of its prior
 _GAPS_UP_TO = 10  # signal-like events. Gaps between more are too narrow for the simulated signal to measure.
@@ -65,7 +65,7 @@ class MassScan:
         self.axis, parameter = method.grid[points], method.parameter
         self.masses = parameter.from_axis(self.axis).clip(parameter.low, parameter.high)
         self.is_many = max(size_of(events), rate.mu_b or 0) > MANY
-        self._has_gaps = not self.is_many and not isinstance(events, Counted)  # between its events, for Yellin's limit
+        self._is_listed = not self.is_many and not isinstance(events, Counted)  # one by one, without ties
         self.observed = self._prepared(events)
         self._totals = self.observed.values @ weights(method.grid) + 1e-300
 
@@ -79,9 +79,8 @@ class MassScan:
         self._simulated = lru_cache(maxsize=8)(self._simulate)
 
     def _prepared(self, events: Array) -> Pool:
-        return self.method.prepare(
-            self.method.condensed(events)[0] if self.is_many else one_by_one(events), self.background
-        )
+        rows = self.method.condensed(events)[0] if self.is_many else one_by_one(events)
+        return self.method.prepare(rows, self.background)
 
     def _simulate(self, k: int, second: float | None, systematics: Systematics) -> tuple[Pool, float]:
         model, parameter = self.method.posterior, self.method.parameter
@@ -90,9 +89,10 @@ class MassScan:
         fixed = {own.name: value for own, value in zip(detector.parameters, values, strict=False)}
         events = detector.varied(systematics).sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
         efficiency = 1.0
-        if (measured := measured_values(model)) and (seen := float(measured.seen(self.axis[k]))) < 1 - 1e-3:
-            inside = detector.in_range(events)
-            events, efficiency = (events[inside], seen) if seen > LEAST_SEEN and inside.any() else (events, 1e-200)
+        if measured := measured_values(model):  # whose gaps take a part of the signal
+            inside, efficiency = detector.in_range(events), float(measured.seen(self.axis[k]))
+            is_searched = efficiency > LEAST_SEEN and inside.any()
+            events, efficiency = (events[inside], efficiency) if is_searched else (events, NO_LIMIT**-2)
         if self.veto:
             passed, efficiency = ~self.veto.rejects(events), efficiency * self.veto.efficiency
             if second is not None and not detector.parameters[1].low <= second <= detector.parameters[1].high:
@@ -107,11 +107,9 @@ class MassScan:
     def any_background(self, k: int, signal: Pool) -> float:
         """Events are ordered by their posterior density at the point, which no fit to the data has touched."""
         ours = signal.values[:, self.points[k]] / (signal.values @ weights(self.method.grid) + 1e-300)
-        ours, seen = (
-            ours.repeat(signal.components.weights.astype(int)),
-            self.observed.values[:, self.points[k]] / self._totals,
-        )
-        if not self._has_gaps or np.sum(seen > ours.min()) > _GAPS_UP_TO:
+        ours = ours.repeat(signal.components.weights.astype(int))
+        seen = self.observed.values[:, self.points[k]] / self._totals
+        if not self._is_listed or np.sum(seen > ours.min()) > _GAPS_UP_TO:
             return window_limit(ours, seen, self.observed.components.weights, self.level, self.signal_error)
         return maximum_gap_limit(ours, seen, self.level, self.signal_error)
 

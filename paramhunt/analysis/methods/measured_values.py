@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from paramhunt.analysis.shape import Shape
+from paramhunt.errors import InputError
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import weights
@@ -53,4 +54,10 @@ class MeasuredValues:
 
 @lru_cache(maxsize=2)
 def measured_values(model: PosteriorModel) -> MeasuredValues | None:
-    return MeasuredValues(model) if model.kind == "exact" and model.detector.offers.values else None
+    """None for other events, and for a trained model, whose densities lack their normalisation."""
+    values = model.detector.offers.values
+    if values and model.kind != "exact" and values.widths.sum() < 0.999 * values.parameter.span:
+        raise InputError(
+            "A trained model knows nothing of detector.gaps. Use method=likelihood or bump, and model=auto."
+        )
+    return MeasuredValues(model) if values and model.kind == "exact" else None
