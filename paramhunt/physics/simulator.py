@@ -47,10 +47,8 @@ class OptionalMembers:
 
     # The simulation
     identity: Callable[[], dict[str, Any]] | None = None  # the config
-    later_keys: Sequence[str] = ()  # every key of the config is part of that, even a null one
     split: Callable[[str], Any] | None = None  # a separate seed for each split
     smear: Callable[[Array, int], Array] | None = None  # refuses to
-    variations: Sequence[str] = ()  # further arguments of `simulate`, for `systematics`
 
     # Events
     canonical: Callable[[Array], Array] | None = None  # the events as they are
@@ -73,16 +71,20 @@ class OptionalMembers:
     benchmarks: list[dict[str, float]] | None = None  # three across the prior
     bump_bins: list[int] | None = None  # 20 for each benchmark
     known_particles: Mapping[str, float] | None = None  # no warning names one
-    values: ValueAxis | None = None  # an event is more than a measured value of the parameter
-    binned: Callable[[Array], Any] | None = None  # takes no histogram
     smooth_scale: float | None = None  # 15% of the prior's range
 
     # Rates
     acceptance: Callable[..., Array] | None = None  # refuses `protons`
     produced_per_proton: Callable[[Array], Array] | None = None  # 1
     branching_label: str = "particles produced for each proton"
-    labelled_per_proton: Callable[..., Array] | None = None  # all events come from the labelled process
     coupling_model: CouplingModel | None = None  # limits the branching ratio only
+
+    # The order is that of the arguments, so new members come last.
+    later_keys: Sequence[str] = ()  # every key of the config is part of the identity, even a null one
+    variations: Sequence[str] = ()  # further arguments of `simulate`, for `systematics`
+    values: ValueAxis | None = None  # an event is more than a measured value of the parameter
+    binned: Callable[[Array], Any] | None = None  # takes no histogram
+    labelled_per_proton: Callable[..., Array] | None = None  # all events come from the labelled process
 
     @classmethod
     def of(cls, simulator: Simulator) -> "OptionalMembers":

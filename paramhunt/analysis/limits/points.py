@@ -49,7 +49,7 @@ def limit_points(scan: Scan, reach: Array) -> Array:
     """Of the scan's grid. They follow the fitted yield and the number of events nearby, also moved by `reach`."""
     grid, fitted = scan.likelihood.grid, scan.fits.odds * scan.ladder.background_count(scan.fits)
     nearby = scan.events.counts / (scan.ratios.max(axis=1, initial=0) + 1e-30) @ scan.ratios
-    points = np.unique(np.linspace(0, len(grid) - 1, _EVEN).astype(int))
+    points = np.union1d(np.linspace(0, len(grid) - 1, _EVEN).astype(int), [scan.point])
     for curve in (fitted, nearby, envelope(grid, fitted, reach), envelope(grid, nearby, reach)):
         points = _following(curve, np.sqrt(3 + fitted + nearby), points)  # 3 events are excluded even if none is seen
     return points
