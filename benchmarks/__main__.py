@@ -39,6 +39,7 @@ ITEMS = {
     "hunt_other_events": Item(7, None, ("commands.hunt", {"other_events": True}), "slower", False),
     "hunt_first_run": Item(7, None, ("commands.hunt", {"first_run": True}), "slower", False),
     "hunt_epo": Item(7, None, ("commands.hunt", {"method": "epo"}), "slower", False),
+    "hunt_systematics": Item(7, None, ("commands.systematics", {}), "slower", False),
     "hunt_many": Item(1000, None, ("commands.large_hunt", {})),
     "hunt_values": Item(10_000, None, ("commands.values", {}), "slower", False),
     "hunt_histogram": Item(1000, None, ("commands.histogram", {}), "slower", False),

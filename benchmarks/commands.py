@@ -49,6 +49,17 @@ def hunt(size: int, method: str = "likelihood", first_run: bool = False, other_e
     return by_turns([lambda: _run("-c", "import torch"), command], 4 if first_run else 7)
 
 
+def systematics(size: int) -> list[float]:
+    """The hunt on `ship` with an empty store: as it is, and with declared errors."""
+    _run("-m", "paramhunt.simulate", "detector=ship", f"n_events={size}", "mass=1", "out=events.npy")
+    sizes = [f"systematics.{own}" for own in ("scale=0.02", "resolution=0.2", "alignment=0.0005", "tails=0.05")]
+
+    def command(*declared: str) -> None:
+        _run(*_HUNT, "detector=ship", f"store={tempfile.mkdtemp(dir=Path.cwd())}", *declared)
+
+    return by_turns([command, lambda: command(*sizes)], 2)
+
+
 def large_hunt(size: int) -> float:
     """With compiled kernels and an empty store. One event in fifty is signal."""
     _events(size, size // 50)

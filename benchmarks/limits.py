@@ -18,7 +18,9 @@ from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.exposure import Exposure, band
 from paramhunt.quantities import Array
+from paramhunt.stats.calibration import one_sided_z
 from paramhunt.stats.toys import Rate
+from paramhunt.studies.unknown_background import toy_p_values
 
 _TOYS, _SEED = 150, 19_000_000
 _MU_B, _MU_S, _LEVEL = 5.0, 7.0, 0.9
@@ -118,6 +120,25 @@ def three_lines() -> None:
     print(lines("`poor`, 30, smooth", ph.load_simulator("poor"), 30, {0.3: 700, 1.0: 20, 3.0: 100}, **kinds["smooth"]))
 
 
+def cost_of_declaring() -> None:
+    """On `ship`, if the detector is as simulated after all."""
+    ship, declared = ph.load_simulator("ship"), {"scale": 0.02, "resolution": 0.2, "alignment": 0.0005, "tails": 0.05}
+    plans = [make_plan(ship, background_shape="smooth", systematics=sizes) for sizes in ({}, declared)]
+    for mass in (0.2, 1.0, 4.0):
+        parts = [
+            (4, ship.sample(8000, mass=mass, ctau_over_mass=1.0, seed=_SEED)),
+            (2, ship.sample(8000, seed=_SEED + 1)),
+        ]
+        z = [one_sided_z(float(np.median(toy_p_values(plan.own_hunt, parts, 10_000, _SEED)))) for plan in plans]
+        print(f"4 + 2 at {mass} GeV: median Z {z[0]:.2f}, and {z[1]:.2f} if declared")
+    masses = np.geomspace(0.1, 4.5, 50)
+    for n in (2, 6, 40):
+        tables = [Limits(Steps(plan.own_hunt, ship.sample(n, seed=_SEED)), plan.limits, 0).on_yield for plan in plans]
+        exact, unsure = (np.interp(masses, own["mass"], np.array(own["expected"]["+0"], dtype=float)) for own in tables)
+        rise = unsure / exact - 1
+        print(f"{n} events: the expected limit rises by {rise.mean():.1%}, at most {rise.max():.1%}")
+
+
 def couplings() -> None:
     print("| Signal | In the 68% region | In the 95% region | Yield and lifetime agree |")
     for lives_long in (True, False):
@@ -125,6 +146,6 @@ def couplings() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (few_events, three_lines, couplings)}
+    parts = {part.__name__: part for part in (few_events, three_lines, cost_of_declaring, couplings)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -36,6 +36,7 @@ def test_a_declared_peak_may_all_be_signal(peak):
     assert 420 < at(ph.analyse(events, peak, background_peaks=[5.0], **FEW).upper_limit, 5.0) < 480
 
 
+@pytest.mark.slow
 def test_the_upsilon_is_not_excluded(shared):
     table = np.genfromtxt(shared / "cms/MuRun2010B_0.csv", delimiter=",", skip_header=1)
     masses = table[table[:, 10] != table[:, 19], 20][:1000]

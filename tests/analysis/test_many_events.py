@@ -31,6 +31,7 @@ def test_the_local_scan_is_nearly_that_of_an_informed_fit():
     assert len(result.plot("spectrum").axes[0].child_axes) == 1
 
 
+@pytest.mark.slow
 def test_toys_on_request_agree_with_the_formula():
     events = HIGGS.sample(2000, 3, 45, 130)
     formula, toys = (

@@ -112,7 +112,7 @@ def test_hunt_writes_its_result_and_keeps_ids_as_text(cli):
     )
     assert [row["id"] for row in read_rows(done.folder / "selection.csv")][:2] == ["'=1+1", "<b>"]
     assert "\x1b" not in done.out and "one-sided" in done.out
-    assert {path.name for path in done.folder.glob("*.png")} == {"procedure.png", "limit.png", "joint.png"}
+    assert {path.name for path in done.folder.glob("*.png")} == {"procedure.png", "local.png", "limit.png", "joint.png"}
 
 
 @pytest.mark.parametrize(
@@ -125,6 +125,7 @@ def test_hunt_draws_any_number_of_events(cli, poor, method, n):
     assert "No significant excess" in done.out and (done.folder / "procedure.png").stat().st_size > 3000
 
 
+@pytest.mark.slow
 def test_toys_split_over_jobs_merge_into_the_single_job_result(cli, monkeypatch):
     arguments = ("hunt", f"events={EXAMPLE}", "toys.count=5000", "toys.blocks=5", "background.tilts=[1]", "seed=4")
     single = (cli(*arguments, "store=one").folder / "result.json").read_text()

@@ -73,6 +73,7 @@ def test_a_resolution_sweep_trains_what_it_needs_and_plots(cli):
     assert float(fine["mean_z/likelihood"]) > float(coarse["mean_z/likelihood"]) and fine["best"]
 
 
+@pytest.mark.slow
 def test_evaluate_logs_its_tables_and_figures():
     done = process("evaluate", "study=roc", "methods=[eco]", "debug=quick")
     run = offline_run(output_folder(done.stdout))
