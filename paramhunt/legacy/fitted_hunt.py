@@ -51,14 +51,15 @@ class FittedHunt(FittedLikelihood):
 
     def prepare(self, events: Array, background: Shape) -> Pool:
         pool = super().prepare(events, background)
-        vars(pool)["events"] = events
+        vars(pool).update(events=events, is_over_stated=background == self.model.stated)
         return pool
 
     def statistic(self, pool: Pool, toys: Toys, rate: Rate) -> Array:  # type: ignore[override]
         """Its callers do not fit the model to the sample's size first, as the toys of `Hunter.null` do."""
         sized = self.changed(size=rounded_size((rate.mu_b or toys.sizes.mean()) * (1 - self.peak_share)))
         own = Pool(pool.values, pool.prior)
-        own.components = smooth_fit.Components(sized.densities(vars(pool)["events"], pool.values), np.ones(len(pool)))
+        densities = sized.densities(vars(pool)["events"], pool.values, vars(pool)["is_over_stated"])
+        own.components = smooth_fit.Components(densities, np.ones(len(pool)))
         return FittedLikelihood.statistic(sized, own, toys, rate)
 
     def fitted_background(self, events: Array, rate: Rate, mass: float | None = None) -> Shape:

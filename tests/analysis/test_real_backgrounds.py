@@ -108,7 +108,8 @@ def test_a_signal_beside_a_large_declared_peak(poor):
     assert beside.significance == pytest.approx(alone.significance, abs=0.5)
     assert beside.selected == alone.selected and beside.selected[:6] == [1, 2, 3, 4, 5, 6]
     assert beside.mass["median"] == pytest.approx(alone.mass["median"], rel=0.01)
-    assert beside.signal_yield["median"] == pytest.approx(alone.signal_yield["median"], abs=1)
+    # Among many events, the flat prior in the signal's fraction is flat in its yield too, which adds one event.
+    assert beside.signal_yield["median"] == pytest.approx(alone.signal_yield["median"] + 1, abs=0.5)
     assert "peaks of any size at 0.135 GeV" in summarise(beside)
 
 

@@ -92,7 +92,7 @@ class FittedLikelihood(LikelihoodHunt):
         near = sum((np.exp(-0.5 * ((grid - place) / w) ** 2) for place, w in self.model.peaks), np.zeros(len(grid)))
         return np.asarray(1 / (1 + _PEAK_SUPPRESSION / (1 - self.peak_share) * near))
 
-    def densities(self, events: Array, ratios: Array) -> Array:
+    def densities(self, events: Array, ratios: Array, is_over_stated: bool = True) -> Array:
         """Of the events in the model's components, over the same background as their `ratios`.
 
         Where an event is a measured value, the factor acts on that, so that a spectrum may go on past the range's ends.
@@ -100,7 +100,7 @@ class FittedLikelihood(LikelihoodHunt):
         model, step = self.model, weights(self.grid).astype(np.float32)
         stated, of_peaks = (np.float32(density) * step for density in (model.stated_density, model.peak_densities))
         if model.values:
-            continuum = model.value_factors(events).T
+            continuum = model.value_factors(events).T * (1 if is_over_stated else (ratios @ stated)[:, None])
         else:
             continuum = ratios @ (np.float32(model.factors(self.grid)) * stated).T
         return np.hstack([continuum, ratios @ of_peaks.T], dtype=float)
@@ -126,7 +126,9 @@ class FittedLikelihood(LikelihoodHunt):
         if self.model.scale is not None:
             prior *= 1 + (_AT_ENDS - 1) * np.linspace(-1, 1, len(prior)) ** 2
         pool = Pool(super().prepare(events, background).values, prior)
-        pool.components = Components(self.densities(events, pool.values), counts_of(events))
+        pool.components = Components(
+            self.densities(events, pool.values, background == self.model.stated), counts_of(events)
+        )
         return pool
 
     def _quadrature(self, rate: Rate, n: int) -> Quadrature:
