@@ -117,7 +117,6 @@ def three_lines() -> None:
         kinds["control sample"] = {"background_events": peak.sample(5 * count, seed=1)}
         for label, options in kinds.items():
             print(lines(f"{count}, {label}", peak, count, sizes, **options), flush=True)
-    print(lines("`poor`, 30, smooth", ph.load_simulator("poor"), 30, {0.3: 700, 1.0: 20, 3.0: 100}, **kinds["smooth"]))
 
 
 def cost_of_declaring() -> None:

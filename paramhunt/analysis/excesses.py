@@ -36,4 +36,4 @@ def excesses(plan: Plan, first: Steps, events: Array) -> list[Excess]:
         if not any(peak_at(model, mass).covers(place) for mass in plan.peaks):
             found.append(_excess(steps))
         plan = replace(plan, peaks=(*plan.peaks, steps.scan.likelihood.mass_at(place)))
-    return found
+    return sorted(found, key=lambda excess: -excess["significance"])

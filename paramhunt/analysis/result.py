@@ -190,9 +190,8 @@ class Result:
         """From the parameter's axis, at the mass."""
         assert self.mass is not None
         parameter = self.experiment.parameter
-        return (
-            float(np.ptp(parameter.from_axis(parameter.to_axis(self.mass["median"]) + np.array([-error, error])))) / 2
-        )
+        low, high = parameter.from_axis(parameter.to_axis(self.mass["median"]) + np.array([-error, error]))
+        return float(high - low) / 2
 
     @property
     def mass_error(self) -> MassError | None:

@@ -182,6 +182,8 @@ def _combination(ax: Axes, result: Result, truth: float | None) -> None:
         parameter,
         np.clip([ends.min() - np.ptp(ends) / 2, ends.max() + np.ptp(ends) / 2], *parameter.bounds).tolist(),
     )
+    if ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(MaxNLocator(4))  # a precise mass has long labels
     ax.set(title=f"Combined: {mass['median']:.3g} {parameter.unit}", ylabel="density", ylim=(0, None))
     ax.legend(frameon=False, fontsize=8)
 

@@ -129,6 +129,14 @@ def _couplings(result: Result) -> list[Section]:
     return [Section(f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", lines)]
 
 
+def _excesses(result: Result) -> list[Section]:
+    unit, lines = result.parameter["unit"], []
+    for excess in result.excesses:
+        size = f"{excess['significance']:.1f} sigma, {excess['signal_yield']:.0f} events"
+        lines.append((f"{excess['mass']:.5g} {unit}", size))
+    return [Section("All excesses, each with the stronger ones in the background:", lines)] if len(lines) > 1 else []
+
+
 def _systematics(result: Result) -> list[Section]:
     name, unit, lines = result.parameter["name"], result.parameter["unit"], []
     for cost in result.systematics:
@@ -144,15 +152,7 @@ def findings(result: Result) -> list[Section]:
         heading = "The signal" if result.has_excess else "If there is a signal all the same"
         heading += f"{result.own.background.words.proviso}:"
         sections.append(Section(heading, _signal(result)))
-    if len(result.excesses) > 1:
-        rows = [
-            (
-                f"{own['mass']:.5g} {result.parameter['unit']}",
-                f"{own['significance']:.1f} sigma, {own['signal_yield']:.0f} events",
-            )
-            for own in result.excesses
-        ]
-        sections.append(Section("All excesses, each with the stronger ones in the background:", rows))
+    sections += _excesses(result)
     if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
         span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
         sections.append(Section(f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}.", []))

@@ -40,7 +40,7 @@ def binned_ranks(data: Array, pooled: Array, ratios: Array, toys: int, seed: int
 
     It is the highest ln likelihood ratio of a signal that could just be seen, with the pooled counts as the background.
     """
-    n, total = int(data.sum()), pooled.sum()
+    n, total = int(data.sum()), max(pooled.sum(), 1)
     share, nearby = n / total, pooled @ ratios**2 / total + 1e-30  # one in so many events lies under a signal
     terms = np.log1p((3 + 3 * np.sqrt(n / nearby)) / max(n, 1) * ratios)  # 3 events, and 3 standard deviations
     terms -= pooled @ terms / total

@@ -121,6 +121,8 @@ def test_a_histogram_as_the_control_sample():
     assert without.significance < 2 and without.background_problem is None and without.robust["significance"] > 5
     assert with_signal.significance > 3 and with_signal.mass["median"] == pytest.approx(140, abs=1)
     assert limit_at(with_signal, 140) > 400 and with_signal._repr_html_()
+    declared = ph.analyse(other, HIGGS.detector, background_events=control, background_peaks=[140])
+    assert declared.significance < 2 and len(with_signal.excesses) == 1
 
 
 def test_every_excess_is_listed_strongest_first():

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from paramhunt.analysis.backgrounds.problems import Problem, uncovered
 from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit, Wording
 from paramhunt.analysis.backgrounds.scan import Scan, peel
 from paramhunt.analysis.backgrounds.smooth import SmoothBackground
+from paramhunt.analysis.backgrounds.smooth_model import Peak
 from paramhunt.analysis.backgrounds.stated import StatedBackground
-from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
 from paramhunt.errors import InputError, check_number
@@ -76,7 +75,8 @@ class ControlBackground(Background):
         method = replace(self.assumed, shape=shape).method_for(method, n)
         toys, seed = self.assumed.toy_count(method, n), self.assumed.budget.seed
         if isinstance(pooled, Counted):
-            return binned_control_test(cast(LikelihoodHunt, method), events, pooled, shape, self.rate, toys, seed)
+            likelihood = self.likelihood(Fit(method, shape, self.rate))
+            return binned_control_test(likelihood, events, pooled, self.rate, toys, seed)
         return Calibrated(*control_test(method, pooled, n, shape, self.rate, toys, seed))
 
 
@@ -130,16 +130,19 @@ def control_test(
 
 
 def binned_control_test(
-    method: LikelihoodHunt, events: Array, pooled: Counted, background: Shape, rate: Rate, toys: int, seed: int
+    method: FittedLikelihood, events: Array, pooled: Counted, rate: Rate, toys: int, seed: int
 ) -> Calibrated:
-    """As `control_test`, where rows stand for many events. `pooled` starts with the data's."""
+    """As `control_test`, where rows stand for many events. `pooled` starts with the data's.
+
+    The bins of a known peak are left out, twice as far as it reaches, since it may hold very many events.
+    """
     check_number("The events of data and control together", size_of(pooled), 0, _MOST_POOLED)
     (rows, which), n = method.condensed(pooled), size_of(events)
-    data, ratios = (
-        np.bincount(which[: len(events)], counts_of(events), len(rows)),
-        method.ratios(rows, background, method.grid),
-    )
-    statistic, others = binned_ranks(data, rows.counts, ratios, toys, derive(seed, "subsets"))
+    data, kept = np.bincount(which[: len(events)], counts_of(events), len(rows)), np.ones(len(rows), dtype=bool)
+    for place, width in method.model.peaks:
+        kept &= ~Peak(place, 2 * width).covers(method.posterior.medians(rows))
+    ratios = method.ratios(rows[kept], method.model.stated, method.grid)
+    statistic, others = binned_ranks(data[kept], rows.counts[kept], ratios, toys, derive(seed, "subsets"))
     null = Null(method.scale, method.scale.tally(others)[None], weighted=False)
     p = null.p_value(statistic)
     return Calibrated(statistic, p if rate.mu_b is None else with_count(p, n, rate.counts(n)), null)
