@@ -13,13 +13,13 @@ from paramhunt.quantities import Array
 
 
 def against_lists() -> None:
-    """The bins are a fifth of a resolution wide."""
+    """The bins are a tenth of a resolution wide."""
     print("| Spectrum | Signal | Largest difference in Z | In the limit: median, and largest |")
     for name, n, signal, mass in SIGNALS:
         spectrum, found = SMOOTH[name], []
         for seed in seeds(5):
             values = spectrum.sample(n, seed, signal, mass)
-            both = values, np.histogram(values, spectrum.edges(0.2))
+            both = values, np.histogram(values, spectrum.edges(0.1))
             listed, binned = (ph.analyse(own, spectrum.detector, background_shape="smooth") for own in both)
             assert listed.upper_limit and binned.upper_limit
             ours, theirs = (

@@ -125,7 +125,7 @@ class PeakSimulator:
             raise InputError("Fewer than two of the histogram's bins lie in detector.range. Check that, and the units.")
         other = copy.copy(self)
         other._search(Parameter("mass", bins[0, 0], bins[-1, 1], log=self.parameter.log, unit=self.parameter.unit))
-        cells = joined_cells(other.parameter.to_axis(bins), other._step / 2)  # finer ones would only take longer
+        cells = joined_cells(other.parameter.to_axis(bins), other._step / 5)  # finer ones would only take longer
         other.values = ValueAxis(other.parameter, cells, other.resolution, is_binned=True)
         return other
 

@@ -43,7 +43,7 @@ class SmoothBackground(StatedBackground):
         assumption = (
             f"The background has {shape}. A narrower bump in it counts as a signal, unless it is a declared peak. "
             "This p-value is approximate: an unfavourable shape can give two to three times the nominal rate of false "
-            "alarms."
+            "alarms, and a turn-on with millions of events more."
         )
         return Wording("any smooth background", "smooth background", shape, assumption)
 
