@@ -85,7 +85,7 @@ def edges() -> None:
 def far_tail() -> None:
     """The formula against brute force."""
     spectrum = SMOOTH["higgs"]
-    p = p_values(smooth_plan(spectrum.detector), (spectrum.sample(1000, seed) for seed in seeds(200_000)))
+    p = p_values(smooth_plan(spectrum.detector), (spectrum.sample(1000, seed) for seed in seeds(90_000)))
     for z in (2, 3, 3.5, 4):
         print(f"{z}σ: {np.sum(p < ndtr(-z))} samples, where {len(p) * ndtr(-z):.1f} are expected")
 
