@@ -63,7 +63,7 @@ def joint_figure(joint: Joint, parameters: Sequence[Parameter]) -> Figure:
     enclosed = np.empty(order.size)
     enclosed[order] = joint.probability.ravel()[order].cumsum()
     values = first.from_axis(joint.grid), second.from_axis(joint.second_grid)
-    ax.contourf(*values, enclosed.reshape(joint.log_density.shape).T, [-1, 0.68, 0.95], colors=[BLUE, GREY, SKY])
+    ax.contourf(*values, enclosed.reshape(joint.log_density.shape).T, [-1, 0.68, 0.95], colors=[BLUE, SKY])
     low, high = joint.quantiles([0.005, 0.995])[0]
     parameter_axis(ax, first, np.clip([low - (high - low) / 4, high + (high - low) / 4], *first.bounds).tolist())
     ax.set(title="Joint posterior", ylabel=second.label, ylim=(second.low, second.high))
