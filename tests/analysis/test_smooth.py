@@ -41,7 +41,7 @@ def test_false_alarms_stay_rare_where_a_fixed_shape_fails(poor, n):
     for name in ("hump at 0.47", "exponential", "heavy tails", "slope -2"):
         events = shapes[name].sample(poor, 6000, seed=n)
         p = p_values(smooth, events, n, 1500)
-        assert 0.01 < np.mean(p < 0.05) < 0.1 and np.mean(p < 0.00135) <= 0.008, name
+        assert 0.015 < np.mean(p < 0.05) < 0.1 and np.mean(p < 0.00135) <= 0.008, name
     assert np.mean(p_values(make_plan(poor, **FEW), events, n, 300) < 0.05) > 0.6
 
 
