@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter1d
 
 from paramhunt.analysis.methods.joint import Joint
 from paramhunt.analysis.methods.mass import covering_interval
@@ -52,8 +51,7 @@ def _measured(
 ) -> tuple[Array, Array]:
     """Each signal event's mass less the true one, and its error."""
     detector, grid = model.detector.varied(systematics), model.detector.parameter.grid(model.search_points)
-    values = float(detector.parameter.from_axis(axis)), second
-    fixed = {parameter.name: value for parameter, value in zip(detector.parameters, values, strict=False)}
+    fixed = detector.named(float(detector.parameter.from_axis(axis)), second)
     log_posterior = model.coarse_log_posterior(detector.sample(_EVENTS, seed=derive("effect"), **fixed), len(grid))
     return np.exp(log_posterior) @ (grid * weights(grid)) - axis, width(log_posterior, grid)
 
@@ -101,6 +99,8 @@ def mass_errors(model: PosteriorModel, systematics: Systematics, estimate: MassE
 
 def _blurred(grid: Array, probability: Array, wider: Array, error: float) -> Array:
     """The probabilities of the cells of `wider`, from those of `grid`, each moved by a Gaussian error."""
+    from scipy.ndimage import gaussian_filter1d  # slow to import
+
     ends, edges = (np.concatenate([own[:1], (own[1:] + own[:-1]) / 2, own[-1:]]) for own in (grid, wider))
     cells = np.diff(np.interp(edges, ends, np.append(0, probability.cumsum())))
     return np.asarray(gaussian_filter1d(cells, error / (wider[1] - wider[0]) + 1e-9, truncate=_MARGIN) + 1e-300)

@@ -34,10 +34,11 @@ class Events(np.ndarray):
         return array[()] if return_scalar else np.asarray(array)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return Events.of, (np.array(self), self.ids, self.level, self.notes, self.weights)
+        return type(self).of, (np.array(self), self.ids, self.level, self.notes, self.weights)
 
-    def __deepcopy__(self, memo: Any) -> "Events":
-        return Events.of(*copy.deepcopy(self.__reduce_ex__(0)[1]))
+    def __deepcopy__(self, memo: Any) -> Any:
+        make, arguments = self.__reduce_ex__(0)
+        return make(*copy.deepcopy(arguments))
 
     @classmethod
     def of(

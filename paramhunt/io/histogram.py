@@ -29,12 +29,6 @@ _FEWEST_CENTRES = 8  # so many even steps are no chance
 class Histogram(Events):
     """An array with the rows `low, high, count`, in rising order."""
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        return Histogram.of, (np.array(self), None, self.level, self.notes)
-
-    def __deepcopy__(self, memo: Any) -> Any:
-        return Histogram.of(np.array(self), None, self.level, list(self.notes))
-
 
 def histogram(rows: Array, source: object, notes: Sequence[str] = (), variances: Array | None = None) -> Events:
     """Refuses what is not Poisson counts in separate bins."""

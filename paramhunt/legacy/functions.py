@@ -23,6 +23,10 @@ from paramhunt.stats.toys import Rate
 Background = Shape
 
 
+def _fitted(method: LikelihoodHunt, background: Shape) -> FittedLikelihood:
+    return method if isinstance(method, FittedLikelihood) else FittedLikelihood(method.posterior, background)
+
+
 class MassScan(scan.MassScan):
     """It also takes a plain likelihood hunt."""
 
@@ -41,7 +45,7 @@ class MassScan(scan.MassScan):
         control: int | None = None,
         veto: Any = None,
     ) -> None:
-        fitted = method if isinstance(method, FittedLikelihood) else FittedLikelihood(method.posterior, background)
+        fitted = _fitted(method, background)
         options = {"level": level, "signal_error": signal_error, "control": control, "veto": veto}
         super().__init__(fitted, events, fitted.model.stated, rate, count, points, seed, **options)
 
@@ -56,7 +60,7 @@ class MassScan(scan.MassScan):
         seed: int,
         **options: Any,
     ) -> "MassScan":
-        fitted = method if isinstance(method, FittedLikelihood) else FittedLikelihood(method.posterior, background)
+        fitted = _fitted(method, background)
         points = limit_points(Scan(fitted, events, rate), np.zeros(len(method.grid)))
         return cls(fitted, events, background, rate, len(events) - signal_probability.sum(), points, seed, **options)
 

@@ -84,6 +84,11 @@ class Detector:
             seen = np.column_stack([seen, self.observable(events)])
         return digest(self.identity, [f"{total:.4g}" for total in np.abs(seen).sum(axis=0)])
 
+    def named(self, mass: ArrayLike, second: ArrayLike | None) -> dict[str, Any]:
+        """The first two parameters as keywords. One that is None is left out."""
+        pairs = zip(self.parameters, (mass, second), strict=False)
+        return {parameter.name: value for parameter, value in pairs if value is not None}
+
     def varied(self, variation: Systematics) -> "Detector":
         """The real detector, if each source is off by so much. Models take it for this one."""
         return _varied(self, variation) if variation else self

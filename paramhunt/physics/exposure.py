@@ -29,21 +29,17 @@ class Exposure:
     def model(self) -> CouplingModel | None:
         return self.detector.offers.coupling_model
 
-    def _named(self, mass: Array, second: Array | None) -> dict[str, Array]:
-        names = [parameter.name for parameter in self.detector.parameters]
-        return {names[0]: mass} if second is None else {names[0]: mass, names[1]: second}
-
     def events(self, mass: Array, second: Array | None) -> Array:
         """Expected for a branching ratio of 1. `second` is the second parameter, if the simulator has one."""
         produced, acceptance = self.detector.offers.produced_per_proton, self.detector.acceptance
         return np.asarray(
-            self.protons * (produced(mass) if produced else 1.0) * acceptance(**self._named(mass, second))
+            self.protons * (produced(mass) if produced else 1.0) * acceptance(**self.detector.named(mass, second))
         )
 
     def labelled(self, mass: Array, second: Array | None) -> Array:
         """Those of them that come from the process that the branching ratio names."""
         own = self.detector.offers.labelled_per_proton
-        return self.protons * own(**self._named(mass, second)) if own else self.events(mass, second)
+        return self.protons * own(**self.detector.named(mass, second)) if own else self.events(mass, second)
 
     def along_couplings(self, masses: Array) -> tuple[Array, Array | None, Array]:
         """The model's couplings, and for each mass and coupling the second parameter and the expected events."""

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr, ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from paramhunt.quantities import Array
 from paramhunt.stats.cls_limit import BANDS
@@ -73,7 +73,7 @@ class Profile:
         """For those of the signals that `which` lists. `signals` are their densities at the data's rows."""
         best = data.beside(signals)
         fitted = best.odds * data.background_count(best)
-        limit = fitted + np.hypot(self._median[which], _needed(np.inf * np.ones(1), self.level) * np.sqrt(fitted))
+        limit = fitted + np.hypot(self._median[which], ndtri(self.level) * np.sqrt(fitted))
         width, pull, left = np.ones(len(which)), np.ones(len(which)), np.arange(len(which))
         for _ in range(_MOST_STEPS):
             tables = zip(np.log(limit[left]), self._log_yields[which[left]], self._log_roots[which[left]], strict=True)

@@ -53,7 +53,7 @@ class Scan:
         self.point, self.log_ratio = self.ladder.strongest(self.ratios)
         self.best = self.ladder.beside(self.ratios.T[[self.point]])
 
-    @property
+    @cached_property
     def peak(self) -> Peak:
         """The strongest signal, placed between the grid's points by a parabola."""
         likelihood, grid = self.likelihood, self.likelihood.grid

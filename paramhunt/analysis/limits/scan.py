@@ -85,8 +85,7 @@ class MassScan:
     def _simulate(self, k: int, second: float | None, systematics: Systematics) -> tuple[Pool, float]:
         model, parameter = self.method.posterior, self.method.parameter
         detector, axis = model.detector, self.axis[k] - mass_shift(model, systematics, self.axis[k])
-        values = parameter.from_axis(axis).clip(parameter.low, parameter.high), second
-        fixed = {own.name: value for own, value in zip(detector.parameters, values, strict=False)}
+        fixed = detector.named(parameter.from_axis(axis).clip(parameter.low, parameter.high), second)
         events = detector.varied(systematics).sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
         efficiency = 1.0
         if measured := measured_values(model):  # whose gaps take a part of the signal
