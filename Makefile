@@ -3,9 +3,9 @@ VENV ?= .venv
 # The torch that the shipped weights and the documented figures were made with.
 TORCH ?= torch==2.13.0
 PY = $(VENV)/bin/python
-DETECTORS ?= released_poor released_good poor good isotropic ship
+DETECTORS ?= released_poor released_good poor good isotropic ship ship_photon
 
-.PHONY: run test validate browser-test lint bench figure wheel-check lowest weights detector-weights mesons
+.PHONY: run test validate browser-test lint bench figure wheel-check lowest weights detector-weights mesons photons
 
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -70,3 +70,7 @@ weights: detector-weights
 
 mesons: $(VENV)/extra-pythia
 	$(PY) -m paramhunt.physics.alp.pythia paramhunt/physics/alp/b_mesons.npz
+
+# The shortest lifetimes rest on the few hardest photons, hence so many collisions.
+photons: $(VENV)/extra-pythia
+	$(PY) -m paramhunt.physics.alp.pythia paramhunt/physics/alp/photons.npz --photons --collisions 500000

@@ -2,49 +2,31 @@
 
 For given momenta of the ALP and its photons, every cut is linear in the z of the decay. So the accepted decays form one
 stretch (z1, z2), whose probability exp(−z1 / L) − exp(−z2 / L), with L = pz cτ/m, is exact. The momenta are averaged by
-quasi-Monte Carlo, and the ends are tallied in z / pz, so that one pass serves every lifetime. Hard mesons and hard ALPs
-are drawn more often than they occur, because at short lifetimes only they reach the volume.
+quasi-Monte Carlo, and the ends are tallied in z / pz, so that one pass serves every lifetime.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from paramhunt.jit import helper, jit
+from paramhunt.moved import retired_names
 from paramhunt.physics.alp.settings import Geometry, Selection
 from paramhunt.quantities import Array
 from paramhunt.threads import in_threads
 
-_DRAWS = 200_000
+__getattr__ = retired_names(__name__)
+DRAWS = 200_000
 _BINS = 4000
 _FIRST, _LAST = math.log(1e-4), math.log(1e3)  # of ln(z / pz), in m/GeV
-_RANK_SCALE = 3.0  # the favoured mesons are log-uniform in their rank plus this
-_SHARE_POWER = 3  # the favoured ALPs lie this power of a uniform number below the hardest
 _STEPS = 1.1673039782614187 ** -np.arange(1.0, 5.0) % 1  # of a four-dimensional golden sequence
 
 
-def hardest_first(momenta: Array, b_mass: float) -> Array:
-    """(n, 3) of P+ = E + pz, px and py."""
-    px, py, pz = momenta.T
-    plus = np.sqrt(px**2 + py**2 + pz**2 + b_mass**2) + pz
-    return np.column_stack([plus, px, py])[np.argsort(-plus)]
-
-
 @helper()
-def _meson(u: float, count: int) -> tuple[int, float]:
-    """Its rank, and the weight that undoes the favour. Half of the draws are even."""
-    span = math.log1p(count / _RANK_SCALE)
-    place = 2 * u * count if u < 0.5 else _RANK_SCALE * math.expm1((2 * u - 1) * span)
-    rank = min(int(place), count - 1)
-    favoured = math.log1p(1 / (rank + _RANK_SCALE)) / span
-    return rank, 2 / (1 + count * favoured)
-
-
-@helper()
-def _softness(u: float) -> tuple[float, float]:
-    """How far the ALP's share of P+ lies below the largest, from 0 to 1, and its weight."""
-    softness = 2 * u if u < 0.5 else (2 * u - 1) ** _SHARE_POWER
-    return softness, 2 / (1 + max(softness, 1e-30) ** (1 / _SHARE_POWER - 1) / _SHARE_POWER)
+def even_numbers(draw: int) -> tuple[float, float, float]:
+    """For a source to make an ALP from: two numbers from 0 to 1, and an azimuth."""
+    return (draw + 0.5) / DRAWS, (0.5 + draw * _STEPS[0]) % 1, 2 * math.pi * (draw * _STEPS[1] % 1)
 
 
 @helper()
@@ -85,20 +67,12 @@ def _add(tally: Array, ratio: float, weight: float) -> None:
     tally[left + 1] += weight * (place - left)
 
 
-@helper()
-def _tally(tally: Array, mesons: Array, mass: float, recoil: float, b_mass: float, g: Geometry, s: Selection) -> None:
-    root = math.sqrt((b_mass**2 - (recoil + mass) ** 2) * (b_mass**2 - (recoil - mass) ** 2))
-    largest = (b_mass**2 + mass**2 - recoil**2 + root) / (2 * b_mass**2)
-    for draw in range(_DRAWS):
-        rank, meson_weight = _meson((draw + 0.5) / _DRAWS, len(mesons))
-        softness, share_weight = _softness((0.5 + draw * _STEPS[0]) % 1)
-        x, turn = largest - softness * root / b_mass**2, 2 * math.pi * (draw * _STEPS[1] % 1)
-        kt = math.sqrt(max(x * (1 - x) * b_mass**2 - (1 - x) * mass**2 - x * recoil**2, 0))
-        q, px, py = (
-            x * mesons[rank, 0],
-            x * mesons[rank, 1] + kt * math.cos(turn),
-            x * mesons[rank, 2] + kt * math.sin(turn),
-        )
+@jit()
+def _tally(tally: Array, alps: Array, mass: float, g: Geometry, s: Selection) -> None:
+    for draw in range(len(alps)):
+        q, px, py, weight = alps[draw, 0], alps[draw, 1], alps[draw, 2], alps[draw, 3]
+        if weight == 0:
+            continue
         pz = (q - (mass**2 + px**2 + py**2) / q) / 2
 
         y, turn = (0.5 + draw * _STEPS[2]) % 1, 2 * math.pi * (draw * _STEPS[3] % 1)
@@ -115,35 +89,24 @@ def _tally(tally: Array, mesons: Array, mass: float, recoil: float, b_mass: floa
         stretch = _across(stretch, px / pz, in_x, (g.front_width, g.back_width, g.calorimeter_width), g)
         first, last = _across(stretch, py / pz, in_y, (g.front_height, g.back_height, g.calorimeter_height), g)
         if first < last:
-            _add(tally, first / pz, meson_weight * share_weight / _DRAWS)
-            _add(tally, last / pz, -meson_weight * share_weight / _DRAWS)
+            _add(tally, first / pz, weight)
+            _add(tally, last / pz, -weight)
 
 
-@jit()
-def _tallies(
-    start: int,
-    stop: int,
-    out: Array,
-    mesons: Array,
-    masses: Array,
-    recoil: float,
-    b_mass: float,
-    g: Geometry,
-    s: Selection,
-) -> None:
-    for k in range(start, stop):
-        if masses[k] + recoil < b_mass:
-            _tally(out[k], mesons, masses[k], recoil, b_mass, g, s)
+def acceptance(alps_at: Callable[[float], Array], mass: Array, lifetime: Array, g: Geometry, s: Selection) -> Array:
+    """For flat arrays of masses and lifetimes.
 
-
-def channel_acceptance(
-    mesons: Array, mass: Array, lifetime: Array, recoil: float, b_mass: float, g: Geometry, s: Selection
-) -> Array:
-    """For B decays to the ALP and a meson of mass `recoil`. `mesons` are `hardest_first`; the rest are flat arrays."""
+    `alps_at(mass)` has a row for each draw: q = E + pz, px, py, and the share of all ALPs that the row stands for.
+    """
     masses, which = np.unique(mass, return_inverse=True)
     ratios, out = np.exp(np.linspace(_FIRST, _LAST, _BINS)), np.zeros(len(mass))
     tallies = np.zeros((len(masses), _BINS))
-    in_threads(_tallies, len(masses), tallies, mesons, masses, recoil, b_mass, g, s)
+
+    def fill(start: int, stop: int) -> None:
+        for k in range(start, stop):
+            _tally(tallies[k], alps_at(masses[k]), masses[k], g, s)
+
+    in_threads(fill, len(masses))
     for k, tally in enumerate(tallies):
         used = np.flatnonzero(tally)
         if len(used):

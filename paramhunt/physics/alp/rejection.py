@@ -1,4 +1,4 @@
-"""Plain rejection with ordinary Lorentz boosts: the slow reference that the fast sampler is checked against."""
+"""Plain rejection with ordinary Lorentz boosts: the slow reference that the sampler of B decays is checked against."""
 
 import math
 
@@ -21,7 +21,7 @@ from paramhunt.physics.alp.columns import (
     Y1,
     Y2,
 )
-from paramhunt.physics.alp.envelope import decay_probability, peak_momentum
+from paramhunt.physics.alp.flight import decay_probability, peak_momentum
 from paramhunt.physics.alp.production import k_star_ratio
 from paramhunt.physics.alp.settings import Geometry, Production, Selection
 from paramhunt.quantities import Array

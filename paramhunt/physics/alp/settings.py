@@ -18,6 +18,13 @@ class Production(NamedTuple):
     a0_second_pole: float
 
 
+class Target(NamedTuple):
+    charge: float
+    mass_number: float
+    radiation_length: float
+    skin: float
+
+
 class Geometry(NamedTuple):
     front_z: float
     front_width: float
@@ -60,7 +67,8 @@ class Rates(NamedTuple):
     b_lifetime: float
 
 
-Section = TypeVar("Section", Production, Geometry, Selection, Resolution, Rates)
+Section = TypeVar("Section", Production, Target, Geometry, Selection, Resolution, Rates)
+_PARENTS = {"rates": "detector.analysis", "target": "detector.production"}
 
 
 def numbers(key: str, values: Any, count: int) -> tuple[float, ...]:
@@ -73,7 +81,8 @@ def numbers(key: str, values: Any, count: int) -> tuple[float, ...]:
 
 def section(kind: type[Section], values: Mapping[str, Any]) -> Section:
     """Check one section of a detector config and give its numbers the types that the kernels expect."""
-    prefix = "detector.analysis.rates" if kind is Rates else f"detector.{kind.__name__.lower()}"
+    name = kind.__name__.lower()
+    prefix = f"{_PARENTS.get(name, 'detector')}.{name}"
     check_names(f"key of {prefix}", values, kind._fields)
     checked: dict[str, Any] = {}
     for key, annotation in kind.__annotations__.items():
@@ -83,6 +92,6 @@ def section(kind: type[Section], values: Mapping[str, Any]) -> Section:
                 raise InputError(f"{prefix}.{key}={value} is not valid. Give true or false.")
             checked[key] = value
         else:
-            check_number(f"{prefix}.{key}", value, 0, above=kind in (Geometry, Production, Rates))
+            check_number(f"{prefix}.{key}", value, 0, above=kind not in (Selection, Resolution))
             checked[key] = float(value)  # type: ignore[arg-type]
     return kind(**checked)

@@ -1,18 +1,16 @@
-"""The paper's simulator: B → K(*) a, flight, a → γγ, selection and smearing."""
+"""The diphoton simulator: a source of ALPs, flight, a → γγ, selection and smearing."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.errors import InputError
+from paramhunt.errors import InputError, check_names
 from paramhunt.io.event_tables import Events, Reading
-from paramhunt.io.paths import user_path
-from paramhunt.physics.alp import envelope, smearing
-from paramhunt.physics.alp.acceptance import channel_acceptance, hardest_first
+from paramhunt.physics.alp import smearing
+from paramhunt.physics.alp.b_source import BDecays
 from paramhunt.physics.alp.columns import (
     ENERGY,
     HIT_X,
@@ -27,24 +25,24 @@ from paramhunt.physics.alp.columns import (
     diphoton_features,
 )
 from paramhunt.physics.alp.event_files import read_event_file, write_event_file
-from paramhunt.physics.alp.meson_table import read_meson_table, resampled
-from paramhunt.physics.alp.production import k_star_ratio, shipped_mesons
-from paramhunt.physics.alp.sampler import sample_truth
+from paramhunt.physics.alp.primakoff import from_photons
 from paramhunt.physics.alp.settings import Geometry, Production, Rates, Resolution, Selection, numbers, section
 from paramhunt.physics.alp.sharp_features import N_FEATURES, vertex_features
+from paramhunt.physics.alp.source import Source
+from paramhunt.physics.alp.spectrum_source import from_tables
 from paramhunt.physics.alp.vertex_fit import vertex_chi2
-from paramhunt.physics.alp.w_coupling import WCoupling
-from paramhunt.physics.detector import array_digest
 from paramhunt.physics.simulator import SOURCES, TAIL_FACTOR
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
 
+_PRODUCTIONS: dict[str, Callable[..., Source]] = {"b_decays": BDecays, "primakoff": from_photons, "tables": from_tables}
+
 
 class AlpSimulator:
-    """The arguments are the sections of conf/detector/base/ship.yaml."""
+    """The arguments are the sections of a detector's config. `production.kind` chooses the source."""
 
     __module__ = "paramhunt.physics.alp"  # as configs and stored models name it
-    branching_label = "BR(B → K a) BR(a → γγ)"
+    branching_label = BDecays.branching_label
     observable_label = "log10(m_γγ / GeV)"
     variations = tuple(SOURCES)
 
@@ -57,8 +55,6 @@ class AlpSimulator:
         resolution: Mapping[str, Any],
         analysis: Mapping[str, Any],
     ) -> None:
-        self._meson_file = production.get("mesons")
-        self.production = section(Production, {key: value for key, value in production.items() if key != "mesons"})
         self.geometry = section(Geometry, geometry)
         self.selection = section(Selection, selection)
         self.resolution = section(Resolution, resolution)
@@ -69,7 +65,12 @@ class AlpSimulator:
             Parameter("mass", ranges[0][0], ranges[0][1], unit="GeV"),
             Parameter("ctau_over_mass", ranges[1][0], ranges[1][1], unit="m/GeV", symbol="cτ/m"),
         )
-        self._check_mass(np.array(ranges[0]))
+        keys = dict(production)
+        kind = str(keys.pop("kind", "b_decays"))
+        check_names("detector.production.kind", [kind], _PRODUCTIONS)
+        self.source = _PRODUCTIONS[kind](keys, analysis.get("rates"), self.geometry, self.selection)
+        self.source.check_mass(np.array(ranges[0]))
+        self.branching_label, self.coupling_model = self.source.branching_label, self.source.coupling_model
         self.calorimeter_z = self.geometry.calorimeter_z
         lifetime = analysis["benchmark_ctau_over_mass"]
         self.benchmarks = [{"mass": mass, "ctau_over_mass": lifetime} for mass in analysis["benchmarks"]]
@@ -77,95 +78,62 @@ class AlpSimulator:
         # The configs in older models lack these.
         self.smooth_scale = analysis.get("smooth_scale")
         self.known_particles = {particle["name"]: particle["mass"] for particle in analysis.get("known_particles", ())}
-        self.rates = section(Rates, analysis["rates"]) if "rates" in analysis else None
-        self.coupling_model = WCoupling(self.production, self.rates) if self.rates else None
         self.bump_bins = list(analysis["bump_bins"])
         # These limits lie so far beyond what the experiment can see that only a wrong unit passes them.
         energies = (min(self.selection.min_energy, self.resolution.energy_floor) / 4, analysis["max_energy"])
         sizes = (1.5 * self.geometry.calorimeter_width, 1.5 * self.geometry.calorimeter_height)
         self.features = diphoton_features(energies, *sizes)
 
-    @cached_property
-    def _meson_table(self) -> tuple[Array, Array | None]:
-        return (shipped_mesons(), None) if self._meson_file is None else read_meson_table(user_path(self._meson_file))
+    @property
+    def _b_decays(self) -> BDecays:
+        if not isinstance(self.source, BDecays):
+            raise AttributeError("Only a simulator of B decays has `production`, `rates` and `mesons`.")
+        return self.source
 
-    @cached_property
+    @property
+    def production(self) -> Production:
+        return self._b_decays.production
+
+    @property
+    def rates(self) -> Rates | None:
+        return self._b_decays.rates
+
+    @property
     def mesons(self) -> Array:
-        return resampled(*self._meson_table)
-
-    @cached_property
-    def _envelope(self) -> envelope.Envelope:
-        return envelope.build_envelope(self.mesons, self.production, self.geometry, self.selection)
+        return self._b_decays.mesons
 
     def identity(self) -> dict[str, Any]:
-        """Everything that shapes the events; a meson table counts by its content."""
-        table, weights = None, {}
-        if self._meson_file is not None:
-            table = array_digest(self._meson_table[0])
-            weights = {} if self._meson_table[1] is None else {"weights": array_digest(self._meson_table[1])}
-        return weights | {
+        """Everything that shapes the events."""
+        return {
             "prior": {p.name: [p.low, p.high] for p in self.parameters},
-            "production": {**self.production._asdict(), "mesons": table},
+            **self.source.identity(),
             "geometry": self.geometry._asdict(),
             "selection": self.selection._asdict(),
             "resolution": self.resolution._asdict(),
         }
 
-    def _check_mass(self, mass: Array) -> None:
-        limit = self.production.b_mass - self.production.k_mass
-        possible = (mass > 0) & (mass < limit)
-        if not possible.all():
-            value = mass[~possible][0]
-            raise InputError(f"B decays cannot make a mass of {value:g} GeV. Choose one between 0 and {limit:g} GeV.")
-
     def truth(self, parameters: Array, seed: int) -> Array:
         """Accepted events before smearing, (n, 13): the ten features, then the vertex."""
         parameters = np.ascontiguousarray(parameters, dtype=float)
-        self._check_mass(parameters[:, 0])
-        seed = derive(seed, "truth")
-        return sample_truth(parameters, self._envelope, self.production, self.geometry, self.selection, seed)
+        self.source.check_mass(parameters[:, 0])
+        return self.source.truth(parameters, derive(seed, "truth"))
 
-    @cached_property
-    def _hardest_first(self) -> Array:
-        return hardest_first(self.mesons, self.production.b_mass)
-
-    def _channel_acceptance(self, mass: ArrayLike, ctau_over_mass: ArrayLike, recoil: float) -> Array:
-        masses, lifetimes = np.broadcast_arrays(np.asarray(mass, dtype=float), np.asarray(ctau_over_mass, dtype=float))
-        self._check_mass(masses.ravel())
+    def _broadcast(self, function: Callable[[Array, Array], Array], mass: ArrayLike, lifetime: ArrayLike) -> Array:
+        masses, lifetimes = np.broadcast_arrays(np.asarray(mass, dtype=float), np.asarray(lifetime, dtype=float))
+        self.source.check_mass(masses.ravel())
         if not (lifetimes > 0).all():
             raise InputError(f"ctau_over_mass={lifetimes[~(lifetimes > 0)][0]:g} is not valid. Give a number above 0.")
-        settings = recoil, self.production.b_mass, self.geometry, self.selection
-        return channel_acceptance(self._hardest_first, masses.ravel(), lifetimes.ravel(), *settings).reshape(
-            masses.shape
-        )
+        return function(masses.ravel(), lifetimes.ravel()).reshape(masses.shape)
 
     def acceptance(self, mass: ArrayLike, ctau_over_mass: ArrayLike) -> Array:
-        """For each ALP produced, with K and K* in their shares. The arguments broadcast."""
-        p = self.production
-        with_k = self._channel_acceptance(mass, ctau_over_mass, p.k_mass)
-        if not p.k_star:
-            return with_k
-        ratio = k_star_ratio(np.asarray(mass, dtype=float), p)
-        return np.asarray(
-            (with_k + ratio * self._channel_acceptance(mass, ctau_over_mass, p.k_star_mass)) / (1 + ratio)
-        )
-
-    @property
-    def _mesons_per_proton(self) -> float:
-        """Times the efficiency."""
-        if self.rates is None:
-            raise InputError(
-                "This detector's config has no `analysis.rates`. Take them from conf/detector/base/ship.yaml."
-            )
-        return self.rates.b_pairs_per_proton * self.rates.cascade * self.rates.mesons_per_pair * self.rates.efficiency
+        """For each ALP produced. The arguments broadcast."""
+        return self._broadcast(self.source.acceptance, mass, ctau_over_mass)
 
     def produced_per_proton(self, mass: Array) -> Array:
-        """For BR(B → K a) = 1, with B → K* a in proportion."""
-        return np.asarray(self._mesons_per_proton * (1 + k_star_ratio(np.asarray(mass, dtype=float), self.production)))
+        return self.source.produced_per_proton(np.asarray(mass, dtype=float))
 
     def labelled_per_proton(self, mass: ArrayLike, ctau_over_mass: ArrayLike) -> Array:
-        """The events from B → K a alone. How many B → K* a adds depends on the model."""
-        return self._mesons_per_proton * self._channel_acceptance(mass, ctau_over_mass, self.production.k_mass)
+        return self._broadcast(self.source.labelled_per_proton, mass, ctau_over_mass)
 
     def smear(self, events: Array, seed: int) -> Array:
         measured = np.array(events[:, :MEASURED_COLUMNS], dtype=float, order="C")

@@ -1,18 +1,17 @@
-"""An upper bound on the acceptance, tabulated for drawing from it.
+"""An upper bound on the acceptance of B decays, tabulated for drawing from it.
 
 A two-body decay is isotropic exactly when the daughter's share x of the parent's light-cone momentum
 P+ = E + pz is uniform. Within a cell of (mesons of similar P+ and pT, range of x) the ALP's pz is bounded, and so
 is its probability of decaying in the volume; the bound is 0 where it cannot point at the calorimeter.
-Drawing cells in proportion to the bound and accepting with probability (true value / bound) is exact, and
-wastes few tries even where only the hardest mesons contribute.
+Cells are drawn in proportion to the bound, as `flight` explains.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from paramhunt.jit import jit
+from paramhunt.physics.alp.flight import decay_bound, least_momentum, rate_edges_for, steepest_slope
 from paramhunt.physics.alp.settings import Geometry, Production, Selection
 from paramhunt.quantities import Array
 
@@ -21,9 +20,6 @@ _PLUS_GROUPS = 12
 _PT_QUANTILES = (0.25, 0.5, 0.72, 0.87, 0.96)
 _SHARES = np.linspace(0, 1, 25) ** 1.5
 _MASS_EDGES = np.append(0, np.geomspace(0.1, 1, 16))  # in units of the largest mass
-_ROWS_PER_E_FOLD = 8
-_ROW_LENGTH = 10  # rows are even in 1 / (cτ/m) while the hardest ALP flies more than this many times front_z
-_MIN_PROBABILITY = 1e-12
 
 
 class Envelope(NamedTuple):
@@ -52,16 +48,6 @@ def _alias_table(weights: Array, cut: Array, alias: Array) -> None:
         level[rich] -= 1 - level[poor]
         if level[rich] < 1:
             stack[small], small, large = rich, small + 1, large + 1
-
-
-def peak_momentum(lifetime: Array, geometry: Geometry) -> Array:
-    """The pz at which a decay inside the volume is likeliest."""
-    return (geometry.back_z - geometry.front_z) / (lifetime * math.log(geometry.back_z / geometry.front_z))
-
-
-def decay_probability(length: Array, geometry: Geometry) -> Array:
-    """For a mean decay length along the beam, pz · cτ/m."""
-    return -np.exp(-geometry.front_z / length) * np.expm1(-(geometry.back_z - geometry.front_z) / length)
 
 
 def _grouped(momenta: Array, b_mass: float) -> tuple[Array, Array]:
@@ -95,21 +81,12 @@ def build_envelope(momenta: Array, production: Production, g: Geometry, selectio
     q, kick = x * extremes[:, group, 0], x * extremes[:, group, 3]
     cells = np.column_stack([starts[group], np.diff(starts, append=len(mesons))[group], x[0], x[1] - x[0]])
 
-    corner = math.hypot(g.calorimeter_width, g.calorimeter_height) / 2
-    slope = corner / g.calorimeter_z  # the largest pT / pz of an ALP whose photons both hit
-    wall = math.hypot(max(g.front_width, g.back_width), max(g.front_height, g.back_height)) / 2
-    softest = 2 * selection.min_energy * math.cos(math.atan2(corner + wall, g.calorimeter_z - g.back_z))
+    slope = steepest_slope(g)
     # 2 pz = q - (m² + pT²) / q for the ALP's q = E + pz, with m < mB and pT < slope · q / 2.
     slowest = (q[0] * (1 - slope**2 / 4) - production.b_mass**2 / np.maximum(q[0], 1e-9)) / 2
-    slowest = np.maximum(slowest, max(softest, 1e-3))
-
-    # cτ/m times the probability rises with cτ/m towards (length of the volume) / pz: a row's long end bounds it.
-    unit = q[1].max() / 2 / g.front_z / _ROW_LENGTH
-    last = math.log1p(-math.log(_MIN_PROBABILITY) * _ROW_LENGTH)
-    rate_edges = unit * np.expm1(np.linspace(0, last, int(last * _ROWS_PER_E_FOLD)))
-    lifetime = 1 / rate_edges[1:-1, None]
-    best = np.clip(peak_momentum(lifetime, g), slowest, q[1] / 2)
-    bound = np.vstack([(g.back_z - g.front_z) / slowest, lifetime * decay_probability(best * lifetime, g)])
+    slowest = np.maximum(slowest, least_momentum(0.0, g, selection))
+    rate_edges = rate_edges_for(q[1].max() / 2, g)
+    bound = decay_bound(rate_edges, slowest, q[1] / 2, g)
 
     mass_edges = _MASS_EDGES * (production.b_mass - production.k_mass)
     shape = (len(mass_edges) - 1, *bound.shape)

@@ -1,0 +1,14 @@
+"""The acceptance of B decays alone, as release 0.2.0 had it."""
+
+from paramhunt.physics.alp.acceptance import acceptance
+from paramhunt.physics.alp.b_momenta import hardest_first, weighted_alps
+from paramhunt.physics.alp.settings import Geometry, Selection
+from paramhunt.quantities import Array
+
+__all__ = ["channel_acceptance", "hardest_first"]
+
+
+def channel_acceptance(
+    mesons: Array, mass: Array, lifetime: Array, recoil: float, b_mass: float, g: Geometry, s: Selection
+) -> Array:
+    return acceptance(lambda own: weighted_alps(own, mesons, recoil, b_mass), mass, lifetime, g, s)

@@ -1,0 +1,165 @@
+"""ALPs from tabulated spectra: accepted true events, and weighted ALPs for the acceptance.
+
+A density that is linear between the points of a grid is a sum of tents, one on each point. So an ALP is drawn exactly
+in three steps: a *sheet*, which is one tabulated mass of one spectrum; a tent in energy; and a tent in angle there.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from paramhunt.jit import helper, jit
+from paramhunt.physics.alp import flight
+from paramhunt.physics.alp.acceptance import DRAWS, even_numbers
+from paramhunt.physics.alp.flight import MAX_TRIES, decay
+from paramhunt.physics.alp.settings import Geometry, Selection
+from paramhunt.physics.alp.spectrum import Spectrum
+from paramhunt.quantities import Array
+from paramhunt.random_streams import direction, stream, uniforms
+
+
+class Sheets(NamedTuple):
+    """The first axis counts the sheets. Running sums start at 0, and leave out the tents that cannot pass the cuts."""
+
+    energies: Array
+    thetas: Array
+    theta_sums: Array  # (sheets, energies, thetas + 1): of the shares
+    bound: Array  # (sheets, rows of lifetimes, energies)
+    energy_sums: Array  # (sheets, rows of lifetimes, energies + 1): of the shares times the bound
+    rate_edges: Array
+
+
+def _running(weights: Array) -> Array:
+    return np.insert(weights.cumsum(axis=-1), 0, 0, axis=-1)
+
+
+def _stacked(parts: Sequence[Array]) -> Array:
+    """Smaller grids repeat their last point, which adds tents of no width and no weight."""
+    shape = np.max([part.shape for part in parts], axis=0)
+    missing = [(0, *(shape - part.shape)[1:]) for part in parts]
+    return np.concatenate([np.pad(p, [(0, n) for n in m], "edge") for p, m in zip(parts, missing, strict=True)])
+
+
+def build_sheets(spectra: Sequence[Spectrum], g: Geometry, s: Selection) -> Sheets:
+    rate_edges = flight.rate_edges_for(max(spectrum.energies[-1] for spectrum in spectra), g)
+    parts = []
+    for spectrum in spectra:
+        energies, thetas = (np.pad(points, 1, "edge") for points in (spectrum.energies, spectrum.thetas))
+        can_pass = np.outer(energies[2:] > 2 * s.min_energy, thetas[:-2] < math.atan(flight.steepest_slope(g)))
+        theta_sums = _running(spectrum.shares().transpose(0, 2, 1) * can_pass)
+        bound = flight.decay_bound(rate_edges, flight.least_momentum(energies[:-2], g, s), energies[2:], g)
+        for_each_mass = (
+            np.broadcast_to(part, (len(spectrum.masses), *part.shape))
+            for part in (spectrum.energies, spectrum.thetas, bound)
+        )
+        parts.append((*for_each_mass, theta_sums, _running(theta_sums[:, None, :, -1] * bound)))
+    energies, thetas, bound, theta_sums, energy_sums = map(_stacked, zip(*parts, strict=True))
+    return Sheets(energies, thetas, theta_sums, bound, energy_sums, rate_edges)
+
+
+@helper(_nrt=False)
+def _choose(sums: Array, u: float) -> tuple[int, float]:
+    """An index, in proportion to the weight that the running sum adds there, and a new uniform number."""
+    place = u * sums[-1]
+    k = np.searchsorted(sums, place, "right") - 1
+    return k, (place - sums[k]) / (sums[k + 1] - sums[k])
+
+
+@helper(_nrt=False)
+def _from_tents(sums: Array, points: Array, u: float) -> tuple[int, float]:
+    """A tent, and a value drawn from it."""
+    k, u = _choose(sums, u)
+    low, top, high = points[max(k - 1, 0)], points[k], points[min(k + 1, len(points) - 1)]
+    if u * (high - low) < top - low:
+        return k, low + math.sqrt(u * (high - low) * (top - low))
+    return k, high - math.sqrt((1 - u) * (high - low) * (high - top))
+
+
+@helper(_nrt=False)
+def _momentum(mass: float, energy: float, theta: float, cos: float, sin: float) -> tuple[float, float, float]:
+    size = math.sqrt(energy**2 - mass**2)
+    transverse = size * math.sin(theta)
+    return energy + size * math.cos(theta), transverse * cos, transverse * sin
+
+
+@helper(_nrt=False)
+def _event(
+    out: Array,
+    state: np.uint64,
+    point: Array,
+    row: int,
+    own: Array,
+    odds: Array,
+    sheets: Sheets,
+    g: Geometry,
+    s: Selection,
+) -> bool:
+    mass, lifetime = point[0], point[1]
+    for _ in range(MAX_TRIES if odds[-1] > 0 else 0):
+        state, u, _ = uniforms(state)
+        sheet = own[_choose(odds, u)[0]]
+        state, u, v = uniforms(state)
+        tent, energy = _from_tents(sheets.energy_sums[sheet, row], sheets.energies[sheet], u)
+        if energy > mass:
+            _, theta = _from_tents(sheets.theta_sums[sheet, tent], sheets.thetas[sheet], v)
+            state, cos, sin = direction(state)
+            alp = _momentum(mass, energy, theta, cos, sin)
+            state, accepted = decay(out, state, alp, mass, lifetime, sheets.bound[sheet, row, tent], g, s)
+            if accepted:
+                return True
+    return False
+
+
+@jit(_nrt=False)
+def _events(
+    start: int,
+    stop: int,
+    out: Array,
+    failed: Array,
+    parameters: Array,
+    rows: Array,
+    own: Array,
+    odds: Array,
+    sheets: Sheets,
+    g: Geometry,
+    s: Selection,
+    seed: int,
+) -> None:
+    for i in range(start, stop):
+        if failed[0] < 0 and not _event(out[i], stream(seed, i), parameters[i], rows[i], own[i], odds[i], sheets, g, s):
+            failed[0] = i
+
+
+def sample_events(
+    parameters: Array, own: Array, shares: Array, sheets: Sheets, g: Geometry, s: Selection, seed: int
+) -> Array:
+    """Each event has a row of `own` sheets, and of their `shares` of the ALPs of its mass."""
+    flight.check_lifetimes(parameters[:, 1], sheets.rate_edges)
+    rows = np.searchsorted(sheets.rate_edges, 1 / parameters[:, 1]) - 1
+    odds = _running(shares * sheets.energy_sums[own, rows[:, None], -1])
+    return flight.accepted_events(_events, parameters, rows, own, odds, sheets, g, s, seed)
+
+
+@jit()
+def _sheet_alps(mass: float, energies: Array, thetas: Array, theta_sums: Array, drawn: Array, weights: Array) -> Array:
+    alps = np.zeros((DRAWS, 4))
+    for draw in range(DRAWS):
+        u, v, turn = even_numbers(draw)
+        tent, energy = _from_tents(drawn, energies, u)
+        if energy > mass:
+            _, theta = _from_tents(theta_sums[tent], thetas, v)
+            alps[draw, 0], alps[draw, 1], alps[draw, 2] = _momentum(mass, energy, theta, math.cos(turn), math.sin(turn))
+            alps[draw, 3] = weights[tent]
+    return alps
+
+
+def sheet_alps(mass: float, sheet: int, share: float, sheets: Sheets) -> Array:
+    """As `acceptance` takes them. All energies are drawn equally often, as the rare ones decide at short lifetimes."""
+    shares = share * sheets.theta_sums[sheet, :, -1]
+    if not shares.any():
+        return np.zeros((0, 4))
+    drawn = _running(1.0 * (shares > 0))
+    grid = sheets.energies[sheet], sheets.thetas[sheet], sheets.theta_sums[sheet]
+    return np.asarray(_sheet_alps(mass, *grid, drawn, shares * drawn[-1] / DRAWS))
