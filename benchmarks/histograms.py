@@ -1,10 +1,9 @@
 """Histograms beside lists, and their false alarms: `python -m benchmarks.histograms [PART ...]`."""
 
-import sys
-
 import numpy as np
 
 import paramhunt as ph
+from benchmarks.parts import run
 from benchmarks.smooth import p_values, rates, seeds, smooth_plan
 from benchmarks.spectra import SIGNALS, SMOOTH, Spectrum
 from paramhunt.io.histogram import histogram
@@ -50,6 +49,4 @@ def alarms() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (against_lists, alarms)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    run(against_lists, alarms)

@@ -1,12 +1,12 @@
 """The coverage of limits and of preferred regions at fixed true values: `python -m benchmarks.limits [PART ...]`."""
 
-import sys
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
 
 import paramhunt as ph
+from benchmarks.parts import run
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.limits.limits import Limits
@@ -145,6 +145,4 @@ def couplings() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (few_events, three_lines, cost_of_declaring, couplings)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    run(few_events, three_lines, cost_of_declaring, couplings)

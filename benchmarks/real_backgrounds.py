@@ -67,7 +67,7 @@ def veto(signal: Array) -> None:
     junk, plan = non_pointing(DETECTOR, 20 * _SAMPLES, 9), make_plan(DETECTOR, background_shape="smooth")
     p = p_values(plan, signal, junk.reshape(_SAMPLES, 20, -1))
     print(f"4 + 2 with 20 non-pointing events: median Z {median_z(p)}, and {median_z(p_values(plan, signal))} without")
-    for detector in map(ph.load_simulator, ("poor", "isotropic")):
+    for detector in map(ph.load_simulator, ("poor", "ship", "ship_photon", "isotropic")):
         rejects = veto_of(detector).rejects
         signals = [
             rejects(detector.sample(20_000, mass=mass, ctau_over_mass=lifetime)).mean()

@@ -1,12 +1,12 @@
 """The smooth test with many events: `python -m benchmarks.smooth [PART ...]`. docs/results.md has the figures."""
 
-import sys
 from collections.abc import Iterable
 
 import numpy as np
 from scipy.special import ndtr
 
 from benchmarks.informed_fit import InformedFit, global_significance
+from benchmarks.parts import run
 from benchmarks.spectra import EDGES, SIGNALS, SMOOTH
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.plan import Plan
@@ -91,6 +91,4 @@ def far_tail() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (power, alarms, shapes, edges, far_tail)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    run(power, alarms, shapes, edges, far_tail)

@@ -61,6 +61,10 @@ def _conditions(exclusion: Exclusion) -> str:
     return f"{text}, signal ±{exclusion['signal_error']:.0%}" if exclusion["signal_error"] else text
 
 
+def _title(ax: Axes, model: str, conditions: str) -> None:
+    ax.set_title(f"{textwrap.fill(model, 62)}\n{conditions}", fontsize=10)
+
+
 def exclusion_figure(
     exclusion: Exclusion, parameter: Parameter, coupling: Parameter, model: str, fit: CouplingFit | None
 ) -> Figure:
@@ -90,7 +94,7 @@ def exclusion_figure(
         ax.set_ylim(np.nanmin(low) / 5, np.nanmax(high) * 3)
     else:
         ax.text(0.5, 0.5, "No coupling is excluded", ha="center", transform=ax.transAxes)
-    ax.set_title(f"{model}\n{_conditions(exclusion)}", fontsize=11)
+    _title(ax, model, _conditions(exclusion))
     ax.legend(frameon=False, fontsize=9, loc="upper right")
     figure.supxlabel(
         textwrap.fill(f"Black, green and yellow assume this background: {exclusion['background']}.", 100), fontsize=8
@@ -109,7 +113,7 @@ def preferred_figure(fit: CouplingFit, parameter: Parameter, coupling: Parameter
     margin = (high - low) / 2 + 1e-4 * parameter.span
     parameter_axis(ax, parameter, np.clip([low - margin, high + margin], *parameter.bounds).tolist())
     ax.set_ylim(min(region["coupling_low"]) / 1.5, max(region["coupling_high"]) * 1.5)
-    ax.set_title(f"{model}\nYield and lifetime agree with p = {summary['agreement_p_value']:.2g}", fontsize=11)
+    _title(ax, model, f"Yield and lifetime agree with p = {summary['agreement_p_value']:.2g}")
     handles = [Line2D([], [], color=colour, linewidth=8, label=name) for colour, name in ((BLUE, "68%"), (SKY, "95%"))]
     ax.legend(handles=handles, frameon=False, fontsize=9)
     return figure
@@ -146,7 +150,7 @@ def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Par
     title = (
         f"{model}: {first['protons']:.3g} protons, {first['mu_b']:g} expected background events of the assumed shape"
     )
-    figure, axes = panels(6, 3, (4.3, 3.3), title)
+    figure, axes = panels(6, 3, (4.3, 3.3), textwrap.fill(title, 130))
     for top, bottom, (contour, own) in zip(axes[:3], axes[3:], groups(rows, "contour"), strict=True):
         best = np.fmin.reduce([column(line, "coupling_low") for _, line in groups(own, "method")])
         for method, line in groups(own, "method"):
@@ -163,5 +167,5 @@ def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Par
         )
         parameter_axis(bottom, parameter)
         bottom.set(ylabel="lower edge over the best")
-    axes[0].legend(frameon=False, fontsize=8, loc="lower left")
+    axes[0].legend(frameon=False, fontsize=8, loc="upper right")
     return figure

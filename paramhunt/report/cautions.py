@@ -40,7 +40,10 @@ def _of_events(result: Result) -> Iterator[str]:
         yield f"{len(duplicates) - _MOST_GROUPS} more groups of duplicates are in `duplicates`."
     if result.unusual:
         names = _names(result, result.unusual)
-        yield f"Unlike any event that the model was trained on: {names}. Check them, the units and the detector."
+        yield (
+            f"Unlike any event that the model was trained on: {names}. That alone drops none of them. "
+            "Check them, the units, the detector and its production."
+        )
 
 
 def _of_control(result: Result) -> Iterator[str]:

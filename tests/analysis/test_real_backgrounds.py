@@ -138,6 +138,12 @@ def test_the_veto_keeps_99_per_cent_of_any_signal(name):
         assert veto_of(detector).rejects(events).mean() < 0.01
 
 
+@pytest.mark.parametrize(("name", "share"), [("poor", 0.95), ("ship", 0.75)])
+def test_the_veto_takes_decays_that_do_not_point_to_the_target(name, share):
+    detector = ph.load_simulator(name)
+    assert veto_of(detector).rejects(non_pointing(detector, 2000, 1)).mean() > share
+
+
 def test_the_veto_of_another_simulator():
     detector = ph.load_simulator("ionisation", config_dir=ROOT / "examples/conf")
     assert max(veto_of(detector).rejects(detector.sample(3000, charge=q)).mean() for q in (0.1, 1.0, 10.0)) < 0.01

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import paramhunt as ph
-from paramhunt.physics.alp.acceptance import channel_acceptance, hardest_first
+from paramhunt.physics.alp.b_source import BDecays
 from paramhunt.physics.alp.production import k_star_ratio
 from paramhunt.physics.alp.w_coupling import HBAR_C
 from paramhunt.physics.exposure import Exposure, band
@@ -25,9 +25,10 @@ EDGES = {0.2: (3.38e-7, 2.57e-4), 0.5: (1.34e-7, 3.62e-5), 1.0: (6.95e-8, 8.00e-
 def test_the_yields_are_alpinists(poor):
     alp, (mass, width, *expected) = poor.simulator, np.array(ALPINIST).T
     theirs = alp.geometry._make([45.0, 1e3, 1e3, 105.65, 1e3, 1e3, 105.66, 10.0, 5.0])
-    mesons, p = hardest_first(alp.mesons, alp.production.b_mass), alp.production
+    p = alp.production
+    source = BDecays(p._asdict(), None, theirs, alp.selection)
     for recoil, events in zip((p.k_mass, p.k_star_mass), expected, strict=True):
-        share = channel_acceptance(mesons, mass, HBAR_C / width / mass, recoil, p.b_mass, theirs, alp.selection)
+        share = source.channel_acceptance(mass, HBAR_C / width / mass, recoil)
         np.testing.assert_allclose(3.48e3 * share, events, rtol=0.1)
 
 

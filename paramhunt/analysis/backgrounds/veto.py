@@ -1,7 +1,8 @@
 """The veto of events that no signal explains.
 
 An event's *misfit* is the simulator's own measure, or else its Mahalanobis distance from simulated events. The cut on
-it is set at the parameters where signal events fit worst, so that the veto is efficient everywhere.
+it is set at the parameters where signal events fit worst, so that the veto is efficient everywhere. An event that is
+only unusual stays in: it may be a signal of another origin than the simulated one.
 """
 
 import itertools
@@ -22,7 +23,6 @@ _PLACES = (5, 3)  # of the first two parameters, from end to end of their priors
 _EVENTS = 3000  # at each pair of those
 _SPREAD = 0.005  # of the first parameter's range, around its place, so that a table has enough rows
 _KEPT, _MARGIN = 0.996, 1.05  # the cut is this quantile of the misfit, times the margin
-_LEAST_EFFICIENCY = 0.993
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Veto:
     detector: Detector
     misfit: Callable[[Array], Array]
     cut: float
-    takes_unusual: bool  # whether `unusual_events` are vetoed too
+    takes_unusual: bool  # whether `unusual_events` are vetoed too. Only a caller's own veto asks for that.
     efficiency: float  # for a signal, at the parameters where it is lowest
     cache: Path | None = None
 
@@ -55,18 +55,12 @@ def _signals(detector: Detector) -> Array:
     return detector.simulate(values, seed, "train").reshape(-1, _EVENTS, len(detector.features))
 
 
-def _calibrate(detector: Detector, misfit: Callable[[Array], Array], cache: Path | None) -> tuple[float, bool, float]:
-    """`cut`, `takes_unusual` and `efficiency`."""
+def _calibrate(detector: Detector, misfit: Callable[[Array], Array]) -> tuple[float, float]:
+    """`cut` and `efficiency`."""
     signals = _signals(detector)
-    events = np.concatenate(signals)
-    misfits = misfit(events).reshape(len(signals), -1)
+    misfits = misfit(np.concatenate(signals)).reshape(len(signals), -1)
     cut = _MARGIN * float(np.quantile(misfits, _KEPT, axis=1).max())
-    passed, usual = misfits <= cut, np.ones(len(events), dtype=bool)
-    usual[unusual_events(detector, events, cache)] = False
-    with_unusual = float((passed & usual.reshape(passed.shape)).mean(axis=1).min())
-    if with_unusual >= _LEAST_EFFICIENCY:
-        return cut, True, with_unusual
-    return cut, False, float(passed.mean(axis=1).min())
+    return cut, float((misfits <= cut).mean(axis=1).min())
 
 
 @lru_cache(maxsize=16)
@@ -74,5 +68,5 @@ def veto_of(detector: Detector, cache: Path | None = None) -> Veto:
     misfit = detector.offers.misfit or distance_from(detector, np.concatenate(_signals(detector)))
     # The fingerprint does not see a change in a simulator's own `misfit`.
     key = digest(detector.fingerprint, f"{np.sum(misfit(detector.sample(32))):.6g}")
-    cut, takes_unusual, efficiency = cached_json(cache, f"veto-{key}", lambda: _calibrate(detector, misfit, cache))
-    return Veto(detector, misfit, cut, takes_unusual, efficiency, cache)
+    cut, efficiency = cached_json(cache, f"veto-{key}", lambda: _calibrate(detector, misfit))
+    return Veto(detector, misfit, cut, False, efficiency, cache)

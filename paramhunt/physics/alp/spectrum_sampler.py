@@ -35,27 +35,21 @@ def _running(weights: Array) -> Array:
     return np.insert(weights.cumsum(axis=-1), 0, 0, axis=-1)
 
 
-def _stacked(parts: Sequence[Array]) -> Array:
-    """Smaller grids repeat their last point, which adds tents of no width and no weight."""
-    shape = np.max([part.shape for part in parts], axis=0)
-    missing = [(0, *(shape - part.shape)[1:]) for part in parts]
-    return np.concatenate([np.pad(p, [(0, n) for n in m], "edge") for p, m in zip(parts, missing, strict=True)])
-
-
 def build_sheets(spectra: Sequence[Spectrum], g: Geometry, s: Selection) -> Sheets:
     rate_edges = flight.rate_edges_for(max(spectrum.energies[-1] for spectrum in spectra), g)
-    parts = []
+    largest = np.max([spectrum.density.shape[1:] for spectrum in spectra], axis=0)
+    sheets = []
     for spectrum in spectra:
-        energies, thetas = (np.pad(points, 1, "edge") for points in (spectrum.energies, spectrum.thetas))
+        # A smaller grid repeats its last points, which adds tents of no weight.
+        more_thetas, more_energies = largest - spectrum.density.shape[1:]
+        thetas = np.pad(spectrum.thetas, (1, 1 + more_thetas), "edge")  # with the outer ends of the first and last tent
+        energies = np.pad(spectrum.energies, (1, 1 + more_energies), "edge")
         can_pass = np.outer(energies[2:] > 2 * s.min_energy, thetas[:-2] < math.atan(flight.steepest_slope(g)))
-        theta_sums = _running(spectrum.shares().transpose(0, 2, 1) * can_pass)
         bound = flight.decay_bound(rate_edges, flight.least_momentum(energies[:-2], g, s), energies[2:], g)
-        for_each_mass = (
-            np.broadcast_to(part, (len(spectrum.masses), *part.shape))
-            for part in (spectrum.energies, spectrum.thetas, bound)
-        )
-        parts.append((*for_each_mass, theta_sums, _running(theta_sums[:, None, :, -1] * bound)))
-    energies, thetas, bound, theta_sums, energy_sums = map(_stacked, zip(*parts, strict=True))
+        for shares in spectrum.shares():
+            theta_sums = _running(np.pad(shares.T, ((0, more_energies), (0, more_thetas))) * can_pass)
+            sheets.append((energies[1:-1], thetas[1:-1], theta_sums, bound, _running(theta_sums[:, -1] * bound)))
+    energies, thetas, theta_sums, bound, energy_sums = map(np.stack, zip(*sheets, strict=True))
     return Sheets(energies, thetas, theta_sums, bound, energy_sums, rate_edges)
 
 
