@@ -48,10 +48,14 @@ lowest:
 bench: $(VENV)/extra-bench
 	$(PY) -m benchmarks
 
-# The README's verdict and figure.
+# The README's verdict and the manual's figures.
 figure: $(VENV)/core
 	$(PY) -m paramhunt.hunt events=examples/candidates.csv mu_b=2 mu_b_error=0.5 hydra.run.dir=outputs/readme
 	cp outputs/readme/procedure.png docs/procedure.png
+	$(PY) -m paramhunt.simulate detector=ship_photon n_events=8 mass=1 ctau_over_mass=15 out=outputs/photon.csv
+	$(PY) -m paramhunt.hunt events=outputs/photon.csv detector=ship_photon protons=6e20 level=0.9 signal_error=0.3 \
+		background.shape=smooth hydra.run.dir=outputs/photon
+	cp outputs/photon/exclusion.png docs/photon_exclusion.png
 
 # Each EPO trains on the posterior model written just before it.
 SHIP = $(PY) -m paramhunt.train logger=csv threads=1

@@ -32,6 +32,7 @@ ITEMS = {
     **{
         f"steps_{k}": Item(294, None, ("networks.steps", {"kind": k}), "slower") for k in ("nre", "eco", "epo", "sharp")
     },
+    "steps_table": Item(294, None, ("networks.steps_from_a_table", {}), "slower", False),
     "nre_training": Item(50_000, ("against_sbi.theirs", {}), ("against_sbi.ours", {})),
     **{f"posteriors_{k}": _against("networks.posteriors", 10_000, kind=k) for k in ("nre", "sharp")},
     "cleaning": _against("kernels.cleaning", 10_000),

@@ -14,7 +14,7 @@ from paramhunt.training.fit import assemble, make_trainer
 from paramhunt.training.recipe import Recipe
 
 
-def steps(size: int, kind: str) -> tuple[float, float]:
+def steps(size: int, kind: str, detector: str = "poor") -> tuple[float, float]:
     """`size` Lightning steps on a constant batch and on fresh ones, simulation included and validation left out.
 
     One training does both, with a constant step after every four fresh ones, so a drift in speed hits both alike.
@@ -23,9 +23,9 @@ def steps(size: int, kind: str) -> tuple[float, float]:
     warnings.filterwarnings("ignore", module="lightning")
     recipe = Recipe.default(kind)
     limits = {"max_epochs": 1000, "max_steps": size * 5 // 4 + 1, "limit_val_batches": 0}
-    posterior = ph.load_model("nre", "poor") if kind == "epo" else None
+    posterior = ph.load_model("nre", detector) if kind == "epo" else None
     recipe = replace(recipe, trainer=recipe.trainer | limits)
-    _, module, data = assemble(recipe, ph.load_simulator("poor"), posterior)
+    _, module, data = assemble(recipe, ph.load_simulator(detector), posterior)
     fresh, starts = data.train_batch, []
     constant = fresh(10**6)  # compiles the kernels, and leaves a pool that the first step must replace
 
@@ -38,6 +38,12 @@ def steps(size: int, kind: str) -> tuple[float, float]:
     times = np.diff(starts)
     is_constant = np.arange(len(times)) % 5 == 4
     return float(times[is_constant].mean() * size), float(times[~is_constant].mean() * size)
+
+
+def steps_from_a_table(size: int) -> list[float]:
+    """On `ship` and on `ship_photon`, in turns. NRE is the smallest network, so its source weighs most."""
+    rounds = [[steps(size, "nre", detector)[1] for detector in ("ship", "ship_photon")] for _ in range(3)]
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def sbi_on_grid(estimator: Any, inputs: torch.Tensor, grid: torch.Tensor) -> torch.Tensor:

@@ -120,6 +120,19 @@ def test_the_tutorial_runs(cli):
         assert described["keywords"] and ".csv of paramhunt" in described["location"]
 
 
+@pytest.mark.slow
+def test_the_tutorial_ends_with_the_photon_coupling(cli):
+    page = (ROOT / "docs/exclusion.md").read_text(encoding="utf-8")
+    simulate, hunt = (
+        shlex.split(line)[1:] for line in re.findall(r"```sh\n(.*?)```", page, re.DOTALL)[-1].splitlines()
+    )
+    cli(*simulate)
+    done = cli(*hunt, "toys.count=2000", "background.tilts=[]")
+    preferred = json.loads((done.folder / "result.json").read_text())["preferred"]
+    assert "g_aγγ from" in done.out and preferred["coupling"] == pytest.approx(5.1e-8, rel=0.15)
+    assert preferred["agreement_p_value"] > 0.05
+
+
 def test_the_reach_study(cli, poor):
     Path("theirs.csv").write_text("mass [MeV],coupling\n200,1e-6\n900,1e-5\n")
     arguments = (

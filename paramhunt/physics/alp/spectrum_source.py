@@ -62,9 +62,11 @@ class SpectrumSource:
         return {"production": dict(self.made_from)}
 
     def check_mass(self, mass: Array) -> None:
-        totals, model = (spectrum.total for spectrum in self.spectra), self.coupling_model
-        for table in (*self.spectra, *totals, model.lifetime, model.to_photons):
-            check_span(table.name, table.masses, mass)
+        for spectrum in self.spectra:
+            check_span(spectrum.name, spectrum.masses, mass)
+        model = self.coupling_model
+        for curve in (*(spectrum.total for spectrum in self.spectra), model.lifetime, model.to_photons):
+            check_span(curve.name, curve.masses, mass)
 
     @cached_property
     def _sheets(self) -> Sheets:
@@ -80,7 +82,7 @@ class SpectrumSource:
             own += [first + below, first + below + 1]
             yields += [total * (below + 1 - place), total * (place - below)]
             first += count
-        return np.column_stack(own), np.column_stack(yields) / sum(yields)[:, None]
+        return np.column_stack(own), np.column_stack(yields) / np.sum(yields, axis=0)[:, None]
 
     def truth(self, parameters: Array, seed: int) -> Array:
         own, shares = self._mixture(parameters[:, 0])
