@@ -1,12 +1,14 @@
-"""Numba compilation with a disk cache that is safe on read-only installs."""
+"""Numba compilation with a disk cache that may be read-only, full or damaged."""
 
 import functools
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.extending import register_jitable
 
 _HERE = Path(__file__).parent
@@ -16,10 +18,37 @@ _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 @functools.cache
 def _stamp(folder: Path) -> str:
     """Numba renews a kernel only when its own file changes, but kernels also use their neighbours and the random
-    streams. So a hash of those goes into the name of the cache folder.
+    streams. So a hash of those goes into the names of the cache's files, in whichever folder Numba can write.
     """
     files = [*sorted(folder.glob("*.py")), _HERE / "random_streams.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
+
+
+class _StampedFiles(CompileResultCacheImpl):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.stamp = _stamp(Path(function.__code__.co_filename).parent)
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return f"{super().get_filename_base(fullname, abiflags)}-{self.stamp}"
+
+
+class _Cache(FunctionCache):
+    """A kernel that cannot be loaded is compiled again, and one that cannot be saved is still used."""
+
+    _impl_class = _StampedFiles
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()  # writes an empty index, so that the new kernel can be saved
+            return None
+
+    def save_overload(self, signature: Any, kernel: Any) -> None:
+        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
+            super().save_overload(signature, kernel)
 
 
 def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -31,15 +60,8 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         compiled: Any = numba.njit(**_OPTIONS | options)(function)
-        config: Any = numba.config
-        chosen, stamp = config.CACHE_DIR, _stamp(Path(function.__code__.co_filename).parent)
-        config.CACHE_DIR = str(Path(chosen or _HERE / "__pycache__") / f"numba-{stamp}")
-        try:
-            compiled.enable_caching()
-        except RuntimeError:  # no writable folder
-            pass
-        finally:
-            config.CACHE_DIR = chosen
+        with suppress(RuntimeError):  # no writable folder
+            compiled._cache = _Cache(function)  # as its `enable_caching` does with Numba's own class
         return compiled
 
     return decorate
