@@ -16,6 +16,7 @@ from paramhunt.stats.evidence import log_sum
 from paramhunt.stats.intervals import normalise, quantiles, spike
 
 _POINTS = 2001
+_ROUNDING = 1e-6  # of a bound, by which a table's printed end may fall short of it
 _LINEAR_E_FOLDS = 4  # on a linear axis, an index of 1 tilts about as much as it does over 1.7 decades
 
 
@@ -59,10 +60,9 @@ class Shape:
             values, density = table.numbers(columns).T
         if len(values) < 2 or (np.diff(values) <= 0).any() or ((parameter.log or per_log) and values[0] <= 0):
             raise InputError(f"{path}: {parameter.name} must be positive and rise from row to row. Sort the table.")
-        if values[0] > parameter.low * (1 + 1e-6) or values[-1] < parameter.high * (1 - 1e-6):
-            raise InputError(
-                f"{path} must cover {parameter.name} from {parameter.low:g} to {parameter.high:g}. Extend it."
-            )
+        low, high = parameter.low, parameter.high
+        if values[0] > low + _ROUNDING * abs(low) or values[-1] < high - _ROUNDING * abs(high):
+            raise InputError(f"{path} must cover {parameter.name} from {low:g} to {high:g}. Extend it.")
         density = density * values ** (int(parameter.log) - int(per_log))
         return cls(index, tuple(zip(values.tolist(), density.tolist(), strict=True)))
 
