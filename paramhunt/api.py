@@ -14,7 +14,7 @@ from paramhunt.io.event_tables import Events, Reading
 from paramhunt.io.paths import user_path
 from paramhunt.moved import retired_names
 from paramhunt.physics.detector import Detector
-from paramhunt.physics.event_input import load_events
+from paramhunt.physics.event_input import is_path, load_events, most_rows
 from paramhunt.physics.spectrum_input import as_hunted
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def read_events(
         tree: Of a ROOT file that has several.
         smear: Whether to apply the resolution of `detector` to truth-level events.
         seed: Of the smearing and the unweighting.
-        max_events: A file with more is refused.
+        max_events: A file with more is refused. With `unweight`, it counts the events that are kept.
         z_offset: Metres to add to the z of a generator's vertices.
         unweight: Whether to keep each event with a probability in proportion to its weight.
     """
@@ -126,7 +126,7 @@ def load_model(
 def _taken(events: Any, detector: Detector, reading: Reading, source: str) -> Events:
     """Of the options that `read_events` has, a hunt has these two."""
     with offering("columns", "units"):
-        return load_events(events, detector, reading, source=source)
+        return load_events(events, detector, reading, most_rows(detector) if is_path(events) else None, source)
 
 
 def make_plan(

@@ -1,17 +1,19 @@
 """Readers of NumPy, Parquet and ROOT files. Each learns the number of rows before it loads any."""
 
+import math
 import re
 import zipfile
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from paramhunt.errors import InputError, OptionError, require, unknown
 from paramhunt.io.columns import ID_COLUMNS, INDEXED, Table, key, too_many
+from paramhunt.io.compression import check_unpacked_size, is_packed, open_content, unpacked
 from paramhunt.quantities import Array
 
 Useful = Callable[[str], bool]
@@ -53,11 +55,10 @@ def _element(column: Any, index: int) -> Array:
 class Wanted:
     """Whether a column is one of those asked for. A name that ends in _0 stands for _1, _2 and so on too."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], with_ids: bool = True) -> None:
         self.elements = [match for name in names if (match := INDEXED.fullmatch(name))]
-        keys = [
-            re.escape(key(n[:-2])) + r"\d+" if n.endswith("_0") else re.escape(key(n)) for n in (*names, *ID_COLUMNS)
-        ]
+        names = [*names, *ID_COLUMNS] if with_ids else names
+        keys = [re.escape(key(n[:-2])) + r"\d+" if n.endswith("_0") else re.escape(key(n)) for n in names]
         self._pattern = re.compile("|".join(keys))
 
     def __call__(self, name: str) -> bool:
@@ -98,7 +99,8 @@ def _from_array(
             lambda name: np.array(array[name]).reshape(array.size, *array.dtype[name].shape),
             useful,
         )
-    array = array[None] if array.ndim == 1 else array
+    if array.ndim == 1:  # a list of single values, or else one event
+        array = array[:, None] if len(positions[0]) == 1 else array[None]
     names = next((list(names) for names in positions if array.ndim == 2 and array.shape[1] == len(names)), None)
     if names is None:
         raise InputError(
@@ -108,24 +110,38 @@ def _from_array(
     return _table(path, names, len(array), lambda name: np.array(array[:, names.index(name)]), useful)
 
 
+def _array_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    old = np.lib.format.read_magic(file) == (1, 0)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
+    return shape, dtype
+
+
 def read_npy(path: Path, positions: Sequence[Sequence[str]], limit: int | None, useful: Useful) -> Table:
     """`positions` are the orders of columns that an array without names may have."""
-    return _from_array(path, np.load(path, mmap_mode="r"), positions, limit, useful)
+    with open_content(path) as file:
+        shape, dtype = _array_header(file)
+    is_one_event = len(shape) == 1 and not dtype.names and len(positions[0]) > 1
+    _check_rows(path, 1 if is_one_event or not shape else shape[0], limit)
+    if is_packed(path):
+        check_unpacked_size(path, math.prod(shape) * dtype.itemsize)
+    with unpacked(path) as real:
+        return _from_array(path, np.load(real, mmap_mode="r"), positions, limit, useful)
 
 
 def read_npz(path: Path, positions: Sequence[Sequence[str]], limit: int | None, useful: Useful) -> Table:
     """One array for each column, or one array of events."""
-    shapes = {}
-    with zipfile.ZipFile(path) as archive:
-        for member in archive.namelist():
+    with unpacked(path) as real, zipfile.ZipFile(real) as archive, np.load(real) as arrays:
+        shapes, packed_sizes = {}, {}
+        for member in archive.infolist():
+            name = member.filename.removesuffix(".npy")
             with archive.open(member) as file:
-                old = np.lib.format.read_magic(file) == (1, 0)
-                header = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
-                shapes[member.removesuffix(".npy")] = header[0]
-    whole = "events" if "events" in shapes else next(iter(shapes)) if len(shapes) == 1 else None
-    rows = max((shape[0] for name, shape in shapes.items() if shape and (name == whole or useful(name))), default=0)
-    _check_rows(path, rows, limit)
-    with np.load(path) as arrays:
+                shapes[name] = _array_header(file)[0]
+            packed_sizes[name] = 0 if member.compress_type == zipfile.ZIP_STORED else member.file_size
+        whole = "events" if "events" in shapes else next(iter(shapes)) if len(shapes) == 1 else None
+        loaded = [name for name in shapes if name == whole or useful(name)]
+        rows = max((shapes[name][0] for name in loaded if shapes[name]), default=0)
+        _check_rows(path, rows, limit)
+        check_unpacked_size(path, sum(packed_sizes[name] for name in loaded))
         if whole is None:
             return _table(path, list(shapes), rows, arrays.__getitem__, useful)
         table = _from_array(path, arrays[whole], positions, limit, useful)
@@ -133,15 +149,26 @@ def read_npz(path: Path, positions: Sequence[Sequence[str]], limit: int | None, 
         return Table(path, table.headers + extra.headers, table.columns + extra.columns)
 
 
+def _range_indexes(schema: Any, rows: int) -> dict[str, Array]:
+    """pandas stores an evenly spaced index as its start, stop and step, and not as a column."""
+    indexes = (schema.pandas_metadata or {}).get("index_columns", ())
+    named = [index for index in indexes if isinstance(index, dict) and index["name"] not in (None, *schema.names)]
+    ranges = {str(index["name"]): range(index["start"], index["stop"], index["step"]) for index in named}
+    # Other programs may drop rows and keep that record.
+    return {name: np.arange(own.start, own.stop, own.step) for name, own in ranges.items() if len(own) == rows}
+
+
 def read_parquet(path: Path, limit: int | None, useful: Useful) -> Table:
-    with require("pyarrow.parquet", "parquet").ParquetFile(path) as file:
+    with unpacked(path) as real, require("pyarrow.parquet", "parquet").ParquetFile(real) as file:
         rows = file.metadata.num_rows
         _check_rows(path, rows, limit)
-        return _table(path, file.schema_arrow.names, rows, lambda name: file.read([name])[name], useful)
+        indexes = _range_indexes(file.schema_arrow, rows)
+        names = [*file.schema_arrow.names, *indexes]
+        return _table(path, names, rows, lambda n: indexes[n] if n in indexes else file.read([n])[n], useful)
 
 
 def read_root(path: Path, limit: int | None, useful: Useful, tree: str | None) -> Table:
-    with path.open("rb") as handle, require("uproot", "root").open(handle) as file:
+    with unpacked(path) as real, real.open("rb") as handle, require("uproot", "root").open(handle) as file:
         trees = [
             name
             for name, kind in file.classnames(cycle=False).items()

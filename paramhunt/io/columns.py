@@ -43,8 +43,12 @@ def key(header: str) -> str:
     return "".join(filter(str.isalnum, name))
 
 
-def too_many(path: Path, limit: int) -> InputError:
+def too_many(path: Path | str, limit: int) -> InputError:
     return InputError(f"{path} holds more than {limit} events, which is the limit here. Select fewer events.")
+
+
+def out_of_memory(path: Path) -> InputError:
+    return InputError(f"{path} does not fit in the memory that this job has. Select fewer events, or give it more.")
 
 
 def check_values(values: Array, feature: Feature, where: Callable[[Any], str]) -> None:
@@ -137,10 +141,10 @@ class Table:
                 )
         return columns
 
-    def parsed(self, names: Sequence[str], rows_before: int) -> dict[int, Array]:
-        """Those of the named columns that it has, as numbers, by their places."""
-        self.rows_before, places = rows_before, [k for k, own in enumerate(self.keys) if own in map(key, names)]
-        return dict(zip(places, self._parse(places), strict=True))
+    def compact(self, numeric: Sequence[int], text: Sequence[int]) -> dict[int, Array]:
+        """The columns at those places as arrays, which take a fraction of the memory of lists."""
+        labels = {k: np.array(self.columns[k], dtype=np.dtypes.StringDType()) for k in text}
+        return dict(zip(numeric, self._parse(numeric), strict=True)) | labels
 
     def _factor(self, column: int, feature: Feature, units: Mapping[str, str]) -> float:
         factors, header = conversions(feature.unit), self.headers[column]

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from paramhunt.errors import InputError
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP, _ZSTANDARD = b"PK\x03\x04", b"\x28\xb5\x2f\xfd"
+_MOST_UNPACKED = 10**9  # bytes: ten million events with their parameters. A small file can unpack to fill any disk.
+_BLOCK = 1 << 20  # bytes, that are read at a time
 
 
 def _zipped_file(path: Path) -> str | None:
@@ -51,3 +54,35 @@ def open_content(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(
             f"{path} cannot be read ({error}). Check that it is whole, and that you may read it."
         ) from error
+
+
+def blocks(path: Path) -> Iterator[bytes]:
+    with open_content(path) as content:
+        yield from iter(lambda: content.read(_BLOCK), b"")
+
+
+def is_packed(path: Path) -> bool:
+    with path.open("rb") as raw, open_content(path) as content:
+        return raw.read(64) != content.read(64)
+
+
+def check_unpacked_size(path: Path, size: int) -> None:
+    if size > _MOST_UNPACKED:
+        raise InputError(
+            f"{path} unpacks to more than {_MOST_UNPACKED / 1e9:g} GB, which is the limit. "
+            "Select fewer events, or store it without compression."
+        )
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """The libraries of the binary formats need a real file."""
+    if not is_packed(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        with (Path(folder) / path.name).open("wb") as copy:
+            for block in blocks(path):
+                copy.write(block)
+                check_unpacked_size(path, copy.tell())
+        yield Path(folder) / path.name

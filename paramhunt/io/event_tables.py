@@ -48,11 +48,12 @@ class Events(np.ndarray):
         events.ids, events.level, events.notes, events.weights = ids, level, notes, weights
         return events
 
-    def only(self, kept: Array, note: str) -> "Events":
+    def only(self, kept: Array, note: str, most_ids: int | None = None) -> "Events":
         """Those of a mask. If that drops any, the note is added, and events without an id get their row as one."""
         if kept.all():
             return self
-        ids = [self.ids[row] if self.ids else f"row {row + 1}" for row in np.flatnonzero(kept)]
+        names = (self.ids[row] if self.ids else f"row {row + 1}" for row in np.flatnonzero(kept))
+        ids = None if most_ids and kept.sum() > most_ids else list(names)
         weights = None if self.weights is None else self.weights[kept]
         return Events.of(np.asarray(self)[kept], ids, self.level, [*self.notes, note], weights)
 
@@ -146,6 +147,7 @@ def read_event_table(
         encoding=reading.encoding,
         tree=reading.tree,
         optional=reading.optional,
+        id_column=reading.columns.get("id"),
     )
 
 

@@ -2,16 +2,13 @@
 
 import codecs
 import re
-import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from paramhunt.errors import InputError
 from paramhunt.io import binary
-from paramhunt.io.columns import ID_COLUMNS, Table
+from paramhunt.io.columns import ID_COLUMNS, Table, out_of_memory
 from paramhunt.io.compression import open_content
 from paramhunt.io.text import read_text
 from paramhunt.io.totals import without_totals
@@ -29,7 +26,8 @@ ENDINGS = {
 }
 TABLE_FORMATS = ("csv", "tsv", "npy", "npz", "parquet", "root")  # a simulator may read others itself
 _BINARY_MARKS = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"PAR1": "parquet", b"root\x00": "root"}
-_TEXT_MARKS = {rb"HepMC::": "hepmc", rb"Sampled \d": "eventcalc", rb"(<[?!][^>]*>\s*)*<LesHouchesEvents": "lhe"}
+_TEXT_MARKS = {rb"HepMC::": "hepmc", rb"Sampled \d": "eventcalc", rb"(?s)(.*[\n>] *)?<LesHouchesEvents": "lhe"}
+_START = 1 << 16  # bytes, which leave room for a banner before the mark
 
 __all__ = ["ENDINGS", "ID_COLUMNS", "TABLE_FORMATS", "format_of", "read_table"]
 
@@ -42,7 +40,7 @@ def format_of(path: Path) -> str:
         choices = f"Tables in {folder}: {', '.join(near)}." if near else "Check the path."
         raise InputError(f"There is no file {path}. {choices}")
     with open_content(path) as file:
-        start = file.read(1024)
+        start = file.read(_START)
     for mark, kind in _BINARY_MARKS.items():
         if start.startswith(mark):
             return kind
@@ -51,18 +49,19 @@ def format_of(path: Path) -> str:
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[Path]:
-    """The libraries of the binary formats need a real file."""
-    with path.open("rb") as raw, open_content(path) as content:
-        start = content.read(64)
-        if raw.read(64) == start:
-            yield path
-            return
-        with tempfile.TemporaryDirectory() as folder:
-            with (Path(folder) / path.name).open("wb") as copy:
-                copy.write(start)
-                shutil.copyfileobj(content, copy)
-            yield Path(folder) / path.name
+def read_as(path: Path, kind: str) -> Iterator[None]:
+    """Each library has its own errors for a damaged file. Within this, they become ours."""
+    try:
+        yield
+    except InputError:
+        raise
+    except MemoryError as error:
+        raise out_of_memory(path) from error
+    except Exception as error:
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:100]
+        raise InputError(
+            f"{path} cannot be read as {kind} ({cause}). Check that it is whole and of that format."
+        ) from error
 
 
 def _read_binary(
@@ -91,26 +90,20 @@ def read_table(
     encoding: str | None = None,
     tree: str | None = None,
     optional: Sequence[str] = (),
+    id_column: str | None = None,
 ) -> Table:
-    """`wanted` are the columns of numbers to look for, and `optional` further columns to keep if they are there."""
+    """`wanted` are the columns of numbers to look for, and `optional` further columns to keep if they are there.
+
+    `id_column` may hold text.
+    """
     kind = format_of(path)
     if kind not in TABLE_FORMATS:
         raise InputError(
             f"{path} is a generator's {kind} file, but a table is needed here: {', '.join(TABLE_FORMATS)}."
         )
-    try:
+    with read_as(path, kind):
         if kind == "csv":
-            table = read_text(path, wanted, max_rows, encoding, optional)
+            table = read_text(path, wanted, max_rows, encoding, optional, id_column)
         else:
-            with unpacked(path) as real:
-                table = _read_binary(
-                    real, kind, binary.Wanted([*wanted, *optional]), max_rows, positions or [wanted], tree
-                )
-        return without_totals(replace(table, path=path), wanted)
-    except InputError:
-        raise
-    except Exception as error:  # each library has its own errors for a damaged file
-        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:100]
-        raise InputError(
-            f"{path} cannot be read as {kind} ({cause}). Check that it is whole and of that format."
-        ) from error
+            table = _read_binary(path, kind, binary.Wanted([*wanted, *optional]), max_rows, positions or [wanted], tree)
+        return without_totals(table, wanted)

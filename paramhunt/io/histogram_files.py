@@ -12,9 +12,9 @@ import yaml
 
 from paramhunt.errors import InputError, OptionError, require, unknown
 from paramhunt.io.columns import NUMBER, Table, split_unit
-from paramhunt.io.compression import open_content
+from paramhunt.io.compression import open_content, unpacked
 from paramhunt.io.event_tables import Reading
-from paramhunt.io.formats import format_of, unpacked
+from paramhunt.io.formats import format_of, read_as
 from paramhunt.io.histogram import table_of_uhi
 
 _START = 1 << 16  # bytes, which tell the kind of a text file
@@ -114,7 +114,7 @@ def _text(path: Path, size: int) -> str:
 def histogram_table(path: Path, reading: Reading) -> Table | None:
     """With our names for its columns. None if the file is an ordinary table."""
     kind = format_of(path)
-    try:
+    with read_as(path, kind):
         if kind != "csv":
             return _from_root(path, reading.tree) if kind == "root" else None
         start = _text(path, _START)
@@ -130,8 +130,3 @@ def histogram_table(path: Path, reading: Reading) -> Table | None:
         if len(text := _text(path, _LARGEST)) >= _LARGEST // 2:
             raise InputError(f"{path} is too long for a histogram. For a list of values, add a header.")
         return read(path, text, reading.columns.get("count"))
-    except InputError:
-        raise
-    except Exception as error:  # each library has its own errors for a damaged file
-        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:100]
-        raise InputError(f"{path} cannot be read ({cause}). Check that it is whole and of its format.") from error

@@ -13,8 +13,9 @@ from typing import IO
 import numpy as np
 
 from paramhunt.errors import InputError, OptionError
-from paramhunt.io.columns import Table, key, split_unit, too_many
-from paramhunt.io.compression import open_content
+from paramhunt.io.binary import Wanted
+from paramhunt.io.columns import ID_COLUMNS, NUMBER, Table, key, split_unit, too_many
+from paramhunt.io.compression import blocks, open_content
 from paramhunt.io.units import standard
 from paramhunt.quantities import Array
 
@@ -25,9 +26,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _HEADER_WITHIN = 200
-_LONGEST_LINE = 1 << 20
+_LONGEST_LINE = 130_000  # characters. Under a wrong delimiter a line is one cell, and Python's csv takes 131,072.
 _LONGEST_CELL = 10_000
 _PIECE = 200_000  # rows. A table that may be longer is turned into numbers so many at a time.
+_USUAL_COLUMNS = 12  # of such a piece. A table with more has fewer rows in each.
 _SPREADSHEET_ERROR = re.compile(r"###+|#[A-ZÀ-Ý/0]+[!?]?")  # such as #N/A
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " ", "\u202f": " "})
 
@@ -47,9 +49,9 @@ def _encoding(path: Path) -> str:
 
 
 def _lines(path: Path, file: IO[str]) -> Iterator[str]:
-    while line := file.readline(_LONGEST_LINE):
-        if len(line) == _LONGEST_LINE:
-            raise InputError(f"{path} has a line of more than a million characters. Give one event a line.")
+    while line := file.readline(_LONGEST_LINE + 1):
+        if len(line) > _LONGEST_LINE:
+            raise InputError(f"{path} has a line of more than {_LONGEST_LINE} characters. Give one event a line.")
         yield line.translate(_INVISIBLE)
 
 
@@ -83,12 +85,21 @@ def _header(line: str, delimiter: str) -> list[str]:
     return names
 
 
+def _is_bare_list(lines: Sequence[str]) -> bool:
+    """Whether its first row is one number. A comma could also separate two."""
+    first = next((line.strip() for line in lines if line.strip() and not line.lstrip().startswith("#")), "")
+    return bool(NUMBER.fullmatch(first)) and "," not in first
+
+
 def _find_header(path: Path, lines: Sequence[str], wanted: Sequence[str]) -> tuple[int, str]:
-    """The line and delimiter that give the most wanted names. In a tie, a line that is no comment wins."""
+    """The line and delimiter that give the most wanted names. In a tie, a line that is no comment wins.
+
+    A single column needs no header; its line is then -1.
+    """
     keys = set(map(key, wanted))
     scores = {
         (number, delimiter): (
-            len(keys & set(map(key, _header(line, delimiter)))),
+            len(keys & {key(name) for name in set(_header(line, delimiter)) if not NUMBER.fullmatch(name)}),
             not line.lstrip().startswith(("#", "%")),
         )
         for number, line in enumerate(lines)
@@ -96,6 +107,8 @@ def _find_header(path: Path, lines: Sequence[str], wanted: Sequence[str]) -> tup
     }
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or not scores[best][0]:
+        if len(wanted) == 1 and _is_bare_list(lines):
+            return -1, ","
         first = next((f"Its first line is {line.strip()[:120]!r}" for line in lines if line.strip()), "It is empty")
         raise OptionError(
             f"{path} has no header that names the columns {', '.join(wanted[:10])}. {first}.",
@@ -111,30 +124,46 @@ def _find_header(path: Path, lines: Sequence[str], wanted: Sequence[str]) -> tup
     return best
 
 
-def _check_length(path: Path, max_rows: int) -> None:
-    """Counting lines is a hundred times as quick as reading them."""
-    with open_content(path) as content:
-        totals = itertools.accumulate(block.count(b"\n") for block in iter(lambda: content.read(_LONGEST_LINE), b""))
-        if any(total > max_rows + _HEADER_WITHIN for total in totals):
-            raise too_many(path, max_rows)
+def check_length(path: Path, max_rows: int, mark: bytes = b"\n") -> None:
+    """Counting the `mark` that each row has is a hundred times as quick as reading the rows."""
+    totals = itertools.accumulate(block.count(mark) for block in blocks(path))
+    if any(total > max_rows + _HEADER_WITHIN for total in totals):
+        raise too_many(path, max_rows)
 
 
-def _table(path: Path, headers: list[str], rows: list[list[str]], lines: Sequence[int]) -> Table:
-    return Table(path, headers, [[row[k] for row in rows] for k in range(len(headers))], lines)
+def _table(path: Path, headers: list[str], rows: list[list[str]], lines: Sequence[int], rows_before: int) -> Table:
+    columns = [[row[k] for row in rows] for k in range(len(headers))]
+    return Table(path, headers, columns, lines, rows_before=rows_before)
 
 
-def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None, optional: Sequence[str]) -> Table:
-    kept = [*wanted, *optional]
+def _kept_columns(headers: Sequence[str], names: Sequence[str], id_column: str | None) -> tuple[list[int], list[int]]:
+    """The places of those that a long table keeps as numbers, and of its ids, which stay text."""
+    ids = {key(id_column)} if id_column else set(map(key, ID_COLUMNS)) - set(map(key, names))
+    text = [k for k, header in enumerate(headers) if key(header) in ids]
+    is_numeric = Wanted(names, with_ids=False)
+    return [k for k, header in enumerate(headers) if is_numeric(header) and k not in text], text
+
+
+def _read(
+    path: Path,
+    encoding: str,
+    wanted: Sequence[str],
+    max_rows: int | None,
+    optional: Sequence[str],
+    id_column: str | None,
+) -> Table:
     with open_content(path) as content, io.TextIOWrapper(content, encoding) as file:
         lines = _lines(path, file)
         top = list(itertools.islice(lines, _HEADER_WITHIN))
         start, delimiter = _find_header(path, top, wanted)
-        headers, numbers, notes = _header(top[start], delimiter), [], []
+        headers, numbers, notes = _header(top[start], delimiter) if start >= 0 else list(wanted), [], []
         rows: list[list[str]] = []
         pieces: list[dict[int, Array]] = []
         count, in_pieces = 0, (max_rows or 0) > _PIECE
         while not headers[-1]:
             headers.pop()
+        kept = _kept_columns(headers, [*wanted, *optional], id_column)
+        piece_rows = _PIECE * _USUAL_COLUMNS // max(len(headers), _USUAL_COLUMNS)
         plain, first_is_number = list(headers), key(headers[0]) in map(key, wanted)
         for number, line in _records(path, enumerate(itertools.chain(top[start + 1 :], lines), start + 2), delimiter):
             cells = [cell.strip() for cell in next(_reader([line.rstrip("\n")], delimiter), [])]
@@ -174,26 +203,31 @@ def _read(path: Path, encoding: str, wanted: Sequence[str], max_rows: int | None
             count += 1
             if max_rows is not None and count > max_rows:
                 raise too_many(path, max_rows)
-            if in_pieces and len(rows) == _PIECE:
-                pieces.append(_table(path, headers, rows, numbers).parsed(kept, _PIECE * len(pieces)))
+            if in_pieces and len(rows) == piece_rows:
+                pieces.append(_table(path, headers, rows, numbers, count - len(rows)).compact(*kept))
                 rows, numbers = [], []
-    table = replace(_table(path, headers, rows, numbers), notes=notes)
+    table = replace(_table(path, headers, rows, numbers, count - len(rows)), notes=notes)
     if not pieces:
         return table
-    pieces.append(table.parsed(kept, _PIECE * len(pieces)))
+    pieces.append(table.compact(*kept))
     columns = {k: np.concatenate([piece[k] for piece in pieces]) for k in pieces[0]}
     return Table(path, [headers[k] for k in columns], list(columns.values()), (), notes)
 
 
 def read_text(
-    path: Path, wanted: Sequence[str], max_rows: int | None, encoding: str | None, optional: Sequence[str] = ()
+    path: Path,
+    wanted: Sequence[str],
+    max_rows: int | None,
+    encoding: str | None,
+    optional: Sequence[str] = (),
+    id_column: str | None = None,
 ) -> Table:
-    """Reads no further than `max_rows`. A long table keeps the `wanted` and `optional` columns only."""
+    """Reads no further than `max_rows`. A long table keeps the `wanted` and `optional` columns and ids only."""
     chosen = encoding or _encoding(path)
     if max_rows is not None and max_rows > _PIECE:
-        _check_length(path, max_rows)
+        check_length(path, max_rows)
     try:
-        return _read(path, chosen, wanted, max_rows, optional)
+        return _read(path, chosen, wanted, max_rows, optional, id_column)
     except (UnicodeError, LookupError) as error:
         if encoding or chosen != "utf-8":
             cause = f"{path} cannot be read as {chosen}."
@@ -201,9 +235,9 @@ def read_text(
                 cause, "encoding", "Name its encoding with encoding=NAME.", "Save it as UTF-8."
             ) from error
     try:
-        table = _read(path, "cp1252", wanted, max_rows, optional)
+        table = _read(path, "cp1252", wanted, max_rows, optional, id_column)
     except UnicodeError:
-        table = _read(path, "latin-1", wanted, max_rows, optional)
+        table = _read(path, "latin-1", wanted, max_rows, optional, id_column)
     # Numbers read the same in every legacy code page; only ids can come out wrong.
     table.guessed_encoding = True
     return table

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from paramhunt.errors import InputError, OptionError, offering
-from paramhunt.io.columns import too_many
+from paramhunt.io.columns import out_of_memory, too_many
 from paramhunt.io.counted import Counted
 from paramhunt.io.event_tables import Events, Reading, check_events
 from paramhunt.io.histogram import Histogram, histogram
@@ -27,6 +26,11 @@ def is_path(given: Any) -> bool:
     if isinstance(given, list | tuple):
         return bool(given) and all(isinstance(item, str | Path) for item in given)
     return isinstance(given, str | Path)
+
+
+def most_rows(detector: Detector) -> int:
+    """Of files of which only a part is used, such as a control sample's: as many numbers as the longest list has."""
+    return MOST_VALUES // len(detector.features)
 
 
 def _summed(parts: Sequence[Events], paths: Sequence[Path]) -> Events:
@@ -55,17 +59,17 @@ def _joined(parts: Sequence[Events], paths: Sequence[Path], most_ids: int | None
     return Events.of(np.concatenate(parts), ids, next(iter(levels), "measured"), notes, weights)
 
 
-def _counted_once(events: Events, source: object, unweight: bool, seed: int) -> Events:
+def _counted_once(events: Events, source: object, reading: Reading) -> Events:
     """Deals with the events' weights."""
     weights = events.weights
-    if weights is None and unweight:
+    if weights is None and reading.unweight:
         events.notes = [*events.notes, f"{source} has no weights, so none was dropped. columns.weight names them."]
     if weights is None or not len(events):
         return events
-    if unweight:
+    if reading.unweight:
         check_can_unweight(weights, source)
-        kept = survives_unweighting(weights, weights.max(), seed)
-        events = events.only(kept, f"Unweighting kept {kept.sum()} of {len(events)} events.")
+        kept = survives_unweighting(weights, weights.max(), reading.seed)
+        events = events.only(kept, f"Unweighting kept {kept.sum()} of {len(events)} events.", reading.most_ids)
         events.weights = None
     elif (weights <= 0).any():
         row = int(np.argmax(weights <= 0))
@@ -103,24 +107,47 @@ def checked_events(data: Any, detector: Detector, reading: Reading, source: str)
     return Events.of(values, None, "measured")
 
 
+def _rows_to_read(detector: Detector, reading: Reading, limit: int | None) -> int | None:
+    """More than the `limit` where events will be dropped."""
+    ceiling = max(limit or 0, most_rows(detector))
+    if reading.unweight:
+        return ceiling
+    if limit is not None and (detector.offers.in_range or reading.smear):
+        return min(limit * _ROWS_PER_EVENT, ceiling)
+    return limit
+
+
+def _read_files(paths: Sequence[Path], detector: Detector, reading: Reading, most: int | None) -> Events:
+    """`most` is on all of them together."""
+    parts, rows = [], 0
+    for path in paths:
+        try:
+            if detector.offers.binned:
+                parts.append(read_spectrum(detector, path, reading, most))
+            else:
+                parts.append(detector.read_events(path, reading, most))
+        except MemoryError as error:
+            raise out_of_memory(path) from error
+        rows += 0 if isinstance(parts[-1], Histogram) else len(parts[-1])
+        if most is not None and rows > most:
+            raise too_many(path if len(parts) == 1 else f"The set of files from {paths[0]} to {path}", most)
+    return _joined(parts, paths, reading.most_ids)
+
+
 def load_events(
     given: Any, detector: Detector, reading: Reading, limit: int | None = None, source: str = "The events"
 ) -> Events:
     """`limit` is on the events that are left to analyse. A much longer file is refused before it is read to its end."""
     if is_path(given):
-        paths, most = file_list(given), None
-        if limit is not None and not reading.unweight:
-            is_lossy = (detector.offers.in_range or reading.smear) and limit < MOST_VALUES
-            most = limit * _ROWS_PER_EVENT if is_lossy else limit
+        paths = file_list(given)
         reading = replace(reading, most_ids=_MOST_IDS) if limit == MOST_VALUES else reading
-        read = partial(read_spectrum, detector) if detector.offers.binned else detector.read_events
-        events = _joined([read(path, reading, most) for path in paths], paths, reading.most_ids)
+        events = _read_files(paths, detector, reading, _rows_to_read(detector, reading, limit))
         source = str(paths[0]) if len(paths) == 1 else f"the set of {len(paths)} files"
     else:
         events = checked_events(given, detector, reading, source)
-    events = _counted_once(events, source, reading.unweight, reading.seed)
+    events = _counted_once(events, source, reading)
     if limit is not None and detector.in_range(events).sum() > limit:
-        raise too_many(Path(source), limit)
+        raise too_many(source, limit)
     if not reading.smear:
         return events
     return Events.of(detector.smear(np.asarray(events), reading.seed), events.ids, "smeared", events.notes)

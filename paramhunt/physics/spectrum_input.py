@@ -27,6 +27,7 @@ def _table(detector: Detector, path: Path, reading: Reading, limit: int | None) 
     name, further = detector.features[0].name, wanted_columns(reading)
     options: dict[str, Any] = {"encoding": reading.encoding, "tree": reading.tree, "max_rows": limit}
     options |= {"positions": [[name], [name, detector.parameter.name]], "optional": [*reading.optional, *further]}
+    options |= {"id_column": reading.columns.get("id")}
     try:
         return read_table(path, reading.wanted(detector.features), **options)
     except OptionError:
