@@ -13,6 +13,7 @@ from paramhunt.io.columns import Table, too_many
 from paramhunt.io.event_tables import Events, Reading, check_events, event_ids, events_of_table, read_event_table
 from paramhunt.io.formats import ENDINGS, format_of
 from paramhunt.io.table_writers import write_table
+from paramhunt.io.text import check_length
 from paramhunt.io.weights import table_weights
 from paramhunt.physics.alp.columns import ENERGY, HIT_X, HIT_Y, X1, X2, Y1, Y2
 from paramhunt.physics.alp.decays import events_of_decays
@@ -24,8 +25,13 @@ from paramhunt.physics.alp.settings import Geometry, Selection
 from paramhunt.physics.alp.wide_layout import events_per_row, read_wide, wide_columns
 from paramhunt.quantities import Array, Feature
 
-_GENERATORS = {"hepmc": read_hepmc_decays, "eventcalc": read_eventcalc_decays, "lhe": read_lhe_decays}
+_GENERATORS = {  # each format's reader, and the text that each of its records has once
+    "hepmc": (read_hepmc_decays, b"\nE "),
+    "eventcalc": (read_eventcalc_decays, b"\n"),
+    "lhe": (read_lhe_decays, b"</event>"),
+}
 _DECAYS_PER_EVENT = 20  # that a generator's file may hold, since the selection drops some
+_MOST_RECORDS = 1_000_000  # unless more events are asked for. They take 1.3 GB while they are read.
 _ROUNDING = 1e-6
 
 Cuts = tuple[Geometry, Selection]
@@ -80,6 +86,35 @@ def _table_events(table: Table, features: Sequence[Feature], reading: Reading, c
     return selected
 
 
+def _possible(events: Events, features: Sequence[Feature], path: Path) -> Events:
+    """Drops the odd event that cannot be. If most cannot, a wrong unit is the likelier cause."""
+    low, high = np.transpose([(feature.low, feature.high) for feature in features])
+    kept = ((events >= low) & (events <= high)).all(axis=1)
+    if kept.all():
+        return events
+    if 2 * kept.sum() < len(kept):
+        with offering():
+            check_events(events, features, path)
+    first = events.ids[kept.argmin()] if events.ids else kept.argmin() + 1
+    return events.only(
+        kept, f"{(~kept).sum()} events of {path.name} have an impossible value and were skipped, first event {first}."
+    )
+
+
+def _generator_events(
+    path: Path, reading: Reading, calorimeter_z: float, limit: int | None, cuts: Cuts | None
+) -> Events:
+    read, mark = _GENERATORS[format_of(path)]
+    if limit is not None:
+        most = max(limit, _MOST_RECORDS)
+        check_length(path, most, mark)
+        limit = min(limit * _DECAYS_PER_EVENT, most)
+    geometry, offset = cuts[0] if cuts else None, reading.z_offset or 0
+    depths = (geometry.front_z - offset, geometry.back_z - offset) if geometry else None
+    events = events_of_decays(read(path, limit, depths), calorimeter_z, geometry, reading.z_offset)
+    return _selected(events, cuts, path.name) if events.level == "truth" or reading.smear else events
+
+
 def read_event_file(
     path: Path,
     features: Sequence[Feature],
@@ -95,12 +130,7 @@ def read_event_file(
         return events_of_table(read_event_table(path, features, reading, parameters, limit), features, reading)
     if format_of(path) in _GENERATORS:
         reading.check([feature.name for feature in features])
-        decays = _GENERATORS[format_of(path)](path, limit and limit * _DECAYS_PER_EVENT)
-        events = events_of_decays(decays, calorimeter_z, cuts[0] if cuts else None, reading.z_offset)
-        if events.level == "truth" or reading.smear:
-            events = _selected(events, cuts, path.name)
-        with offering():
-            check_events(events, features, path)
+        events = _possible(_generator_events(path, reading, calorimeter_z, limit, cuts), features, path)
         if reading.units or reading.columns:
             events.notes = [
                 *events.notes,

@@ -1,23 +1,15 @@
 """Reads the photons of HepMC2 and HepMC3 text. HepMC's own parser can crash the process on a damaged record."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from paramhunt.errors import InputError
-from paramhunt.physics.alp.decays import PHOTON, Decays, Photon, numbered_lines
+from paramhunt.physics.alp.decays import PHOTON, Decays, Depths, Photon, numbered_lines
+from paramhunt.physics.alp.family_tree import FINAL, Particle, two_photon_decays
 
 Position = tuple[float, float, float]
 _ENERGIES, _LENGTHS = {"GEV": 1.0, "MEV": 1e-3}, {"MM": 1e-3, "CM": 1e-2}
-_FINAL = 1
-
-
-class _Particle(NamedTuple):
-    pdg: int
-    status: int
-    momentum: tuple[float, ...]  # E, px, py, pz
-    origin: int  # a vertex if negative, the one mother if positive, and 0 for none
 
 
 class _Vertex(NamedTuple):
@@ -32,8 +24,9 @@ class _Record:
     position: Position = (0.0, 0.0, 0.0)
     energy_unit: float = 1.0
     length_unit: float = 1e-3
-    particles: dict[int, _Particle] = field(default_factory=dict)
+    particles: dict[int, Particle] = field(default_factory=dict)
     vertices: dict[int, _Vertex] = field(default_factory=dict)
+    end_vertices: dict[int, int] = field(default_factory=dict)  # by particle
     expected: tuple[int, int] = (0, 0)  # so many particles in HepMC3, and vertices in HepMC2
     last_vertex: int = 0  # in HepMC2, where particles follow their vertex
 
@@ -49,22 +42,17 @@ class _Record:
                 origin = next(iter(self.vertices[origin].mothers), 0)
         raise ValueError("its particles are their own mothers")
 
-    def photons(self) -> list[Photon]:
-        """The two final-state photons, or among more the two that share a mother and start farthest downstream."""
-        if len(self.particles) < self.expected[0] or len(self.vertices) < self.expected[1]:
-            raise ValueError("it has fewer lines than it announces")
-        families = defaultdict(list)
-        for pdg, status, momentum, origin in self.particles.values():
-            if pdg == PHOTON and status == _FINAL:
-                start = (self.length_unit * value for value in self.start_of(origin))
-                families[origin].append(Photon(*(self.energy_unit * value for value in momentum), *start))
-        photons = [photon for family in families.values() for photon in family]
-        if len(photons) <= 2:
-            return photons
-        pairs = sorted((family for family in families.values() if len(family) == 2), key=lambda pair: -pair[0].z)
-        if len(pairs) > 1 and pairs[0][0].z == pairs[1][0].z:
-            raise ValueError("it holds several decays to two photons at one place")
-        return pairs[0] if pairs else []
+    def _photon(self, particle: Particle, origin: int) -> Photon:
+        start = (self.length_unit * value for value in self.start_of(origin))
+        return Photon(*(self.energy_unit * value for value in particle.momentum), *start)
+
+    def pairs(self) -> list[list[Photon]]:
+        """Those of its decays. A record of photons alone names no mother: it may be a measured event."""
+        decays = list(two_photon_decays(self.particles, self.end_vertices))
+        if decays or any(particle.pdg != PHOTON for particle in self.particles.values()):
+            return [[self._photon(photon, origin) for photon in photons] for origin, photons in decays]
+        photons = [self._photon(own, own.origin) for own in self.particles.values() if own.status == FINAL]
+        return [photons] if len(photons) == 2 else []
 
 
 def _position(words: list[str]) -> Position:
@@ -87,13 +75,15 @@ def _begin_3(words: list[str]) -> _Record:
 
 
 def _add_3(record: _Record, words: list[str]) -> None:
-    if words[0] == "W" and len(words) > 1:
+    # After the event's last particle, a W line names the weights of the next run.
+    if words[0] == "W" and len(words) > 1 and len(record.particles) < record.expected[0]:
         record.weight = float(words[1])
     elif words[0] == "V":  # V id status [mothers] [@ x y z t]
         mothers = [int(word) for word in words[3].strip("[]").split(",") if word]
         record.vertices[int(words[1])] = _Vertex(_position_after_at(words), mothers)
+        record.end_vertices |= dict.fromkeys(mothers, int(words[1]))
     elif words[0] == "P":  # P id origin pdg px py pz E m status
-        record.particles[int(words[1])] = _Particle(int(words[3]), int(words[9]), _momentum(words[4:]), int(words[2]))
+        record.particles[int(words[1])] = Particle(int(words[3]), int(words[9]), _momentum(words[4:]), int(words[2]))
 
 
 def _begin_2(words: list[str]) -> _Record:
@@ -107,29 +97,36 @@ def _add_2(record: _Record, words: list[str]) -> None:
         record.last_vertex = -abs(int(words[1]))
         record.vertices[record.last_vertex] = _Vertex(_position(words[3:]), [])
     elif words[0] == "P":  # P barcode pdg px py pz E m status θ φ end_vertex ...
-        comes_in = int(words[11]) == record.last_vertex
-        particle = _Particle(int(words[2]), int(words[8]), _momentum(words[3:]), 0 if comes_in else record.last_vertex)
-        record.particles[len(record.particles) + 1] = particle
+        number, end = len(record.particles) + 1, -abs(int(words[11]))
+        origin = 0 if end == record.last_vertex else record.last_vertex
+        record.particles[number] = Particle(int(words[2]), int(words[8]), _momentum(words[3:]), origin)
+        if end:
+            record.end_vertices[number] = end
 
 
-def read_hepmc_decays(path: Path, limit: int | None) -> Decays:
-    decays, record, is_version_2, has_ended = Decays(path, limit), None, False, False
+def _finish(record: _Record, decays: Decays) -> None:
+    if len(record.particles) < record.expected[0] or len(record.vertices) < record.expected[1]:
+        raise InputError(
+            f"{decays.path}, event {record.name}: it has fewer lines than it announces. Correct or remove it."
+        )
+    try:
+        pairs = record.pairs()
+    except (KeyError, ValueError):
+        decays.skip(record.name, "a photon whose ancestors are missing or form a loop")
+    else:
+        decays.add_record(record.name, record.weight, pairs)
 
-    def finish() -> None:
-        if record is None:
-            return
-        try:
-            photons = record.photons()
-        except (KeyError, ValueError) as error:
-            cause = f"it lacks the particle or vertex {error}" if isinstance(error, KeyError) else error
-            raise InputError(f"{path}, event {record.name}: {cause}. Correct or remove it.") from error
-        decays.add(record.name, record.weight, photons)
 
+def read_hepmc_decays(path: Path, limit: int | None, depths: Depths | None = None) -> Decays:
+    decays, is_version_2, has_ended = Decays(path, limit, depths=depths), False, False
+    record: _Record | None = None
     for number, line in numbered_lines(path):
         words, has_ended = line.split(), line.endswith("END_EVENT_LISTING")
-        if words[0] == "E" or line.startswith("HepMC::"):
-            finish()
+        if record and (words[0] == "E" or "END_EVENT_LISTING" in line):
+            _finish(record, decays)
             record = None
+        if record and line.startswith("HepMC::"):
+            raise InputError(f"{path} is cut short before line {number}. Write it again, and close the writer.")
         try:
             if line.endswith("START_EVENT_LISTING"):
                 is_version_2 = "IO_GenEvent" in line

@@ -1,58 +1,53 @@
 """Les Houches event files. They hold no positions, so a decay vertex follows from the proper lifetimes, VTIMUP."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from paramhunt.errors import InputError, require
-from paramhunt.io.compression import open_content
-from paramhunt.physics.alp.decays import PHOTON, Decays, Photon
-from paramhunt.quantities import Array
+from paramhunt.physics.alp.decays import PHOTON, Decays, Depths, Photon
+from paramhunt.physics.alp.family_tree import FINAL, Particle, two_photon_decays
+from paramhunt.physics.alp.lhe_text import LheParticle, lhe_events
 
 _MM = 1e-3
+_NO_DECAY_LENGTH = (
+    "no decay length (the photons' mother, its mass or its lifetime VTIMUP is missing; MadGraph's time_of_flight "
+    "writes that)"
+)
 
 
-def _decay_vertex(particles: Sequence[Any], number: int) -> Array:
-    """Of the particle with that number, from 1, after the flights of all its ancestors from the target."""
-    vertex = np.zeros(3)
-    for _ in particles:
-        if number < 1:
+def _decay_vertex(rows: Mapping[int, LheParticle], number: int) -> list[float]:
+    """Of the particle with that number, after the flights of all its ancestors from the target."""
+    vertex = [0.0, 0.0, 0.0]
+    for _ in rows:  # a longer chain is a loop
+        if number not in rows:
             break
-        particle = particles[number - 1]
-        if particle.lifetime > 0:
-            vertex += particle.lifetime * _MM / particle.m * np.array([particle.px, particle.py, particle.pz])
-        number = int(particle.mother1)
+        row = rows[number]
+        if row.lifetime > 0 and row.mass > 0:
+            flight = row.lifetime * _MM / row.mass
+            vertex = [place + flight * p for place, p in zip(vertex, (row.px, row.py, row.pz), strict=True)]
+        number = int(row.mother1)
     return vertex
 
 
-def _photons(particles: Sequence[Any], where: str) -> list[Photon]:
-    """The two of a mother that has no other daughters; the longest-lived one, if there are several."""
-    pairs = []
-    for number, mother in enumerate(particles, 1):
-        daughters = [p for p in particles if p.mother1 == number and p.mother2 in (0, number)]
-        if [(p.id, p.status) for p in daughters] == [(PHOTON, 1)] * 2:
-            pairs.append((mother.lifetime, number, daughters))
-    if not pairs and sum(p.id == PHOTON and p.status == 1 for p in particles) < 2:
-        return []
-    if not pairs or max(pairs)[0] <= 0:
-        raise InputError(
-            f"{where} has no decay length: the photons' mother is missing, or its lifetime (VTIMUP) is 0. "
-            "Generate the file with lifetimes, as MadGraph's time_of_flight does, or give HepMC."
-        )
-    _, number, daughters = max(pairs)
-    return [Photon(p.e, p.px, p.py, p.pz, *_decay_vertex(particles, number).tolist()) for p in daughters]
+def _particle(row: LheParticle) -> Particle:
+    mother = row.mother1 if row.mother2 in (0, row.mother1) else 0
+    return Particle(int(row.pdg), int(row.status), (row.energy, row.px, row.py, row.pz), int(mother))
 
 
-def read_lhe_decays(path: Path, limit: int | None) -> Decays:
-    pylhe, decays = require("pylhe", "lhe"), Decays(path, limit)
-    with open_content(path) as file:
-        try:
-            for number, event in enumerate(pylhe.LHEFile.frombuffer(file).events, 1):
-                decays.add(str(number), event.eventinfo.weight, _photons(event.particles, f"{path}, event {number}"))
-        except InputError:
-            raise
-        except Exception as error:  # pylhe has no error of its own
-            raise InputError(f"{path} cannot be read as LHE ({error}). Check that it is whole.") from error
+def _pairs(rows: Mapping[int, LheParticle]) -> list[list[Photon]]:
+    """Of the mothers that fly before they decay."""
+    return [
+        [Photon(*photon.momentum, *_decay_vertex(rows, mother)) for photon in photons]
+        for mother, photons in two_photon_decays({number: _particle(row) for number, row in rows.items()}, {})
+        if mother in rows and rows[mother].lifetime > 0 and rows[mother].mass > 0
+    ]
+
+
+def read_lhe_decays(path: Path, limit: int | None, depths: Depths | None = None) -> Decays:
+    decays = Decays(path, limit, depths=depths)
+    for number, (weight, rows) in enumerate(lhe_events(path, decays.notes), 1):
+        pairs = _pairs(dict(enumerate(rows, 1)))
+        if not pairs and sum(row.pdg == PHOTON and row.status == FINAL for row in rows) >= 2:
+            decays.skip(str(number), _NO_DECAY_LENGTH)
+        else:
+            decays.add_record(str(number), weight, pairs)
     return decays
