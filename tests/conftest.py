@@ -2,6 +2,7 @@ import csv
 import logging
 import os
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -24,6 +25,13 @@ from paramhunt.runs.sweep import Watcher
 
 ROOT = Path(__file__).parent.parent
 QUICK = ("debug=quick", "logger=csv")
+# Even offline, W&B's probes of the system would ask a cloud's metadata address, and it would report its own errors.
+NO_PROBES = {
+    "WANDB_X_DISABLE_STATS": "true",
+    "WANDB_X_DISABLE_META": "true",
+    "WANDB_X_DISABLE_MACHINE_INFO": "true",
+    "WANDB_ERROR_REPORTING": "false",
+}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -31,14 +39,27 @@ numba.set_num_threads(1)  # the test workers have a core each
 torch.set_num_threads(1)
 
 
+@pytest.fixture(scope="session")
+def closed_port():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{unused.getsockname()[1]}"
+
+
 @pytest.fixture(autouse=True)
-def _private(tmp_path, monkeypatch):
-    """Each test has its own folder and store, and no W&B account."""
+def _private(tmp_path, monkeypatch, closed_port):
+    """Each test has its own folder and store, and neither a W&B account nor a server."""
     monkeypatch.chdir(tmp_path)
     for name in [name for name in os.environ if name.startswith(("WANDB_", "PARAMHUNT_"))]:
         monkeypatch.delenv(name)
     for name in ("NETRC", "WANDB_CONFIG_DIR", "WANDB_CACHE_DIR", "WANDB_DATA_DIR"):
         monkeypatch.setenv(name, str(tmp_path / f".{name.lower()}"))
+    for name, value in NO_PROBES.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("WANDB_BASE_URL", f"http://{closed_port}")
+    yield
+    if wandb := sys.modules.get("wandb"):
+        wandb.teardown()  # or the next test would get this one's settings
 
 
 @pytest.fixture(scope="session", autouse=True)
