@@ -6,6 +6,7 @@ from pathlib import Path
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from paramhunt.io.paths import user_path
+from paramhunt.runs.swept import agent_values
 
 _TEXT_KEYS = re.compile(
     r"\+*(events|overlays|out|model|models\.\w+|posterior|store|tree|background\.(table|events)|(detector\.)?(columns|units)\.\w+"
@@ -52,6 +53,12 @@ def protected(argument: str, sweeping: bool) -> str:
     return f"{name}={_quoted(value)}"
 
 
+def _from_agent(arguments: list[str]) -> list[str]:
+    """`wandb agent` passes each of its values as --KEY=VALUE, in Python's spelling."""
+    overrides = {f"--{key}": f"{key}={'null' if value is None else value}" for key, value in agent_values().items()}
+    return [overrides.get(argument.partition("=")[0], argument) for argument in arguments]
+
+
 def for_hydra(arguments: list[str]) -> list[str]:
     """With values protected, and with --multirun in front.
 
@@ -61,6 +68,7 @@ def for_hydra(arguments: list[str]) -> list[str]:
     >>> for_hydra(["seed=1", "-m", "mu_b=1,2"]), for_hydra(["cluster=local"])
     (['--multirun', 'seed=1', 'mu_b=1,2'], ['--multirun', 'cluster=local'])
     """
+    arguments = _from_agent(arguments)
     has_preset = any(re.fullmatch("(sweep|cluster)=(?!null$).*", argument) for argument in arguments)
     sweeping = has_preset or any(argument in _MULTIRUN for argument in arguments)
     only_shows = any(argument.partition("=")[0] in _SHOWING for argument in arguments)

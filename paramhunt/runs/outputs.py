@@ -5,11 +5,11 @@ import shutil
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from paramhunt.errors import InputError
 from paramhunt.io.paths import user_path
+from paramhunt.runs.swept import sweep_config, swept_keys
 
 _CLAIMS = ".claims"
 
@@ -33,18 +33,8 @@ def claim(path: Path, remedy: str) -> None:
 
 def _all_jobs_have_one_out() -> bool:
     """Whether the sweep has several jobs, and `out` is neither swept nor made from other keys."""
-    hydra = HydraConfig.get()
-    sweep = OmegaConf.load(Path(hydra.sweep.dir) / "multirun.yaml")
-    given = [
-        *sweep.hydra.overrides.task,
-        *(f"{key}={value}" for key, value in (hydra.sweeper.get("params") or {}).items()),
-    ]
-    swept = [
-        override.key_or_group
-        for override in OverridesParser.create().parse_overrides(given)
-        if override.is_sweep_override()
-    ]
-    return bool(swept) and "out" not in swept and not OmegaConf.is_interpolation(sweep, "out")
+    swept = swept_keys()
+    return bool(swept) and "out" not in swept and not OmegaConf.is_interpolation(sweep_config(), "out")
 
 
 def own_output(out: str, in_sweep: bool) -> Path:

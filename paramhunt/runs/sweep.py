@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from paramhunt.io.atomic import write_rows
 from paramhunt.runs.outputs import forget_claims
+from paramhunt.runs.swept import SWEEP_CONFIG
 
 Row = dict[str, Any]
 
@@ -21,6 +22,8 @@ class Watcher(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         Watcher.folder = Path(config.hydra.sweep.dir)
         forget_claims(Watcher.folder)
+        Watcher.folder.mkdir(parents=True, exist_ok=True)
+        OmegaConf.save(config, Watcher.folder / SWEEP_CONFIG)  # as Hydra's own sweeper does, but not Optuna's
 
 
 def aligned(rows: list[Row], columns: list[str]) -> str:
