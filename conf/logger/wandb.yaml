@@ -5,3 +5,4 @@ entity: null
 group: null  # and failing those, a sweep's group is named after its folder
 tags: []
 mode: auto  # as W&B is set, but offline without a login or a network
+log_model: true  # a trained model becomes an artifact

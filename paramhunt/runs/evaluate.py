@@ -73,10 +73,10 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
         except MissingModelError as error:
             if not config["train_missing"]:
                 raise InputError(f"{error} Or use train_missing=true, or fewer methods=[...].") from error
-        from paramhunt.training.find_or_train import provide
+        from paramhunt.runs.needed_models import needed_model
 
         # With a choice of posterior, `sharp` is the one that other methods are likely to need too.
-        return provide(kinds[-1:], asked, job.store, debug=config["debug_run"], seed=seed)
+        return needed_model(job, kinds[-1:], asked, seed=seed)
 
     if not isinstance(config["methods"], list):
         raise InputError(f"methods={config['methods']} is no list. Write methods=[{config['methods']}].")
@@ -99,6 +99,7 @@ def _tables(job: Job, bench: Bench, study: Any, options: dict[str, Any]) -> tupl
     computed: list[Tables] = []
 
     def compute() -> Tables:
+        job.tracker.ensure_started()
         computed.append(study.run(bench, **options))
         bench.forget()
         return computed[0]
@@ -151,7 +152,7 @@ def _listing(study: str, detector: Detector, metrics: dict[str, float]) -> str:
 
 def run(job: Job) -> Outcome:
     config, study = job.config, job.config["study"]
-    job.tracker.start(f"{study['name']}-{config['detector'].get('name')}-{job.folder.name}")
+    job.tracker.start(job.run_name(study["name"]), postpone=job.in_sweep)
     if study["name"] == "reach":
         return _reach(job)
     if study["name"] not in (*_RUNNABLE, "paper"):

@@ -22,6 +22,7 @@ from paramhunt.io.atomic import write_json
 from paramhunt.io.paths import user_path
 from paramhunt.progress import command_clock
 from paramhunt.runs.outputs import claim
+from paramhunt.runs.swept import agent_values, hydra_values, label
 from paramhunt.runs.tracking import Tracker
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ class Job:
     tracker: Tracker
     detector_arguments: list[str] = field(default_factory=list)  # that choose the detector on a command line
     command: str = ""  # that runs this job on its own
+    swept: dict[str, Any] = field(default_factory=dict)  # its values of the keys that a sweep varies
 
     @property
     def store(self) -> Path:
@@ -48,6 +50,10 @@ class Job:
 
     def detector(self) -> "Detector":
         return build_detector(self.config["detector"], self.config_folders, self.detector_arguments)
+
+    def run_name(self, work: str) -> str:
+        name = f"{work}-{self.config['detector'].get('name')}"
+        return f"{name} {label(self.swept)}" if self.swept else f"{name}-{self.folder.name}"
 
 
 @dataclass
@@ -99,7 +105,7 @@ def run_job(composed: DictConfig) -> float | None:
     chosen_by = detector_arguments(hydra.runtime.choices["detector"], record["overrides"], folders)
     if in_sweep:
         claim(folder, "Leave hydra.sweep.subdir as it is, or make it differ between all jobs.")
-    code = 1
+    stop: BaseException | None = None
     try:
         if first_rank:
             write_json(folder / "job.json", record)
@@ -107,20 +113,19 @@ def run_job(composed: DictConfig) -> float | None:
             logging.getLogger("paramhunt").setLevel(logging.WARNING)
         _exit_on_sigterm()
         line = command_line(command, record["overrides"], folders)
+        swept = hydra_values() if in_sweep else agent_values()
         with command_clock(command):
             run = importlib.import_module(f"paramhunt.runs.{command}").run
             record["threads"] = _set_threads(config, hydra.launcher if in_sweep else {})
-            outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker, chosen_by, line))
+            outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker, chosen_by, line, swept))
         tracker.summary(outcome.metrics)
         record |= {"status": "reused" if outcome.reused else "done", "metrics": outcome.metrics}
         record |= {"objective": outcome.objective, "maximise": outcome.maximise}
-        code = 0
-    except (KeyboardInterrupt, SystemExit) as stop:
-        code = 130 if isinstance(stop, KeyboardInterrupt) else stop.code if isinstance(stop.code, int) else 1
-        record["status"] = "interrupted"
+    except (KeyboardInterrupt, SystemExit) as interruption:
+        stop, record["status"] = interruption, "interrupted"
         raise
     except Exception as error:
-        expected = isinstance(error, InputError)
+        stop, expected = error, isinstance(error, InputError)
         record |= {"status": "failed", "error": str(error) if expected else repr(error)}
         if not in_sweep:
             if expected:  # Hydra would add a line of its own to an exception
@@ -128,9 +133,11 @@ def run_job(composed: DictConfig) -> float | None:
             raise
         log.error("error: job %s failed: %s", folder.name, record["error"], exc_info=not expected)
         return math.inf
+    else:
+        print(f"\n{outcome.text}\n", flush=True)
     finally:
-        tracker.finish(code)
         if first_rank:
             write_json(folder / "job.json", record | {"seconds": round(time.monotonic() - started, 1)})
-    print(f"\n{outcome.text}\n\nOutput: {folder}", flush=True)
+        tracker.end(stop)  # last, as it may wait for a server
+    print(f"Output: {folder}", flush=True)
     return None if outcome.objective is None else outcome.metrics[outcome.objective] * (-1 if outcome.maximise else 1)

@@ -1,60 +1,67 @@
-"""Weights & Biases. It never prompts, and no failure of it stops a job."""
+"""What a job tells Weights & Biases. No failure of W&B stops the job."""
 
 import hashlib
 import json
 import logging
 import os
+import re
+import signal
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from paramhunt.errors import unknown
 from paramhunt.io.atomic import write_bytes
 from paramhunt.io.paths import user_path
+from paramhunt.runs.swept import agent_values, with_values
+from paramhunt.runs.wandb_connection import logged_in as logged_in  # it was released here
+from paramhunt.runs.wandb_connection import open_run, own_settings, warn_unsent
 
 MODES = ("auto", "online", "offline", "disabled")
-_PATIENCE = 20  # seconds for the server to answer
 
 log = logging.getLogger(__name__)
 
 
-def _own_settings() -> Any:
-    """W&B's, from its settings files and the environment."""
-    import wandb
-
-    folder = user_path(os.environ.get("WANDB_CONFIG_DIR") or "~/.config/wandb")
-    settings = wandb.Settings(silent=True, settings_system=str(folder / "settings"))
-    settings.update_from_system_settings()
-    settings.update_from_env_vars(dict(os.environ))
-    return settings
-
-
-def logged_in() -> bool:
-    """Whether W&B finds a key for the configured server. It asks no server."""
-    from wandb.sdk.lib.wbauth import read_netrc_auth
-
-    settings = _own_settings()
-    return bool(settings.api_key or settings.identity_token_file or read_netrc_auth(host=settings.base_url))
+def _exit_code(stop: BaseException | None) -> int:
+    """
+    >>> [_exit_code(stop) for stop in (None, ValueError(), KeyboardInterrupt(), SystemExit(143))]
+    [0, 1, 130, 143]
+    """
+    if isinstance(stop, SystemExit) and isinstance(stop.code, int):
+        return stop.code
+    return 128 + signal.SIGINT if isinstance(stop, KeyboardInterrupt) else int(stop is not None)
 
 
-def _begin(mode: Any, arguments: Mapping[str, Any]) -> Any:
-    import wandb
-
-    patience: dict[str, Any] = {} if "WANDB_INIT_TIMEOUT" in os.environ else {"init_timeout": _PATIENCE}
-    settings = wandb.Settings(silent=True, console="off", **patience)
-    return wandb.init(mode=mode, resume="allow" if mode == "online" else None, settings=settings, **arguments)
+def _is_requeued(stop: BaseException | None) -> bool:
+    """submitit sits out SIGTERM, and exits only when it has put the job back into the queue."""
+    handler = signal.getsignal(signal.SIGTERM)
+    return isinstance(stop, SystemExit) and getattr(handler, "__module__", "").startswith("submitit")
 
 
 class Tracker:
-    """Does nothing until `start`, or if the config has no W&B logger."""
+    """One run. It does nothing until `start`, or if the config has no W&B logger.
 
-    def __init__(self, config: Mapping[str, Any], command: str, folder: Path, group: str | None) -> None:
+    A side run is a training that a job needs. The name, id and sweep that the environment gives are not meant for it.
+    """
+
+    def __init__(
+        self, config: Mapping[str, Any], command: str, folder: Path, group: str | None, is_side_run: bool = False
+    ) -> None:
         self.config, self.command, self.folder, self.group = config, command, folder, group
+        self.is_side_run = is_side_run
         self._run: Any = None
-        self._marker: Path | None = None
+        self._postponed: str | None = None  # the name of a run that has yet to start
+        # Models and tables wait for the server's answer, unlike the rest. So they go last, when the result is shown.
+        self._last_uploads: list[Callable[[], None]] = []
         self._warned = False
+
+    def for_training(self, config: Mapping[str, Any]) -> "Tracker":
+        """A side run, which goes where this one goes."""
+        shared = {key: self.config[key] for key in ("logger", "store") if key in self.config}
+        return Tracker({**config, **shared}, "train", self.folder, self.group, is_side_run=True)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -65,60 +72,68 @@ class Tracker:
                 log.warning("warning: W&B failed (%s). The job goes on; its results are in %s.", error, self.folder)
             self._warned = True
 
-    def _run_id(self) -> str:
-        """A job that did not succeed leaves its id behind, so that the same command continues its run."""
+    @property
+    def _marker(self) -> Path:
+        """A job that did not succeed leaves its id behind here, so that the same command continues its run."""
         settings = {key: value for key, value in self.config.items() if key != "threads"}
         name = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:12]
-        self._marker = user_path(str(self.config["store"])) / "running" / f"{self.command}-{name}.wandb-id"
+        return user_path(str(self.config["store"])) / "running" / f"{self.command}-{name}.wandb-id"
+
+    def _run_id(self) -> str:
         if not self._marker.exists():
             write_bytes(self._marker, uuid.uuid4().hex[:12].encode())
         return self._marker.read_text()
 
-    def start(self, name: str) -> None:
+    def start(self, name: str, postpone: bool = False) -> None:
+        """Work that may have been done before can `postpone` its run until `ensure_started`, a curve or a failure."""
         options = self.config.get("logger", {})
         if not options.get("wandb"):
             return
         if options["mode"] not in MODES:
             raise unknown("logger.mode", options["mode"], MODES)
-        os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+        self._postponed = name
         with self._guarded():
-            import wandb
+            # An unfinished run needs its end in any case. But that of a side run may be in another job's hands.
+            if not postpone or (self._marker.exists() and not self.is_side_run):
+                self.ensure_started()
 
-            own = _own_settings()
-            mode = own.mode if options["mode"] == "auto" else options["mode"]
-            if mode not in ("offline", "dryrun", "disabled") and not logged_in():
-                mode = "offline"
-            arguments = {
-                "project": options["project"] or own.project or "paramhunt",
-                "entity": options["entity"],
-                "tags": options["tags"] or None,
-                "name": own.run_name or name,
-                "group": options["group"] or own.run_group or self.group,
-                "job_type": own.run_job_type or self.command,
-                "config": dict(self.config),
-                "dir": None if os.environ.get("WANDB_DIR") else self.folder,
-                "id": own.run_id if own.run_id and not self.group else self._run_id(),  # a sweep's jobs need their own
-            }
-            try:
-                self._run = _begin(mode, arguments)
-            except Exception as error:
-                if mode in ("offline", "dryrun", "disabled"):
-                    raise
-                log.warning("warning: W&B cannot be reached (%s), so this run is offline.", str(error).strip()[:200])
-                wandb.teardown()  # which frees the run's id
-                mode = "offline"
-                self._run = _begin(mode, arguments)
-            if mode == "disabled":
-                return
-            self._run.define_metric("*", step_metric="epoch" if self.command == "train" else None)
-            log.info("W&B: %s", self._run.url if mode == "online" else f"{mode}, in {Path(self._run.dir).parent}")
+    def ensure_started(self) -> None:
+        name, self._postponed = self._postponed, None
+        if name is not None:
+            with self._guarded():
+                self._open(name)
+
+    def _open(self, name: str) -> None:
+        os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+        options, own = self.config["logger"], own_settings()
+        if own.sweep_id:  # an agent's runs belong where its sweep is
+            options = options | {"project": None, "entity": None}
+        if self.is_side_run:
+            own.run_name = own.run_id = own.sweep_id = None
+        arguments = {
+            "project": options["project"] or own.project or "paramhunt",
+            "entity": options["entity"],
+            "tags": options["tags"] or None,
+            "name": own.run_name or name,
+            "group": options["group"] or own.run_group or self.group,
+            "job_type": own.run_job_type or self.command,
+            "config": with_values(self.config, agent_values() if own.sweep_id else {}),
+            "dir": None if os.environ.get("WANDB_DIR") else self.folder,
+            "id": own.run_id if own.run_id and not self.group else self._run_id(),  # a sweep's jobs need their own
+        }
+        self._run = open_run(own.mode if options["mode"] == "auto" else options["mode"], arguments, own.sweep_id)
+        # Each row of curves has its epoch. With step_sync, a resumed run's figures would get an epoch of 0.
+        self._run.define_metric("*", step_metric="epoch" if self.command == "train" else None, step_sync=False)
+        if not self._run.disabled:
+            log.info("W&B: %s", f"offline, in {self._run.settings.sync_dir}" if self._run.offline else self._run.url)
 
     def curves(self, row: Mapping[str, float]) -> None:
+        self.ensure_started()
         if self._run:
             with self._guarded():
                 self._run.log(dict(row))
 
-    def summary(self, metrics: Mapping[str, float]) -> None:
+    def summary(self, metrics: Mapping[str, float | str]) -> None:
         if self._run:
             with self._guarded():
                 self._run.summary.update(dict(metrics))
@@ -130,19 +145,63 @@ class Tracker:
 
                 self._run.log({f"figures/{path.stem}": wandb.Image(str(path))})
 
-    def table(self, name: str, rows: Sequence[Mapping[str, Any]]) -> None:
-        if self._run and rows:
+    def page(self, path: Path) -> None:
+        if self._run:
             with self._guarded():
                 import wandb
 
-                columns: list[Any] = list(dict.fromkeys(key for row in rows for key in row))
-                data = [[row.get(column) for column in columns] for row in rows]
-                self._run.log({f"tables/{name}": wandb.Table(columns, data, allow_mixed_types=True)})
+                self._run.log({path.stem: wandb.Html(path.read_text(encoding="utf-8"), inject=False)})
+
+    def table(self, name: str, rows: Sequence[Mapping[str, Any]]) -> None:
+        if self._run and rows:
+            self._last_uploads.append(partial(self._send_table, name, rows))
+
+    def _send_table(self, name: str, rows: Sequence[Mapping[str, Any]]) -> None:
+        import wandb
+
+        columns: list[Any] = list(dict.fromkeys(key for row in rows for key in row))
+        data = [[row.get(column) for column in columns] for row in rows]
+        self._run.log({f"tables/{name}": wandb.Table(columns, data, allow_mixed_types=True)})
+
+    def model(self, path: Path, name: str) -> None:
+        if self._run and self.config["logger"].get("log_model", True):  # a user's own logger config may lack the key
+            name = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)  # W&B allows no other signs
+            self._last_uploads.append(partial(self._send_model, path.resolve(), name))
+
+    def _send_model(self, path: Path, name: str) -> None:
+        import wandb
+
+        artifact = wandb.Artifact(name, "model")
+        # By default, W&B would keep copies in the home folder.
+        artifact.add_file(str(path), "model.safetensors", policy="immutable", skip_cache=True)
+        try:
+            self._run.log_artifact(artifact)
+        except wandb.Error:
+            place = f"{self._run.entity}/{self._run.project}/{name}"
+            command = ["wandb", "artifact", "put", "--type", "model", "--name", place, str(path)]
+            warn_unsent("W&B did not take the model", command)
+
+    def end(self, stop: BaseException | None) -> None:
+        """Finish the run as the work ended: by this exception, or else well."""
+        if isinstance(stop, Exception):
+            self.ensure_started()
+        if self._run and _is_requeued(stop):
+            with self._guarded():
+                self._run.mark_preempting()
+        self.finish(_exit_code(stop))
 
     def finish(self, exit_code: int) -> None:
-        if self._run:
-            with self._guarded():
+        if not self._run:
+            return
+        with self._guarded():  # the first failure ends them, or each would wait for a server that has gone
+            for upload in self._last_uploads:
+                upload()
+        with self._guarded():
+            try:
                 self._run.finish(exit_code=exit_code)
-        if self._marker and exit_code == 0:
+            except TimeoutError:
+                command = ["wandb", "sync", "--include-online", self._run.settings.sync_dir]
+                warn_unsent("W&B did not get all of this run", command)
+        if exit_code == 0:
             with suppress(OSError):
                 self._marker.unlink()

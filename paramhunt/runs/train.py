@@ -11,9 +11,10 @@ from paramhunt.physics.detector import Detector
 from paramhunt.plots.style import save
 from paramhunt.plots.training import coverage_figure, curves_figure, roc_figure
 from paramhunt.runs.job import Job, Outcome
+from paramhunt.runs.needed_models import needed_model
 from paramhunt.runs.outputs import own_output
 from paramhunt.training.callbacks import History
-from paramhunt.training.find_or_train import provide, train_model
+from paramhunt.training.find_or_train import train_model
 from paramhunt.training.held_out_scores import check_pairs, check_posterior
 from paramhunt.training.recipe import Recipe
 
@@ -24,7 +25,7 @@ def _posterior(job: Job, recipe: Recipe, detector: Detector) -> PosteriorModel |
     """EPO learns from one. ECO does not, but `hunt` needs one beside it for the mass."""
     if recipe.kind not in ("eco", "epo"):
         return None
-    model = provide(("nre", "sharp"), detector, job.store, str(job.config["posterior"]), recipe.debug)
+    model = needed_model(job, ("nre", "sharp"), detector, str(job.config["posterior"]))
     assert isinstance(model, PosteriorModel)
     log.info("Using the %s model: %s", model.kind, model.source)
     return model
@@ -32,7 +33,7 @@ def _posterior(job: Job, recipe: Recipe, detector: Detector) -> PosteriorModel |
 
 def run(job: Job) -> Outcome:
     config = job.config
-    job.tracker.start(f"{config['model']['kind']}-{config['detector'].get('name')}-{job.folder.name}")
+    job.tracker.start(job.run_name(config["model"]["kind"]), postpone=job.in_sweep)
     recipe, detector = Recipe.from_config(config), job.detector()
     check_number("test_events", config["test_events"], 10, whole=True)
     if job.in_sweep and count_devices(recipe.trainer) > 1:
@@ -52,11 +53,14 @@ def run(job: Job) -> Outcome:
     model, trained = train_model(
         recipe, detector, job.store, posterior if recipe.kind == "epo" else None, report, reuse
     )
-    if not trained:
+    if trained:
+        job.tracker.ensure_started()  # a resumed training may have had no epoch left
+    else:
         log.info("This training has finished before: %s", model.source)
     path = job.folder / "model.safetensors"
     for copy in (path, *copies):
         write_bytes(copy, Path(model.source).read_bytes())
+    job.tracker.model(path, f"{model.kind}-{detector.name}")
 
     if isinstance(model, PairModel):
         name, (metrics, rows) = "roc", check_pairs(model, config["test_events"])

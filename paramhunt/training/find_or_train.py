@@ -71,6 +71,7 @@ def provide(
     choice: str = "auto",
     debug: bool = False,
     seed: int | None = None,
+    train: Callable[[Recipe, Detector, Path, PosteriorModel | None], tuple[Model, bool]] = train_model,
 ) -> Model:
     """As `find_model`, but a missing model is trained with the default recipe. A `seed` asks for that very training."""
     if seed is None:
@@ -81,7 +82,7 @@ def provide(
                 raise
     kind, posterior = choice if choice in kinds else kinds[0], None
     if kind.startswith("epo"):
-        posterior = provide(["sharp" if kind == "epo_sharp" else "nre"], detector, store, debug=debug)
+        posterior = provide(["sharp" if kind == "epo_sharp" else "nre"], detector, store, debug=debug, train=train)
     assert posterior is None or isinstance(posterior, PosteriorModel)
     recipe = Recipe.default(kind.removesuffix("_sharp"), seed or 0, debug)
-    return train_model(recipe, detector, store, posterior)[0]
+    return train(recipe, detector, store, posterior)[0]

@@ -42,6 +42,12 @@ class Recipe:
             config["debug_run"],
         )  # fmt: skip
 
+    def to_config(self) -> dict[str, Any]:
+        """Under the keys that the config of `train` has."""
+        fields = asdict(self)
+        model = {key: fields.pop(key) for key in ("kind", "network", "grid_points", "optimiser", "early_stopping")}
+        return {"model": model, "debug_run": fields.pop("debug"), **fields}
+
     @classmethod
     def default(cls, kind: str, seed: int = 0, debug: bool = False, overrides: Sequence[str] = ()) -> "Recipe":
         choices = [f"experiment={kind}", f"seed={seed}", *(["debug=quick"] if debug else []), *overrides]

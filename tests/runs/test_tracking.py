@@ -1,6 +1,5 @@
-"""W&B. Every test names a closed port on this machine as the server."""
+"""W&B without a server: its settings, and its failures."""
 
-import socket
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,13 +15,8 @@ KEY = "a" * 40
 
 
 @pytest.fixture(autouse=True)
-def server(monkeypatch, tmp_path):
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{unused.getsockname()[1]}"
-        monkeypatch.setenv("WANDB_BASE_URL", f"http://{address}")
-        monkeypatch.setenv("HOME", str(tmp_path))
-        yield address
+def _home(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
 
 
 @pytest.fixture
@@ -46,10 +40,10 @@ def start(*overrides):
 
 
 @pytest.mark.parametrize("name", [".netrc", "_netrc"])
-def test_a_login_is_found_as_wandb_finds_it(monkeypatch, tmp_path, server, name):
+def test_a_login_is_found_as_wandb_finds_it(monkeypatch, tmp_path, closed_port, name):
     monkeypatch.delenv("NETRC")
     assert not logged_in()
-    (tmp_path / name).write_text(f"machine {server} login user password {KEY}\n")
+    (tmp_path / name).write_text(f"machine {closed_port} login user password {KEY}\n")
     (tmp_path / name).chmod(0o600)
     assert logged_in()
 
@@ -75,6 +69,13 @@ def test_wandbs_environment_variables_come_before_our_defaults(monkeypatch, star
         ["theirs", "g", "n", "disabled"],
         ["given", "g", "n", "disabled"],
     ]
+
+
+def test_the_wait_for_the_server_is_bounded_unless_the_user_says_otherwise(monkeypatch, started):
+    start()
+    monkeypatch.setenv("WANDB_FINISH_TIMEOUT", "0")
+    start()
+    assert [(call["settings"].init_timeout, call["settings"].finish_timeout) for call in started] == [(20, 60), (20, 0)]
 
 
 @pytest.mark.slow
