@@ -3,6 +3,7 @@ defaults:
   - analysis
   - _self_
   - detector: poor
+  - logger: null  # wandb logs the verdict, the figures and the report
   - cluster: null
 
 events: null  # a file, a glob or a list of them

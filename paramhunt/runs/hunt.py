@@ -19,6 +19,7 @@ from paramhunt.report.pages import Picture, page
 from paramhunt.report.presentation import PresentedResult
 from paramhunt.report.summary import summarise
 from paramhunt.report.tables import result_tables
+from paramhunt.report.verdict import headline, verdict
 from paramhunt.runs.job import Job, Outcome
 
 _READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight", "seed")
@@ -61,8 +62,10 @@ def _write_report(job: Job, result: Result) -> None:
     for name, drawing in progress(result_figures(result).items(), "figures"):
         formats = ("png", "pdf") if drawing.for_a_paper else ("png",)
         path = save(drawing.draw(), job.folder / name, formats, drawing.dpi)
+        job.tracker.image(path)
         pictures.append(Picture(drawing.title, drawing.caption, path.read_bytes(), drawing.dpi))
     write_bytes(job.folder / "report.html", page("hunt.html", hunt_report(result, pictures, job.command)).encode())
+    job.tracker.page(job.folder / "report.html")
 
 
 def run(job: Job) -> Outcome:
@@ -92,12 +95,16 @@ def run(job: Job) -> Outcome:
         return Outcome(
             f"{made} blocks of toys are in {plan.budget.cache}. The same command without toys.job merges all jobs'."
         )
+    job.tracker.start(job.run_name("hunt"))
     result = PresentedResult(plan, events, events.ids, events.level, events.notes)
     _write(job, result)
     _write_limits(job, result)
     _write_report(job, result)
     text = summarise(result)
     write_bytes(job.folder / "summary.txt", f"{text}\n".encode())
+    job.tracker.summary(
+        {"verdict": verdict(result), "headline": headline(result), "verdict_significance": result.verdict.significance}
+    )
     metrics = {"p_value": result.p_value, "significance": result.significance}
     metrics["robust_significance"] = result.robust["significance"]
     return Outcome(f"{text}\n\nReport: {job.folder / 'report.html'}", metrics)
