@@ -45,6 +45,11 @@ ITEMS = {
     "hunt_values": Item(10_000, None, ("commands.values", {}), "slower", False),
     "hunt_histogram": Item(1000, None, ("commands.histogram", {}), "slower", False),
     "hunt_long_list": Item(1_000_000, None, ("commands.long_list", {})),
+    "busy_hunt": Item(7, None, ("commands.busy_hunt", {}), "slower", False),
+    **{
+        f"busy_{k}": Item(8, None, ("commands.busy_training", {"kind": k}), "slower", False)
+        for k in ("nre", "epo", "sharp")
+    },
     "smooth_test": Item(10_000, None, ("against_iminuit.smooth_test", {}), is_scaled=False),
     "p_value": Item(10_000, None, ("against_bumphunter.p_value", {}), "slower", False),
     "simulate_to_file": Item(1_000_000, None, ("commands.simulate", {})),

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,29 @@ def systematics(size: int) -> list[float]:
         _run(*_HUNT, "detector=ship", f"store={tempfile.mkdtemp(dir=Path.cwd())}", *declared)
 
     return by_turns([command, lambda: command(*sizes)], 2)
+
+
+def _idle_and_busy(command: Callable[[], None], repeats: int) -> list[float]:
+    def beside_a_busy_process() -> None:
+        with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
+            try:
+                command()
+            finally:
+                busy.kill()
+
+    return by_turns([command, beside_a_busy_process], repeats)
+
+
+def busy_hunt(size: int) -> list[float]:
+    """On an idle machine, and beside one busy process. The kernels are compiled, and the store is empty."""
+    _events(size, size * 5 // 7)
+    return _idle_and_busy(lambda: _run(*_HUNT, f"store={tempfile.mkdtemp(dir=Path.cwd())}"), 4)
+
+
+def busy_training(size: int, kind: str) -> list[float]:
+    """Likewise, for so many epochs."""
+    arguments = (f"experiment={kind}", f"trainer.max_epochs={size}", "logger=csv")
+    return _idle_and_busy(lambda: _run("-m", "paramhunt.train", *arguments, "reuse=false"), 2)
 
 
 def large_hunt(size: int) -> float:

@@ -1,6 +1,6 @@
 seed: 0
 store: ${oc.env:PARAMHUNT_STORE,outputs/store}  # trained models, checkpoints and caches
-threads: null  # null shares the cores among side-by-side jobs
+threads: null  # null takes the cores that are free at the start, and shares them among side-by-side jobs
 
 hydra:
   run:

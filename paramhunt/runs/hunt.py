@@ -9,6 +9,7 @@ from paramhunt.api import read_events
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.hepdata import require_hepdata, write_submission
+from paramhunt.physics.event_input import most_rows
 from paramhunt.physics.spectrum_input import as_hunted
 from paramhunt.plots.style import save
 from paramhunt.progress import progress
@@ -86,7 +87,9 @@ def run(job: Job) -> Outcome:
     control = None
     if config["background"]["events"] is not None:
         reading["seed"] = derive(config["seed"], "control")  # or both files would be smeared alike
-        control = read_events(_files(config["background"]["events"]), detector, **reading)
+        control = read_events(
+            _files(config["background"]["events"]), detector, max_events=most_rows(detector), **reading
+        )
     detector, events, control = as_hunted(detector, events, control, config["method"])
     settings = HuntSettings.from_config(config, background_events=control, store=job.store, cache=job.store / "cache")
     plan = Plan.of(detector, settings)

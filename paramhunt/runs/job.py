@@ -16,11 +16,13 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from paramhunt.config import build_detector, command_line, count_devices, detector_arguments, plain
-from paramhunt.errors import InputError, check_number
+from paramhunt.config import build_detector, command_line, detector_arguments, plain
+from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_json
 from paramhunt.io.paths import user_path
 from paramhunt.progress import command_clock
+from paramhunt.runs.cores import set_threads
+from paramhunt.runs.cores import thread_share as thread_share  # it was released here
 from paramhunt.runs.outputs import claim
 from paramhunt.runs.swept import agent_values, hydra_values, label
 from paramhunt.runs.tracking import Tracker
@@ -65,29 +67,6 @@ class Outcome:
     reused: bool = False
 
 
-def thread_share(cores: int, side_by_side: int, limits: list[str | None]) -> int:
-    """
-    >>> thread_share(8, 3, [None]), thread_share(8, 1, ["4"]), thread_share(2, 5, [])
-    (2, 4, 1)
-    """
-    return max(1, min([cores // side_by_side, *(int(limit) for limit in limits if limit and limit.isdigit())]))
-
-
-def _set_threads(config: dict[str, Any], launcher: Any) -> int:
-    import numba
-
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    jobs = launcher.get("n_jobs", 1)
-    side_by_side = (jobs if jobs > 0 else cores) * max(count_devices(config.get("trainer", {})), 1)
-    limits = [str(launcher.get("cpus_per_task")), *map(os.environ.get, ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"))]
-    threads: int = thread_share(cores, side_by_side, limits) if config["threads"] is None else config["threads"]
-    check_number("threads", threads, 1, whole=True)
-    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
-    if torch := sys.modules.get("torch"):
-        torch.set_num_threads(threads)  # second, because starting Numba's pool resets it
-    return threads
-
-
 def _exit_on_sigterm() -> None:
     """Let `finally` blocks run. A handler that is there already, such as submitit's, stays."""
     if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
@@ -116,7 +95,7 @@ def run_job(composed: DictConfig) -> float | None:
         swept = hydra_values() if in_sweep else agent_values()
         with command_clock(command):
             run = importlib.import_module(f"paramhunt.runs.{command}").run
-            record["threads"] = _set_threads(config, hydra.launcher if in_sweep else {})
+            record["threads"] = set_threads(config, hydra.launcher if in_sweep else {})
             outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker, chosen_by, line, swept))
         tracker.summary(outcome.metrics)
         record |= {"status": "reused" if outcome.reused else "done", "metrics": outcome.metrics}

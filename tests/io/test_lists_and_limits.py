@@ -107,7 +107,7 @@ def test_a_line_may_be_long_but_not_endless(peak):
         ph.read_events(write("long.csv", f"value\n{'1,' * 65_001}"), peak)
 
 
-def test_control_samples_and_unweighting_have_a_limit(poor, monkeypatch):
+def test_control_samples_and_unweighting_have_a_limit(cli, poor, monkeypatch):
     monkeypatch.setattr(event_input, "MOST_VALUES", 50)
     for name, rows in {"six.csv": 6, "a.npy": 3, "b.npy": 3}.items():
         ph.write_events(name, poor.sample(rows))
@@ -117,6 +117,7 @@ def test_control_samples_and_unweighting_have_a_limit(poor, monkeypatch):
         with pytest.raises(ph.InputError, match=f"{source} holds more than 5 events"):
             ph.read_events(given, unweight=True)
         assert len(ph.read_events(given)) == len(ph.read_events(given, unweight=True, max_events=6)) == 6
+    assert "six.csv holds more than 5" in cli("hunt", "events=a.npy", "background.events=six.csv", ok=False).error
 
 
 def header_only(shape):
