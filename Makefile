@@ -17,9 +17,9 @@ $(VENV)/extra-%: $(VENV)/core
 	touch $@
 
 run: $(VENV)/core
-	$(PY) -m paramhunt.hunt events=examples/candidates.csv
+	$(PY) -m paramhunt.hunt events=examples/candidates.csv mu_b=2 mu_b_error=0.5
 	$(PY) -m paramhunt.train experiment=epo detector=poor
-	$(PY) -m paramhunt.hunt events=examples/candidates.csv detector=poor method=epo model=latest
+	$(PY) -m paramhunt.hunt events=examples/candidates.csv detector=poor method=epo model=latest mu_b=2 mu_b_error=0.5
 
 test: $(VENV)/extra-test
 	$(PY) -m pytest -n 2 -m "not slow"
@@ -56,6 +56,8 @@ figure: $(VENV)/core
 	$(PY) -m paramhunt.hunt events=outputs/photon.csv detector=ship_photon protons=6e20 level=0.9 signal_error=0.3 \
 		background.shape=smooth hydra.run.dir=outputs/photon
 	cp outputs/photon/exclusion.png docs/photon_exclusion.png
+	$(PY) -m paramhunt.evaluate study=statistic logger=csv hydra.run.dir=outputs/statistic
+	cp outputs/statistic/statistic_2+4_vs_6_poor.png docs/statistic.png
 
 # Each EPO trains on the posterior model written just before it.
 SHIP = $(PY) -m paramhunt.train logger=csv threads=1
