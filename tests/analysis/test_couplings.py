@@ -133,6 +133,7 @@ def test_the_tutorial_ends_with_the_photon_coupling(cli):
     assert preferred["agreement_p_value"] > 0.05
 
 
+@pytest.mark.slow
 def test_the_reach_study(cli, poor):
     Path("theirs.csv").write_text("mass [MeV],coupling\n200,1e-6\n900,1e-5\n")
     arguments = (

@@ -52,6 +52,7 @@ def test_false_alarms_of_the_formula(name, n, mu_b):
 
 
 @pytest.mark.parametrize(("name", "places"), [("endpoint", [5.291]), ("step", [125]), ("blinded", [120, 130])])
+@pytest.mark.slow
 def test_an_edge_is_no_discovery(name, places):
     spectrum = EDGES[name]
     every = (ph.analyse(spectrum.sample(5000, seed), spectrum.detector, **FITTED) for seed in range(10))

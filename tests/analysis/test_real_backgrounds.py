@@ -78,6 +78,7 @@ def test_a_small_control_sample_gives_a_bound_and_shared_events_a_warning(poor):
     )
 
 
+@pytest.mark.slow
 def test_the_command_reads_the_control_sample_like_the_data(cli, poor):
     for name, events in (("data.csv", with_signal(poor, 2)), ("side band.csv", poor.sample(100, seed=4))):
         events[:, :2] *= 1000
@@ -150,6 +151,7 @@ def test_the_veto_of_another_simulator():
     assert veto_of(detector).rejects(np.array([[5.0, 0.1, 300.0], [5.0, 5.0, 5.0]])).tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_vetoed_events_leave_the_smooth_test_and_the_limit_allows_for_it(cli, poor):
     events, junk = with_signal(poor, 3), non_pointing(poor, 5, 1)
     clean, dirty = (ph.analyse(e, poor, background_shape="smooth", **FEW) for e in (events, np.vstack([junk, events])))

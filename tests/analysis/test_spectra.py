@@ -125,6 +125,7 @@ def test_a_histogram_as_the_control_sample():
     assert declared.significance < 2 and len(with_signal.excesses) == 1
 
 
+@pytest.mark.slow
 def test_every_excess_is_listed_strongest_first():
     detector, sizes = ph.load_simulator("peak", ["range=[2,6]", "resolution=0.015"]), {5.0: 500, 2.5: 150, 3.5: 70}
     lines = [detector.sample(size, mass=mass, seed=size) for mass, size in sizes.items()]

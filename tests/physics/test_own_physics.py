@@ -76,6 +76,7 @@ def test_the_tutorial_runs(cli, name):
     assert any("excess" in out for out in outputs)
 
 
+@pytest.mark.slow
 def test_a_file_of_simulated_events_trains_and_calibrates(cli, poor):
     cli("simulate", "n_events=60000", "out=geant.npy")
     table = ("detector=table", "detector.file=geant.npy")

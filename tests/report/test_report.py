@@ -30,6 +30,7 @@ EXAMPLE = ROOT / "examples/candidates.csv"
 FEW = {"toys": 2000, "blocks": 2, "tilts": []}
 
 
+@pytest.mark.slow
 def test_the_report_stands_alone_keeps_text_as_text_and_its_command_repeats_it(cli, monkeypatch):
     ids = ["id", "<script>alert(1)</script>", "007", "a&amp", "{{7*7}}", "\u202eevil", "f", "g"]
     name = "<img src=x> 'é'.csv"

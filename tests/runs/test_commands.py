@@ -118,6 +118,7 @@ def test_hunt_writes_its_result_and_keeps_ids_as_text(cli):
 @pytest.mark.parametrize(
     ("method", "n"), [("epo", 0), ("eco", 1), ("epo", 30), ("bump", 7), ("likelihood", 0), ("likelihood", 1)]
 )
+@pytest.mark.slow
 def test_hunt_draws_any_number_of_events(cli, poor, method, n):
     ph.write_events("events.csv", poor.sample(n))
     done = cli("hunt", "events=events.csv", f"method={method}", "posterior=sharp", *FEW)
@@ -158,6 +159,7 @@ def test_a_trained_model_serves_hunt_but_a_debug_one_only_on_request(cli, argume
     assert "resolution.angle is 0.02 in the model" in cli(*hunt, f"model={trained.folder}", ok=False).error
 
 
+@pytest.mark.slow
 def test_a_tilde_and_a_trailing_backslash_work_in_every_path(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(home := tmp_path / "my home"))
     shutil.copytree(ROOT / "examples", home)
@@ -176,6 +178,7 @@ def test_a_tilde_and_a_trailing_backslash_work_in_every_path(cli, monkeypatch, t
 
 
 @pytest.mark.parametrize("experiment", ["sharp", "eco"])
+@pytest.mark.slow
 def test_the_commands_that_we_print_run_as_printed(cli, experiment):
     shutil.copytree(ROOT / "examples", "my examples")
     Path("my examples/conf/detector/ionisation.yaml").rename("my examples/conf/detector/mine.yaml")

@@ -54,6 +54,7 @@ def test_a_training_survives_every_signal_with_the_same_weights_and_run(cli):
     assert [run.exit_code for run in runs] == [130, 143, 0] and len({run.id for run in runs}) == 1
 
 
+@pytest.mark.slow
 def test_early_stopping_ends_a_resumed_training_at_the_same_epoch(cli, monkeypatch):
     arguments = (
         "train",

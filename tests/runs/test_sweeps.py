@@ -61,6 +61,7 @@ def test_a_sweep_runs_through_submitits_local_executor():
     assert done.returncode == 0 and read_rows(folder / "0/events.csv") != read_rows(folder / "1/events.csv")
 
 
+@pytest.mark.slow
 def test_a_resolution_sweep_trains_what_it_needs_and_plots(cli):
     small = (
         "detector.analysis.benchmarks=[1.0]",
@@ -80,6 +81,7 @@ def test_evaluate_logs_its_tables_and_figures():
     assert run.summary["auc/eco"] > 0.8 and {Path(name).suffix for name in run.media} == {".png", ".json"}
 
 
+@pytest.mark.slow
 def test_no_two_jobs_share_an_output(cli):
     cli("simulate", "-m", "n_events=3", "seed=0,1", "out=same.csv")
     cli("simulate", "-m", "n_events=3", "seed=0,1", "out=seed${seed}.csv")
