@@ -125,7 +125,7 @@ def tail(plan, events, toys, n):
 
 
 def output_folder(out):
-    return Path(out.rpartition("Output: ")[2].strip()) if "Output: " in out else None
+    return Path(out.rpartition("Output: ")[2].splitlines()[0]) if "Output: " in out else None
 
 
 def command(verb, *arguments):

@@ -113,10 +113,9 @@ def run_job(composed: DictConfig) -> float | None:
         log.error("error: job %s failed: %s", folder.name, record["error"], exc_info=not expected)
         return math.inf
     else:
-        print(f"\n{outcome.text}\n", flush=True)
+        print(f"\n{outcome.text}\n\nOutput: {folder}", flush=True)
     finally:
         if first_rank:
             write_json(folder / "job.json", record | {"seconds": round(time.monotonic() - started, 1)})
         tracker.end(stop)  # last, as it may wait for a server
-    print(f"Output: {folder}", flush=True)
     return None if outcome.objective is None else outcome.metrics[outcome.objective] * (-1 if outcome.maximise else 1)
