@@ -63,6 +63,8 @@ def _even_events(detector: Detector) -> list[Array]:
 
 def _measure(model: PosteriorModel) -> Array:
     """`log_excess`, then `second_excess` if the model has a second parameter, in one row."""
+    from scipy.interpolate import CubicSpline  # slow to import, and not needed once the result is cached
+
     parameter, pieces = model.detector.parameter, _even_events(model.detector)
     grid, excess = parameter.grid(model.search_points), np.ones(model.search_points)
     densities = [np.exp(model.coarse_log_posterior(piece, len(grid))) for piece in pieces]
@@ -70,8 +72,10 @@ def _measure(model: PosteriorModel) -> Array:
         norms = [density @ (weights(grid) / excess).astype(np.float32) for density in densities]
         total = sum((1 / norm) @ density for norm, density in zip(norms, densities, strict=True))
         excess = parameter.span * np.asarray(total, dtype=float) / _EVENTS
+    # On a precise detector c falls within two steps of each end. Straight lines would miss its slope, and move a mass.
+    log_excess = np.asarray(CubicSpline(grid, np.log(excess))(model.grid))
     if not model.has_joint:
-        return np.log(excess)
+        return log_excess
 
     knots = _knots(model)
     second = np.zeros((len(knots), len(model.second_grid)))
@@ -80,14 +84,14 @@ def _measure(model: PosteriorModel) -> Array:
         rows, places = np.nonzero(shares > _NEGLIGIBLE / parameter.span)
         conditional = np.exp(model.conditional_at(piece, rows, grid[knots[places]]))
         second += (shares[rows, places] * (places == np.arange(len(knots))[:, None])) @ conditional
-    return np.log(np.append(excess, second / second.mean(axis=1, keepdims=True)))
+    return np.append(log_excess, np.log(second / second.mean(axis=1, keepdims=True)))
 
 
 @lru_cache(maxsize=8)
 def levelled(model: PosteriorModel, cache: Path | None = None) -> PosteriorModel:
     if model.kind == "exact" or isinstance(model, LevelledModel):
         return model
-    key, points = f"level-{digest(model.digest, model.detector.fingerprint)}", model.search_points
+    key, points = f"level-{digest(model.digest, model.detector.fingerprint)}", len(model.grid)
     measured = cached(cache, key, lambda: _measure(model))
     return LevelledModel(
         model.kind,

@@ -40,6 +40,15 @@ def test_the_mass_of_a_hundred_events_covers(name, mass, lifetime):
     assert sum(covered) >= 21
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("mass", [0.1, 4.5])
+def test_a_precise_detector_covers_in_the_priors_corners(mass):
+    plan, detector = make_plan("released_good"), ph.load_simulator("released_good")
+    toys = detector.sample(8000, mass=mass, ctau_over_mass=0.05, seed=22).reshape(80, 100, -1)
+    low, high = np.array([Steps(plan.own_hunt, events).mass["interval_68"] for events in toys]).T
+    assert np.mean((low <= mass) & (mass <= high)) > 0.68 - 2 * 0.052  # the error of 80 toys
+
+
 def test_the_papers_methods_warn_where_they_do_not_cover(poor):
     def warns(n, mass, method):
         result = ph.analyse(
