@@ -14,6 +14,14 @@ from paramhunt.api import make_plan
 FEW = {"toys": 2000, "blocks": 2, "tilts": []}
 
 
+def mass_is_covered(name, mass, lifetime, interval, toys, seed):
+    """For each toy of a hundred signal events, whether its interval holds the true mass."""
+    hunt = make_plan(name).own_hunt
+    events = ph.load_simulator(name).sample(100 * toys, mass=mass, ctau_over_mass=lifetime, seed=seed)
+    low, high = np.array([Steps(hunt, toy).mass[interval] for toy in events.reshape(toys, 100, -1)]).T
+    return (low <= mass) & (mass <= high)
+
+
 def test_an_interval_covers_a_gaussian_measurement_up_to_the_priors_end():
     parameter, rng = ph.Parameter("x", 0, 20, log=False), np.random.default_rng(0)
     grid = parameter.grid(801)
@@ -33,20 +41,15 @@ def test_an_interval_covers_a_gaussian_measurement_up_to_the_priors_end():
     ("name", "mass", "lifetime"), [("isotropic", 1.0, 0.06), ("poor", 4.4, 1.0), ("poor", 0.1, 500.0)]
 )
 def test_the_mass_of_a_hundred_events_covers(name, mass, lifetime):
-    plan, covered = make_plan(name), []
-    for events in ph.load_simulator(name).sample(2500, mass=mass, ctau_over_mass=lifetime, seed=1).reshape(25, 100, -1):
-        low, high = Steps(plan.own_hunt, events).mass["interval_95"]
-        covered.append(low <= mass <= high)
+    covered = mass_is_covered(name, mass, lifetime, "interval_95", toys=25, seed=1)
     assert sum(covered) >= 21
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mass", [0.1, 4.5])
 def test_a_precise_detector_covers_in_the_priors_corners(mass):
-    plan, detector = make_plan("released_good"), ph.load_simulator("released_good")
-    toys = detector.sample(8000, mass=mass, ctau_over_mass=0.05, seed=22).reshape(80, 100, -1)
-    low, high = np.array([Steps(plan.own_hunt, events).mass["interval_68"] for events in toys]).T
-    assert np.mean((low <= mass) & (mass <= high)) > 0.68 - 2 * 0.052  # the error of 80 toys
+    covered = mass_is_covered("released_good", mass, 0.05, "interval_68", toys=80, seed=22)
+    assert np.mean(covered) > 0.68 - 2 * 0.052  # the error of 80 toys
 
 
 def test_the_papers_methods_warn_where_they_do_not_cover(poor):
