@@ -43,6 +43,17 @@ def working(what: str, steps: int | None = None) -> Iterator[Callable[[int], obj
         bar.close()
 
 
+def say(text: str) -> None:
+    """Print at once, above any bars."""
+    if _on_terminal():
+        from tqdm import tqdm
+
+        tqdm.write(text)
+    else:
+        print(text)
+    sys.stdout.flush()
+
+
 def progress(items: Iterable[Item], what: str) -> Iterator[Item]:
     """The items, with a bar."""
     listed = list(items)

@@ -1,39 +1,74 @@
-"""Every excess of a data set. Each is tested with the stronger ones as known peaks of the background."""
+"""Every excess of a data set. Each is tested with the others as known peaks of the background."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import peak_at
-from paramhunt.analysis.backgrounds.scan import MOST_LINES
+from paramhunt.analysis.backgrounds.edges import edge
+from paramhunt.analysis.backgrounds.lines import Line, masses_of
 from paramhunt.analysis.fields import Excess
-from paramhunt.analysis.hunt import Steps
-from paramhunt.analysis.methods.likelihood import LikelihoodHunt
-from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import EVIDENCE
+from paramhunt.stats.calibration import EVIDENCE, HINT, SMALLEST_P
 from paramhunt.stats.toys import Rate
 
-
-def _excess(steps: Steps) -> Excess:
-    assert steps.mass is not None
-    found = steps.selection.details.get("signal_yield")
-    signal_yield = found["median"] if found else float(steps.selection.kept.sum())
-    return {"mass": steps.mass["median"], "significance": steps.significance, "signal_yield": signal_yield}
+_RIVALS = 4  # lines that are tested for the verdict where one already has the smallest p-value that we quote
 
 
-def _is_excess(steps: Steps) -> bool:
-    """The local significance comes first, since it needs no toys and the global one is lower."""
-    if steps.scan.log_ratio < EVIDENCE**2 / 2 or steps.significance < EVIDENCE:
-        return False
-    return steps.background.problem(steps.scan, steps.events, True) is None
+def _rank(steps: Steps) -> tuple[float, float]:
+    return steps.significance, steps.scan.log_ratio
 
 
-def excesses(plan: Plan, first: Steps, events: Array) -> list[Excess]:
-    """`first` is the verdict's hunt, and has an excess. A further one in a stronger one's tails is part of that."""
-    model, found = plan.method.posterior, [_excess(first)]
-    plan = replace(plan, method=LikelihoodHunt(model), rate=Rate(), peaks=(*plan.peaks, found[0]["mass"]))
-    while len(plan.peaks) < MOST_LINES and _is_excess(steps := Steps(plan.verdict_hunt, events, first.cache)):
-        place = steps.scan.peak.place
-        if not any(peak_at(model, mass).covers(place) for mass in plan.peaks):
-            found.append(_excess(steps))
-        plan = replace(plan, peaks=(*plan.peaks, steps.scan.likelihood.mass_at(place)))
-    return sorted(found, key=lambda excess: -excess["significance"])
+class Excesses:
+    """`plain` is a hunt that knows of no line. `beside` gives the same hunt with peaks at further masses."""
+
+    def __init__(self, plain: Steps, beside: Callable[[tuple[float, ...]], Hunt], events: Array) -> None:
+        self.plain, self._beside, self._events = plain, beside, events
+        self._steps: dict[Line, Steps] = {}
+
+    def _each(self) -> Iterator[tuple[Line, Steps]]:
+        """The lines with their hunts, plainest first. A single line needs none of its own."""
+        if self.plain.significance < HINT or len((lines := self.plain.check.lines).found) < 2:
+            return
+        for line in sorted(lines.found, key=lambda line: -lines.strength(line)):
+            if line not in self._steps:
+                self._steps[line] = Steps(self._beside(masses_of(lines.others(line))), self._events, self.plain.cache)
+            yield line, self._steps[line]
+
+    @cached_property
+    def strongest(self) -> Steps:
+        """Lines hide each other from the plain hunt, so it wins only where its rate adds to the evidence."""
+        tested = []
+        for _, steps in self._each():
+            tested.append(steps)
+            if len(tested) >= _RIVALS and min(own.test.p.value for own in tested) <= SMALLEST_P:
+                break
+        best = max(tested, key=_rank, default=self.plain)
+        return self.plain if self.plain.significance > best.significance else best
+
+    @cached_property
+    def others(self) -> list[Steps]:
+        """Of the further excesses. One that lies on a declared peak, or that an edge explains, is none."""
+        lines, found = self.plain.check.lines, []
+        taken = [self.strongest.scan.peak, *lines.likelihood.model.peaks]
+        for line, steps in self._each():
+            if steps.significance < EVIDENCE or any(peak.covers(steps.scan.peak.place) for peak in taken):
+                continue
+            if lines.is_plain(line) or edge(lines, line[0], Rate()) is None:
+                found.append(steps)
+                taken.append(steps.scan.peak)
+        return sorted(found, key=_rank, reverse=True)
+
+    def listed(self) -> list[Excess]:
+        """The first has the medians of its posteriors, and the others their best fits, which are much quicker."""
+        first = self.strongest
+        if first.mass is None:
+            return []
+        interval = first.selection.details.get("signal_yield")
+        events = interval["median"] if interval else float(first.selection.kept.sum())
+        return [
+            Excess(mass=first.mass["median"], significance=first.significance, signal_yield=events),
+            *(
+                Excess(mass=s.scan.mass, significance=s.significance, signal_yield=s.scan.signal_yield)
+                for s in self.others
+            ),
+        ]

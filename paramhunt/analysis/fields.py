@@ -29,14 +29,22 @@ class Local(TypedDict):
 
 class Excess(TypedDict):
     mass: float
-    significance: float  # global, with the stronger excesses in the background
+    significance: float  # global, with the other excesses in the background
     signal_yield: float
+
+
+class GoodnessOfFit(TypedDict):
+    """How well the verdict's background describes the data, beside the excesses that were found."""
+
+    p_value: float
+    statistic: float  # the Poisson deviance, which follows χ²
+    degrees_of_freedom: float
 
 
 class BackgroundProblem(TypedDict):
     """Why the verdict cannot be trusted."""
 
-    kind: str  # edge, rounding or control_range
+    kind: str  # misfit, rate, edge, rounding or control_range
     mass: float
     text: str
 

@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paramhunt.analysis.backgrounds.check import Check
+from paramhunt.analysis.backgrounds.problems import Problem, coarse_values
 from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit
 from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
 from paramhunt.analysis.systematics import MassErrors, mass_errors, widened
+from paramhunt.io.counted import size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import one_sided_z
@@ -54,7 +57,18 @@ class Steps:
     @cached_property
     def scan(self) -> Scan:
         """Of the likelihood ratio over the mass, whatever the method."""
-        return Scan(self.background.likelihood(self.fit), self.events, self.background.rate)
+        control = self.background.learnt_from  # which fluctuates as the data do, and so limits the significance
+        variance = 1 + size_of(self.events) / control if control else 1.0
+        return Scan.of(self.background.likelihood(self.fit), self.events, self.background.rate, variance)
+
+    @cached_property
+    def check(self) -> Check:
+        return self.background.check(self.scan, self.events)
+
+    def problem(self, has_excess: bool) -> Problem | None:
+        """Why the background does not fit the events, if it does not."""
+        coarse = coarse_values(self.method.posterior.detector, self.events)
+        return coarse or self.background.problem(self.check, has_excess)
 
     @cached_property
     def selection(self) -> Finding:

@@ -19,7 +19,7 @@ from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.shape import Shape
-from paramhunt.errors import check_number
+from paramhunt.errors import InputError, check_number
 from paramhunt.io.counted import size_of
 from paramhunt.io.event_tables import Events
 from paramhunt.io.paths import user_path
@@ -28,6 +28,23 @@ from paramhunt.physics.exposure import Exposure
 from paramhunt.progress import progress
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.toys import Rate
+
+_FULL_WIDTH = 2.355  # of a Gaussian at half its height, in standard deviations
+
+
+def _check_line_width(detector: Detector) -> None:
+    values, parameter = detector.offers.values, detector.parameter
+    if values is None or _FULL_WIDTH * values.resolution(values.cells.mean(axis=1)).min() <= parameter.span:
+        return
+    remedy = f"Give it in the range's unit{f', {parameter.unit}' if parameter.unit else ''}"
+    if parameter.log:
+        remedy = (
+            "It is a share of the value, so 1.5% is 0.015. For one in the range's unit, give detector.relative=false"
+        )
+    raise InputError(
+        f"With detector.resolution={detector.config.get('resolution')}, a line is wider than the whole range from "
+        f"{parameter.low:g} to {parameter.high:g}. The resolution's unit may be wrong. {remedy}."
+    )
 
 
 @dataclass(frozen=True)
@@ -53,6 +70,7 @@ class Plan:
             most = max_events(self.method.name, self.detector)
             check_number("mu_b", self.rate.mu_b, 0, most)
             check_number("mu_b_error", self.rate.error, 0, most / 20)
+        _check_line_width(self.detector)
         for tilt in self.tilts:
             check_number("background.tilts", tilt, -5, 5)
         if self.scale is not None:
@@ -66,7 +84,7 @@ class Plan:
             check_number("background.peaks", peak, parameter.low, parameter.high)
         return cls(
             make_method(s.method, detector, s.model, s.posterior, s.threshold, s.n_bins, store),
-            Shape.of(parameter, 0.0 if s.background_index is None else s.background_index, s.background_table),
+            Shape.of(parameter, s.background_index or 0.0, s.background_table, detector.config.get("gaps") or ()),
             rate,
             ToyBudget(s.toys, s.blocks, s.seed, user_path(s.cache) if s.cache else None, s.calibration == "toys"),
             s.background_is_stated,
@@ -132,6 +150,18 @@ class Plan:
         """A verdict assumes no more than the user has stated."""
         is_trusted = self.control is not None or (self.is_stated and not self.ignores_peaks)
         return self.own_hunt if is_trusted else self.robust_hunt
+
+    def beside(self, masses: tuple[float, ...]) -> "Plan":
+        """Plan a hunt beside other lines at these masses. It takes a likelihood to fit them, and a free rate."""
+        return replace(self, method=LikelihoodHunt(self.method.posterior), rate=Rate(), peaks=(*self.peaks, *masses))
+
+    @property
+    def assumes_shape(self) -> bool:
+        """Whether the own hunt takes a shape that nobody stated, and could take a smooth one."""
+        return self.has_likelihood and not (self.is_stated or self.frees_shape or self.control is not None)
+
+    def smoothed(self) -> "Plan":
+        return replace(self, frees_shape=True)
 
     @property
     def limit_hunt(self) -> Hunt:

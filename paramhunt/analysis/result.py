@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.problems import Problem, coarse_values
+from paramhunt.analysis.backgrounds.problems import Problem
 from paramhunt.analysis.event_checks import duplicate_events, unusual_events
-from paramhunt.analysis.excesses import excesses
+from paramhunt.analysis.excesses import Excesses
 from paramhunt.analysis.fields import (
     Excess,
     Exclusion,
+    GoodnessOfFit,
     Local,
     MassError,
     Preferred,
@@ -49,7 +50,9 @@ def as_test(steps: Steps) -> Test:
 
 @retired_members
 class Result:
-    """`own`, `robust_steps` and `verdict` are the steps of the plan's hunts, and each has its `background`.
+    """`own`, `robust_steps` and `verdict_steps` are the steps of the plan's hunts, and each has its `background`.
+
+    Where a shape that nobody stated does not fit, `shape_was_replaced`: the plan is then that of a smooth background.
 
     Events go by their numbers in the input, from 1. `events` are those that enter the own hunt, and `numbers` theirs.
     A histogram or a long list `is_counted`: its rows are bins, and the fields that name events are None.
@@ -80,7 +83,13 @@ class Result:
         if len(self.in_range) > (most := max_events(self.method)) and not self.is_counted:
             raise InputError(f"method={self.method} takes at most {most} events, not {self.n_events}. Select fewer.")
 
-        self.own = Steps(self.plan.own_hunt, self.input_events, self.plan.budget.cache)
+        self._steps: dict[Hunt, Steps] = {}
+        plain = self._plain(self.plan.own_hunt)
+        self.shape_was_replaced = self.plan.assumes_shape and plain.check.has_wrong_shape
+        if self.shape_was_replaced:
+            self.plan = self.plan.smoothed()
+        is_verdict = self.plan.own_hunt is self.plan.verdict_hunt and self.plan.has_likelihood
+        self.own = self.verdict_steps if is_verdict else plain
         self.events, self.numbers = self.own.events, self.own.numbers
         self.test_statistic, (self.p_value, self.p_value_error, self.p_value_is_bound), self.null = self.own.test
         self.significance = self.own.significance
@@ -90,17 +99,36 @@ class Result:
 
     # The other tests
 
-    def _steps(self, hunt: Hunt) -> Steps:
-        return self.own if hunt is self.plan.own_hunt else self.robust_steps
+    def _plain(self, hunt: Hunt) -> Steps:
+        """The steps of one of the plan's hunts, with no line in the background but the declared ones."""
+        if hunt not in self._steps:
+            self._steps[hunt] = Steps(hunt, self.input_events, self.plan.budget.cache)
+        return self._steps[hunt]
 
     @cached_property
-    def robust_steps(self) -> Steps:
-        hunt = self.plan.robust_hunt
-        return self.own if hunt is self.plan.own_hunt else Steps(hunt, self.input_events, self.plan.budget.cache)
+    def _excesses(self) -> Excesses:
+        if self.plan.verdict_hunt is self.plan.robust_hunt:
+            return self._robust_excesses
+        plain = self._plain(self.plan.own_hunt)
+        return Excesses(plain, lambda masses: self.plan.beside(masses).own_hunt, self.input_events)
+
+    @cached_property
+    def _robust_excesses(self) -> Excesses:
+        plain = self._plain(self.plan.robust_hunt)
+        return Excesses(plain, lambda masses: self.plan.beside(masses).robust_hunt, self.input_events)
 
     @property
-    def verdict(self) -> Steps:
-        return self._steps(self.plan.verdict_hunt)
+    def robust_steps(self) -> Steps:
+        return self._robust_excesses.strongest
+
+    @property
+    def verdict_steps(self) -> Steps:
+        return self._excesses.strongest
+
+    @property
+    def verdict(self) -> Any:
+        """The same as `verdict_steps`. A `PresentedResult` adds its words."""
+        return self.verdict_steps
 
     @property
     def robust(self) -> Test:
@@ -116,24 +144,39 @@ class Result:
 
     @cached_property
     def local(self) -> Local:
-        """A control sample fluctuates as the data do, so its size limits the significance."""
-        steps, control = self.verdict, self.verdict.background.learnt_from
-        return steps.scan.local(1 + size_of(steps.events) / control if control else 1.0)
+        """At each excess, it has the others in the background."""
+        scan = self.verdict_steps.scan
+        significance = scan.local()
+        for other in self._excesses.others if self.has_excess else ():
+            near = np.flatnonzero(other.scan.peak.covers(scan.likelihood.grid))
+            significance[near] = np.maximum(significance[near], other.scan.local(near))
+        return {
+            "mass": scan.masses.tolist(),
+            "significance": significance.tolist(),
+            "best_mass": float(scan.masses[significance.argmax()]),
+            "best_significance": float(significance.max()),
+        }
+
+    @property
+    def goodness_of_fit(self) -> GoodnessOfFit | None:
+        """Where the background's shape does not fit, no excess is reported, so none helps the fit."""
+        check = self._excesses.plain.check
+        return check.goodness_without_lines if self.problem and self.problem.kind != "rate" else check.goodness_of_fit
 
     @cached_property
     def problem(self) -> Problem | None:
         """Why the verdict's background does not fit, if it does not."""
-        steps = self.verdict
-        coarse = coarse_values(self.experiment, steps.events)
-        return coarse or steps.background.problem(steps.scan, steps.events, steps.significance >= EVIDENCE)
+        if self.is_out_of_range:
+            return None
+        return self._excesses.plain.problem(self.verdict_steps.significance >= EVIDENCE)
 
     @property
     def has_excess(self) -> bool:
-        return self.verdict.significance >= EVIDENCE and self.problem is None
+        return self.verdict_steps.significance >= EVIDENCE and self.problem is None
 
     @cached_property
     def excesses(self) -> list[Excess]:
-        return excesses(self.plan, self.verdict, self.input_events) if self.has_excess and self.verdict.mass else []
+        return self._excesses.listed() if self.has_excess else []
 
     # The events
 
@@ -156,6 +199,11 @@ class Result:
     def vetoed(self) -> list[int] | None:
         """They leave the smooth test only."""
         return None if self.is_counted else list(np.setdiff1d(self.in_range, self.robust_steps.numbers).tolist())
+
+    @property
+    def is_out_of_range(self) -> bool:
+        """Whether there are events, and none lies in the searched range."""
+        return not self.n_events and len(self.input_events) > 0
 
     @property
     def is_mostly_vetoed(self) -> bool:
@@ -231,7 +279,12 @@ class Result:
 
     @cached_property
     def _limits(self) -> Limits:
-        return Limits(self._steps(self.plan.limit_hunt), self.plan.limits, self.plan.budget.seed)
+        return Limits(self._plain(self.plan.limit_hunt), self.plan.limits, self.plan.budget.seed, self.problem is None)
+
+    @property
+    def limit_background(self) -> str:
+        """What the observed and the expected limits assume, in words."""
+        return self._limits.background
 
     @property
     def upper_limit(self) -> UpperLimit | None:
@@ -245,10 +298,10 @@ class Result:
     @cached_property
     def coupling_fit(self) -> CouplingFit | None:
         """Where the limits' hunt sees an excess that does not rest on an unstated shape."""
-        exposure, steps = self.plan.limits.exposure, self._steps(self.plan.limit_hunt)
+        exposure, steps = self.plan.limits.exposure, self._limits.steps
         if exposure is None or exposure.model is None or steps.significance < HINT or steps.inference is None:
             return None
-        if self.problem or self.is_counted or (self.verdict is not self.own and self.verdict.significance < HINT):
+        if self.problem or self.is_counted or self.verdict_steps.significance < HINT:
             return None
         return self._limits.coupling_fit(exposure)
 
@@ -264,7 +317,7 @@ class Result:
         toys = {"toys": self.null.toys, "seed": plan.budget.seed, **calibration}
         return {
             **rate,
-            "background": plan.recorded,
+            "background": plan.recorded | {"shape_was_replaced": self.shape_was_replaced},
             "systematics": dict(plan.systematics),
             **toys,
             **plan.method.settings,

@@ -1,22 +1,24 @@
 """The assumed distribution of the hunted parameter in background events."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from paramhunt.errors import InputError, check_number, offering
-from paramhunt.io.columns import key
-from paramhunt.io.formats import read_table
+from paramhunt.analysis.shape_table import read_shape
+from paramhunt.errors import check_number
 from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector
-from paramhunt.quantities import Array, Feature, Parameter
+from paramhunt.physics.value_axis import ValueAxis
+from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
 from paramhunt.stats.evidence import log_sum
-from paramhunt.stats.intervals import normalise, quantiles, spike
+from paramhunt.stats.intervals import normalise, quantiles, spike, weights
 
 _POINTS = 2001
-_ROUNDING = 1e-6  # of a bound, by which a table's printed end may fall short of it
+_LEAST_DENSITY = 1e-100  # so that the square of a signal's density over it is still a number
 _LINEAR_E_FOLDS = 4  # on a linear axis, an index of 1 tilts about as much as it does over 1.7 decades
 
 
@@ -48,23 +50,15 @@ class Shape:
         check_number("background.index", self.index, -10, 10)
 
     @classmethod
-    def of(cls, parameter: Parameter, index: float = 0.0, file: str | Path | None = None) -> "Shape":
-        """`file` is a table of the parameter and either `dn_dm` or `dn_dlogm`."""
-        if file is None:
-            return cls(index)
-        path = user_path(file)
-        with offering():
-            table = read_table(path, [parameter.name, "dn_dm", "dn_dlogm"], max_rows=100_000)
-            per_log = "dndlogm" in map(key, table.headers)
-            columns = [Feature(parameter.name, parameter.unit), Feature("dn_dlogm" if per_log else "dn_dm", low=1e-300)]
-            values, density = table.numbers(columns).T
-        if len(values) < 2 or (np.diff(values) <= 0).any() or ((parameter.log or per_log) and values[0] <= 0):
-            raise InputError(f"{path}: {parameter.name} must be positive and rise from row to row. Sort the table.")
-        low, high = parameter.low, parameter.high
-        if values[0] > low + _ROUNDING * abs(low) or values[-1] < high - _ROUNDING * abs(high):
-            raise InputError(f"{path} must cover {parameter.name} from {low:g} to {high:g}. Extend it.")
-        density = density * values ** (int(parameter.log) - int(per_log))
-        return cls(index, tuple(zip(values.tolist(), density.tolist(), strict=True)))
+    def of(
+        cls,
+        parameter: Parameter,
+        index: float = 0.0,
+        file: str | Path | None = None,
+        gaps: Sequence[Sequence[float]] = (),
+    ) -> "Shape":
+        """`file` is a table of the parameter and either `dn_dm` or `dn_dlogm`. `gaps` are not searched."""
+        return cls(index) if file is None else cls(index, read_shape(user_path(file), parameter, gaps))
 
     def in_words(self, parameter: Parameter) -> str:
         plain = "your table" if self.table else f"flat in {parameter.axis_name}"
@@ -73,30 +67,59 @@ class Shape:
     def tilted(self, by: float) -> "Shape":
         return replace(self, index=self.index + by)
 
+    @property
+    def continuum_share(self) -> float:
+        return 1 - sum(share for _, share in self.peaks)
+
+    @cached_property
+    def _log_table(self) -> Array:
+        values, density = np.array(self.table).T
+        return np.array([values, np.log(density / density.max())])
+
+    def log_continuum(self, parameter: Parameter, axis: Array) -> Array:
+        """The continuum's ln density at any places, up to a constant. A table is interpolated in ln density."""
+        e_folds = np.log(10) * parameter.span if parameter.log else _LINEAR_E_FOLDS
+        log = self.index * e_folds * parameter.to_unit(axis) + self.variation.log_factor(parameter, axis)
+        if self.table:
+            log = log + np.interp(axis, parameter.to_axis(self._log_table[0]), self._log_table[1])
+        return np.asarray(log)
+
+    def continuum(self, parameter: Parameter, axis: Array) -> Array:
+        return np.asarray(np.exp(self.log_continuum(parameter, axis)) + _LEAST_DENSITY)
+
+    def _spikes(self, grid: Array) -> Array:
+        return sum((share * spike(grid, place) for place, share in self.peaks), np.zeros(len(grid)))
+
     def log_density(self, parameter: Parameter, grid: Array) -> Array:
         """Normalised on `grid`, which spans the prior."""
-        log = self._log_continuum(parameter, grid)
-        if not self.peaks:
-            return log
-        peaks = sum(share * spike(grid, place) for place, share in self.peaks)
-        return np.asarray(np.log(np.exp(log) * (1 - sum(share for _, share in self.peaks)) + peaks + 1e-300))
+        log = normalise(self.log_continuum(parameter, grid), grid)
+        return np.log(np.exp(log) * self.continuum_share + self._spikes(grid) + 1e-300) if self.peaks else log
 
-    def _log_continuum(self, parameter: Parameter, grid: Array) -> Array:
-        """A table is interpolated in ln density."""
-        log = self.index * (np.log(10) * grid if parameter.log else _LINEAR_E_FOLDS * parameter.to_unit(grid))
-        if self.table:
-            values, density = np.array(self.table).T
-            log = log + np.interp(grid, parameter.to_axis(values), np.log(density))
-        return normalise(log + self.variation.log_factor(parameter, grid), grid)
+    def continuum_at(self, values: ValueAxis, events: Array) -> Array:
+        """The continuum's part of the density of measured values. It is the shape of those, so nothing smears it."""
+        density = partial(self.continuum, values.parameter)
+        return np.asarray(self.continuum_share * values.at_events(density, events) / values.integral(density))
+
+    def density_at(self, detector: Detector, events: Array, posteriors: Array, grid: Array) -> Array:
+        """The density of events in this background over that in a flat one, from their posteriors on the grid."""
+        if (values := detector.offers.values) is None:
+            step = np.exp(self.log_density(detector.parameter, grid)) * weights(grid)
+            return np.asarray(posteriors @ step.astype(posteriors.dtype))
+        continuum = self.continuum_at(values, events.reshape(-1, 1)).reshape(posteriors.shape[:-1])
+        return np.asarray(continuum + posteriors @ (self._spikes(grid) * weights(grid)))
 
     def sample(self, detector: Detector, n: int, seed: int) -> Array:
         """Background events. The other parameters follow their priors. Of n, those in a detector's gaps are lost."""
         parameter, rng = detector.parameter, np.random.default_rng(derive(seed, "background"))
         grid = parameter.grid(_POINTS)
-        axis = quantiles(self._log_continuum(parameter, grid), grid, rng.random(n))
+        axis = quantiles(self.log_continuum(parameter, grid), grid, rng.random(n))
         which = np.searchsorted(np.cumsum([share for _, share in self.peaks]), rng.random(n))
         for number, (place, _) in enumerate(self.peaks):
             axis[which == number] = place
         values = parameter.from_axis(axis)
         events = detector.sample(n, seed=derive(seed, "background events"), **{parameter.name: values})
-        return events[detector.in_range(events)] if detector.offers.values else events
+        if not detector.offers.values:
+            return events
+        in_continuum = which == len(self.peaks)
+        events[in_continuum, 0] = values[in_continuum].clip(parameter.low, parameter.high)
+        return events[detector.in_range(events)]

@@ -5,10 +5,11 @@ import json
 import logging
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,21 @@ from paramhunt.io.atomic import atomic
 from paramhunt.quantities import Array
 
 log = logging.getLogger(__name__)
+_Value = TypeVar("_Value")
+
+
+class Memory:
+    """The latest results, in memory. Unlike `lru_cache` it serves arguments that are arrays, given a key for them."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self._kept = size, OrderedDict[Hashable, Any]()
+
+    def get(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        value: _Value = self._kept.pop(key, None) or compute()
+        self._kept[key] = value
+        if len(self._kept) > self.size:
+            self._kept.popitem(last=False)
+        return value
 
 
 @lru_cache(maxsize=1)

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, Pool
-from paramhunt.analysis.backgrounds.smooth import rounded_size
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, Pool, rounded_size
 from paramhunt.analysis.shape import Shape
 from paramhunt.legacy.background_family import BackgroundFamily, Components, Peak
 from paramhunt.models.trained import PosteriorModel
@@ -51,14 +50,14 @@ class FittedHunt(FittedLikelihood):
 
     def prepare(self, events: Array, background: Shape) -> Pool:
         pool = super().prepare(events, background)
-        vars(pool).update(events=events, is_over_stated=background == self.model.stated)
+        vars(pool).update(events=events, background=background)
         return pool
 
     def statistic(self, pool: Pool, toys: Toys, rate: Rate) -> Array:  # type: ignore[override]
         """Its callers do not fit the model to the sample's size first, as the toys of `Hunter.null` do."""
         sized = self.changed(size=rounded_size((rate.mu_b or toys.sizes.mean()) * (1 - self.peak_share)))
         own = Pool(pool.values, pool.prior)
-        densities = sized.densities(vars(pool)["events"], pool.values, vars(pool)["is_over_stated"])
+        densities = sized.densities(vars(pool)["events"], pool.values, vars(pool)["background"])
         own.components = smooth_fit.Components(densities, np.ones(len(pool)))
         return FittedLikelihood.statistic(sized, own, toys, rate)
 

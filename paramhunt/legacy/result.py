@@ -41,7 +41,7 @@ class OldResult(Result):
 
     @property
     def rests_on_robust(self) -> bool:
-        return self.verdict is self.robust_steps
+        return self.verdict_steps is self.robust_steps
 
     @property
     def own_test(self) -> Test:
@@ -57,7 +57,7 @@ class OldResult(Result):
 
     @property
     def limits_assume(self) -> str:
-        return self.own.background.limits_assume
+        return self.limit_background
 
     @property
     def simulator(self) -> Detector:
@@ -71,12 +71,12 @@ class OldResult(Result):
 
 def leading_result(result: Result) -> Result:
     """The hunt that the verdict rests on."""
-    return result if result.verdict is result.own else _robust_result(result)
+    return result if result.verdict_steps is result.own else _robust_result(result)
 
 
 def leading_test(result: Result) -> Test:
-    return as_test(result.verdict)
+    return as_test(result.verdict_steps)
 
 
 def leading_background(result: Result) -> str:
-    return result.verdict.background.words.name
+    return result.verdict_steps.background.words.name

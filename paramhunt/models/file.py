@@ -5,17 +5,18 @@ import json
 import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
-import safetensors.torch
 from safetensors import SafetensorError, safe_open
-from torch import Tensor
 
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes
 from paramhunt.models.trained import Model, PairModel, PosteriorModel, build_model
 from paramhunt.physics.alp import AlpSimulator
 from paramhunt.physics.detector import Detector, digest
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 FORMAT = 1
 _BUILT_IN = "paramhunt.physics.alp.AlpSimulator"  # the one simulator that a file may ask for
@@ -24,12 +25,14 @@ _INNER = "posterior."
 log = logging.getLogger(__name__)
 
 
-def _checksum(info: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> str:
+def _checksum(info: Mapping[str, Any], tensors: Mapping[str, "Tensor"]) -> str:
     weights = hashlib.sha256(b"".join(tensors[name].numpy().tobytes() for name in sorted(tensors)))
     return digest(info, weights.hexdigest())
 
 
 def save_model(model: Model, path: Path) -> None:
+    import safetensors.torch
+
     detector, info, tensors = model.detector, model.info.copy(), dict(model.network.state_dict())
     if isinstance(model, PairModel) and model.posterior:
         info["posterior"] = model.posterior.info
@@ -48,7 +51,7 @@ def read_header(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"There is no model file {path}. Give the model.safetensors of a finished training.")
     try:
-        with safe_open(path, "pt") as file:
+        with safe_open(path, "numpy") as file:
             header: dict[str, Any] = json.loads(file.metadata()["paramhunt"])
         newer = header["format"] > FORMAT
     except (SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
@@ -95,6 +98,8 @@ def _detector_of(path: Path, saved: Mapping[str, Any], detector: Detector | None
 
 def read_model(path: Path, detector: Detector | None = None) -> Model:
     """Without a detector, the one in the file is used; with one, the two must agree."""
+    import safetensors.torch
+
     header = read_header(path)
     try:
         info, tensors = header["model"], safetensors.torch.load(path.read_bytes())

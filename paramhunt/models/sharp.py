@@ -7,8 +7,8 @@ from torch import Tensor, nn
 
 from paramhunt.errors import check_number
 from paramhunt.models.layers import Standardise
+from paramhunt.models.trained import NUISANCE_BINS
 
-NUISANCE_BINS = 64
 _BASIS = 12
 _CELLS = 1 << 18  # of (event, component, grid point) at a time
 

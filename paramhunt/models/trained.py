@@ -1,26 +1,46 @@
-"""Trained models as people use them: NumPy events in, NumPy arrays out."""
+"""Trained models as people use them: NumPy events in, NumPy arrays out.
 
+torch is imported where a network runs. A hunt on a simulator's own likelihood is over before that import would be.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NotRequired, TypedDict
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, NotRequired, ParamSpec, TypedDict
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike
-from torch import Tensor, nn
 
 from paramhunt.errors import InputError
-from paramhunt.models.eco import ObservablePairNetwork
-from paramhunt.models.epo import PosteriorPairNetwork
-from paramhunt.models.nre import RatioNetwork
-from paramhunt.models.sharp import NUISANCE_BINS, MixtureNetwork
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import cumulative, normalise
 
+if TYPE_CHECKING:
+    from torch import Tensor, nn
+
+NUISANCE_BINS = 64  # of the second parameter, in a `sharp` model
 _EVENTS = 8192
 _PAIRS = 4096
 _SEARCH_POINTS = 401
+_Arguments = ParamSpec("_Arguments")
+
+
+def _tensor(array: Array) -> "Tensor":
+    import torch
+
+    return torch.from_numpy(array)
+
+
+def _without_gradients(method: Callable[_Arguments, Array]) -> Callable[_Arguments, Array]:
+    @wraps(method)
+    def wrapped(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Array:
+        import torch
+
+        with torch.no_grad():
+            return method(*arguments, **keywords)
+
+    return wrapped
 
 
 class ModelInfo(TypedDict):
@@ -50,10 +70,10 @@ class Model:
     def warning(self) -> str | None:
         return f"The {self.kind} model comes from a debug run and is barely trained." if self.info["debug"] else None
 
-    def inputs(self, events: ArrayLike) -> Tensor:
+    def inputs(self, events: ArrayLike) -> "Tensor":
         """What the network sees of each event."""
         features = self.detector.sharp_inputs if self.kind == "sharp" else self.detector.network_inputs
-        return torch.from_numpy(features(self.detector.as_events(events)))
+        return _tensor(features(self.detector.as_events(events)))
 
 
 @dataclass(eq=False)
@@ -69,9 +89,9 @@ class PosteriorModel(Model):
         """Of the coarser grid that a test statistic scans."""
         return min(_SEARCH_POINTS, len(self.grid))
 
-    @torch.no_grad()
+    @_without_gradients
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
-        inputs, points = self.inputs(events), torch.tensor(grid, dtype=torch.float32)
+        inputs, points = self.inputs(events), _tensor(np.array(grid, dtype=np.float32))
         out = np.empty((len(inputs), len(grid)), dtype=np.float32)
         for start in range(0, len(inputs), _EVENTS):
             rows = slice(start, start + _EVENTS)
@@ -109,7 +129,7 @@ class PosteriorModel(Model):
         """The bin centres of the second parameter's axis."""
         return self.detector.parameters[1].grid(2 * NUISANCE_BINS + 1)[1::2]
 
-    @torch.no_grad()
+    @_without_gradients
     def conditional_at(self, events: ArrayLike, rows: Array, axis: Array) -> Array:
         """ln p(second parameter | m, x) / prior for the pairs (events[rows[k]], axis[k]): (pairs, len(second_grid))."""
         if not self.has_joint:
@@ -118,7 +138,7 @@ class PosteriorModel(Model):
         hidden, out = self.network.hidden(inputs), np.empty((len(rows), NUISANCE_BINS), dtype=np.float32)
         for start in range(0, len(rows), _PAIRS):
             piece = slice(start, start + _PAIRS)
-            own, points = torch.tensor(rows[piece]), torch.tensor(axis[piece], dtype=torch.float32)
+            own, points = _tensor(np.array(rows[piece])), _tensor(np.array(axis[piece], dtype=np.float32))
             out[piece] = self.network.log_nuisance(inputs[own], hidden[own], points).numpy()
         return out + np.float32(np.log(NUISANCE_BINS))
 
@@ -141,30 +161,30 @@ class PairModel(Model):
 
     posterior: PosteriorModel | None = None
 
-    def inputs(self, events: ArrayLike) -> Tensor:
+    def inputs(self, events: ArrayLike) -> "Tensor":
         if self.posterior is None:
             return super().inputs(events)
-        return torch.from_numpy(self.posterior.coarse_log_posterior(events, self.info["grid_points"]))
+        return _tensor(self.posterior.coarse_log_posterior(events, self.info["grid_points"]))
 
-    @torch.no_grad()
-    def _score(self, embedded: Tensor, index: Array) -> Array:
+    @_without_gradients
+    def _score(self, embedded: "Tensor", index: Array) -> Array:
         scores = []
-        for piece in torch.from_numpy(index).split(_PAIRS, dim=1):
+        for piece in _tensor(index).split(_PAIRS, dim=1):
             pairs = embedded.index_select(0, piece.flatten()).view(2, piece.shape[1], embedded.shape[1])
             score = self.network(pairs).sigmoid()
             scores.append(score if self.network.symmetric else (score + self.network(pairs.flip(0)).sigmoid()) / 2)
-        return torch.cat(scores).numpy()
+        return np.concatenate([score.numpy() for score in scores])
 
-    @torch.no_grad()
+    @_without_gradients
     def pair_scores(self, events: ArrayLike, index: Array) -> Array:
         """The scores of the pairs (events[index[0, k]], events[index[1, k]])."""
         return self._score(self.network.embed(self.inputs(events)), index)
 
-    @torch.no_grad()
+    @_without_gradients
     def compatibilities(self, events: Array, inputs: Array | None = None) -> Array:
         """(toys, n, features) -> (toys, n, n). `inputs`, if they are at hand, save computing them."""
         toys, n, width = events.shape
-        seen = self.inputs(events.reshape(-1, width)) if inputs is None else torch.from_numpy(inputs).flatten(0, 1)
+        seen = self.inputs(events.reshape(-1, width)) if inputs is None else _tensor(inputs).flatten(0, 1)
         rows, columns = np.triu_indices(n, 1)
         index = (np.stack([rows, columns])[:, None] + n * np.arange(toys)[:, None]).reshape(2, -1)
         scores = np.tile(np.eye(n, dtype=np.float32), (toys, 1, 1))
@@ -178,7 +198,12 @@ class PairModel(Model):
         return np.asarray(self.compatibilities(self.detector.as_events(events)[None])[0])
 
 
-def build_network(kind: str, inputs: int, bounds: tuple[float, float], settings: dict[str, Any]) -> nn.Module:
+def build_network(kind: str, inputs: int, bounds: tuple[float, float], settings: dict[str, Any]) -> "nn.Module":
+    from paramhunt.models.eco import ObservablePairNetwork
+    from paramhunt.models.epo import PosteriorPairNetwork
+    from paramhunt.models.nre import RatioNetwork
+    from paramhunt.models.sharp import MixtureNetwork
+
     if kind == "nre":
         return RatioNetwork(inputs, bounds, **settings)
     if kind == "sharp":

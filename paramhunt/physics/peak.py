@@ -181,7 +181,7 @@ class PeakSimulator:
     def log_likelihood(self, events: Array, values: Array) -> Array:
         """The sum over each event's mirror images."""
         (low, high), span, axis = self.parameter.bounds, self.parameter.span, self.parameter.to_axis(values)
-        measured = self.values.places(events, 1)[:, 0]
+        measured = self.values.places(events)
         half_bins = self.values.widths[self.values.cell_of(measured)] / 2 * self.values.is_binned
         reach = span if self._tail or self._natural_width else _REACH * self.resolution(axis).max(initial=0)
         turns = 1 + math.ceil(reach / (2 * span))

@@ -1,12 +1,18 @@
 """The axis of a detector whose event is one measured value of the parameter."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from paramhunt.io.counted import Counted, counted, counts_of
 from paramhunt.quantities import Array, Parameter
+
+_NODES_IN_RANGE = 400  # of an integral over cells: a few for each spline of a smooth background
+_FEWEST_NODES = 2  # in a cell, which makes a cubic exact
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +37,26 @@ class ValueAxis:
         """Outside all, that is the one below, or the first."""
         return np.asarray(np.searchsorted(self.cells[1:, 0], axis, "right"))
 
-    def places(self, events: Array, count: int) -> Array:
-        """Where each event may lie on the axis, (events, up to `count`)."""
+    def places(self, events: Array) -> Array:
+        """Where each event lies on the axis. One of a histogram lies in the middle of its bin."""
         axis = self.parameter.to_axis(events[:, 0])
-        if not self.is_binned:
-            return axis[:, None]
-        cell = self.cell_of(axis)
-        return np.asarray(self.cells[cell, :1] + self.widths[cell, None] * (np.arange(count) + 0.5) / count)
+        return np.asarray(self.cells.mean(axis=1)[self.cell_of(axis)] if self.is_binned else axis)
+
+    def _cell_means(self, function: Callable[[Array], Array], cells: Array) -> Array:
+        """By Gauss–Legendre quadrature."""
+        count = max(math.ceil(_NODES_IN_RANGE * self.widths.max() / self.parameter.span), _FEWEST_NODES)
+        middles, halves = cells.mean(axis=1), (cells[:, 1] - cells[:, 0]) / 2
+        nodes = zip(*_gauss_legendre(count), strict=True)
+        return np.asarray(sum(weight / 2 * function(middles + node * halves) for node, weight in nodes))
+
+    def at_events(self, density: Callable[[Array], Array], events: Array) -> Array:
+        """A density on the axis at each event, or its mean over the event's bin. The events are its last dimension."""
+        places = self.places(events)
+        return self._cell_means(density, self.cells[self.cell_of(places)]) if self.is_binned else density(places)
+
+    def integral(self, density: Callable[[Array], Array]) -> Array:
+        """The integral of a density on the axis over all that can hold data."""
+        return np.asarray(self._cell_means(density, self.cells) @ self.widths)
 
     def condensed(self, events: Array) -> tuple[Counted, Array]:
         """A row at the mean of each bin, or of each half of a cell, that has events; and the row of each event."""

@@ -215,7 +215,7 @@ def hunt_figure(result: Result, title: str, truth: float | None, spectrum: bool)
         ax.set_axis_off()
         return figure
     steps = details.get("steps", [])
-    tests = [result.own] if result.verdict is result.own else [result.verdict, result.own]
+    tests = [result.own] if result.verdict_steps is result.own else [result.verdict_steps, result.own]
     count = (1 if result.is_counted else 3) + int(spectrum) + len(tests) + (len(steps) if len(steps) <= _STEPS else 1)
     figure, axes = panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, title=title)
     figure.set_layout_engine("tight", pad=0.6)  # enough for plain panels, and quicker

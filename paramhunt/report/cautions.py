@@ -67,6 +67,13 @@ def _of_control(result: Result) -> Iterator[str]:
 
 
 def _of_tests(result: Result) -> Iterator[str]:
+    if result.shape_was_replaced:
+        yield (
+            f"The assumed shape, {result.plan.shape.in_words(result.experiment.parameter)}, does not fit the events. "
+            "So every number takes a smooth background in its place, as with background.shape=smooth."
+        )
+    if result.problem:
+        return
     own, robust = result.significance, result.robust["significance"]
     if result.plan.control is not None:
         if robust - own > _DISAGREEMENT:
@@ -85,18 +92,19 @@ def _of_tests(result: Result) -> Iterator[str]:
 
 
 def _of_known_particles(result: Result) -> Iterator[str]:
+    """A particle is compatible where the scan lies near its top, and above half of that even for a weak excess."""
     parameter, particles = result.experiment.parameter, result.experiment.offers.known_particles
-    if not particles or result.problem or max(result.significance, result.robust["significance"]) < HINT:
+    steps = next(
+        (own for own in (result.verdict_steps, result.own, result.robust_steps) if own.significance >= HINT), None
+    )
+    if not particles or result.problem or steps is None:
         return
-    mass = (result.own if result.significance >= HINT else result.robust_steps).mass
-    if mass is None:
-        return
-    median, low, high = parameter.to_axis([mass["median"], *mass["interval_68"]])
-    slack = _SAME_MASS * parameter.span
+    local, slack = steps.scan.local(), _SAME_MASS * parameter.span
+    allowed = steps.scan.likelihood.grid[local**2 > max(local.max() ** 2 - _COMPATIBLE**2, local.max() ** 2 / 2)]
     declared = parameter.to_axis(result.plan.peaks)
     for name, value in particles.items():
         place = parameter.to_axis(value)
-        if abs(place - median) < _COMPATIBLE * (high - low) / 2 + slack and not (abs(declared - place) < slack).any():
+        if (abs(allowed - place) < slack).any() and not (abs(declared - place) < slack).any():
             peaks = ",".join(f"{peak:g}" for peak in (*result.plan.peaks, value))
             yield (
                 f"The excess is compatible with the {name} at {value:g} {parameter.unit}. "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from paramhunt.analysis.backgrounds.stated import MANY
+from paramhunt.analysis.backgrounds.scan import MANY
 from paramhunt.analysis.result import Result
 from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
 from paramhunt.plots.hunt import hunt_figure
@@ -28,10 +28,12 @@ class Drawing(NamedTuple):
 
 def procedure_figure(result: Result, truth: float | None = None, note: str = "", spectrum: bool = True) -> Figure:
     """The `spectrum` with its fitted background needs the smooth test, which is no part of the paper's procedure."""
-    steps, p = result.verdict, result.verdict.test.p
+    steps, p = result.verdict_steps, result.verdict_steps.test.p
     title = f"{capital(words(result.method))}, {counted(result.n_events)}: {verdict(result)} "
     title += f"p {'<' if p.is_bound else '='} {p.value:.2g}, {steps.significance:.1f}σ one-sided, "
     title += f"for {steps.background.words.name}"
+    if result.problem or result.is_out_of_range:
+        title = f"{capital(words(result.method))}, {counted(result.n_events)}. {verdict(result)}"
     lines = [misfit_notice(result) if result.is_mostly_vetoed else "", title, note]
     return hunt_figure(result, "\n".join(filter(None, lines)), truth, spectrum)
 
@@ -85,9 +87,10 @@ def result_figures(result: Result) -> dict[str, Drawing]:
         )
     found["local"] = Drawing(
         "Local significance",
-        f"Of a signal at each {name}, for {result.verdict.background.words.name}. It does not allow for the search.",
+        f"Of a signal at each {name}, for {result.verdict_steps.background.words.name}. "
+        "It does not allow for the search.",
         lambda: local_figure(
-            result.local, detector.parameter, result.verdict.significance, result.verdict.test.p.is_bound
+            result.local, detector.parameter, result.verdict_steps.significance, result.verdict_steps.test.p.is_bound
         ),
     )
     if joint:
@@ -100,7 +103,7 @@ def result_figures(result: Result) -> dict[str, Drawing]:
         found["limit"] = Drawing(
             "Upper limit on the number of signal events",
             "The bands are what background alone would give. An excess lifts the observed limit above them.",
-            lambda: limit_figure(limit, detector.parameter, result.own.background.limits_assume),
+            lambda: limit_figure(limit, detector.parameter, result.limit_background),
             for_a_paper=result.exclusion is not None,
         )
     return found | _of_couplings(result)

@@ -15,6 +15,7 @@ from paramhunt.io.atomic import write_bytes
 from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector
 from paramhunt.report.cautions import all_warnings
+from paramhunt.report.quoted import Verdict
 from paramhunt.report.summary import summarise
 from paramhunt.report.verdict import problem_notice
 
@@ -27,7 +28,7 @@ FIELDS = (
     "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
     "robust", "out_of_range", "vetoed", "exclusion", "preferred", "local", "background_problem",
-    "mass_error", "systematics", "excesses",
+    "mass_error", "systematics", "excesses", "goodness_of_fit",
 )  # fmt: skip
 
 
@@ -52,6 +53,13 @@ class PresentedResult(Result):
 
     call = ""  # in Python, that gave it
 
+    def __repr__(self) -> str:
+        return f"Result(method={self.method!r}, n_events={self.n_events}, verdict={self.verdict.text!r})"
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return Verdict(self)
+
     @cached_property
     def warnings(self) -> list[str]:
         return all_warnings(self)
@@ -64,7 +72,8 @@ class PresentedResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
-        fields = {"format": FORMAT, "version": __version__, **{name: getattr(self, name) for name in FIELDS}}
+        fields = {"format": FORMAT, "version": __version__, "verdict": self.verdict.to_dict()}
+        fields |= {name: getattr(self, name) for name in FIELDS}
         return {self.parameter["name"]: self.mass, **fields} if self.parameter["name"] not in fields else fields
 
     def summary(self) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
 from paramhunt.report.cautions import all_warnings, some
-from paramhunt.report.verdict import counted, notices, verdict
+from paramhunt.report.verdict import counted, first_line, notices, statistic_name, verdict
 from paramhunt.stats.calibration import EVIDENCE
 from paramhunt.stats.intervals import Interval
 
@@ -38,42 +38,53 @@ def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
         chance, significance = f"< {p.value:.2g} (a bound: beyond the {reach})", f"> {significance}"
     lines = [
         ("background", steps.background.words.shape),
-        ("statistic", f"{statistic:.4g}"),
+        ("statistic", f"{statistic:.4g}, {statistic_name(steps)}"),
         ("p-value", f"{chance}, global, {given}"),
         ("significance", f"{significance} sigma, one-sided"),
     ]
-    if steps is result.verdict and (height := result.local["best_significance"]):
-        lines.append(("local", f"{height:.2f} sigma at {result.local['best_mass']:.4g} {result.parameter['unit']}"))
-    return lines
-
-
-def _robust_lines(result: Result) -> list[tuple[str, str]]:
-    robust = result.robust_steps
-    lines = _test(result, robust)
-    if result.vetoed:
+    if steps is result.robust_steps and result.vetoed:
         lines.append(("vetoed", some(list(map(result.name, result.vetoed)))))
-    # A wrong shape can draw the hunt's own mass away from this excess.
-    if robust is not result.own and robust.significance >= EVIDENCE and robust.mass:
-        lines.append((result.parameter["name"], _interval(robust.mass, result.parameter["unit"])))
-    return lines
-
-
-def _own_lines(result: Result) -> list[tuple[str, str]]:
-    lines = _test(result, result.own)
-    if result.plan.is_stated and result.n_events and result.tilted:
+    if steps is result.own and result.plan.is_stated and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
         lines.append(("if tilted", f"{least['significance']:.1f} sigma with the index changed by {least['tilt']:+g}"))
     return lines
 
 
-def _tests(result: Result) -> list[Section]:
-    robust = _robust_lines(result)
-    if result.robust_steps is result.own:
-        return [Section(verdict(result), robust)]
-    own = _own_lines(result)
-    if result.verdict is result.own:
-        return [Section(verdict(result), own), Section(result.own.background.words.otherwise, robust)]
-    return [Section(verdict(result), robust), Section("Only if the background has the assumed shape:", own)]
+def _goodness(result: Result) -> list[tuple[str, str]]:
+    if (fit := result.goodness_of_fit) is None:
+        return []
+    deviance = f"deviance {fit['statistic']:.1f} for {fit['degrees_of_freedom']:.0f} degrees of freedom"
+    return [("goodness of fit", f"{deviance}, which has a chance of {fit['p_value']:.2g}")]
+
+
+def _mass(result: Result, steps: Steps) -> list[tuple[str, str]]:
+    """Of an excess that is not the own hunt's. A wrong shape can draw that hunt's mass away from it."""
+    if steps is result.own or steps.significance < EVIDENCE or steps.mass is None:
+        return []
+    return [(result.parameter["name"], _interval(steps.mass, result.parameter["unit"]))]
+
+
+def _verdict(result: Result) -> Section:
+    steps, local, unit = result.verdict_steps, result.local, result.parameter["unit"]
+    lines = _test(result, steps)
+    if local["best_significance"]:
+        lines.append(("local", f"{local['best_significance']:.2f} sigma at {local['best_mass']:.4g} {unit}"))
+    return Section(verdict(result), [*lines, *_goodness(result), *_mass(result, steps)])
+
+
+def _cross_checks(result: Result) -> list[Section]:
+    """The tests that the verdict does not rest on."""
+    own, robust, sections = result.own, result.robust_steps, []
+    if own is not result.verdict_steps:
+        condition = (
+            f"by method={result.method}" if result.plan.is_stated else "only if the background has the assumed shape"
+        )
+        sections.append(Section(f"Cross-check, {condition}:", _test(result, own)))
+        sections += _own_signal(result)
+    if robust is not result.verdict_steps:
+        heading = f"Cross-check, {own.background.words.otherwise}:"
+        sections.append(Section(heading, [*_test(result, robust), *_mass(result, robust)]))
+    return sections
 
 
 def _signal(result: Result) -> list[tuple[str, str]]:
@@ -134,7 +145,7 @@ def _excesses(result: Result) -> list[Section]:
     for excess in result.excesses:
         size = f"{excess['significance']:.1f} sigma, {excess['signal_yield']:.0f} events"
         lines.append((f"{excess['mass']:.5g} {unit}", size))
-    return [Section("All excesses, each with the stronger ones in the background:", lines)] if len(lines) > 1 else []
+    return [Section("All excesses, each with the others in the background:", lines)] if len(lines) > 1 else []
 
 
 def _systematics(result: Result) -> list[Section]:
@@ -145,18 +156,32 @@ def _systematics(result: Result) -> list[Section]:
     return [Section("What each systematic error costs:", lines)] if lines else []
 
 
+def _own_signal(result: Result) -> list[Section]:
+    heading = "The signal" if result.has_excess else "If there is a signal all the same"
+    heading += result.own.background.words.proviso
+    heading += ":" if result.own is result.verdict_steps else ", as a cross-check:"
+    return [Section(heading, _signal(result))] if len(result.events) else []
+
+
+def _upper_limit(result: Result) -> list[Section]:
+    if not (limit := result.upper_limit) or not (limits := [value for value in limit["observed"] if value]):
+        return []
+    span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
+    heading = f"Upper limit on the yield ({limit['level']:.0%} {'CL' if result.problem else 'CLs'}): {span}."
+    return [Section(heading, [("background", result.limit_background)])]
+
+
 def findings(result: Result) -> list[Section]:
-    """The tests, the signal and the limits."""
-    sections = _tests(result)
-    if len(result.events):
-        heading = "The signal" if result.has_excess else "If there is a signal all the same"
-        heading += f"{result.own.background.words.proviso}:"
-        sections.append(Section(heading, _signal(result)))
-    sections += _excesses(result)
-    if result.upper_limit and (limits := [value for value in result.upper_limit["observed"] if value]):
-        span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
-        sections.append(Section(f"Upper limit on the yield ({result.upper_limit['level']:.0%} CLs): {span}.", []))
-    return [*sections, *_couplings(result), *_systematics(result)]
+    """The verdict and its signal, the cross-checks, and the limits. Without a verdict no test is shown."""
+    if result.is_out_of_range:
+        return []
+    if result.problem:
+        shape = result.plan.verdict_hunt.background.words.shape
+        sections = [Section(verdict(result), [("background", shape), *_goodness(result)])]
+    else:
+        sections = [_verdict(result), *(_own_signal(result) if result.own is result.verdict_steps else [])]
+        sections += [*_excesses(result), *_cross_checks(result)]
+    return [*sections, *_upper_limit(result), *_couplings(result), *_systematics(result)]
 
 
 def overview(result: Result) -> str:
@@ -173,7 +198,8 @@ def printable(line: str) -> str:
 
 def summarise(result: Result) -> str:
     models = [(f"model {kind}", source) for kind, source in result.models.items()]
-    paragraphs = [[notice] for notice in notices(result)]
+    first = first_line(result)
+    paragraphs = [[first], *([notice] for notice in notices(result) if notice not in first)]
     for heading, rows in [Section(overview(result), models), *findings(result)]:
         paragraphs.append([heading, *(f"  {name:<18} {value}" for name, value in rows)])
     if warnings := all_warnings(result):

@@ -27,7 +27,7 @@ def _yields(limit: UpperLimit, first: Parameter, background: str) -> Published:
     columns = {"observed": limit["observed"], "any_background": limit["any_background"]}
     columns |= {f"expected_{deviations}": values for deviations, values in limit["expected"].items()}
     description = f"{limit['level']:.0%} CL upper limits on the signal events. Background: {background}."
-    rows = _rows({first.name: limit["mass"], **columns})
+    rows = [row | {"background": background} for row in _rows({first.name: limit["mass"], **columns})]
     return Published("limit", description, rows, {first.name: first.unit}, dict.fromkeys(columns, ""))
 
 
@@ -70,7 +70,7 @@ def _preferred(preferred: Preferred, first: Parameter, coupling: Parameter) -> P
 def _tables(result: Result) -> Iterator[Published]:
     first, model, exclusion = result.experiment.parameter, result.experiment.offers.coupling_model, result.exclusion
     if result.upper_limit:
-        yield _yields(result.upper_limit, first, result.own.background.limits_assume)
+        yield _yields(result.upper_limit, first, result.limit_background)
     if exclusion is None:
         return
     conditions = (

@@ -1,5 +1,8 @@
 """The verdict, and what it rests on."""
 
+import numpy as np
+
+from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
 from paramhunt.stats.calibration import DISCOVERY, EVIDENCE
 
@@ -15,6 +18,37 @@ def misfit_notice(result: Result) -> str:
     )
 
 
+def range_notice(result: Result) -> str:
+    parameter, values = result.experiment.parameter, result.input_events[:, 0]
+    searched = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
+    gaps = ", or in a gap" if result.experiment.config.get("gaps") else ""
+    span = f" They run from {values.min():.4g} to {values.max():.4g}." if result.experiment.offers.values else ""
+    return (
+        f"Every value lies outside the searched range of {searched}{gaps}.{span} They may be in other units, such as "
+        "MeV for GeV: name theirs with `units`, or correct detector.range."
+    )
+
+
+def _misfit_in_words(result: Result, mass: float, low: float, high: float, pull: float) -> str:
+    unit = f" {result.parameter['unit']}".rstrip()
+    is_narrow = np.ptp(result.experiment.parameter.to_axis([low, high])) < 2 * result.experiment.smooth_scale
+    if is_narrow and pull < 0:
+        return f"The background does not fit: there is a dip at {mass:.4g}{unit}."
+    amount = "few" if pull < 0 else "many"
+    return f"The background does not fit: there are too {amount} events from {low:.4g} to {high:.4g}{unit}."
+
+
+def _remedy_for_misfit(result: Result) -> str:
+    if result.plan.control is not None:
+        return "The data differ from the control sample. If they may do so smoothly, give background.shape=smooth."
+    if result.plan.is_stated and not result.plan.frees_shape:
+        return "Correct the stated shape, or let the hunt adjust it with background.shape=smooth."
+    return (
+        "Check the resolution, and that the counts are unweighted. Leave out a faulty stretch with detector.gaps, "
+        "allow narrower structure with background.scale, or give a control sample."
+    )
+
+
 def problem_notice(result: Result) -> str:
     """What is wrong with the background, where, and what to do."""
     assert result.problem is not None
@@ -24,6 +58,13 @@ def problem_notice(result: Result) -> str:
         return (
             f"An edge in the background near {mass:.4g}{unit} explains the events better than a peak does. Search each "
             "side of it in a range of its own, or give a control sample that has the same edge."
+        )
+    if kind == "misfit":
+        return f"{_misfit_in_words(result, mass, *extent)} {_remedy_for_misfit(result)}"
+    if kind == "rate":
+        return (
+            f"The count contradicts mu_b: about {extent[0]:.0f} events are background, beside the best signal, where "
+            f"{result.plan.rate.in_words} are expected. Correct mu_b, give its mu_b_error, or leave it out."
         )
     if kind == "rounding":
         return (
@@ -38,14 +79,18 @@ def problem_notice(result: Result) -> str:
 
 def notices(result: Result) -> list[str]:
     """What must be read before any number."""
+    if result.is_out_of_range:
+        return [f"No verdict. {range_notice(result)}"]
     problem = [f"No verdict. {problem_notice(result)}"] if result.problem else []
     return [*problem, misfit_notice(result)] if result.is_mostly_vetoed else problem
 
 
 def verdict(result: Result) -> str:
+    if result.is_out_of_range:
+        return "No verdict: no event lies in the searched range."
     if result.problem:
         return "No verdict: the background does not fit."
-    significance = result.verdict.significance
+    significance = result.verdict_steps.significance
     if significance >= EVIDENCE:
         return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
     if result.is_mostly_vetoed:
@@ -54,9 +99,9 @@ def verdict(result: Result) -> str:
 
 
 def headline(result: Result) -> str:
-    if result.problem:
+    if result.problem or result.is_out_of_range:
         return notices(result)[0]
-    steps, claim = result.verdict, verdict(result).removesuffix(".")
+    steps, claim = result.verdict_steps, verdict(result).removesuffix(".")
     if steps.significance < EVIDENCE:
         if result.is_mostly_vetoed:
             return f"No verdict: {misfit_notice(result)}"
@@ -69,16 +114,35 @@ def headline(result: Result) -> str:
     return f"{claim}: {size} in {counted(result.n_events)}, for {steps.background.words.name}."
 
 
+def first_line(result: Result) -> str:
+    """The headline, in letters that every terminal has."""
+    return headline(result).replace("σ", " sigma")
+
+
+def statistic_name(steps: Steps) -> str:
+    if steps.method.name != "likelihood":
+        return "the number of events that belong together"
+    is_highest = steps.background.takes_highest_ratio(steps.method, steps.events)
+    return "the highest ln likelihood ratio" if is_highest else "the ln Bayes factor"
+
+
+def calibration_name(steps: Steps) -> str:
+    null = steps.test.null
+    if not null.toys:
+        return "the asymptotic formula"
+    return f"{null.toys} {'random subsets of data and control' if steps.background.learnt_from else 'background toys'}"
+
+
 def assumptions(result: Result) -> list[str]:
     rate, parameter = result.plan.rate, result.experiment.parameter
     count = "The number of background events is not known, so the number seen is no evidence in itself."
     if rate.mu_b is not None:
         count = f"{rate.in_words} background events are expected."
     ends = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
-    shapes = [result.verdict.background.words.assumption]
-    if result.verdict is not result.own:
+    shapes = [result.verdict_steps.background.words.assumption]
+    if result.verdict_steps is not result.own:
         shapes.append(
-            f"The second p-value, and the selection, {parameter.name} and limits below it, assume more: that the "
+            f"The cross-check, with its selection and {parameter.name}, and the limits assume more: that the "
             f"background's shape is {result.own.background.words.shape}."
         )
     known = "The detector is taken as exactly known; `systematics` allows for its errors."

@@ -12,13 +12,13 @@ from paramhunt.io.hepdata import require_hepdata, write_submission
 from paramhunt.physics.event_input import most_rows
 from paramhunt.physics.spectrum_input import as_hunted
 from paramhunt.plots.style import save
-from paramhunt.progress import progress
+from paramhunt.progress import progress, say
 from paramhunt.random_streams import derive
 from paramhunt.report.figures import result_figures
 from paramhunt.report.hunt_page import hunt_report
 from paramhunt.report.pages import Picture, page
 from paramhunt.report.presentation import PresentedResult
-from paramhunt.report.summary import summarise
+from paramhunt.report.summary import printable, summarise
 from paramhunt.report.tables import result_tables
 from paramhunt.report.verdict import headline, verdict
 from paramhunt.runs.job import Job, Outcome
@@ -100,6 +100,7 @@ def run(job: Job) -> Outcome:
         )
     job.tracker.start(job.run_name("hunt"))
     result = PresentedResult(plan, events, events.ids, events.level, events.notes)
+    say(f"\n{printable(result.verdict.text)}")  # the limits and the figures take much longer
     _write(job, result)
     _write_limits(job, result)
     _write_report(job, result)
@@ -110,4 +111,5 @@ def run(job: Job) -> Outcome:
     )
     metrics = {"p_value": result.p_value, "significance": result.significance}
     metrics["robust_significance"] = result.robust["significance"]
-    return Outcome(f"{text}\n\nReport: {job.folder / 'report.html'}", metrics)
+    rest = text.partition("\n\n")[2]
+    return Outcome(f"{rest}\n\nReport: {job.folder / 'report.html'}", metrics)

@@ -8,18 +8,22 @@ where the first sum is fitted beside the best signal at that mass. The local sig
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from paramhunt.quantities import Array
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, rescaled_evidence
-from paramhunt.stats.smooth_fit import Components, Prior, count_prior, fit_smooth
+from paramhunt.stats.smooth_fit import Components, Prior, SmoothFit, count_prior, fit_smooth
 from paramhunt.stats.toys import Rate, Toys
 
-_HOPELESS = 7.0  # in ln evidence below a stiffer prior: 0.1% of the sum. A signal helps the stiffer one more.
+_HOPELESS = 7.0  # in ln evidence below another prior: 0.1% of the sum
 _CELLS = 1_000_000  # of (signal, event) at a time
-_HILLS = 4  # of a scan. The count ranks them only roughly, so the highest few are climbed.
+# An estimate of T times the first, plus the second, is taken as its ceiling. The random challenge checks that.
+_GENEROUS, _SLACK = 1.3, 0.3
+_AT_ONCE = 6  # masses that are fitted together, in the search for the highest T
 
 
 class Mean(NamedTuple):
@@ -59,27 +63,84 @@ class Ladder:
     def __init__(self, rows: Components, priors: Sequence[Prior], rate: Rate) -> None:
         self.rows, self.rate, self.n = rows, rate, float(rows.weights.sum())
         fits = [fit_smooth(rows, prior, Toys.of_all(len(rows.weights)), rate) for prior in priors]
+        # A signal helps a stiff prior more than a flexible one, so one of those that is hopeless now stays so.
         sizes, evidence = [prior.modes.shape[1] for prior in priors], np.array([fit.log_evidence[0] for fit in fits])
         best = evidence.argmax()
         kept = [k for k, size in enumerate(sizes) if size <= sizes[best] or evidence[k] > evidence[best] - _HOPELESS]
         self.priors, self._starts = [priors[k] for k in kept], [fits[k] for k in kept]
-        self.alone = self.beside(np.zeros((1, len(rows.weights))))
+        self.alone = self._mean([(np.zeros(1, int), fit) for fit in self._starts], 1)
+
+    def _mean(self, fits: Sequence[tuple[Array, SmoothFit] | None], count: int) -> Mean:
+        """From each prior's fit, if it has one, with the numbers of the signals that it holds."""
+        made = [(k, *pair) for k, pair in enumerate(fits) if pair]
+        evidence = np.full((count, len(fits)), -np.inf)
+        for k, which, fit in made:
+            evidence[which, k] = fit.log_evidence
+        chances = np.exp(evidence - log_sum(evidence)[:, None])
+        shares, odds = np.zeros((count, self.rows.densities.shape[1])), np.zeros(count)
+        for k, which, fit in made:
+            shares[which] += chances[which, k, None] * fit.shares
+            odds[which] += chances[which, k] * fit.odds
+        return Mean(log_sum(evidence), shares, odds, chances.argmax(axis=1))
+
+    @cached_property
+    def _freedoms(self) -> list[Array]:
+        """For each prior, the ways in which its fit can change the components' shares, in units of their errors."""
+        found = []
+        for prior, start in zip(self.priors, self._starts, strict=True):
+            shares = start.shares[0]
+            ways = shares[:, None] * np.column_stack([prior.modes - shares @ prior.modes, np.ones(len(shares))])
+            slopes = self.rows.densities @ ways * (np.sqrt(self.rows.weights) / start.densities[0])[:, None]
+            curvature = slopes.T @ slopes + np.diag(np.append(np.ones(ways.shape[1] - 1), count_prior(self.rate)[0]))
+            found.append(solve_triangular(np.linalg.cholesky(curvature), ways.T, lower=True, check_finite=False).T)
+        return found
+
+    @property
+    def fitted_parameters(self) -> float:
+        """The effective number of parameters of the likeliest fit without a signal, with the rate."""
+        k = self.alone.likeliest[0]
+        slopes = self.rows.densities @ self._freedoms[k] / self._starts[k].densities[0, :, None]
+        return float(self.rows.weights @ np.square(slopes).sum(axis=1))
+
+    def _estimates(self, signals: Array) -> Array:
+        """Roughly, by how much each signal can raise each prior's ln evidence, (signals, priors). It takes no new fit.
+
+        It is the ln likelihood ratio of a count under the signal, raised by the share of that signal which the
+        background has taken up.
+        """
+        (alpha, beta), squares, gains = count_prior(self.rate), signals**2, []
+        for start, freedom in zip(self._starts, self._freedoms, strict=True):
+            background = start.densities[0] + 1e-50
+            over = self.rows.weights / background
+            first, second = signals @ over + 1e-100, squares @ (over / background) + 1e-100
+            taken = np.linalg.multi_dot([signals * (over / background), self.rows.densities, freedom])
+            left = 1 - np.square(taken).sum(axis=1) / second
+            excess = np.maximum(first * (beta + 1) / (alpha + self.n), 1)
+            gains.append(first**2 / second * (np.log(excess) - 1 + 1 / excess) / left.clip(1e-9))
+        return np.column_stack(gains)
+
+    def _ceilings(self, estimates: Array, factor: float = _GENEROUS) -> Array:
+        """The ln evidence that each prior can reach at most beside each signal."""
+        return np.asarray(factor * estimates + _SLACK + [start.log_evidence[0] for start in self._starts])
+
+    def _beside(self, signals: Array, odds: Array | None, yields: Array | None, ceilings: Array) -> Mean:
+        """A prior is fitted only to those signals at which it can come near the best evidence so far."""
+        fits: list[tuple[Array, SmoothFit] | None] = [None] * len(self.priors)
+        best = np.full(len(signals), -np.inf)
+        for k in np.argsort([-start.log_evidence[0] for start in self._starts]):
+            if len(which := np.flatnonzero(ceilings[:, k] > best - _HOPELESS)):
+                given = [None if strength is None else strength[which] for strength in (odds, yields)]
+                toys = Toys.of_all(signals.shape[1], len(which))
+                fit = fit_smooth(self.rows, self.priors[k], toys, self.rate, signals[which], self._starts[k], *given)
+                fits[k], best[which] = (which, fit), np.maximum(best[which], fit.log_evidence)
+        return self._mean(fits, len(signals))
 
     def beside(self, signals: Array, odds: Array | None = None, yields: Array | None = None) -> Mean:
-        """Each signal's strength is fitted, unless it is given as in `fit_smooth`."""
+        """Fit the background together with each signal. Its strength is free, unless it is given as in `fit_smooth`."""
         pieces = []
         for own in np.array_split(np.arange(len(signals)), 1 + signals.size // _CELLS):
-            toys = Toys.of_all(signals.shape[1], len(own))
             given = [None if strength is None else strength[own] for strength in (odds, yields)]
-            fits = [
-                fit_smooth(self.rows, prior, toys, self.rate, signals[own], start, *given)
-                for prior, start in zip(self.priors, self._starts, strict=True)
-            ]
-            evidence = np.column_stack([fit.log_evidence for fit in fits])
-            chances = np.exp(evidence - log_sum(evidence)[:, None])
-            shares = np.einsum("tk,ktj->tj", chances, [fit.shares for fit in fits])
-            mean_odds = np.einsum("tk,kt->t", chances, [fit.odds for fit in fits])
-            pieces.append((log_sum(evidence), shares, mean_odds, chances.argmax(axis=1)))
+            pieces.append(self._beside(signals[own], given[0], given[1], self._ceilings(self._estimates(signals[own]))))
         return Mean(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def log_ratios(self, signals: Array) -> Array:
@@ -120,23 +181,22 @@ class Ladder:
         under = np.append(self._slopes(in_signal, mean.shares[k], mean.likeliest[k])[1].mean(axis=0), 0)
         return float(under @ np.linalg.solve(slopes.T * self.rows.weights @ slopes + np.diag(prior), under))
 
-    def strongest(self, ratios: Array) -> tuple[int, float]:
-        """The column of `ratios`, (rows, masses), with the highest T, and that T. It spares most of the fits.
+    def summits(self, ratios: Array, share: float = 1.0) -> Array:
+        """T at each column of `ratios`, (rows, masses), where it may reach this `share` of the highest; −1 elsewhere.
 
-        Counting the events under a signal, with no new fit, finds the highest hills. T is climbed there.
+        That spares most of the fits. Where one shows that the estimates are too low, all ceilings are raised.
         """
-        alpha, beta = count_prior(self.rate)
-        over = ratios / (self.rows.densities @ self.alone.shares[0] + 1e-150)[:, None]
-        first, second = self.rows.weights @ over + 1e-100, self.rows.weights @ over**2 + 1e-100
-        seen, excess = first**2 / second, np.maximum(first * (beta + 1) / (alpha + self.n), 1)
-        rough = np.pad(seen * (np.log(excess) - 1 + 1 / excess), 1, constant_values=-1)
-        hills = np.flatnonzero((rough[1:-1] >= rough[:-2]) & (rough[1:-1] > rough[2:]))
-        found, wanted = np.full(ratios.shape[1], -1.0), hills[np.argsort(-rough[hills + 1])[:_HILLS]]
-        while len(wanted):
-            found[wanted] = self.log_ratios(ratios[:, wanted].T)
-            near = np.unique((found.argmax() + np.array([-1, 1])).clip(0, len(found) - 1))
-            wanted = near[found[near] < 0]
-        return int(found.argmax()), float(found.max())
+        signals, found, factor = np.ascontiguousarray(ratios.T, dtype=float), np.full(ratios.shape[1], -1.0), _GENEROUS
+        estimates, alone = self._estimates(signals), self.alone.log_evidence[0]
+        guesses = log_sum(self._ceilings(estimates, 1)) - _SLACK - alone
+        while True:
+            ceilings = self._ceilings(estimates, factor)
+            hopes = (log_sum(ceilings) - alone) * (found < 0) * (guesses > 1e-9)
+            wanted = np.argsort(-hopes)[:_AT_ONCE]
+            if not len(wanted := wanted[hopes[wanted] > max(share * found.max(), 0)]):
+                return found
+            found[wanted] = (self._beside(signals[wanted], None, None, ceilings[wanted]).log_evidence - alone).clip(0)
+            factor = max(factor, _GENEROUS * np.max(found[wanted] / (guesses[wanted] + _SLACK)))
 
     def path_length(self, ratios: Array, densities: Array, weights: Array) -> float:
         """Of the unit vector of a signal's score, as its mass crosses the range (Davies, Biometrika 74, 33).

@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
 from paramhunt.jit import helper, jit
 from paramhunt.quantities import Array
@@ -23,6 +24,7 @@ from paramhunt.threads import in_threads
 _TOLERANCE = 1e-3  # of F; a significance of 1 then has an error of 0.001 at most
 _MOST_STEPS = 200  # a usual fit takes fewer than ten
 _LEAST_CURVATURE = 0.5  # the prior alone has 1; Laplace's volume means nothing where the events undo that
+_NEGLIGIBLE = 1e-20  # of an event's highest density in any component. No shares make up for that.
 _EXACT = 1e9  # the β of a rate without an error
 
 
@@ -55,6 +57,13 @@ def count_prior(rate: Rate) -> tuple[float, float]:
     if rate.mu_b is None:
         return 1.0, 0.0
     return rate.gamma if rate.error else (_EXACT * rate.mu_b, _EXACT)
+
+
+def count_deviance(n: float, rate: Rate) -> float:
+    """−2 ln of the likelihood of n background events at this rate, over that at a free one. F leaves it out."""
+    alpha, beta = count_prior(rate)
+    fitted = (alpha + n) / (beta + 1)
+    return float(2 * (xlogy(n, n / fitted) + alpha * math.log1p((alpha / beta - n) / (alpha + n))))
 
 
 @helper(_nrt=False, fastmath={"reassoc"})
@@ -122,6 +131,37 @@ def _count_cost(shape: float, rate: float, odds: float, mu_s: float) -> tuple[fl
     return shape * (off - math.log1p(off)) + mu_s, -shape * off / odds, shape * (1 + 2 * off) / odds**2
 
 
+@helper(_nrt=False)
+def _list_components(densities: Array, listed: Array, lengths: Array) -> None:
+    """Fills, for each event, the components in which it has a density worth counting, and how many those are."""
+    for row in range(len(densities)):
+        least, lengths[row] = 0.0, 0
+        for density in densities[row]:
+            least = max(least, _NEGLIGIBLE * density)
+        for j, density in enumerate(densities[row]):
+            if density > least:
+                listed[row, lengths[row]] = j
+                lengths[row] += 1
+
+
+@helper(_nrt=False, fastmath={"reassoc"})
+def _add_scaled(vector: Array, other: Array, factor: float) -> None:
+    for k in range(np.uint64(len(vector))):
+        vector[k] += factor * other[k]
+
+
+@helper(_nrt=False)
+def _add_pairs(curvature: Array, pairs: Array, centred: Array, slopes: Array) -> None:
+    """Adds centredᵀ · pairs · centred. Most components share no events, so most pairs are 0."""
+    for j in range(len(pairs)):
+        slopes[:] = 0.0
+        for other in range(len(pairs)):
+            if pairs[j, other] != 0:
+                _add_scaled(slopes, centred[other], pairs[j, other])
+        for k in range(len(slopes)):
+            _add_scaled(curvature[k, k:], slopes[k:], centred[j, k])
+
+
 @jit()
 def _fit(
     start: int,
@@ -135,37 +175,55 @@ def _fit(
     is_free: bool,
     fit: SmoothFit,
 ) -> None:
-    """Improves `fit` in place. `count` holds α and β, and `yields` a given μs or 0. `is_free` is of the odds."""
+    """Improves `fit` in place. `count` holds α and β, and `yields` a given μs or 0. `is_free` is of the odds.
+
+    The signal counts as a last component, whose only slope is in the odds.
+    """
     parts, size = prior.modes.shape
-    centred, held = np.empty((parts, size)), np.empty(parts)
+    listed, lengths = np.empty((len(pool.weights), parts + 1), np.uint32), np.empty(len(pool.weights), np.int64)
+    _list_components(pool.densities, listed, lengths)
+    centred, pairs = np.zeros((parts + 1, size + 1)), np.empty((parts + 1, parts + 1))
+    centred[parts, size], chances, held = 1.0, np.empty(parts + 1), np.empty(parts + 1)
     curvature, gradient = np.empty((size + 1, size + 1)), np.empty(size + 1)
     whole = np.empty((size + 1, size + 1))
     slopes, step = np.empty(size + 1), np.zeros(size + 1)
     for t in range(start, stop):
         theta, shares, best, length = fit.theta[t], fit.shares[t], -np.inf, 1.0
+        by_pairs = toys.sizes[t] > 2 * parts  # the curvature is then quicker summed over components than over events
         for _ in range(_MOST_STEPS):
             _shares(prior, theta, shares, centred)
             odds, value, n, n_background = fit.odds[t], 0.0, 0.0, 0.0
             curvature[:], gradient[:], held[:] = 0.0, 0.0, 0.0
+            if by_pairs:
+                pairs[:] = 0.0
             for i in range(toys.sizes[t]):
-                own, weight, background = pool.densities[toys.members[t, i]], pool.weights[toys.members[t, i]], 1e-300
-                for j in range(parts):
-                    background += shares[j] * own[j]
+                row, background = toys.members[t, i], 1e-300
+                last, weight = lengths[row], pool.weights[row]
+                for a in range(last):
+                    chances[a] = shares[listed[row, a]] * pool.densities[row, listed[row, a]]
+                    background += chances[a]
                 inverse = 1 / (background + odds * signal[t, i])
-                slopes[:] = 0.0
-                for j in range(parts):
-                    if own[j] > 0:
-                        chance = shares[j] * own[j] * inverse  # that the event is of this component
-                        held[j] += weight * chance
-                        for k in range(np.uint64(size)):
-                            slopes[k] += chance * centred[j, k]
-                slopes[size] = signal[t, i] * inverse
-                for k in range(size + 1):
-                    gradient[k] += weight * slopes[k]
-                _add_outer(curvature, slopes, size + 1, weight)
+                chances[last], listed[row, last] = signal[t, i], parts
+                for a in range(last + 1):
+                    chances[a] *= inverse  # that the event is of this component
+                    held[listed[row, a]] += weight * chances[a]
+                if by_pairs:
+                    for a in range(last + 1):
+                        for b in range(last + 1):
+                            pairs[listed[row, a], listed[row, b]] += weight * chances[a] * chances[b]
+                else:
+                    slopes[:] = 0.0
+                    for a in range(last + 1):
+                        for k in range(np.uint64(size + 1)):
+                            slopes[k] += chances[a] * centred[listed[row, a], k]
+                    _add_outer(curvature, slopes, size + 1, weight)
                 fit.densities[t, i] = background
                 value -= weight * math.log(inverse)
                 n, n_background = n + weight, n_background + weight * background * inverse
+            if by_pairs:
+                _add_pairs(curvature, pairs, centred, slopes)
+            for j in range(parts + 1):
+                _add_scaled(gradient, centred[j], held[j])
 
             fit.log_prior[t] = prior.log_weight
             for k in range(size):

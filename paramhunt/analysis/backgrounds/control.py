@@ -5,24 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from paramhunt.analysis.backgrounds.check import Check
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
+from paramhunt.analysis.backgrounds.lines import find_lines
 from paramhunt.analysis.backgrounds.problems import Problem, uncovered
 from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit, Wording
-from paramhunt.analysis.backgrounds.scan import Scan, peel
+from paramhunt.analysis.backgrounds.scan import MANY, Scan
 from paramhunt.analysis.backgrounds.smooth import SmoothBackground
 from paramhunt.analysis.backgrounds.smooth_model import Peak
 from paramhunt.analysis.backgrounds.stated import StatedBackground
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
 from paramhunt.errors import InputError, check_number
-from paramhunt.io.counted import Counted, counts_of, joined, size_of
+from paramhunt.io.counted import Counted, counted, counts_of, joined, size_of
 from paramhunt.io.event_tables import Events
 from paramhunt.physics.detector import Detector
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
-from paramhunt.stats.calibration import Null, PValue
-from paramhunt.stats.permutation import binned_ranks, random_subsets, with_count
+from paramhunt.stats.calibration import SMALLEST_P, Null, PValue
+from paramhunt.stats.permutation import BinnedRanks, random_subsets, with_count
 from paramhunt.stats.toys import Rate, Toys
 
 MAX_CONTROL = {"likelihood": 20_000, "epo": 2000, "eco": 2000, "bump": 200_000}
@@ -50,7 +52,7 @@ class ControlBackground(Background):
             label="control sample",
             shape=f"that of {sample}{self.assumed.peaks_in_words}",
             assumption=f"Background in the data has the same distribution as the {sample}.",
-            otherwise="Without the control sample:",
+            otherwise="without the control sample",
         )
 
     def _learnt(self, method: Method, sample: Array) -> Shape:
@@ -63,21 +65,47 @@ class ControlBackground(Background):
     def likelihood(self, fit: Fit) -> FittedLikelihood:
         return self.assumed.likelihood(fit)
 
-    def problem(self, scan: Scan, events: Array, has_excess: bool) -> Problem | None:
+    def check(self, scan: Scan, events: Array) -> Check:
+        return Check(scan, events, self.events)
+
+    def problem(self, check: Check, has_excess: bool) -> Problem | None:
         """An edge is none, since the control sample has it too."""
-        smooth = self.smooth.method_for(scan.likelihood, size_of(events))
-        return uncovered(peel(smooth, events), self.events) if len(events) else None
+        if not len(check.events):
+            return check.wrong_rate()
+        smooth = find_lines(self.smooth.method_for(check.scan.likelihood, check.scan.n), check.events).rest
+        return uncovered(smooth, self.events) or check.wrong_shape() or check.wrong_rate() or check.misfit()
+
+    def _may_differ(self, events: Array) -> bool:
+        return self.assumed is self.smooth and size_of(events) > MANY
+
+    def takes_highest_ratio(self, method: Method, events: Array) -> bool:
+        return self._may_differ(events) or isinstance(joined(events, self.events), Counted)
+
+    def _test_of_scan(self, method: Method, events: Array) -> Calibrated:
+        """Data that may differ smoothly from the control sample are no subset of the two, so the formula serves."""
+        variance = 1 + size_of(events) / size_of(self.events)
+        scan = Scan.of(self.likelihood(self.fit(method, events)), events, self.rate, variance)
+        statistic, null = scan.log_ratio / variance, scan.asymptotic_null
+        return Calibrated(statistic, null.p_value(statistic), null)
 
     def test(self, method: Method, events: Array) -> Calibrated:
         """The shape is learnt from data and control together, so that it does not depend on which are the data."""
         pooled, n = joined(events, self.events), size_of(events)
+        if self._may_differ(events):
+            return self._test_of_scan(method, events)
         shape = self._learnt(method, pooled) if self.learns else self.assumed.shape
         method = replace(self.assumed, shape=shape).method_for(method, n)
         toys, seed = self.assumed.toy_count(method, n), self.assumed.budget.seed
+        if not isinstance(pooled, Counted):
+            listed = Calibrated(*control_test(method, pooled, n, shape, self.rate, toys, seed))
+            if not (listed.p.is_bound and self.learns and n > MANY):
+                return listed
+        likelihood = self.likelihood(Fit(method, shape, self.rate))
+        binned = binned_control_test(likelihood, events, counted(pooled, counts_of(pooled)), self.rate, toys, seed)
         if isinstance(pooled, Counted):
-            likelihood = self.likelihood(Fit(method, shape, self.rate))
-            return binned_control_test(likelihood, events, pooled, self.rate, toys, seed)
-        return Calibrated(*control_test(method, pooled, n, shape, self.rate, toys, seed))
+            return binned
+        # Only the bins have a bound that reaches beyond the subsets. It counts twice, as it is a second try.
+        return listed._replace(p=listed.p._replace(value=min(listed.p.value, max(2 * binned.p.value, SMALLEST_P))))
 
 
 def usable_control(control: Events, detector: Detector, method: str, seed: int) -> Events:
@@ -100,7 +128,7 @@ def usable_control(control: Events, detector: Detector, method: str, seed: int) 
 
 def learn_background(smooth: FittedLikelihood, events: Array) -> Shape:
     """A smooth fit to background events, with a narrow peak wherever they show one."""
-    scan = peel(smooth, events)
+    scan = find_lines(smooth, events).rest
     return scan.likelihood.model.shape(scan.ladder.alone.shares[0])
 
 
@@ -142,7 +170,9 @@ def binned_control_test(
     for place, width in method.model.peaks:
         kept &= ~Peak(place, 2 * width).covers(method.posterior.medians(rows))
     ratios = method.ratios(rows[kept], method.model.stated, method.grid)
-    statistic, others = binned_ranks(data[kept], rows.counts[kept], ratios, toys, derive(seed, "subsets"))
+    ranks = BinnedRanks(rows.counts[kept], int(data[kept].sum()), ratios)
+    statistic, others = float(ranks.statistic(data[kept])), ranks.of_subsets(toys, derive(seed, "subsets"))
     null = Null(method.scale, method.scale.tally(others)[None], weighted=False)
-    p = null.p_value(statistic)
+    if (p := null.p_value(statistic)).is_bound:
+        p = PValue(min(p.value, max(ranks.bound(statistic), SMALLEST_P)), 0.0, True)
     return Calibrated(statistic, p if rate.mu_b is None else with_count(p, n, rate.counts(n)), null)

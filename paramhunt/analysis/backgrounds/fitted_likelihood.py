@@ -2,10 +2,10 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import astuple, replace
 from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy.special import softmax
@@ -13,13 +13,15 @@ from scipy.special import softmax
 from paramhunt.analysis.backgrounds.smooth_model import Peak, SmoothModel
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape
+from paramhunt.io.cache import Memory
 from paramhunt.io.counted import Counted, counts_of, size_of
 from paramhunt.models.trained import PosteriorModel
+from paramhunt.physics.detector import array_digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys
-from paramhunt.stats.intervals import quantiles, weights, width
+from paramhunt.stats.intervals import quantiles, spike, weights, width
 from paramhunt.stats.ladder import Ladder, log_bayes_factors
 from paramhunt.stats.signal_posterior import UNLIKELY, Mixture
 from paramhunt.stats.smooth_fit import Components
@@ -30,6 +32,8 @@ _PEAK_SUPPRESSION = 10.0  # of the mass prior on a known peak, so that a signal 
 _AT_ENDS = 3.0  # the test's weight of a mass there, where a trend takes up most of a signal. It evens out the power.
 _CORE = 0.6  # of a 68% interval: the most that a width may be. Long tails would inflate a standard deviation.
 _FEWEST_FITS, _MOST_FITS = 17, 201  # of strengths or masses, between which the fit is interpolated
+_Value = TypeVar("_Value")
+_memory = Memory(24)  # about as many fits as a hunt with a few lines makes
 
 
 class Pool(Ratios):
@@ -44,7 +48,17 @@ class Rows(NamedTuple):
     ladder: Ladder
 
 
-@lru_cache(maxsize=64)
+def remembered(key: Hashable, events: Array, compute: Callable[[], _Value]) -> _Value:
+    """What was lately computed for this key and these events, or else a new result."""
+    return _memory.get((key, array_digest(events), array_digest(counts_of(events))), compute)
+
+
+def rounded_size(size: float) -> float:
+    """Up to a power of √2, so that similar samples share their model."""
+    return float(2 ** (math.ceil(2 * math.log2(max(size, 1)) - 1e-6) / 2))
+
+
+@lru_cache(maxsize=256)
 def peak_at(posterior: PosteriorModel, value: float) -> Peak:
     detector, parameter = posterior.detector, posterior.detector.parameter
     events = detector.sample(128, seed=derive("peak"), **{parameter.name: value})
@@ -79,12 +93,27 @@ class FittedLikelihood(LikelihoodHunt):
         other.peak_share = self.peak_share if peak_share is None else peak_share
         return other
 
+    @property
+    def identity(self) -> Hashable:
+        """All that a fit depends on. Unlike `key`, it holds within one process only, and is quick."""
+        return self.posterior, self.posterior.digest, self.model
+
+    def with_peaks(self, masses: Sequence[float]) -> Self:
+        """The same likelihood with further peaks in the background."""
+        return self.changed(peaks=(*self.model.peaks, *(peak_at(self.posterior, mass) for mass in masses)))
+
+    def smoothed(self, n: int) -> Self:
+        """The same likelihood with a smooth factor on the background of n events, unless it has one."""
+        if self.model.scale is not None:
+            return self
+        return self.changed(scale=self.posterior.detector.smooth_scale, size=rounded_size(n))
+
     def fitted_peak_share(self, events: Array) -> float:
         """Rounded to steps of √2 in the number of other events, so that similar samples share their toys."""
         if not self.model.peaks or size_of(events) <= _FEWEST_OTHERS:
             return 0.0
         shares = self.rows(events, Rate()).ladder.alone.shares[0]
-        others = max(shares[: -len(self.model.peak_densities)].sum(), _FEWEST_OTHERS / size_of(events))
+        others = max(shares[: -self.model.peak_components].sum(), _FEWEST_OTHERS / size_of(events))
         return 1 - 2 ** (round(2 * math.log2(others)) / 2)
 
     def _signal_prior(self, grid: Array) -> Array:
@@ -92,24 +121,45 @@ class FittedLikelihood(LikelihoodHunt):
         near = sum((np.exp(-0.5 * ((grid - place) / w) ** 2) for place, w in self.model.peaks), np.zeros(len(grid)))
         return np.asarray(1 / (1 + _PEAK_SUPPRESSION / (1 - self.peak_share) * near))
 
-    def densities(self, events: Array, ratios: Array, is_over_stated: bool = True) -> Array:
-        """Of the events in the model's components, over the same background as their `ratios`.
+    def densities(self, events: Array, ratios: Array, background: Shape | None = None) -> Array:
+        """Of the events in the model's components, over the `background` of their `ratios`, or the stated one.
 
         Where an event is a measured value, the factor acts on that, so that a spectrum may go on past the range's ends.
         """
         model, step = self.model, weights(self.grid).astype(np.float32)
-        stated, of_peaks = (np.float32(density) * step for density in (model.stated_density, model.peak_densities))
-        if model.values:
-            continuum = model.value_factors(events).T * (1 if is_over_stated else (ratios @ stated)[:, None])
-        else:
+        stated, places = np.float32(model.stated_density) * step, np.array([peak.place for peak in model.peaks])
+        if not model.values:
             continuum = ratios @ (np.float32(model.factors(self.grid)) * stated).T
-        return np.hstack([continuum, ratios @ of_peaks.T], dtype=float)
+        elif background is None or background == model.stated:
+            continuum = model.value_factors(events).T
+        else:
+            flat = ratios @ step + 1e-30  # the density in a flat background, over that in this one
+            over = flat * model.stated.density_at(self.posterior.detector, events, ratios / flat[:, None], self.grid)
+            continuum = model.value_factors(events).T * over[:, None]
+        if not model.peaks:
+            return np.ascontiguousarray(continuum, dtype=float)
+        shoulders = ratios @ (np.float32(model.shoulders(self.grid)) * step).reshape(-1, len(step)).T
+        if model.values:  # where a line between two points of the grid would come out too wide
+            cores = self.ratios(events, background or model.stated, places)
+        else:
+            cores = ratios @ (np.float32([spike(self.grid, place) for place in places]) * step).T
+        of_peaks = np.dstack([cores, shoulders[:, ::2], shoulders[:, 1::2]]).reshape(len(ratios), model.peak_components)
+        return np.hstack([continuum, of_peaks], dtype=float)
 
-    def rows(self, events: Array, rate: Rate) -> Rows:
+    def _ratios(self, events: Array) -> tuple[Counted, Array]:
         rows = self.condensed(events)[0]
         if self.model.values:  # `prepare` drops a line's far tails, which millions of events would notice
-            return self.refitted(rows, self.ratios(rows, self.model.stated, self.grid), rate)
-        return self.refitted(rows, super().prepare(rows, self.model.stated).values, rate)
+            return rows, self.ratios(rows, self.model.stated, self.grid)
+        return rows, LikelihoodHunt.prepare(self, rows, self.model.stated).values
+
+    def rows(self, events: Array, rate: Rate) -> Rows:
+        """The test, the check, the inference and the limits all start from this fit, so it is remembered."""
+
+        def fitted() -> Rows:
+            key = "ratios", self.posterior, self.posterior.digest, self.model.stated
+            return self.refitted(*remembered(key, events, lambda: self._ratios(events)), rate)
+
+        return remembered(("rows", self.identity, rate), events, fitted)
 
     def refitted(self, rows: Counted, ratios: Array, rate: Rate) -> Rows:
         return Rows(
@@ -126,9 +176,7 @@ class FittedLikelihood(LikelihoodHunt):
         if self.model.scale is not None:
             prior *= 1 + (_AT_ENDS - 1) * np.linspace(-1, 1, len(prior)) ** 2
         pool = Pool(super().prepare(events, background).values, prior)
-        pool.components = Components(
-            self.densities(events, pool.values, background == self.model.stated), counts_of(events)
-        )
+        pool.components = Components(self.densities(events, pool.values, background), counts_of(events))
         return pool
 
     def _quadrature(self, rate: Rate, n: int) -> Quadrature:

@@ -1,20 +1,16 @@
-"""Three ways in which a background fails to fit, each of which would pass for a signal."""
+"""What can be wrong with a background, and two faults of the input that would pass for a signal."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import peak_at
 from paramhunt.analysis.backgrounds.scan import Scan
-from paramhunt.analysis.backgrounds.smooth_model import Edge
 from paramhunt.analysis.event_checks import rounding_steps
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 
-_REACH, _PLACES = 5, 15  # an edge is sought within so many resolutions of the excess, first at so many places
 _COARSEST = 2.0  # resolutions. Such steps ripple a peak's count by 1.4%, and steps of three by 22%.
 _VISIBLE = 0.5  # standard deviations of such a ripple, which very many events show at finer steps too
 _COARSE_SHARE = 0.05  # of the events; fewer may be chance repeats in a thin tail
@@ -24,34 +20,13 @@ _THINNEST = 0.25  # of the control events that a window should hold
 
 
 class Problem(NamedTuple):
+    """The `extent` of a rounding is its step; of a control range, its two ends; of a misfit, its ends and its pull;
+    and of a rate, the background events that were fitted.
+    """
+
     kind: str
     mass: float
-    extent: tuple[float, ...] = ()  # a rounding's step, or the ends of what a control sample lacks
-
-
-def edge(scan: Scan) -> Problem | None:
-    """Where a step in the background, or a hole, has more evidence than the strongest signal."""
-    likelihood, data = scan.likelihood, (scan.events, scan.ratios, scan.rate)
-    place, width = peak_at(likelihood.posterior, float(scan.masses[scan.point]))
-    between = (likelihood.grid[1:] + likelihood.grid[:-1]) / 2  # where a sharp step splits no bin
-    near, sharp = between[np.abs(between - place) <= _REACH * width].tolist(), 1e-3 * width
-
-    @cache
-    def evidence(step: Edge) -> float:
-        return float(likelihood.changed(edge=step).refitted(*data).ladder.alone.log_evidence[0])
-
-    stride = 1 + len(near) // (_PLACES + 1)
-    steps = [max((Edge(at, own) for at in near[::stride]), key=evidence) for own in (width, sharp)]
-    steps += [Edge(at, sharp) for at in near if abs(at - steps[1].place) < stride * (between[1] - between[0])]
-
-    values = np.sort(likelihood.posterior.medians(scan.events))
-    gaps = np.diff(values) * (values[1:] > place - _REACH * width) * (values[:-1] < place + _REACH * width)
-    empty = between[(between > values[gaps.argmax()]) & (between < values[gaps.argmax() + 1])] if len(gaps) else []
-    steps += [Edge(empty[0], sharp, empty[-1])] if len(empty) > 1 else []
-
-    best = max(steps, key=evidence)
-    is_better = evidence(best) > scan.best.log_evidence[0]
-    return Problem("edge", float(likelihood.parameter.from_axis(best.place))) if is_better else None
+    extent: tuple[float, ...] = ()
 
 
 def coarse_values(detector: Detector, events: Array) -> Problem | None:
@@ -78,7 +53,7 @@ def uncovered(scan: Scan, control: Array) -> Problem | None:
     `scan` is of the data over a smooth background. Its signal and its peaks do not count, so they may lie anywhere.
     """
     likelihood, rows, shares = scan.likelihood, scan.ladder.rows, scan.best.shares[0]
-    continuum = slice(len(shares) - len(likelihood.model.peak_densities))
+    continuum = slice(len(shares) - likelihood.model.peak_components)
     total = rows.densities @ shares + scan.best.odds[0] * scan.ratios[:, scan.point] + 1e-300
     counts = rows.weights * (rows.densities[:, continuum] @ shares[continuum]) / total
     ours, theirs = likelihood.posterior.medians(scan.events), likelihood.posterior.medians(control)

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from paramhunt.analysis.backgrounds.check import Check
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
-from paramhunt.analysis.backgrounds.problems import Problem, edge
+from paramhunt.analysis.backgrounds.problems import Problem
 from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.methods.protocol import Method
@@ -34,7 +35,7 @@ class Wording(NamedTuple):
     shape: str  # completes "The background's shape is …"
     assumption: str  # what a verdict on this background rests on, in sentences
     proviso: str = ""  # completes "The signal…", where the shape is taken on trust
-    otherwise: str = "If the background is only smooth:"  # heads the robust test, below a verdict on this background
+    otherwise: str = "if the background is only smooth"  # heads the robust test, below a verdict on this background
 
 
 class Background(Protocol):
@@ -53,9 +54,16 @@ class Background(Protocol):
         """With all that this background leaves free, for the local scan and the limits."""
         return FittedLikelihood(fit.method.posterior, fit.shape)
 
-    def problem(self, scan: Scan, events: Array, has_excess: bool) -> Problem | None:
-        """Why this background does not fit the events, if it does not."""
-        return edge(scan) if has_excess else None
+    def takes_highest_ratio(self, method: Method, events: Array) -> bool:
+        """Whether `test` takes the highest likelihood ratio of a scan in the place of the method's own statistic."""
+        return False
+
+    def check(self, scan: Scan, events: Array) -> Check:
+        return Check(scan, events)
+
+    def problem(self, check: Check, has_excess: bool) -> Problem | None:
+        """Why this background does not fit the events, if it does not. The more specific causes come first."""
+        return check.wrong_shape() or check.wrong_rate() or (check.edge() if has_excess else None) or check.misfit()
 
     def toy_blocks(self, method: Method, events: Array) -> list[Callable[[], object]]:
         """The work of `test` that other jobs can do for it, and put into the cache."""

@@ -5,10 +5,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, peak_at
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, peak_at, remembered
 from paramhunt.analysis.backgrounds.null_toys import ToyBudget
 from paramhunt.analysis.backgrounds.smooth_model import Peak
-from paramhunt.analysis.fields import Local
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.measured_values import measured_values
 from paramhunt.analysis.shape import Shape
@@ -22,9 +21,9 @@ from paramhunt.stats.intervals import weights
 from paramhunt.stats.ladder import Mean
 from paramhunt.stats.toys import Rate
 
+MANY = 60  # events, above which the formula holds; docs/results.md has its false alarms
 _REFERENCE = 2048  # events, which keep the noise of a path's length to a few per cent
 _TOYS = 2000  # which reach about 3σ
-MOST_LINES = 24  # ends a search that a misfit would keep going
 
 
 @lru_cache(maxsize=2)
@@ -43,52 +42,95 @@ def reference(likelihood: FittedLikelihood, size: int = _REFERENCE) -> tuple[Arr
     return _reference(likelihood.posterior, likelihood.model.stated, size)
 
 
-class Scan:
-    """Its highest ln likelihood ratio is `log_ratio`, at the grid's `point`, and `best` is the fit there."""
+def reference_for(likelihood: FittedLikelihood, n: int) -> tuple[Array, Array, Array]:
+    """As `reference`, with enough events to draw the spectrum of n. Measured values always have their cells."""
+    return reference(likelihood, _REFERENCE if measured_values(likelihood.posterior) else max(10 * n, _REFERENCE))
 
-    def __init__(self, likelihood: FittedLikelihood, events: Array, rate: Rate) -> None:
-        self.likelihood, self.rate, self.n, parameter = likelihood, rate, size_of(events), likelihood.parameter
+
+class Scan:
+    """Its highest ln likelihood ratio is `log_ratio`, at the grid's `point`, and `best` is the fit there.
+
+    An error of the background that the fit does not know, as of a control sample, raises a significance's `variance`.
+    """
+
+    def __init__(self, likelihood: FittedLikelihood, events: Array, rate: Rate, variance: float = 1.0) -> None:
+        self.likelihood, self.rate, self.n, self.variance = likelihood, rate, size_of(events), variance
+        parameter = likelihood.parameter
         self.masses = parameter.from_axis(likelihood.grid).clip(parameter.low, parameter.high)
         self.events, self.ratios, self.ladder = likelihood.rows(events, rate)
-        self.point, self.log_ratio = self.ladder.strongest(self.ratios)
-        self.best = self.ladder.beside(self.ratios.T[[self.point]])
+        heights = self.ladder.summits(self.ratios)
+        self.point, self.log_ratio = int(heights.argmax()), max(float(heights.max()), 0.0)
+
+    @classmethod
+    def of(cls, likelihood: FittedLikelihood, events: Array, rate: Rate, variance: float = 1.0) -> "Scan":
+        """The same, but remembered."""
+        key = "scan", likelihood.identity, rate, variance
+        return remembered(key, events, lambda: cls(likelihood, events, rate, variance))
 
     @cached_property
-    def peak(self) -> Peak:
-        """The strongest signal, placed between the grid's points by a parabola."""
-        likelihood, grid = self.likelihood, self.likelihood.grid
-        near = np.clip(self.point, 1, len(grid) - 2) + np.arange(-1, 2)
+    def best(self) -> Mean:
+        return self.ladder.beside(self.ratios.T[[self.point]])
+
+    @property
+    def signal_yield(self) -> float:
+        """The events of the strongest signal."""
+        return float(self.best.odds[0] * self.ladder.background_count(self.best)[0])
+
+    def mass_near(self, point: int) -> float:
+        """The top of the hill at this point of the grid, placed between the points by a parabola."""
+        grid = self.likelihood.grid
+        near = np.clip(point, 1, len(grid) - 2) + np.arange(-1, 2)
         before, at, after = self.ladder.log_ratios(self.ratios.T[near])
         steps = np.clip((after - before) / 2 / max(2 * at - before - after, 1e-9), -1, 1)
-        place = float(grid[near[1]] + steps * (grid[1] - grid[0]))
-        return peak_at(likelihood.posterior, float(self.masses[self.point]))._replace(place=place)
+        return self.likelihood.mass_at(grid[near[1]] + steps * (grid[1] - grid[0]))
+
+    @cached_property
+    def mass(self) -> float:
+        """Of the strongest signal."""
+        return self.mass_near(self.point)
+
+    @property
+    def peak(self) -> Peak:
+        return peak_at(self.likelihood.posterior, self.mass)
+
+    def hills(self, share: float) -> list[int]:
+        """The highest point, then those of further hills that are significant and reach this share of its height.
+
+        They lie so far apart that the reaches of their lines do not meet.
+        """
+        heights, found = self.ladder.summits(self.ratios, share), [self.point]
+        while True:
+            place, width = peak_at(self.likelihood.posterior, float(self.masses[found[-1]]))
+            heights[Peak(place, 2 * width).covers(self.likelihood.grid)] = -1
+            if heights.max() < share * self.log_ratio or self._significance(heights.max()) < EVIDENCE:
+                return found
+            found.append(int(heights.argmax()))
 
     @cached_property
     def fits(self) -> Mean:
-        """Beside a signal at each mass."""
+        """The background fitted together with a free signal, once for each mass of the grid."""
         return self.ladder.beside(self.ratios.T)
 
-    def local(self, variance: float = 1.0) -> Local:
-        """An error of the background that the fit does not know raises the significance's `variance`."""
-        log_ratios = (self.fits.log_evidence - self.ladder.alone.log_evidence).clip(0) * (self.fits.odds > 0)
-        significance = np.sqrt(2 * log_ratios / variance)
-        return {
-            "mass": self.masses.tolist(),
-            "significance": significance.tolist(),
-            "best_mass": float(self.masses[significance.argmax()]),
-            "best_significance": float(significance.max()),
-        }
+    def local(self, points: Array | None = None) -> Array:
+        """The local significance at these points of the grid, or at all."""
+        fits = self.fits if points is None else self.ladder.beside(self.ratios.T[points])
+        log_ratios = (fits.log_evidence - self.ladder.alone.log_evidence).clip(0) * (fits.odds > 0)
+        return np.asarray(np.sqrt(2 * log_ratios / self.variance))
 
+    @cached_property
     def asymptotic_null(self) -> Null:
         likelihood = self.likelihood
         events, ratios, weight = reference(likelihood)
         length = self.ladder.path_length(ratios, likelihood.densities(events, ratios), weight)
         return AsymptoticNull.of(likelihood.scale, length)
 
+    def _significance(self, log_ratio: float) -> float:
+        return one_sided_z(self.asymptotic_null.p_value(log_ratio / self.variance).value)
+
     @property
     def significance(self) -> float:
         """Global, by the formula."""
-        return one_sided_z(self.asymptotic_null().p_value(self.log_ratio).value)
+        return self._significance(self.log_ratio)
 
     def _toy(self, seed: int) -> Array:
         """Of the background as it is fitted beside the strongest signal."""
@@ -110,9 +152,8 @@ class Scan:
     def spectra(self, edges: Array, has_signal: bool, others: Sequence[float] = ()) -> Array:
         """The events expected in bins of their median, (3, bins): of the fit's background, its signals, and the stated
         shape. `others` are the masses of further signals."""
-        further = (peak_at(self.likelihood.posterior, mass) for mass in others)
-        likelihood = self.likelihood.changed(peaks=(*self.likelihood.model.peaks, *further))
-        events, ratios, weight = reference(likelihood, max(10 * self.n, _REFERENCE))
+        likelihood = self.likelihood.with_peaks(others)
+        events, ratios, weight = reference_for(likelihood, self.n)
         in_data, in_reference = (
             has_signal * likelihood.ratios(own, likelihood.model.stated, np.array([self.peak.place])).T
             for own in (self.events, events)
@@ -124,13 +165,3 @@ class Scan:
         medians = likelihood.posterior.medians(events)
         shapes = np.array([np.histogram(medians, edges, weights=weight * part)[0] for part in parts])
         return np.asarray(self.n * np.vstack([shapes[:2] / shapes[:2].sum(), shapes[2] / shapes[2].sum()]))
-
-
-def peel(likelihood: FittedLikelihood, events: Array) -> Scan:
-    """The scan once every significant line is a peak of the background. They are added strongest first."""
-    for _ in range(MOST_LINES):
-        scan = Scan(likelihood, events, Rate())
-        if scan.significance < EVIDENCE:
-            break
-        likelihood = likelihood.changed(peaks=(*likelihood.model.peaks, scan.peak))
-    return scan

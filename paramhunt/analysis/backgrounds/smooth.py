@@ -4,21 +4,18 @@ import math
 from dataclasses import dataclass
 from typing import cast
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, rounded_size
 from paramhunt.analysis.backgrounds.null_toys import NullToys
 from paramhunt.analysis.backgrounds.protocol import Fit, Wording
-from paramhunt.analysis.backgrounds.stated import MANY, MOST_SINGLE, StatedBackground
+from paramhunt.analysis.backgrounds.scan import MANY
+from paramhunt.analysis.backgrounds.stated import MOST_SINGLE, StatedBackground
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.io.counted import size_of
 from paramhunt.quantities import Array
 
 _PEAK_EVENTS = 40  # that a toy may hold even if it has fewer others
-
-
-def rounded_size(size: float) -> float:
-    """Up to a power of √2, so that similar samples share their model."""
-    return float(2 ** (math.ceil(2 * math.log2(max(size, 1)) - 1e-6) / 2))
+_NAMED_PEAKS = 6
 
 
 @dataclass(frozen=True)
@@ -31,6 +28,8 @@ class SmoothBackground(StatedBackground):
 
     @property
     def peaks_in_words(self) -> str:
+        if len(self.peaks) > _NAMED_PEAKS:
+            return f"; {len(self.peaks)} peaks of any size"
         places = ", ".join(f"{peak:g}" for peak in self.peaks)
         return f"; peaks of any size at {places} {self.parameter.unit}".rstrip() if places else ""
 
@@ -43,7 +42,7 @@ class SmoothBackground(StatedBackground):
         assumption = (
             f"The background has {shape}. A narrower bump in it counts as a signal, unless it is a declared peak. "
             "This p-value is approximate: an unfavourable shape can give two to three times the nominal rate of false "
-            "alarms, and a turn-on with millions of events more."
+            "alarms."
         )
         return Wording("any smooth background", "smooth background", shape, assumption)
 

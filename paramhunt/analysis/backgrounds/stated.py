@@ -7,7 +7,7 @@ from functools import partial
 
 from paramhunt.analysis.backgrounds.null_toys import NullToys, ToyBudget
 from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit, Wording
-from paramhunt.analysis.backgrounds.scan import Scan
+from paramhunt.analysis.backgrounds.scan import MANY, Scan
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
 from paramhunt.io.counted import one_by_one, size_of
@@ -16,7 +16,6 @@ from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.calibration import Null, PValue
 from paramhunt.stats.toys import Rate, Toys
 
-MANY = 60  # events, above which the formula holds; docs/results.md has its false alarms
 MOST_SINGLE = 10_000  # events that the test of few can take one by one, as it does beside a large peak or signal
 
 
@@ -41,7 +40,7 @@ class StatedBackground(Background):
             shape=shape,
             assumption=f"The background's shape is the stated one: {shape}. A wrong shape can fake a signal.",
             proviso=", over the assumed shape",
-            otherwise="If the background may differ from the shape that you stated:",
+            otherwise="if the background may differ from the shape that you stated",
         )
 
     def method_for(self, method: Method, n: int) -> Method:
@@ -56,6 +55,9 @@ class StatedBackground(Background):
     def is_many(self, method: Method, n: int) -> bool:
         """Whether a fit's `method` tests n events by its scan. The counting methods have none."""
         return method.weighted and ((self.rate.mu_b or n) > MANY or n > MOST_SINGLE)
+
+    def takes_highest_ratio(self, method: Method, events: Array) -> bool:
+        return self.is_many(self.fit(method, events).method, size_of(events))
 
     def null_toys(self, method: Method, n: int) -> tuple[NullToys, int, float]:
         """The toys of a fit's `method`, how many blocks they have, and by how much the data's statistic is higher."""
@@ -80,9 +82,9 @@ class StatedBackground(Background):
     def test(self, method: Method, events: Array) -> Calibrated:
         fit, n = self.fit(method, events), size_of(events)
         if self.is_many(fit.method, n):
-            scan = Scan(self.likelihood(fit), events, self.rate)
+            scan = Scan.of(self.likelihood(fit), events, self.rate)
             statistic = scan.log_ratio
-            null = scan.simulated_null(self.budget) if self.budget.always else scan.asymptotic_null()
+            null = scan.simulated_null(self.budget) if self.budget.always else scan.asymptotic_null
         else:
             pool = fit.method.prepare(one_by_one(events), self.shape)
             statistic = fit.method.statistic(pool, Toys.of_all(n), self.rate).item()

@@ -35,10 +35,13 @@ class LimitOptions:
 
 
 class Limits:
-    def __init__(self, steps: Steps, options: LimitOptions, seed: int) -> None:
+    """Unless the background `fits` the data, the only limit is the one that holds for any background."""
+
+    def __init__(self, steps: Steps, options: LimitOptions, seed: int, fits: bool = True) -> None:
         self.steps, self.options = steps, options
+        self.background = steps.background.limits_assume if fits else "any, since the hunt's own does not fit"
         self._arguments: dict[str, Any] = {"seed": seed, "level": options.level, "signal_error": options.signal_error}
-        self._arguments |= {"control": steps.background.learnt_from, "systematics": steps.systematics}
+        self._arguments |= {"control": steps.background.learnt_from, "systematics": steps.systematics, "fits": fits}
 
     @cached_property
     def _points(self) -> Array:
@@ -84,7 +87,7 @@ class Limits:
         return dict(self._cached("costs", compute))
 
     def exclusion(self, exposure: Exposure) -> Exclusion:
-        return exclude(self._scan, exposure, self.steps.background.limits_assume)
+        return exclude(self._scan, exposure, self.background)
 
     def coupling_fit(self, exposure: Exposure) -> CouplingFit:
         steps, (method, shape, rate) = self.steps, self.steps.fit

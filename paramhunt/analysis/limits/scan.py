@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, Pool
-from paramhunt.analysis.backgrounds.stated import MANY
+from paramhunt.analysis.backgrounds.scan import MANY
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.limits.cls import FEWEST_BACKGROUND, AsymptoticCls, Conditions, ExactCls
@@ -41,7 +41,8 @@ class MassScan:
     """Limits at some `points` of the method's grid.
 
     `count` is the fitted background count, for a rate that is not given. `control` is the number of events that the
-    background was learnt from, if it was, and `veto` the one that the events have passed.
+    background was learnt from, if it was, and `veto` the one that the events have passed. Unless the background
+    `fits`, the observed limit is that for any background, and none is expected.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class MassScan:
         control: int | None = None,
         veto: Veto | None = None,
         systematics: Systematics = (),
+        fits: bool = True,
     ) -> None:
         self.method, self.background, self.rate, self.points, self.seed = method, background, rate, points, seed
         self.level, self.signal_error, self.veto, self.systematics = level, signal_error, veto, systematics
@@ -71,11 +73,11 @@ class MassScan:
 
         continuum, conditions = Continuum(method, events, rate), Conditions(level, signal_error, control)
         self.mu_b = rate.mu_b or max(min(count, continuum.ladder.n), FEWEST_BACKGROUND)
-        self.cls = (
-            AsymptoticCls(continuum, points, conditions)
-            if self.is_many
-            else ExactCls(continuum, points, conditions, self.observed, seed)
-        )
+        self.cls: AsymptoticCls | ExactCls | None = None
+        if fits and self.is_many:
+            self.cls = AsymptoticCls(continuum, points, conditions)
+        elif fits:
+            self.cls = ExactCls(continuum, points, conditions, self.observed, seed)
         self._simulated = lru_cache(maxsize=8)(self._simulate)
 
     def _prepared(self, events: Array) -> Pool:
@@ -114,6 +116,8 @@ class MassScan:
 
     def limit_for(self, k: int, signal: Pool) -> Limit:
         """CLs, on the signal events that pass the veto. On a known peak, all events may be signal."""
+        if self.cls is None:
+            return Limit(self.any_background(k, signal), np.full(len(BANDS), np.inf))
         limit = self.cls.limit(k, signal, self._simulated(k, None, ())[0] if self.is_many else signal)
         if any(peak.covers(self.axis[k]) for peak in self.method.model.peaks):
             safe = self.any_background(k, signal)
@@ -135,6 +139,8 @@ class MassScan:
 
     def cost(self, k: int, systematics: Systematics) -> float:
         """By how much they raise the expected limit at a point, in proportion."""
+        if self.cls is None:
+            return 0.0
         varied, usual = (self.limit_for(k, self._simulated(k, None, own)[0]) for own in (systematics, ()))
         return float((varied.expected / usual.expected)[BANDS.index(0)] - 1)
 

@@ -70,16 +70,15 @@ class LikelihoodHunt:
         values = self.posterior.detector.offers.values
         return values.condensed(events) if values else (counted(events, counts_of(events)), np.arange(len(events)))
 
-    def _over_background(self, density: Array, background: Shape, grid: Array) -> Array:
+    def _over_background(self, events: Array, density: Array, background: Shape, grid: Array) -> Array:
         """r(m) = p(x | m) / ∫ b(m') p(x | m') dm'. The prior is flat, so the posterior can stand for p(x | m)."""
-        step = np.exp(background.log_density(self.parameter, grid)) * weights(grid)
-        return np.asarray(density / (density @ step.astype(density.dtype))[..., None])
+        return np.asarray(density / background.density_at(self.posterior.detector, events, density, grid)[..., None])
 
     def prepare(self, events: Array, background: Shape) -> Ratios:
         if values := measured_values(self.posterior):
             return Ratios(values.ratios(events, background, self.grid), weights(self.grid))
         density = np.exp(self.posterior.coarse_log_posterior(events, len(self.grid)))
-        return Ratios(self._over_background(density, background, self.grid), weights(self.grid))
+        return Ratios(self._over_background(events, density, background, self.grid), weights(self.grid))
 
     def statistic(self, pool: Ratios, toys: Toys, rate: Rate) -> Array:
         return log_evidence(pool, toys, Quadrature.for_statistic(rate, int(toys.sizes.mean())))
@@ -96,13 +95,14 @@ class LikelihoodHunt:
         if values := measured_values(self.posterior):
             return values.ratios(events, background, grid)
         model, out = self.posterior, np.empty((len(events), len(grid)))
-        log_weights = background.log_density(self.parameter, model.grid) + np.log(weights(model.grid))
         rows = max(1, _PIECE // len(model.grid))
         for start in range(0, len(events), rows):
             piece = events[start : start + rows]
             own = model.log_likelihood(piece, model.grid)
             wanted = own if grid is model.grid else model.log_likelihood(piece, grid)
-            out[start : start + rows] = np.exp(wanted - log_sum(own + log_weights)[:, None])
+            log_total = log_sum(own + np.log(weights(model.grid)))[:, None]
+            in_background = background.density_at(model.detector, piece, np.exp(own - log_total), model.grid)
+            out[start : start + rows] = np.exp(wanted - log_total) / (in_background[:, None] + 1e-300)
         return out
 
     def refitted_ratios(self, events: Array, background: Shape, rate: Rate, grid: Array) -> tuple[Array, Array]:
@@ -150,6 +150,6 @@ class LikelihoodHunt:
 
     def examine_many(self, events: Array, log_posteriors: Array, background: Shape) -> tuple[Array, Array]:
         grid = self.posterior.grid
-        ratios = self._over_background(np.exp(log_posteriors), background, grid)
+        ratios = self._over_background(events, np.exp(log_posteriors), background, grid)
         probability, log_posterior = small_mixtures(ratios, grid)
         return probability > 0.5, log_posterior

@@ -1,7 +1,7 @@
 """The likelihood ratios of measured values, where the simulator knows their density K(x | m).
 
-A signal's density is K over its integral in the cells that hold data. The background's is the stated one, averaged
-over the masses that a value may come from. So a flat one is flat up to every end and gap, whatever the line's shape.
+A signal's density is K over its integral in the cells that hold data. A stated continuum is the shape of the measured
+values themselves, so only a background's peaks pass through K.
 """
 
 from functools import lru_cache
@@ -12,7 +12,6 @@ from paramhunt.analysis.shape import Shape
 from paramhunt.errors import InputError
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
-from paramhunt.stats.intervals import weights
 
 LEAST_SEEN = 0.25  # of a signal. A mass that lies so deep in a gap that less is seen is not searched.
 
@@ -22,34 +21,34 @@ class MeasuredValues:
         assert model.detector.offers.values is not None
         self.model, self.axis = model, model.detector.offers.values
         self.grid = model.detector.parameter.grid(model.search_points)
-        self._in_cells = self._density(self.axis.events, self.grid)
-        self._integrals = self.axis.widths @ self._in_cells
-        self._normalisation = lru_cache(maxsize=16)(self._integral_of)
+        self._integrals = self.axis.widths @ self._density(self.axis.events, self.grid)
 
     def _density(self, events: Array, grid: Array) -> Array:
         return np.asarray(np.exp(self.model.log_likelihood(events, grid).clip(-80), dtype=float))
 
-    def _background(self, density: Array, shape: Shape) -> Array:
-        stated = np.exp(shape.log_density(self.axis.parameter, self.grid))
-        return np.asarray(density @ (stated * weights(self.grid)) / (density @ weights(self.grid)))
+    def _lines(self, events: Array, places: Array) -> Array:
+        """The density of each event in a line at each place, normalised over the cells."""
+        return np.asarray(self._density(events, places) / np.interp(places, self.grid, self._integrals))
 
-    def _integral_of(self, shape: Shape) -> float:
-        return float(self.axis.widths @ self._background(self._in_cells, shape))
+    def _background(self, events: Array, shape: Shape) -> Array:
+        density = shape.continuum_at(self.axis, events)
+        if shape.peaks:
+            places, shares = np.array(shape.peaks).T
+            density = density + self._lines(events, places) @ shares
+        return density
 
     def seen(self, grid: Array) -> Array:
         """The share of a signal at each mass that falls outside the gaps."""
         return np.asarray(np.interp(grid, self.grid, self._integrals / self._integrals.max()))
 
     def ratios(self, events: Array, shape: Shape, grid: Array) -> Array:
-        own, seen = self._density(events, self.grid), self.seen(grid)
-        background = self._background(own, shape) / self._normalisation(shape)
-        signals = own if np.array_equal(grid, self.grid) else self._density(events, grid)
-        return np.asarray(signals * ((seen > LEAST_SEEN) / (seen * self._integrals.max())) / background[:, None])
+        signals = self._lines(events, grid) * (self.seen(grid) > LEAST_SEEN)
+        return np.asarray(signals / self._background(events, shape)[:, None])
 
     def cells(self, shape: Shape) -> tuple[Array, Array, Array]:
         """An event for each cell, its ratios, and the background's share there."""
-        shares = self.axis.widths * self._background(self._in_cells, shape) / self._normalisation(shape)
-        return self.axis.events, self.ratios(self.axis.events, shape, self.grid), shares
+        events = self.axis.events
+        return events, self.ratios(events, shape, self.grid), self.axis.widths * self._background(events, shape)
 
 
 @lru_cache(maxsize=2)

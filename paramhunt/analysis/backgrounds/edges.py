@@ -1,0 +1,75 @@
+"""Steps, holes and dips in a background. A smooth fit cannot follow them, so their rims would pass for lines."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, peak_at
+from paramhunt.analysis.backgrounds.lines import Lines, masses_of
+from paramhunt.analysis.backgrounds.problems import Problem
+from paramhunt.analysis.backgrounds.residuals import Residuals, Stretch
+from paramhunt.analysis.backgrounds.scan import Scan
+from paramhunt.analysis.backgrounds.smooth_model import Dip, Edge
+from paramhunt.stats.ladder import Mean
+from paramhunt.stats.toys import Rate
+
+_REACH, _PLACES = 5, 15  # an edge is sought within so many resolutions of the excess, first at so many places
+_DIP_WIDTHS = (1, 2)  # resolutions. From three on, a dip is smooth.
+_WORTH_A_FIT = -2.5  # standard deviations of a deficit
+_CLEAR_DIP = 4.0  # in ln evidence over the best signal. Chance then gives fewer dips than excesses.
+
+
+def _around(lines: Lines, mass: float, rate: Rate) -> Scan:
+    """The scan that an edge or a dip at this mass must beat. The lines that it could not replace leave the data."""
+    place, width = peak_at(lines.likelihood.posterior, mass)
+    near = [line for line in lines.found if abs(lines.peak(line).place - place) < 2 * _REACH * width]
+    far, weaker = [line for line in lines.found if line not in near], sorted(near, key=lines.strength)[:-1]
+    events = lines.without(far) if far else lines.events
+    return Scan.of(lines.likelihood.with_peaks(masses_of(weaker)), events, Rate() if weaker else rate, lines.variance)
+
+
+def _fitter(likelihood: FittedLikelihood, scan: Scan) -> Callable[[Edge | Dip], Mean]:
+    return cache(
+        lambda rival: likelihood.changed(edge=rival).refitted(scan.events, scan.ratios, scan.rate).ladder.alone
+    )
+
+
+def edge(lines: Lines, mass: float, rate: Rate) -> Problem | None:
+    """Where a step in the background, or a hole, has more evidence than the signal at this mass."""
+    likelihood, scan = lines.likelihood, _around(lines, mass, rate)
+    (place, width), fit = peak_at(likelihood.posterior, mass), _fitter(likelihood, scan)
+    between = (likelihood.grid[1:] + likelihood.grid[:-1]) / 2  # where a sharp step splits no bin
+    near, sharp = between[np.abs(between - place) <= _REACH * width].tolist(), 1e-3 * width
+
+    def evidence(step: Edge) -> float:
+        return float(fit(step).log_evidence[0])
+
+    stride = 1 + len(near) // (_PLACES + 1)
+    steps = [max((Edge(at, own) for at in near[::stride]), key=evidence) for own in (width, sharp)]
+    steps += [Edge(at, sharp) for at in near if abs(at - steps[1].place) < stride * (between[1] - between[0])]
+
+    values = np.sort(likelihood.posterior.medians(scan.events))
+    gaps = np.diff(values) * (values[1:] > place - _REACH * width) * (values[:-1] < place + _REACH * width)
+    empty = between[(between > values[gaps.argmax()]) & (between < values[gaps.argmax() + 1])] if len(gaps) else []
+    steps += [Edge(empty[0], sharp, empty[-1])] if len(empty) > 1 else []
+
+    best = max(steps, key=evidence)
+    is_better = evidence(best) > scan.best.log_evidence[0]
+    return Problem("edge", float(likelihood.parameter.from_axis(best.place))) if is_better else None
+
+
+def dip(lines: Lines, residuals: Residuals) -> Stretch | None:
+    """Where the narrow stretch that lacks most events is a dip, with clearly more evidence than lines beside it."""
+    likelihood = lines.likelihood
+    low, high, pull = residuals.worst(deficit_within=likelihood.posterior.detector.smooth_scale)
+    if pull > _WORTH_A_FIT:
+        return None
+    mass = likelihood.mass_at((low + high) / 2)
+    (place, width), scan = peak_at(likelihood.posterior, mass), _around(lines, mass, Rate())
+    fit = _fitter(likelihood, scan)
+    dips = [Dip(place + shift * width / 2, times * width) for shift in (-1, 0, 1) for times in _DIP_WIDTHS]
+    best = max(dips, key=lambda own: fit(own).log_evidence[0])
+    gain = (fit(best).log_evidence[0] - scan.best.log_evidence[0]) / lines.variance
+    is_dip = gain > _CLEAR_DIP and likelihood.changed(edge=best).model.edge_factor(fit(best).shares[0]) < 1
+    return Stretch(best.place - best.width, best.place + best.width, pull) if is_dip else None

@@ -1,0 +1,111 @@
+"""The significant lines of a data set. Each is judged with all the others as peaks of the background.
+
+A smooth background bends to take up a line, and would then hide the next. So candidates are collected from a mere hint
+on, and those that are not significant beside the others are dropped again.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, peak_at, remembered
+from paramhunt.analysis.backgrounds.scan import Scan
+from paramhunt.analysis.backgrounds.smooth_model import Peak
+from paramhunt.io.counted import Counted, counted
+from paramhunt.quantities import Array
+from paramhunt.stats.calibration import EVIDENCE, HINT
+from paramhunt.stats.toys import Rate
+
+Line = tuple[float, ...]  # its mass, then those of any further peaks that its unexpected shape needs
+
+_MOST_ROUNDS, _MOST_PEAKS = 12, 64  # end a search that a misfit would keep going
+_TOGETHER = 0.25  # of the highest ln likelihood ratio. Lower hills may be that line's side effects, and wait a round.
+_PLAIN = 8.0  # a line's events over the root of all events under it, from which it needs no second look
+
+
+def masses_of(lines: Sequence[Line]) -> tuple[float, ...]:
+    return tuple(mass for line in lines for mass in line)
+
+
+class Lines:
+    """`rest` is the scan with all the `found` lines in the background, and `likelihood` is without them."""
+
+    def __init__(self, likelihood: FittedLikelihood, events: Array, found: Sequence[Line], variance: float) -> None:
+        self.likelihood, self.events, self.found, self.variance = likelihood, events, list(found), variance
+        self.rest = Scan.of(likelihood.with_peaks(masses_of(found)), events, Rate(), variance)
+
+    def changed(self, found: Sequence[Line]) -> "Lines":
+        return Lines(self.likelihood, self.events, found, self.variance)
+
+    def peak(self, line: Line) -> Peak:
+        return peak_at(self.likelihood.posterior, line[0])
+
+    def others(self, line: Line) -> list[Line]:
+        return [other for other in self.found if other != line]
+
+    @cached_property
+    def counts(self) -> dict[Line, Array]:
+        """The events that each line takes of each row of the data."""
+        ladder, known = self.rest.ladder, len(masses_of(self.found))
+        parts = ladder.rows.densities * ladder.alone.shares[0] + 1e-300
+        parts *= (ladder.rows.weights / parts.sum(axis=1))[:, None]
+        of_peaks = parts[:, parts.shape[1] - 3 * known :].reshape(len(parts), known, 3).sum(axis=2)
+        ends = np.cumsum([0, *map(len, self.found)])
+        return {line: of_peaks[:, ends[k] : ends[k + 1]].sum(axis=1) for k, line in enumerate(self.found)}
+
+    def without(self, lines: Sequence[Line]) -> Counted:
+        """The data less these lines."""
+        rows = self.rest.events
+        return counted(rows, np.maximum(rows.counts - sum(self.counts[line] for line in lines), 0))
+
+    def error(self, line: Line) -> float:
+        """Roughly, the statistical error of a line's events: that of all events under it."""
+        counts = self.counts[line]
+        shares = counts / (self.rest.events.counts + 1e-30)
+        return float(counts.sum() / np.sqrt(counts @ shares + 1e-30))
+
+    def strength(self, line: Line) -> float:
+        return float(self.counts[line].sum() / (self.error(line) + 1e-30) / np.sqrt(self.variance))
+
+    def is_plain(self, line: Line) -> bool:
+        return self.strength(line) > _PLAIN
+
+
+def _with_candidates(lines: Lines) -> Lines:
+    """Add the hills of the scan as lines. One within the reach of a known line is a part of that."""
+    scan, found = lines.rest, list(lines.found)
+    for point in scan.hills(_TOGETHER):
+        mass = scan.mass_near(point)
+        place = scan.likelihood.parameter.to_axis(mass)
+        parent = next((k for k, line in enumerate(found) if lines.peak(line).covers(place)), None)
+        if parent is None:
+            found.append((mass,))
+        elif scan.significance >= EVIDENCE:
+            found[parent] += (mass,)
+    return lines if found == lines.found else lines.changed(found)
+
+
+def _significance(lines: Lines, line: Line) -> float:
+    scan = lines.changed(lines.others(line)).rest
+    return scan.significance if lines.peak(line).covers(scan.likelihood.grid[scan.point]) else 0.0
+
+
+def _search(likelihood: FittedLikelihood, events: Array, variance: float) -> Lines:
+    lines = Lines(likelihood, events, [], variance)
+    for _ in range(_MOST_ROUNDS):
+        if lines.rest.significance < HINT or len(masses_of(lines.found)) >= _MOST_PEAKS:
+            break
+        before, lines = lines, _with_candidates(lines)
+        if lines is before:
+            break
+    # The weakest go first, since a line that is no line may also weaken a true one.
+    for line in sorted(lines.found, key=lines.strength):
+        if not lines.is_plain(line) and _significance(lines, line) < EVIDENCE:
+            lines = lines.changed(lines.others(line))
+    return lines
+
+
+def find_lines(likelihood: FittedLikelihood, events: Array, variance: float = 1.0) -> Lines:
+    """The lines that reach a global 3σ by the formula. `variance` is as in `Scan`."""
+    return remembered(("lines", likelihood.identity, variance), events, lambda: _search(likelihood, events, variance))

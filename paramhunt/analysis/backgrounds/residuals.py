@@ -1,0 +1,87 @@
+"""The data beside a fitted background, in bins of the parameter's axis, and the goodness of that fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, kl_div
+
+from paramhunt.analysis.backgrounds.scan import Scan, reference_for
+from paramhunt.analysis.fields import GoodnessOfFit
+from paramhunt.io.counted import counts_of, size_of
+from paramhunt.quantities import Array
+from paramhunt.stats.calibration import SMALLEST_P
+
+_BINS = 80  # of the events' medians, where the detector has no bins of its own
+_FEWEST = 5.0  # events expected in a bin, from which its deviance follows χ²
+_LINE_ERROR = 0.1  # of a line's events in each bin: no real line has just the shape that the detector gives it
+
+
+class Stretch(NamedTuple):
+    low: float  # on the axis
+    high: float
+    pull: float  # of the events seen there, in standard deviations
+
+
+def _joined(expected: Array, fewest: float) -> Array:
+    """The first bin of each group of neighbours that together expect enough events."""
+    starts, total = [0], 0.0
+    for after, count in enumerate(expected.tolist(), 1):
+        total += count
+        if total >= fewest:
+            starts.append(after)
+            total = 0.0
+    return np.array(starts[:-1] or starts)  # what is left over joins the last group
+
+
+class Residuals:
+    """Of a scan's fit without a signal. Where its shape was learnt from a `control` sample, whatever that sample has
+    beyond the learnt shape is expected in the data too.
+    """
+
+    def __init__(self, scan: Scan, control: Array | None = None) -> None:
+        likelihood, model = scan.likelihood, scan.likelihood.model
+        bounds = likelihood.parameter.grid(_BINS + 1)
+        cells = model.values.cells if model.values else np.column_stack([bounds[:-1], bounds[1:]])
+
+        def bin_of(events: Array) -> Array:
+            return np.searchsorted(cells[1:, 0], likelihood.posterior.medians(events), "right")
+
+        def binned(events: Array) -> Array:
+            return np.bincount(bin_of(events), counts_of(events), len(cells))
+
+        events, ratios, weights = reference_for(likelihood, scan.n)
+        parts = likelihood.densities(events, ratios) * scan.ladder.alone.shares[0] * weights[:, None]
+        parts *= scan.n / parts.sum()
+        of_peaks, where = parts[:, parts.shape[1] - model.peak_components :].sum(axis=1), bin_of(events)
+        expected, in_lines, stated = (
+            np.bincount(where, own, len(cells)) for own in (parts.sum(axis=1), of_peaks, weights)
+        )
+        seen = binned(scan.events)
+        if control is not None:
+            seen = seen - scan.n * (binned(control) / size_of(control) - stated / stated.sum())
+        noise = np.bincount(where, parts.sum(axis=1) ** 2, len(cells)) * (model.values is None)  # of simulated events
+
+        starts = _joined(expected, _FEWEST * scan.variance)
+        self.lows, self.highs = cells[starts, 0], cells[np.append(starts[1:], len(cells)) - 1, 1]
+        self.seen, self.expected, in_lines, noise = np.add.reduceat([seen, expected, in_lines, noise], starts, axis=1)
+        self.variances = scan.variance * self.expected + noise + (_LINE_ERROR * in_lines) ** 2 + 1e-30
+        self.freedom = max(len(starts) - scan.ladder.fitted_parameters, 1)
+
+    @property
+    def goodness(self) -> GoodnessOfFit:
+        """From the Poisson deviance, with Williams' correction for small counts."""
+        deviances = 2 * kl_div(self.seen.clip(0), self.expected + 1e-30) / (1 + 1 / (6 * self.expected + 1e-30))
+        statistic = float(deviances @ (self.expected / self.variances))
+        p_value = max(float(chdtrc(self.freedom, statistic)), SMALLEST_P)
+        return {"p_value": p_value, "statistic": statistic, "degrees_of_freedom": self.freedom}
+
+    def worst(self, deficit_within: float | None = None) -> Stretch:
+        """The run of bins that differs most from the fit; or the one that lacks most events and is about so narrow."""
+        surplus, variance = (np.append(0, own.cumsum()) for own in (self.seen - self.expected, self.variances))
+        first, last = np.triu_indices(len(self.lows))
+        pulls = (surplus[last + 1] - surplus[first]) / np.sqrt(variance[last + 1] - variance[first] + 1e-30)
+        scores = np.abs(pulls)
+        if deficit_within is not None:
+            scores = -pulls * (self.lows[last] - self.lows[first] < deficit_within)
+        best = scores.argmax()
+        return Stretch(float(self.lows[first[best]]), float(self.highs[last[best]]), float(pulls[best]))

@@ -1,0 +1,70 @@
+"""`result.verdict`: the one answer to quote."""
+
+from typing import Any
+
+from paramhunt.analysis.backgrounds.protocol import Background
+from paramhunt.analysis.result import Result
+from paramhunt.report.verdict import calibration_name, first_line, statistic_name
+from paramhunt.stats.intervals import Interval
+
+_FIELDS = (
+    "text",
+    "has_excess",
+    "significance",
+    "p_value",
+    "p_value_is_bound",
+    "background",
+    "statistic",
+    "calibration",
+)
+
+
+class _BackgroundInWords(str):
+    """It also has the members of the background itself, which release 0.3.0 gave under the same name."""
+
+    itself: Background
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "itself":  # while copying
+            raise AttributeError(name)
+        return getattr(self.itself, name)
+
+
+class Verdict:
+    """What the summary's first line says. It assumes no more of the background than was stated.
+
+    Where `background_problem` is given there is no verdict: `has_excess` is false, and the numbers mean nothing.
+    It also has the members of its hunt's `Steps`, such as `selection` and `scan`.
+    """
+
+    def __init__(self, result: Result) -> None:
+        self._result, self._steps = result, result.verdict_steps
+        self.has_excess, self.significance = result.has_excess, self._steps.significance
+        self.p_value, _, self.p_value_is_bound = self._steps.test.p
+        self.statistic, self.calibration = statistic_name(self._steps), calibration_name(self._steps)
+        self.background = _BackgroundInWords(self._steps.background.words.shape)
+        self.background.itself = self._steps.background
+
+    @property
+    def text(self) -> str:
+        return first_line(self._result)
+
+    @property
+    def mass(self) -> Interval | None:
+        return self._steps.mass
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._steps, name)
+
+    def __repr__(self) -> str:
+        return f"Verdict({self.text!r})"
+
+    def __str__(self) -> str:
+        return self.text
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `verdict` of result.json. It has a mass only if there is an excess."""
+        fields = {name: getattr(self, name) for name in _FIELDS}
+        return fields | {"background": str(self.background), "mass": self.mass if self.has_excess else None}
