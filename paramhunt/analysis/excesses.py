@@ -7,10 +7,12 @@ from paramhunt.analysis.backgrounds.edges import edge
 from paramhunt.analysis.backgrounds.lines import Line, masses_of
 from paramhunt.analysis.fields import Excess
 from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.io.counted import Counted, counted
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT, SMALLEST_P
 from paramhunt.stats.toys import Rate
 
+_MOST_FITTED = 5  # further lines, which triple the time of a fit
 _RIVALS = 4  # lines that are tested for the verdict where one already has the smallest p-value that we quote
 
 
@@ -31,8 +33,20 @@ class Excesses:
             return
         for line in sorted(lines.found, key=lambda line: -lines.strength(line)):
             if line not in self._steps:
-                self._steps[line] = Steps(self._beside(masses_of(lines.others(line))), self._events, self.plain.cache)
+                self._steps[line] = self._hunt_for(line)
             yield line, self._steps[line]
+
+    def _hunt_for(self, line: Line) -> Steps:
+        """In a histogram with many plain lines, those far away leave the data. Fitting them would take minutes."""
+        lines, events = self.plain.check.lines, self._events
+        leaving = [other for other in lines.far_from(line[0]) if lines.is_plain(other)]
+        if isinstance(events, Counted) and lines.is_plain(line) and len(leaving) > _MOST_FITTED:
+            rest = lines.without(leaving)
+            events = counted(rest, rest.counts.round())
+        else:
+            leaving = []
+        fitted = [other for other in lines.others(line) if other not in leaving]
+        return Steps(self._beside(masses_of(fitted)), events, self.plain.cache)
 
     @cached_property
     def strongest(self) -> Steps:

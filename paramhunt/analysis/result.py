@@ -114,8 +114,12 @@ class Result:
 
     @cached_property
     def _robust_excesses(self) -> Excesses:
-        plain = self._plain(self.plan.robust_hunt)
-        return Excesses(plain, lambda masses: self.plan.beside(masses).robust_hunt, self.input_events)
+        return Excesses(self.smooth_steps, lambda masses: self.plan.beside(masses).robust_hunt, self.input_events)
+
+    @property
+    def smooth_steps(self) -> Steps:
+        """The hunt over a smooth background, before any line is found."""
+        return self._plain(self.plan.robust_hunt)
 
     @property
     def robust_steps(self) -> Steps:

@@ -32,20 +32,23 @@ def limit_figure(limit: UpperLimit, parameter: Parameter, background: str = "") 
     """`background` says what the CLs curves assume."""
     figure, (ax,) = panels(1, size=(6.4, 4.4))
     mass, expected = limit["mass"], {band: np.array(values, dtype=float) for band, values in limit["expected"].items()}
-    ax.fill_between(mass, expected["-2"], expected["+2"], color="#FFCC00", linewidth=0, label="expected ±2σ")
-    ax.fill_between(mass, expected["-1"], expected["+1"], color="#00CC00", linewidth=0, label="expected ±1σ")
-    ax.plot(mass, expected["+0"], "k--", label="expected")
-    ax.plot(mass, np.array(limit["observed"], dtype=float), "k-", label="observed")
+    has_cls = np.isfinite(expected["+0"]).any()  # not where the background does not fit
+    if has_cls:
+        ax.fill_between(mass, expected["-2"], expected["+2"], color="#FFCC00", linewidth=0, label="expected ±2σ")
+        ax.fill_between(mass, expected["-1"], expected["+1"], color="#00CC00", linewidth=0, label="expected ±1σ")
+        ax.plot(mass, expected["+0"], "k--", label="expected")
+        ax.plot(mass, np.array(limit["observed"], dtype=float), "k-", label="observed")
     if "any_background" in limit:  # older results have none
         ax.plot(mass, np.array(limit["any_background"], dtype=float), ":", color=BLUE, label="any background")
-    if background:
+    if background and has_cls:
         figure.supxlabel(
             textwrap.fill(f"Black, green and yellow assume this background: {background}.", 100), fontsize=8
         )
     parameter_axis(ax, parameter)
     count = f"{limit['mu_b']:,.0f}" if limit["mu_b"] >= 100 else f"{limit['mu_b']:.3g}"
     rate = f"{count} {'fitted' if limit['mu_b_is_fitted'] else 'expected'} background events"
-    ax.set(title=f"{limit['level']:.0%} CLs upper limit, {rate}", ylabel="signal events")
+    kind = f"CLs upper limit, {rate}" if has_cls else "CL upper limit, for any background"
+    ax.set(title=f"{limit['level']:.0%} {kind}", ylabel="signal events")
     lowest, highest = ax.dataLim.intervaly
     if highest > _LOGARITHMIC_FROM * lowest:
         ax.set_ylim(lowest * (lowest / highest) ** 0.25, 1.3 * highest)

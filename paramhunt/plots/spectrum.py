@@ -11,7 +11,6 @@ from paramhunt.moved import retired_names
 from paramhunt.physics.value_axis import joined_cells
 from paramhunt.plots.style import BLUE, GREY, ORANGE, PURPLE, RED, decade_axis, panels, parameter_axis
 from paramhunt.quantities import Array, Parameter
-from paramhunt.stats.calibration import EVIDENCE
 
 __getattr__ = retired_names(__name__)
 _LOGARITHMIC_FROM = 30  # times the lowest expected count, or times one event, for the highest count
@@ -55,7 +54,7 @@ def _per(parameter: Parameter, edges: Array) -> tuple[Array, str]:
 
 
 def draw_spectrum(ax: Axes, result: Result) -> None:
-    parameter, robust, control = result.experiment.parameter, result.robust_steps, result.plan.control
+    parameter, robust, control = result.experiment.parameter, result.smooth_steps, result.plan.control
     edges, is_bin = _edges(result)
     ends, middles = parameter.from_axis(edges), parameter.from_axis((edges[1:] + edges[:-1]) / 2)
     per, label = _per(parameter, edges)
@@ -73,15 +72,13 @@ def draw_spectrum(ax: Axes, result: Result) -> None:
     errors = seen - gammaincinv(seen, 0.16), gammaincinv(seen + 1, 0.84) - seen  # Garwood's 68% intervals
     ax.errorbar(middles, seen / per, errors / per, fmt="k.", markersize=4, linewidth=0.7, label="events")
 
-    has_signal = robust.significance >= EVIDENCE and not result.problem
-    others = [excess["mass"] for excess in result.excesses[1:]] if has_signal else []
-    fitted, signal, assumed = robust.scan.spectra(edges, has_signal, others)
-    if has_signal:
+    fitted, signal, assumed = robust.scan.spectra(edges, [excess["mass"] for excess in result.excesses])
+    if result.excesses:
         ax.plot(middles, (fitted + signal) / per, color=RED, linewidth=1, label="with the signal")
     ax.plot(middles, fitted / per, color=ORANGE, label="fitted background")
     if control is not None:
         ax.stairs(histogram(control) * fitted.sum() / size_of(control) / per, ends, color=GREY, label="control, scaled")
-    elif robust is not result.own:
+    elif not result.plan.frees_shape:
         ax.plot(middles, assumed / per, color=GREY, linestyle="--", label="assumed shape")
     for number, peak in enumerate(result.plan.peaks):
         ax.axvline(peak, color=PURPLE, linestyle=":", label=None if number else "known peak")

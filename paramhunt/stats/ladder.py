@@ -7,15 +7,15 @@ With Z_k the evidence of `smooth_fit` under prior k, a signal at the mass m has 
 where the first sum is fitted beside the best signal at that mass. The local significance is √(2T).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from paramhunt.quantities import Array
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, rescaled_evidence
+from paramhunt.stats.signal_score import SignalScore
 from paramhunt.stats.smooth_fit import Components, Prior, SmoothFit, count_prior, fit_smooth
 from paramhunt.stats.toys import Rate, Toys
 
@@ -23,6 +23,7 @@ _HOPELESS = 7.0  # in ln evidence below another prior: 0.1% of the sum
 _CELLS = 1_000_000  # of (signal, event) at a time
 # An estimate of T times the first, plus the second, is taken as its ceiling. The random challenge checks that.
 _GENEROUS, _SLACK = 1.3, 0.3
+_FITTED_ROWS = 200  # with more, fits at every mass take seconds, so an accurate estimate stands for one
 _AT_ONCE = 6  # masses that are fitted together, in the search for the highest T
 
 
@@ -36,6 +37,20 @@ class Mean(NamedTuple):
 
     def of(self, rows: Array) -> "Mean":
         return Mean(*(field[rows] for field in self))
+
+
+class _Part(NamedTuple):
+    """The fits of one prior, beside the signals that `which` lists."""
+
+    prior: int
+    which: Array
+    log_evidence: Array
+    shares: Array
+    odds: Array
+
+    @classmethod
+    def of(cls, prior: int, which: Array, fit: SmoothFit) -> "_Part":
+        return cls(prior, which, fit.log_evidence, fit.shares, fit.odds)
 
 
 def log_bayes_factors(
@@ -68,79 +83,62 @@ class Ladder:
         best = evidence.argmax()
         kept = [k for k, size in enumerate(sizes) if size <= sizes[best] or evidence[k] > evidence[best] - _HOPELESS]
         self.priors, self._starts = [priors[k] for k in kept], [fits[k] for k in kept]
-        self.alone = self._mean([(np.zeros(1, int), fit) for fit in self._starts], 1)
+        self._log_evidence = evidence[kept]
+        self.alone = self._mean([_Part.of(k, np.zeros(1, int), fit) for k, fit in enumerate(self._starts)], 1)
 
-    def _mean(self, fits: Sequence[tuple[Array, SmoothFit] | None], count: int) -> Mean:
-        """From each prior's fit, if it has one, with the numbers of the signals that it holds."""
-        made = [(k, *pair) for k, pair in enumerate(fits) if pair]
-        evidence = np.full((count, len(fits)), -np.inf)
-        for k, which, fit in made:
-            evidence[which, k] = fit.log_evidence
+    def _mean(self, parts: Sequence[_Part], count: int) -> Mean:
+        evidence = np.full((count, len(self.priors)), -np.inf)
+        for part in parts:
+            evidence[part.which, part.prior] = part.log_evidence
         chances = np.exp(evidence - log_sum(evidence)[:, None])
         shares, odds = np.zeros((count, self.rows.densities.shape[1])), np.zeros(count)
-        for k, which, fit in made:
-            shares[which] += chances[which, k, None] * fit.shares
-            odds[which] += chances[which, k] * fit.odds
+        for part in parts:
+            shares[part.which] += chances[part.which, part.prior, None] * part.shares
+            odds[part.which] += chances[part.which, part.prior] * part.odds
         return Mean(log_sum(evidence), shares, odds, chances.argmax(axis=1))
 
     @cached_property
-    def _freedoms(self) -> list[Array]:
-        """For each prior, the ways in which its fit can change the components' shares, in units of their errors."""
-        found = []
-        for prior, start in zip(self.priors, self._starts, strict=True):
-            shares = start.shares[0]
-            ways = shares[:, None] * np.column_stack([prior.modes - shares @ prior.modes, np.ones(len(shares))])
-            slopes = self.rows.densities @ ways * (np.sqrt(self.rows.weights) / start.densities[0])[:, None]
-            curvature = slopes.T @ slopes + np.diag(np.append(np.ones(ways.shape[1] - 1), count_prior(self.rate)[0]))
-            found.append(solve_triangular(np.linalg.cholesky(curvature), ways.T, lower=True, check_finite=False).T)
-        return found
+    def _score(self) -> SignalScore:
+        return SignalScore(self.rows, self.priors, self._starts, self.rate)
 
     @property
     def fitted_parameters(self) -> float:
         """The effective number of parameters of the likeliest fit without a signal, with the rate."""
-        k = self.alone.likeliest[0]
-        slopes = self.rows.densities @ self._freedoms[k] / self._starts[k].densities[0, :, None]
-        return float(self.rows.weights @ np.square(slopes).sum(axis=1))
+        return self._score.fitted_parameters[self.alone.likeliest[0]]
 
-    def _estimates(self, signals: Array) -> Array:
-        """Roughly, by how much each signal can raise each prior's ln evidence, (signals, priors). It takes no new fit.
+    def _ceilings(self, gains: Array, factor: float = _GENEROUS) -> Array:
+        """The ln evidence that each prior can reach at most beside each signal, from its estimated gains."""
+        return np.asarray(factor * gains + _SLACK + self._log_evidence)
 
-        It is the ln likelihood ratio of a count under the signal, raised by the share of that signal which the
-        background has taken up.
-        """
-        (alpha, beta), squares, gains = count_prior(self.rate), signals**2, []
-        for start, freedom in zip(self._starts, self._freedoms, strict=True):
-            background = start.densities[0] + 1e-50
-            over = self.rows.weights / background
-            first, second = signals @ over + 1e-100, squares @ (over / background) + 1e-100
-            taken = np.linalg.multi_dot([signals * (over / background), self.rows.densities, freedom])
-            left = 1 - np.square(taken).sum(axis=1) / second
-            excess = np.maximum(first * (beta + 1) / (alpha + self.n), 1)
-            gains.append(first**2 / second * (np.log(excess) - 1 + 1 / excess) / left.clip(1e-9))
-        return np.column_stack(gains)
-
-    def _ceilings(self, estimates: Array, factor: float = _GENEROUS) -> Array:
-        """The ln evidence that each prior can reach at most beside each signal."""
-        return np.asarray(factor * estimates + _SLACK + [start.log_evidence[0] for start in self._starts])
-
-    def _beside(self, signals: Array, odds: Array | None, yields: Array | None, ceilings: Array) -> Mean:
-        """A prior is fitted only to those signals at which it can come near the best evidence so far."""
-        fits: list[tuple[Array, SmoothFit] | None] = [None] * len(self.priors)
-        best = np.full(len(signals), -np.inf)
-        for k in np.argsort([-start.log_evidence[0] for start in self._starts]):
+    def _fitted(
+        self, signals: Array, ceilings: Array, best: Array, odds: Array | None = None, yields: Array | None = None
+    ) -> Iterator[_Part]:
+        """Fit each prior to those signals at which it can come near the `best` evidence so far."""
+        for k in np.argsort(-self._log_evidence):
             if len(which := np.flatnonzero(ceilings[:, k] > best - _HOPELESS)):
                 given = [None if strength is None else strength[which] for strength in (odds, yields)]
                 toys = Toys.of_all(signals.shape[1], len(which))
                 fit = fit_smooth(self.rows, self.priors[k], toys, self.rate, signals[which], self._starts[k], *given)
-                fits[k], best[which] = (which, fit), np.maximum(best[which], fit.log_evidence)
-        return self._mean(fits, len(signals))
+                best[which] = np.maximum(best[which], fit.log_evidence)
+                yield _Part.of(k, which, fit)
+
+    def _beside(self, signals: Array, odds: Array | None, yields: Array | None) -> Mean:
+        guess, parts = self._score.estimates(signals, odds), []
+        evidence = np.where(guess.is_accurate & (signals.shape[1] > _FITTED_ROWS), guess.gains, -np.inf)
+        evidence += self._log_evidence
+        best = evidence.max(axis=1)
+        for k, own in enumerate(evidence.T):
+            if len(which := np.flatnonzero(own > best - _HOPELESS)):
+                parts.append(_Part(k, which, own[which], self._score.shares(guess, which, k), guess.odds[which, k]))
+        ceilings = np.where(np.isfinite(evidence), -np.inf, self._ceilings(guess.highest_gains))
+        return self._mean([*parts, *self._fitted(signals, ceilings, best, odds, yields)], len(signals))
 
     def beside(self, signals: Array, odds: Array | None = None, yields: Array | None = None) -> Mean:
         """Fit the background together with each signal. Its strength is free, unless it is given as in `fit_smooth`."""
         pieces = []
         for own in np.array_split(np.arange(len(signals)), 1 + signals.size // _CELLS):
             given = [None if strength is None else strength[own] for strength in (odds, yields)]
-            pieces.append(self._beside(signals[own], given[0], given[1], self._ceilings(self._estimates(signals[own]))))
+            pieces.append(self._beside(signals[own], given[0], given[1]))
         return Mean(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def log_ratios(self, signals: Array) -> Array:
@@ -187,7 +185,7 @@ class Ladder:
         That spares most of the fits. Where one shows that the estimates are too low, all ceilings are raised.
         """
         signals, found, factor = np.ascontiguousarray(ratios.T, dtype=float), np.full(ratios.shape[1], -1.0), _GENEROUS
-        estimates, alone = self._estimates(signals), self.alone.log_evidence[0]
+        estimates, alone = self._score.estimates(signals).highest_gains, self.alone.log_evidence[0]
         guesses = log_sum(self._ceilings(estimates, 1)) - _SLACK - alone
         while True:
             ceilings = self._ceilings(estimates, factor)
@@ -195,7 +193,8 @@ class Ladder:
             wanted = np.argsort(-hopes)[:_AT_ONCE]
             if not len(wanted := wanted[hopes[wanted] > max(share * found.max(), 0)]):
                 return found
-            found[wanted] = (self._beside(signals[wanted], None, None, ceilings[wanted]).log_evidence - alone).clip(0)
+            parts = list(self._fitted(signals[wanted], ceilings[wanted], np.full(len(wanted), -np.inf)))
+            found[wanted] = (self._mean(parts, len(wanted)).log_evidence - alone).clip(0)
             factor = max(factor, _GENEROUS * np.max(found[wanted] / (guesses[wanted] + _SLACK)))
 
     def path_length(self, ratios: Array, densities: Array, weights: Array) -> float:

@@ -22,9 +22,8 @@ _CLEAR_DIP = 4.0  # in ln evidence over the best signal. Chance then gives fewer
 
 def _around(lines: Lines, mass: float, rate: Rate) -> Scan:
     """The scan that an edge or a dip at this mass must beat. The lines that it could not replace leave the data."""
-    place, width = peak_at(lines.likelihood.posterior, mass)
-    near = [line for line in lines.found if abs(lines.peak(line).place - place) < 2 * _REACH * width]
-    far, weaker = [line for line in lines.found if line not in near], sorted(near, key=lines.strength)[:-1]
+    far = lines.far_from(mass)
+    weaker = sorted((line for line in lines.found if line not in far), key=lines.strength)[:-1]
     events = lines.without(far) if far else lines.events
     return Scan.of(lines.likelihood.with_peaks(masses_of(weaker)), events, Rate() if weaker else rate, lines.variance)
 

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import astuple, replace
 from functools import lru_cache
@@ -33,7 +34,7 @@ _AT_ENDS = 3.0  # the test's weight of a mass there, where a trend takes up most
 _CORE = 0.6  # of a 68% interval: the most that a width may be. Long tails would inflate a standard deviation.
 _FEWEST_FITS, _MOST_FITS = 17, 201  # of strengths or masses, between which the fit is interpolated
 _Value = TypeVar("_Value")
-_memory = Memory(24)  # about as many fits as a hunt with a few lines makes
+_memories: dict[str, Memory] = defaultdict(lambda: Memory(8))  # of each kind, as many as a hunt with a few lines makes
 
 
 class Pool(Ratios):
@@ -48,9 +49,9 @@ class Rows(NamedTuple):
     ladder: Ladder
 
 
-def remembered(key: Hashable, events: Array, compute: Callable[[], _Value]) -> _Value:
-    """What was lately computed for this key and these events, or else a new result."""
-    return _memory.get((key, array_digest(events), array_digest(counts_of(events))), compute)
+def remembered(key: tuple[Any, ...], events: Array, compute: Callable[[], _Value]) -> _Value:
+    """Return what was lately computed for this key and these events, or compute it. A key starts with its kind."""
+    return _memories[key[0]].get((key, array_digest(events), array_digest(counts_of(events))), compute)
 
 
 def rounded_size(size: float) -> float:
@@ -62,9 +63,10 @@ def rounded_size(size: float) -> float:
 def peak_at(posterior: PosteriorModel, value: float) -> Peak:
     detector, parameter = posterior.detector, posterior.detector.parameter
     events = detector.sample(128, seed=derive("peak"), **{parameter.name: value})
-    log_posterior = posterior.log_posterior(events)
-    inner = np.median([np.ptp(quantiles(row, posterior.grid, [0.16, 0.84])) for row in log_posterior])
-    typical = float(min(np.median(width(log_posterior, posterior.grid)), _CORE * inner))
+    rows, which = LikelihoodHunt(posterior).condensed(events)
+    log_posterior = posterior.log_posterior(rows)
+    inner = np.array([np.ptp(quantiles(row, posterior.grid, [0.16, 0.84])) for row in log_posterior])
+    typical = float(min(np.median(width(log_posterior, posterior.grid)[which]), _CORE * np.median(inner[which])))
     return Peak(float(parameter.to_axis(value)), max(typical, parameter.span / (posterior.search_points - 1)))
 
 

@@ -21,6 +21,7 @@ Line = tuple[float, ...]  # its mass, then those of any further peaks that its u
 
 _MOST_ROUNDS, _MOST_PEAKS = 12, 64  # end a search that a misfit would keep going
 _TOGETHER = 0.25  # of the highest ln likelihood ratio. Lower hills may be that line's side effects, and wait a round.
+_FAR = 10  # widths of a line
 _PLAIN = 8.0  # a line's events over the root of all events under it, from which it needs no second look
 
 
@@ -43,6 +44,11 @@ class Lines:
 
     def others(self, line: Line) -> list[Line]:
         return [other for other in self.found if other != line]
+
+    def far_from(self, mass: float) -> list[Line]:
+        """The lines whose size has no bearing on a signal, an edge or a dip at this mass."""
+        place, width = peak_at(self.likelihood.posterior, mass)
+        return [line for line in self.found if abs(self.peak(line).place - place) >= _FAR * width]
 
     @cached_property
     def counts(self) -> dict[Line, Array]:

@@ -149,19 +149,14 @@ class Scan:
         highest = np.array([Scan(likelihood, toy, self.rate).log_ratio for toy in toys])
         return Null(likelihood.scale, likelihood.scale.tally(highest)[None], weighted=False)
 
-    def spectra(self, edges: Array, has_signal: bool, others: Sequence[float] = ()) -> Array:
-        """The events expected in bins of their median, (3, bins): of the fit's background, its signals, and the stated
-        shape. `others` are the masses of further signals."""
-        likelihood = self.likelihood.with_peaks(others)
+    def spectra(self, edges: Array, signals: Sequence[float]) -> Array:
+        """The events expected in bins of their median, (3, bins): of the fitted background, of signals at these masses,
+        and of the stated shape.
+        """
+        likelihood = self.likelihood.with_peaks(signals)
         events, ratios, weight = reference_for(likelihood, self.n)
-        in_data, in_reference = (
-            has_signal * likelihood.ratios(own, likelihood.model.stated, np.array([self.peak.place])).T
-            for own in (self.events, events)
-        )
-        fit = likelihood.refitted(self.events, self.ratios, self.rate).ladder.beside(in_data)
-        components = likelihood.densities(events, ratios) * fit.shares[0]
-        background, lines = np.split(components, [components.shape[1] - 3 * len(others)], axis=1)
-        parts = background.sum(axis=1), lines.sum(axis=1) + fit.odds[0] * in_reference[0], 1
-        medians = likelihood.posterior.medians(events)
+        shares = likelihood.rows(self.events, Rate()).ladder.alone.shares[0]
+        background, lines = np.split(likelihood.densities(events, ratios) * shares, [len(shares) - 3 * len(signals)], 1)
+        medians, parts = likelihood.posterior.medians(events), (background.sum(axis=1), lines.sum(axis=1), 1)
         shapes = np.array([np.histogram(medians, edges, weights=weight * part)[0] for part in parts])
         return np.asarray(self.n * np.vstack([shapes[:2] / shapes[:2].sum(), shapes[2] / shapes[2].sum()]))

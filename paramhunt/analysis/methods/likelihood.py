@@ -24,6 +24,7 @@ from paramhunt.stats.toys import Rate, Toys
 
 _ROUGH_NODES = 48  # enough to find where the posterior lies
 _MOST_CELLS = 12_000_000  # of (event, grid point) in memory
+_MOST_VALUE_CELLS = 2_000_000  # the same for measured values, whose search grid already resolves every line
 _PIECE = 500_000  # such cells at a time
 _JOINT_PIECE = 500  # events
 _NEGLIGIBLE_RATIO = 1e-9
@@ -123,9 +124,9 @@ class LikelihoodHunt:
             quadrature = Quadrature.for_inference(rate, size_of(rows), nodes)
             return Mixture.resolved(ratios, grid, quadrature, log_background, rows.counts)
 
-        grid = self.posterior.grid
-        if len(rows) * len(grid) > _MOST_CELLS:
-            grid = self.parameter.grid(max(_MOST_CELLS // len(rows), len(self.grid)))
+        grid, most = self.posterior.grid, _MOST_VALUE_CELLS if measured_values(self.posterior) else _MOST_CELLS
+        if len(rows) * len(grid) > most:
+            grid = self.parameter.grid(max(most // len(rows), len(self.grid)))
         mixture = mixture_on(zoomed_grid(mixture_on(grid, _ROUGH_NODES).log_posterior, grid))
         probability = mixture.signal_probabilities()[which]
         strengths = self.strength_probabilities(rows, background, mixture)

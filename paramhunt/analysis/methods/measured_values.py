@@ -21,10 +21,15 @@ class MeasuredValues:
         assert model.detector.offers.values is not None
         self.model, self.axis = model, model.detector.offers.values
         self.grid = model.detector.parameter.grid(model.search_points)
-        self._integrals = self.axis.widths @ self._density(self.axis.events, self.grid)
+        self._in_cells = model.log_likelihood(self.axis.events, self.grid)
+        self._integrals = self.axis.widths @ np.exp(self._in_cells.clip(-80), dtype=float)
 
     def _density(self, events: Array, grid: Array) -> Array:
-        return np.asarray(np.exp(self.model.log_likelihood(events, grid).clip(-80), dtype=float))
+        if self.axis.is_binned and np.array_equal(grid, self.grid):
+            log_density = self._in_cells[self.axis.cell_of(self.axis.places(events))]
+        else:
+            log_density = self.model.log_likelihood(events, grid)
+        return np.asarray(np.exp(log_density.clip(-80), dtype=float))
 
     def _lines(self, events: Array, places: Array) -> Array:
         """The density of each event in a line at each place, normalised over the cells."""
