@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from benchmarks.informed_fit import InformedFit, global_significance
 from benchmarks.parts import run
 from benchmarks.spectra import EDGES, SIGNALS, SMOOTH
+from paramhunt.analysis.backgrounds.scan import MANY
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.plan import Plan
 from paramhunt.api import make_plan
@@ -39,8 +40,7 @@ def rates(p: Array) -> str:
 def judged(plan: Plan, samples: Iterable[Array]) -> Array:
     """Each sample's significance, and whether its background has a problem."""
     every = (Steps(plan.own_hunt, events) for events in samples)
-    found = [(s.significance, bool(s.background.problem(s.scan, s.events, s.significance >= EVIDENCE))) for s in every]
-    return np.array(found).T
+    return np.array([(own.significance, bool(own.problem(own.significance >= EVIDENCE))) for own in every]).T
 
 
 def power() -> None:
@@ -82,6 +82,26 @@ def edges() -> None:
             print(f"| {name}, {n} | {100 * excess.mean():.1f} | {100 * np.mean(excess * (1 - problems)):.1f} |")
 
 
+def step_between_tests(name: str, shape: str, mass: float, signal: int, count: int = 100) -> float:
+    """The median change of the significance of the same events, from the test of few events to that of many."""
+    detector = load_simulator(name, ["range=[0.1,4.5]", "resolution=0.03"] if name == "peak" else [])
+    plans = [make_plan(detector, mu_b=mu_b, background_shape=shape) for mu_b in (MANY, MANY + 0.01)]
+    changes = []
+    for seed in seeds(count):
+        events = np.vstack([detector.sample(MANY, seed=seed), detector.sample(signal, mass=mass, seed=seed + count)])
+        few, many = (Steps(plan.own_hunt, events).significance for plan in plans)
+        changes.append(many - few)
+    return float(np.median(changes))
+
+
+def step() -> None:
+    print("| Detector | Shape | 0.2 GeV | 1 GeV | 4 GeV |")
+    for name in ("ship", "poor", "peak"):
+        for shape in ("fixed", "smooth"):
+            changes = (step_between_tests(name, shape, mass, 14) for mass in (0.2, 1.0, 4.0))
+            print(f"| `{name}` | {shape} | {' | '.join(f'{change:+.2f}' for change in changes)} |", flush=True)
+
+
 def far_tail() -> None:
     """The formula against brute force."""
     spectrum = SMOOTH["higgs"]
@@ -91,4 +111,4 @@ def far_tail() -> None:
 
 
 if __name__ == "__main__":
-    run(power, alarms, shapes, edges, far_tail)
+    run(power, alarms, shapes, edges, step, far_tail)

@@ -259,7 +259,7 @@ class Result:
                 "source": name,
                 "size": size,
                 "mass_error": self._in_units(errors.sources[name]) if errors else None,
-                "limit_rise": self._limits.costs[name],
+                "limit_rise": self.limits.costs[name],
             }
             for name, size in self.plan.systematics
         ]
@@ -282,32 +282,32 @@ class Result:
     # The limits
 
     @cached_property
-    def _limits(self) -> Limits:
+    def limits(self) -> Limits:
         return Limits(self._plain(self.plan.limit_hunt), self.plan.limits, self.plan.budget.seed, self.problem is None)
 
     @property
     def limit_background(self) -> str:
         """What the observed and the expected limits assume, in words."""
-        return self._limits.background
+        return self.limits.background
 
     @property
     def upper_limit(self) -> UpperLimit | None:
-        return self._limits.on_yield if self.plan.has_likelihood else None
+        return self.limits.on_yield if self.plan.has_likelihood else None
 
     @cached_property
     def exclusion(self) -> Exclusion | None:
         exposure = self.plan.limits.exposure
-        return self._limits.exclusion(exposure) if exposure else None
+        return self.limits.exclusion(exposure) if exposure else None
 
     @cached_property
     def coupling_fit(self) -> CouplingFit | None:
         """Where the limits' hunt sees an excess that does not rest on an unstated shape."""
-        exposure, steps = self.plan.limits.exposure, self._limits.steps
+        exposure, steps = self.plan.limits.exposure, self.limits.steps
         if exposure is None or exposure.model is None or steps.significance < HINT or steps.inference is None:
             return None
         if self.problem or self.is_counted or self.verdict_steps.significance < HINT:
             return None
-        return self._limits.coupling_fit(exposure)
+        return self.limits.coupling_fit(exposure)
 
     @property
     def preferred(self) -> Preferred | None:

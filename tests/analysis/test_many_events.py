@@ -66,7 +66,7 @@ def test_an_edge_is_no_discovery(name, places):
 def test_true_signals_are_no_edges():
     plan = make_plan(HIGGS.detector, **FITTED)
     every = [Steps(plan.own_hunt, HIGGS.sample(5000, seed, 160, 110 + seed)) for seed in range(45)]
-    assert sum(bool(s.background.problem(s.scan, s.events, s.significance > 3)) for s in every) <= 2
+    assert sum(bool(s.problem(s.significance > 3)) for s in every) <= 2
 
 
 @pytest.mark.parametrize(
