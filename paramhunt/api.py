@@ -129,6 +129,10 @@ def _taken(events: Any, detector: Detector, reading: Reading, source: str) -> Ev
         return load_events(events, detector, reading, most_rows(detector) if is_path(events) else None, source)
 
 
+def _models(options: Mapping[str, Any]) -> list[Any]:
+    return [options.get("model"), options.get("posterior")]
+
+
 def make_plan(
     detector: str | Detector, method: str = "likelihood", mu_b: float | None = None, **options: Any
 ) -> "Plan":
@@ -138,7 +142,7 @@ def make_plan(
     chosen, control = load_simulator(detector), options.get("background_events")
     if control is not None:
         control = _taken(control, chosen, Reading(), "The control events")
-        chosen, _, options["background_events"] = as_hunted(chosen, control, control, method)
+        chosen, _, options["background_events"] = as_hunted(chosen, control, control, method, _models(options))
     return Plan.of(chosen, HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options))
 
 
@@ -197,7 +201,7 @@ def analyse(
     control = options.get("background_events")
     if control is not None:
         control = _taken(control, chosen, reading, "The control events")
-    binned, known, control = as_hunted(chosen, known, control, method)
+    binned, known, control = as_hunted(chosen, known, control, method, _models(options))
     plan = make_plan(binned, method, mu_b, **options | {"background_events": control})
     result = PresentedResult(plan, known, known.ids, known.level, known.notes)
     result.call = python_call(chosen, {"method": method, "mu_b": mu_b, "columns": columns, "units": units, **options})

@@ -11,6 +11,7 @@ from scipy.special import gammainc
 
 from paramhunt.io.cache import cached_json
 from paramhunt.physics.detector import Detector
+from paramhunt.physics.rounding import rounding_steps
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 
@@ -18,7 +19,6 @@ _REFERENCE = 50_000
 _MARGIN = 0.05  # of a quantity's range
 _NEIGHBOURS = 8  # on each side, which give the density of values
 _CHANCE_MARGIN = 1.1
-_FEWEST_STEPS, _OFF_STEP = 5, 0.02  # so many values lie so close to a lattice by chance once in 10,000 times
 
 
 def _quantities(detector: Detector, events: Array) -> Array:
@@ -79,22 +79,6 @@ def unusual_events(detector: Detector, events: Array, cache: Path | None = None)
     values = cloud.with_distance(_quantities(detector, events))
     is_within = ((values >= low) & (values <= high)).all(axis=1)
     return [int(row) for row in np.flatnonzero(~is_within | detector.outside(events))]
-
-
-def rounding_steps(distinct: Array, counts: Array) -> Array | None:
-    """The step at each distinct value, if they are rounded or are the centres of bins."""
-    if not _FEWEST_STEPS <= len(distinct) < counts.sum():
-        return None
-    for is_log in (False, True) if distinct[0] > 0 else (False,):
-        gaps = np.diff(np.log(distinct) if is_log else distinct)
-        if np.abs(gaps / gaps.min() - np.rint(gaps / gaps.min())).max() < _OFF_STEP:
-            return np.asarray(gaps.min() * (distinct if is_log else np.ones(len(distinct))))
-    if (
-        np.median(counts) < 3 or np.gcd.reduce(counts.astype(int)) > 1
-    ):  # uneven bins are told from copies by their uneven counts
-        return None
-    gaps = np.pad(np.diff(distinct), 1, mode="edge")
-    return np.asarray(np.minimum(gaps[1:], gaps[:-1]))
 
 
 def _chance_repeats(values: Array) -> float:

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from paramhunt.errors import check_number
+from paramhunt.models import NUISANCE_BINS
 from paramhunt.models.layers import Standardise
-from paramhunt.models.trained import NUISANCE_BINS
 
 _BASIS = 12
 _CELLS = 1 << 18  # of (event, component, grid point) at a time

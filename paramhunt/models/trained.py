@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paramhunt.errors import InputError
+from paramhunt.models import NUISANCE_BINS
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import cumulative, normalise
@@ -19,7 +20,6 @@ from paramhunt.stats.intervals import cumulative, normalise
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
-NUISANCE_BINS = 64  # of the second parameter, in a `sharp` model
 _EVENTS = 8192
 _PAIRS = 4096
 _SEARCH_POINTS = 401

@@ -1,6 +1,7 @@
 """Histograms and long lists of values, for a detector that measures one value. A hunt takes both as `Counted` rows."""
 
 import contextlib
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from paramhunt.io.histogram import Histogram, histogram_of_table, table_of_uhi, 
 from paramhunt.io.histogram_files import histogram_table
 from paramhunt.io.in_memory import named_table
 from paramhunt.physics.detector import Detector, array_digest
+from paramhunt.physics.rounding import rounding_of
+from paramhunt.quantities import Array
 
 MOST_VALUES = 10_000_000  # in a list, which then takes about 1 GB
 _MOST_LISTED = 10_000  # values, up to which a hunt takes them one by one
@@ -71,7 +74,7 @@ def _binned(detector: Detector, edges: bytes) -> Detector:
 
 
 def _rows(events: Events, detector: Detector) -> Events:
-    values, parameter = detector.offers.values, detector.parameter
+    values = detector.offers.values
     if isinstance(events, Histogram):
         low, high, counts = np.asarray(events).T
         rows = counted(((low + high) / 2)[:, None], counts)[counts > 0]
@@ -79,20 +82,31 @@ def _rows(events: Events, detector: Detector) -> Events:
         if inside.sum() > MOST_VALUES:
             raise InputError(f"A list may hold {MOST_VALUES} values, not {inside.sum()}. Give their histogram.")
         pieces = np.array_split(np.asarray(events)[inside], 1 + len(events) // _PIECE)
-        # Half of the values that were rounded to an end of the range lay beyond it.
-        halved = (counted(own, 1 - np.isin(own[:, 0], [parameter.low, parameter.high]) / 2) for own in pieces)
-        parts = [values.condensed(own)[0] for own in halved]
+        parts = [values.condensed(own)[0] for own in pieces]
         if not inside.all():  # one row stands for all that a hunt will drop
             parts.append(counted(np.asarray(events)[[inside.argmin()]], np.array([np.sum(~inside)])))
-        rows = counted(np.concatenate(parts), np.concatenate([np.ceil(part.counts) for part in parts]))
+        rows = counted(np.concatenate(parts), np.concatenate([part.counts for part in parts]))
     else:
         return events
     rows.notes = events.notes
     return rows
 
 
-def as_hunted(detector: Detector, events: Events, control: Events | None, method: str) -> tuple[Detector, Events, Any]:
-    """The detector with the bins of any histogram, and the data and the control sample as a hunt takes them."""
+def _bins_of_rounded(detector: Detector, events: Events | None) -> list[Array]:
+    """The bins of a list whose rounding would show as structure. They leave out the steps that the range cuts."""
+    if events is None or not detector.offers.binned:
+        return []
+    rounding = rounding_of(events[detector.in_range(events)], detector.offers.values)
+    return [rounding.bins()] if rounding and rounding.is_visible and rounding.coarse_counts is None else []
+
+
+def as_hunted(
+    detector: Detector, events: Events, control: Events | None, method: str, models: Sequence[Any] = ()
+) -> tuple[Detector, Events, Any]:
+    """The detector with the bins of any histogram, and the data and the control sample as a hunt takes them.
+
+    A rounded list is binned too, unless one of the chosen `models` is a trained one, which knows no bins.
+    """
     if method != "likelihood":
         if isinstance(events, Histogram) or isinstance(control, Histogram):
             raise InputError(
@@ -102,5 +116,7 @@ def as_hunted(detector: Detector, events: Events, control: Events | None, method
     bins = [np.asarray(own)[:, :2] for own in (events, control) if isinstance(own, Histogram)]
     if len(bins) == 2 and not (bins[0].shape == bins[1].shape and np.allclose(bins[0], bins[1])):
         raise InputError("The control sample's histogram has other bins than the data's. Give both the same.")
+    if not bins and all(model in (None, "auto", "exact") for model in models):
+        bins = _bins_of_rounded(detector, events) or _bins_of_rounded(detector, control)
     detector = _binned(detector, bins[0].tobytes()) if bins else detector
     return detector, _rows(events, detector), None if control is None else _rows(control, detector)

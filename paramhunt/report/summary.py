@@ -5,7 +5,7 @@ from typing import NamedTuple
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
 from paramhunt.report.cautions import all_warnings, some
-from paramhunt.report.verdict import counted, first_line, notices, statistic_name, verdict
+from paramhunt.report.verdict import calibration_name, counted, first_line, notices, statistic_name, verdict
 from paramhunt.stats.calibration import EVIDENCE
 from paramhunt.stats.intervals import Interval
 
@@ -31,7 +31,7 @@ def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
     given = "given the number of events seen"
     if rate.mu_b is not None:
         given = f"for {rate.in_words} expected background events"
-    error = f" +- {p.error:.1g}" if null.toys else " by the asymptotic formula"
+    error = f" +- {p.error:.1g}" if null.toys else f" by {calibration_name(steps)}"
     chance, significance = f"{p.value:.2g}{error}", f"{steps.significance:.2f}"
     if p.is_bound:
         reach = "control sample's reach" if null.lacks_control else "toys' reach" if null.toys else "formula's reach"

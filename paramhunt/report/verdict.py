@@ -128,9 +128,9 @@ def statistic_name(steps: Steps) -> str:
 
 def calibration_name(steps: Steps) -> str:
     null = steps.test.null
-    if not null.toys:
-        return "the asymptotic formula"
-    return f"{null.toys} {'random subsets of data and control' if steps.background.learnt_from else 'background toys'}"
+    kind = "random subsets of data and control" if steps.background.learnt_from else "background toys"
+    name = f"{null.toys} {kind}" if null.toys else "the asymptotic formula"
+    return f"{name}, averaged with the toys of the Bayes factor" if null.is_handing_over else name
 
 
 def assumptions(result: Result) -> list[str]:

@@ -90,7 +90,9 @@ def run(job: Job) -> Outcome:
         control = read_events(
             _files(config["background"]["events"]), detector, max_events=most_rows(detector), **reading
         )
-    detector, events, control = as_hunted(detector, events, control, config["method"])
+    detector, events, control = as_hunted(
+        detector, events, control, config["method"], [config["model"], config["posterior"]]
+    )
     settings = HuntSettings.from_config(config, background_events=control, store=job.store, cache=job.store / "cache")
     plan = Plan.of(detector, settings)
     if toys["job"] is not None:

@@ -39,6 +39,19 @@ class PValue(NamedTuple):
     is_bound: bool
 
 
+def between(first: PValue, second: PValue, share: float) -> PValue:
+    """Average the significances of two tests, with this `share` for the second.
+
+    The average scatters no more than either does, so a small p stays valid.
+
+    >>> round(one_sided_z(between(PValue(ndtr(-3), 0, False), PValue(ndtr(-2), 0, False), 0.25).value), 3)
+    2.75
+    """
+    weights, values = np.array([1 - share, share]), np.array([first.value, second.value])
+    p = max(float(ndtr(weights @ ndtri(values.clip(max=1 - SMALLEST_P)))), SMALLEST_P)
+    return PValue(p, p * float(weights @ ([first.error, second.error] / values)), first.is_bound or second.is_bound)
+
+
 @dataclass(frozen=True)
 class Null:
     """Tallies of blocks of toys, (blocks, 2, bins). Blocks share no events, so their spread gives the error.
@@ -52,6 +65,7 @@ class Null:
     weighted: bool
     shapes: int = 1
     lacks_control: bool = False  # the toys are subsets of a control sample that is too small for the data
+    is_handing_over: bool = False  # p lies between this test's and that of few events
 
     kind: ClassVar[str] = "toys"
 

@@ -39,7 +39,7 @@ def toy_p_values(hunt: Hunt, parts: Sequence[tuple[int, Array]], toys: int, seed
     drawn = draw_toys(
         [(np.full(toys, count), range(starts[k], starts[k + 1])) for k, (count, _) in enumerate(parts)], seed
     )
-    if background.is_many(method, n):  # each takes a scan of its own
+    if background.share_of_scan(method, n):  # each takes a scan of its own
         return np.array([background.test(hunt.method, events[rows]).p.value for rows in drawn.members[: toys // 5 + 1]])
     return background.null(method, n).tail(
         method.statistic(method.prepare(events, background.shape), drawn, background.rate)

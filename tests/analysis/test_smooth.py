@@ -99,7 +99,7 @@ def test_the_verdict_rests_on_robust_unless_a_background_is_stated(poor):
     assert unstated.robust["significance"] < 2 and "under any smooth one" in unstated.warnings[0]
     assert "No significant excess" in verdict(unstated) and "No significant" not in verdict(stated)
     text = summarise(unstated)
-    assert text.index("any smooth shape") < text.index("Only if the background has the assumed shape")
+    assert text.index("any smooth shape") < text.index("only if the background has the assumed shape")
     assert "any smooth background" in procedure_figure(unstated).get_suptitle()
     assert unstated.robust == ph.analyse(events, poor, **SMOOTH).robust
 

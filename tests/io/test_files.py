@@ -263,11 +263,10 @@ def test_several_files_by_a_list_or_a_glob(cli, events):
         found = ph.read_events(files)
         assert (found == events).all() and found.ids[:2] == ["run 1.csv:1", "run 2.parquet:1"]
     for files in ("[run 1.csv,run 2.parquet]", "run*"):
-        assert (
-            cli("hunt", f"events={files}", "method=bump", "posterior=sharp", "toys.count=100", "background.tilts=[]")
-            .out.lstrip()
-            .startswith("4 events")
-        )
+        out = cli(
+            "hunt", f"events={files}", "method=bump", "posterior=sharp", "toys.count=100", "background.tilts=[]"
+        ).out
+        assert "\n4 events; method bump" in out
     with pytest.raises(ph.InputError, match="No file matches"):
         ph.read_events("none*.csv")
     with pytest.raises(ph.InputError, match="more than 3 events"):

@@ -6,14 +6,11 @@ import numpy as np
 from scipy.special import betainc
 
 from paramhunt.analysis.backgrounds.scan import Scan
-from paramhunt.analysis.event_checks import rounding_steps
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.physics.detector import Detector
+from paramhunt.physics.rounding import rounding_of
 from paramhunt.quantities import Array
 
-_COARSEST = 2.0  # resolutions. Such steps ripple a peak's count by 1.4%, and steps of three by 22%.
-_VISIBLE = 0.5  # standard deviations of such a ripple, which very many events show at finer steps too
-_COARSE_SHARE = 0.05  # of the events; fewer may be chance repeats in a thin tail
 _WINDOW_ENDS = 64  # quantiles of the data, between which windows are tried
 _CHANCE = 1e-5  # for one window, which makes about 1 in 1,000 for any
 _THINNEST = 0.25  # of the control events that a window should hold
@@ -31,20 +28,10 @@ class Problem(NamedTuple):
 
 def coarse_values(detector: Detector, events: Array) -> Problem | None:
     """Where measured values are rounded or binned so coarsely that each one is a peak."""
-    axis = detector.offers.values
-    if axis is None or axis.is_binned:
+    rounding = rounding_of(events, detector.offers.values)
+    if rounding is None or (coarse := rounding.coarse_counts) is None:
         return None
-    values, which = np.unique(events[:, 0].round(12), return_inverse=True)
-    counts = np.bincount(which, counts_of(events))
-    if (steps := rounding_steps(values, counts)) is None:
-        return None
-    places = axis.parameter.to_axis(values)
-    widths = (axis.parameter.to_axis(values + steps) - places) / axis.resolution(places)
-    ripples = 2 * np.exp(-2 * (np.pi / widths) ** 2)  # of a peak's count, as the peak moves over the steps
-    coarse = counts * (counts > 1) * ((widths > _COARSEST) | (ripples * np.sqrt(counts) > _VISIBLE))
-    if coarse.sum() <= _COARSE_SHARE * counts.sum():
-        return None
-    return Problem("rounding", float(values[coarse.argmax()]), (float(steps[coarse.argmax()]),))
+    return Problem("rounding", float(rounding.values[coarse.argmax()]), (float(rounding.steps[coarse.argmax()]),))
 
 
 def uncovered(scan: Scan, control: Array) -> Problem | None:

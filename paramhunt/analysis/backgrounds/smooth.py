@@ -7,8 +7,7 @@ from typing import cast
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, rounded_size
 from paramhunt.analysis.backgrounds.null_toys import NullToys
 from paramhunt.analysis.backgrounds.protocol import Fit, Wording
-from paramhunt.analysis.backgrounds.scan import MANY
-from paramhunt.analysis.backgrounds.stated import MOST_SINGLE, StatedBackground
+from paramhunt.analysis.backgrounds.stated import StatedBackground
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.io.counted import size_of
@@ -59,9 +58,8 @@ class SmoothBackground(StatedBackground):
     def likelihood(self, fit: Fit) -> FittedLikelihood:
         return cast(FittedLikelihood, fit.method)
 
-    def is_many(self, method: Method, n: int) -> bool:
-        others = n * (1 - cast(FittedLikelihood, method).peak_share)
-        return (self.rate.mu_b or others) > MANY or n > MOST_SINGLE
+    def continuum_size(self, method: Method, n: int) -> float:
+        return self.rate.mu_b or n * (1 - cast(FittedLikelihood, method).peak_share)
 
     def toy_count(self, method: Method, size: float) -> int:
         return self.budget.count or max(4000, min(int(4e5 / max(size, 1)), 32_000))
