@@ -123,6 +123,17 @@ class FittedLikelihood(LikelihoodHunt):
         near = sum((np.exp(-0.5 * ((grid - place) / w) ** 2) for place, w in self.model.peaks), np.zeros(len(grid)))
         return np.asarray(1 / (1 + _PEAK_SUPPRESSION / (1 - self.peak_share) * near))
 
+    def _value_factors(self, events: Array) -> Array:
+        """The components' densities of measured values over the stated one. A stated peak is scaled as a whole."""
+        model, of_continuum = self.model, self.model.value_factors(events).T
+        if not model.stated.peaks:
+            return of_continuum
+        places, shares = np.array(model.stated.peaks).T
+        in_peaks = self.ratios(events, model.stated, places) * shares
+        return np.asarray(
+            (1 - in_peaks.sum(axis=1, keepdims=True)).clip(0) * of_continuum + in_peaks @ model.factors(places).T
+        )
+
     def densities(self, events: Array, ratios: Array, background: Shape | None = None) -> Array:
         """Of the events in the model's components, over the `background` of their `ratios`, or the stated one.
 
@@ -133,11 +144,11 @@ class FittedLikelihood(LikelihoodHunt):
         if not model.values:
             continuum = ratios @ (np.float32(model.factors(self.grid)) * stated).T
         elif background is None or background == model.stated:
-            continuum = model.value_factors(events).T
+            continuum = self._value_factors(events)
         else:
             flat = ratios @ step + 1e-30  # the density in a flat background, over that in this one
             over = flat * model.stated.density_at(self.posterior.detector, events, ratios / flat[:, None], self.grid)
-            continuum = model.value_factors(events).T * over[:, None]
+            continuum = self._value_factors(events) * over[:, None]
         if not model.peaks:
             return np.ascontiguousarray(continuum, dtype=float)
         shoulders = ratios @ (np.float32(model.shoulders(self.grid)) * step).reshape(-1, len(step)).T
