@@ -90,9 +90,8 @@ def run(job: Job) -> Outcome:
         control = read_events(
             _files(config["background"]["events"]), detector, max_events=most_rows(detector), **reading
         )
-    detector, events, control = as_hunted(
-        detector, events, control, config["method"], [config["model"], config["posterior"]]
-    )
+    models = config["model_choice"], config["posterior"]
+    detector, events, control = as_hunted(detector, events, control, config["method"], models)
     settings = HuntSettings.from_config(config, background_events=control, store=job.store, cache=job.store / "cache")
     plan = Plan.of(detector, settings)
     if toys["job"] is not None:
