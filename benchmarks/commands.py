@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.spectra import SMOOTH
+from benchmarks.spectra import SMOOTH, Spectrum
 from benchmarks.timing import by_turns, fastest, in_slices
 
 _RELEASE = "b1e5db0"  # version 0.1.0
@@ -114,6 +114,23 @@ def histogram(size: int) -> list[float]:
     counts = np.histogram(_SPECTRUM.sample(10**6, 0, 250, 750), edges)[0]
     np.savetxt("bins.csv", np.column_stack([edges[:-1], edges[1:], counts]), header="low high count", comments="")
     return _beside_torch("bins.csv", "background.shape=smooth")
+
+
+def many_lines(size: int) -> float:
+    """So many lines of 3,000 events on a falling background, in a histogram of 1,000 bins."""
+    spectrum, edges = Spectrum(lambda m: m**-2, 2, 110, 0.005, True), np.geomspace(2, 110, 1001)
+    lines = spectrum.detector.sample(3000 * size, mass=np.geomspace(2.5, 100, size).repeat(3000))
+    counts = spectrum.counts(10**6, edges, 0) + np.histogram(lines, edges)[0]
+    np.savetxt("lines.csv", np.column_stack([edges[:-1], edges[1:], counts]), header="low high count", comments="")
+    arguments = (
+        "events=lines.csv",
+        "detector=peak",
+        *(f"detector.{key}" for key in spectrum.overrides),
+        "background.shape=smooth",
+    )
+    return fastest(
+        lambda: _run("-m", "paramhunt.hunt", *arguments, f"store={tempfile.mkdtemp(dir=Path.cwd())}"), 2, budget=120
+    )
 
 
 def long_list(size: int) -> float:

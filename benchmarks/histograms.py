@@ -48,5 +48,23 @@ def alarms() -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def steep_tail(count: int = 300) -> tuple[float, float]:
+    """The 95% limit's coverage and the median local significance, for 60 events at 6.5 TeV in dijets like CMS's."""
+    spectrum = Spectrum(lambda m: (1 - m / 13_000) ** 8.13 * m**-5.25, 1530, 8752, 0.05, True)
+    edges, found = spectrum.edges(0.83), []
+    for seed in seeds(count):
+        line = spectrum.detector.sample(np.random.default_rng(seed).poisson(60), mass=6500, seed=seed)
+        counts = spectrum.counts(6_500_000, edges, seed) + np.histogram(line, edges)[0]
+        result = ph.analyse((counts, edges), spectrum.detector, background_shape="smooth")
+        limit, local = result.limits.near([6500]), result.local
+        covers = np.interp(6500, limit["mass"], np.array(limit["observed"], dtype=float)) >= 60
+        found.append([covers, np.interp(6500, local["mass"], local["significance"])])
+    return float(np.mean(found, axis=0)[0]), float(np.median(found, axis=0)[1])
+
+
+def tail() -> None:
+    print("The limit covers in {:.2f}, and the median local significance is {:.2f}".format(*steep_tail()))
+
+
 if __name__ == "__main__":
-    run(against_lists, alarms)
+    run(against_lists, alarms, tail)

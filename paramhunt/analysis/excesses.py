@@ -25,18 +25,23 @@ class Excesses:
 
     def __init__(self, plain: Steps, beside: Callable[[tuple[float, ...]], Hunt], events: Array) -> None:
         self.plain, self._beside, self._events = plain, beside, events
-        self._steps: dict[Line, Steps] = {}
+        self._steps: dict[tuple[Line, Line], Steps] = {}
 
     def _each(self) -> Iterator[tuple[Line, Steps]]:
-        """The lines with their hunts, plainest first. A single line needs none of its own."""
-        if self.plain.significance < HINT or len((lines := self.plain.check.lines).found) < 2:
-            return
-        for line in sorted(lines.found, key=lambda line: -lines.strength(line)):
-            if line not in self._steps:
-                self._steps[line] = self._hunt_for(line)
-            yield line, self._steps[line]
+        """The lines with their hunts, plainest first. A single line needs none of its own.
 
-    def _hunt_for(self, line: Line) -> Steps:
+        One that has further peaks may be one wide line or several narrow ones, so it is tested as both.
+        """
+        check = self.plain.check
+        if (self.plain.significance < HINT and not check.has_spectrum) or len(masses_of(check.lines.found)) < 2:
+            return
+        for line in sorted(check.lines.found, key=lambda line: -check.lines.strength(line)):
+            for parts in dict.fromkeys([(), line[1:]]):
+                if (line, parts) not in self._steps:
+                    self._steps[line, parts] = self._hunt_for(line, parts)
+                yield line, self._steps[line, parts]
+
+    def _hunt_for(self, line: Line, parts: Line) -> Steps:
         """In a histogram with many plain lines, those far away leave the data. Fitting them would take minutes."""
         lines, events = self.plain.check.lines, self._events
         leaving = [other for other in lines.far_from(line[0]) if lines.is_plain(other)]
@@ -46,7 +51,7 @@ class Excesses:
         else:
             leaving = []
         fitted = [other for other in lines.others(line) if other not in leaving]
-        return Steps(self._beside(masses_of(fitted)), events, self.plain.cache)
+        return Steps(self._beside(masses_of(fitted) + parts), events, self.plain.cache)
 
     @cached_property
     def strongest(self) -> Steps:

@@ -27,14 +27,13 @@ from paramhunt.physics.detector import Detector, Systematics
 from paramhunt.physics.exposure import Exposure
 from paramhunt.progress import progress
 from paramhunt.quantities import Array, Parameter
+from paramhunt.stats.intervals import FULL_WIDTH
 from paramhunt.stats.toys import Rate
-
-_FULL_WIDTH = 2.355  # of a Gaussian at half its height, in standard deviations
 
 
 def _check_line_width(detector: Detector) -> None:
     values, parameter = detector.offers.values, detector.parameter
-    if values is None or _FULL_WIDTH * values.resolution(values.cells.mean(axis=1)).min() <= parameter.span:
+    if values is None or FULL_WIDTH * values.resolution(values.cells.mean(axis=1)).min() <= parameter.span:
         return
     remedy = f"Give it in the range's unit{f', {parameter.unit}' if parameter.unit else ''}"
     if parameter.log:

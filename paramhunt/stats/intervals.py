@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
 
+FULL_WIDTH = 2.355  # of a Gaussian at half its height, in standard deviations
+
 
 def weights(grid: Array) -> Array:
     """Trapezoid weights."""

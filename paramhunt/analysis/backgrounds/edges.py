@@ -23,9 +23,10 @@ _CLEAR_DIP = 4.0  # in ln evidence over the best signal. Chance then gives fewer
 def _around(lines: Lines, mass: float, rate: Rate) -> Scan:
     """The scan that an edge or a dip at this mass must beat. The lines that it could not replace leave the data."""
     far = lines.far_from(mass)
-    weaker = sorted((line for line in lines.found if line not in far), key=lines.strength)[:-1]
+    near = sorted((line for line in lines.found if line not in far), key=lines.strength, reverse=True)
+    beside = masses_of(near)[1:]
     events = lines.without(far) if far else lines.events
-    return Scan.of(lines.likelihood.with_peaks(masses_of(weaker)), events, Rate() if weaker else rate, lines.variance)
+    return Scan.of(lines.likelihood.with_peaks(beside), events, Rate() if beside else rate, lines.variance)
 
 
 def _fitter(likelihood: FittedLikelihood, scan: Scan) -> Callable[[Edge | Dip], Mean]:

@@ -22,7 +22,7 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys
-from paramhunt.stats.intervals import quantiles, spike, weights, width
+from paramhunt.stats.intervals import FULL_WIDTH, spike, weights, width
 from paramhunt.stats.ladder import Ladder, log_bayes_factors
 from paramhunt.stats.signal_posterior import UNLIKELY, Mixture
 from paramhunt.stats.smooth_fit import Components
@@ -31,7 +31,6 @@ from paramhunt.stats.toys import Rate, Toys
 _FEWEST_OTHERS = 3  # events beside the known peaks
 _PEAK_SUPPRESSION = 10.0  # of the mass prior on a known peak, so that a signal there does not dilute the others
 _AT_ENDS = 3.0  # the test's weight of a mass there, where a trend takes up most of a signal. It evens out the power.
-_CORE = 0.6  # of a 68% interval: the most that a width may be. Long tails would inflate a standard deviation.
 _FEWEST_FITS, _MOST_FITS = 17, 201  # of strengths or masses, between which the fit is interpolated
 _Value = TypeVar("_Value")
 _memories: dict[str, Memory] = defaultdict(lambda: Memory(8))  # of each kind, as many as a hunt with a few lines makes
@@ -64,9 +63,11 @@ def peak_at(posterior: PosteriorModel, value: float) -> Peak:
     detector, parameter = posterior.detector, posterior.detector.parameter
     events = detector.sample(128, seed=derive("peak"), **{parameter.name: value})
     rows, which = LikelihoodHunt(posterior).condensed(events)
-    log_posterior = posterior.log_posterior(rows)
-    inner = np.array([np.ptp(quantiles(row, posterior.grid, [0.16, 0.84])) for row in log_posterior])
-    typical = float(min(np.median(width(log_posterior, posterior.grid)[which]), _CORE * np.median(inner[which])))
+    log_posterior, grid = posterior.log_posterior(rows), posterior.grid
+    widths = width(log_posterior, grid)
+    if detector.offers.values:  # a line's long tails would inflate that standard deviation, so its core counts
+        widths = (log_posterior > log_posterior.max(axis=1, keepdims=True) - math.log(2)) @ weights(grid) / FULL_WIDTH
+    typical = float(np.median(widths[which]))
     return Peak(float(parameter.to_axis(value)), max(typical, parameter.span / (posterior.search_points - 1)))
 
 

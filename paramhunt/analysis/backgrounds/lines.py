@@ -100,11 +100,13 @@ def _significance(lines: Lines, line: Line) -> float:
 def _search(likelihood: FittedLikelihood, events: Array, variance: float) -> Lines:
     lines = Lines(likelihood, events, [], variance)
     for _ in range(_MOST_ROUNDS):
-        if lines.rest.significance < HINT or len(masses_of(lines.found)) >= _MOST_PEAKS:
+        more = _with_candidates(lines) if lines.rest.log_ratio > 0 else lines
+        if more is lines or len(masses_of(lines.found)) >= _MOST_PEAKS:
             break
-        before, lines = lines, _with_candidates(lines)
-        if lines is before:
+        # Two lines side by side pass for a hump, until one of them is in the background.
+        if lines.rest.significance < HINT and more.rest.significance < EVIDENCE:
             break
+        lines = more
     # The weakest go first, since a line that is no line may also weaken a true one.
     for line in sorted(lines.found, key=lines.strength):
         if not lines.is_plain(line) and _significance(lines, line) < EVIDENCE:

@@ -1,0 +1,54 @@
+"""Hunts on random spectra, and on the steepest ones that we know."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import paramhunt as ph
+from benchmarks.challenge import is_missed, trial
+from benchmarks.histograms import false_alarms, steep_tail
+from benchmarks.random_spectra import RandomSpectrum
+from benchmarks.smooth import step_between_tests
+from benchmarks.spectra import SMOOTH
+from paramhunt.stats import ladder
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_search_for_the_highest_point_and_the_estimates_agree_with_fits_at_every_mass(seed, monkeypatch):
+    spectrum = RandomSpectrum(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        scan = ph.analyse(**spectrum.arguments([spectrum.line(3)], Path(folder))).smooth_steps.scan
+    signals = scan.ratios.T[:: 1 + len(scan.masses) // 100]
+    monkeypatch.setattr(ladder, "_FITTED_ROWS", 0)
+    estimated = scan.ladder.log_ratios(signals)
+    monkeypatch.setattr(ladder, "_FITTED_ROWS", np.inf)
+    monkeypatch.setattr(ladder, "_HOPELESS", np.inf)
+    fitted = scan.ladder.log_ratios(signals)
+    assert scan.log_ratio > fitted.max() - 0.02 and estimated == pytest.approx(fitted, abs=0.1)
+
+
+@pytest.mark.slow
+def test_the_random_challenge():
+    """The bounds are those that the rates in docs/results.md pass in 999 of 1,000 such runs."""
+    trials = [trial(seed) for seed in range(9_000_000, 9_000_048)]
+    outcomes = [outcome for own in trials for outcome in (own.alone, own.weak, own.strong)]
+    assert sum(bool(own.contradictions) for own in outcomes) <= 3 and sum(own.is_flagged for own in outcomes) <= 7
+    assert sum(own.alone.significance >= 3 for own in trials) <= 2 and sum(is_missed(own.strong) for own in trials) <= 4
+    assert sum(not (own.weak.covers and own.strong.covers) for own in trials) <= 12
+
+
+@pytest.mark.slow
+def test_the_limit_in_a_steep_tail_covers():
+    assert steep_tail(40)[0] >= 0.85
+
+
+@pytest.mark.slow
+def test_a_turn_on_with_ten_million_events_in_wide_bins():
+    assert np.mean(false_alarms(SMOOTH["turn-on"], 10**7, 4, count=100) < 0.05) <= 0.1
+
+
+@pytest.mark.slow
+def test_the_significance_does_not_jump_where_the_formula_takes_over():
+    assert abs(step_between_tests("ship", "smooth", 4.0, 14, count=10)) < 0.02
