@@ -44,7 +44,7 @@ ITEMS = {
     "hunt_many": Item(1000, None, ("commands.large_hunt", {})),
     "hunt_values": Item(10_000, None, ("commands.values", {}), "slower", False),
     "hunt_histogram": Item(1000, None, ("commands.histogram", {}), "slower", False),
-    "hunt_lines": Item(30, None, ("commands.many_lines", {}), larger=False),
+    "hunt_lines": Item(30, None, ("commands.many_lines", {}), is_scaled=False),
     "hunt_long_list": Item(1_000_000, None, ("commands.long_list", {})),
     "busy_hunt": Item(7, None, ("commands.busy_hunt", {}), "slower", False),
     **{

@@ -13,6 +13,7 @@ from paramhunt.stats.calibration import EVIDENCE, HINT, SMALLEST_P
 from paramhunt.stats.toys import Rate
 
 _MOST_FITTED = 5  # further lines, which triple the time of a fit
+_WIDER = 1.2  # times the yield. Real lines have some tails, and a yield that is so far off is worth a warning.
 _RIVALS = 4  # lines that are tested for the verdict where one already has the smallest p-value that we quote
 
 
@@ -25,23 +26,32 @@ class Excesses:
 
     def __init__(self, plain: Steps, beside: Callable[[tuple[float, ...]], Hunt], events: Array) -> None:
         self.plain, self._beside, self._events = plain, beside, events
-        self._steps: dict[tuple[Line, Line], Steps] = {}
+        self._steps: dict[Line, Steps] = {}
+
+    @cached_property
+    def _found(self) -> list[Line]:
+        """The lines, plainest first. Few events without a hint of one are spared the search."""
+        check = self.plain.check
+        if self.plain.significance < HINT and not check.has_spectrum:
+            return []
+        return sorted(check.lines.found, key=check.lines.strength, reverse=True)
+
+    @cached_property
+    def on_declared_peaks(self) -> list[Line]:
+        """Lines that only show that a declared peak lies a little off, or has another shape. They are no excess."""
+        check = self.plain.check
+        declared = check.scan.likelihood.model.peaks
+        return [line for line in self._found if any(peak.covers(check.lines.peak(line).place) for peak in declared)]
 
     def _each(self) -> Iterator[tuple[Line, Steps]]:
-        """The lines with their hunts, plainest first. A single line needs none of its own.
+        """The lines with their hunts. A single line needs none of its own."""
+        for line in self._found:
+            if len(self._found) > 1 and line not in self.on_declared_peaks:
+                if line not in self._steps:
+                    self._steps[line] = self._hunt_for(line)
+                yield line, self._steps[line]
 
-        One that has further peaks may be one wide line or several narrow ones, so it is tested as both.
-        """
-        check = self.plain.check
-        if (self.plain.significance < HINT and not check.has_spectrum) or len(masses_of(check.lines.found)) < 2:
-            return
-        for line in sorted(check.lines.found, key=lambda line: -check.lines.strength(line)):
-            for parts in dict.fromkeys([(), line[1:]]):
-                if (line, parts) not in self._steps:
-                    self._steps[line, parts] = self._hunt_for(line, parts)
-                yield line, self._steps[line, parts]
-
-    def _hunt_for(self, line: Line, parts: Line) -> Steps:
+    def _hunt_for(self, line: Line) -> Steps:
         """In a histogram with many plain lines, those far away leave the data. Fitting them would take minutes."""
         lines, events = self.plain.check.lines, self._events
         leaving = [other for other in lines.far_from(line[0]) if lines.is_plain(other)]
@@ -51,7 +61,7 @@ class Excesses:
         else:
             leaving = []
         fitted = [other for other in lines.others(line) if other not in leaving]
-        return Steps(self._beside(masses_of(fitted) + parts), events, self.plain.cache)
+        return Steps(self._beside(masses_of(fitted)), events, self.plain.cache)
 
     @cached_property
     def strongest(self) -> Steps:
@@ -61,21 +71,38 @@ class Excesses:
             tested.append(steps)
             if len(tested) >= _RIVALS and min(own.test.p.value for own in tested) <= SMALLEST_P:
                 break
+        if self.on_declared_peaks:
+            return (
+                max(tested, key=_rank)
+                if tested
+                else Steps(self._beside(masses_of(self._found)), self._events, self.plain.cache)
+            )
         best = max(tested, key=_rank, default=self.plain)
         return self.plain if self.plain.significance > best.significance else best
 
     @cached_property
     def others(self) -> list[Steps]:
-        """Of the further excesses. One that lies on a declared peak, or that an edge explains, is none."""
+        """Of the further excesses. One that was counted already, or that an edge explains, is none."""
         lines, found = self.plain.check.lines, []
-        taken = [self.strongest.scan.peak, *lines.likelihood.model.peaks]
+        taken = [self.strongest.scan.peak]
         for line, steps in self._each():
-            if steps.significance < EVIDENCE or any(peak.covers(steps.scan.peak.place) for peak in taken):
+            if steps.significance < EVIDENCE or any(
+                abs(place - steps.scan.peak.place) < width for place, width in taken
+            ):
                 continue
             if lines.is_plain(line) or edge(lines, line[0], Rate()) is None:
                 found.append(steps)
                 taken.append(steps.scan.peak)
         return sorted(found, key=_rank, reverse=True)
+
+    @property
+    def whole_bump(self) -> float | None:
+        """The events of the strongest excess with its tails, if those are clearly more than a signal's shape takes."""
+        lines, scan = self.plain.check.lines, self.strongest.scan
+        line = next((line for line in self._found if scan.peak.covers(lines.peak(line).place)), None)
+        if line is None or (events := float(lines.counts[line].sum())) < _WIDER * scan.signal_yield:
+            return None
+        return events if events - scan.signal_yield > EVIDENCE * lines.error(line) else None
 
     def listed(self) -> list[Excess]:
         """The first has the medians of its posteriors, and the others their best fits, which are much quicker."""

@@ -182,6 +182,16 @@ class Result:
     def excesses(self) -> list[Excess]:
         return self._excesses.listed() if self.has_excess else []
 
+    @property
+    def whole_bump(self) -> float | None:
+        """The events of the verdict's excess, if it is much wider than a signal."""
+        return self._excesses.whole_bump if self.has_excess else None
+
+    @property
+    def displaced_peaks(self) -> list[float]:
+        """Where the data have a line that a declared peak covers, but does not describe."""
+        return [line[0] for line in self._excesses.on_declared_peaks]
+
     # The events
 
     @cached_property

@@ -94,7 +94,7 @@ def _rows(events: Events, detector: Detector) -> Events:
 
 def _bins_of_rounded(detector: Detector, events: Events | None) -> list[Array]:
     """The bins of a list whose rounding would show as structure. They leave out the steps that the range cuts."""
-    if events is None or not detector.offers.binned:
+    if events is None or isinstance(events, Counted) or not detector.offers.binned:
         return []
     rounding = rounding_of(events[detector.in_range(events)], detector.offers.values)
     return [rounding.bins()] if rounding and rounding.is_visible and rounding.coarse_counts is None else []

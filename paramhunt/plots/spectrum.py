@@ -75,7 +75,7 @@ def draw_spectrum(ax: Axes, result: Result) -> None:
     fitted, signal, assumed = robust.scan.spectra(edges, [excess["mass"] for excess in result.excesses])
     if result.excesses:
         ax.plot(middles, (fitted + signal) / per, color=RED, linewidth=1, label="with the signal")
-    ax.plot(middles, fitted / per, color=ORANGE, label="fitted background")
+    ax.plot(middles, fitted / per, color=ORANGE, label="smooth fit" if result.problem else "fitted background")
     if control is not None:
         ax.stairs(histogram(control) * fitted.sum() / size_of(control) / per, ends, color=GREY, label="control, scaled")
     elif not result.plan.frees_shape:

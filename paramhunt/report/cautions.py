@@ -91,6 +91,20 @@ def _of_tests(result: Result) -> Iterator[str]:
         )
 
 
+def _of_line_shapes(result: Result) -> Iterator[str]:
+    unit = f" {result.parameter['unit']}".rstrip()
+    if events := result.whole_bump:
+        yield (
+            f"The excess is wider than a signal: it holds about {events:.0f} events, of which the yield counts only a "
+            "part. It may be two lines, or the resolution may be worse than stated."
+        )
+    for mass in () if result.problem else result.displaced_peaks:
+        yield (
+            f"The line at {mass:.5g}{unit} is taken as a part of the declared peak beside it, and is no excess. "
+            "Check that peak's place in background.peaks, and the resolution."
+        )
+
+
 def _of_known_particles(result: Result) -> Iterator[str]:
     """A particle is compatible where the scan lies near its top, and above half of that even for a weak excess."""
     parameter, particles = result.experiment.parameter, result.experiment.offers.known_particles
@@ -131,7 +145,7 @@ def _of_coverage(result: Result) -> Iterator[str]:
 
 
 def cautions(result: Result) -> list[str]:
-    parts = (_of_events, _of_control, _of_tests, _of_known_particles, _of_coverage)
+    parts = (_of_events, _of_control, _of_tests, _of_line_shapes, _of_known_particles, _of_coverage)
     return [warning for part in parts for warning in part(result)]
 
 

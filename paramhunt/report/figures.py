@@ -38,6 +38,14 @@ def procedure_figure(result: Result, truth: float | None = None, note: str = "",
     return hunt_figure(result, "\n".join(filter(None, lines)), truth, spectrum)
 
 
+def _local_figure(result: Result) -> Figure:
+    steps = result.verdict_steps
+    figure = local_figure(result.local, result.experiment.parameter, steps.significance, steps.test.p.is_bound)
+    if result.problem:
+        figure.axes[0].set_title("No verdict: the background does not fit, so this is no evidence")
+    return figure
+
+
 def _of_couplings(result: Result) -> dict[str, Drawing]:
     exclusion, fit, detector = result.exclusion, result.coupling_fit, result.experiment
     if exclusion is None:
@@ -89,9 +97,7 @@ def result_figures(result: Result) -> dict[str, Drawing]:
         "Local significance",
         f"Of a signal at each {name}, for {result.verdict_steps.background.words.name}. "
         "It does not allow for the search.",
-        lambda: local_figure(
-            result.local, detector.parameter, result.verdict_steps.significance, result.verdict_steps.test.p.is_bound
-        ),
+        lambda: _local_figure(result),
     )
     if joint:
         found["joint"] = Drawing(

@@ -39,13 +39,16 @@ def _misfit_in_words(result: Result, mass: float, low: float, high: float, pull:
 
 
 def _remedy_for_misfit(result: Result) -> str:
+    if result.plan.control is not None and result.plan.frees_shape:
+        return "The data lack a narrow structure that the control sample has. Take another sample, or leave it out."
     if result.plan.control is not None:
         return "The data differ from the control sample. If they may do so smoothly, give background.shape=smooth."
     if result.plan.is_stated and not result.plan.frees_shape:
         return "Correct the stated shape, or let the hunt adjust it with background.shape=smooth."
+    gaps = "leave out a faulty stretch with detector.gaps, " if "gaps" in result.experiment.config else ""
     return (
-        "Check the resolution, and that the counts are unweighted. Leave out a faulty stretch with detector.gaps, "
-        "allow narrower structure with background.scale, or give a control sample."
+        f"Check the resolution, and that the events are unweighted. Or {gaps}allow narrower structure with "
+        "background.scale, or give a control sample."
     )
 
 
@@ -57,7 +60,8 @@ def problem_notice(result: Result) -> str:
     if kind == "edge":
         return (
             f"An edge in the background near {mass:.4g}{unit} explains the events better than a peak does. Search each "
-            "side of it in a range of its own, or give a control sample that has the same edge."
+            "side of it in a range of its own, or give a control sample that has the same edge. If it is a line after "
+            "all, the range cuts it or the resolution is wrong."
         )
     if kind == "misfit":
         return f"{_misfit_in_words(result, mass, *extent)} {_remedy_for_misfit(result)}"
@@ -95,6 +99,8 @@ def verdict(result: Result) -> str:
         return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
     if result.is_mostly_vetoed:
         return "No verdict: most events do not fit this detector."
+    if result.verdict_steps.test.null.lacks_control:
+        return "No verdict: the control sample is too small."
     return f"No significant excess (below {EVIDENCE:g} sigma)."
 
 
@@ -105,6 +111,8 @@ def headline(result: Result) -> str:
     if steps.significance < EVIDENCE:
         if result.is_mostly_vetoed:
             return f"No verdict: {misfit_notice(result)}"
+        if steps.test.null.lacks_control:
+            return f"No verdict: the control sample is too small to show more than {steps.significance:.1f}σ."
         claim = "No significant excess"
     elif steps.mass:
         claim += f" at a {result.parameter['name']} of {steps.mass['median']:.3g} {result.parameter['unit']}".rstrip()

@@ -7,7 +7,7 @@ With Z_k the evidence of `smooth_fit` under prior k, a signal at the mass m has 
 where the first sum is fitted beside the best signal at that mass. The local significance is √(2T).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -48,10 +48,6 @@ class _Part(NamedTuple):
     shares: Array
     odds: Array
 
-    @classmethod
-    def of(cls, prior: int, which: Array, fit: SmoothFit) -> "_Part":
-        return cls(prior, which, fit.log_evidence, fit.shares, fit.odds)
-
 
 def log_bayes_factors(
     ratios: Ratios, pool: Components, priors: Sequence[Prior], toys: Toys, quadrature: Quadrature
@@ -73,18 +69,31 @@ def log_bayes_factors(
 
 
 class Ladder:
-    """The fits of one data set. Signals are given by their density at each of its rows, (signals, rows)."""
+    """The fits of one data set. Signals are given by their density at each of its rows, (signals, rows).
 
-    def __init__(self, rows: Components, priors: Sequence[Prior], rate: Rate) -> None:
-        self.rows, self.rate, self.n = rows, rate, float(rows.weights.sum())
+    `penalty` takes the shares of some fits, and gives the ln evidence that each loses for a shape that is ruled out.
+    """
+
+    def __init__(
+        self,
+        rows: Components,
+        priors: Sequence[Prior],
+        rate: Rate,
+        penalty: Callable[[Array], Array | float] = lambda shares: 0.0,
+    ) -> None:
+        self.rows, self.rate, self.n, self.penalty = rows, rate, float(rows.weights.sum()), penalty
         fits = [fit_smooth(rows, prior, Toys.of_all(len(rows.weights)), rate) for prior in priors]
+        sizes, unpenalised = [prior.modes.shape[1] for prior in priors], np.array([fit.log_evidence[0] for fit in fits])
+        evidence = unpenalised - penalty(np.vstack([fit.shares for fit in fits]))
         # A signal helps a stiff prior more than a flexible one, so one of those that is hopeless now stays so.
-        sizes, evidence = [prior.modes.shape[1] for prior in priors], np.array([fit.log_evidence[0] for fit in fits])
         best = evidence.argmax()
-        kept = [k for k, size in enumerate(sizes) if size <= sizes[best] or evidence[k] > evidence[best] - _HOPELESS]
+        kept = [k for k, size in enumerate(sizes) if size <= sizes[best] or unpenalised[k] > evidence[best] - _HOPELESS]
         self.priors, self._starts = [priors[k] for k in kept], [fits[k] for k in kept]
-        self._log_evidence = evidence[kept]
-        self.alone = self._mean([_Part.of(k, np.zeros(1, int), fit) for k, fit in enumerate(self._starts)], 1)
+        self._log_evidence, self._unpenalised = evidence[kept], unpenalised[kept]
+        self.alone = self._mean([self._part(k, np.zeros(1, int), fit) for k, fit in enumerate(self._starts)], 1)
+
+    def _part(self, prior: int, which: Array, fit: SmoothFit) -> _Part:
+        return _Part(prior, which, fit.log_evidence - self.penalty(fit.shares), fit.shares, fit.odds)
 
     def _mean(self, parts: Sequence[_Part], count: int) -> Mean:
         evidence = np.full((count, len(self.priors)), -np.inf)
@@ -108,7 +117,7 @@ class Ladder:
 
     def _ceilings(self, gains: Array, factor: float = _GENEROUS) -> Array:
         """The ln evidence that each prior can reach at most beside each signal, from its estimated gains."""
-        return np.asarray(factor * gains + _SLACK + self._log_evidence)
+        return np.asarray(factor * gains + _SLACK + self._unpenalised)
 
     def _fitted(
         self, signals: Array, ceilings: Array, best: Array, odds: Array | None = None, yields: Array | None = None
@@ -119,13 +128,14 @@ class Ladder:
                 given = [None if strength is None else strength[which] for strength in (odds, yields)]
                 toys = Toys.of_all(signals.shape[1], len(which))
                 fit = fit_smooth(self.rows, self.priors[k], toys, self.rate, signals[which], self._starts[k], *given)
-                best[which] = np.maximum(best[which], fit.log_evidence)
-                yield _Part.of(k, which, fit)
+                part = self._part(k, which, fit)
+                best[which] = np.maximum(best[which], part.log_evidence)
+                yield part
 
     def _beside(self, signals: Array, odds: Array | None, yields: Array | None) -> Mean:
         guess, parts = self._score.estimates(signals, odds), []
-        evidence = np.where(guess.is_accurate & (signals.shape[1] > _FITTED_ROWS), guess.gains, -np.inf)
-        evidence += self._log_evidence
+        may_stand = (signals.shape[1] > _FITTED_ROWS) & (self._log_evidence == self._unpenalised)
+        evidence = np.where(guess.is_accurate & may_stand, guess.gains, -np.inf) + self._log_evidence
         best = evidence.max(axis=1)
         for k, own in enumerate(evidence.T):
             if len(which := np.flatnonzero(own > best - _HOPELESS)):

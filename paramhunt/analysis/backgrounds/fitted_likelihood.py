@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import astuple, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -176,9 +176,9 @@ class FittedLikelihood(LikelihoodHunt):
         return remembered(("rows", self.identity, rate), events, fitted)
 
     def refitted(self, rows: Counted, ratios: Array, rate: Rate) -> Rows:
-        return Rows(
-            rows, ratios, Ladder(Components(self.densities(rows, ratios), rows.counts), self.model.priors, rate)
-        )
+        components = Components(self.densities(rows, ratios), rows.counts)
+        penalty = partial(self.model.penalty_for_bumps, n=size_of(rows))
+        return Rows(rows, ratios, Ladder(components, self.model.priors, rate, penalty))
 
     # The test of few events
 

@@ -97,6 +97,16 @@ def _significance(lines: Lines, line: Line) -> float:
     return scan.significance if lines.peak(line).covers(scan.likelihood.grid[scan.point]) else 0.0
 
 
+def _with_doublets_apart(lines: Lines) -> Lines:
+    """A line with further peaks is several lines if its first is more significant beside them than with their events."""
+    for line in lines.found:
+        if len(line) > 1:
+            others, parts = lines.others(line), [(mass,) for mass in line]
+            if lines.changed(others + parts[1:]).rest.log_ratio > lines.changed(others).rest.log_ratio:
+                lines = lines.changed(others + parts)
+    return lines
+
+
 def _search(likelihood: FittedLikelihood, events: Array, variance: float) -> Lines:
     lines = Lines(likelihood, events, [], variance)
     for _ in range(_MOST_ROUNDS):
@@ -107,6 +117,7 @@ def _search(likelihood: FittedLikelihood, events: Array, variance: float) -> Lin
         if lines.rest.significance < HINT and more.rest.significance < EVIDENCE:
             break
         lines = more
+    lines = _with_doublets_apart(lines)
     # The weakest go first, since a line that is no line may also weaken a true one.
     for line in sorted(lines.found, key=lines.strength):
         if not lines.is_plain(line) and _significance(lines, line) < EVIDENCE:

@@ -24,9 +24,9 @@ from paramhunt.stats.intervals import normalise, weights
 from paramhunt.stats.smooth_fit import Prior
 
 _FINEST = 1 / 50  # of the range
-_SPLINES = (
-    8  # times the sixth root of the events, at least. Fewer ripple on a steep slope, and the events would show it.
-)
+_SPLINES = 8  # times the sixth root of the events, at least. With fewer, the events show ripples on a steep slope.
+_STEPS_IN_SCALE, _STEPS_TO_SIDES = 3, (3, 5)  # a bump is compared with the background so many steps to each side
+_TOLERATED = 3.0  # standard deviations, by which chance may make a fit's bump narrower than the scale
 _TABLE_POINTS = 4001  # of a fitted shape, so that a hundred million values do not show its corners
 
 _PEAK_SPREAD = 4.0  # e-folds by which a known peak may outweigh the continuum, or fall short of it
@@ -99,15 +99,43 @@ class SmoothModel:
         """Two to the shortest length, at least."""
         return math.ceil(max(2 / self._shortest, _SPLINES * self.size ** (1 / 6)))
 
+    def _basis(self, axis: Array) -> Array:
+        if self.scale is None:
+            return np.ones((1, len(axis)))
+        steps = np.abs(self.parameter.to_unit(axis) - knots(self._splines)[:, None]) * self._splines
+        return np.asarray(((2 - steps).clip(0) ** 3 - 4 * (1 - steps).clip(0) ** 3) / 6)
+
     def _factors(self, axis: Array) -> Array:
         """Of the continuum's components, (components, len(axis)). They add up to 1."""
-        factors = np.ones((1, len(axis)))
-        if self.scale is not None:
-            steps = np.abs(self.parameter.to_unit(axis) - knots(self._splines)[:, None]) * self._splines
-            factors = ((2 - steps).clip(0) ** 3 - 4 * (1 - steps).clip(0) ** 3) / 6
+        factors = self._basis(axis)
         if self.edge is None:
             return factors
         return np.vstack([factors * (1 - self.edge.part(axis)), factors * self.edge.part(axis)])
+
+    @cached_property
+    def _in_steps_of_scale(self) -> tuple[Array, Array, float]:
+        """The splines at even steps, the stated continuum's share in a scale around each, and a step in scales."""
+        assert self.scale is not None
+        axis = self.parameter.grid(1 + math.ceil(_STEPS_IN_SCALE * self.parameter.span / self.scale))
+        density = self._continuum(axis)
+        return self._basis(axis), self.scale * density / np.trapezoid(density, axis), (axis[1] - axis[0]) / self.scale
+
+    def penalty_for_bumps(self, shares: Array, n: float) -> Array | float:
+        """The ln likelihood that each fit to n events would lose, roughly, if it had no bump narrower than the scale.
+
+        A process only makes those unlikely, so it would take up two strong lines side by side, or one that is too wide.
+        In any sum of Gaussians of width s, ln b lies at most d² / 2s² above its mean at the distance d to each side.
+        """
+        if self.scale is None:
+            return 0.0
+        (basis, stated, step), highest = self._in_steps_of_scale, np.full(len(shares), _TOLERATED)
+        factor = (shares[:, : len(basis)] / self._areas[: len(basis)]) @ basis + 1e-100
+        log, variance = np.log(factor), 1 / (n * stated * factor + 1e-100)
+        for k in _STEPS_TO_SIDES:
+            height = log[:, k:-k] - (log[:, : -2 * k] + log[:, 2 * k :]) / 2 - (k * step) ** 2 / 2
+            error = np.sqrt(variance[:, k:-k] + (variance[:, : -2 * k] + variance[:, 2 * k :]) / 4)
+            highest = np.maximum(highest, (height / error).max(axis=1, initial=0))
+        return np.asarray((highest - _TOLERATED) ** 2 / 2)
 
     def edge_factor(self, shares: Array) -> float:
         """By how much a fit raises the background beyond the edge, or in the dip."""

@@ -80,7 +80,9 @@ class AsymptoticCls(_Cls):
             near = np.flatnonzero(np.abs(method.grid[points] - place) < _LINE_REACH * width)
             if len(near):
                 with_line = profile.observed(continuum.with_counts(continuum.counts + counts), self.signals[near], near)
-                self.observed[near] = np.maximum(self.observed[near], with_line)
+                # A line that is wider than a signal leaves a part to the background's fit. All of it may be signal.
+                is_on_line = np.abs(method.grid[points[near]] - place) < width
+                self.observed[near] = np.max([self.observed[near], with_line, is_on_line * counts.sum()], axis=0)
 
     def limit(self, k: int, signal: Pool, nominal: Pool) -> Limit:
         """The fit assumes the `nominal` signal. The limits are divided by the share that it finds of the real one."""
