@@ -15,7 +15,7 @@ from paramhunt.api import make_plan
 from paramhunt.config import load_simulator
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import EVIDENCE
+from paramhunt.stats.calibration import EVIDENCE, one_sided_z
 from paramhunt.studies.true_shapes import true_shapes
 
 _FIRST_SEED = 7_000_000  # the model was chosen on lower ones
@@ -44,14 +44,13 @@ def judged(plan: Plan, samples: Iterable[Array]) -> Array:
 
 
 def power() -> None:
-    print("| Spectrum, events | Signal | Informed fit | Smooth test | With a problem |")
+    print("| Spectrum, events | Signal | Informed fit | Smooth test |")
     for name, n, signal, mass in SIGNALS:
         spectrum = SMOOTH[name]
         samples, fit = [spectrum.sample(n, seed, signal, mass) for seed in seeds(300)], InformedFit(spectrum)
         informed = global_significance(np.array([fit.local(fit.counts(s)).max() for s in samples]), fit.crossings(n))
-        ours, problems = judged(smooth_plan(spectrum.detector), samples)
-        medians = f"{np.median(informed):.2f} | {np.median(ours):.2f}"
-        print(f"| {name}, {n} | {signal} at {mass} | {medians} | {problems.sum():.0f} of {np.sum(ours >= EVIDENCE)} |")
+        ours = one_sided_z(float(np.median(p_values(smooth_plan(spectrum.detector), samples))))
+        print(f"| {name}, {n} | {signal} at {mass} | {np.median(informed):.2f} | {ours:.2f} |", flush=True)
 
 
 def alarms() -> None:

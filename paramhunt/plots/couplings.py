@@ -72,7 +72,7 @@ def exclusion_figure(
     mass, expected = exclusion["mass"], exclusion["expected"]
     low, high = (np.array(edges, dtype=float) for edges in (exclusion["coupling_low"], exclusion["coupling_high"]))
     ax.fill_between(mass, low, high, color=SKY, alpha=0.25, linewidth=0)
-    for deviations, colour in ((2, "#FFCC00"), (1, "#00CC00")):
+    for deviations, colour in ((2, "#FFCC00"), (1, "#00CC00")) if any(expected["-2"]["coupling_low"]) else ():
         weak, strong = expected[f"+{deviations}"], expected[f"-{deviations}"]
         label: str | None = f"expected ±{deviations}σ"
         for pair in ((weak["coupling_low"], strong["coupling_low"]), (weak["coupling_high"], strong["coupling_high"])):
@@ -96,9 +96,8 @@ def exclusion_figure(
         ax.text(0.5, 0.5, "No coupling is excluded", ha="center", transform=ax.transAxes)
     _title(ax, model, _conditions(exclusion))
     ax.legend(frameon=False, fontsize=9, loc="upper right")
-    figure.supxlabel(
-        textwrap.fill(f"Black, green and yellow assume this background: {exclusion['background']}.", 100), fontsize=8
-    )
+    curves = "Black, green and yellow assume" if any(median["coupling_low"]) else "Black assumes"
+    figure.supxlabel(textwrap.fill(f"{curves} this background: {exclusion['background']}.", 100), fontsize=8)
     return figure
 
 

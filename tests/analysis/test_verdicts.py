@@ -65,6 +65,27 @@ def test_lines_do_not_hide_each_other():
     assert result.verdict.significance == max(own["significance"] for own in result.excesses) > 7
 
 
+@pytest.mark.parametrize("apart", [3.5, 5])
+def test_two_strong_lines_side_by_side_are_no_smooth_background(apart):
+    lines = [HIGGS.detector.sample(1000, mass=mass, seed=round(mass)) for mass in (130, 130 + apart)]
+    result = ph.analyse(np.histogram(np.vstack([HIGGS.sample(5000, 0), *lines]), EDGES), HIGGS.detector, **FITTED)
+    listed = sum(excess["signal_yield"] for excess in result.excesses)
+    assert result.verdict.has_excess and (result.whole_bump or listed) == pytest.approx(2000, rel=0.1)
+    assert any("wider than a signal" in warning for warning in result.warnings) == (len(result.excesses) == 1)
+
+
+def test_a_declared_peak_that_lies_a_little_off_is_no_excess_and_hides_none():
+    events = np.vstack([HIGGS.sample(5000, 0, 5000, 130.6), HIGGS.detector.sample(200, mass=150)])
+    result = ph.analyse(np.histogram(events, EDGES), HIGGS.detector, background_peaks=[130], **FITTED)
+    assert [excess["mass"] for excess in result.excesses] == pytest.approx([150], abs=1)
+    assert "part of the declared peak" in result.warnings[0]
+
+
+def test_a_long_control_list_is_not_taken_for_rounded():
+    result = ph.analyse(HIGGS.sample(5000, 0), HIGGS.detector, background_events=HIGGS.sample(20_000, 1), toys=200)
+    assert result.n_events == 5000 and result.warnings == []
+
+
 def test_a_stated_index_is_the_shape_of_the_measured_values():
     spectrum = Spectrum(lambda m: m**-6, 1500, 9000, 0.05, True)
     every = [ph.analyse(spectrum.sample(3000, seed), spectrum.detector, background_index=-5) for seed in range(10)]

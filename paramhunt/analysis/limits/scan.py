@@ -118,11 +118,10 @@ class MassScan:
         """CLs, on the signal events that pass the veto. On a known peak, all events may be signal."""
         if self.cls is None:
             return Limit(self.any_background(k, signal), np.full(len(BANDS), np.inf))
-        limit = self.cls.limit(k, signal, self._simulated(k, None, ())[0] if self.is_many else signal)
         if any(peak.covers(self.axis[k]) for peak in self.method.model.peaks):
             safe = self.any_background(k, signal)
-            return Limit(max(limit.observed, safe), np.maximum(limit.expected, safe))
-        return limit
+            return Limit(safe, np.full(len(BANDS), safe))
+        return self.cls.limit(k, signal, self._simulated(k, None, ())[0] if self.is_many else signal)
 
     def limit(self, k: int) -> tuple[Limit, float]:
         """CLs and the limit for any background, which hold at each value of the second parameter."""
