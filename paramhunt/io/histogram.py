@@ -11,6 +11,7 @@ import numpy as np
 from paramhunt.errors import InputError
 from paramhunt.io.columns import ID_COLUMNS, Table, key
 from paramhunt.io.event_tables import Events, Reading
+from paramhunt.io.units import conversions, standard
 from paramhunt.quantities import Array, Feature
 
 # The usual names of each column.
@@ -22,7 +23,9 @@ NAMES = {
     "variance": ("variance", "variances", "sumw2"),
 }
 _ROUNDING = 0.02  # of a bin's width, by which a printed centre may be off
-_PER_UNIT = re.compile(r"(?:/|\bper\b)\s*\(?\s*([\d.]*)\s*[kMGT]?eV|\bd\S+\s*/\s*d\S|eV\W*-1|densit", re.IGNORECASE)
+_PER_UNIT = re.compile(
+    r"(?:/|\bper\b)\s*\(?\s*(?P<size>[\d.]*)\s*(?P<unit>[kMGT]?eV)|\bd\S+\s*/\s*d\S|eV\W*-1|densit", re.IGNORECASE
+)
 _FEWEST_CENTRES = 8  # so many even steps are no chance
 
 
@@ -53,28 +56,45 @@ def histogram(rows: Array, source: object, notes: Sequence[str] = (), variances:
     return Histogram.of(np.column_stack([lows, highs, np.rint(counts)])[order], None, "measured", notes)
 
 
-def _bins_around(centres: Array) -> Array | None:
-    """If they are evenly spaced, or evenly in their logarithm: (bins, 2)."""
-    for is_log in (False, True) if centres.min() > 0 else (False,):
-        axis = np.log(centres) if is_log else centres
-        step = np.ptp(axis) / max(len(axis) - 1, 1)
-        if step and np.abs(np.diff(np.sort(axis)) / step - 1).max() < _ROUNDING:
-            bins = axis.min() + step * (np.rint((axis - axis.min()) / step)[:, None] + [-0.5, 0.5])
-            return np.asarray(np.exp(bins) if is_log else bins)
+def _share_of_even_steps(axis: Array) -> float:
+    steps = np.diff(np.sort(axis))
+    return float(np.mean(np.abs(steps - np.median(steps)) < _ROUNDING * np.median(steps))) if len(steps) else 0.0
+
+
+def _axes(centres: Array) -> list[tuple[Array, bool]]:
+    """The centres, and their logarithms where they have some, each with whether it is those."""
+    return [(centres, False), *([(np.log(centres), True)] if centres.min() > 0 else [])]
+
+
+def bins_around(centres: Array, may_omit: bool = False) -> Array | None:
+    """The (bins, 2) of centres that lie in even steps, also of their logarithm. Up to half the steps `may_omit` bins."""
+    for axis, is_log in _axes(centres):
+        if _share_of_even_steps(axis) >= (0.5 if may_omit else 1):
+            gaps = np.diff(np.sort(axis))
+            step = np.ptp(axis) / np.rint(gaps / np.median(gaps)).sum()
+            if np.abs(gaps / step - np.rint(gaps / step).clip(1)).max() < _ROUNDING:
+                bins = axis.min() + step * (np.rint((axis - axis.min()) / step)[:, None] + [-0.5, 0.5])
+                return np.asarray(np.exp(bins) if is_log else bins)
     return None
+
+
+def _look_like_centres(values: Array) -> bool:
+    return len(values) >= _FEWEST_CENTRES and any(_share_of_even_steps(axis) > 0.5 for axis, _ in _axes(values))
 
 
 def wanted_columns(reading: Reading) -> list[str]:
     return [*reading.columns.values(), *(name for names in NAMES.values() for name in names)]
 
 
-def _check_is_no_density(table: Table, column: str, bins: Array) -> None:
-    """A heading such as "Events / 40 GeV" holds counts only if every bin is that wide."""
+def _check_is_no_density(table: Table, column: str, bins: Array, unit: str) -> None:
+    """A heading such as "Events / 40 GeV" holds counts only if every bin is that wide. The bins are in this unit."""
     heading = table.headers[table.find(column, exact=True) or 0]
-    if (found := _PER_UNIT.search(heading)) and (
-        found[1] is None or not np.allclose(np.diff(bins), float(found[1] or 1))
-    ):
-        raise InputError(f"{table.path}, column {heading}: that is a density. Give the number of events in each bin.")
+    if found := _PER_UNIT.search(heading):
+        width = float(found["size"] or 1) * conversions(unit).get(standard(found["unit"] or "") or "", 1.0)
+        if not found["unit"] or not np.allclose(np.diff(bins), width, rtol=_ROUNDING, atol=0):
+            raise InputError(
+                f"{table.path}, column {heading}: that is a density. Give the number of events in each bin."
+            )
 
 
 def histogram_of_table(table: Table, feature: Feature, reading: Reading) -> Events | None:
@@ -94,36 +114,50 @@ def histogram_of_table(table: Table, feature: Feature, reading: Reading) -> Even
         bins = numbers("low", "high")
     elif "value" in names and len(table) > 1 and len(table.headers) > 1:
         centres = numbers("value")[:, 0]
-        bins = _bins_around(centres)
-        if bins is None and "count" in names and abs(np.sign(np.diff(centres)).sum()) == len(table) - 1:
-            raise InputError(f"{table.path}: the bins' centres are unevenly spaced. Give the columns low, high, count.")
-        if bins is None and "count" in names:
-            table.notes.append(f"{table.path.name} is taken as a list of values, and its column of counts is ignored.")
-        others = {*table.keys} - {*map(key, ID_COLUMNS), "rowlabel"}
-        if bins is None or ("count" not in names and (len(table) < _FEWEST_CENTRES or len(others) < 2)):
+        bins, others = bins_around(centres), {*table.keys} - {*map(key, [*ID_COLUMNS, names["value"]]), "rowlabel"}
+        is_sorted = abs(np.sign(np.diff(centres)).sum()) == len(table) - 1
+        if not (_look_like_centres(centres) and others) and not ("count" in names and (is_sorted or bins is not None)):
+            if "count" in names:
+                table.notes.append(
+                    f"{table.path.name} is taken as a list of values, and its column of counts is ignored."
+                )
             return None
     else:
         return None
     if "count" not in names:
         raise InputError(
-            f"{table.path} looks like a histogram, but has no column of counts. Name it with columns.count=NAME. It "
-            "must hold the raw number of events in each bin, and no weights or densities."
+            f"{table.path} looks like a histogram, but has no column of counts among {', '.join(table.headers[:12])}. "
+            "Name it with columns.count=NAME. It must hold the raw number of events in each bin, and no weights or "
+            "densities."
+        )
+    if bins is None:
+        raise InputError(
+            f"{table.path} has the column {names['count']}, but the bins' centres are unevenly spaced. Give every bin, "
+            "the empty ones too, with the columns low, high, count."
         )
     counts = numbers("count", unit="")
-    _check_is_no_density(table, names["count"], bins)
+    _check_is_no_density(table, names["count"], bins, feature.unit)
     variances = numbers("variance", unit="")[:, 0] if "variance" in names else None
     return histogram(np.hstack([bins, counts]), table.path, table.notes, variances)
 
 
-def table_of_uhi(given: Any, source: object) -> Table:
+def table_of_uhi(given: Any, source: object, has_variances: bool = True) -> Table:
     """Of hist, boost-histogram or uproot. What lies beyond its axis is left out."""
     if len(given.axes) != 1 or given.kind != "COUNT" or given.axes[0].traits.discrete:
         raise InputError(f"{source}: that is no histogram of counts over one numeric axis. Project it onto the mass.")
-    counts, variances = np.asarray(given.values(), dtype=float), given.variances()
-    if variances is None:
-        raise InputError(f"{source}: the histogram was weighted or scaled. Give the raw number of events in each bin.")
-    columns = [*np.array([tuple(ends) for ends in given.axes[0]], dtype=float).T, counts, np.asarray(variances)]
-    return Table(Path(str(source)), ["low", "high", "count", "variance"], columns)
+    counts, variances, notes = np.asarray(given.values(), dtype=float), given.variances() if has_variances else None, []
+    # A histogram without variances was weighted, scaled or merely added to another. Only its counts can tell which.
+    if variances is None and (counts == np.rint(counts)).all() and (factor := np.gcd.reduce(counts.astype(int))) > 1:
+        if counts.max() == factor:
+            raise InputError(
+                f"{source}: the histogram was weighted or scaled. Give the raw number of events in each bin."
+            )
+        notes.append(
+            f"{source}: every count is a multiple of {factor}. Weights or copies of events would fake a signal."
+        )
+    columns = [*np.array([tuple(ends) for ends in given.axes[0]], dtype=float).T, counts]
+    columns.append(counts if variances is None else np.asarray(variances))
+    return Table(Path(str(source)), ["low", "high", "count", "variance"], columns, notes=notes)
 
 
 def with_our_names(reading: Reading) -> Reading:

@@ -1,132 +1,105 @@
-"""The files that hold a histogram but no header of ours: bare columns, HEPData's tables, and ROOT's TH1."""
+"""The files that hold a spectrum but no header of ours: bare columns, HEPData's tables, and ROOT's TH1."""
 
-import csv
-import io
-import itertools
 import re
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import yaml
+import numpy as np
 
-from paramhunt.errors import InputError, OptionError, require, unknown
-from paramhunt.io.columns import NUMBER, Table, split_unit
-from paramhunt.io.compression import open_content, unpacked
+from paramhunt.errors import InputError, OptionError, require
+from paramhunt.io.columns import NUMBER, Table
+from paramhunt.io.compression import unpacked
 from paramhunt.io.event_tables import Reading
 from paramhunt.io.formats import format_of, read_as
-from paramhunt.io.histogram import table_of_uhi
+from paramhunt.io.hepdata_tables import table_of_csv, table_of_yaml
+from paramhunt.io.histogram import bins_around, table_of_uhi
+from paramhunt.io.text import start_of_text
 
-_START = 1 << 16  # bytes, which tell the kind of a text file
-_LARGEST = 1 << 26  # bytes, of a histogram's text
-_TEX = re.compile(r"\\(?:text|mathrm|rm)|[${}]")
+_START = 1 << 16  # characters, which tell the kind of a text file
+_LARGEST = 1 << 25  # characters, of a histogram's text
+_FROM_HEPDATA = re.compile(r"(.*/)?Hist1D_y\d+(?P<of_errors>_e.*)?")  # the names in its ROOT files
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 
 
 def _from_root(path: Path, name: str | None) -> Table | None:
     with unpacked(path) as real, real.open("rb") as handle, require("uproot", "root").open(handle) as file:
         kinds = file.classnames(cycle=False)
         found = [own for own, kind in kinds.items() if kind.startswith(("TH1", "TH2", "TH3", "TProfile"))]
+        found = [own for own in found if not ((match := _FROM_HEPDATA.fullmatch(own)) and match["of_errors"])]
         has_trees = any("Tree" in kind or "tuple" in kind.lower() for kind in kinds.values())
         if name not in found and (has_trees or not found):
             return None
         if name not in found and (name or len(found) > 1):
             cause = f"{path} holds the histograms {', '.join(found)}."
             raise OptionError(cause, "tree", "Choose one with tree=NAME.", "Write a file with one.")
-        return table_of_uhi(file[name or found[0]], path)
-
-
-def _chosen(path: Path, labels: Sequence[str], named: str | None) -> int:
-    """Among the columns of a HEPData table, which often has fits beside the data."""
-    found = [k for k, label in enumerate(labels) if (named or "").lower() in label.lower()]
-    found = [k for k in found if labels[k] == named] or found
-    if not found:
-        raise unknown(f"column of {path}", named, labels)
-    if len(found) > 1:
-        cause = f"{path} has several columns of values: {'; '.join(labels[k] for k in found)}."
-        raise OptionError(cause, "columns", "Name a part of the data's with columns.count=NAME.", "Keep the data's.")
-    return found[0]
-
-
-def _table(path: Path, unit: str | None, places: Sequence[Sequence[Any]], heading: str, counts: Sequence[Any]) -> Table:
-    """`places` are each bin's two edges, or its centre."""
-    if len(places) != len(counts):
-        raise InputError(f"{path} has {len(counts)} values for {len(places)} bins. Check that it is whole.")
-    names = ["low", "high"] if places and len(places[0]) == 2 else ["value"]
-    headers = [f"{name} [{_TEX.sub('', unit).strip()}]" if unit else name for name in names]
-    columns = [[str(cell) for cell in column] for column in (*zip(*places, strict=True), counts)]
-    return Table(path, [*headers, f"count [{_TEX.sub('', heading)}]"], columns)
-
-
-def _from_yaml(path: Path, text: str, named: str | None) -> Table:
-    content = yaml.safe_load(text)
-    if len(content["independent_variables"]) != 1:
-        raise InputError(f"{path} is no histogram over one variable. Take the table of the mass spectrum.")
-    (axis,), columns = content["independent_variables"], content["dependent_variables"]
-    headings = [f"{own['header']['name']} {own['header'].get('units', '')}".strip() for own in columns]
-    labels = [
-        " ".join([heading, *(str(qualifier["value"]) for qualifier in own.get("qualifiers", ()))])
-        for heading, own in zip(headings, columns, strict=True)
-    ]
-    k = _chosen(path, labels, named)
-    places = [(own["low"], own["high"]) if "low" in own else (own["value"],) for own in axis["values"]]
-    unit = axis["header"].get("units") or split_unit(axis["header"]["name"])[1]
-    return _table(path, unit, places, headings[k], [own["value"] for own in columns[k]["values"]])
-
-
-def _from_hepdata_csv(path: Path, text: str, named: str | None) -> Table:
-    """It has a block for each column of values: lines that start with #:, a header, and the rows."""
-    blocks, labels = [], []
-    for block in re.split(r"\n\s*\n", text.strip()):
-        rows = list(csv.reader(line for line in block.splitlines() if not line.startswith(("#", '"#'))))
-        if rows:
-            edges = [k for k, name in enumerate(rows[0]) if name.endswith((" LOW", " HIGH"))] or [0]
-            qualifiers = re.findall(r'^"?#:.*?,+([^,\n]+)$', block.rpartition("#: keyword")[2], re.MULTILINE)
-            blocks.append((rows, edges))
-            labels.append(" ".join([rows[0][edges[-1] + 1], *qualifiers]))
-    (header, *rows), edges = blocks[_chosen(path, labels, named)]
-    if len(edges) > 2:
-        raise InputError(f"{path} is no histogram over one variable. Take the table of the mass spectrum.")
-    places, column = [[row[k] for k in edges] for row in rows], edges[-1] + 1
-    unit = split_unit(header[edges[0]].removesuffix(" LOW"))[1]
-    return _table(path, unit, places, header[column], [row[column] for row in rows])
+        # HEPData fills each bin once, with its count as the weight.
+        chosen = name or found[0]
+        return table_of_uhi(file[chosen], path, has_variances=not _FROM_HEPDATA.fullmatch(chosen))
 
 
 def _cells(line: str) -> list[str]:
-    return re.split(r"\s*[,;]\s*|\s+", line.strip())
+    """A comma separates the cells only where nothing else does.
+
+    >>> _cells("101,25;3022"), _cells("101.25, 3022"), _cells("101,25  3022")
+    (['101,25', '3022'], ['101.25', '3022'], ['101,25', '3022'])
+    """
+    cells = re.split(r"\s*[;|]\s*|,\s+|\s+", line.strip().rstrip(";,"))
+    return [cell.strip('"') for cell in (cells if len(cells) > 1 else cells[0].split(","))]
+
+
+def _numbered_lines(text: str) -> list[tuple[int, str]]:
+    """Without comments and blank rows."""
+    lines = enumerate(map(str.strip, text.splitlines()), 1)
+    return [(number, line) for number, line in lines if line.strip(",; \t") and not line.startswith(("#", "%"))]
+
+
+def _is_list_with_decimal_commas(lines: list[str]) -> bool:
+    """A line such as 120,5 could also be a bin's centre and its count. The centres then lie in even steps."""
+    if not all(map(_DECIMAL_COMMA.fullmatch, lines)):
+        return False
+    whole_parts = np.array([float(line.partition(",")[0]) for line in lines])
+    return not all("," in line for line in lines) or bins_around(whole_parts) is None
 
 
 def _from_bare_columns(path: Path, text: str, named: str | None) -> Table:
     """Centres and counts, or edges and counts."""
-    numbered = [(k + 1, _cells(line)) for k, line in enumerate(text.splitlines()) if line.strip()]
-    for number, cells in numbered:
-        if len(cells) != len(numbered[0][1]):
+    numbers, lines = map(list, zip(*_numbered_lines(text), strict=True))
+    if _is_list_with_decimal_commas(lines):
+        return Table(path, ["value"], [lines], numbers, [f"The commas in {path.name} are taken as decimal marks."])
+    rows = list(map(_cells, lines))
+    for number, cells in zip(numbers, rows, strict=True):
+        if len(cells) != len(rows[0]):
             raise InputError(f"{path}, line {number}: it has {len(cells)} values, unlike the first. Correct it.")
-    table = _table(path, None, [cells[:-1] for _, cells in numbered], "", [cells[-1] for _, cells in numbered])
-    table.lines = [number for number, _ in numbered]
-    return table
+    headers = ["low", "high", "count"] if len(rows[0]) == 3 else ["value", "count"]
+    return Table(path, headers, [list(column) for column in zip(*rows, strict=True)], numbers)
 
 
-def _text(path: Path, size: int) -> str:
-    with open_content(path) as content:
-        return io.TextIOWrapper(io.BytesIO(content.read(size)), "utf-8-sig", errors="replace").read()
+def _has_bare_columns(text: str) -> bool:
+    """Whether its rows hold only numbers, and two or three of those."""
+    lines = [line for _, line in _numbered_lines(text)]
+    if not lines or re.search("[a-df-zA-DF-Z]", "".join(lines)):
+        return False
+    first = _cells(next((line for line in lines if "," in line), lines[0]))
+    return len(first) in (2, 3) and all(map(NUMBER.fullmatch, first))
 
 
-def histogram_table(path: Path, reading: Reading) -> Table | None:
-    """With our names for its columns. None if the file is an ordinary table."""
+def histogram_table(path: Path, reading: Reading, past_comments: bool = False) -> Table | None:
+    """The table with our names for its columns, or None if the file is an ordinary one.
+
+    A comment may be an ordinary table's header, so bare columns below one are read only `past_comments`.
+    """
     kind = format_of(path)
     with read_as(path, kind):
         if kind != "csv":
             return _from_root(path, reading.tree) if kind == "root" else None
-        start = _text(path, _START)
-        first = _cells(next(itertools.chain(filter(str.strip, start.splitlines()), [""])))
+        start = start_of_text(path, _START, reading.encoding)
         if re.search(r"^(in)?dependent_variables:", start, re.MULTILINE):
-            read = _from_yaml
+            read = table_of_yaml
         elif start.startswith(("#: ", '"#: ')):
-            read = _from_hepdata_csv
-        elif len(first) in (2, 3) and all(map(NUMBER.fullmatch, first)) and not re.search("[a-df-zA-DF-Z]", start):
+            read = table_of_csv
+        elif _has_bare_columns(start) and (past_comments or not re.search("^ *[#%]", start, re.MULTILINE)):
             read = _from_bare_columns
         else:
             return None
-        if len(text := _text(path, _LARGEST)) >= _LARGEST // 2:
+        if len(text := start_of_text(path, _LARGEST, reading.encoding)) >= _LARGEST:
             raise InputError(f"{path} is too long for a histogram. For a list of values, add a header.")
         return read(path, text, reading.columns.get("count"))

@@ -48,6 +48,15 @@ def _encoding(path: Path) -> str:
     return "utf-8"
 
 
+def start_of_text(path: Path, characters: int, encoding: str | None = None) -> str:
+    """So much of a text file, where letters beyond ASCII do not matter."""
+    with (
+        open_content(path) as content,
+        io.TextIOWrapper(content, encoding or _encoding(path), errors="replace") as file,
+    ):
+        return file.read(characters).translate(_INVISIBLE)
+
+
 def _lines(path: Path, file: IO[str]) -> Iterator[str]:
     while line := file.readline(_LONGEST_LINE + 1):
         if len(line) > _LONGEST_LINE:

@@ -19,7 +19,7 @@ def standard(unit: str) -> str | None:
     ('MeV', 'deg', None)
     """
     word = unicodedata.normalize("NFKC", unit).strip().lower().replace("μ", "u")
-    word = re.sub(r"/c(\^?2)?$", "", word)
+    word = re.sub(r" */ *c((\^|\*\*)?2)?$", "", word)
     word = _SPELLINGS.get(word.removesuffix("s"), word)
     return next((name for names in UNITS.values() for name in names if name.lower() == word), None)
 

@@ -37,7 +37,8 @@ def _summed(parts: Sequence[Events], paths: Sequence[Path]) -> Events:
     for part, path in zip(parts, paths, strict=True):
         if part.shape != parts[0].shape or not isinstance(part, Histogram) or (part != parts[0])[:, :2].any():
             raise InputError(f"{paths[0]} and {path} are not histograms with the same bins. Give those, or lists.")
-    return histogram(np.column_stack([parts[0][:, :2], sum(part[:, 2] for part in parts)]), paths[0])
+    notes = [note for part in parts for note in part.notes]
+    return histogram(np.column_stack([parts[0][:, :2], sum(part[:, 2] for part in parts)]), paths[0], notes)
 
 
 def _joined(parts: Sequence[Events], paths: Sequence[Path], most_ids: int | None) -> Events:

@@ -156,9 +156,8 @@ class PeakSimulator:
         )
 
     def in_range(self, events: Array, slack: float = 0.0) -> Array:
-        inside, cells = self._between_ends(events, slack), self.values.cells
-        for before in np.flatnonzero(cells[1:, 0] - cells[:-1, 1] > 1e-3 * self.values.widths[1:]):
-            low, high = self.parameter.from_axis(np.array([cells[before, 1], cells[before + 1, 0]]))
+        inside = self._between_ends(events, slack)
+        for low, high in self.values.gaps:
             inside &= (events[:, 0] <= low) | (events[:, 0] >= high)
         return inside
 

@@ -43,10 +43,14 @@ def _table(detector: Detector, path: Path, reading: Reading, limit: int | None) 
 
 def read_spectrum(detector: Detector, path: Path, reading: Reading, limit: int | None) -> Events:
     """A histogram, or a list of values."""
-    if table := histogram_table(path, reading):
-        reading = with_our_names(reading)
-    else:
-        table = _table(detector, path, reading, limit)
+    try:
+        table = histogram_table(path, reading)
+        reading, table = (
+            (with_our_names(reading), table) if table else (reading, _table(detector, path, reading, limit))
+        )
+    except OptionError:
+        if reading.columns or not (table := histogram_table(path, reading, past_comments=True)):
+            raise
     (feature,) = detector.features
     found = histogram_of_table(table, feature, reading)
     return events_of_table(table, [feature], reading) if found is None else found
@@ -58,7 +62,10 @@ def histogram_in_memory(data: Any, detector: Detector, reading: Reading, source:
         data = dict(zip(("low", "high", "count"), np.asarray(data).T, strict=True))
         reading = Reading()
     if isinstance(data, tuple) and [np.ndim(part) for part in data] == [1, 1]:  # of np.histogram
-        data = {"low": data[1][:-1], "high": data[1][1:], "count": data[0]}
+        counts, edges = map(np.asarray, data)
+        if len(edges) == len(counts) + 1:  # without the underflow and the overflow
+            counts, edges = counts[~np.isinf(edges[:-1]) & ~np.isinf(edges[1:])], edges[~np.isinf(edges)]
+        data = {"low": edges[:-1], "high": edges[1:], "count": counts}
     if hasattr(data, "axes") and hasattr(data, "variances"):
         return histogram_of_table(table_of_uhi(data, source), detector.features[0], with_our_names(reading))
     table = named_table(data, wanted_columns(reading), (), source)

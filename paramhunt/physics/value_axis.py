@@ -29,6 +29,12 @@ class ValueAxis:
         return np.asarray(self.cells[:, 1] - self.cells[:, 0])
 
     @property
+    def gaps(self) -> Array:
+        """The ends of each stretch between the cells, (gaps, 2), as values of the parameter."""
+        between = np.column_stack([self.cells[:-1, 1], self.cells[1:, 0]])
+        return self.parameter.from_axis(between[between[:, 1] - between[:, 0] > 1e-3 * self.widths[1:]])
+
+    @property
     def events(self) -> Array:
         """One in the middle of each cell."""
         return self.parameter.from_axis(self.cells.mean(axis=1))[:, None]

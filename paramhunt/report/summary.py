@@ -188,7 +188,10 @@ def overview(result: Result) -> str:
     count = counted(result.n_events)
     if result.input_level == "smeared":
         count += ", truth-level and smeared here"
-    return f"{count}; method {result.method}; detector {result.detector}"
+    values, text = result.experiment.offers.values, f"{count}; method {result.method}; detector {result.detector}"
+    if values and (gaps := [f"{low:g} to {high:g}" for low, high in values.gaps]):
+        return f"{text}; gaps without data from {some(gaps)} {result.parameter['unit']}".rstrip()
+    return text
 
 
 def printable(line: str) -> str:

@@ -127,6 +127,61 @@ def test_weighted_and_other_objects_are_refused(peak):
         ph.analyse((COUNTS, 1000 * EDGES), peak)
 
 
+NINE_BINS = np.column_stack([EDGES[:-1], EDGES[1:], [90, 81, 70, 62, 55, 49, 40, 38, 31]])
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        *(
+            (name, NINE_BINS)
+            for name in (
+                *("subscript_axis.csv", "bracket_axis.csv", "bracket_axis_no_unit.yaml"),
+                *("two_line_description.csv", "overflow_bin.yaml", "filled_once.root"),
+            )
+        ),
+        ("per_5_MeV.yaml", NINE_BINS * [1e-3, 1e-3, 1]),
+        ("dash_bin.yaml", np.delete(NINE_BINS, 7, axis=0)),
+        ("decimal_commas.txt", [[120.5], [103.2], [133.9], [111.7]]),
+        ("second_variable.csv", "no histogram over one variable"),
+        ("per_TeV.yaml", "density"),
+        ("counts_named_n.csv", "among value, N.*columns.count"),
+        ("sorted_by_count.csv", "has the column count"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_shared_files_are_read_or_refused(peak, shared, name, expected):
+    path = shared / "faults/histograms" / name
+    if isinstance(expected, str):
+        with pytest.raises(ph.InputError, match=expected):
+            ph.read_events(path, peak)
+    else:
+        np.testing.assert_allclose(ph.read_events(path, peak), expected)
+
+
+def test_bins_that_hepdata_omits_are_empty_and_a_dash_is_a_gap(peak, shared):
+    folder = shared / "faults/histograms"
+    omitted, listed = (ph.read_events(folder / f"empty_bins_{kind}.yaml", peak) for kind in ("omitted", "listed"))
+    np.testing.assert_allclose(omitted, listed)
+    assert "taken as empty" in omitted.notes[0] and len(ph.read_events(folder / "comment_first.txt", peak)) == 24
+    result = ph.analyse(folder / "dash_bin.yaml", peak)
+    assert "gaps without data from 135 to 140 GeV" in result.summary() and "is a gap" in result.warnings[0]
+
+
+def test_hepdata_may_omit_bins_that_it_gives_by_their_centres(peak):
+    rows = "".join(f"{(low + high) / 2},{count:g}\n" for low, high, count in ROWS if count)
+    Path("table").write_text(f"#: name: a\n#: description: One,\n\n2,3\n#: data_file: a\nm(ee) [GeV/c^2],N\n{rows}")
+    np.testing.assert_allclose(ph.read_events("table", peak), ROWS)
+
+
+def test_a_sum_of_histograms_and_one_with_its_overflow(peak):
+    values = np.append((EDGES[:-1] + 1).repeat(COUNTS), [50, 500])
+    first, second = (hist.Hist.new.Variable(EDGES).Double().fill(values[start::2]) for start in (0, 1))
+    for given in (first + second, (first + second).to_numpy(flow=True)):
+        np.testing.assert_allclose(ph.read_events(given, peak), ROWS)
+    assert "multiple of 2" in ph.read_events(first + first, peak).notes[0]
+
+
 def test_a_long_text_is_read_in_pieces_and_a_longer_one_refused(peak, monkeypatch):
     monkeypatch.setattr(text, "_PIECE", 100)
     values = peak.sample(1050)
