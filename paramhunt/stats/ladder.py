@@ -196,10 +196,12 @@ class Ladder:
         """
         signals, found, factor = np.ascontiguousarray(ratios.T, dtype=float), np.full(ratios.shape[1], -1.0), _GENEROUS
         estimates, alone = self._score.estimates(signals).highest_gains, self.alone.log_evidence[0]
-        guesses = log_sum(self._ceilings(estimates, 1)) - _SLACK - alone
+        # A signal that lifts one prior's penalty also gains much under the others, so the hopes keep the penalties.
+        penalties = self._unpenalised - self._log_evidence
+        guesses = log_sum(self._ceilings(estimates, 1) - penalties) - _SLACK - alone
         while True:
             ceilings = self._ceilings(estimates, factor)
-            hopes = (log_sum(ceilings) - alone) * (found < 0) * (guesses > 1e-9)
+            hopes = (log_sum(ceilings - penalties) - alone) * (found < 0) * (guesses > 1e-9)
             wanted = np.argsort(-hopes)[:_AT_ONCE]
             if not len(wanted := wanted[hopes[wanted] > max(share * found.max(), 0)]):
                 return found

@@ -98,7 +98,7 @@ def _significance(lines: Lines, line: Line) -> float:
 
 
 def _with_doublets_apart(lines: Lines) -> Lines:
-    """A line with further peaks is several lines if its first is more significant beside them than with their events."""
+    """A line with further peaks is several lines if its first is more significant beside them than alone."""
     for line in lines.found:
         if len(line) > 1:
             others, parts = lines.others(line), [(mass,) for mass in line]

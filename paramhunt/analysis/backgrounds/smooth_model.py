@@ -118,6 +118,8 @@ class SmoothModel:
         assert self.scale is not None
         axis = self.parameter.grid(1 + math.ceil(_STEPS_IN_SCALE * self.parameter.span / self.scale))
         density = self._continuum(axis)
+        for low, high in self.parameter.to_axis(self.values.gaps) if self.values else ():
+            density[(axis > low) & (axis < high)] = 0
         return self._basis(axis), self.scale * density / np.trapezoid(density, axis), (axis[1] - axis[0]) / self.scale
 
     def penalty_for_bumps(self, shares: Array, n: float) -> Array | float:
