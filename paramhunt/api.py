@@ -110,6 +110,7 @@ def load_model(
     Returns:
         A `PosteriorModel` for "nre" and "sharp", and a `PairModel` for the others.
     """
+    from paramhunt.models.copies import own_copy
     from paramhunt.models.store import KINDS, find_model, open_model
 
     if model in KINDS:
@@ -117,10 +118,10 @@ def load_model(
         if detector is None and path is None:
             raise InputError(f"Say which detector the {model} model is for: load_model('{model}', detector='poor').")
         chosen = load_simulator(detector) if detector else open_model(Path(str(path)), None).detector
-        return find_model(kinds, chosen, path or "auto", Path(store) if store else None)
+        return own_copy(find_model(kinds, chosen, path or "auto", Path(store) if store else None))
     if str(model).isidentifier() and not Path(model).exists():
         raise unknown("model", model, [*KINDS, "a path"])
-    return open_model(Path(model), load_simulator(detector) if detector else None)
+    return own_copy(open_model(Path(model), load_simulator(detector) if detector else None))
 
 
 def _taken(events: Any, detector: Detector, reading: Reading, source: str) -> Events:

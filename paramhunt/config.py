@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
-from hydra.utils import get_object
+from hydra.utils import get_object, instantiate
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
@@ -83,6 +83,17 @@ def load_config(name: str, overrides: Sequence[str] = (), folders: Sequence[Path
         raise InputError(f"{str(error).splitlines()[0]} See docs/configuration.md for the keys.") from error
 
 
+def _made(kind: Any, arguments: dict[str, Any]) -> Any:
+    """An argument with a `_target_` of its own is built first, unless the class does that itself."""
+    if "'_target_'" not in repr(arguments):
+        return kind(**arguments)
+    built = instantiate(arguments, _convert_="all")
+    try:
+        return kind(**built)
+    except Exception:
+        return kind(**arguments)
+
+
 def build_detector(
     config: Mapping[str, Any], folders: Sequence[Path] = (), chosen_by: Sequence[str] = ()
 ) -> "Detector":
@@ -100,8 +111,8 @@ def build_detector(
         places = [Path.cwd(), *(place for folder in folders for place in (folder.resolve(), folder.resolve().parent))]
         sys.path.extend(str(place) for place in places if str(place) not in sys.path)
     try:
-        simulator = get_object(target)(**arguments)
-    except (ImportError, TypeError) as error:
+        simulator = _made(get_object(target), arguments)
+    except (ImportError, TypeError, HydraException) as error:
         cause = error.__cause__ or error
         raise InputError(f"Cannot make the simulator {target}: {cause}. Check `_target_` and its arguments.") from error
     detector = Detector(simulator, str(name), {"_target_": target, **arguments}, chosen_by)

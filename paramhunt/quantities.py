@@ -80,6 +80,19 @@ class Parameter:
     def grid(self, points: int) -> Array:
         return np.linspace(*self.bounds, points)
 
+    def is_end(self, places: ArrayLike) -> Array:
+        """Whether two places on the axis, or one, are the prior's lower and upper end."""
+        return np.asarray(np.abs(self.to_unit(places) - [0, 1]) < 1e-6)
+
+    def shown(self, value: float, digits: int = 3) -> str:
+        """A value with its unit. It gets more digits where the prior lies far from 0.
+
+        >>> Parameter("time", 5000, 5001, log=False, unit="s").shown(5000.25), Parameter("mass", 1, 10).shown(2.345)
+        ('5000.25 s', '2.35')
+        """
+        further = max(math.floor(math.log10(max(abs(self.low), abs(self.high)) / (self.high - self.low))), 0)
+        return f"{value:.{digits + further}g} {self.unit}".rstrip()
+
     def to_unit(self, axis: ArrayLike) -> Array:
         """Map the axis to [0, 1]."""
         return (np.asarray(axis) - self.bounds[0]) / self.span

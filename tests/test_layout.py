@@ -15,7 +15,7 @@ from paramhunt.physics.simulator import OptionalMembers
 PACKAGE = ROOT / "paramhunt"
 ORDER = [
     "io", "physics", "physics.alp", "stats", "data", "models", "training",
-    "analysis.shape_table", "analysis.shape", "analysis.fields", "analysis.event_checks",
+    "analysis.shape_table", "analysis.shape", "analysis.fields", "analysis.duplicates", "analysis.event_checks",
     "analysis.methods", "analysis.backgrounds", "analysis.systematics", "analysis.hunt", "analysis.limits", "analysis",
     "studies", "plots", "report", "runs", "legacy",
 ]  # fmt: skip

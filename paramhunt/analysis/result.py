@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from paramhunt.analysis.backgrounds.problems import Problem
-from paramhunt.analysis.event_checks import duplicate_events, unusual_events
+from paramhunt.analysis.duplicates import duplicate_events
+from paramhunt.analysis.event_checks import unusual_events
 from paramhunt.analysis.excesses import Excesses
 from paramhunt.analysis.fields import (
     Excess,
@@ -248,7 +249,7 @@ class Result:
         """The hunted parameter, whatever its name."""
         return self.own.mass
 
-    def _in_units(self, error: float) -> float:
+    def in_units(self, error: float) -> float:
         """From the parameter's axis, at the mass."""
         assert self.mass is not None
         parameter = self.experiment.parameter
@@ -259,7 +260,7 @@ class Result:
     def mass_error(self) -> MassError | None:
         if (errors := self.own.mass_errors) is None:
             return None
-        return {"statistical": self._in_units(errors.statistical), "systematic": self._in_units(errors.systematic)}
+        return {"statistical": self.in_units(errors.statistical), "systematic": self.in_units(errors.systematic)}
 
     @property
     def systematics(self) -> list[SourceCost]:
@@ -268,7 +269,7 @@ class Result:
             {
                 "source": name,
                 "size": size,
-                "mass_error": self._in_units(errors.sources[name]) if errors else None,
+                "mass_error": self.in_units(errors.sources[name]) if errors else None,
                 "limit_rise": self.limits.costs[name],
             }
             for name, size in self.plan.systematics

@@ -57,13 +57,21 @@ class Batches:
 
 
 class SimulatedData(LightningDataModule):
-    """Holds one training pool at a time. `inputs` turns events into what the network sees."""
+    """Holds one training pool at a time. `inputs` turns events into what the network sees, and `network_axis` does so
+    for places on the hunted parameter's axis.
+    """
 
     def __init__(
-        self, detector: Detector, inputs: Callable[[Array], Tensor], settings: DataSettings, seed: int = 0
+        self,
+        detector: Detector,
+        inputs: Callable[[Array], Tensor],
+        settings: DataSettings,
+        seed: int = 0,
+        network_axis: Callable[[Array], Array] = np.asarray,
     ) -> None:
         super().__init__()
         self.detector, self.inputs, self.settings, self.seed = detector, inputs, settings, seed
+        self.network_axis = network_axis
         self._pools: dict[str, tuple[int, Tensors]] = {}
 
     def make_pool(self, size: int, seed: int, split: str) -> Tensors:

@@ -11,7 +11,7 @@ class LabelledData(SimulatedData):
 
     def make_pool(self, size: int, seed: int, split: str) -> Tensors:
         values, parameters = self.detector.draw(size, seed), self.detector.parameters
-        axis = parameters[0].to_axis(values[:, 0])
+        axis = self.network_axis(parameters[0].to_axis(values[:, 0]))
         # With one parameter only, the second head learns a flat density.
         second = np.random.default_rng(seed).random(size)
         if len(parameters) > 1:

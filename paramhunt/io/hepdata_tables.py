@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ def _not_over_one_variable(path: Path) -> InputError:
 def _omitted(bins: Array) -> Array:
     """Bins for the stretches between these, about as wide as their neighbours."""
     ordered, filled = bins[np.argsort(bins[:, 0])], [np.zeros((0, 2))]
-    for (start, low), (high, end) in zip(ordered[:-1], ordered[1:], strict=True):
+    for (start, low), (high, end) in pairwise(ordered):
         if (width := (low - start + end - high) / 2) > 0 and high - low > 1e-6 * width:
             edges = np.linspace(low, high, 1 + int(np.clip(round((high - low) / width), 1, _MOST_FILLED)))
             filled.append(np.column_stack([edges[:-1], edges[1:]]))

@@ -67,7 +67,7 @@ def _axes(centres: Array) -> list[tuple[Array, bool]]:
 
 
 def bins_around(centres: Array, may_omit: bool = False) -> Array | None:
-    """The (bins, 2) of centres that lie in even steps, also of their logarithm. Up to half the steps `may_omit` bins."""
+    """The (bins, 2) of centres that lie in even steps, also on a log axis. Half the steps `may_omit` bins."""
     for axis, is_log in _axes(centres):
         if _share_of_even_steps(axis) >= (0.5 if may_omit else 1):
             gaps = np.diff(np.sort(axis))

@@ -1,6 +1,7 @@
 """The files that hold a spectrum but no header of ours: bare columns, HEPData's tables, and ROOT's TH1."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from paramhunt.io.event_tables import Reading
 from paramhunt.io.formats import format_of, read_as
 from paramhunt.io.hepdata_tables import table_of_csv, table_of_yaml
 from paramhunt.io.histogram import bins_around, table_of_uhi
-from paramhunt.io.text import start_of_text
+from paramhunt.io.text import SPREADSHEET_ERROR, start_of_text
 
 _START = 1 << 16  # characters, which tell the kind of a text file
 _LARGEST = 1 << 25  # characters, of a histogram's text
@@ -46,10 +47,14 @@ def _cells(line: str) -> list[str]:
     return [cell.strip('"') for cell in (cells if len(cells) > 1 else cells[0].split(","))]
 
 
+def _is_comment(line: str) -> bool:
+    return line.startswith(("#", "%")) and not SPREADSHEET_ERROR.fullmatch(_cells(line)[0])
+
+
 def _numbered_lines(text: str) -> list[tuple[int, str]]:
     """Without comments and blank rows."""
     lines = enumerate(map(str.strip, text.splitlines()), 1)
-    return [(number, line) for number, line in lines if line.strip(",; \t") and not line.startswith(("#", "%"))]
+    return [(number, line) for number, line in lines if line.strip(",; \t") and not _is_comment(line)]
 
 
 def _is_list_with_decimal_commas(lines: list[str]) -> bool:
@@ -69,6 +74,8 @@ def _from_bare_columns(path: Path, text: str, named: str | None) -> Table:
     for number, cells in zip(numbers, rows, strict=True):
         if len(cells) != len(rows[0]):
             raise InputError(f"{path}, line {number}: it has {len(cells)} values, unlike the first. Correct it.")
+    if len(rows[0]) == 2 and len(rows) > 2 and all(row[1] == after[0] for row, after in pairwise(rows)):
+        raise InputError(f"{path} holds the edges of bins, but no counts. Add those as a third column.")
     headers = ["low", "high", "count"] if len(rows[0]) == 3 else ["value", "count"]
     return Table(path, headers, [list(column) for column in zip(*rows, strict=True)], numbers)
 

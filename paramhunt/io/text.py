@@ -30,7 +30,7 @@ _LONGEST_LINE = 130_000  # characters. Under a wrong delimiter a line is one cel
 _LONGEST_CELL = 10_000
 _PIECE = 200_000  # rows. A table that may be longer is turned into numbers so many at a time.
 _USUAL_COLUMNS = 12  # of such a piece. A table with more has fewer rows in each.
-_SPREADSHEET_ERROR = re.compile(r"###+|#[A-ZÀ-Ý/0]+[!?]?")  # such as #N/A
+SPREADSHEET_ERROR = re.compile(r"###+|#[A-ZÀ-Ý/0]+[!?]?")  # such as #N/A
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " ", "\u202f": " "})
 
 
@@ -97,6 +97,7 @@ def _header(line: str, delimiter: str) -> list[str]:
 def _is_bare_list(lines: Sequence[str]) -> bool:
     """Whether its first row is one number. A comma could also separate two."""
     first = next((line.strip() for line in lines if line.strip() and not line.lstrip().startswith("#")), "")
+    first = first.rstrip(",").strip('"')
     return bool(NUMBER.fullmatch(first)) and "," not in first
 
 
@@ -181,7 +182,7 @@ def _read(
             ):
                 continue  # a blank row, or the header again where files were joined
             if line.lstrip().startswith("#") and not (
-                len(cells) >= len(headers) and _SPREADSHEET_ERROR.fullmatch(cells[0])
+                len(cells) >= len(headers) and SPREADSHEET_ERROR.fullmatch(cells[0])
             ):
                 like_a_row = len(cells) >= len(headers) and sum(bool(re.search(r"\d", cell)) for cell in cells) > 1
                 if like_a_row and not first_is_number:

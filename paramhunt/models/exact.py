@@ -21,10 +21,15 @@ class ExactModel(PosteriorModel):
 
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
         array, values = self.detector.as_events(events), self.detector.parameter.from_axis(grid)
-        out, rows = np.empty((len(array), len(grid)), dtype=np.float32), max(1, _CELLS // len(grid))
+        # Unless events are measured values, each may have a constant that would swallow all digits of a float32.
+        out = np.empty((len(array), len(grid)), dtype=np.float32 if self.detector.offers.values else float)
+        rows = max(1, _CELLS // len(grid))
         for start in range(0, len(array), rows):
             out[start : start + rows] = self.detector.log_likelihood(array[start : start + rows], values)
         return out
+
+    def coarse_log_posterior(self, events: ArrayLike, points: int) -> Array:
+        return super().coarse_log_posterior(events, points).astype(np.float32)
 
 
 @lru_cache(maxsize=16)

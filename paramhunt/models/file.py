@@ -11,7 +11,7 @@ from safetensors import SafetensorError, safe_open
 
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes
-from paramhunt.models.trained import Model, PairModel, PosteriorModel, build_model
+from paramhunt.models.trained import Model, ModelInfo, PairModel, PosteriorModel, build_model
 from paramhunt.physics.alp import AlpSimulator
 from paramhunt.physics.detector import Detector, digest
 
@@ -30,14 +30,30 @@ def _checksum(info: Mapping[str, Any], tensors: Mapping[str, "Tensor"]) -> str:
     return digest(info, weights.hexdigest())
 
 
-def save_model(model: Model, path: Path) -> None:
-    import safetensors.torch
-
-    detector, info, tensors = model.detector, model.info.copy(), dict(model.network.state_dict())
+def _content(model: Model) -> tuple[ModelInfo, dict[str, "Tensor"]]:
+    info, tensors = model.info.copy(), dict(model.network.state_dict())
     if isinstance(model, PairModel) and model.posterior:
         info["posterior"] = model.posterior.info
         tensors |= {_INNER + name: value for name, value in model.posterior.network.state_dict().items()}
-    tensors = {name: value.cpu().contiguous() for name, value in tensors.items()}
+    return info, {name: value.cpu().contiguous() for name, value in tensors.items()}
+
+
+def checksum_of(model: Model) -> str:
+    """Of the model's weights and settings as they are now."""
+    return _checksum(*_content(model))
+
+
+def edit_note(model: Model) -> str:
+    return (
+        f"The simulator '{model.detector.name}' gives other events than when this {model.kind} model was trained. "
+        "Train it again."
+    )
+
+
+def save_model(model: Model, path: Path) -> None:
+    import safetensors.torch
+
+    detector, (info, tensors) = model.detector, _content(model)
     described = {key: getattr(detector, key) for key in ("name", "config", "identity", "fingerprint")}
     header = {"format": FORMAT, "model": info, "detector": described, "checksum": _checksum(info, tensors)}
     write_bytes(path, safetensors.torch.save(tensors, {"paramhunt": json.dumps(header)}))
@@ -74,9 +90,8 @@ def differences(trained: Any, asked: Any, key: str = "") -> Iterator[str]:
 
 
 def _detector_of(path: Path, saved: Mapping[str, Any], detector: Detector | None) -> Detector:
-    own = saved["config"]["_target_"] != _BUILT_IN
     if detector is None:
-        if own:
+        if saved["config"]["_target_"] != _BUILT_IN:
             raise InputError(
                 f"{path} belongs to the simulator '{saved['name']}'. Pass it: detector=load_simulator(...)."
             )
@@ -91,9 +106,13 @@ def _detector_of(path: Path, saved: Mapping[str, Any], detector: Detector | None
             f"The model {path} is for the detector '{saved['name']}', which differs from this '{detector.name}': "
             f"{'; '.join(found[:6])}. Use the model's detector, or train a model for this one."
         )
-    if own and saved["fingerprint"] != detector.fingerprint:
-        log.warning("warning: the simulator '%s' gives other events than when %s was trained.", detector.name, path)
     return detector
+
+
+def _was_edited(saved: Mapping[str, Any], detector: Detector) -> bool:
+    if saved["config"]["_target_"] == _BUILT_IN or saved["fingerprint"] == detector.fingerprint:
+        return False
+    return bool(saved["fingerprint"] != detector.coarse_fingerprint)
 
 
 def read_model(path: Path, detector: Detector | None = None) -> Model:
@@ -117,4 +136,7 @@ def read_model(path: Path, detector: Detector | None = None) -> Model:
     except (SafetensorError, KeyError, TypeError, RuntimeError) as error:
         raise _damaged(path) from error
     model.digest, model.source = header["checksum"], str(path)
+    if _was_edited(header["detector"], detector):
+        model.notes = (edit_note(model),)
+        log.warning("warning: %s: %s", path, *model.notes)
     return model

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 
 from paramhunt.errors import InputError, unknown
 from paramhunt.io.paths import user_path
 from paramhunt.models.exact import exact_model
 from paramhunt.models.file import differences, read_header, read_model
-from paramhunt.models.trained import Model
+from paramhunt.models.trained import Model, PairModel, is_from_debug_run
 from paramhunt.physics.detector import Detector, digest
 
 KINDS = ("nre", "sharp", "eco", "epo", "epo_sharp")
@@ -51,6 +52,10 @@ def _stored(kinds: Sequence[str], detector: Detector, store: Path) -> list[Path]
     return sorted(paths, key=lambda path: -path.stat().st_mtime_ns)
 
 
+def _is_fully_trained(path: Path) -> bool:
+    return not path.stem.endswith("-debug") and not is_from_debug_run(read_header(path)["model"])
+
+
 def _missing(kind: str, detector: Detector, where: str, store: Path) -> MissingModelError:
     namesake, why = SHIPPED / f"{detector.name}-{kind}.safetensors", ""
     if where != "latest" and namesake.is_file():
@@ -68,6 +73,8 @@ def _open(path: Path, detector: Detector | None, _version: tuple[int, ...]) -> M
     model = read_model(path, detector)
     if path.parent == SHIPPED:
         model.source = f"shipped {path.stem}"
+        if isinstance(model, PairModel) and model.posterior:
+            model.posterior.source = f"shipped, inside {path.stem}"
     return model
 
 
@@ -106,7 +113,7 @@ def find_model(
         if not found and choice != "latest":
             found = _shipped(kind, detector)
         if not found and choice == "auto":
-            found = [path for path in _stored([kind], detector, store) if not path.stem.endswith("-debug")]
+            found = list(islice(filter(_is_fully_trained, _stored([kind], detector, store)), 1))
     if not found:
         raise _missing(kinds[0], detector, choice, store)
     return open_model(found[0], detector)

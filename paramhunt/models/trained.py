@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from paramhunt.errors import InputError
 from paramhunt.models import NUISANCE_BINS
+from paramhunt.models.scaling import Scaling
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import cumulative, normalise
@@ -54,7 +55,12 @@ class ModelInfo(TypedDict):
     recipe: NotRequired[dict[str, Any]]  # the training's settings
     version: NotRequired[str]  # of paramhunt
     validation: NotRequired[dict[str, float]]  # the best epoch's figures
+    scaling: NotRequired[dict[str, Any]]  # the fields of its `Scaling`
     posterior: NotRequired["ModelInfo"]  # of the model inside an EPO file
+
+
+def is_from_debug_run(info: ModelInfo) -> bool:
+    return info["debug"] or bool(info.get("recipe", {}).get("trainer", {}).get("fast_dev_run"))
 
 
 @dataclass(eq=False)
@@ -65,15 +71,20 @@ class Model:
     info: ModelInfo
     source: str = field(default="", kw_only=True)  # where it was found, in words
     digest: str = field(default="", kw_only=True)  # of its weights and settings
+    notes: tuple[str, ...] = field(default=(), kw_only=True)  # on what has changed since its training
 
     @property
     def warning(self) -> str | None:
-        return f"The {self.kind} model comes from a debug run and is barely trained." if self.info["debug"] else None
+        text = f"The {self.kind} model comes from a debug run and is barely trained."
+        return text if is_from_debug_run(self.info) else None
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return Scaling(**self.info.get("scaling", {}))
 
     def inputs(self, events: ArrayLike) -> "Tensor":
         """What the network sees of each event."""
-        features = self.detector.sharp_inputs if self.kind == "sharp" else self.detector.network_inputs
-        return _tensor(features(self.detector.as_events(events)))
+        return _tensor(self.scaling.inputs(self.detector, self.detector.as_events(events), self.kind == "sharp"))
 
 
 @dataclass(eq=False)
@@ -91,11 +102,14 @@ class PosteriorModel(Model):
 
     @_without_gradients
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
-        inputs, points = self.inputs(events), _tensor(np.array(grid, dtype=np.float32))
+        inputs, points = self.inputs(events), _tensor(self.scaling.axis(grid).astype(np.float32))
         out = np.empty((len(inputs), len(grid)), dtype=np.float32)
         for start in range(0, len(inputs), _EVENTS):
             rows = slice(start, start + _EVENTS)
-            out[rows] = self.network.on_grid(inputs[rows], points, *blur).numpy()
+            out[rows] = self.network.on_grid(
+                inputs[rows], points, *(width / self.scaling.unit for width in blur)
+            ).numpy()
+        out -= np.float32(np.log(self.scaling.unit))
         return out
 
     def log_posterior(self, events: ArrayLike) -> Array:
@@ -138,7 +152,7 @@ class PosteriorModel(Model):
         hidden, out = self.network.hidden(inputs), np.empty((len(rows), NUISANCE_BINS), dtype=np.float32)
         for start in range(0, len(rows), _PAIRS):
             piece = slice(start, start + _PAIRS)
-            own, points = _tensor(np.array(rows[piece])), _tensor(np.array(axis[piece], dtype=np.float32))
+            own, points = _tensor(np.array(rows[piece])), _tensor(self.scaling.axis(axis[piece]).astype(np.float32))
             out[piece] = self.network.log_nuisance(inputs[own], hidden[own], points).numpy()
         return out + np.float32(np.log(NUISANCE_BINS))
 
@@ -164,7 +178,8 @@ class PairModel(Model):
     def inputs(self, events: ArrayLike) -> "Tensor":
         if self.posterior is None:
             return super().inputs(events)
-        return _tensor(self.posterior.coarse_log_posterior(events, self.info["grid_points"]))
+        log_posterior = self.posterior.coarse_log_posterior(events, self.info["grid_points"])
+        return _tensor(log_posterior + np.float32(np.log(self.scaling.unit)))
 
     @_without_gradients
     def _score(self, embedded: "Tensor", index: Array) -> Array:
@@ -214,7 +229,8 @@ def build_network(kind: str, inputs: int, bounds: tuple[float, float], settings:
 def build_model(info: ModelInfo, detector: Detector, posterior: PosteriorModel | None = None) -> Model:
     """An untrained model of the shape that `info` describes."""
     kind = info["kind"]
-    network = build_network(kind, info["inputs"], detector.parameter.bounds, info["network"]).eval()
+    low, high = Scaling(**info.get("scaling", {})).axis(detector.parameter.bounds).tolist()
+    network = build_network(kind, info["inputs"], (low, high), info["network"]).eval()
     if kind in ("nre", "sharp"):
         return PosteriorModel(kind, network, detector, info)
     return PairModel(kind, network, detector, info, posterior)

@@ -6,7 +6,7 @@ import json
 import math
 import shlex
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -18,11 +18,13 @@ from paramhunt.errors import InputError, check_names, check_number, offering, un
 from paramhunt.io.event_tables import Events, Reading, events_of_table, read_event_table
 from paramhunt.io.in_memory import named_table
 from paramhunt.io.table_writers import write_table
+from paramhunt.physics import contract
 from paramhunt.physics.simulator import SOURCES, OptionalMembers, Simulator
 from paramhunt.quantities import Array, Feature, Parameter
 from paramhunt.random_streams import derive
 
 CHUNK = 65_536
+_FINGERPRINT_EVENTS = 256
 Systematics = tuple[tuple[str, float], ...]  # sources and their sizes, none of them 0
 
 
@@ -35,6 +37,14 @@ def array_digest(values: Array) -> str:
     return hashlib.sha256(values.tobytes()).hexdigest()[:16]
 
 
+def _outline(values: Array) -> list[str]:
+    """Each column's spread to four digits, and its middle to as many decimals. Rounding errors do not show in those."""
+    middles = np.median(values, axis=0)
+    spreads = np.abs(values - middles).mean(axis=0)
+    units = 10 ** np.floor(np.log10(np.where(spreads > 0, spreads, np.abs(middles) + 1e-300)) - 3)
+    return [f"{spread:.4g} {middle:.0f}" for spread, middle in zip(spreads, middles / units, strict=True)]
+
+
 class Detector:
     """What the rest of the package knows of an experiment. `config` holds the simulator's `_target_` and arguments."""
 
@@ -43,13 +53,12 @@ class Detector:
     def __init__(
         self, simulator: Simulator, name: str, config: Mapping[str, Any] | None = None, arguments: Sequence[str] = ()
     ) -> None:
-        for member in ("parameters", "simulate"):
-            if not hasattr(simulator, member):
-                raise InputError(f"The simulator of '{name}' has no `{member}`. See docs/own-simulator.md.")
-        self.simulator, self.name = simulator, name
+        self.parameters: tuple[Parameter, ...] = contract.described(simulator, name, "parameters", Parameter)
+        if not hasattr(simulator, "simulate"):
+            raise InputError(f"The simulator of '{name}' has no `simulate`. See docs/own-simulator.md.")
+        self.simulator, self.name, self.is_ours = simulator, name, contract.is_ours(simulator)
         self.arguments = list(arguments or [f"detector={name}"])  # that choose it on a command line
         self.config = dict(config or {"_target_": type(simulator).__qualname__})
-        self.parameters: tuple[Parameter, ...] = tuple(simulator.parameters)
         self.parameter = self.parameters[0]
 
     def command(self, verb: str, *arguments: str) -> str:
@@ -62,9 +71,18 @@ class Detector:
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
-        if getattr(self.simulator, "features", None) is None:
-            raise InputError(f"The simulator of '{self.name}' has no `features`. See docs/own-simulator.md.")
-        return tuple(self.simulator.features)
+        return contract.described(self.simulator, self.name, "features", Feature)
+
+    @cached_property
+    def _largest_seed(self) -> int | None:
+        return None if self.is_ours else contract.largest_seed(self._source("test"), self.draw(2, 0))
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """On how the simulator keeps its contract. It is checked here, before its first events are used."""
+        if self.is_ours or self.offers.split:  # one with splits of its own reads its events from a table
+            return []
+        return contract.check_randomness(self._called, self.draw(1, 0), self.features, self.name)
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -77,7 +95,20 @@ class Detector:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes with the identity and with what the simulator's code does. Caches are keyed on it."""
+        """Changes with the identity and with what the simulator's code does. Caches are keyed on it.
+
+        Events at one value of the parameters show their noise, however small that is beside the values.
+        """
+        if self.is_ours:
+            return self.coarse_fingerprint
+        parts = self.draw(_FINGERPRINT_EVENTS, 0), self.draw(1, 0).repeat(_FINGERPRINT_EVENTS, axis=0)
+        events = [self.simulate(values, 0) for values in parts]
+        views = [np.asarray, self.all_inputs, *([self.observable] if self.offers.observable else [])]
+        return digest(self.identity, [_outline(np.column_stack([view(own) for view in views])) for own in events])
+
+    @cached_property
+    def coarse_fingerprint(self) -> str:
+        """It misses a small change of large values. Models and checkpoints up to release 0.3.0 have this one."""
         events = self.sample(32, seed=0)
         seen = np.column_stack([events, self.network_inputs(events), self.sharp_inputs(events)])
         if self.offers.observable:
@@ -125,14 +156,17 @@ class Detector:
 
     def simulate(self, parameters: Array, seed: int, split: str = "test") -> Array:
         """Events of "train", "validation" or "test". No two splits share an event, whatever the seeds."""
+        _ = self.warnings
+        return self._called(parameters, derive(seed, split), split)
+
+    def _source(self, split: str) -> Callable[..., Any]:
         source = self.offers.split(split) if self.offers.split else self.simulator
-        events = np.asarray(source.simulate(parameters, derive(seed, split), **dict(self.variation)), dtype=float)
-        if events.shape != (len(parameters), len(self.features)) or not np.isfinite(events).all():
-            raise InputError(
-                f"The simulator of '{self.name}' returned an array of shape {events.shape}. "
-                f"It must return {(len(parameters), len(self.features))} finite numbers."
-            )
-        return events
+        return source.simulate if self.is_ours else contract.guarded(source.simulate)
+
+    def _called(self, parameters: Array, seed: int, split: str = "test") -> Array:
+        seed = seed % self._largest_seed if self._largest_seed else seed
+        output = self._source(split)(parameters, seed, **dict(self.variation))
+        return contract.checked_events(output, parameters, self.features, self.parameters, self.name)
 
     def chunks(self, n: int, seed: int = 0, **fixed: ArrayLike | None) -> Iterator[tuple[Array, Array]]:
         """The events of `sample` with their parameters, a piece at a time."""
@@ -224,16 +258,24 @@ class Detector:
             raise InputError(f"The simulator of '{self.name}' cannot smear events. Leave smear=false.")
         return np.asarray(self.offers.smear(events, derive(seed, "user events")))
 
+    def precise_inputs(self, events: Array, of_sharp: bool = False) -> Array:
+        """`network_inputs` or `sharp_inputs`, before they are rounded to float32."""
+        if of_sharp and not self.offers.sharp_inputs:
+            guess = [sum(self.parameter.bounds) / 2, math.log(self.parameter.span / 4)]
+            return np.column_stack([np.tile(guess, (len(events), 1)), self.precise_inputs(events)])
+        member = (self.offers.sharp_inputs if of_sharp else self.offers.network_inputs) or self.canonical
+        return np.asarray(member(events), dtype=float)
+
+    def all_inputs(self, events: Array) -> Array:
+        """What any network sees of the events."""
+        return np.column_stack([self.precise_inputs(events), self.precise_inputs(events, of_sharp=True)])
+
     def network_inputs(self, events: Array) -> Array:
-        inputs = self.offers.network_inputs or self.canonical
-        return np.asarray(inputs(events), dtype=np.float32)
+        return self.precise_inputs(events).astype(np.float32)
 
     def sharp_inputs(self, events: Array) -> Array:
         """A first guess of the parameter on its axis, the ln of that guess's error, then any features."""
-        if self.offers.sharp_inputs:
-            return np.asarray(self.offers.sharp_inputs(events), dtype=np.float32)
-        guess = np.array([sum(self.parameter.bounds) / 2, math.log(self.parameter.span / 4)], dtype=np.float32)
-        return np.column_stack([np.tile(guess, (len(events), 1)), self.network_inputs(events)])
+        return self.precise_inputs(events, of_sharp=True).astype(np.float32)
 
     def observable(self, events: Array) -> Array:
         if not self.offers.observable:
@@ -283,7 +325,7 @@ class Detector:
         if self.offers.benchmarks is not None:
             return self.offers.benchmarks
         values = self.parameter.from_axis(self.parameter.grid(7)[1::2])
-        return [{self.parameter.name: float(f"{value:.3g}")} for value in values]
+        return [{self.parameter.name: float(self.parameter.shown(value).split()[0])} for value in values]
 
     def bump_bins(self, value: float | None = None) -> int:
         """The number of bin edges for the benchmark nearest to `value`, or for the middle one."""

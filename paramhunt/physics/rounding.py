@@ -1,5 +1,6 @@
 """Measured values that were rounded. Such a list is a histogram, whose bins must hold whole steps."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -72,7 +73,8 @@ def rounding_of(events: Array, axis: ValueAxis | None) -> Rounding | None:
     """Find out how a list of measured values was rounded, if it was."""
     if axis is None or axis.is_binned:
         return None
-    values, which = np.unique(events[:, 0].round(12), return_inverse=True)
+    largest = max(abs(axis.parameter.low), abs(axis.parameter.high))  # twelve digits of which are no rounding error
+    values, which = np.unique(events[:, 0].round(11 - math.floor(math.log10(largest))), return_inverse=True)
     counts = np.bincount(which, counts_of(events))
     steps = rounding_steps(values, counts)
     return None if steps is None else Rounding(values, counts, steps, axis)

@@ -6,11 +6,16 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from paramhunt.io.event_tables import Events, Reading
+from paramhunt.physics.contract import guarded, is_ours
 from paramhunt.physics.value_axis import ValueAxis
 from paramhunt.quantities import Array, Feature, Parameter
 
 # The usual ways in which a real detector differs, and the largest sizes. Beyond those, simulate another detector.
 SOURCES = {"scale": 0.2, "resolution": 1.0, "alignment": 0.02, "tails": 0.5}
+_OF_ARRAYS = (
+    "smear", "canonical", "in_range", "outside", "misfit", "network_inputs", "sharp_inputs", "log_likelihood",
+    "observable", "acceptance", "produced_per_proton", "labelled_per_proton",
+)  # fmt: skip
 TAIL_FACTOR = 3.0  # on the error of a measurement in the tails
 
 
@@ -89,4 +94,6 @@ class OptionalMembers:
     @classmethod
     def of(cls, simulator: Simulator) -> "OptionalMembers":
         members: dict[str, Any] = {field.name: getattr(simulator, field.name, field.default) for field in fields(cls)}
+        if not is_ours(simulator):
+            members |= {name: guarded(members[name]) for name in _OF_ARRAYS if members[name]}
         return cls(**members)

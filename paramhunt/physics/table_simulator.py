@@ -18,6 +18,7 @@ _SPLITS = {"train": (0.0, 0.6), "validation": (0.6, 0.7), "test": (0.7, 1.0)}
 _NEIGHBOURS = 8
 _REACH = 0.02  # of the prior's range: how far a row's parameter may be from the one asked for
 _MANY = 256
+_BY_CHANCE = 0.01  # of the repeats, if the columns were independent. Correlated ones give many more.
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,19 @@ def _unweighted(places: Array, weights: Array) -> Array:
     largest = np.zeros(bins.max() + 1)
     np.maximum.at(largest, bins, weights)
     return survives_unweighting(weights, largest[bins], seed=0)
+
+
+def _without_copies(values: Array, file: str) -> Array:
+    """A copy must not reach two splits. But where columns are so coarse that rows repeat by chance, all rows stay."""
+    distinct, chance_pairs = np.unique(values, axis=0), len(values) ** 2 / 2
+    for column in distinct.T:
+        counts = np.unique(column, return_counts=True)[1].astype(float)
+        chance_pairs *= counts @ (counts - 1) / len(distinct) ** 2
+    if (repeats := len(values) - len(distinct)) and chance_pairs > _BY_CHANCE * repeats:
+        return values
+    if repeats:
+        log.warning("warning: %d rows of %s repeat earlier ones and count once.", repeats, file)
+    return distinct
 
 
 class _Rows:
@@ -104,10 +118,7 @@ class TableSimulator:
                 self._weights = {"weights": array_digest(weights)}
                 values = values[_unweighted(hunted.to_unit(hunted.to_axis(values[:, -1])), weights)]
                 log.info("Unweighting kept %d of the %d rows of %s.", len(values), len(table), file)
-        rows = len(values)
-        values = np.random.default_rng(0).permutation(np.unique(values, axis=0))  # a copy must not reach two splits
-        if len(values) < rows:
-            log.warning("warning: %d rows of %s repeat earlier ones and count once.", rows - len(values), file)
+        values = np.random.default_rng(0).permutation(_without_copies(values, file))
         self._splits = {}
         for name, (start, stop) in _SPLITS.items():
             part = values[int(start * len(values)) : int(stop * len(values))]

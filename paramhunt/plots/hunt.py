@@ -184,7 +184,7 @@ def _combination(ax: Axes, result: Result, truth: float | None) -> None:
     )
     if ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator(4))  # a precise mass has long labels
-    ax.set(title=f"Combined: {mass['median']:.3g} {parameter.unit}", ylabel="density", ylim=(0, None))
+    ax.set(title=f"Combined: {parameter.shown(mass['median'])}", ylabel="density", ylim=(0, None))
     ax.legend(frameon=False, fontsize=8)
 
 

@@ -22,7 +22,7 @@ def local_figure(local: Local, parameter: Parameter, global_significance: float,
     ax.plot(local["mass"], local["significance"], color=BLUE)
     ax.grid(axis="y", color=GREY, linestyle=":", linewidth=0.6)
     parameter_axis(ax, parameter)
-    best = f"{local['best_significance']:.1f}σ at {local['best_mass']:.4g} {parameter.unit}".rstrip()
+    best = f"{local['best_significance']:.1f}σ at {parameter.shown(local['best_mass'], 4)}"
     ax.set(title=f"Local {best}; global {'> ' * is_bound}{global_significance:.1f}σ", ylabel="local significance [σ]")
     ax.set_ylim(0, max(1.1 * local["best_significance"], 3.2))
     return figure

@@ -39,8 +39,9 @@ def _edges(result: Result) -> tuple[Array, Array]:
     cells = values.cells
     if len(cells) > _MOST_BINS or not values.is_binned:
         cells = joined_cells(cells, values.widths.min() * np.ceil(parameter.span / count / values.widths.min()))
-    edges = np.unique(cells.round(9))
-    return edges, np.isin(edges[:-1], cells[:, 0].round(9))
+    shares = parameter.to_unit(cells).round(9)
+    edges = np.unique(shares)
+    return parameter.bounds[0] + parameter.span * edges, np.isin(edges[:-1], shares[:, 0])
 
 
 def _per(parameter: Parameter, edges: Array) -> tuple[Array, str]:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
-from paramhunt.analysis.event_checks import duplicate_events
+from paramhunt.analysis.duplicates import duplicate_events
+from paramhunt.analysis.mass_checks import end_of_prior, shifts_by_shared_parameters
+from paramhunt.analysis.model_checks import model_warnings
 from paramhunt.analysis.result import Result
 from paramhunt.io.counted import Counted, joined, size_of
 from paramhunt.stats.calibration import HINT
@@ -144,11 +146,29 @@ def _of_coverage(result: Result) -> Iterator[str]:
     )
 
 
+def _of_interval(result: Result) -> Iterator[str]:
+    steps, parameter = result.own, result.experiment.parameter
+    if result.problem or steps.significance < HINT or result.mass is None:
+        return
+    if (end := end_of_prior(steps)) is not None:
+        yield (
+            f"The posterior piles up at the prior's end, {parameter.shown(end)}. The true {parameter.name} may lie "
+            "beyond it, and the interval is then too narrow. Widen the range that is searched."
+        )
+    for other, shift in shifts_by_shared_parameters(steps).items() if result.plan.has_likelihood else ():
+        error = f"{result.in_units(shift):.2g} {parameter.unit}".rstrip()
+        yield (
+            f"The interval of the {parameter.name} is too narrow if the signal's events share one {other.name}, since "
+            f"the hunt draws that anew for each. Add an error of about {error}, or make {other.name} the second "
+            "parameter of a sharp model."
+        )
+
+
 def cautions(result: Result) -> list[str]:
-    parts = (_of_events, _of_control, _of_tests, _of_line_shapes, _of_known_particles, _of_coverage)
+    parts = (_of_events, _of_control, _of_tests, _of_line_shapes, _of_known_particles, _of_coverage, _of_interval)
     return [warning for part in parts for warning in part(result)]
 
 
 def all_warnings(result: Result) -> list[str]:
-    of_models = [model.warning for model in result.plan.method.models if model.warning]
+    of_models = dict.fromkeys(warning for model in result.plan.method.models for warning in model_warnings(model))
     return [*result.notes, *of_models, *cautions(result)]

@@ -19,7 +19,7 @@ class Section(NamedTuple):
 
 def _interval(value: Interval, unit: str = "") -> str:
     low, high = value["interval_68"]
-    digits = next((d for d in range(3, 8) if high - low > 10 ** (2 - d) * abs(high)), 8)
+    digits = next((d for d in range(3, 15) if high - low > 10 ** (2 - d) * abs(high)), 15)
     inner, outer = (
         " to ".join(f"{end:.{digits}g}" for end in ends) for ends in (value["interval_68"], value["interval_95"])
     )
@@ -65,10 +65,10 @@ def _mass(result: Result, steps: Steps) -> list[tuple[str, str]]:
 
 
 def _verdict(result: Result) -> Section:
-    steps, local, unit = result.verdict_steps, result.local, result.parameter["unit"]
+    steps, local, parameter = result.verdict_steps, result.local, result.experiment.parameter
     lines = _test(result, steps)
     if local["best_significance"]:
-        lines.append(("local", f"{local['best_significance']:.2f} sigma at {local['best_mass']:.4g} {unit}"))
+        lines.append(("local", f"{local['best_significance']:.2f} sigma at {parameter.shown(local['best_mass'], 4)}"))
     return Section(verdict(result), [*lines, *_goodness(result), *_mass(result, steps)])
 
 
@@ -141,10 +141,10 @@ def _couplings(result: Result) -> list[Section]:
 
 
 def _excesses(result: Result) -> list[Section]:
-    unit, lines = result.parameter["unit"], []
+    parameter, lines = result.experiment.parameter, []
     for excess in result.excesses:
         size = f"{excess['significance']:.1f} sigma, {excess['signal_yield']:.0f} events"
-        lines.append((f"{excess['mass']:.5g} {unit}", size))
+        lines.append((parameter.shown(excess["mass"], 5), size))
     return [Section("All excesses, each with the others in the background:", lines)] if len(lines) > 1 else []
 
 

@@ -115,7 +115,7 @@ def headline(result: Result) -> str:
             return f"No verdict: the control sample is too small to show more than {steps.significance:.1f}σ."
         claim = "No significant excess"
     elif steps.mass:
-        claim += f" at a {result.parameter['name']} of {steps.mass['median']:.3g} {result.parameter['unit']}".rstrip()
+        claim += f" at a {result.parameter['name']} of {result.experiment.parameter.shown(steps.mass['median'])}"
     size = f"{steps.significance:.1f}σ (p = {steps.test.p.value:.2g})"
     if steps.test.p.is_bound:
         size = f"more than {steps.significance:.1f}σ (p < {steps.test.p.value:.2g})"

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from paramhunt import __version__
+from paramhunt.analysis.model_checks import model_warnings
 from paramhunt.analysis.shape import Shape
 from paramhunt.config import load_simulator
 from paramhunt.errors import InputError, unknown
@@ -166,7 +167,7 @@ def run(job: Job) -> Outcome:
     computed = False
     for detector in [chosen if name == chosen.name else load_simulator(name) for name in names]:
         bench = _bench(job, detector, detector is chosen)
-        for warning in filter(None, (model.warning for model in bench.own.values())):
+        for warning in dict.fromkeys(text for model in bench.own.values() for text in model_warnings(model)):
             log.warning("warning: %s", warning)
         own: Tables = {}
         parts = progress(study["parts"].values(), f"studies of {detector.name}") if paper else [study]

@@ -3,6 +3,7 @@
 import logging
 from pathlib import Path
 
+from paramhunt.analysis.model_checks import model_warnings
 from paramhunt.config import count_devices
 from paramhunt.errors import InputError, check_number
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
@@ -85,6 +86,7 @@ def run(job: Job) -> Outcome:
     arguments = ["events=FILE", f"method={method}", f"model={path}"]
     if recipe.kind == "eco" and posterior and Path(posterior.source).is_file():  # one that is not shipped
         arguments.append(f"posterior={posterior.source}")
+    text += [f"warning: {warning}" for warning in model_warnings(model)]
     text += ["", f"Use it: {detector.command('hunt', *arguments)}"]
     objective = f"{recipe.kind}_val_loss"  # the losses of different kinds do not compare
     return Outcome("\n".join(text), {objective: metrics["val_loss"], **metrics}, objective, reused=not trained)

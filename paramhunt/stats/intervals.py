@@ -112,4 +112,5 @@ def width(log_density: Array, grid: Array) -> Array:
     """The standard deviation of each normalised density."""
     mass = np.exp(log_density, dtype=float) * weights(grid)
     mass /= mass.sum(axis=-1, keepdims=True)
-    return np.sqrt(np.maximum(mass @ grid**2 - (mass @ grid) ** 2, 0))
+    centred = grid - grid[len(grid) // 2]
+    return np.sqrt(np.maximum(mass @ centred**2 - (mass @ centred) ** 2, 0))

@@ -90,8 +90,11 @@ class CountSteps(Callback):
 class EveryEpoch(Checkpoint):
     """Lightning runs a `Checkpoint` after the other callbacks, so their states are those of the finished epoch."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, is_scaled: bool = False) -> None:
+        self.path, self.is_scaled = path, is_scaled
+
+    def on_save_checkpoint(self, trainer: Trainer, module: LightningModule, checkpoint: dict[str, Any]) -> None:
+        checkpoint["is_scaled"] = self.is_scaled
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         # A checkpoint does not hold the decision to stop. Without the last one, a resumed run reaches it again.

@@ -40,6 +40,15 @@ def _alone(path: Path) -> Iterator[None]:
         lock.release()
 
 
+def _paths(
+    recipe: Recipe, detector: Detector, store: Path, posterior: PosteriorModel | None, fingerprint: str
+) -> tuple[Path, Path]:
+    """Of a training's model, and of its checkpoint."""
+    key = recipe.key(fingerprint, posterior.digest if posterior else None)
+    path = stored_path(store, stored_kind(recipe, posterior), detector, key)
+    return path, store / "running" / f"{path.stem}.ckpt"
+
+
 def train_model(
     recipe: Recipe,
     detector: Detector,
@@ -49,9 +58,9 @@ def train_model(
     reuse: bool = True,
 ) -> tuple[Model, bool]:
     """The stored model of this recipe, and whether it had to be trained."""
-    key = recipe.key(detector.fingerprint, posterior.digest if posterior else None)
-    path = stored_path(store, stored_kind(recipe, posterior), detector, key)
-    checkpoint = store / "running" / f"{path.stem}.ckpt"
+    path, checkpoint = _paths(recipe, detector, store, posterior, detector.fingerprint)
+    of_earlier_release = _paths(recipe, detector, store, posterior, detector.coarse_fingerprint)[1]
+    checkpoint = of_earlier_release if of_earlier_release.exists() else checkpoint
     if int(os.environ.get("LOCAL_RANK", "0")) > 0 and not (reuse and path.exists()):
         fit(recipe, detector, posterior, checkpoint, report)  # a further DDP process: the first one saves
         raise SystemExit(0)

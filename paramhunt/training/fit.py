@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
@@ -20,6 +21,7 @@ from paramhunt.data.pairs import PairData
 from paramhunt.data.single import LabelledData, ShuffledData
 from paramhunt.errors import InputError
 from paramhunt.models.lightning_modules import ECOModule, EPOModule, NREModule, SharpModule
+from paramhunt.models.scaling import Scaling
 from paramhunt.models.trained import Model, ModelInfo, PosteriorModel, build_model
 from paramhunt.physics.detector import Detector
 from paramhunt.progress import working
@@ -51,23 +53,26 @@ def stored_kind(recipe: Recipe, posterior: PosteriorModel | None) -> str:
 
 
 def assemble(
-    recipe: Recipe, detector: Detector, posterior: PosteriorModel | None
+    recipe: Recipe, detector: Detector, posterior: PosteriorModel | None, is_scaled: bool = True
 ) -> tuple[Model, LightningModule, SimulatedData]:
     """The untrained model, with the LightningModule and the data that train it."""
-    features = detector.sharp_inputs if recipe.kind == "sharp" else detector.network_inputs
+    scaling = Scaling.of(detector, recipe.kind) if is_scaled else Scaling()
+    inputs = scaling.inputs(detector, detector.sample(2), recipe.kind == "sharp").shape[1]
     info: ModelInfo = {
         "kind": stored_kind(recipe, posterior),
-        "inputs": recipe.grid_points if posterior else features(detector.sample(2)).shape[1],
+        "inputs": recipe.grid_points if posterior else inputs,
         "network": recipe.network,
         "grid_points": recipe.grid_points,
         "debug": recipe.debug,
         "recipe": asdict(recipe),
         "version": __version__,
     }
+    if scaling.to_dict():
+        info["scaling"] = scaling.to_dict()
     torch.manual_seed(derive(recipe.seed, "weights"))
     model = build_model(info, detector, posterior)
     module_type, data_type = _PARTS[recipe.kind]
-    data = data_type(detector, model.inputs, recipe.data, derive(recipe.seed, recipe.kind))
+    data = data_type(detector, model.inputs, recipe.data, derive(recipe.seed, recipe.kind), scaling.axis)
     if posterior is None:
         model.network.scale.fit(data.scaling_sample())
     steps = recipe.trainer["max_epochs"] * recipe.data.epoch_steps
@@ -96,7 +101,7 @@ def make_trainer(recipe: Recipe, callbacks: list[Callback]) -> Trainer:
         raise InputError(f"Lightning cannot train so: {' '.join(str(error).split())[:300]} {remedy}") from error
 
 
-def _resumable(checkpoint: Path) -> Path | None:
+def _saved(checkpoint: Path) -> dict[str, Any] | None:
     if not checkpoint.exists():
         return None
     try:
@@ -107,7 +112,7 @@ def _resumable(checkpoint: Path) -> Path | None:
     if version > CHECKPOINT_FORMAT:
         raise InputError(f"{checkpoint} has format {version}, which this release cannot read. Upgrade paramhunt.")
     log.info("Resuming after epoch %d from %s", epoch + 1, checkpoint)
-    return checkpoint
+    return dict(saved)
 
 
 def fit(
@@ -118,7 +123,10 @@ def fit(
     report: Callable[[History], None],
 ) -> Model:
     """The model with the weights of its best epoch. `report` gets the curves after each epoch."""
-    model, module, data = assemble(recipe, detector, posterior)
+    saved = _saved(checkpoint)
+    # Networks had no scaling up to release 0.3.0, and an interrupted training is finished as it began.
+    is_scaled = saved is None or saved.get("is_scaled", False)
+    model, module, data = assemble(recipe, detector, posterior, is_scaled)
     progress = Progress(model.kind, report)
     stopping = []
     if recipe.early_stopping:  # not strict, since the first epochs may go without validation
@@ -126,10 +134,16 @@ def fit(
     most_steps = recipe.trainer["max_epochs"] * recipe.data.epoch_steps
     with warnings.catch_warnings(), working(f"training {model.kind}", most_steps) as advance:
         warnings.filterwarnings("ignore", module="lightning")
-        callbacks = [progress, CountSteps(advance), *stopping, LeaveSigtermToSubmitit(), EveryEpoch(checkpoint)]
+        callbacks = [
+            progress,
+            CountSteps(advance),
+            *stopping,
+            LeaveSigtermToSubmitit(),
+            EveryEpoch(checkpoint, is_scaled),
+        ]
         trainer = make_trainer(recipe, callbacks)
         try:
-            trainer.fit(module, datamodule=data, ckpt_path=_resumable(checkpoint), weights_only=True)
+            trainer.fit(module, datamodule=data, ckpt_path=checkpoint if saved else None, weights_only=True)
         except SystemExit as stop:  # Lightning exits with 1 after Ctrl-C and with 0 after SIGTERM
             if isinstance(stop.__context__, KeyboardInterrupt):
                 raise KeyboardInterrupt from None

@@ -90,7 +90,7 @@ def test_a_stated_index_is_the_shape_of_the_measured_values():
     spectrum = Spectrum(lambda m: m**-6, 1500, 9000, 0.05, True)
     every = [ph.analyse(spectrum.sample(3000, seed), spectrum.detector, background_index=-5) for seed in range(10)]
     assert all(not result.has_excess and result.background_problem is None for result in every)
-    assert 0.2 < np.median([result.verdict.p_value for result in every])
+    assert np.median([result.verdict.p_value for result in every]) > 0.2
 
 
 def test_a_table_need_only_be_positive_in_the_range(tmp_path):

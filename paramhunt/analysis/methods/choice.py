@@ -8,6 +8,7 @@ from paramhunt.analysis.methods.eco_epo import PairHunt
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.errors import InputError, unknown
+from paramhunt.models.copies import for_hunts
 from paramhunt.models.store import find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
@@ -47,7 +48,7 @@ def make_method(
             return find_model(kinds, detector, choice, store)
         if choice.kind not in kinds or choice.detector.identity != detector.identity:
             raise InputError(f"The model given is no {' or '.join(kinds)} model of the detector '{detector.name}'.")
-        return choice
+        return for_hunts(choice, detector)
 
     own = find(KINDS[name], posterior if model == "auto" and name in ("likelihood", "bump") else model)
     if isinstance(own, PairModel):

@@ -32,7 +32,8 @@ def joint_posterior(
     grid = quantiles(finding.log_posterior, finding.grid, np.linspace(1e-4, 1 - 1e-4, _JOINT_POINTS))
     margin = (grid[-1] - grid[0]) / 2  # one lifetime can move the mass by several of its widths
     low, high = np.clip([grid[0] - margin, grid[-1] + margin], *model.detector.parameter.bounds)
-    grid = np.unique(np.append(grid, np.linspace(low, high, _JOINT_POINTS)).round(9))
+    grid = np.sort(np.append(grid, np.linspace(low, high, _JOINT_POINTS)))
+    grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * model.detector.parameter.span]
     values = power * method.log_joint(events, finding, background, rate, grid)
     cell = np.gradient(grid)[:, None] * (model.second_grid[1] - model.second_grid[0])
     return Joint(grid, model.second_grid, values - log_sum((values + np.log(cell)).ravel()))
@@ -43,7 +44,7 @@ def covering_interval(log_posterior: Array, grid: Array, parameter: Parameter) -
     values = quantiles(log_posterior, grid, central_levels())
     drops = log_posterior.max() - log_posterior[[0, -1]]
     for level, ends in ((0.68, values[1:3]), (0.95, values[3:5])):
-        low, high = np.isclose(grid[[0, -1]], parameter.bounds) & (drops < ndtri((1 + level) / 2) ** 2 / 2)
+        low, high = parameter.is_end(grid[[0, -1]]) & (drops < ndtri((1 + level) / 2) ** 2 / 2)
         # An interval that gains a tail on one side gives half a tail back on the other, unless the posterior piles
         # up at the prior's end, where a small bias has a large effect.
         tail = (1 - level) * (0.75 if drops.min() > 0 else 0.5)
@@ -63,7 +64,7 @@ def _one_lifetime(
         assert joint is not None
         grid = np.linspace(joint.grid[0], joint.grid[-1], len(finding.grid))
         log_posterior = normalise(np.interp(grid, joint.grid, log_sum(joint.log_density)), grid)
-        is_open = ~np.isclose(grid[[0, -1]], bounds)
+        is_open = ~method.posterior.detector.parameter.is_end(grid[[0, -1]])
         if (log_posterior[[0, -1]][is_open] < log_posterior.max() - _OPEN_END).all():
             break
         width = grid[-1] - grid[0]

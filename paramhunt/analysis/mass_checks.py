@@ -1,0 +1,46 @@
+"""Two ways in which the interval of the hunted parameter can be too narrow."""
+
+import math
+
+import numpy as np
+
+from paramhunt.analysis.hunt import Steps
+from paramhunt.quantities import Parameter
+from paramhunt.random_streams import derive
+
+_EVENTS = 512  # of a simulated signal
+_LARGEST_SHIFT = 0.5  # of the interval's half width. It adds 12% to that, and a 95% interval covers 92%.
+
+
+def end_of_prior(steps: Steps) -> float | None:
+    """The end of the prior at which the posterior is highest, if it is highest at one."""
+    if (estimate := steps.inference) is None:
+        return None
+    parameter = steps.method.posterior.detector.parameter
+    is_low, is_high = parameter.is_end(estimate.grid[estimate.log_posterior.argmax()])
+    return parameter.low if is_low else parameter.high if is_high else None
+
+
+def shifts_by_shared_parameters(steps: Steps) -> dict[Parameter, float]:
+    """How far each parameter that the hunt draws anew for every event would move a signal whose events share it.
+
+    A shift is one standard deviation on the hunted parameter's axis. Only those that matter are given.
+    """
+    model, mass, found = steps.method.posterior, steps.mass, {}
+    detector, hunted = model.detector, model.detector.parameter
+    if mass is None or (n := int(steps.selection.kept.sum())) < 2:
+        return {}
+    error = float(np.ptp(hunted.to_axis(mass["interval_68"]))) / 2
+    for parameter in detector.parameters[2 if model.has_joint else 1 :]:
+        places = []
+        for value in parameter.from_axis(
+            sum(parameter.bounds) / 2 + parameter.span / math.sqrt(12) * np.array([-1, 1])
+        ):
+            events = detector.sample(
+                _EVENTS, seed=derive("shared"), **{hunted.name: mass["median"], parameter.name: value}
+            )
+            places.append(model.grid[model.log_likelihood(events, model.grid).sum(axis=0, dtype=float).argmax()])
+        shift, noise = float(np.ptp(places)) / 2, error * math.sqrt(n / _EVENTS / 2) + float(np.diff(model.grid)[0]) / 4
+        if shift > _LARGEST_SHIFT * error + 2 * noise:
+            found[parameter] = shift
+    return found

@@ -1,0 +1,54 @@
+"""Why a model, or the simulator behind it, should not be trusted."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from paramhunt.models.trained import Model, PosteriorModel
+from paramhunt.random_streams import derive
+from paramhunt.training.held_out_scores import check_posterior
+
+_TEST_EVENTS = 2000
+# Of the 68% and 95% regions. A calibrated model lies above these by seven times the error of the test.
+_LEAST_COVERAGE = {68: 0.60, 95: 0.91}
+_WIDEST_STEP = 2.0  # of the search grid, in widths of a likelihood. A sum over it is then off by 1.4%, and at 3 by 22%.
+
+
+def _of_coverage(model: PosteriorModel) -> list[str]:
+    metrics = check_posterior(model, _TEST_EVENTS)[0]
+    shares = {level: metrics[f"test_coverage_{level}"] for level in _LEAST_COVERAGE}
+    if all(shares[level] >= least for level, least in _LEAST_COVERAGE.items()):
+        return []
+    return [
+        f"The {model.kind} model fails its coverage test: its 68% and 95% regions hold the true value in "
+        f"{shares[68]:.0%} and {shares[95]:.0%} of simulated events, so its intervals are too narrow. "
+        + ("Check `log_likelihood` against `simulate`." if model.kind == "exact" else "Train it for longer.")
+    ]
+
+
+def _of_grid(model: PosteriorModel) -> list[str]:
+    """The curvature of a ln likelihood at its top gives its width, however narrow that is."""
+    points = model.search_points
+    log = model.log_likelihood(model.detector.sample(64, seed=derive("grid")), model.detector.parameter.grid(points))
+    before, at, after = np.take_along_axis(log, log.argmax(axis=1).clip(1, points - 2)[:, None] + [-1, 0, 1], 1).T
+    step = math.sqrt(max(np.quantile(2 * at - before - after, 0.75), 0))
+    if step <= _WIDEST_STEP:
+        return []
+    needed = f"{1.5 * step * points:.0f} or more" if step < points else "many more"
+    return [
+        f"The simulator's likelihood is narrower than the grid of {points} points, so a signal can fall between two of "
+        f"them. Set its `likelihood_points` to {needed}, or narrow the prior."
+    ]
+
+
+@lru_cache(maxsize=32)
+def model_warnings(model: Model) -> list[str]:
+    """Our own models and likelihoods are tested already, and a debug run is known to fail."""
+    found = [*model.detector.warnings, *filter(None, [model.warning]), *model.notes]
+    if model.kind == "exact" and not model.detector.is_ours:
+        assert isinstance(model, PosteriorModel)
+        return found + (_of_grid(model) or _of_coverage(model))
+    if isinstance(model, PosteriorModel) and model.kind != "exact" and not model.warning:
+        return found if model.source.startswith("shipped") and not model.notes else found + _of_coverage(model)
+    return found

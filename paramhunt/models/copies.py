@@ -1,0 +1,48 @@
+"""Users may change a model's weights, while hunts keep toys and fits for each model. So the two never share one."""
+
+import copy
+from dataclasses import replace
+from typing import TypeVar
+
+from paramhunt.io.cache import Memory
+from paramhunt.models.file import checksum_of, edit_note
+from paramhunt.models.trained import Model, PairModel
+from paramhunt.physics.detector import Detector
+
+_Model = TypeVar("_Model", bound=Model)
+_for_hunts = Memory(16)
+
+
+def own_copy(model: _Model) -> _Model:
+    """A model that shares neither weights nor settings with this one."""
+    other = replace(model, network=copy.deepcopy(model.network), info=copy.deepcopy(model.info))
+    if isinstance(other, PairModel) and other.posterior:
+        other.posterior = own_copy(other.posterior)
+    return other
+
+
+def _as_it_is_now(model: Model) -> None:
+    model.network.eval()
+    if not model.digest.startswith(checksum := checksum_of(model)):
+        if model.digest:
+            model.notes += (f"The weights of the {model.kind} model were changed after it was loaded.",)
+        model.digest = checksum
+    if isinstance(model, PairModel) and model.posterior:
+        _as_it_is_now(model.posterior)
+
+
+def for_hunts(model: Model, detector: Detector) -> Model:
+    """A copy of a user's model whose digest is that of its present weights. Equal weights give the same copy."""
+    if model.kind == "exact":
+        return model
+
+    def copied() -> Model:
+        other = own_copy(model)
+        _as_it_is_now(other)
+        if detector is not model.detector and detector.fingerprint != model.detector.fingerprint:
+            other.detector, other.notes = detector, (*other.notes, edit_note(other))
+        return other
+
+    return _for_hunts.get(
+        (checksum_of(model), model.digest, model.source, model.detector, detector.fingerprint), copied
+    )
