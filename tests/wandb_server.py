@@ -51,6 +51,7 @@ class Server(ThreadingHTTPServer):
     """A method in CamelCase answers the GraphQL operation of that name."""
 
     def __init__(self):
+        self.deleted = set()
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.runs = defaultdict(Run)
@@ -70,6 +71,8 @@ class Server(ThreadingHTTPServer):
             case ["graphql"]:
                 request = json.loads(body)
                 operation = re.search(r"(?:query|mutation)\s+(\w+)", request["query"])[1]
+                if operation == "UpsertBucket" and (name := request["variables"].get("name")) in self.deleted:
+                    return 409, {"errors": [{"message": f"run {name} was previously created and deleted"}]}
                 return 200, {"data": getattr(self, operation, lambda **_: {})(**request.get("variables") or {})}
             case ["files", _, _, run, "file_stream"]:
                 self._stream(self.runs[run], json.loads(body))

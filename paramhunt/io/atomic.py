@@ -6,10 +6,23 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from paramhunt.errors import InputError
+
+_written: ContextVar[set[Path]] = ContextVar("written")
+
+
+@contextmanager
+def noting_writes(paths: set[Path]) -> Iterator[None]:
+    """Within this, each file that is written is added to `paths`."""
+    token = _written.set(paths)
+    try:
+        yield
+    finally:
+        _written.reset(token)
 
 
 @contextmanager
@@ -22,6 +35,7 @@ def atomic(path: Path) -> Iterator[Path]:
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.replace(path)
+        _written.get(set()).add(path.absolute())
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Free some space or choose another place."

@@ -3,8 +3,6 @@
 import hashlib
 import json
 import logging
-import zipfile
-import zlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from functools import lru_cache
@@ -54,7 +52,7 @@ def cached(folder: Path | None, key: str, compute: Callable[[], Array]) -> Array
     try:
         with np.load(path) as stored:
             return np.asarray(stored["value"])
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+    except Exception:  # a damaged file can raise anything
         value = compute()
     try:
         with atomic(path) as partial, partial.open("wb") as file:
@@ -67,7 +65,10 @@ def cached(folder: Path | None, key: str, compute: Callable[[], Array]) -> Array
 def cached_json(folder: Path | None, key: str, compute: Callable[[], Any]) -> Any:
     """As `cached`, for lists and dicts of plain values."""
     encoded = cached(folder, key, lambda: np.frombuffer(json.dumps(compute()).encode(), np.uint8))
-    return json.loads(encoded.tobytes())
+    try:
+        return json.loads(encoded.tobytes())
+    except ValueError:
+        return json.loads(json.dumps(compute()))
 
 
 @lru_cache

@@ -103,7 +103,11 @@ class Detector:
             return self.coarse_fingerprint
         parts = self.draw(_FINGERPRINT_EVENTS, 0), self.draw(1, 0).repeat(_FINGERPRINT_EVENTS, axis=0)
         events = [self.simulate(values, 0) for values in parts]
-        views = [np.asarray, self.all_inputs, *([self.observable] if self.offers.observable else [])]
+        views: list[Callable[[Array], Array]] = [
+            np.asarray,
+            self.all_inputs,
+            *([self.observable] if self.offers.observable else []),
+        ]
         return digest(self.identity, [_outline(np.column_stack([view(own) for view in views])) for own in events])
 
     @cached_property

@@ -22,6 +22,7 @@ from paramhunt.plots.style import (
     Rows,
     column,
     groups,
+    label_of,
     panels,
     parameter_axis,
 )
@@ -89,7 +90,7 @@ def exclusion_figure(
     if fit:
         ax.contourf(fit.masses, fit.couplings, fit.drop.T, [-1, chdtri(2, 0.05)], colors=[RED])
         ax.fill_between([], [], color=RED, label="preferred, 95%")
-    _plane(ax, parameter, coupling.label)
+    _plane(ax, parameter, label_of(coupling))
     if np.isfinite(low).any():
         ax.set_ylim(np.nanmin(low) / 5, np.nanmax(high) * 3)
     else:
@@ -106,7 +107,7 @@ def preferred_figure(fit: CouplingFit, parameter: Parameter, coupling: Parameter
     levels, summary = [-1, chdtri(2, 0.32), chdtri(2, 0.05)], fit.summary()
     ax.contourf(fit.masses, fit.couplings, fit.drop.T, levels, colors=[BLUE, SKY])
     ax.plot(summary["mass"], summary["coupling"], "k+")
-    ax.set(yscale="log", ylabel=coupling.label)
+    ax.set(yscale="log", ylabel=label_of(coupling))
     region = summary["region_95"]
     low, high = parameter.to_axis([min(region["mass"]), max(region["mass"])])
     margin = (high - low) / 2 + 1e-4 * parameter.span
@@ -136,7 +137,7 @@ def branching_figure(exclusion: Exclusion, parameters: Sequence[Parameter]) -> F
         steps = 10 ** (lowest + np.arange(0, 4.1, 0.5))
         filled = ax.contourf(mass, limit["second"], observed.T, steps, norm=LogNorm(), cmap="viridis", extend="max")
         figure.colorbar(filled, ax=ax, label=f"observed limit on {limit['quantity']}", ticks=steps[::2])
-        _plane(ax, parameters[0], parameters[1].label)
+        _plane(ax, parameters[0], label_of(parameters[1]))
         ax.set_yscale("log" if parameters[1].log else "linear")
     ax.set_title(_conditions(exclusion), fontsize=11)
     figure.supxlabel(textwrap.fill(f"The limit assumes this background: {exclusion['background']}.", 100), fontsize=8)
@@ -160,7 +161,7 @@ def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Par
             groups(tables.get("reach_overlays", []), "name"), ("--", ":", "-.") * 10, strict=False
         ):
             top.plot(column(line, "mass"), column(line, "coupling"), style, color=GREY, label=name.replace("$", ""))
-        _plane(top, parameter, coupling.label)
+        _plane(top, parameter, label_of(coupling))
         top.set_title(
             f"Expected exclusion, {first['level']:.0%} CL" if contour == "exclusion" else f"Discovery at {contour}"
         )

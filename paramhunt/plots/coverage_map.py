@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from matplotlib.figure import Figure
 
-from paramhunt.plots.style import Rows, column, distinct, panels, where
+from paramhunt.plots.style import Rows, column, distinct, label_of, panels, where
 from paramhunt.plots.words import words
 from paramhunt.quantities import Parameter
 
@@ -22,7 +22,7 @@ def coverage_map_figure(rows: Rows, parameter: Parameter) -> Figure:
             ax.text(x, y, f"{share:.2f}", ha="center", va="center", fontsize=9, color=colour)
         ax.set_xticks(range(len(firsts)), [f"{value:.3g}" for value in firsts])
         ax.set_yticks(range(len(seconds)), ["" if value is None else f"{value:.3g}" for value in seconds])
-        ax.set(title=f"{level:.0%} intervals, {n} events", xlabel=parameter.label)
+        ax.set(title=f"{level:.0%} intervals, {n} events", xlabel=label_of(parameter))
         if seconds != [None]:
             ax.set_ylabel("second parameter")
     return figure

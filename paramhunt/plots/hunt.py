@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
 from paramhunt.plots.spectrum import draw_spectrum
-from paramhunt.plots.style import BLUE, GREY, RED, decade_axis, panels, parameter_axis
+from paramhunt.plots.style import BLUE, GREY, RED, decade_axis, literally, panels, parameter_axis
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import SMALLEST_P
 from paramhunt.stats.cleaning import Step
@@ -184,7 +184,7 @@ def _combination(ax: Axes, result: Result, truth: float | None) -> None:
     )
     if ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator(4))  # a precise mass has long labels
-    ax.set(title=f"Combined: {parameter.shown(mass['median'])}", ylabel="density", ylim=(0, None))
+    ax.set(title=f"Combined: {literally(parameter.shown(mass['median']))}", ylabel="density", ylim=(0, None))
     ax.legend(frameon=False, fontsize=8)
 
 

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from paramhunt.analysis.fields import Local, UpperLimit
 from paramhunt.analysis.methods.joint import Joint
-from paramhunt.plots.style import BLUE, GREY, SKY, decade_axis, panels, parameter_axis
+from paramhunt.plots.style import BLUE, GREY, SKY, decade_axis, label_of, literally, panels, parameter_axis
 from paramhunt.quantities import Parameter
 
 _LOGARITHMIC_FROM = 8  # times the lowest limit, for the highest
@@ -22,7 +22,7 @@ def local_figure(local: Local, parameter: Parameter, global_significance: float,
     ax.plot(local["mass"], local["significance"], color=BLUE)
     ax.grid(axis="y", color=GREY, linestyle=":", linewidth=0.6)
     parameter_axis(ax, parameter)
-    best = f"{local['best_significance']:.1f}σ at {parameter.shown(local['best_mass'], 4)}"
+    best = f"{local['best_significance']:.1f}σ at {literally(parameter.shown(local['best_mass'], 4))}"
     ax.set(title=f"Local {best}; global {'> ' * is_bound}{global_significance:.1f}σ", ylabel="local significance [σ]")
     ax.set_ylim(0, max(1.1 * local["best_significance"], 3.2))
     return figure
@@ -69,7 +69,7 @@ def joint_figure(joint: Joint, parameters: Sequence[Parameter]) -> Figure:
     ax.contourf(*values, enclosed.reshape(joint.log_density.shape).T, [-1, 0.68, 0.95], colors=[BLUE, SKY])
     low, high = joint.quantiles([0.005, 0.995])[0]
     parameter_axis(ax, first, np.clip([low - (high - low) / 4, high + (high - low) / 4], *first.bounds).tolist())
-    ax.set(title="Joint posterior", ylabel=second.label, ylim=(second.low, second.high))
+    ax.set(title="Joint posterior", ylabel=label_of(second), ylim=(second.low, second.high))
     if second.log:
         decade_axis(ax)
     ax.legend(handles=[Patch(color=BLUE, label="68%"), Patch(color=SKY, label="95%")], frameon=False)

@@ -9,7 +9,7 @@ from paramhunt.analysis.result import Result
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.moved import retired_names
 from paramhunt.physics.value_axis import joined_cells
-from paramhunt.plots.style import BLUE, GREY, ORANGE, PURPLE, RED, decade_axis, panels, parameter_axis
+from paramhunt.plots.style import BLUE, GREY, ORANGE, PURPLE, RED, decade_axis, literally, panels, parameter_axis
 from paramhunt.quantities import Array, Parameter
 
 __getattr__ = retired_names(__name__)
@@ -48,10 +48,10 @@ def _per(parameter: Parameter, edges: Array) -> tuple[Array, str]:
     """What each bin's count is divided by, and the label for that."""
     widths = np.diff(parameter.from_axis(edges))
     if np.ptp(widths) < _EVEN * widths.min():
-        return np.ones(len(widths)), f"events / {widths.mean():.3g} {parameter.unit}"
+        return np.ones(len(widths)), f"events / {widths.mean():.3g} {literally(parameter.unit)}"
     if np.ptp(np.diff(edges)) < _EVEN * np.diff(edges).min():
         return np.ones(len(widths)), "events / bin"
-    return widths, f"events / {parameter.unit or 'unit'}"
+    return widths, f"events / {literally(parameter.unit or 'unit')}"
 
 
 def draw_spectrum(ax: Axes, result: Result) -> None:

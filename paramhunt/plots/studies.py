@@ -19,6 +19,7 @@ from paramhunt.plots.style import (
     column,
     distinct,
     groups,
+    label_of,
     named,
     panels,
     where,
@@ -175,7 +176,7 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
                 label=f"{words(kind)} posterior width",
             )
         band(ax, line, "mass", "observable_width", color="k", linestyle=":", label="scatter of the observable")
-        ax.set(xlabel=parameter.label, ylabel=f"in {parameter.axis_name}", ylim=(0, None))
+        ax.set(xlabel=label_of(parameter), ylabel=f"in {parameter.axis_name}", ylim=(0, None))
         ax.legend(frameon=False)
         yield "coverage_near_perfect", figure
 

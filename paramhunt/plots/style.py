@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -82,17 +83,27 @@ def decade_axis(ax: Axes) -> None:
         ax.yaxis.set_minor_locator(NullLocator())
 
 
+def literally(text: str) -> str:
+    """Matplotlib would typeset what stands between two dollar signs, and fail on what is no formula."""
+    return text.replace("$", r"\$")
+
+
+def label_of(parameter: Parameter) -> str:
+    """Its symbol may be a formula, and its unit is text."""
+    return replace(parameter, unit=literally(parameter.unit)).label
+
+
 def parameter_axis(ax: Axes, parameter: Parameter, bounds: Sequence[float] | None = None) -> None:
     low, high = parameter.from_axis(np.array(parameter.bounds if bounds is None else bounds))
     if parameter.log:
         plain_log_axis(ax, low, high)
-    ax.set(xlim=(low, high), xlabel=parameter.label)
+    ax.set(xlim=(low, high), xlabel=label_of(parameter))
 
 
 def named(parameter: Parameter, value: float | None) -> str:
-    return (
-        f"{parameter.name} from the prior" if value is None else f"{parameter.name} {value:g} {parameter.unit}".strip()
-    )
+    if value is None:
+        return f"{parameter.name} from the prior"
+    return f"{parameter.name} {literally(parameter.shown(value, 6))}"
 
 
 def where(rows: Rows, **wanted: Any) -> Rows:

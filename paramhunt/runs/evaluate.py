@@ -1,5 +1,6 @@
 """The `evaluate` command."""
 
+import inspect
 import logging
 import time
 from collections import defaultdict
@@ -11,7 +12,7 @@ from paramhunt import __version__
 from paramhunt.analysis.model_checks import model_warnings
 from paramhunt.analysis.shape import Shape
 from paramhunt.config import load_simulator
-from paramhunt.errors import InputError, unknown
+from paramhunt.errors import InputError, check_names, unknown
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.cache import cached_json
 from paramhunt.io.hepdata import Published, require_hepdata, write_submission
@@ -97,6 +98,7 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
 def _tables(job: Job, bench: Bench, study: Any, options: dict[str, Any]) -> tuple[Tables, bool]:
     """The study's tables, and whether they were computed just now."""
     name, started = study.__name__.rpartition(".")[2], time.monotonic()
+    check_names("key of the study", options, list(inspect.signature(study.run).parameters)[1:])
     computed: list[Tables] = []
 
     def compute() -> Tables:
@@ -159,6 +161,7 @@ def run(job: Job) -> Outcome:
     if study["name"] not in (*_RUNNABLE, "paper"):
         raise unknown("study", study["name"], [*_RUNNABLE, "reach", "paper"])
     chosen, paper = job.detector(), study["name"] == "paper"
+    check_names("key of the study", study if paper else (), ["name", "parts", "pairs", "methods"])
     figure_folder = job.folder / "figures" if paper else job.folder
     names = next((pair for pair in study.get("pairs", ()) if chosen.name in pair), [chosen.name])
     everything: Tables = defaultdict(list)

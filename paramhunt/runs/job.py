@@ -14,15 +14,17 @@ from typing import TYPE_CHECKING, Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from paramhunt.config import build_detector, command_line, detector_arguments, plain
 from paramhunt.errors import InputError
-from paramhunt.io.atomic import write_json
+from paramhunt.io.atomic import noting_writes, write_json
 from paramhunt.io.paths import user_path
 from paramhunt.progress import command_clock
-from paramhunt.runs.cores import set_threads
+from paramhunt.runs.cores import keeping_environment, set_threads
 from paramhunt.runs.cores import thread_share as thread_share  # it was released here
+from paramhunt.runs.folder import earlier_files, files_in, remove_stale
+from paramhunt.runs.keys import check_keys
 from paramhunt.runs.outputs import claim
 from paramhunt.runs.swept import agent_values, hydra_values, label
 from paramhunt.runs.tracking import Tracker
@@ -81,6 +83,8 @@ def run_job(composed: DictConfig) -> float | None:
     folders = [Path(source.path) for source in hydra.runtime.config_sources if source.schema == "file"]
     tracker = Tracker(config if first_rank else {}, command, folder, folder.parent.name if in_sweep else None)
     record: dict[str, Any] = {"format": FORMAT, "status": "unfinished", "overrides": list(hydra.overrides.task)}
+    record |= {"command": command, "files": earlier_files(folder, command)}
+    written: set[Path] = set()
     chosen_by = detector_arguments(hydra.runtime.choices["detector"], record["overrides"], folders)
     if in_sweep:
         claim(folder, "Leave hydra.sweep.subdir as it is, or make it differ between all jobs.")
@@ -91,12 +95,19 @@ def run_job(composed: DictConfig) -> float | None:
         else:
             logging.getLogger("paramhunt").setLevel(logging.WARNING)
         _exit_on_sigterm()
+        check_keys(command, config, OmegaConf.to_yaml(composed), record["overrides"])
+        if hydra.job.chdir:  # results go to the run's folder anyway, and the paths of inputs start where the user is
+            config |= {"out": str(folder / user_path(str(config["out"])))} if config.get("out") else {}
+            os.chdir(hydra.runtime.cwd)
         line = command_line(command, record["overrides"], folders)
         swept = hydra_values() if in_sweep else agent_values()
-        with command_clock(command):
+        with command_clock(command), noting_writes(written), keeping_environment():
             run = importlib.import_module(f"paramhunt.runs.{command}").run
             record["threads"] = set_threads(config, hydra.launcher if in_sweep else {})
             outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker, chosen_by, line, swept))
+        if first_rank:
+            remove_stale(folder, record["files"], files_in(folder, written, config))
+            record["files"] = []
         tracker.summary(outcome.metrics)
         record |= {"status": "reused" if outcome.reused else "done", "metrics": outcome.metrics}
         record |= {"objective": outcome.objective, "maximise": outcome.maximise}
@@ -116,6 +127,7 @@ def run_job(composed: DictConfig) -> float | None:
         print(f"\n{outcome.text}\n\nOutput: {folder}", flush=True)
     finally:
         if first_rank:
+            record["files"] = sorted({*record["files"], *files_in(folder, written, config)})
             write_json(folder / "job.json", record | {"seconds": round(time.monotonic() - started, 1)})
         tracker.end(stop)  # last, as it may wait for a server
     return None if outcome.objective is None else outcome.metrics[outcome.objective] * (-1 if outcome.maximise else 1)

@@ -1,16 +1,18 @@
 """Start a command under Hydra, and turn what can go wrong on its command line into short messages."""
 
 import io
+import itertools
 import logging
 import os
 import re
 import sys
 import time
 import uuid
+from typing import Any
 
 import hydra
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, ListConfig, OmegaConf
+from omegaconf import DictConfig
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from paramhunt.config import CONF, load_config, options
@@ -18,16 +20,28 @@ from paramhunt.errors import InputError, unknown
 from paramhunt.runs import sweep
 from paramhunt.runs.arguments import for_hydra
 from paramhunt.runs.job import run_job
+from paramhunt.runs.keys import groups_of
 
 
 def _keys(node: object, prefix: str = "") -> list[str]:
     return [f"{prefix}{name!s}" for name in node] if isinstance(node, DictConfig) else []
 
 
-def _groups(command: str) -> list[str]:
-    """The config groups that a command chooses from."""
-    config = OmegaConf.load(CONF / f"{command}.yaml")
-    return [str(name) for entry in config.defaults if isinstance(entry, DictConfig) for name in entry]
+def _choices_on_command_line(command: str) -> list[list[str]]:
+    """The options of our config groups that were chosen, once for each job of a sweep over them."""
+    chosen = []
+    for argument in sys.argv[1:]:
+        group, _, values = argument.partition("=")
+        if group in groups_of(command) and set(values.split(",")) <= set(options(group)):
+            chosen.append([f"{group}={value}" for value in values.split(",")])
+    return [list(own) for own in itertools.product(*chosen)]
+
+
+def _keys_beside(path: str, command: str, chosen: list[str]) -> list[str]:
+    node: Any = load_config(command, chosen)
+    for part in filter(None, path.split(".")):
+        node = node.get(part) if isinstance(node, DictConfig) else None
+    return _keys(node, f"{path}.") if path else [*_keys(node), *groups_of(command)]
 
 
 def _explain(error: Exception, command: str) -> str:
@@ -40,12 +54,11 @@ def _explain(error: Exception, command: str) -> str:
     if match := re.match(r"Could not override '([\w.]+)'", text):
         cause = error.__cause__
         path = (getattr(cause, "full_key", None) or match[1]).rpartition(".")[0]
-        possible = {f"{group}={option}" for group in _groups(command) for option in options(group)}
-        chosen = [argument for argument in sys.argv[1:] if argument in possible]
-        node = load_config(command, chosen)
-        for part in filter(None, path.split(".")):
-            node = node.get(part) if isinstance(node, DictConfig | ListConfig) else None  # type: ignore[assignment]
-        if choices := _keys(node, f"{path}.") if path else [*_keys(node), *_groups(command)]:
+        of_jobs = {" ".join(own): _keys_beside(path, command, own) for own in _choices_on_command_line(command)}
+        lacking = [job for job, keys in of_jobs.items() if match[1] not in keys]
+        if lacking and len(lacking) < len(of_jobs):
+            return f"With {lacking[0]} there is no key '{match[1]}'. Sweep that in a command of its own."
+        if lacking and (choices := of_jobs[lacking[0]]):
             return str(unknown("key", match[1], dict.fromkeys(c.replace("model_choice", "model") for c in choices)))
         return f"There is no key '{match[1]}'. To add it, write +{match[1]}=VALUE."
     if isinstance(error, MissingMandatoryValue):
@@ -65,7 +78,7 @@ def launch(command: str) -> None:
     sys.argv[1:] = for_hydra(sys.argv[1:])
     if command == "hunt":  # Hydra would take `model` for the config group of that name
         sys.argv[1:] = [re.sub("^model=", "model_choice=", argument) for argument in sys.argv[1:]]
-    os.environ["PARAMHUNT_CHOICES"] = "\n".join(f"  {g}: {', '.join(options(g))}" for g in _groups(command))
+    os.environ["PARAMHUNT_CHOICES"] = "\n".join(f"  {g}: {', '.join(options(g))}" for g in groups_of(command))
     logging.raiseExceptions = False  # a log that cannot be written is no reason for a traceback
     status: int | str | None = 0
     try:

@@ -18,10 +18,18 @@ def forget_claims(sweep_folder: Path) -> None:
     shutil.rmtree(sweep_folder / _CLAIMS, ignore_errors=True)
 
 
+def _marker(sweep_folder: Path, path: Path) -> Path:
+    return sweep_folder / _CLAIMS / hashlib.sha256(bytes(path.resolve())).hexdigest()[:16]
+
+
+def was_claimed(sweep_folder: Path, path: Path) -> bool:
+    return _marker(sweep_folder, path).exists()
+
+
 def claim(path: Path, remedy: str) -> None:
     """For this job of the sweep. A job that is started again keeps its claim."""
     hydra = HydraConfig.get()
-    marker = Path(hydra.sweep.dir) / _CLAIMS / hashlib.sha256(bytes(path.resolve())).hexdigest()[:16]
+    marker = _marker(Path(hydra.runtime.cwd, hydra.sweep.dir), path)
     marker.parent.mkdir(parents=True, exist_ok=True)
     try:
         with marker.open("x") as file:

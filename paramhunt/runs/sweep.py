@@ -8,7 +8,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
 from paramhunt.io.atomic import write_rows
-from paramhunt.runs.outputs import forget_claims
+from paramhunt.runs.outputs import forget_claims, was_claimed
 from paramhunt.runs.swept import SWEEP_CONFIG
 
 Row = dict[str, Any]
@@ -61,6 +61,8 @@ def finish() -> bool:
     """Print and write the table, if this was a sweep, and say whether a job failed."""
     folder = Watcher.folder
     paths = sorted(folder.glob("*/job.json"), key=lambda p: p.parent.name.zfill(9)) if folder else []
+    # A folder that is used again may hold jobs of an earlier sweep.
+    paths = [path for path in paths if was_claimed(path.parent.parent, path.parent)]
     if not folder or not paths:
         return False
     records = {path.parent.name: json.loads(path.read_text(encoding="utf-8")) for path in paths}
@@ -78,6 +80,8 @@ def finish() -> bool:
         for job, record in records.items()
     ]
     write_rows(folder / "sweep.csv", rows)
+    for ending in ("png", "pdf"):
+        (folder / f"sweep.{ending}").unlink(missing_ok=True)
     swept = [key.lstrip("+") for key in varied]
     parts = list(dict.fromkeys(key for row in rows for key in row if key.rpartition("/")[0] in best))
     print(f"\n{aligned(rows, ['job', *swept, 'status', *best, *parts, 'best'])}\n")

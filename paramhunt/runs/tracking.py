@@ -80,8 +80,13 @@ class Tracker:
         return user_path(str(self.config["store"])) / "running" / f"{self.command}-{name}.wandb-id"
 
     def _run_id(self) -> str:
-        if not self._marker.exists():
-            write_bytes(self._marker, uuid.uuid4().hex[:12].encode())
+        with suppress(OSError, ValueError):
+            if re.fullmatch(r"\w+", stored := self._marker.read_text()):
+                return stored
+        return self._new_run_id()
+
+    def _new_run_id(self) -> str:
+        write_bytes(self._marker, uuid.uuid4().hex[:12].encode())
         return self._marker.read_text()
 
     def start(self, name: str, postpone: bool = False) -> None:
@@ -121,7 +126,8 @@ class Tracker:
             "dir": None if os.environ.get("WANDB_DIR") else self.folder,
             "id": own.run_id if own.run_id and not self.group else self._run_id(),  # a sweep's jobs need their own
         }
-        self._run = open_run(own.mode if options["mode"] == "auto" else options["mode"], arguments, own.sweep_id)
+        mode = own.mode if options["mode"] == "auto" else options["mode"]
+        self._run = open_run(mode, arguments, own.sweep_id, None if arguments["id"] == own.run_id else self._new_run_id)
         # Each row of curves has its epoch. With step_sync, a resumed run's figures would get an epoch of 0.
         self._run.define_metric("*", step_metric="epoch" if self.command == "train" else None, step_sync=False)
         if not self._run.disabled:

@@ -2,8 +2,9 @@
 
 import logging
 import os
+import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from paramhunt.io.paths import user_path
@@ -52,8 +53,13 @@ def _init(mode: Any, arguments: Mapping[str, Any], sweep_id: str | None) -> Any:
     return wandb.init(mode=mode, resume="allow", reinit="create_new", settings=settings, **arguments)
 
 
-def open_run(mode: str, arguments: Mapping[str, Any], sweep_id: str | None) -> Any:
-    """`arguments` go to `wandb.init`. Other runs of this process stay open."""
+def open_run(
+    mode: str, arguments: Mapping[str, Any], sweep_id: str | None, new_id: Callable[[], str] | None = None
+) -> Any:
+    """`arguments` go to `wandb.init`. Other runs of this process stay open.
+
+    W&B refuses the id of a deleted run for ever, so such a run starts again under a `new_id`.
+    """
     import wandb
 
     if mode in ("offline", "dryrun", "disabled"):
@@ -65,6 +71,8 @@ def open_run(mode: str, arguments: Mapping[str, Any], sweep_id: str | None) -> A
     except Exception as error:
         reason = " ".join(str(error).split())[:_REASON_LENGTH]
     wandb.setup().assert_service().inform_finish(arguments["id"])  # frees the id; `teardown` would end all runs
+    if new_id and re.search(r"\b409\b|deleted", reason):
+        return open_run(mode, {**arguments, "id": new_id()}, sweep_id)
     run = _init("offline", arguments, sweep_id)
     warn_unsent(f"W&B cannot be reached ({reason}), so this run is offline", ["wandb", "sync", run.settings.sync_dir])
     return run

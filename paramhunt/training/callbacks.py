@@ -38,7 +38,7 @@ class Progress(Callback):
         self._started, self._printed = time.monotonic(), -math.inf
 
     def on_train_batch_end(self, trainer: Trainer, _: LightningModule, outputs: Any, batch: Any, number: int) -> None:
-        self._losses.append(float(outputs["loss"]))
+        self._losses.append(float(outputs["loss"]) * trainer.accumulate_grad_batches)  # Lightning has divided it
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         self._was_validated = not trainer.sanity_checking
@@ -81,7 +81,7 @@ class CountSteps(Callback):
         self.advance = advance
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
-        self.advance(trainer.global_step)
+        self.advance(trainer.global_step * trainer.accumulate_grad_batches)
 
     def on_train_batch_end(self, *_: Any) -> None:
         self.advance(1)

@@ -4,7 +4,8 @@ import logging
 import pickle
 import signal
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,15 @@ def stored_kind(recipe: Recipe, posterior: PosteriorModel | None) -> str:
     return "epo_sharp" if posterior and posterior.kind == "sharp" else recipe.kind
 
 
+@contextmanager
+def _checking_keys(group: str) -> Iterator[None]:
+    """Within this, a config group serves as the arguments of a class."""
+    try:
+        yield
+    except (TypeError, MisconfigurationException) as error:
+        raise InputError(f"{group} is not valid: {str(error).rstrip('.')}. Correct its keys.") from error
+
+
 def assemble(
     recipe: Recipe, detector: Detector, posterior: PosteriorModel | None, is_scaled: bool = True
 ) -> tuple[Model, LightningModule, SimulatedData]:
@@ -70,13 +80,13 @@ def assemble(
     if scaling.to_dict():
         info["scaling"] = scaling.to_dict()
     torch.manual_seed(derive(recipe.seed, "weights"))
-    model = build_model(info, detector, posterior)
+    with _checking_keys("model.network"):
+        model = build_model(info, detector, posterior)
     module_type, data_type = _PARTS[recipe.kind]
     data = data_type(detector, model.inputs, recipe.data, derive(recipe.seed, recipe.kind), scaling.axis)
     if posterior is None:
         model.network.scale.fit(data.scaling_sample())
-    steps = recipe.trainer["max_epochs"] * recipe.data.epoch_steps
-    return model, module_type(model.network.train(), recipe.optimiser, steps + 20), data
+    return model, module_type(model.network.train(), recipe.optimiser, recipe.steps + 20), data
 
 
 def make_trainer(recipe: Recipe, callbacks: list[Callback]) -> Trainer:
@@ -130,8 +140,9 @@ def fit(
     progress = Progress(model.kind, report)
     stopping = []
     if recipe.early_stopping:  # not strict, since the first epochs may go without validation
-        stopping.append(EarlyStopping(**{"strict": False, **recipe.early_stopping}, check_on_train_epoch_end=True))
-    most_steps = recipe.trainer["max_epochs"] * recipe.data.epoch_steps
+        with _checking_keys("model.early_stopping"):
+            stopping.append(EarlyStopping(**{"strict": False, **recipe.early_stopping}, check_on_train_epoch_end=True))
+    most_steps = recipe.steps * recipe.batches_per_step
     with warnings.catch_warnings(), working(f"training {model.kind}", most_steps) as advance:
         warnings.filterwarnings("ignore", module="lightning")
         callbacks = [
@@ -153,7 +164,7 @@ def fit(
         raise InputError("No epoch was validated, so none is the best. Lower trainer.check_val_every_n_epoch.")
     if not progress.best:
         raise InputError("The validation loss was never finite. Lower model.optimiser.learning_rate.")
-    module.cpu().load_state_dict(progress.best)
+    module.cpu().float().load_state_dict(progress.best)
     model.network.eval()
     best = min(progress.history, key=validation_loss)
     model.info["validation"] = {name: value for name, value in best.items() if name.startswith("val_")}

@@ -1,12 +1,13 @@
 """Everything that determines a training."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from paramhunt.config import load_config, plain
 from paramhunt.data.base import DataSettings
-from paramhunt.errors import check_number, unknown
+from paramhunt.errors import InputError, check_number, unknown
 from paramhunt.models.lightning_modules import Optimiser
 from paramhunt.physics.detector import digest
 
@@ -31,6 +32,23 @@ class Recipe:
         check_number("seed", self.seed, whole=True)
         check_number("model.grid_points", self.grid_points, 3, whole=True)
         check_number("trainer.max_epochs", self.trainer["max_epochs"], 1, whole=True)
+        if str(self.trainer.get("precision")) in ("16-true", "bf16-true", "transformer-engine"):
+            raise InputError(
+                f"trainer.precision={self.trainer['precision']} keeps too few digits of the parameter. Use bf16-mixed."
+            )
+        check_number("trainer.accumulate_grad_batches", self.batches_per_step, 1, whole=True)
+        if self.trainer.get("max_steps", -1) != -1:
+            check_number("trainer.max_steps", self.trainer["max_steps"], 1, whole=True)
+
+    @property
+    def batches_per_step(self) -> int:
+        return self.trainer.get("accumulate_grad_batches", 1)  # type: ignore[no-any-return]
+
+    @property
+    def steps(self) -> int:
+        """Of the optimiser, unless the training stops early."""
+        steps: int = self.trainer["max_epochs"] * math.ceil(self.data.epoch_steps / self.batches_per_step)
+        return min(steps, given) if (given := self.trainer.get("max_steps", -1)) > 0 else steps
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "Recipe":

@@ -10,6 +10,11 @@ import torch
 from paramhunt.runs import cores
 
 
+def threads(config, launcher):
+    with cores.keeping_environment():
+        return cores.set_threads(config, launcher)
+
+
 @pytest.fixture
 def machine(monkeypatch):
     """Four cores of a larger one. It can be set to a time, to this process's seconds, and to those of each core."""
@@ -25,6 +30,7 @@ def machine(monkeypatch):
         Path("stat").write_text("\n".join(["cpu  9 9 9 9", *rows, "ctxt 1"]))
         monkeypatch.setattr(cores, "time", SimpleNamespace(monotonic=lambda: now, process_time=lambda: own))
 
+    monkeypatch.setattr(cores, "_CONTROL_GROUP", Path("cgroup"))
     set_to(0, 0, 5, 5, 5, 5, 5)
     monkeypatch.setattr(cores, "_LOAD", cores.Load())
     return set_to
@@ -32,14 +38,32 @@ def machine(monkeypatch):
 
 def test_each_job_takes_the_cores_that_others_left_free_since_the_last(machine):
     machine(10, 10, 15, 15, 6, 5, 15)  # this process, one other, a little noise, and a core that is not ours
-    assert cores.set_threads({"threads": None}, {}) == 3
+    assert threads({"threads": None}, {}) == 3
     machine(20, 30, 25, 25, 6, 5, 25)
-    assert cores.set_threads({"threads": None}, {}) == 4
+    assert threads({"threads": None}, {}) == 4
     machine(30, 30, 35, 35, 16, 15, 35)
-    assert cores.set_threads({"threads": None}, {}) == 1 and cores.set_threads({"threads": 4}, {}) == 4
+    assert threads({"threads": None}, {}) == 1 and threads({"threads": 4}, {}) == 4
 
 
 def test_without_a_record_of_the_load_every_core_is_free(machine):
     machine(10, 0)
     Path("stat").unlink()
-    assert cores.set_threads({"threads": None}, {}) == 4
+    assert threads({"threads": None}, {}) == 4
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "200000 100000"}, 2),
+        ({"cpu.max": "max 100000"}, 4),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 4),
+    ],
+)
+def test_a_containers_quota_limits_the_threads(machine, files, expected):
+    machine(10, 0)
+    Path("cgroup/cpu").mkdir(parents=True)
+    for name, content in files.items():
+        Path("cgroup", name).write_text(content)
+    Path("stat").unlink()
+    assert threads({"threads": None}, {}) == expected

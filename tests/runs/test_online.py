@@ -189,3 +189,11 @@ def test_the_shipped_sweep_file_runs_under_an_agent(server):
     assert swept.config["model"]["early_stopping"] is None and side.config["detector"]["name"] == "good"
     assert swept.summary[sweep["metric"]["name"]] == min(swept.curve("val_loss"))
     assert swept.ends == side.ends == [0] and swept.about["project"] == "paramhunt"
+
+
+def test_a_run_that_was_deleted_is_repeated_under_a_new_id(cli, server):
+    arguments = ("train", "debug=quick", "logger.log_model=false", "test_events=1")
+    cli(*arguments, ok=False)
+    server.deleted.add(server.runs.popitem()[0])
+    cli(*arguments, ok=False)
+    assert [run.ends for run in server.runs.values()] == [[1]] and not server.deleted & set(server.runs)

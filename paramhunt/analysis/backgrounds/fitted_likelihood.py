@@ -156,7 +156,7 @@ class FittedLikelihood(LikelihoodHunt):
         if model.values:  # where a line between two points of the grid would come out too wide
             cores = self.ratios(events, background or model.stated, places)
         else:
-            cores = ratios @ (np.float32([spike(self.grid, place) for place in places]) * step).T
+            cores = ratios @ (np.array([spike(self.grid, place) for place in places], np.float32) * step).T
         of_peaks = np.dstack([cores, shoulders[:, ::2], shoulders[:, 1::2]]).reshape(len(ratios), model.peak_components)
         return np.hstack([continuum, of_peaks], dtype=float)
 
