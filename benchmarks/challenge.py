@@ -19,7 +19,7 @@ from benchmarks.random_spectra import FAMILIES, Line, RandomSpectrum
 from paramhunt.report.presentation import PresentedResult
 from paramhunt.stats.calibration import DISCOVERY, SMALLEST_P, global_p, one_sided_z
 
-FIRST_SEED = 8_000_000  # the model was chosen on lower ones
+FIRST_SEED = 8_100_000  # the model was chosen on lower ones
 WEAK, STRONG = (2, 6), (12, 40)  # the lines' significances in an informed fit. Below the first, CLs always covers.
 _SLACK = 0.1  # in σ, between two fits of the same thing
 

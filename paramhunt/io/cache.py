@@ -50,7 +50,7 @@ def cached(folder: Path | None, key: str, compute: Callable[[], Array]) -> Array
         return compute()
     path = cache_path(folder, key)
     try:
-        with np.load(path) as stored:
+        with path.open("rb") as saved, np.load(saved) as stored:
             return np.asarray(stored["value"])
     except Exception:  # a damaged file can raise anything
         value = compute()

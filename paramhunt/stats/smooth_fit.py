@@ -110,7 +110,7 @@ def _shares(prior: Prior, theta: Array, shares: Array, centred: Array) -> None:
             shares[j] += prior.modes[j, k] * theta[k]
         highest = max(highest, shares[j])
     for j in range(count):
-        shares[j] = math.exp(max(shares[j] - highest, -300.0))
+        shares[j] = math.exp(max(shares[j] - highest, -200.0))
         total += shares[j]
     for j in range(count):
         shares[j] /= total

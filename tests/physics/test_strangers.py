@@ -254,7 +254,7 @@ def test_discrete_events_repeat_by_chance_and_others_do_not():
     events = counting.sample(200, mass=3)
     assert len(np.unique(events, axis=0)) < 100 and duplicate_events(counting, events) == []
     far = ph.load_simulator(Gaussian(1e9))
-    assert duplicate_events(far, far.simulator.events[[0, 1, 2, 3, 1]]) == [[1, 4]]
+    assert duplicate_events(far, far.sample(4)[[0, 1, 2, 3, 1]]) == [[1, 4]]
 
 
 @pytest.mark.parametrize(("noise", "kept"), [(0, 40_000), (1, 20_000)])

@@ -31,7 +31,7 @@ TRAIN = ("train", *QUICK)
         ((*HUNT[:2], "toys=100"), "toys is a group.*count"),
         ((*HUNT, "hepdata=maybe"), "true or false"),
         (("evaluate", *QUICK, "study=roc", "+study.seeds=3"), "Unknown key of the study 'seeds'"),
-        ((*TRAIN, "-m", "experiment=nre,sharp", "model.optimiser.max_norm=3"), "With experiment=sharp there is no key"),
+        ((*TRAIN, "-m", "experiment=nre,sharp", "model.optimiser.max_norm=3"), "experiment=sharp there is no key"),
     ],
 )
 def test_a_key_that_must_be_a_mistake_is_refused(cli, arguments, message):

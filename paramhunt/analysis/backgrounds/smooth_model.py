@@ -27,6 +27,7 @@ _FINEST = 1 / 50  # of the range
 _SPLINES = 8  # times the sixth root of the events, at least. With fewer, the events show ripples on a steep slope.
 _STEPS_IN_SCALE, _STEPS_TO_SIDES = 3, (3, 5)  # a bump is compared with the background so many steps to each side
 _TOLERATED = 3.0  # standard deviations, by which chance may make a fit's bump narrower than the scale
+_LEAST_AREA = 1e-12  # of a spline's whole area. It changes the ln likelihood of a billion events by 0.001.
 _TABLE_POINTS = 4001  # of a fitted shape, so that a hundred million values do not show its corners
 
 _PEAK_SPREAD = 4.0  # e-folds by which a known peak may outweigh the continuum, or fall short of it
@@ -157,11 +158,16 @@ class SmoothModel:
 
     @cached_property
     def _areas(self) -> Array:
-        """The share of the stated shape that each of the continuum's components has."""
+        """The share of the stated shape that each of the continuum's components has.
+
+        One that lies in a gap or beyond an edge keeps a little, or an event on its rim would outweigh all others.
+        """
+        on_grid = self.stated_density * weights(self.grid)
+        least = np.tile(_LEAST_AREA * self._basis(self.grid) @ on_grid, 2 if self.edge else 1) + 1e-100
         if self.values is None:
-            return np.asarray(self._factors(self.grid) @ (self.stated_density * weights(self.grid)) + 1e-30)
+            return np.asarray(self._factors(self.grid) @ on_grid + least)
         areas, (places, shares) = self.values.integral(self._components), np.reshape(self.stated.peaks, (-1, 2)).T
-        return np.asarray(self.stated.continuum_share * areas / areas.sum() + self._factors(places) @ shares + 1e-100)
+        return np.asarray(self.stated.continuum_share * areas / areas.sum() + self._factors(places) @ shares + least)
 
     def value_factors(self, events: Array) -> Array:
         """As `factors`, for measured values."""
