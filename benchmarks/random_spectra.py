@@ -182,7 +182,7 @@ class RandomSpectrum:
             sums = [(np.append(0, (own[1:] + own[:-1]).cumsum()), rng.poisson(events)) for own, events in parts]
             values = np.concatenate([np.interp(rng.random(count) * below[-1], below, m) for below, count in sums])
             return values[self.detector.in_range(values[:, None])]
-        counts = rng.poisson(sum(self._in_bins(own) * events for own, events in parts))
+        counts = rng.poisson(np.sum([self._in_bins(own) * events for own, events in parts], axis=0))
         ends = self.from_axis(self.edges)
         return {"low": ends[:-1][self.is_open], "high": ends[1:][self.is_open], "count": counts[self.is_open]}
 

@@ -202,7 +202,6 @@ def test_epo_does_not_depend_on_the_axis(tmp_path):
 def test_the_shared_simulators_find_their_signal(faulty, tmp_path, name, events, significance):
     simulator = getattr(faulty, name)()
     result = ph.analyse(events, simulator, model=trained(simulator, tmp_path))
-    print(name, result.verdict.text, result.significance, result.mass)
     assert result.significance > significance - 0.3 and result.warnings == []
     assert result.mass["interval_68"][0] < events[:5, 0].mean() < result.mass["interval_68"][1]
 
