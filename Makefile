@@ -73,6 +73,9 @@ weights: detector-weights
 	set -e; for kind in nre sharp; do \
 		$(SHIP) experiment=$$kind detector=near_perfect out=paramhunt/weights/near_perfect-$$kind.safetensors; \
 	done
+	set -e; for detector in poor ship; do \
+		$(SHIP) experiment=eco_twin detector=$$detector out=paramhunt/weights/$$detector-eco_twin.safetensors; \
+	done
 
 mesons: $(VENV)/extra-pythia
 	$(PY) -m paramhunt.physics.alp.pythia paramhunt/physics/alp/b_mesons.npz

@@ -9,13 +9,15 @@ defaults:
   - sweep: null
   - cluster: null
 
-methods: [bump, eco, epo, likelihood]  # also epo_sharp and likelihood_nre
-models:  # auto, shipped, latest or a path
+methods: [bump, eco, epo, likelihood]  # also eco_twin, epo_sharp, likelihood_nre, and any model's name
+models:  # auto, shipped, latest or a path; +models.NAME=PATH adds a further one to the methods
   nre: auto
   sharp: auto
   eco: auto
   epo: auto
   epo_sharp: auto
+trust: []  # the classes of your own that a model's file may ask for
+objective: null  # the figure by which a sweep is ranked; null takes the study's main one
 train_missing: false
 reuse: true  # take a study's tables from the store if nothing behind them has changed
 debug_run: false

@@ -10,6 +10,7 @@ events: null  # a file, a glob or a list of them
 method: likelihood  # likelihood, epo, eco or bump
 model_choice: auto  # `model=` on the command line: auto, shipped, latest, a kind such as nre, or a path
 posterior: auto  # likewise, for the mass with eco and bump
+trust: []  # the classes of your own that a model's file may ask for
 mu_b: null  # the expected background count; null makes the p-value conditional on the count seen
 mu_b_error: 0.0
 level: 0.95  # of limits and exclusions

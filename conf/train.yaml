@@ -12,6 +12,10 @@ defaults:
   - cluster: null
 
 posterior: nre  # what EPO trains on: nre, sharp, latest or a path; a missing nre or sharp is trained first
+start_from: null  # shipped, or the path of a model: the weights to start with
+callbacks: {}  # Lightning's or your own: +callbacks.NAME._target_=CLASS
+trust: []  # the classes of your own that a model's file may ask for
+objective: null  # the figure by which a sweep is ranked, such as test_mean_z; null takes the validation loss
 reuse: null  # skip a training that has finished before; null does so in sweeps only
 test_events: 20000
 out: null  # a further copy of the model
@@ -26,3 +30,4 @@ hydra:
         paramhunt train experiment=sharp detector=poor detector.resolution.angle=0.02
         paramhunt train experiment=eco debug=quick logger=csv
         paramhunt train experiment=eco sweep=seeds
+        paramhunt train experiment=eco model.network._target_=mine.Pairs

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from paramhunt.errors import InputError
     from paramhunt.physics.simulator import Simulator
     from paramhunt.quantities import Feature, Parameter
+    from paramhunt.runs.from_python import train
     from paramhunt.stats.cleaning import keep_compatible
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "load_model",
     "load_simulator",
     "read_events",
+    "train",
     "write_events",
 ]
 # Imported on first use, so that `--help` does not wait for torch.
@@ -39,6 +41,7 @@ _HOMES = {
     "Simulator": "physics.simulator",
     "keep_compatible": "stats.cleaning",
     "load_simulator": "config",
+    "train": "runs.from_python",
 }
 
 

@@ -16,6 +16,7 @@ from paramhunt.moved import retired_names
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.event_input import is_path, load_events, most_rows
 from paramhunt.physics.spectrum_input import as_hunted
+from paramhunt.user_classes import Trust, as_trust
 
 if TYPE_CHECKING:
     from paramhunt.analysis.plan import Plan
@@ -98,30 +99,38 @@ def load_model(
     *,
     path: str | Path | None = None,
     store: str | Path | None = None,
+    trust: Trust = (),
 ) -> Any:
     """A model by its kind and detector, shipped or from the store, or by its path.
 
     Args:
-        model: "nre", "sharp", "eco", "epo" or "epo_sharp", or the path of a model or of a training's folder.
+        model: "nre", "sharp", "eco", "eco_twin", "epo", "epo_sharp", the `model.name` of a training, or the path of
+            a model or of a training's folder.
         detector: A name, or what `load_simulator` gives. A model of another detector is refused.
         path: With a kind as `model`, the file to take it from.
         store: The folder of trained models.
+        trust: The classes of your own, or their names, that the model's file may ask for.
 
     Returns:
         A `PosteriorModel` for "nre" and "sharp", and a `PairModel` for the others.
     """
     from paramhunt.models.copies import own_copy
-    from paramhunt.models.store import KINDS, find_model, open_model
+    from paramhunt.models.store import KINDS, SHIPPED_NAMES, find_model, is_name, open_model
 
-    if model in KINDS:
+    chosen, folder, trusted = (
+        load_simulator(detector) if detector else None,
+        Path(store) if store else None,
+        as_trust(trust),
+    )
+    if model in (*KINDS, *SHIPPED_NAMES) or (chosen and isinstance(model, str) and is_name(model, chosen, folder)):
         kinds = [str(model), *(["epo_sharp"] if model == "epo" else [])]
-        if detector is None and path is None:
+        if chosen is None and path is None:
             raise InputError(f"Say which detector the {model} model is for: load_model('{model}', detector='poor').")
-        chosen = load_simulator(detector) if detector else open_model(Path(str(path)), None).detector
-        return own_copy(find_model(kinds, chosen, path or "auto", Path(store) if store else None))
+        chosen = chosen or open_model(Path(str(path)), None, trusted).detector
+        return own_copy(find_model(kinds, chosen, path or "auto", folder, trusted))
     if str(model).isidentifier() and not Path(model).exists():
-        raise unknown("model", model, [*KINDS, "a path"])
-    return own_copy(open_model(Path(model), load_simulator(detector) if detector else None))
+        raise unknown("model", model, [*KINDS, *SHIPPED_NAMES, "a path"])
+    return own_copy(open_model(Path(model), chosen, trusted))
 
 
 def _taken(events: Any, detector: Detector, reading: Reading, source: str) -> Events:
@@ -189,6 +198,7 @@ def analyse(
         blocks: The number of independent pools of events that they come from.
         seed: Of the toys.
         store: The folder of trained models.
+        trust: The classes of your own, or their names, that a model's file may ask for.
         cache: A folder that keeps the toys. Without one they are kept in memory only.
 
     Returns:

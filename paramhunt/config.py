@@ -1,7 +1,6 @@
 """From Hydra configs to the library's plain objects."""
 
 import shlex
-import sys
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,6 +17,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from paramhunt.errors import InputError, unknown
 from paramhunt.io.paths import user_path
+from paramhunt.user_classes import make_importable
 
 if TYPE_CHECKING:
     from paramhunt.physics.detector import Detector
@@ -108,8 +108,7 @@ def build_detector(
     if not name or not target:
         raise InputError("A detector config needs the keys `name` and `_target_`. See docs/own-simulator.md.")
     if not target.startswith("paramhunt."):
-        places = [Path.cwd(), *(place for folder in folders for place in (folder.resolve(), folder.resolve().parent))]
-        sys.path.extend(str(place) for place in places if str(place) not in sys.path)
+        make_importable(folders)
     try:
         simulator = _made(get_object(target), arguments)
     except (ImportError, TypeError, HydraException) as error:

@@ -1,3 +1,4 @@
+_target_: paramhunt.data.single.LabelledData
 batch_size: 2048
 sample_size: 500000
 validation_fraction: 0.1

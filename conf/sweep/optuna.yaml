@@ -1,5 +1,5 @@
 # @package _global_
-# train: search for the lowest validation loss. Needs the `search` extra.
+# train: search for the best `objective`, by default the validation loss. Needs the `search` extra.
 defaults:
   - override /hydra/sweeper: optuna
 

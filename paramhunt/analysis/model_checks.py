@@ -23,7 +23,7 @@ def _of_coverage(model: PosteriorModel) -> list[str]:
     return [
         f"The {model.kind} model fails its coverage test: its 68% and 95% regions hold the true value in "
         f"{shares[68]:.0%} and {shares[95]:.0%} of simulated events, so its intervals are too narrow. "
-        + ("Check `log_likelihood` against `simulate`." if model.kind == "exact" else "Train it for longer.")
+        + ("Check `log_likelihood` against `simulate`." if model.is_exact else "Train it for longer.")
     ]
 
 
@@ -46,9 +46,9 @@ def _of_grid(model: PosteriorModel) -> list[str]:
 def model_warnings(model: Model) -> list[str]:
     """Our own models and likelihoods are tested already, and a debug run is known to fail."""
     found = [*model.detector.warnings, *filter(None, [model.warning]), *model.notes]
-    if model.kind == "exact" and not model.detector.is_ours:
+    if model.is_exact and not model.detector.is_ours:
         assert isinstance(model, PosteriorModel)
         return found + (_of_grid(model) or _of_coverage(model))
-    if isinstance(model, PosteriorModel) and model.kind != "exact" and not model.warning:
+    if isinstance(model, PosteriorModel) and not model.is_exact and not model.warning:
         return found if model.source.startswith("shipped") and not model.notes else found + _of_coverage(model)
     return found

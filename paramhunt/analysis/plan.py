@@ -29,6 +29,7 @@ from paramhunt.progress import progress
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.intervals import FULL_WIDTH
 from paramhunt.stats.toys import Rate
+from paramhunt.user_classes import as_trust
 
 
 def _check_line_width(detector: Detector) -> None:
@@ -82,7 +83,7 @@ class Plan:
         for peak in s.background_peaks:
             check_number("background.peaks", peak, parameter.low, parameter.high)
         return cls(
-            make_method(s.method, detector, s.model, s.posterior, s.threshold, s.n_bins, store),
+            make_method(s.method, detector, s.model, s.posterior, s.threshold, s.n_bins, store, as_trust(s.trust)),
             Shape.of(parameter, s.background_index or 0.0, s.background_table, detector.config.get("gaps") or ()),
             rate,
             ToyBudget(s.toys, s.blocks, s.seed, user_path(s.cache) if s.cache else None, s.calibration == "toys"),

@@ -51,6 +51,7 @@ class HuntSettings:
     cache: str | Path | None = None
     calibration: str = "auto"
     systematics: Mapping[str, float] = field(default_factory=dict)
+    trust: Sequence[str | type] = ()
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -75,7 +76,9 @@ class HuntSettings:
         """From the resolved config of `hunt`. `others` replace its values, unless they are None."""
         options = {key: config[key] for key in ("method", "posterior", "threshold", "n_bins", "seed")}
         options |= {key: config[key] for key in ("mu_b", "mu_b_error", "level", "signal_error", "protons")}
-        options |= {key: config[key] for key in ("calibration", "systematics") if key in config}  # not in 0.2.0
+        options |= {
+            key: config[key] for key in ("calibration", "systematics", "trust") if key in config
+        }  # not in 0.2.0
         background = config["background"]
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}
         options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table", "peaks")}

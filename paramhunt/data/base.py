@@ -57,21 +57,14 @@ class Batches:
 
 
 class SimulatedData(LightningDataModule):
-    """Holds one training pool at a time. `inputs` turns events into what the network sees, and `network_axis` does so
-    for places on the hunted parameter's axis.
-    """
+    """Holds one training pool at a time. `inputs` turns events into what the network sees."""
 
     def __init__(
-        self,
-        detector: Detector,
-        inputs: Callable[[Array], Tensor],
-        settings: DataSettings,
-        seed: int = 0,
-        network_axis: Callable[[Array], Array] = np.asarray,
+        self, detector: Detector, inputs: Callable[[Array], Tensor], settings: DataSettings, seed: int = 0
     ) -> None:
         super().__init__()
         self.detector, self.inputs, self.settings, self.seed = detector, inputs, settings, seed
-        self.network_axis = network_axis
+        self.network_axis: Callable[[Array], Array] = np.asarray  # from the hunted parameter's own
         self._pools: dict[str, tuple[int, Tensors]] = {}
 
     def make_pool(self, size: int, seed: int, split: str) -> Tensors:

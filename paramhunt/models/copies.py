@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from paramhunt.io.cache import Memory
-from paramhunt.models.file import checksum_of, edit_note
+from paramhunt.models.file import edit_note
+from paramhunt.models.saving import checksum_of
 from paramhunt.models.trained import Model, PairModel
 from paramhunt.physics.detector import Detector
 
@@ -33,7 +34,7 @@ def _as_it_is_now(model: Model) -> None:
 
 def for_hunts(model: Model, detector: Detector) -> Model:
     """A copy of a user's model whose digest is that of its present weights. Equal weights give the same copy."""
-    if model.kind == "exact":
+    if model.is_exact:
         return model
 
     def copied() -> Model:

@@ -1,46 +1,28 @@
-"""Model files: safetensors with a JSON header. Opening one runs no code from it and imports nothing that it names."""
+"""Reading a model's file. That runs no code from it, and imports no class that it names unless the user trusts that."""
 
-import hashlib
 import json
 import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from safetensors import SafetensorError, safe_open
 
 from paramhunt.errors import InputError
-from paramhunt.io.atomic import write_bytes
-from paramhunt.models.trained import Model, ModelInfo, PairModel, PosteriorModel, build_model
+from paramhunt.models.kinds import OUR_NETWORKS
+from paramhunt.models.saving import FORMAT, INNER, checksum
+from paramhunt.models.saving import save_model as save_model  # it was released here
+from paramhunt.models.trained import Model, ModelInfo, build_model
 from paramhunt.physics.alp import AlpSimulator
-from paramhunt.physics.detector import Detector, digest
+from paramhunt.physics.detector import Detector
+from paramhunt.user_classes import Trust, class_named, code_digest, name_of
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMAT = 1
 _BUILT_IN = "paramhunt.physics.alp.AlpSimulator"  # the one simulator that a file may ask for
-_INNER = "posterior."
 
 log = logging.getLogger(__name__)
-
-
-def _checksum(info: Mapping[str, Any], tensors: Mapping[str, "Tensor"]) -> str:
-    weights = hashlib.sha256(b"".join(tensors[name].numpy().tobytes() for name in sorted(tensors)))
-    return digest(info, weights.hexdigest())
-
-
-def _content(model: Model) -> tuple[ModelInfo, dict[str, "Tensor"]]:
-    info, tensors = model.info.copy(), dict(model.network.state_dict())
-    if isinstance(model, PairModel) and model.posterior:
-        info["posterior"] = model.posterior.info
-        tensors |= {_INNER + name: value for name, value in model.posterior.network.state_dict().items()}
-    return info, {name: value.cpu().contiguous() for name, value in tensors.items()}
-
-
-def checksum_of(model: Model) -> str:
-    """Of the model's weights and settings as they are now."""
-    return _checksum(*_content(model))
 
 
 def edit_note(model: Model) -> str:
@@ -48,15 +30,6 @@ def edit_note(model: Model) -> str:
         f"The simulator '{model.detector.name}' gives other events than when this {model.kind} model was trained. "
         "Train it again."
     )
-
-
-def save_model(model: Model, path: Path) -> None:
-    import safetensors.torch
-
-    detector, (info, tensors) = model.detector, _content(model)
-    described = {key: getattr(detector, key) for key in ("name", "config", "identity", "fingerprint")}
-    header = {"format": FORMAT, "model": info, "detector": described, "checksum": _checksum(info, tensors)}
-    write_bytes(path, safetensors.torch.save(tensors, {"paramhunt": json.dumps(header)}))
 
 
 def _damaged(path: Path) -> InputError:
@@ -115,28 +88,71 @@ def _was_edited(saved: Mapping[str, Any], detector: Detector) -> bool:
     return bool(saved["fingerprint"] != detector.coarse_fingerprint)
 
 
-def read_model(path: Path, detector: Detector | None = None) -> Model:
-    """Without a detector, the one in the file is used; with one, the two must agree."""
+def _checked_content(path: Path) -> tuple[dict[str, Any], dict[str, "Tensor"], dict[str, "Tensor"]]:
+    """The header, the model's own weights, and those of a posterior model inside it."""
     import safetensors.torch
 
     header = read_header(path)
     try:
-        info, tensors = header["model"], safetensors.torch.load(path.read_bytes())
-        if header["checksum"] != _checksum(info, tensors):
+        tensors = safetensors.torch.load(path.read_bytes())
+        if header["checksum"] != checksum(header["model"], tensors):
             raise _damaged(path)
-        detector = _detector_of(path, header["detector"], detector)
-        inner = {name.removeprefix(_INNER): tensors.pop(name) for name in list(tensors) if name.startswith(_INNER)}
-        posterior = None
-        if inner:
-            posterior = cast(PosteriorModel, build_model(info["posterior"], detector))
-            posterior.network.load_state_dict(inner)
-            posterior.digest, posterior.source = _checksum(posterior.info, inner), f"inside {path.name}"
-        model = build_model(info, detector, posterior)
-        model.network.load_state_dict(tensors)
     except (SafetensorError, KeyError, TypeError, RuntimeError) as error:
         raise _damaged(path) from error
-    model.digest, model.source = header["checksum"], str(path)
-    if _was_edited(header["detector"], detector):
+    inner = {name.removeprefix(INNER): tensors.pop(name) for name in list(tensors) if name.startswith(INNER)}
+    return header, tensors, inner
+
+
+def read_weights(path: Path) -> tuple[ModelInfo, dict[str, "Tensor"]]:
+    """A model's description and weights, whatever its detector and its class."""
+    header, tensors, _ = _checked_content(path)
+    return header["model"], tensors
+
+
+def own_classes(info: ModelInfo) -> list[str]:
+    """The classes of a user's that a model asks for."""
+    named = [own["network"].get("_target_") for own in (info, info.get("posterior")) if own]
+    return [name for name in dict.fromkeys(named) if name is not None and name not in OUR_NETWORKS]
+
+
+def _loaded(
+    path: Path, info: ModelInfo, tensors: dict[str, "Tensor"], detector: Detector, trust: Trust, inner: Any = None
+) -> Model:
+    try:
+        model = build_model(info, detector, inner, trust)
+        model.network.load_state_dict(tensors)
+    except (KeyError, TypeError, RuntimeError) as error:
+        if not own_classes(info):
+            raise _damaged(path) from error
+        raise InputError(
+            f"The weights in {path} do not fit {own_classes(info)[0]}, which has changed since the training. Restore "
+            "that class, or train it again."
+        ) from error
+    return model
+
+
+def read_model(path: Path, detector: Detector | None = None, trust: Trust = ()) -> Model:
+    """Without a detector, the one in the file is used; with one, the two must agree."""
+    header, tensors, inner = _checked_content(path)
+    try:
+        info, saved, posterior = header["model"], header["detector"], None
+        if not set(needed := own_classes(info)) <= set(map(name_of, trust)):
+            names = ",".join(needed)
+            raise InputError(
+                f"{path} needs the class {names}, and importing that runs its code. "
+                f"If you trust it, give trust=[{names}]."
+            )
+        detector = _detector_of(path, saved, detector)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise _damaged(path) from error
+    # Toys are kept by a model's digest, so that changes with the code of a user's network.
+    code = "".join(f"-{code_digest(class_named(name, trust))}" for name in needed)
+    if inner:
+        posterior = _loaded(path, info["posterior"], inner, detector, trust)
+        posterior.digest, posterior.source = checksum(posterior.info, inner) + code, f"inside {path.name}"
+    model = _loaded(path, info, tensors, detector, trust, posterior)
+    model.digest, model.source = header["checksum"] + code, str(path)
+    if _was_edited(saved, detector):
         model.notes = (edit_note(model),)
         log.warning("warning: %s: %s", path, *model.notes)
     return model

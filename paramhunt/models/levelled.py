@@ -89,7 +89,7 @@ def _measure(model: PosteriorModel) -> Array:
 
 @lru_cache(maxsize=8)
 def levelled(model: PosteriorModel, cache: Path | None = None) -> PosteriorModel:
-    if model.kind == "exact" or isinstance(model, LevelledModel):
+    if model.is_exact or isinstance(model, LevelledModel):
         return model
     key, points = f"level-{digest(model.digest, model.detector.fingerprint)}", len(model.grid)
     measured = cached(cache, key, lambda: _measure(model))

@@ -1,8 +1,9 @@
 """The LightningModules: each adds a loss and an optimiser to a network."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, cast
 
 import torch
 from lightning.pytorch import LightningModule
@@ -10,27 +11,53 @@ from torch import Tensor, nn
 
 from paramhunt.errors import InputError, check_number, unknown
 from paramhunt.models.sharp import NUISANCE_BINS
+from paramhunt.user_classes import checking_keys, class_named
 
 Batch = tuple[Tensor, ...]
+ADAM = "torch.optim.Adam"
+_SCHEDULES = ("staircase", "one_cycle", "cosine")
 
 
 @dataclass(frozen=True)
 class Optimiser:
-    """Adam, with a "staircase" decay or "one_cycle" over all epochs. `max_norm` caps each hidden unit's weights."""
+    """Adam, or the `_target_` among the `others`, which are its arguments. `max_norm` caps each hidden unit's weights.
+
+    The `schedule` is a "staircase", "one_cycle" or a "cosine" over all steps, or a `_target_` with its arguments.
+    """
 
     learning_rate: float
-    schedule: str = "staircase"
+    schedule: str | dict[str, Any] = "staircase"
     decay_rate: float = 1.0
     decay_steps: int = 1
     max_norm: float | None = None
     clip_gradient: float | None = None
+    others: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_number("model.optimiser.learning_rate", self.learning_rate, 0, above=True)
         check_number("model.optimiser.decay_rate", self.decay_rate, 0, 1, above=True)
         check_number("model.optimiser.decay_steps", self.decay_steps, 1, whole=True)
-        if self.schedule not in ("staircase", "one_cycle"):
-            raise unknown("schedule", self.schedule, ("staircase", "one_cycle"))
+        if self.schedule not in _SCHEDULES and not (isinstance(self.schedule, dict) and "_target_" in self.schedule):
+            raise unknown("schedule", self.schedule, [*_SCHEDULES, "{_target_:CLASS}"])
+
+    def build(self, weights: Iterable[Tensor], may_fuse: bool) -> torch.optim.Optimizer:
+        arguments = dict(self.others)
+        if (target := arguments.pop("_target_", ADAM)) == ADAM:
+            arguments = {"eps": 1e-7, "fused": may_fuse, **arguments}
+        with checking_keys("model.optimiser"):
+            return cast(torch.optim.Optimizer, class_named(target)(weights, lr=self.learning_rate, **arguments))
+
+    def build_schedule(self, optimiser: torch.optim.Optimizer, steps: int) -> Any:
+        schedules = torch.optim.lr_scheduler
+        if isinstance(self.schedule, dict):
+            arguments = dict(self.schedule)
+            with checking_keys("model.optimiser.schedule"):
+                return class_named(arguments.pop("_target_"))(optimiser, **arguments)
+        if self.schedule == "staircase":
+            return schedules.StepLR(optimiser, self.decay_steps, self.decay_rate)
+        if self.schedule == "cosine":
+            return schedules.CosineAnnealingLR(optimiser, steps)
+        return schedules.OneCycleLR(optimiser, self.learning_rate, steps, pct_start=0.1, cycle_momentum=False)
 
 
 class _Module(LightningModule):
@@ -66,39 +93,38 @@ class _Module(LightningModule):
                     layer.weight.renorm_(2, 0, self.optimiser.max_norm)
 
     def configure_optimizers(self) -> Any:
-        o, schedules = self.optimiser, torch.optim.lr_scheduler
         # Under mixed precision, Lightning cannot clip the gradients of a fused optimiser.
-        fused = not (o.clip_gradient and self._trainer and self.trainer.precision.endswith("mixed"))
-        adam = torch.optim.Adam(self.parameters(), o.learning_rate, eps=1e-7, fused=fused)
-        schedule = (
-            schedules.StepLR(adam, o.decay_steps, o.decay_rate)
-            if o.schedule == "staircase"
-            else schedules.OneCycleLR(adam, o.learning_rate, self.total_steps, pct_start=0.1, cycle_momentum=False)
-        )
-        return {"optimizer": adam, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        may_fuse = not (self.optimiser.clip_gradient and self._trainer and self.trainer.precision.endswith("mixed"))
+        optimiser = self.optimiser.build(self.parameters(), may_fuse)
+        schedule = self.optimiser.build_schedule(optimiser, self.total_steps)
+        if isinstance(schedule, torch.optim.lr_scheduler.ReduceLROnPlateau):
+            return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "monitor": "val_loss"}}
+        return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
-def _classification(logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
-    return {
-        "loss": nn.functional.binary_cross_entropy_with_logits(logits, labels),
-        "accuracy": ((logits > 0) == (labels > 0.5)).float().mean(),
-    }
+class _Classifier(_Module):
+    def loss(self, logits: Tensor, labels: Tensor) -> Tensor:
+        """The binary cross-entropy, whose best logit is a ln likelihood ratio. Replace it for a loss of your own."""
+        return nn.functional.binary_cross_entropy_with_logits(logits, labels)
+
+    def _figures(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
+        return {"loss": self.loss(logits, labels), "accuracy": ((logits > 0) == (labels > 0.5)).float().mean()}
 
 
-class NREModule(_Module):
+class NREModule(_Classifier):
     """Tells events with their own parameter from events with a shuffled one."""
 
     def measure(self, batch: Batch) -> dict[str, Tensor]:
         inputs, axis, labels = batch
-        return _classification(self.network(inputs, axis), labels)
+        return self._figures(self.network(inputs, axis), labels)
 
 
-class ECOModule(_Module):
+class ECOModule(_Classifier):
     """Tells pairs that share their parameters from pairs that do not, by their observables."""
 
     def measure(self, batch: Batch) -> dict[str, Tensor]:
         pairs, labels = batch
-        return _classification(self.network(self.network.embed(pairs)), labels)
+        return self._figures(self.network(self.network.embed(pairs)), labels)
 
 
 class EPOModule(ECOModule):

@@ -35,15 +35,15 @@ class Scaling(NamedTuple):
     quantiles: Sequence[Sequence[float]] = ()  # of each feature's distinct values, where it gives none
 
     @classmethod
-    def of(cls, detector: Detector, kind: str) -> "Scaling":
-        """Choose the scaling of a new model from training events."""
+    def of(cls, detector: Detector, inputs: str) -> "Scaling":
+        """Choose the scaling of a new model that takes these `inputs`, from training events."""
         parameter, offers, scaling = detector.parameter, detector.offers, cls()
         middle, span = sum(parameter.bounds) / 2, parameter.span
         if abs(middle) > _FAR * span or not _USUAL_SPANS[0] <= span <= _USUAL_SPANS[1]:
             scaling = cls(middle, span / 2)
-        if kind.startswith("epo"):
+        if inputs == "posterior":
             return scaling
-        seed, is_sharp = derive("scaling"), kind == "sharp"
+        seed, is_sharp = derive("scaling"), inputs == "sharp_inputs"
         events = detector.simulate(detector.draw(_EVENTS, seed), seed, "train")
         seen = detector.precise_inputs(events, is_sharp)[:, 2 * is_sharp :]
         if not offers.network_inputs and not (is_sharp and offers.sharp_inputs):
@@ -59,8 +59,9 @@ class Scaling(NamedTuple):
         """From the parameter's axis to the network's."""
         return np.asarray((np.asarray(places) - self.origin) / self.unit)
 
-    def inputs(self, detector: Detector, events: Array, is_sharp: bool) -> Array:
-        """(n, inputs) in float32. Those of `sharp` start with a guess of the parameter and the ln of its error."""
+    def inputs(self, detector: Detector, events: Array, which: str) -> Array:
+        """(n, inputs) in float32. `sharp_inputs` start with a guess of the parameter and the ln of its error."""
+        is_sharp = which == "sharp_inputs"
         guess, seen = np.split(detector.precise_inputs(events, is_sharp), [2 * is_sharp], axis=1)
         columns = [self.axis(guess[:, 0]), guess[:, 1] - math.log(self.unit)] if is_sharp else []
         if self.quantiles:

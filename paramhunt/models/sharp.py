@@ -21,6 +21,7 @@ class MixtureNetwork(nn.Module):
     """
 
     basis: Tensor
+    is_density = True  # so that `on_grid` is normalised, and can be blurred
 
     def __init__(self, inputs: int, bounds: tuple[float, float], layers: int, units: int, components: int) -> None:
         super().__init__()

@@ -1,19 +1,20 @@
 """Finding a model: among the shipped ones, in the user's store, or at a path."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 
 from paramhunt.errors import InputError, unknown
 from paramhunt.io.paths import user_path
 from paramhunt.models.exact import exact_model
-from paramhunt.models.file import differences, read_header, read_model
+from paramhunt.models.file import differences, own_classes, read_header, read_model
 from paramhunt.models.trained import Model, PairModel, is_from_debug_run
 from paramhunt.physics.detector import Detector, digest
+from paramhunt.user_classes import Trust, name_of
 
 KINDS = ("nre", "sharp", "eco", "epo", "epo_sharp")
+SHIPPED_NAMES = ("eco_twin",)  # of further models, which are of one of those kinds
 SHIPPED = Path(__file__).parent.parent / "weights"
 _WHERE = ("auto", "shipped", "latest")
 
@@ -45,15 +46,24 @@ def _shipped_identity(path: Path) -> object:
     return read_header(path)["detector"]["identity"]
 
 
-def _stored(kinds: Sequence[str], detector: Detector, store: Path) -> list[Path]:
-    """Newest first."""
-    patterns = [stored_path(store, kind, detector, "*") for kind in kinds]
-    paths = [path for pattern in patterns for path in pattern.parent.glob(pattern.name)]
-    return sorted(paths, key=lambda path: -path.stat().st_mtime_ns)
+def _kind_of(path: Path) -> str:
+    """Of a model in the store. Only one with a name of its own is opened to see that."""
+    name = path.stem.partition("-")[0]
+    return name if name in KINDS else str(read_header(path)["model"]["kind"])
 
 
-def _is_fully_trained(path: Path) -> bool:
-    return not path.stem.endswith("-debug") and not is_from_debug_run(read_header(path)["model"])
+def _stored(name: str, detector: Detector, store: Path) -> list[Path]:
+    """Newest first. The `name` may be *."""
+    pattern = stored_path(store, name, detector, "*")
+    return sorted(pattern.parent.glob(pattern.name), key=lambda path: -path.stat().st_mtime_ns)
+
+
+def _may_be_chosen(path: Path, trust: Trust) -> bool:
+    """`auto` passes over debug runs, and over the networks of a user's that were not named in `trust`."""
+    if path.stem.endswith("-debug"):
+        return False
+    info = read_header(path)["model"]
+    return not is_from_debug_run(info) and set(own_classes(info)) <= set(map(name_of, trust))
 
 
 def _missing(kind: str, detector: Detector, where: str, store: Path) -> MissingModelError:
@@ -69,8 +79,8 @@ def _missing(kind: str, detector: Detector, where: str, store: Path) -> MissingM
 
 
 @lru_cache(maxsize=32)
-def _open(path: Path, detector: Detector | None, _version: tuple[int, ...]) -> Model:
-    model = read_model(path, detector)
+def _open(path: Path, detector: Detector | None, trust: Trust, _version: tuple[int, ...]) -> Model:
+    model = read_model(path, detector, trust)
     if path.parent == SHIPPED:
         model.source = f"shipped {path.stem}"
         if isinstance(model, PairModel) and model.posterior:
@@ -78,42 +88,61 @@ def _open(path: Path, detector: Detector | None, _version: tuple[int, ...]) -> M
     return model
 
 
-def open_model(path: Path, detector: Detector | None) -> Model:
-    """Read a model file, or the one in a run's folder. It is read again only if it has changed."""
+def model_file(path: Path) -> Path:
+    """A model's file, or the one in a run's folder."""
     path = user_path(path)
-    path = path / "model.safetensors" if path.is_dir() else path
+    return path / "model.safetensors" if path.is_dir() else path
+
+
+def open_model(path: Path, detector: Detector | None, trust: Trust = ()) -> Model:
+    """Read a model's file, or the one in a run's folder. It is read again only if it has changed."""
+    path = model_file(path)
     stat = path.stat() if path.exists() else None
-    return _open(path.absolute(), detector, (stat.st_mtime_ns, stat.st_size, stat.st_ino) if stat else ())
+    return _open(path.absolute(), detector, tuple(trust), (stat.st_mtime_ns, stat.st_size, stat.st_ino) if stat else ())
+
+
+def _search(names: Sequence[str], detector: Detector, where: str, store: Path, trust: Trust) -> Iterator[Path]:
+    """The files of the models with these names or kinds, best first."""
+    if where == "latest":
+        stored = _stored("*", detector, store)
+        yield from (path for path in stored if path.stem.partition("-")[0] in names or _kind_of(path) in names)
+        return
+    for name in names:
+        yield from _shipped(name, detector)
+        if where == "auto":
+            yield from (
+                path for path in _stored(name, detector, store) if name not in KINDS or _may_be_chosen(path, trust)
+            )
+
+
+def is_name(name: str, detector: Detector, store: Path | None = None) -> bool:
+    """Whether that is a kind of model, or the name of a shipped or a stored one."""
+    if name in (*KINDS, *SHIPPED_NAMES):
+        return True
+    return name.isidentifier() and bool(_stored(name, detector, user_path(store or default_store())))
 
 
 def find_model(
-    kinds: Sequence[str], detector: Detector, choice: str | Path = "auto", store: Path | None = None
+    kinds: Sequence[str], detector: Detector, choice: str | Path = "auto", store: Path | None = None, trust: Trust = ()
 ) -> Model:
-    """A model of one of `kinds`, best first.
+    """A model of one of `kinds`, best first. A model's name may stand for a kind.
 
-    `choice` is a path, one of `kinds`, "shipped", "latest" (the newest in the store, debug runs included), or
-    "auto": shipped if there is one for this detector, else the newest in the store that is no debug run.
+    `choice` is a path, one of `kinds`, a model's name, "shipped", "latest" (the newest in the store, debug runs
+    included), or "auto": shipped if there is one for this detector, else the newest in the store that is no debug run.
     The kind "exact" is the simulator's own likelihood, which "auto" prefers.
     """
     store, choice = user_path(store or default_store()), str(choice)
     if "exact" in kinds and (choice == "exact" or (choice == "auto" and detector.offers.log_likelihood)):
         return exact_model(detector)
-    kinds = [kind for kind in kinds if kind != "exact"]
-    if choice in kinds:
-        kinds, choice = [choice], "auto"
-    if choice not in _WHERE:
-        if choice.isidentifier() and not Path(choice).exists():
-            raise unknown("model", choice, [*_WHERE, *kinds, "a path"])
-        model = open_model(Path(choice), detector)
-        if model.kind not in kinds:
-            raise InputError(f"{choice} is a model of kind {model.kind}. Give one of kind {' or '.join(kinds)}.")
-        return model
-    found = _stored(kinds, detector, store) if choice == "latest" else []
-    for kind in kinds:
-        if not found and choice != "latest":
-            found = _shipped(kind, detector)
-        if not found and choice == "auto":
-            found = list(islice(filter(_is_fully_trained, _stored([kind], detector, store)), 1))
-    if not found:
-        raise _missing(kinds[0], detector, choice, store)
-    return open_model(found[0], detector)
+    names = kinds = [kind for kind in kinds if kind != "exact"]
+    if choice in kinds or (choice not in KINDS and is_name(choice, detector, store)):
+        names, choice = [choice], "auto"
+    if choice not in _WHERE and choice.isidentifier() and not Path(choice).exists():
+        raise unknown("model", choice, [*_WHERE, *kinds, "a path"])
+    path = next(_search(names, detector, choice, store, trust), None) if choice in _WHERE else Path(choice)
+    if path is None:
+        raise _missing(names[0], detector, choice, store)
+    model = open_model(path, detector, trust)
+    if model.kind not in kinds and set(kinds) <= set(KINDS):
+        raise InputError(f"{path} is a model of kind {model.kind}. Give one of kind {' or '.join(kinds)}.")
+    return model

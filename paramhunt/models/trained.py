@@ -6,20 +6,24 @@ torch is imported where a network runs. A hunt on a simulator's own likelihood i
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NotRequired, ParamSpec, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from paramhunt.errors import InputError
+from paramhunt.io.paths import user_path
 from paramhunt.models import NUISANCE_BINS
+from paramhunt.models.kinds import task_of
 from paramhunt.models.scaling import Scaling
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import cumulative, normalise
+from paramhunt.user_classes import Trust, class_named
 
 if TYPE_CHECKING:
-    from torch import Tensor, nn
+    from torch import Tensor
 
 _EVENTS = 8192
 _PAIRS = 4096
@@ -78,13 +82,35 @@ class Model:
         text = f"The {self.kind} model comes from a debug run and is barely trained."
         return text if is_from_debug_run(self.info) else None
 
+    @property
+    def name(self) -> str:
+        """By which the store has it."""
+        return str(self.info.get("recipe", {}).get("name", self.kind))
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it is the simulator's own likelihood, which has no network."""
+        return self.network is None
+
+    @property
+    def size(self) -> int:
+        """The number of its network's weights."""
+        return sum(weights.numel() for weights in self.network.parameters())
+
+    def save(self, path: str | Path) -> None:
+        """Write the model's file, which `load_model` and `model=` take."""
+        from paramhunt.models.saving import save_model
+
+        save_model(self, user_path(path))
+
     @cached_property
     def scaling(self) -> Scaling:
         return Scaling(**self.info.get("scaling", {}))
 
     def inputs(self, events: ArrayLike) -> "Tensor":
         """What the network sees of each event."""
-        return _tensor(self.scaling.inputs(self.detector, self.detector.as_events(events), self.kind == "sharp"))
+        which = self.info.get("recipe", {}).get("inputs") or task_of(self.kind).inputs
+        return _tensor(self.scaling.inputs(self.detector, self.detector.as_events(events), which))
 
 
 @dataclass(eq=False)
@@ -94,6 +120,11 @@ class PosteriorModel(Model):
     @cached_property
     def grid(self) -> Array:
         return self.detector.parameter.grid(self.info["grid_points"])
+
+    @property
+    def is_density(self) -> bool:
+        """Whether its network gives the normalised posterior itself, in the place of a likelihood ratio."""
+        return bool(getattr(self.network, "is_density", False))
 
     @property
     def search_points(self) -> int:
@@ -115,7 +146,7 @@ class PosteriorModel(Model):
     def log_posterior(self, events: ArrayLike) -> Array:
         """(n, g) ln density on `grid`."""
         values = self._on_grid(events, self.grid)
-        return values if self.kind == "sharp" else normalise(values, self.grid)
+        return values if self.is_density else normalise(values, self.grid)
 
     def log_likelihood(self, events: ArrayLike, grid: Array) -> Array:
         """ln p(x | m) at any points, (n, len(grid)), up to a constant for each event."""
@@ -124,7 +155,7 @@ class PosteriorModel(Model):
     def coarse_log_posterior(self, events: ArrayLike, points: int) -> Array:
         """On an even grid of fewer points, with peaks widened so that none falls between two of them."""
         grid = self.detector.parameter.grid(points)
-        blur = [(grid[1] - grid[0]) / 2] if self.kind == "sharp" else []
+        blur = [(grid[1] - grid[0]) / 2] if self.is_density else []
         return normalise(self._on_grid(events, grid, *blur), grid)
 
     def medians(self, events: Array) -> Array:
@@ -136,7 +167,7 @@ class PosteriorModel(Model):
 
     @property
     def has_joint(self) -> bool:
-        return self.kind == "sharp" and len(self.detector.parameters) > 1
+        return hasattr(self.network, "log_nuisance") and len(self.detector.parameters) > 1
 
     @property
     def second_grid(self) -> Array:
@@ -178,8 +209,11 @@ class PairModel(Model):
     def inputs(self, events: ArrayLike) -> "Tensor":
         if self.posterior is None:
             return super().inputs(events)
-        log_posterior = self.posterior.coarse_log_posterior(events, self.info["grid_points"])
-        return _tensor(log_posterior + np.float32(np.log(self.scaling.unit)))
+        return _tensor(self.inputs_of(self.posterior.coarse_log_posterior(events, self.info["grid_points"])))
+
+    def inputs_of(self, log_posteriors: Array) -> Array:
+        """What EPO sees of ln posteriors on its grid."""
+        return np.asarray(log_posteriors + np.float32(np.log(self.scaling.unit)))
 
     @_without_gradients
     def _score(self, embedded: "Tensor", index: Array) -> Array:
@@ -213,24 +247,34 @@ class PairModel(Model):
         return np.asarray(self.compatibilities(self.detector.as_events(events)[None])[0])
 
 
-def build_network(kind: str, inputs: int, bounds: tuple[float, float], settings: dict[str, Any]) -> "nn.Module":
-    from paramhunt.models.eco import ObservablePairNetwork
-    from paramhunt.models.epo import PosteriorPairNetwork
-    from paramhunt.models.nre import RatioNetwork
-    from paramhunt.models.sharp import MixtureNetwork
+def build_network(
+    kind: str, inputs: int, bounds: tuple[float, float], settings: dict[str, Any], at_hand: Trust = ()
+) -> Any:
+    """The class is the `_target_` among the `settings`, which this imports, or else the usual one of the kind."""
+    from torch import nn
 
-    if kind == "nre":
-        return RatioNetwork(inputs, bounds, **settings)
-    if kind == "sharp":
-        return MixtureNetwork(inputs, bounds, **settings)
-    return (ObservablePairNetwork if kind == "eco" else PosteriorPairNetwork)(inputs, **settings)
+    from paramhunt.models.own_networks import AroundPairNetwork, AroundPosteriorNetwork
+
+    task, keys = task_of(kind), dict(settings)
+    usual, chosen = class_named(task.network), class_named(keys.pop("_target_", task.network), at_hand)
+    if not (isinstance(chosen, type) and issubclass(chosen, nn.Module)):
+        raise InputError(f"model.network._target_={settings['_target_']} is not valid. Name a torch.nn.Module class.")
+    if issubclass(chosen, usual):
+        return chosen(inputs, **keys) if task.scores_pairs else chosen(inputs, bounds, **keys)
+    if task.scores_pairs:
+        return AroundPairNetwork(chosen(inputs, **keys), inputs)
+    if getattr(usual, "is_density", False):
+        raise InputError(f"A network for {kind} must derive from {task.network}. For any other, use experiment=nre.")
+    return AroundPosteriorNetwork(chosen(inputs, 1, **keys), inputs, bounds)
 
 
-def build_model(info: ModelInfo, detector: Detector, posterior: PosteriorModel | None = None) -> Model:
+def build_model(
+    info: ModelInfo, detector: Detector, posterior: PosteriorModel | None = None, at_hand: Trust = ()
+) -> Model:
     """An untrained model of the shape that `info` describes."""
     kind = info["kind"]
     low, high = Scaling(**info.get("scaling", {})).axis(detector.parameter.bounds).tolist()
-    network = build_network(kind, info["inputs"], (low, high), info["network"]).eval()
-    if kind in ("nre", "sharp"):
-        return PosteriorModel(kind, network, detector, info)
-    return PairModel(kind, network, detector, info, posterior)
+    network = build_network(kind, info["inputs"], (low, high), info["network"], at_hand).eval()
+    if task_of(kind).scores_pairs:
+        return PairModel(kind, network, detector, info, posterior)
+    return PosteriorModel(kind, network, detector, info)

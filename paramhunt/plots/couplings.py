@@ -16,10 +16,10 @@ from paramhunt.analysis.limits.preferred import CouplingFit
 from paramhunt.plots.style import (
     BLUE,
     GREY,
-    METHOD_COLOURS,
     RED,
     SKY,
     Rows,
+    colour_of,
     column,
     groups,
     label_of,
@@ -155,8 +155,8 @@ def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Par
         best = np.fmin.reduce([column(line, "coupling_low") for _, line in groups(own, "method")])
         for method, line in groups(own, "method"):
             mass, low, high = (column(line, key).tolist() for key in ("mass", "coupling_low", "coupling_high"))
-            _outline(top, mass, low, high, words(method), color=METHOD_COLOURS[method], linewidth=1.2)
-            bottom.plot(mass, low / best, color=METHOD_COLOURS[method])
+            _outline(top, mass, low, high, words(method), color=colour_of(method), linewidth=1.2)
+            bottom.plot(mass, low / best, color=colour_of(method))
         for (name, line), style in zip(
             groups(tables.get("reach_overlays", []), "name"), ("--", ":", "-.") * 10, strict=False
         ):

@@ -12,10 +12,10 @@ from paramhunt.plots.coverage_map import coverage_map_figure
 from paramhunt.plots.style import (
     BLUE,
     COLOURS,
-    METHOD_COLOURS,
     RED,
     Rows,
     band,
+    colour_of,
     column,
     distinct,
     groups,
@@ -96,7 +96,7 @@ def roc(tables: Tables, parameter: Parameter) -> Figures:
         for method, curve in groups(where(tables["roc_curves"], mass=mass), "method"):
             areas = "".join(f", AUC {row['auc']:.3f}" for row in where(tables["roc"], mass=mass, method=method))
             style = {"marker": "+", "linestyle": "none"} if method == "bump" else {}
-            roc_curve(ax, curve, color=METHOD_COLOURS[method], label=words(method) + areas, **style)
+            roc_curve(ax, curve, color=colour_of(method), label=words(method) + areas, **style)
         ax.set_title(named(parameter, mass))
         ax.legend(frameon=False, fontsize=8)
     yield "roc", figure
@@ -115,9 +115,9 @@ def threshold(tables: Tables, parameter: Parameter) -> Figures:
     for ax, setting in zip(axes, settings, strict=True):
         for method, rows in groups(where(tables["threshold_average"], setting=setting), "method"):
             best = max(rows, key=lambda row: row["mean_z"])
-            _scan(ax, rows, "mean_z", color=METHOD_COLOURS[method], label=f"{words(method)}: best at {best['value']:g}")
+            _scan(ax, rows, "mean_z", color=colour_of(method), label=f"{words(method)}: best at {best['value']:g}")
         for row in where(tables["threshold_average"], setting="none"):
-            ax.axhline(row["mean_z"], color=METHOD_COLOURS[row["method"]], linestyle="--", label=words(row["method"]))
+            ax.axhline(row["mean_z"], color=colour_of(row["method"]), linestyle="--", label=words(row["method"]))
         ax.legend(frameon=False, fontsize=9)
     yield "threshold_average", figure
     mu_s, size = max(distinct(tables["threshold"], "mu_s")), tables["threshold_fixed_size"][0]["n_events"]
@@ -158,7 +158,7 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
     for ax, (mass, (wrong, s, b, scenario)) in zip(axes, product(masses, cases), strict=True):
         coverage_axes(ax, f"{s} + {b} events, {words(scenario) if wrong else 'all toys'}\n{named(parameter, mass)}")
         for method, line in groups(where(mixed, mass=mass, scenario=scenario, n_signal=s, n_background=b), "method"):
-            band(ax, line, "level", "coverage", color=METHOD_COLOURS[method], label=words(method))
+            band(ax, line, "level", "coverage", color=colour_of(method), label=words(method))
     axes[0].legend(frameon=False, fontsize=8)
     yield "coverage_with_background", figure
     for method, own in groups(where(tables.get("coverage_map", []), interval="reported"), "method"):
@@ -172,7 +172,7 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
                 "mass",
                 "posterior_width",
                 marker="o",
-                color=METHOD_COLOURS[kind],
+                color=colour_of(kind),
                 label=f"{words(kind)} posterior width",
             )
         band(ax, line, "mass", "observable_width", color="k", linestyle=":", label="scatter of the observable")
@@ -212,7 +212,7 @@ def false_alarm(tables: Tables, parameter: Parameter) -> Figures:
     figure, axes = panels(len(distinct(tables["false_alarm"], "level")), size=(5, 3.8))
     for ax, (level, rows) in zip(axes, groups(tables["false_alarm"], "level"), strict=True):
         for method, form in dict.fromkeys((row["method"], row["form"]) for row in rows):
-            style = {"color": METHOD_COLOURS[method], "linestyle": "--" if form == "known_rate" else "-", "marker": "."}
+            style = {"color": colour_of(method), "linestyle": "--" if form == "known_rate" else "-", "marker": "."}
             band(
                 ax,
                 where(rows, method=method, form=form),

@@ -28,9 +28,18 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 METHOD_COLOURS = {
     "bump": GREY, "eco": ORANGE, "epo": BLUE, "epo_sharp": SKY, "likelihood": RED, "likelihood_nre": PURPLE,
-    "nre": BLUE, "sharp": RED, "exact": GREEN,
+    "nre": BLUE, "sharp": RED, "exact": GREEN, "eco_twin": GREEN, "overlap": "#000000",
 }  # fmt: skip
+_FURTHER_COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#663300")
+_further: dict[str, str] = {}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def colour_of(method: str) -> str:
+    """A user's model keeps the colour that it first got."""
+    if method in METHOD_COLOURS:
+        return METHOD_COLOURS[method]
+    return _further.setdefault(method, _FURTHER_COLOURS[len(_further) % len(_FURTHER_COLOURS)])
 
 
 def as_png(figure: Figure) -> bytes:

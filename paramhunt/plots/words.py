@@ -4,11 +4,13 @@ _WORDS = {
     # Methods and models
     "bump": "bump hunt",
     "eco": "ECO",
+    "eco_twin": "twin ECO",
     "epo": "EPO",
     "epo_sharp": "EPO on sharp",
     "likelihood": "likelihood hunt",
     "likelihood_nre": "likelihood hunt on NRE",
     "nre": "NRE",
+    "overlap": "overlap of the posteriors",
     # Columns
     "auc": "area under the ROC curve",
     "efficiency_at_threshold": "signal pairs above the threshold",

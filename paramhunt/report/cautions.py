@@ -131,7 +131,7 @@ def _of_known_particles(result: Result) -> Iterator[str]:
 def _of_coverage(result: Result) -> Iterator[str]:
     """A product of ratios gives each event its own second parameter, and piles up the network's bias."""
     model, parameter, mass = result.plan.method.posterior, result.experiment.parameter, result.mass
-    if model.kind == "exact" or mass is None or (result.method == "likelihood" and model.kind == "sharp"):
+    if model.is_exact or mass is None or (result.method == "likelihood" and model.is_density):
         return
     low, high = parameter.to_unit(parameter.to_axis(mass["interval_95"]))
     if (selected := result.own.selection.kept.sum()) > _COMBINES_WELL:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from paramhunt.plots.style import METHOD_COLOURS, Rows, column, distinct, groups, panels
+from paramhunt.plots.style import Rows, colour_of, column, distinct, groups, panels
 from paramhunt.plots.words import capital, words
 from paramhunt.report.captions import HEADINGS, caption
 from paramhunt.report.findings import finding
@@ -36,7 +36,7 @@ def published_figure(rows: Rows) -> Figure:
                 column(points, "ours"),
                 column(points, "ours_error"),
                 fmt=".",
-                color=METHOD_COLOURS[method],
+                color=colour_of(method),
                 label=words(method),
             )
         ends = [min(row["published"] for row in own), max(row["published"] for row in own)]

@@ -38,6 +38,8 @@ def _as_written(name: str, value: Any) -> str:
         value = str(value)
     if isinstance(value, np.generic | np.ndarray) and np.ndim(value) < 2:
         value = value.tolist()
+    if isinstance(value, list | tuple) and any(isinstance(item, type) for item in value):
+        return name
     return repr(value) if isinstance(value, str | int | float | list | tuple | dict) else name
 
 

@@ -5,8 +5,9 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from paramhunt import __version__
 from paramhunt.analysis.model_checks import model_warnings
@@ -16,8 +17,8 @@ from paramhunt.errors import InputError, check_names, unknown
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.cache import cached_json
 from paramhunt.io.hepdata import Published, require_hepdata, write_submission
-from paramhunt.models.store import MissingModelError, find_model
-from paramhunt.models.trained import Model
+from paramhunt.models.store import KINDS, SHIPPED_NAMES, MissingModelError, find_model, is_name
+from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.detector import Detector, digest
 from paramhunt.physics.exposure import Exposure
 from paramhunt.plots.couplings import reach_figure
@@ -41,7 +42,8 @@ from paramhunt.studies import (
     threshold,
 )
 from paramhunt.studies.published import compare
-from paramhunt.studies.workbench import Bench, Effort, Tables
+from paramhunt.studies.workbench import METHODS, Bench, Effort, Tables
+from paramhunt.user_classes import as_trust
 
 STUDIES: dict[str, Any] = {
     module.__name__.rpartition(".")[2]: module
@@ -59,7 +61,7 @@ log = logging.getLogger(__name__)
 
 def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
     """`models.*` applies to the `chosen` detector only."""
-    config = job.config
+    config, trust = job.config, as_trust(job.config["trust"])
 
     def models(kinds: Sequence[str], asked: Detector, seed: int | None) -> Model:
         named = [
@@ -71,7 +73,7 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
         kinds = [*kinds, "epo_sharp"] if named and list(kinds) == ["epo"] else kinds
         try:
             if seed is None:
-                return find_model(kinds, asked, choice, job.store)
+                return find_model(kinds, asked, choice, job.store, trust)
         except MissingModelError as error:
             if not config["train_missing"]:
                 raise InputError(f"{error} Or use train_missing=true, or fewer methods=[...].") from error
@@ -83,9 +85,14 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
     if not isinstance(config["methods"], list):
         raise InputError(f"methods={config['methods']} is no list. Write methods=[{config['methods']}].")
     background = Shape.of(detector.parameter, config["background"]["index"], config["background"]["table"])
-    return Bench(
+    further = [name for name in config["models"] if name not in KINDS and chosen]
+    labels = list(dict.fromkeys([*config["study"].get("methods", config["methods"]), *further]))
+    for label in labels:
+        if label not in (*METHODS, *further) and (label in KINDS or not is_name(str(label), detector, job.store)):
+            raise unknown("method", label, [*METHODS, *SHIPPED_NAMES, "a model's name"])
+    bench = Bench(
         detector,
-        config["study"].get("methods", config["methods"]),
+        labels,
         models,
         Effort(**config["toys"]),
         background,
@@ -93,6 +100,10 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
         config["n_bins"],
         config["seed"],
     )
+    with suppress(MissingModelError):
+        choice = config["models"]["sharp"] if chosen else "auto"
+        bench.reference = cast(PosteriorModel, find_model(["exact", "sharp"], detector, choice, job.store, trust))
+    return bench
 
 
 def _tables(job: Job, bench: Bench, study: Any, options: dict[str, Any]) -> tuple[Tables, bool]:

@@ -16,7 +16,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from paramhunt.config import build_detector, command_line, detector_arguments, plain
+from paramhunt.config import CONF, build_detector, command_line, detector_arguments, plain
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import noting_writes, write_json
 from paramhunt.io.paths import user_path
@@ -26,8 +26,10 @@ from paramhunt.runs.cores import thread_share as thread_share  # it was released
 from paramhunt.runs.folder import earlier_files, files_in, remove_stale
 from paramhunt.runs.keys import check_keys
 from paramhunt.runs.outputs import claim
+from paramhunt.runs.ranking import is_maximised
 from paramhunt.runs.swept import agent_values, hydra_values, label
 from paramhunt.runs.tracking import Tracker
+from paramhunt.user_classes import make_importable
 
 if TYPE_CHECKING:
     from paramhunt.physics.detector import Detector
@@ -68,6 +70,11 @@ class Outcome:
     maximise: bool = False
     reused: bool = False
 
+    @property
+    def score(self) -> float:
+        """The objective, with the sign that makes the lowest the best."""
+        return self.metrics[str(self.objective)] * (-1 if self.maximise else 1)
+
 
 def _exit_on_sigterm() -> None:
     """Let `finally` blocks run. A handler that is there already, such as submitit's, stays."""
@@ -99,6 +106,8 @@ def run_job(composed: DictConfig) -> float | None:
         if hydra.job.chdir:  # results go to the run's folder anyway, and the paths of inputs start where the user is
             config |= {"out": str(folder / user_path(str(config["out"])))} if config.get("out") else {}
             os.chdir(hydra.runtime.cwd)
+        if own_folders := [own for own in folders if own.resolve() != CONF]:
+            make_importable(own_folders)
         line = command_line(command, record["overrides"], folders)
         swept = hydra_values() if in_sweep else agent_values()
         with command_clock(command), noting_writes(written), keeping_environment():
@@ -108,7 +117,9 @@ def run_job(composed: DictConfig) -> float | None:
         if first_rank:
             remove_stale(folder, record["files"], files_in(folder, written, config))
             record["files"] = []
-        tracker.summary(outcome.metrics)
+        if objective := config.get("objective"):
+            outcome.objective, outcome.maximise = objective, is_maximised(objective, outcome.metrics)
+        tracker.summary(outcome.metrics | ({"objective": outcome.score} if outcome.objective else {}))
         record |= {"status": "reused" if outcome.reused else "done", "metrics": outcome.metrics}
         record |= {"objective": outcome.objective, "maximise": outcome.maximise}
     except (KeyboardInterrupt, SystemExit) as interruption:
@@ -130,4 +141,4 @@ def run_job(composed: DictConfig) -> float | None:
             record["files"] = sorted({*record["files"], *files_in(folder, written, config)})
             write_json(folder / "job.json", record | {"seconds": round(time.monotonic() - started, 1)})
         tracker.end(stop)  # last, as it may wait for a server
-    return None if outcome.objective is None else outcome.metrics[outcome.objective] * (-1 if outcome.maximise else 1)
+    return None if outcome.objective is None else outcome.score

@@ -15,9 +15,9 @@ from paramhunt.errors import InputError, unknown
 # What takes these groups as its arguments checks their keys.
 _OPEN = (
     "detector", "trainer", "study", "parameters", "columns", "units", "systematics", "model.network",
-    "model.early_stopping", "detector.analysis.rates",
+    "model.early_stopping", "detector.analysis.rates", "model.module", "model.optimiser", "data", "callbacks", "models",
 )  # fmt: skip
-_MAY_BE_NULL = ("model.early_stopping", "columns", "units")
+_MAY_BE_NULL = ("model.early_stopping", "columns", "units", "callbacks")
 _PRESETS = ("debug", "sweep")  # they serve several commands, and so hold keys that one of them does not read
 _SWITCHES = {"yes": True, "on": True, "y": True, "1": True, "no": False, "off": False, "n": False, "0": False}
 _ALIKE = 0.75  # difflib's ratio, which one wrong letter in four reaches

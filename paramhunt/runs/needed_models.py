@@ -1,5 +1,6 @@
 """Models that a job needs and has to train first. Each of those trainings is a W&B run of its own."""
 
+import logging
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,9 @@ from paramhunt.runs.job import Job
 from paramhunt.runs.swept import label
 from paramhunt.training.find_or_train import provide, train_model
 from paramhunt.training.recipe import Recipe
+from paramhunt.user_classes import Trust, as_trust
+
+log = logging.getLogger(__name__)
 
 
 def _train(
@@ -18,6 +22,15 @@ def _train(
     tracker = job.tracker.for_training(recipe.to_config() | {"detector": {"name": detector.name, **detector.config}})
     changes = {key: value for key, value in job.swept.items() if key.startswith("detector.")}
     tracker.start(f"{recipe.kind}-{detector.name} {label(changes | {'seed': recipe.seed})}", postpone=True)
+    name, shorter = (
+        recipe.name or recipe.kind,
+        detector.command("train", f"experiment={recipe.name or recipe.kind}", "trainer.max_epochs=10"),
+    )
+    log.info(
+        "This job first needs a model %s of the detector '%s', which takes up to %d epochs. For a shorter one, run "
+        "this before, and the job will find its model: %s",
+        *(name, detector.name, recipe.trainer["max_epochs"], shorter),
+    )
     try:
         model, trained = train_model(recipe, detector, store, posterior, lambda history: tracker.curves(history[-1]))
     except BaseException as stop:
@@ -32,7 +45,16 @@ def _train(
 
 
 def needed_model(
-    job: Job, kinds: Sequence[str], detector: Detector, choice: str = "auto", seed: int | None = None
+    job: Job, kinds: Sequence[str], detector: Detector, choice: str = "auto", seed: int | None = None, trust: Trust = ()
 ) -> Model:
     """As `provide`."""
-    return provide(kinds, detector, job.store, choice, job.config["debug_run"], seed, partial(_train, job))
+    return provide(
+        kinds,
+        detector,
+        job.store,
+        choice,
+        job.config["debug_run"],
+        seed,
+        partial(_train, job),
+        trust or as_trust(job.config.get("trust")),
+    )

@@ -9,6 +9,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from paramhunt.io.atomic import write_rows
 from paramhunt.runs.outputs import forget_claims, was_claimed
+from paramhunt.runs.ranking import error_of, leaders
 from paramhunt.runs.swept import SWEEP_CONFIG
 
 Row = dict[str, Any]
@@ -47,16 +48,6 @@ def _value(text: str | None) -> Any:
         return text
 
 
-def _best(records: dict[str, Row]) -> dict[str, str]:
-    """For each objective, the job that leads in it."""
-    best: dict[str, tuple[float, str]] = {}
-    for job, record in records.items():
-        if name := record.get("objective"):
-            entry = (record["metrics"][name] * (-1 if record["maximise"] else 1), job)
-            best[name] = min(best.get(name, entry), entry)
-    return {name: job for name, (_, job) in best.items()}
-
-
 def finish() -> bool:
     """Print and write the table, if this was a sweep, and say whether a job failed."""
     folder = Watcher.folder
@@ -69,11 +60,11 @@ def finish() -> bool:
     settings = {job: dict(item.partition("=")[::2] for item in record["overrides"]) for job, record in records.items()}
     keys = list(dict.fromkeys(key for chosen in settings.values() for key in chosen))
     varied = [key for key in keys if len({chosen.get(key) for chosen in settings.values()}) > 1]
-    best = _best(records)
+    best = leaders(records)
     rows = [
         {"job": job, **{key.lstrip("+"): _value(settings[job].get(key)) for key in varied}, "status": record["status"]}
         | {
-            "best": "best" if job in best.values() else "",
+            "best": "best" if [job] in best.values() else "",
             **record.get("metrics", {}),
             "error": record.get("error", ""),
         }
@@ -84,11 +75,15 @@ def finish() -> bool:
         (folder / f"sweep.{ending}").unlink(missing_ok=True)
     swept = [key.lstrip("+") for key in varied]
     parts = list(dict.fromkeys(key for row in rows for key in row if key.rpartition("/")[0] in best))
-    print(f"\n{aligned(rows, ['job', *swept, 'status', *best, *parts, 'best'])}\n")
+    errors = [f"{name}_error" for name in best if "/" not in name and any(error_of(name, row) for row in rows)]
+    print(f"\n{aligned(rows, ['job', *swept, 'status', *best, *errors, *parts, 'best'])}\n")
     for row in rows:
         if row["error"]:
             print(f"Job {row['job']} failed: {row['error']}")
-    for name, job in best.items():
+    for name, (job, *rivals) in best.items():
+        if rivals:
+            print(f"No job is the best by {name}: jobs {', '.join([job, *rivals])} agree within their errors.")
+            continue
         chosen = " ".join(f"{key}={settings[job].get(key)}" for key in varied)
         print(f"Best by {name}: job {job} ({chosen}), in {folder / job}")
     if best and len(swept) == 1 and all(isinstance(row[swept[0]], int | float) for row in rows):

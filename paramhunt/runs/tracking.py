@@ -1,4 +1,4 @@
-"""What a job tells Weights & Biases. No failure of W&B stops the job."""
+"""What a job tells Weights & Biases, or TensorBoard. No failure of W&B stops the job."""
 
 import hashlib
 import json
@@ -17,6 +17,7 @@ from paramhunt.errors import unknown
 from paramhunt.io.atomic import write_bytes
 from paramhunt.io.paths import user_path
 from paramhunt.runs.swept import agent_values, with_values
+from paramhunt.runs.tensorboard import Board
 from paramhunt.runs.wandb_connection import logged_in as logged_in  # it was released here
 from paramhunt.runs.wandb_connection import open_run, own_settings, warn_unsent
 
@@ -57,6 +58,7 @@ class Tracker:
         # Models and tables wait for the server's answer, unlike the rest. So they go last, when the result is shown.
         self._last_uploads: list[Callable[[], None]] = []
         self._warned = False
+        self._board: Board | None = None
 
     def for_training(self, config: Mapping[str, Any]) -> "Tracker":
         """A side run, which goes where this one goes."""
@@ -92,6 +94,8 @@ class Tracker:
     def start(self, name: str, postpone: bool = False) -> None:
         """Work that may have been done before can `postpone` its run until `ensure_started`, a curve or a failure."""
         options = self.config.get("logger", {})
+        if options.get("tensorboard"):
+            self._board = Board(self.folder / "tensorboard" / (name if self.is_side_run else ""))
         if not options.get("wandb"):
             return
         if options["mode"] not in MODES:
@@ -135,16 +139,22 @@ class Tracker:
 
     def curves(self, row: Mapping[str, float]) -> None:
         self.ensure_started()
+        if self._board:
+            self._board.numbers(row, int(row["epoch"]))
         if self._run:
             with self._guarded():
                 self._run.log(dict(row))
 
     def summary(self, metrics: Mapping[str, float | str]) -> None:
+        if self._board:
+            self._board.numbers({f"summary/{name}": value for name, value in metrics.items()})
         if self._run:
             with self._guarded():
                 self._run.summary.update(dict(metrics))
 
     def image(self, path: Path) -> None:
+        if self._board:
+            self._board.image(path)
         if self._run:
             with self._guarded():
                 import wandb
@@ -189,6 +199,8 @@ class Tracker:
 
     def end(self, stop: BaseException | None) -> None:
         """Finish the run as the work ended: by this exception, or else well."""
+        if self._board:
+            self._board.close()
         if isinstance(stop, Exception):
             self.ensure_started()
         if self._run and _is_requeued(stop):

@@ -15,7 +15,7 @@ from paramhunt.random_streams import derive
 from paramhunt.stats import intervals
 from paramhunt.studies.coverage_map import coverage_map
 from paramhunt.studies.selection import log_posteriors, select
-from paramhunt.studies.workbench import Bench, Rows, Tables
+from paramhunt.studies.workbench import METHODS, Bench, Rows, Tables
 from paramhunt.training.held_out_scores import LEVELS
 
 OBJECTIVE = "log_posterior"
@@ -100,7 +100,7 @@ def _mixed(bench: Bench, tally: _Tally, mixes: dict[str, Sequence[int]]) -> None
                 each = {kind: np.hstack([ours[kind][:, :s], theirs[kind][:, :b]]) for kind in ours}
                 for label in bench.labels:
                     method = bench.method(label, mass or float(np.median(list(bench.points))))
-                    kept, log_posterior = select(bench, method, events, each[method.posterior.kind])
+                    kept, log_posterior = select(bench, method, events, each[bench.posterior_name(label)])
                     wrong = ~kept[:, :s].all(axis=1) if scenario == "signal_dropped" else kept[:, s:].any(axis=1)
                     keys: dict[Key, Any] = {
                         (label, mass, scenario, s, b): wrong,
@@ -116,7 +116,9 @@ def further_models(bench: Bench, reference_detector: str | None, **_: object) ->
     reference = load_simulator(reference_detector)
     if not isinstance(bench.detector.simulator, type(reference.simulator)):
         return []
-    return [bench.models([kind], reference, None) for kind in bench.posteriors]
+    return [
+        bench.models([kind], reference, None) for kind in bench.posteriors if kind not in bench.own or kind in METHODS
+    ]
 
 
 def _near_perfect(bench: Bench, models: list[Model]) -> Rows:
@@ -165,7 +167,8 @@ def run(
 
 def metrics(tables: Tables) -> dict[str, float]:
     found = {f"{OBJECTIVE}/{row['method']}": row[OBJECTIVE] for row in tables["coverage_log_posterior"]}
-    found[OBJECTIVE] = max(found.values())
+    best = max(tables["coverage_log_posterior"], key=lambda row: row[OBJECTIVE])
+    found |= {name: best[name] for name in (OBJECTIVE, f"{OBJECTIVE}_error")}
     for row in tables["coverage"]:
         if (
             row["mass"] is None

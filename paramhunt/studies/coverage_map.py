@@ -41,14 +41,14 @@ def coverage_map(bench: Bench, sizes: Sequence[int], places: Sequence[Sequence[f
         p.from_axis(p.bounds[0] + p.span * np.array(shares)).clip(p.low, p.high).tolist()
         for p, shares in zip(parameters, places, strict=False)
     ]
-    labels = [label for label in bench.labels if label.startswith("likelihood")]
+    labels = [label for label in bench.labels if bench.is_likelihood(label)]
     labels += [label for label in bench.labels if label not in labels][:1]  # the others share one combination
     rows = []
     for label, values, n in progress(product(labels, product(*grids), sizes), "coverage map"):
         point = {parameter.name: value for parameter, value in zip(parameters, values, strict=True)}
         method, truth = bench.method(label, values[0]), float(bench.parameter.to_axis(values[0]))
         events = bench.detector.sample(toys * n, seed=derive(bench.seed, "coverage map", n, *values), **point)
-        intervals = _reported if label.startswith("likelihood") else _product
+        intervals = _reported if bench.is_likelihood(label) else _product
         found = [intervals(bench, method, toy) for toy in events.reshape(toys, n, -1)]
         for kind, (k, level) in product(found[0], enumerate((0.68, 0.95))):
             low, high = np.array([ends[kind][2 * k : 2 * k + 2] for ends in found]).T

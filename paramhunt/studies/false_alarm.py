@@ -33,7 +33,7 @@ def run(
         check_number("study.levels", level, 0, 1, above=True)
     rows, mass = [], list(bench.points)[len(bench.points) // 2]
     for label, tilt in progress(product(bench.labels, tilts), "false alarms"):
-        forms = {"fraction": None, "known_rate": mu_b} if label.startswith("likelihood") else {"count": None}
+        forms = {"fraction": None, "known_rate": mu_b} if bench.is_likelihood(label) else {"count": None}
         for form, known in forms.items():
             null = bench.null(label, mass, mu_b, known=known)[0]
             data = bench.toys(label, mass, mu_b, 0, known=known, tilt=tilt, count=10 * bench.effort.count)[0]

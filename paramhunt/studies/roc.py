@@ -1,34 +1,52 @@
 """Signal pairs against background pairs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.errors import check_number
-from paramhunt.models.trained import Model, PairModel
+from paramhunt.models.file import own_classes
+from paramhunt.models.store import SHIPPED_NAMES
+from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.bump import bump_statistic
+from paramhunt.stats.intervals import weights
 from paramhunt.stats.roc import auc, background_efficiency
 from paramhunt.stats.separation import jackknife
 from paramhunt.stats.toys import Rate, Toys
-from paramhunt.studies.workbench import Bench, Rows, Tables, averages
+from paramhunt.studies.workbench import METHODS, Bench, Rows, Tables, averages
 from paramhunt.training.held_out_scores import EFFICIENCIES
 
 OBJECTIVE = "auc"
+OVERLAP = "overlap"  # the label of the reference
 _GROUPS = 10
+_PIECE = 4000  # events
+Scorer = PairModel | PosteriorModel | Method
 
 
 def _pairs(events: Array) -> Toys:
     return Toys(np.arange(len(events), dtype=np.int32).reshape(-1, 2), np.full(len(events) // 2, 2))
 
 
-def _scores(bench: Bench, scorer: PairModel | Method, events: Array) -> Array:
-    """The likelihood hunt scores a pair by the evidence in those two events."""
+def _overlaps(model: PosteriorModel, events: Array) -> Array:
+    """The best score that the hunted parameter allows, ∫ p(m | x₁) p(m | x₂) / π(m) dm, for each two rows."""
+    parameter, found = model.detector.parameter, []
+    for piece in np.array_split(events.reshape(-1, 2, events.shape[1]), 1 + len(events) // _PIECE):
+        first, second = (np.exp(model.log_posterior(own), dtype=float) for own in (piece[:, 0], piece[:, 1]))
+        found.append(parameter.span * (first * second) @ weights(model.grid))
+    return np.concatenate(found)
+
+
+def _scores(bench: Bench, scorer: Scorer, events: Array) -> Array:
+    """The likelihood hunt scores a pair by the evidence in those two events, and a posterior model by their overlap."""
     if isinstance(scorer, PairModel):
         return scorer.pair_scores(events, _pairs(events).members.T.astype(np.int64))
+    if isinstance(scorer, PosteriorModel):
+        return _overlaps(scorer, events)
     return scorer.statistic(scorer.prepare(events, bench.background), _pairs(events), Rate())
 
 
@@ -75,30 +93,39 @@ def _bump_points(bench: Bench, signal: Array, background: Array, n_bins: Sequenc
     ]
 
 
+def _again(bench: Bench, label: str, trainings: int) -> list[Model]:
+    """One of our pair networks with the seeds from 1 on. A user's is as it was given."""
+    own = bench.own.get(label)
+    is_ours = isinstance(own, PairModel) and label in (*METHODS, *SHIPPED_NAMES) and not own_classes(own.info)
+    return [bench.models([own.name], bench.detector, seed) for seed in range(1, trainings)] if own and is_ours else []
+
+
 def further_models(bench: Bench, trainings: int, **_: object) -> list[Model]:
-    """The pair networks again, with the seeds from 1 on."""
     check_number("study.trainings", trainings, 1, whole=True)
-    kinds = [own.kind for own in bench.own.values() if isinstance(own, PairModel)]
-    return [bench.models([kind], bench.detector, seed) for kind in dict.fromkeys(kinds) for seed in range(1, trainings)]
+    return [
+        *(model for label in bench.labels for model in _again(bench, label, trainings)),
+        *filter(None, [bench.reference]),
+    ]
 
 
 def run(bench: Bench, trainings: int, n_bins: Sequence[int]) -> Tables:
-    further = further_models(bench, trainings)
+    check_number("study.trainings", trainings, 1, whole=True)
     n = 2 * _GROUPS * -(-bench.effort.count // _GROUPS)
     background = bench.background.sample(bench.detector, n, derive(bench.seed, "roc"))
     signals = {mass: bench.signal(mass, n, "roc") for mass in bench.points}
     tables: Tables = {"roc": [], "roc_curves": [], "roc_trainings": []}
-    for label in progress(bench.labels, "ROC curves"):
-        own = bench.own.get(label)
+    for label in progress([*bench.labels, *([OVERLAP] if bench.reference else [])], "ROC curves"):
+        own = bench.reference if label == OVERLAP else bench.own.get(label)
         if own is None:
             for mass, signal in signals.items():
                 tables["roc_curves"] += [
                     bench.row(label, mass, **p) for p in _bump_points(bench, signal, background, n_bins)
                 ]
             continue
-        scorers: list[PairModel | Method] = [bench.method(label, next(iter(signals)))]
-        if paired := isinstance(own, PairModel):
-            scorers = [model for model in (own, *further) if isinstance(model, PairModel) and model.kind == own.kind]
+        scorers: list[Any] = [own, *_again(bench, label, trainings)]
+        if bench.is_likelihood(label):
+            scorers = [bench.method(label, next(iter(signals)))]
+        paired = isinstance(own, PairModel)
         theirs = [_scores(bench, scorer, background) for scorer in scorers]
         for mass, signal in signals.items():
             ours = [_scores(bench, scorer, signal) for scorer in scorers]
@@ -122,4 +149,6 @@ def run(bench: Bench, trainings: int, n_bins: Sequence[int]) -> Tables:
 
 
 def metrics(tables: Tables) -> dict[str, float]:
-    return averages(tables["roc"], OBJECTIVE) if tables["roc"] else {}
+    """The overall figure leaves out the reference."""
+    rows = [row for row in tables["roc"] if row["method"] != OVERLAP]
+    return averages(tables["roc"], OBJECTIVE) | averages(rows, OBJECTIVE) if rows else {}

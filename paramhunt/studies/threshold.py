@@ -11,7 +11,8 @@ from paramhunt.progress import progress
 from paramhunt.stats.separation import separation
 from paramhunt.studies.workbench import Bench, Rows, Tables
 
-OBJECTIVE = "best_mean_z"
+# Where the rate is known, ⟨Z⟩ mostly counts events, and so favours a network that keeps them all.
+OBJECTIVE = "best_fixed_size_z"
 
 
 def _average(rows: Rows) -> Rows:
@@ -46,7 +47,7 @@ def run(
             check_number(f"study.{name}", value, 0, top, above=True)
     tables: Tables = {"threshold": [], "threshold_fixed_size": []}
     for label in progress(bench.labels, "thresholds"):
-        setting = "n_bins" if label == "bump" else "none" if label.startswith("likelihood") else "threshold"
+        setting = "n_bins" if label == "bump" else "none" if bench.is_likelihood(label) else "threshold"
         scan = tuple({"n_bins": n_bins, "threshold": thresholds}.get(setting, ()))
         poisson: list[Any] = [
             ("threshold", {"mu_b": b, "mu_s": s}, b, b, s, {"known": b}) for b, s in product(mu_b, mu_s)
@@ -76,7 +77,10 @@ def run(
 def metrics(tables: Tables) -> dict[str, float]:
     found: dict[str, float] = {}
     for row in sorted(tables["threshold_average"], key=lambda row: row["mean_z"]):
-        found[f"{OBJECTIVE}/{row['method']}"] = found[OBJECTIVE] = row["mean_z"]
+        found[f"best_mean_z/{row['method']}"] = found["best_mean_z"] = row["mean_z"]
         if row["value"] is not None:
             found[f"best_{row['setting']}/{row['method']}"] = row["value"]
+    for row in sorted(_average(tables["threshold_fixed_size"]), key=lambda row: row["mean_z"]):
+        for name, column in ((OBJECTIVE, "mean_z"), (f"{OBJECTIVE}_error", "mean_z_error")):
+            found[f"{name}/{row['method']}"] = found[name] = row[column]
     return found

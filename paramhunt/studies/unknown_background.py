@@ -51,7 +51,7 @@ def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], na
     shapes = true_shapes(bench.parameter, bench.background, bench.detector.smooth_scale)
     check_names("shape in study.shapes", names or (), shapes)
     shapes = {name: shapes[name] for name in names or shapes}
-    labels = [label for label in bench.labels if label.startswith("likelihood")]
+    labels = [label for label in bench.labels if bench.is_likelihood(label)]
     for label, (name, shape), n in progress(product(labels, shapes.items(), sizes), "true shapes"):
         seeds = [derive(bench.seed, "true shape", name, n, replica) for replica in range(effort.replicas)]
         pools = [shape.sample(bench.detector, max(int(_POOL * effort.pool_scale), 100 * n), seed) for seed in seeds]
@@ -71,7 +71,11 @@ def median_significances(bench: Bench, mixes: Sequence[Sequence[int]]) -> Rows:
     """One-sided, for exactly so many signal and background events, where the background has the assumed shape."""
     rows, effort = [], bench.effort
     for label, mass, (signal, background) in progress(product(bench.labels, bench.points, mixes), "significances"):
-        size = int((_PAIR_POOL if label.startswith("e") else _POOL) * effort.pool_scale) + signal + background
+        size = (
+            int((_POOL if label == "bump" or bench.is_likelihood(label) else _PAIR_POOL) * effort.pool_scale)
+            + signal
+            + background
+        )
         for assumed, hunt in _hunts(bench, label, mass).items():
             medians = []
             for replica in range(effort.replicas):

@@ -11,7 +11,7 @@ from paramhunt.analysis.methods.eco_epo import PairHunt
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
-from paramhunt.errors import InputError, check_names, check_number
+from paramhunt.errors import InputError, check_number
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector, digest
 from paramhunt.quantities import Array
@@ -51,6 +51,8 @@ class Effort:
 
 
 class Bench:
+    reference: PosteriorModel | None = None  # the sharpest posterior model that there is, if one is known
+
     def __init__(
         self,
         detector: Detector,
@@ -64,7 +66,6 @@ class Bench:
     ) -> None:
         self.detector, self.models, self.effort, self.background = detector, models, effort, background
         self.threshold, self.n_bins, self.seed, self.parameter = threshold, n_bins, seed, detector.parameter
-        check_names("method", labels, METHODS)
         self.labels = [label for label in labels if label != "bump" or detector.offers.observable]
         if not self.labels:
             raise InputError("No method applies to this simulator. Choose others, such as methods=[likelihood].")
@@ -74,7 +75,8 @@ class Bench:
         self._nulls: dict[tuple[Any, ...], Array] = {}
 
     def _model(self, label: str) -> Model:
-        kind = str(METHODS[label][0])
+        """A label that is no method's is the name of a model."""
+        kind = str(METHODS[label][0]) if label in METHODS else label
         return self.models(["exact", kind] if label == "likelihood" else [kind], self.detector, None)
 
     def posterior(self, label: str) -> PosteriorModel:
@@ -87,7 +89,13 @@ class Bench:
 
     @property
     def posteriors(self) -> dict[str, PosteriorModel]:
-        return {model.kind: model for model in map(self.posterior, self.labels)}
+        return {self.posterior_name(label): self.posterior(label) for label in self.labels}
+
+    def posterior_name(self, label: str) -> str:
+        return label if label not in METHODS and self.is_likelihood(label) else self.posterior(label).kind
+
+    def is_likelihood(self, label: str) -> bool:
+        return isinstance(self.own.get(label), PosteriorModel)
 
     def method(self, label: str, mass: float) -> Method:
         own = self.own.get(label)
@@ -115,6 +123,15 @@ class Bench:
         return self.detector.sample(n, seed=derive(self.seed, "signal", mass, *labels), **self.points[mass])
 
     def _sizes(self, label: str) -> tuple[int, int]:
+        """A named model takes the pools of the method that is as slow as it is."""
+        if label not in METHODS:
+            label = (
+                "eco"
+                if not self.is_likelihood(label)
+                else "likelihood"
+                if self.posterior(label).is_density
+                else "likelihood_nre"
+            )
         return int(METHODS[label][1] * self.effort.pool_scale), int(METHODS[label][2] * self.effort.pool_scale)
 
     def _pool(self, label: str, tilt: float) -> list[Any]:
@@ -195,7 +212,7 @@ def known_rate(mu_b: float, mu_s: float, mu_b_null: float) -> float | None:
 
 def averages(rows: Rows, name: str) -> dict[str, float]:
     """A column's mean over all rows and over each method's. Rows share events, so their errors add linearly."""
-    metrics = {name: float(np.mean([row[name] for row in rows]))}
+    metrics = {column: float(np.mean([row[column] for row in rows])) for column in (name, f"{name}_error")}
     for method in dict.fromkeys(row["method"] for row in rows):
         for column in (name, f"{name}_error"):
             metrics[f"{column}/{method}"] = float(np.mean([row[column] for row in rows if row["method"] == method]))

@@ -9,13 +9,15 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from paramhunt.errors import InputError
-from paramhunt.models.file import save_model
+from paramhunt.models.file import own_classes, read_header
 from paramhunt.models.store import MissingModelError, find_model, open_model, stored_path
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.detector import Detector
 from paramhunt.training.callbacks import History
-from paramhunt.training.fit import fit, stored_kind
+from paramhunt.training.fit import fit
+from paramhunt.training.parts import starting_file, stored_kind
 from paramhunt.training.recipe import Recipe
+from paramhunt.user_classes import Trust
 
 log = logging.getLogger(__name__)
 
@@ -44,8 +46,11 @@ def _paths(
     recipe: Recipe, detector: Detector, store: Path, posterior: PosteriorModel | None, fingerprint: str
 ) -> tuple[Path, Path]:
     """Of a training's model, and of its checkpoint."""
-    key = recipe.key(fingerprint, posterior.digest if posterior else None)
-    path = stored_path(store, stored_kind(recipe, posterior), detector, key)
+    start = starting_file(recipe, detector, posterior)
+    key = recipe.key(
+        fingerprint, posterior.digest if posterior else None, *([read_header(start)["checksum"]] if start else [])
+    )
+    path = stored_path(store, recipe.name or stored_kind(recipe, posterior), detector, key)
     return path, store / "running" / f"{path.stem}.ckpt"
 
 
@@ -67,10 +72,13 @@ def train_model(
     with _alone(checkpoint.with_suffix(".lock")):
         needed = not (reuse and path.exists())
         if needed:
-            log.info("Training %s for the detector '%s', seed %d.", recipe.kind, detector.name, recipe.seed)
-            save_model(fit(recipe, detector, posterior, checkpoint, report), path)
+            log.info(
+                "Training %s for the detector '%s', seed %d.", recipe.name or recipe.kind, detector.name, recipe.seed
+            )
+            fit(recipe, detector, posterior, checkpoint, report).save(path)
             checkpoint.unlink(missing_ok=True)
-    return open_model(path, detector), needed
+    of_posterior = [*own_classes(posterior.info)] if posterior else []
+    return open_model(path, detector, (*recipe.trusted, *of_posterior)), needed
 
 
 def provide(
@@ -81,17 +89,18 @@ def provide(
     debug: bool = False,
     seed: int | None = None,
     train: Callable[[Recipe, Detector, Path, PosteriorModel | None], tuple[Model, bool]] = train_model,
+    trust: Trust = (),
 ) -> Model:
     """As `find_model`, but a missing model is trained with the default recipe. A `seed` asks for that very training."""
     if seed is None:
         try:
-            return find_model(kinds, detector, choice, store)
+            return find_model(kinds, detector, choice, store, trust)
         except MissingModelError:
             if choice not in ("auto", *kinds):
                 raise
     kind, posterior = choice if choice in kinds else kinds[0], None
-    if kind.startswith("epo"):
+    recipe = Recipe.default(kind.removesuffix("_sharp"), seed or 0, debug)
+    if recipe.task.inputs == "posterior":
         posterior = provide(["sharp" if kind == "epo_sharp" else "nre"], detector, store, debug=debug, train=train)
     assert posterior is None or isinstance(posterior, PosteriorModel)
-    recipe = Recipe.default(kind.removesuffix("_sharp"), seed or 0, debug)
     return train(recipe, detector, store, posterior)[0]

@@ -4,29 +4,19 @@ import logging
 import pickle
 import signal
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import torch
-from lightning.pytorch import Callback, LightningModule, Trainer
-from lightning.pytorch.callbacks import EarlyStopping
+from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from paramhunt import __version__
-from paramhunt.data.base import SimulatedData
-from paramhunt.data.pairs import PairData
-from paramhunt.data.single import LabelledData, ShuffledData
 from paramhunt.errors import InputError
-from paramhunt.models.lightning_modules import ECOModule, EPOModule, NREModule, SharpModule
-from paramhunt.models.scaling import Scaling
-from paramhunt.models.trained import Model, ModelInfo, PosteriorModel, build_model
+from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.detector import Detector
 from paramhunt.progress import working
-from paramhunt.random_streams import derive
 from paramhunt.training.callbacks import (
     CHECKPOINT_FORMAT,
     AtomicCheckpoints,
@@ -37,56 +27,11 @@ from paramhunt.training.callbacks import (
     Progress,
     validation_loss,
 )
+from paramhunt.training.parts import assemble, chosen_callbacks
+from paramhunt.training.parts import stored_kind as stored_kind  # it was released here
 from paramhunt.training.recipe import Recipe
 
-_PARTS = {
-    "nre": (NREModule, ShuffledData),
-    "sharp": (SharpModule, LabelledData),
-    "eco": (ECOModule, PairData),
-    "epo": (EPOModule, PairData),
-}
-
 log = logging.getLogger(__name__)
-
-
-def stored_kind(recipe: Recipe, posterior: PosteriorModel | None) -> str:
-    return "epo_sharp" if posterior and posterior.kind == "sharp" else recipe.kind
-
-
-@contextmanager
-def _checking_keys(group: str) -> Iterator[None]:
-    """Within this, a config group serves as the arguments of a class."""
-    try:
-        yield
-    except (TypeError, MisconfigurationException) as error:
-        raise InputError(f"{group} is not valid: {str(error).rstrip('.')}. Correct its keys.") from error
-
-
-def assemble(
-    recipe: Recipe, detector: Detector, posterior: PosteriorModel | None, is_scaled: bool = True
-) -> tuple[Model, LightningModule, SimulatedData]:
-    """The untrained model, with the LightningModule and the data that train it."""
-    scaling = Scaling.of(detector, recipe.kind) if is_scaled else Scaling()
-    inputs = scaling.inputs(detector, detector.sample(2), recipe.kind == "sharp").shape[1]
-    info: ModelInfo = {
-        "kind": stored_kind(recipe, posterior),
-        "inputs": recipe.grid_points if posterior else inputs,
-        "network": recipe.network,
-        "grid_points": recipe.grid_points,
-        "debug": recipe.debug,
-        "recipe": asdict(recipe),
-        "version": __version__,
-    }
-    if scaling.to_dict():
-        info["scaling"] = scaling.to_dict()
-    torch.manual_seed(derive(recipe.seed, "weights"))
-    with _checking_keys("model.network"):
-        model = build_model(info, detector, posterior)
-    module_type, data_type = _PARTS[recipe.kind]
-    data = data_type(detector, model.inputs, recipe.data, derive(recipe.seed, recipe.kind), scaling.axis)
-    if posterior is None:
-        model.network.scale.fit(data.scaling_sample())
-    return model, module_type(model.network.train(), recipe.optimiser, recipe.steps + 20), data
 
 
 def make_trainer(recipe: Recipe, callbacks: list[Callback]) -> Trainer:
@@ -137,24 +82,23 @@ def fit(
     # Networks had no scaling up to release 0.3.0, and an interrupted training is finished as it began.
     is_scaled = saved is None or saved.get("is_scaled", False)
     model, module, data = assemble(recipe, detector, posterior, is_scaled)
-    progress = Progress(model.kind, report)
-    stopping = []
-    if recipe.early_stopping:  # not strict, since the first epochs may go without validation
-        with _checking_keys("model.early_stopping"):
-            stopping.append(EarlyStopping(**{"strict": False, **recipe.early_stopping}, check_on_train_epoch_end=True))
+    log.info("The network has %s weights, and takes at most %s steps.", f"{model.size:,}", f"{recipe.steps:,}")
+    progress = Progress(model.name, report)
     most_steps = recipe.steps * recipe.batches_per_step
-    with warnings.catch_warnings(), working(f"training {model.kind}", most_steps) as advance:
+    with warnings.catch_warnings(), working(f"training {model.name}", most_steps) as advance:
         warnings.filterwarnings("ignore", module="lightning")
         callbacks = [
             progress,
             CountSteps(advance),
-            *stopping,
+            *chosen_callbacks(recipe),
             LeaveSigtermToSubmitit(),
             EveryEpoch(checkpoint, is_scaled),
         ]
         trainer = make_trainer(recipe, callbacks)
         try:
             trainer.fit(module, datamodule=data, ckpt_path=checkpoint if saved else None, weights_only=True)
+        except MisconfigurationException as error:
+            raise InputError(f"Lightning cannot train so: {' '.join(str(error).split())[:300]}") from error
         except SystemExit as stop:  # Lightning exits with 1 after Ctrl-C and with 0 after SIGTERM
             if isinstance(stop.__context__, KeyboardInterrupt):
                 raise KeyboardInterrupt from None

@@ -12,6 +12,7 @@ Rows = list[dict[str, Any]]
 LEVELS = np.union1d(np.linspace(0, 1, 21).round(2), [0.68])
 EFFICIENCIES = np.linspace(0.05, 1, 96).round(2)
 _PIECE = 2000
+_LEAST_SCORE = 1e-7  # which float32 can tell from 1
 
 
 def check_posterior(model: PosteriorModel, n_events: int) -> tuple[dict[str, float], Rows]:
@@ -37,17 +38,20 @@ def check_posterior(model: PosteriorModel, n_events: int) -> tuple[dict[str, flo
 
 
 def check_pairs(model: PairModel, n_events: int) -> tuple[dict[str, float], Rows]:
-    """Signal pairs at each benchmark against background pairs."""
+    """The cross-entropy of pairs from the prior, and signal pairs at each benchmark against background pairs."""
     detector, index = model.detector, np.arange(n_events // 2 * 2).reshape(2, -1)
     background = model.pair_scores(detector.sample(n_events, seed=derive("test")), index)
-    metrics, rows = {}, []
+    twice = np.tile(detector.draw(n_events // 2, derive("test", "pairs")), (2, 1))
+    true = model.pair_scores(detector.simulate(twice, derive("test", "pairs")), index)
+    losses = -(np.log(true.clip(_LEAST_SCORE)) + np.log((1 - background).clip(_LEAST_SCORE))) / 2
+    metrics, rows = {"test_loss": float(losses.mean()), "test_loss_error": float(losses.std() / len(losses) ** 0.5)}, []
     for point in detector.benchmarks:
         value = point[detector.parameter.name]
         signal = model.pair_scores(detector.sample(n_events, seed=derive("test", value), **point), index)
-        metrics[f"test_auc/{value:g}"] = roc.auc(signal, background)[0]
+        metrics[f"test_auc/{value:g}"], metrics[f"test_auc_error/{value:g}"] = roc.auc(signal, background)
         passing = roc.background_efficiency(signal, background, EFFICIENCIES)
         rows += [
-            {"method": model.kind, "mass": value, "efficiency": float(a), "background_efficiency": float(b)}
+            {"method": model.name, "mass": value, "efficiency": float(a), "background_efficiency": float(b)}
             for a, b in zip(EFFICIENCIES, passing, strict=True)
         ]
     return metrics, rows

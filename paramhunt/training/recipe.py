@@ -1,23 +1,44 @@
 """Everything that determines a training."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from paramhunt.config import load_config, plain
 from paramhunt.data.base import DataSettings
-from paramhunt.errors import InputError, check_number, unknown
-from paramhunt.models.lightning_modules import Optimiser
+from paramhunt.errors import InputError, check_names, check_number, unknown
+from paramhunt.models.kinds import TASKS, Kind
+from paramhunt.models.lightning_modules import ADAM, Optimiser
 from paramhunt.physics.detector import digest
+from paramhunt.user_classes import Trust, as_trust, class_named, code_digest
 
-EXPERIMENTS = ("nre", "sharp", "eco", "epo")
+EXPERIMENTS = tuple(TASKS)
+_TAKEN = (*TASKS, "epo_sharp", "exact", "auto", "shipped", "latest")  # names of models
+_LIBRARIES = ("paramhunt.", "torch.", "lightning.")
+_FIRST_FIELDS = ("network", "early_stopping", "seed", "debug")  # of those that may be empty
+_OF_MODEL = ("kind", "name", "inputs", "network", "module", "grid_points", "optimiser", "early_stopping")
+Part = dict[str, Any]  # a `_target_` and its arguments
+
+
+def _unless_usual(part: Mapping[str, Any], usual: str) -> Part:
+    return {key: value for key, value in part.items() if (key, value) != ("_target_", usual)}
+
+
+def _split(group: Mapping[str, Any], kind: type, usual: str) -> tuple[dict[str, Any], Part]:
+    """The keys of a config group that are fields of this dataclass, and the others."""
+    names = [own.name for own in fields(kind) if own.name != "others"]
+    others = {key: value for key, value in group.items() if key not in names}
+    return {key: group[key] for key in names if key in group}, _unless_usual(others, usual)
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """A part without a `_target_` is the usual one of the kind."""
+
     kind: str
-    network: dict[str, Any]
+    network: Part
     grid_points: int
     optimiser: Optimiser
     early_stopping: dict[str, Any] | None
@@ -25,10 +46,15 @@ class Recipe:
     trainer: dict[str, Any]  # arguments of Lightning's Trainer
     seed: int
     debug: bool
+    module: Part = field(default_factory=dict)
+    data_module: Part = field(default_factory=dict)
+    callbacks: dict[str, Part] = field(default_factory=dict)
+    name: str | None = None  # by which the store has the model, if not by its kind
+    inputs: str | None = None  # if they are not those of its kind
+    start_from: str | None = None
+    trust: Trust = field(default=(), compare=False)  # classes that cannot be imported, and those of other models
 
     def __post_init__(self) -> None:
-        if self.kind not in EXPERIMENTS:
-            raise unknown("model.kind", self.kind, EXPERIMENTS)
         check_number("seed", self.seed, whole=True)
         check_number("model.grid_points", self.grid_points, 3, whole=True)
         check_number("trainer.max_epochs", self.trainer["max_epochs"], 1, whole=True)
@@ -39,6 +65,20 @@ class Recipe:
         check_number("trainer.accumulate_grad_batches", self.batches_per_step, 1, whole=True)
         if self.trainer.get("max_steps", -1) != -1:
             check_number("trainer.max_steps", self.trainer["max_steps"], 1, whole=True)
+        usual_inputs = self.task.inputs
+        if self.inputs and (usual_inputs != "network_inputs" or self.inputs != "sharp_inputs"):
+            raise InputError(f"model.inputs={self.inputs} is not valid. The kinds nre and eco may take sharp_inputs.")
+        if self.name and (not re.fullmatch(r"[a-zA-Z_]\w*", str(self.name), re.ASCII) or self.name in _TAKEN):
+            raise InputError(f"model.name={self.name} is not valid. Give a word of your own, such as {self.kind}_mine.")
+        if "_target_" not in self.data_module:
+            check_names("key of data", self.data_module, [own.name for own in fields(DataSettings)])
+        for name, callback in self.callbacks.items():
+            if not isinstance(callback, dict) or "_target_" not in callback:
+                raise InputError(f"callbacks.{name} names no class. Give +callbacks.{name}._target_=CLASS.")
+
+    @property
+    def task(self) -> Kind:
+        return _task(self.kind)
 
     @property
     def batches_per_step(self) -> int:
@@ -50,21 +90,51 @@ class Recipe:
         steps: int = self.trainer["max_epochs"] * math.ceil(self.data.epoch_steps / self.batches_per_step)
         return min(steps, given) if (given := self.trainer.get("max_steps", -1)) > 0 else steps
 
+    @property
+    def trusted(self) -> Trust:
+        """Whoever trains a network trusts its class."""
+        return (*self.trust, self.network.get("_target_", self.task.network))
+
     @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> "Recipe":
+    def from_config(cls, config: Mapping[str, Any], trust: Trust = ()) -> "Recipe":
         """From the resolved config of `train`."""
         model = config["model"]
+        task = _task(model.get("kind"))
+        optimiser, of_optimiser = _split(model["optimiser"], Optimiser, ADAM)
+        data, data_module = _split(config["data"], DataSettings, task.data)
         return cls(
-            model["kind"], model["network"], model.get("grid_points", 3), Optimiser(**model["optimiser"]),
-            model["early_stopping"], DataSettings(**config["data"]), config["trainer"], config["seed"],
+            model["kind"],
+            _unless_usual(model["network"], task.network),
+            model.get("grid_points", 3 if task.method == "eco" else 200),
+            Optimiser(**optimiser, others=of_optimiser),
+            model.get("early_stopping"),
+            DataSettings(**data),
+            config["trainer"],
+            config["seed"],
             config["debug_run"],
-        )  # fmt: skip
+            _unless_usual(model.get("module") or {}, task.module),
+            data_module,
+            {name: part for name, part in (config.get("callbacks") or {}).items() if part is not None},
+            None if model.get("name") == model["kind"] else model.get("name"),
+            None if model.get("inputs") == task.inputs else model.get("inputs"),
+            config.get("start_from") and str(config["start_from"]),
+            (*trust, *as_trust(config.get("trust"))),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its settings as plain values. Those that release 0.3.0 lacked are left out while they are empty."""
+        found = {
+            key: value for key, value in asdict(self).items() if key != "trust" and (value or key in _FIRST_FIELDS)
+        }
+        found["optimiser"] |= found["optimiser"].pop("others")
+        return found
 
     def to_config(self) -> dict[str, Any]:
         """Under the keys that the config of `train` has."""
-        fields = asdict(self)
-        model = {key: fields.pop(key) for key in ("kind", "network", "grid_points", "optimiser", "early_stopping")}
-        return {"model": model, "debug_run": fields.pop("debug"), **fields}
+        found = self.to_dict()
+        model = {key: found.pop(key) for key in _OF_MODEL if key in found}
+        found["data"] |= found.pop("data_module", {})
+        return {"model": model, "debug_run": found.pop("debug"), **found}
 
     @classmethod
     def default(cls, kind: str, seed: int = 0, debug: bool = False, overrides: Sequence[str] = ()) -> "Recipe":
@@ -72,5 +142,15 @@ class Recipe:
         return cls.from_config(plain(load_config("train", choices)))
 
     def key(self, *context: str | None) -> str:
-        """Names the model that this recipe gives for a detector and posterior model."""
-        return digest(asdict(self), context) + ("-debug" if self.debug else "")
+        """Name the model of this recipe for a detector and a posterior model. That changes with the user's code."""
+        schedule = self.optimiser.schedule if isinstance(self.optimiser.schedule, dict) else {}
+        parts = self.network, self.module, self.data_module, self.optimiser.others, schedule, *self.callbacks.values()
+        targets = [part["_target_"] for part in parts if not part.get("_target_", "torch.").startswith(_LIBRARIES)]
+        code = [code_digest(class_named(target, self.trust)) for target in targets]
+        return digest(self.to_dict(), (*context, *code)) + ("-debug" if self.debug else "")
+
+
+def _task(kind: Any) -> Kind:
+    if kind not in TASKS:
+        raise unknown("model.kind", kind, TASKS)
+    return TASKS[kind]

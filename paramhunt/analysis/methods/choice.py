@@ -13,6 +13,7 @@ from paramhunt.models.store import find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.spectrum_input import MOST_VALUES
+from paramhunt.user_classes import Trust
 
 MAX_EVENTS = {"likelihood": 10_000, "epo": 300, "eco": 300, "bump": 2000}
 KINDS = {
@@ -39,13 +40,14 @@ def make_method(
     threshold: float,
     n_bins: int | None,
     store: Path | None,
+    trust: Trust = (),
 ) -> Method:
     """`model` is the method's own network. `posterior` gives the mass for ECO and the bump hunt, which have none."""
     max_events(name)
 
     def find(kinds: Sequence[str], choice: Choice) -> Model:
         if not isinstance(choice, Model):
-            return find_model(kinds, detector, choice, store)
+            return find_model(kinds, detector, choice, store, trust)
         if choice.kind not in kinds or choice.detector.identity != detector.identity:
             raise InputError(f"The model given is no {' or '.join(kinds)} model of the detector '{detector.name}'.")
         return for_hunts(choice, detector)

@@ -8,6 +8,7 @@ from paramhunt.analysis.methods.counting import CountingHunt
 from paramhunt.analysis.methods.protocol import Details, Finding
 from paramhunt.analysis.shape import Shape
 from paramhunt.errors import check_number
+from paramhunt.models.kinds import task_of
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.stats.cleaning import cleaning_statistic, cleaning_steps, keep_compatible_many, survivors
@@ -19,7 +20,7 @@ class PairHunt(CountingHunt):
 
     def __init__(self, pairs: PairModel, posterior: PosteriorModel, threshold: float) -> None:
         check_number("threshold", threshold, 0, 1)
-        self.name, self.pairs, self.posterior, self.threshold = pairs.kind[:3], pairs, posterior, threshold
+        self.name, self.pairs, self.posterior, self.threshold = task_of(pairs.kind).method, pairs, posterior, threshold
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -55,7 +56,7 @@ class PairHunt(CountingHunt):
     def examine_many(self, events: Array, log_posteriors: Array, background: Shape) -> tuple[Array, Array]:
         pairs, inputs = self.pairs, None
         same_grid = pairs.info["grid_points"] == len(self.posterior.grid)
-        if pairs.kind == "epo" and pairs.posterior is self.posterior and same_grid:
-            inputs = log_posteriors
+        if pairs.posterior is self.posterior and same_grid and not self.posterior.is_density:
+            inputs = pairs.inputs_of(log_posteriors)
         kept = keep_compatible_many(pairs.compatibilities(events, inputs), self.threshold)
         return kept, self._combine_many(kept, log_posteriors)

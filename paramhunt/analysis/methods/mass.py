@@ -87,12 +87,12 @@ def central_mass(method: Method, events: Array, finding: Finding, background: Sh
 def covering_mass(levelled: Method, events: Array, finding: Finding, background: Shape, rate: Rate) -> MassEstimate:
     """From a mixture's finding and the method on the levelled model."""
     model, power, joint = levelled.posterior, 1.0, None
-    if model.kind != "exact":
+    if not model.is_exact:
         power = 1 / (1 + _NETWORK_BIAS**2 * finding.details["signal_probability"].sum())
     if model.has_joint:
         grid, log_posterior, joint = _one_lifetime(levelled, events, finding, background, rate, power)
     else:
-        if model.kind != "exact":
+        if not model.is_exact:
             finding = levelled.examine(events, background, rate)
         assert finding.log_posterior is not None
         grid, log_posterior = finding.grid, normalise(power * finding.log_posterior, finding.grid)

@@ -60,8 +60,8 @@ class MeasuredValues:
 def measured_values(model: PosteriorModel) -> MeasuredValues | None:
     """None for other events, and for a trained model, whose densities lack their normalisation."""
     values = model.detector.offers.values
-    if values and model.kind != "exact" and values.widths.sum() < 0.999 * values.parameter.span:
+    if values and not model.is_exact and values.widths.sum() < 0.999 * values.parameter.span:
         raise InputError(
             "A trained model knows nothing of detector.gaps. Use method=likelihood or bump, and model=auto."
         )
-    return MeasuredValues(model) if values and model.kind == "exact" else None
+    return MeasuredValues(model) if values and model.is_exact else None

@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - override /model: eco_twin
+  - override /data: true_pairs
+
+trainer:
+  max_epochs: 20

@@ -1,0 +1,2 @@
+wandb: false
+tensorboard: true  # the curves, scores and figures go to the folder tensorboard of the run

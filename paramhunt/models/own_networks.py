@@ -1,0 +1,106 @@
+"""What a user's network must offer, and what is added around it. docs/own-network.md is the tutorial."""
+
+from typing import Any, Protocol
+
+import torch
+from torch import Tensor, nn
+
+from paramhunt.errors import InputError
+from paramhunt.models.layers import Standardise
+
+_ROWS = 8192  # of (event, grid point) at a time
+
+
+class PosteriorNetwork(Protocol):
+    """It is built as `Class(inputs, parameters, **its_keys)`, from the numbers of its inputs and of its parameters.
+
+    It may also have `on_grid(inputs, grid)`, which maps (n, k) and (g, d) to (n, g) more quickly than `forward` would.
+    """
+
+    def forward(self, inputs: Tensor, parameters: Tensor) -> Tensor:
+        """Map standardised inputs (n, k) and parameters (n, d) to ln p(event | parameters) / p(event), (n,)."""
+
+
+class PairNetwork(Protocol):
+    """It is built as `Class(inputs, **its_keys)`, from the number of one event's inputs.
+
+    It may split `forward` into `embed(inputs)`, which maps (n, k) to (n, e), and `compare(first, second)` of two such
+    embeddings, so that each event is embedded once. `symmetric = True` says that the order of a pair does not matter.
+    """
+
+    def forward(self, first: Tensor, second: Tensor) -> Tensor:
+        """Map two events' standardised inputs, each (n, k), to the logit that they share their parameters, (n,)."""
+
+
+class AroundPosteriorNetwork(nn.Module):
+    """Gives a `PosteriorNetwork` the scaling and the members that `RatioNetwork` has."""
+
+    def __init__(self, own: Any, inputs: int, bounds: tuple[float, float]) -> None:
+        super().__init__()
+        self.centre, self.spread = sum(bounds) / 2, (bounds[1] - bounds[0]) / 12**0.5
+        self.scale, self.own = Standardise(inputs), own
+
+    def _parameters_at(self, axis: Tensor) -> Tensor:
+        return (axis[:, None] - self.centre) / self.spread
+
+    def forward(self, inputs: Tensor, axis: Tensor) -> Tensor:
+        logits: Tensor = self.own(self.scale(inputs), self._parameters_at(axis))
+        return logits.reshape(len(inputs))
+
+    def on_grid(self, inputs: Tensor, grid: Tensor) -> Tensor:
+        if hasattr(self.own, "on_grid"):
+            return torch.as_tensor(self.own.on_grid(self.scale(inputs), self._parameters_at(grid)))
+        pieces = inputs.split(max(1, _ROWS // len(grid)))
+        logits = [self(piece.repeat_interleave(len(grid), dim=0), grid.repeat(len(piece))) for piece in pieces]
+        return torch.cat(logits).view(len(inputs), len(grid))
+
+    def try_out(self, inputs: Tensor) -> Tensor:
+        grid = torch.linspace(-1, 1, len(inputs)) * self.spread + self.centre
+        logits: Tensor = self(inputs, grid)
+        if not torch.allclose(self.on_grid(inputs, grid).diagonal(), logits, atol=1e-3, equal_nan=True):
+            raise ValueError("on_grid and forward disagree")
+        return logits
+
+
+class AroundPairNetwork(nn.Module):
+    """Gives a `PairNetwork` the scaling and the members that `ObservablePairNetwork` has."""
+
+    def __init__(self, own: Any, inputs: int) -> None:
+        super().__init__()
+        self.scale, self.own = Standardise(inputs), own
+        self.symmetric = bool(getattr(own, "symmetric", False))
+        self._embeds = hasattr(own, "embed") and hasattr(own, "compare")
+
+    def embed(self, inputs: Tensor) -> Tensor:
+        scaled: Tensor = self.scale(inputs)
+        return self.own.embed(scaled.flatten(0, -2)).unflatten(0, inputs.shape[:-1]) if self._embeds else scaled
+
+    def forward(self, pairs: Tensor) -> Tensor:
+        """Embeddings (2, n, e) -> logits (n,)."""
+        logits: Tensor = (self.own.compare if self._embeds else self.own)(pairs[0], pairs[1])
+        return logits.reshape(pairs.shape[1])
+
+    def try_out(self, inputs: Tensor) -> Tensor:
+        pairs = self.embed(torch.stack([inputs, inputs.roll(1, 0)]))
+        logits: Tensor = self(pairs)
+        if self.symmetric and not torch.allclose(self(pairs.flip(0)), logits, atol=1e-3, equal_nan=True):
+            raise ValueError("it says that it is symmetric, but is not")
+        return logits
+
+
+def check_network(network: nn.Module, inputs: Tensor) -> None:
+    """Run a user's network on the inputs of a few events, so that a fault shows before the training."""
+    if not isinstance(network, AroundPairNetwork | AroundPosteriorNetwork):
+        return
+    contract = PairNetwork if isinstance(network, AroundPairNetwork) else PosteriorNetwork
+    try:
+        with torch.no_grad():
+            if not network.try_out(inputs).isfinite().all():
+                raise ValueError("its logits are not finite")
+        if not any(weights.requires_grad for weights in network.parameters()):
+            raise ValueError("it has no weights to train")
+    except (RuntimeError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise InputError(
+            f"The network {type(network.own).__name__} fails on {len(inputs)} events of {inputs.shape[1]} inputs: "
+            f"{str(error).splitlines()[0].rstrip('.')}. Its `forward` must: {contract.forward.__doc__}"
+        ) from error

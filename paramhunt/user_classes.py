@@ -1,0 +1,76 @@
+"""Classes that a config or a model's file names, as in `_target_: mine.Pairs`."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from paramhunt.errors import InputError
+
+Trust = Sequence[str | type]  # classes, or their names
+
+
+def name_of(given: str | type) -> str:
+    return given if isinstance(given, str) else f"{given.__module__}.{given.__qualname__}"
+
+
+def as_trust(given: Any) -> tuple[str | type, ...]:
+    """What a user gave as `trust`, which may be one class in the place of a list."""
+    listed = tuple(given) if isinstance(given, list | tuple | set) else () if given is None else (given,)
+    if not all(isinstance(item, str | type) for item in listed):
+        raise InputError(f"trust={given} is not valid. List the classes, as in trust=[mine.Pairs].")
+    return listed
+
+
+def make_importable(config_folders: Iterable[Path] = ()) -> None:
+    """A user's module may lie in the working folder, or in or beside a folder of configs."""
+    places = [Path.cwd(), *(own for folder in config_folders for own in (folder.resolve(), folder.resolve().parent))]
+    sys.path.extend(str(place) for place in places if str(place) not in sys.path)
+
+
+def class_named(name: str, at_hand: Trust = ()) -> Any:
+    """Import a class, unless it is among those `at_hand`, as one of a notebook must be."""
+    from hydra.utils import get_object
+
+    if found := [own for own in at_hand if isinstance(own, type) and name_of(own) == name]:
+        return found[0]
+    if not name.startswith("paramhunt."):
+        make_importable()
+        importlib.invalidate_caches()
+    try:
+        return get_object(name)
+    except (ImportError, ValueError) as error:
+        cause = str(error.__cause__ or error).splitlines()[0]
+        raise InputError(
+            f"Cannot import {name}: {cause}. Its module must be installed, or lie in the working folder or beside the "
+            "config folder."
+        ) from error
+
+
+def code_digest(kind: type) -> str:
+    """A hash of the file that defines a class, or of its methods where it has no file of its own."""
+    try:
+        code = inspect.getsource(sys.modules[kind.__module__]) if kind.__module__ != "__main__" else ""
+    except (OSError, TypeError, KeyError):
+        code = ""
+    functions = [own.__code__ for own in vars(kind).values() if inspect.isfunction(own)]
+    constants = [[value for value in own.co_consts if not inspect.iscode(value)] for own in functions]
+    compiled = [(own.co_code, own.co_names) for own in functions]
+    return hashlib.sha256((code or repr([compiled, constants])).encode()).hexdigest()[:8]
+
+
+@contextmanager
+def checking_keys(group: str) -> Iterator[None]:
+    """Within this, a config group serves as the arguments of a class."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if not isinstance(error, TypeError | ValueError) and "Misconfiguration" not in type(error).__name__:
+            raise
+        raise InputError(f"{group} is not valid: {str(error).rstrip('.')}. Correct its keys.") from error
