@@ -31,14 +31,12 @@ def shifts_by_shared_parameters(steps: Steps) -> dict[Parameter, float]:
     if mass is None or (n := int(steps.selection.kept.sum())) < 2:
         return {}
     error = float(np.ptp(hunted.to_axis(mass["interval_68"]))) / 2
-    for parameter in detector.parameters[2 if model.has_joint else 1 :]:
-        places = []
-        for value in parameter.from_axis(
-            sum(parameter.bounds) / 2 + parameter.span / math.sqrt(12) * np.array([-1, 1])
-        ):
-            events = detector.sample(
-                _EVENTS, seed=derive("shared"), **{hunted.name: mass["median"], parameter.name: value}
-            )
+    for column, parameter in list(enumerate(detector.parameters))[2 if model.has_joint else 1 :]:
+        places, values = [], detector.draw(_EVENTS, derive("shared"))
+        for side in (-1, 1):  # a standard deviation from the prior's middle
+            place = sum(parameter.bounds) / 2 + side * parameter.span / math.sqrt(12)
+            values[:, [0, column]] = mass["median"], parameter.from_axis(place)
+            events = detector.simulate(values, derive("shared"))
             places.append(model.grid[model.log_likelihood(events, model.grid).sum(axis=0, dtype=float).argmax()])
         shift, noise = float(np.ptp(places)) / 2, error * math.sqrt(n / _EVENTS / 2) + float(np.diff(model.grid)[0]) / 4
         if shift > _LARGEST_SHIFT * error + 2 * noise:

@@ -12,18 +12,21 @@ from paramhunt.training.held_out_scores import check_posterior
 _TEST_EVENTS = 2000
 # Of the 68% and 95% regions. A calibrated model lies above these by seven times the error of the test.
 _LEAST_COVERAGE = {68: 0.60, 95: 0.91}
+_MOST_COVERAGE = 0.85  # of an exact likelihood's 68% regions, which are then half again as wide as they should be
 _WIDEST_STEP = 2.0  # of the search grid, in widths of a likelihood. A sum over it is then off by 1.4%, and at 3 by 22%.
 
 
 def _of_coverage(model: PosteriorModel) -> list[str]:
     metrics = check_posterior(model, _TEST_EVENTS)[0]
     shares = {level: metrics[f"test_coverage_{level}"] for level in _LEAST_COVERAGE}
-    if all(shares[level] >= least for level, least in _LEAST_COVERAGE.items()):
+    is_narrow = any(shares[level] < least for level, least in _LEAST_COVERAGE.items())
+    if not is_narrow and not (model.is_exact and shares[68] > _MOST_COVERAGE):
         return []
+    remedy = "Check that `log_likelihood` is the logarithm, and agrees with `simulate`."
     return [
         f"The {model.kind} model fails its coverage test: its 68% and 95% regions hold the true value in "
-        f"{shares[68]:.0%} and {shares[95]:.0%} of simulated events, so its intervals are too narrow. "
-        + ("Check `log_likelihood` against `simulate`." if model.is_exact else "Train it for longer.")
+        f"{shares[68]:.0%} and {shares[95]:.0%} of simulated events, so its intervals are too "
+        f"{'narrow' if is_narrow else 'wide'}. {remedy if model.is_exact else 'Train it for longer.'}"
     ]
 
 

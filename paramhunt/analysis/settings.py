@@ -1,13 +1,13 @@
 """The options of a hunt, as one object for the command and the library. Importing it does not load torch."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from paramhunt.errors import InputError, unknown
+from paramhunt.errors import InputError, check_names, unknown
 
 if TYPE_CHECKING:
     from paramhunt.analysis.methods.choice import Choice
@@ -83,6 +83,7 @@ class HuntSettings:
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}
         options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table", "peaks")}
         options |= {"toys": config["toys"]["count"], "blocks": config["toys"]["blocks"]}
+        check_names("option", others, [own.name for own in fields(cls)])
         return cls(**options | {name: value for name, value in others.items() if value is not None})
 
     @property

@@ -166,7 +166,8 @@ class Table:
         """(rows, features) in the features' units. `columns` maps a feature to its name in the file."""
         columns = columns or {}
         names = [columns.get(feature.name, feature.name) for feature in features]
-        found = [self.find(name, exact=name in columns.values()) for name in names]
+        keys = list(map(key, names))  # such as R and r, which only their exact spelling tells apart
+        found = [self.find(name, exact=name in columns.values() or keys.count(key(name)) > 1) for name in names]
         if missing := [
             (feature.name, name) for feature, name, k in zip(features, names, found, strict=True) if k is None
         ]:

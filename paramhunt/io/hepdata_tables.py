@@ -19,6 +19,7 @@ from paramhunt.quantities import Array
 
 _TEX = re.compile(r"\\(?:text|mathrm|mathit|rm|[,;! ])|[${}~]")
 _DESCRIPTION = re.compile(r"^#: description:.*?(?=^#: (data_file|keyword))", re.MULTILINE | re.DOTALL)
+_RANGE = re.compile(r"([\d.]+) *(?:-|–|to) *([\d.]+)", re.IGNORECASE)  # a bin as text
 _MISSING = ("-", "")
 _MOST_FILLED = 1000  # empty bins in one stretch that the table omits
 
@@ -37,10 +38,10 @@ def _unit_in(heading: str) -> str | None:
     return unit if unit and standard(unit) else None
 
 
-def _chosen(path: Path, labels: Sequence[str], named: str | None) -> int:
-    """Choose among a table's columns, which often has fits beside the data."""
+def _chosen(path: Path, headings: Sequence[str], labels: Sequence[str], named: str | None) -> int:
+    """Choose among a table's columns, which often has fits beside the data. A label adds qualifiers to a heading."""
     found = [k for k, label in enumerate(labels) if (named or "").lower() in label.lower()]
-    found = [k for k in found if labels[k] == named] or found
+    found = [k for k in found if named in (labels[k], headings[k])] or found
     if not found:
         raise unknown(f"column of {path}", named, labels)
     if len(found) > 1:
@@ -67,6 +68,7 @@ def _table(path: Path, unit: str | None, places: Sequence[Sequence[Any]], headin
     """`places` are each bin's two edges, or its centre. HEPData asks for empty bins to be omitted."""
     if len(places) != len(counts):
         raise InputError(f"{path} has {len(counts)} values for {len(places)} bins. Check that it is whole.")
+    places = [found.groups() if (found := _RANGE.fullmatch(str(own[0]))) else own for own in places]
     try:
         given = np.array(places, dtype=float).reshape(len(counts), -1)
     except ValueError as error:
@@ -98,7 +100,7 @@ def table_of_yaml(path: Path, text: str, named: str | None) -> Table:
         " ".join([heading, *(str(qualifier["value"]) for qualifier in own.get("qualifiers") or ())])
         for heading, own in zip(headings, columns, strict=True)
     ]
-    k = _chosen(path, labels, named)
+    k = _chosen(path, headings, labels, named)
     has_edges = any("low" in own for own in axis["values"])  # a label such as ">1000" among those is an overflow
     places = [
         (own.get("low", math.inf), own.get("high", math.inf)) if has_edges else (own["value"],)
@@ -125,6 +127,7 @@ def table_of_csv(path: Path, text: str, named: str | None) -> Table:
                 raise _not_over_one_variable(path)
             choices += [(rows, edges, column) for column in values]
             labels += [" ".join([rows[0][column], *qualifiers]) for column in values]
-    (header, *rows), edges, column = choices[_chosen(path, labels, named)]
+    headings = [rows[0][column] for rows, _, column in choices]
+    (header, *rows), edges, column = choices[_chosen(path, headings, labels, named)]
     places, unit = [[row[k] for k in edges] for row in rows], _unit_in(header[edges[0]].removesuffix(" LOW"))
     return _table(path, unit, places, header[column], [row[column] for row in rows])

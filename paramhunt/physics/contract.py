@@ -51,9 +51,14 @@ def described(simulator: object, name: str, member: str, kind: type) -> tuple[An
 def checked_events(
     output: Any, values: Array, features: Sequence[Feature], parameters: Sequence[Parameter], name: str
 ) -> Array:
-    """What `simulate` returned for these parameter values, as an array of finite numbers."""
+    """What `simulate` returned for these parameter values, as an array of finite numbers.
+
+    The columns of a dict or a DataFrame are matched by name.
+    """
     shape, who = (len(values), len(features)), f"The simulator of '{name}'"
     try:
+        if hasattr(output, "keys") and {feature.name for feature in features} <= set(output.keys()):
+            output = np.column_stack([_plain(output[feature.name]) for feature in features])
         events = np.asarray([_plain(row) for row in output] if isinstance(output, list) else output, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(

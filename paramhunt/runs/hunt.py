@@ -9,6 +9,7 @@ from paramhunt.api import read_events
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.hepdata import require_hepdata, write_submission
+from paramhunt.io.paths import file_list
 from paramhunt.physics.event_input import most_rows
 from paramhunt.physics.spectrum_input import as_hunted
 from paramhunt.plots.style import save
@@ -23,6 +24,7 @@ from paramhunt.report.tables import result_tables
 from paramhunt.report.verdict import headline, verdict
 from paramhunt.runs.job import Job, Outcome
 
+_TABLES = ("selection", "limit", "exclusion", "branching_limit", "preferred")  # that a hunt may write
 _READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight", "seed")
 
 
@@ -79,6 +81,11 @@ def run(job: Job) -> Outcome:
                 f"method={config['method']} gives no limits for HEPData. Use method=likelihood, or give protons."
             )
         require_hepdata()
+    inputs = [*_files(config["events"]), *_files(config["background"]["events"] or config["events"])]
+    if clash := {path.resolve() for path in file_list(inputs)} & {
+        job.folder.resolve() / f"{name}.csv" for name in _TABLES
+    }:
+        raise InputError(f"The hunt would write over its input {clash.pop()}. Choose another hydra.run.dir.")
     detector = job.detector()
     reading = {key: config[key] for key in _READING}
     events = read_events(

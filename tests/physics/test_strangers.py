@@ -135,6 +135,13 @@ def test_a_seed_that_is_not_used_gets_a_warning(seed, message):
     assert message in ph.load_simulator(simulator).warnings[0]
 
 
+def test_named_columns_are_matched_by_name_also_where_only_their_case_differs():
+    simulator = with_members(features=(Feature("R"), Feature("r")), simulate=lambda _, p, seed: {"r": -p, "R": p})
+    events = ph.load_simulator(simulator).sample(2, mass=3)
+    ph.write_events("events.csv", events, simulator)
+    assert ph.read_events("events.csv", simulator).tolist() == events.tolist() == [[3, -3]] * 2
+
+
 def test_a_nested_target_is_built(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path[:])
     (tmp_path / "detector").mkdir()
@@ -239,6 +246,8 @@ def test_a_likelihood_that_is_narrower_than_its_grid_or_than_the_truth_gets_a_wa
     assert "`likelihood_points` to 2707" in ph.analyse(VALUES, Exact(sigma=0.005), **FEW).warnings[0]
     noisier = with_members(simulate=lambda _, parameters, seed: Gaussian(sigma=0.3).simulate(parameters, seed))
     assert "fails its coverage test" in ph.analyse(VALUES, noisier, **FEW).warnings[0]
+    density = with_members(log_likelihood=lambda *arguments: np.exp(Exact.log_likelihood(*arguments)))
+    assert "is the logarithm" in ph.analyse(VALUES, density, **FEW).warnings[0]
 
 
 def test_a_posterior_at_the_end_of_the_prior_gets_a_warning():

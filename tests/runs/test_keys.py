@@ -55,6 +55,11 @@ def test_a_folder_that_is_used_again_keeps_no_stale_result_and_all_else(cli):
     assert {"events.csv", "notes.txt", "result.json"} <= left and not {"limit.csv", "submission.tar.gz"} & left
 
 
+def test_a_hunt_does_not_write_over_its_input(cli, poor):
+    ph.write_events("run/selection.csv", poor.sample(3))
+    assert "write over its input" in cli("hunt", "events=run/selection.csv", "hydra.run.dir=run", ok=False).error
+
+
 def test_a_sweeps_table_has_no_job_of_an_earlier_sweep(cli):
     for seeds in ("0,1,2", "3,4"):
         cli("simulate", "-m", f"seed={seeds}", "n_events=1", "hydra.sweep.dir=sweep")
