@@ -4,4 +4,4 @@ defaults:
   - override /data: true_pairs
 
 trainer:
-  max_epochs: 20
+  max_epochs: 15

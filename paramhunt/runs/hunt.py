@@ -82,9 +82,8 @@ def run(job: Job) -> Outcome:
             )
         require_hepdata()
     inputs = [*_files(config["events"]), *_files(config["background"]["events"] or config["events"])]
-    if clash := {path.resolve() for path in file_list(inputs)} & {
-        job.folder.resolve() / f"{name}.csv" for name in _TABLES
-    }:
+    outputs = {job.folder.resolve() / f"{name}.csv" for name in _TABLES}
+    if clash := outputs & {path.resolve() for path in file_list(inputs)}:
         raise InputError(f"The hunt would write over its input {clash.pop()}. Choose another hydra.run.dir.")
     detector = job.detector()
     reading = {key: config[key] for key in _READING}
