@@ -20,6 +20,7 @@ _POINTS = 20_001
 _NARROWEST = 4  # resolutions: the standard deviation of a turn-on or a hump. The manual promises three.
 _FEWEST_BINS = 12
 _EMPTY = 1e-3  # events that the informed fit adds to each bin, so that a line in an empty tail needs a dozen
+_LARGEST_MU_B = 9e6  # with its error, that stays below the 1e7 that a hunt takes
 _LONGEST_LIST = 100_000
 
 
@@ -119,6 +120,7 @@ class RandomSpectrum:
         self.knowledge = str(rng.choice(["nothing", "smooth", "table", "control"], p=[0.2, 0.5, 0.15, 0.15]))
         self.control_size = min(_log_uniform(rng, 1, 30) * self.n, 1e8) if self.knowledge == "control" else np.inf
         self.rate_error = float(rng.choice([0, 0.01, 0.04])) if rng.random() < 0.2 else None  # in proportion
+        self.rate_error = self.rate_error if self.n < _LARGEST_MU_B else None
         self.is_list = self.n < _LONGEST_LIST and rng.random() < 0.25
         self.is_open = np.ones(bins, dtype=bool)
         if rng.random() < 0.15:
