@@ -76,7 +76,7 @@ def test_only_the_alps_package_knows_of_photons():
 
 @pytest.mark.parametrize("name", sorted(set(ph.__all__) - {"InputError", "Simulator"}))
 def test_help_lists_the_arguments(name):
-    function = getattr(ph, name)
+    function = ph.__getattr__(name)  # `train` is also a module
     assert set(inspect.signature(function).parameters) - {"options"} <= set(
         re.findall(r"\n +(\w+): ", function.__doc__)
     )

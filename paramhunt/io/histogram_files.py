@@ -17,6 +17,7 @@ from paramhunt.io.text import SPREADSHEET_ERROR, start_of_text
 
 _START = 1 << 16  # characters, which tell the kind of a text file
 _LARGEST = 1 << 25  # characters, of a histogram's text
+_FEWEST_BELOW_COMMENTS = 5  # rows, which show whether they are a histogram's
 _FROM_HEPDATA = re.compile(r"(.*/)?Hist1D_y\d+(?P<of_errors>_e.*)?")  # the names in its ROOT files
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 
@@ -81,12 +82,13 @@ def _from_bare_columns(path: Path, text: str, named: str | None) -> Table:
 
 
 def _has_bare_columns(text: str) -> bool:
-    """Whether its rows hold only numbers, and two or three of those."""
+    """Whether its rows hold only numbers, and two or three of those or one with a decimal comma."""
     lines = [line for _, line in _numbered_lines(text)]
     if not lines or re.search("[a-df-zA-DF-Z]", "".join(lines)):
         return False
-    first = _cells(next((line for line in lines if "," in line), lines[0]))
-    return len(first) in (2, 3) and all(map(NUMBER.fullmatch, first))
+    if "," in "".join(lines) and _is_list_with_decimal_commas(lines):
+        return True
+    return len(first := _cells(lines[0])) in (2, 3) and all(map(NUMBER.fullmatch, first))
 
 
 def histogram_table(path: Path, reading: Reading, past_comments: bool = False) -> Table | None:
@@ -99,11 +101,14 @@ def histogram_table(path: Path, reading: Reading, past_comments: bool = False) -
         if kind != "csv":
             return _from_root(path, reading.tree) if kind == "root" else None
         start = start_of_text(path, _START, reading.encoding)
+        is_long = len(_numbered_lines(start)) >= _FEWEST_BELOW_COMMENTS
         if re.search(r"^(in)?dependent_variables:", start, re.MULTILINE):
             read = table_of_yaml
         elif start.startswith(("#: ", '"#: ')):
             read = table_of_csv
-        elif _has_bare_columns(start) and (past_comments or not re.search("^ *[#%]", start, re.MULTILINE)):
+        elif _has_bare_columns(start) and (
+            not re.search("^ *[#%]", start, re.MULTILINE) or (past_comments and is_long)
+        ):
             read = _from_bare_columns
         else:
             return None

@@ -101,7 +101,6 @@ def _overwriting_likelihood(self, events, values):
         {"log_likelihood": _overwriting_likelihood},
         {"constant": -1e9},
     ],
-    ids=str,
 )
 def test_other_ways_to_write_it_give_the_same_result(plain, members):
     result = ph.analyse(VALUES, with_members(**members), **FEW)

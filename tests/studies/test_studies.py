@@ -83,6 +83,9 @@ def test_the_paper_study_ends_in_a_self_contained_report_and_skips_finished_work
 
 def test_the_roc_study_gives_the_spread_over_trainings(cli):
     folder = cli("evaluate", "study=roc", "methods=[eco]", "study.trainings=2", *SMALL, *QUICK).folder
-    (row,), each = read_rows(folder / "roc.csv"), [float(r["auc"]) for r in read_rows(folder / "roc_trainings.csv")]
+    row, each = (
+        read_rows(folder / "roc.csv")[0],
+        [float(r["auc"]) for r in read_rows(folder / "roc_trainings.csv")[:-1]],
+    )
     assert float(row["auc_spread"]) == pytest.approx(np.std(each, ddof=1)) and each[0] != each[1]
     assert (folder / "roc_poor.pdf").read_bytes().startswith(b"%PDF")

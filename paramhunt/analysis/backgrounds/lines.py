@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, peak_at, remembered
+from paramhunt.analysis.backgrounds.problems import coarse_values
 from paramhunt.analysis.backgrounds.scan import Scan
 from paramhunt.analysis.backgrounds.smooth_model import Peak
 from paramhunt.io.counted import Counted, counted
@@ -109,6 +110,8 @@ def _with_doublets_apart(lines: Lines) -> Lines:
 
 def _search(likelihood: FittedLikelihood, events: Array, variance: float) -> Lines:
     lines = Lines(likelihood, events, [], variance)
+    if coarse_values(likelihood.posterior.detector, events):  # each of which would be a line
+        return lines
     for _ in range(_MOST_ROUNDS):
         more = _with_candidates(lines) if lines.rest.log_ratio > 0 else lines
         if more is lines or len(masses_of(lines.found)) >= _MOST_PEAKS:
