@@ -7,10 +7,11 @@ command:
   - -m
   - ${program}
   - experiment=eco  # what all runs share goes here
+  - objective=test_mean_z
   - ${args}
 method: grid
 metric:
-  name: val_loss
+  name: objective  # with the sign that makes the lowest the best
   goal: minimize
 parameters:  # any key of the command line, written with dots
   detector:
