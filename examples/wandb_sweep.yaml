@@ -7,11 +7,10 @@ command:
   - -m
   - ${program}
   - experiment=eco  # what all runs share goes here
-  - objective=test_mean_z
   - ${args}
 method: grid
 metric:
-  name: objective  # with the sign that makes the lowest the best
+  name: val_loss  # or any other figure of the run, such as test_mean_z with the goal maximize
   goal: minimize
 parameters:  # any key of the command line, written with dots
   detector:

@@ -71,14 +71,10 @@ class Excesses:
             tested.append(steps)
             if len(tested) >= _RIVALS and min(own.test.p.value for own in tested) <= SMALLEST_P:
                 break
-        if self.on_declared_peaks:
-            return (
-                max(tested, key=_rank)
-                if tested
-                else Steps(self._beside(masses_of(self._found)), self._events, self.plain.cache)
-            )
+        if self.on_declared_peaks and not tested:
+            return Steps(self._beside(masses_of(self._found)), self._events, self.plain.cache)
         best = max(tested, key=_rank, default=self.plain)
-        return self.plain if self.plain.significance > best.significance else best
+        return self.plain if self.plain.significance > best.significance and not self.on_declared_peaks else best
 
     @cached_property
     def others(self) -> list[Steps]:
@@ -86,9 +82,8 @@ class Excesses:
         lines, found = self.plain.check.lines, []
         taken = [self.strongest.scan.peak]
         for line, steps in self._each():
-            if steps.significance < EVIDENCE or any(
-                abs(place - steps.scan.peak.place) < width for place, width in taken
-            ):
+            is_counted = any(abs(place - steps.scan.peak.place) < width for place, width in taken)
+            if steps.significance < EVIDENCE or is_counted:
                 continue
             if lines.is_plain(line) or edge(lines, line[0], Rate()) is None:
                 found.append(steps)

@@ -49,9 +49,8 @@ def _of_grid(model: PosteriorModel) -> list[str]:
 def model_warnings(model: Model) -> list[str]:
     """Our own models and likelihoods are tested already, and a debug run is known to fail."""
     found = [*model.detector.warnings, *filter(None, [model.warning]), *model.notes]
-    if model.is_exact and not model.detector.is_ours:
-        assert isinstance(model, PosteriorModel)
-        return found + (_of_grid(model) or _of_coverage(model))
-    if isinstance(model, PosteriorModel) and not model.is_exact and not model.warning:
-        return found if model.source.startswith("shipped") and not model.notes else found + _of_coverage(model)
-    return found
+    if not isinstance(model, PosteriorModel) or model.warning:
+        return found
+    if model.is_exact:
+        return found if model.detector.is_ours else found + (_of_grid(model) or _of_coverage(model))
+    return found if model.source.startswith("shipped") and not model.notes else found + _of_coverage(model)

@@ -16,7 +16,10 @@ _for_hunts = Memory(16)
 
 def own_copy(model: _Model) -> _Model:
     """A model that shares neither weights nor settings with this one."""
-    other = replace(model, network=copy.deepcopy(model.network), info=copy.deepcopy(model.info))
+    # A layer may keep a tensor that it computed from its weights, which `deepcopy` refuses.
+    held = [value for layer in model.network.modules() for value in vars(layer).values() if hasattr(value, "grad_fn")]
+    network = copy.deepcopy(model.network, {id(value): value.detach().clone() for value in held})
+    other = replace(model, network=network, info=copy.deepcopy(model.info))
     if isinstance(other, PairModel) and other.posterior:
         other.posterior = own_copy(other.posterior)
     return other

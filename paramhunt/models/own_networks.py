@@ -57,7 +57,9 @@ class AroundPosteriorNetwork(nn.Module):
     def try_out(self, inputs: Tensor) -> Tensor:
         grid = torch.linspace(-1, 1, len(inputs)) * self.spread + self.centre
         logits: Tensor = self(inputs, grid)
-        if not torch.allclose(self.on_grid(inputs, grid).diagonal(), logits, atol=1e-3, equal_nan=True):
+        if hasattr(self.own, "on_grid") and not torch.allclose(
+            self.on_grid(inputs, grid).diagonal(), logits, atol=1e-3
+        ):
             raise ValueError("on_grid and forward disagree")
         return logits
 

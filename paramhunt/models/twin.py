@@ -48,7 +48,8 @@ class TruePairData(PairData):
 
     def make_batch(self, pool: Tensors, rng: np.random.Generator, number: int) -> Tensors:
         size, members = self.settings.batch_size, self.settings.group_size
-        groups = rng.choice(len(pool[0]) // members, size, replace=False, shuffle=False)
+        count = len(pool[0]) // members
+        groups = rng.choice(count, size, replace=count < size, shuffle=False)
         first = rng.integers(members, size=size)
         index = groups * members + np.stack([first, (first + rng.integers(1, members, size=size)) % members])
         return pool[0][torch.from_numpy(index)], torch.ones(size)

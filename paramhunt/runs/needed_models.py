@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from paramhunt.models.store import store_arguments
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.detector import Detector
 from paramhunt.runs.job import Job
@@ -21,16 +22,14 @@ def _train(
 ) -> tuple[Model, bool]:
     tracker = job.tracker.for_training(recipe.to_config() | {"detector": {"name": detector.name, **detector.config}})
     changes = {key: value for key, value in job.swept.items() if key.startswith("detector.")}
-    tracker.start(f"{recipe.kind}-{detector.name} {label(changes | {'seed': recipe.seed})}", postpone=True)
-    name, shorter = (
-        recipe.name or recipe.kind,
-        detector.command("train", f"experiment={recipe.name or recipe.kind}", "trainer.max_epochs=10"),
+    name = recipe.name or recipe.kind
+    tracker.start(f"{name}-{detector.name} {label(changes | {'seed': recipe.seed})}", postpone=True)
+    needed = (
+        f"This job first needs a model {name} of '{detector.name}', of up to {recipe.trainer['max_epochs']} epochs."
     )
-    log.info(
-        "This job first needs a model %s of the detector '%s', which takes up to %d epochs. For a shorter one, run "
-        "this before, and the job will find its model: %s",
-        *(name, detector.name, recipe.trainer["max_epochs"], shorter),
-    )
+    shorter = detector.command("train", f"experiment={name}", "trainer.max_epochs=10", *store_arguments(store))
+    # A study that asks for further seeds takes no other training in their place.
+    log.info(needed if recipe.seed else f"{needed} It would take a shorter one that you train before: {shorter}")
     try:
         model, trained = train_model(recipe, detector, store, posterior, lambda history: tracker.curves(history[-1]))
     except BaseException as stop:
@@ -39,7 +38,7 @@ def _train(
     if trained:
         tracker.ensure_started()
         tracker.summary(model.info["validation"])
-        tracker.model(Path(model.source), f"{model.kind}-{detector.name}")
+        tracker.model(Path(model.source), f"{name}-{detector.name}")
     tracker.end(None)
     return model, trained
 
@@ -48,13 +47,5 @@ def needed_model(
     job: Job, kinds: Sequence[str], detector: Detector, choice: str = "auto", seed: int | None = None, trust: Trust = ()
 ) -> Model:
     """As `provide`."""
-    return provide(
-        kinds,
-        detector,
-        job.store,
-        choice,
-        job.config["debug_run"],
-        seed,
-        partial(_train, job),
-        trust or as_trust(job.config.get("trust")),
-    )
+    trust = trust or as_trust(job.config.get("trust"))
+    return provide(kinds, detector, job.store, choice, job.config["debug_run"], seed, partial(_train, job), trust)

@@ -54,19 +54,16 @@ def _how_to_use(job: Job, model: Model, path: Path) -> list[str]:
     arguments, lines = ["events=FILE", f"method={task_of(model.kind).method}", f"model={path}"], []
     classes = own_classes(model.info)
     if isinstance(model, PairModel) and model.posterior is None:
+        choice = "auto" if job.config["posterior"] == "nre" else job.config["posterior"]
+        kinds, trust = ["exact", *_POSTERIORS], as_trust(job.config["trust"])
         try:
-            choice = "auto" if job.config["posterior"] == "nre" else job.config["posterior"]
-            posterior = find_model(
-                ["exact", *_POSTERIORS], model.detector, choice, job.store, as_trust(job.config["trust"])
-            )
+            posterior = find_model(kinds, model.detector, choice, job.store, trust)
             arguments += [f"posterior={posterior.source}"] if Path(posterior.source).is_file() else []
             classes += own_classes(posterior.info)
         except MissingModelError:
             first = model.detector.command("train", "experiment=sharp", *store_arguments(job.store))
-            lines, arguments = (
-                [f"A hunt also needs a model for the mass: {first}"],
-                arguments + store_arguments(job.store),
-            )
+            lines.append(f"A hunt also needs a model for the mass: {first}")
+            arguments += store_arguments(job.store)
     arguments += [f"trust=[{','.join(classes)}]"] if classes else []
     return [*lines, f"Use it: {model.detector.command('hunt', *arguments)}"]
 

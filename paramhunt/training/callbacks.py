@@ -33,12 +33,17 @@ class Progress(Callback):
         self.name, self.report = name, report
         self.history: History = []
         self.best: dict[str, torch.Tensor] = {}
+        self._validated: dict[str, torch.Tensor] = {}
         self._losses: list[float] = []
         self._was_validated = False
         self._started, self._printed = time.monotonic(), -math.inf
 
     def on_train_batch_end(self, trainer: Trainer, _: LightningModule, outputs: Any, batch: Any, number: int) -> None:
         self._losses.append(float(outputs["loss"]) * trainer.accumulate_grad_batches)  # Lightning has divided it
+
+    def on_validation_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        """A callback that averages weights has put the average in for the validation only."""
+        self._validated = {name: value.cpu().clone() for name, value in module.state_dict().items()}
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         self._was_validated = not trainer.sanity_checking
@@ -50,7 +55,7 @@ class Progress(Callback):
         row["learning_rate"] = trainer.optimizers[0].param_groups[0]["lr"]
         self._losses, self._was_validated = [], False
         if validation_loss(row) < min(map(validation_loss, self.history), default=math.inf):
-            self.best = {name: value.cpu().clone() for name, value in module.state_dict().items()}
+            self.best = self._validated
         self.history.append(row)
         if not trainer.is_global_zero:
             return

@@ -1,10 +1,10 @@
 """From a recipe to the network, the LightningModule, the data and the callbacks of a training."""
 
 import inspect
-import logging
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from lightning.pytorch import Callback, LightningModule
 from lightning.pytorch.callbacks import EarlyStopping
@@ -13,19 +13,20 @@ from paramhunt import __version__
 from paramhunt.config import load_config, plain
 from paramhunt.data.base import SimulatedData
 from paramhunt.errors import InputError
-from paramhunt.models.file import read_weights
+from paramhunt.models.file import own_classes, read_weights
+from paramhunt.models.kinds import OUR_NETWORKS
 from paramhunt.models.own_networks import check_network
 from paramhunt.models.scaling import Scaling
-from paramhunt.models.store import SHIPPED, model_file
-from paramhunt.models.trained import Model, ModelInfo, PosteriorModel, build_model
+from paramhunt.models.store import SHIPPED, SHIPPED_NAMES, model_file
+from paramhunt.models.trained import Model, ModelInfo, PairModel, PosteriorModel, build_model
 from paramhunt.physics.detector import Detector
+from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.training.recipe import Part, Recipe
-from paramhunt.user_classes import checking_keys, class_named
+from paramhunt.user_classes import checking_keys, class_named, name_of
 
+_ROUNDING = 1e-4  # by which float32 sums differ with the size of a batch
 _SPARE_STEPS = 20  # of a schedule, which must not run out
-
-log = logging.getLogger(__name__)
 
 
 def stored_kind(recipe: Recipe, posterior: PosteriorModel | None) -> str:
@@ -55,11 +56,38 @@ def _network_keys(recipe: Recipe) -> Part:
     """A user's class inherits our network's keys. Those that it does not take, and nobody changed, are dropped."""
     if "_target_" not in recipe.network:
         return recipe.network
-    taken = inspect.signature(class_named(recipe.network["_target_"], recipe.trust)).parameters
-    if any(own.kind is own.VAR_KEYWORD for own in taken.values()):
+    chosen = class_named(recipe.network["_target_"], recipe.trust)
+    if not isinstance(chosen, type) or any(name_of(parent) in OUR_NETWORKS for parent in chosen.__mro__):
         return recipe.network
-    ours = plain(load_config("train", [f"experiment={recipe.kind}"]).model.network)
+    experiment = recipe.name if recipe.name in SHIPPED_NAMES else recipe.kind
+    ours = plain(load_config("train", [f"experiment={experiment}"]).model.network)
+    taken = inspect.signature(chosen).parameters
     return {key: value for key, value in recipe.network.items() if key in taken or (key, value) not in ours.items()}
+
+
+def _outputs(model: Model, events: Array) -> Array:
+    if isinstance(model, PairModel):
+        return model.pair_scores(events, np.arange(len(events)).reshape(-1, 2).T.copy())
+    assert isinstance(model, PosteriorModel)
+    return model.log_likelihood(events, model.detector.parameter.grid(3))
+
+
+def _check_own_network(model: Model, posterior: PosteriorModel | None, recipe: Recipe) -> None:
+    """It must run, and give the same numbers for an event whenever it is asked, also once it is saved and loaded."""
+    events = model.detector.sample(6)
+    check_network(model.network, model.inputs(events))
+    with torch.random.fork_rng():
+        loaded = build_model(model.info, model.detector, posterior, recipe.trusted)
+        loaded.network.load_state_dict(model.network.state_dict())
+        first, again, alone = _outputs(model, events), _outputs(model, events), _outputs(model, events[:2])
+        faults = {
+            "is random in evaluation mode. Use nn.Dropout, which is then off": (first, again),
+            "mixes the events of a batch. Let each row depend on its own inputs only": (first[: len(alone)], alone),
+            "has a random tensor that is not saved. Keep it with register_buffer": (first, _outputs(loaded, events)),
+        }
+    for fault, outputs in faults.items():
+        if not np.allclose(*outputs, rtol=_ROUNDING, atol=_ROUNDING):
+            raise InputError(f"The network {model.info['network']['_target_']} {fault}.")
 
 
 def _take_weights(model: Model, tensors: dict[str, torch.Tensor], path: Path) -> None:
@@ -104,7 +132,8 @@ def assemble(
         _take_weights(model, tensors, start)
     elif hasattr(model.network, "scale"):
         model.network.scale.fit(data.scaling_sample())
-    check_network(model.network, model.inputs(detector.sample(5)))
+    if own_classes(info):
+        _check_own_network(model, posterior, recipe)
     of_module = model.network.train(), recipe.optimiser, recipe.steps + _SPARE_STEPS
     module = _built("model.module", recipe.module, recipe.task.module, recipe, LightningModule, *of_module)
     return model, module, data

@@ -15,7 +15,7 @@ from paramhunt.physics.detector import digest
 from paramhunt.user_classes import Trust, as_trust, class_named, code_digest
 
 EXPERIMENTS = tuple(TASKS)
-_TAKEN = (*TASKS, "epo_sharp", "exact", "auto", "shipped", "latest")  # names of models
+_TAKEN = (*TASKS, "epo_sharp", "exact", "auto", "shipped", "latest", "bump", "likelihood", "overlap")
 _LIBRARIES = ("paramhunt.", "torch.", "lightning.")
 _FIRST_FIELDS = ("network", "early_stopping", "seed", "debug")  # of those that may be empty
 _OF_MODEL = ("kind", "name", "inputs", "network", "module", "grid_points", "optimiser", "early_stopping")

@@ -172,17 +172,17 @@ def test_hunt_logs_its_verdict_and_report_on_request(cli, server):
 
 
 def test_the_shipped_sweep_file_runs_under_an_agent(server):
-    """Cut down to one quick run, of a detector for which a posterior must be trained first."""
+    """Cut down to one quick run of EPO, on a detector for which a posterior must be trained first."""
     sweep = yaml.safe_load((ROOT / "examples/wandb_sweep.yaml").read_text())
     for axis in sweep["parameters"].values():
         del axis["values"][:-1]
-    sweep["command"] += ["debug=quick", CHANGED, "logger.project=elsewhere"]
+    sweep["command"] += ["experiment=epo", "debug=quick", CHANGED, "logger.project=elsewhere"]
     sweep["parameters"]["model.early_stopping"] = {"values": [None]}
     Path("sweep.yaml").write_text(yaml.safe_dump(sweep))
     agent = re.search("Run sweep agent with: (.*)", shell("wandb sweep sweep.yaml"))[1]
     shown = shell(f"{agent} --count 1")
     runs = server.named()
-    assert list(runs) == ["eco-good detector=good early_stopping=None learning_rate=0.0024", "nre-good seed=0"], shown
+    assert list(runs) == ["epo-good detector=good early_stopping=None learning_rate=0.0024", "nre-good seed=0"], shown
     swept, side = runs.values()
     assert swept is server.runs["point0"] and swept.about["sweep"] == "grid" and "sweep" not in side.about
     assert swept.config["detector"] == "good" and swept.config["detector.resolution.angle"] == 0.02

@@ -105,6 +105,32 @@ def test_a_network_is_checked_before_its_training(forward, message):
         ph.train("eco", overrides=["debug=quick"], network=broken)
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda self, inputs: nn.functional.dropout(inputs), "random in evaluation mode"),
+        (lambda self, inputs: inputs - inputs.mean(dim=0), "mixes the events"),
+        (lambda self, inputs: inputs + self.shift, "register_buffer"),
+    ],
+)
+def test_a_network_that_would_not_repeat_its_numbers_is_refused(change, message):
+    class Changed(Ratio):
+        def __init__(self, inputs, parameters):
+            super().__init__(inputs, parameters)
+            self.shift = torch.randn(inputs)
+
+        def forward(self, inputs, parameters):
+            return super().forward(change(self, inputs), parameters)
+
+    with pytest.raises(ph.InputError, match=message):
+        ph.train("nre", overrides=["debug=quick"], network=Changed)
+
+
+def test_the_twin_trains_in_a_debug_run_also_with_another_network(cli):
+    assert "eco_twin for the" in cli("train", *QUICK, "experiment=eco_twin").out
+    assert "mine.Pairs" in cli("train", *QUICK, "experiment=eco_twin", "model.network._target_=mine.Pairs").out
+
+
 def test_own_parts_resume_and_are_reused_until_their_code_changes(cli):
     parts = ("data._target_=mine.Data", "+data.mark=marked", "+callbacks.stop._target_=mine.Stop", "reuse=true")
     parts += (
