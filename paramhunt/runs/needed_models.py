@@ -24,9 +24,7 @@ def _train(
     changes = {key: value for key, value in job.swept.items() if key.startswith("detector.")}
     name = recipe.name or recipe.kind
     tracker.start(f"{name}-{detector.name} {label(changes | {'seed': recipe.seed})}", postpone=True)
-    needed = (
-        f"This job first needs a model {name} of '{detector.name}', of up to {recipe.trainer['max_epochs']} epochs."
-    )
+    needed = f"This job first needs a model {name}, of up to {recipe.trainer['max_epochs']} epochs."
     shorter = detector.command("train", f"experiment={name}", "trainer.max_epochs=10", *store_arguments(store))
     # A study that asks for further seeds takes no other training in their place.
     log.info(needed if recipe.seed else f"{needed} It would take a shorter one that you train before: {shorter}")
