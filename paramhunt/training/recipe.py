@@ -16,21 +16,23 @@ from paramhunt.user_classes import Trust, as_trust, class_named, code_digest
 
 EXPERIMENTS = tuple(TASKS)
 _TAKEN = (*TASKS, "epo_sharp", "exact", "auto", "shipped", "latest", "bump", "likelihood", "overlap")
+_USUAL = (ADAM, *(part for task in TASKS.values() for part in (task.network, task.module, task.data)))
 _LIBRARIES = ("paramhunt.", "torch.", "lightning.")
 _FIRST_FIELDS = ("network", "early_stopping", "seed", "debug")  # of those that may be empty
 _OF_MODEL = ("kind", "name", "inputs", "network", "module", "grid_points", "optimiser", "early_stopping")
 Part = dict[str, Any]  # a `_target_` and its arguments
 
 
-def _unless_usual(part: Mapping[str, Any], usual: str) -> Part:
-    return {key: value for key, value in part.items() if (key, value) != ("_target_", usual)}
+def _unless_usual(part: Mapping[str, Any]) -> Part:
+    """The kind chooses among our own classes, so that `model=sharp` needs no other choice of `data`."""
+    return {key: value for key, value in part.items() if key != "_target_" or value not in _USUAL}
 
 
-def _split(group: Mapping[str, Any], kind: type, usual: str) -> tuple[dict[str, Any], Part]:
+def _split(group: Mapping[str, Any], kind: type) -> tuple[dict[str, Any], Part]:
     """The keys of a config group that are fields of this dataclass, and the others."""
     names = [own.name for own in fields(kind) if own.name != "others"]
     others = {key: value for key, value in group.items() if key not in names}
-    return {key: group[key] for key in names if key in group}, _unless_usual(others, usual)
+    return {key: group[key] for key in names if key in group}, _unless_usual(others)
 
 
 @dataclass(frozen=True)
@@ -100,11 +102,11 @@ class Recipe:
         """From the resolved config of `train`."""
         model = config["model"]
         task = _task(model.get("kind"))
-        optimiser, of_optimiser = _split(model["optimiser"], Optimiser, ADAM)
-        data, data_module = _split(config["data"], DataSettings, task.data)
+        optimiser, of_optimiser = _split(model["optimiser"], Optimiser)
+        data, data_module = _split(config["data"], DataSettings)
         return cls(
             model["kind"],
-            _unless_usual(model["network"], task.network),
+            _unless_usual(model["network"]),
             model.get("grid_points", 3 if task.method == "eco" else 200),
             Optimiser(**optimiser, others=of_optimiser),
             model.get("early_stopping"),
@@ -112,7 +114,7 @@ class Recipe:
             config["trainer"],
             config["seed"],
             config["debug_run"],
-            _unless_usual(model.get("module") or {}, task.module),
+            _unless_usual(model.get("module") or {}),
             data_module,
             {name: part for name, part in (config.get("callbacks") or {}).items() if part is not None},
             None if model.get("name") == model["kind"] else model.get("name"),

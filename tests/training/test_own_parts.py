@@ -150,6 +150,7 @@ def test_own_parts_resume_and_are_reused_until_their_code_changes(cli):
 def test_our_own_targets_leave_a_recipe_as_it_was():
     recipe = Recipe.default("epo")
     assert "_target_" not in json.dumps(recipe.to_dict()) and Recipe.from_config(recipe.to_config()) == recipe
+    assert Recipe.default("nre", overrides=["model=sharp"]).data_module == {}
 
 
 def test_a_training_starts_from_a_shipped_model(cli):
