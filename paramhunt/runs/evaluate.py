@@ -75,7 +75,8 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
             if seed is None:
                 return find_model(kinds, asked, choice, job.store, trust)
         except MissingModelError as error:
-            if not config["train_missing"]:
+            is_for_ecos_mass = "nre" in kinds and "sharp" in kinds and "eco" in config["methods"]
+            if not config["train_missing"] and not is_for_ecos_mass:
                 raise InputError(f"{error} Or use train_missing=true, or fewer methods=[...].") from error
         from paramhunt.runs.needed_models import needed_model
 

@@ -1,11 +1,9 @@
 """Models that a job needs and has to train first. Each of those trainings is a W&B run of its own."""
 
-import logging
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from paramhunt.models.store import store_arguments
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.detector import Detector
 from paramhunt.runs.job import Job
@@ -13,8 +11,6 @@ from paramhunt.runs.swept import label
 from paramhunt.training.find_or_train import provide, train_model
 from paramhunt.training.recipe import Recipe
 from paramhunt.user_classes import Trust, as_trust
-
-log = logging.getLogger(__name__)
 
 
 def _train(
@@ -24,10 +20,6 @@ def _train(
     changes = {key: value for key, value in job.swept.items() if key.startswith("detector.")}
     name = recipe.name or recipe.kind
     tracker.start(f"{name}-{detector.name} {label(changes | {'seed': recipe.seed})}", postpone=True)
-    needed = f"This job first needs a model {name}, of up to {recipe.trainer['max_epochs']} epochs."
-    shorter = detector.command("train", f"experiment={name}", "trainer.max_epochs=10", *store_arguments(store))
-    # A study that asks for further seeds takes no other training in their place.
-    log.info(needed if recipe.seed else f"{needed} It would take a shorter one that you train before: {shorter}")
     try:
         model, trained = train_model(recipe, detector, store, posterior, lambda history: tracker.curves(history[-1]))
     except BaseException as stop:

@@ -62,7 +62,7 @@ def _how_to_use(job: Job, model: Model, path: Path) -> list[str]:
             classes += own_classes(posterior.info)
         except MissingModelError:
             first = model.detector.command("train", "experiment=sharp", *store_arguments(job.store))
-            lines.append(f"A hunt also needs a model for the mass: {first}")
+            lines.append(f"A hunt also needs a model for the mass. It trains one first, unless you have run: {first}")
             arguments += store_arguments(job.store)
     arguments += [f"trust=[{','.join(classes)}]"] if classes else []
     return [*lines, f"Use it: {model.detector.command('hunt', *arguments)}"]

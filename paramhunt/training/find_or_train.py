@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from paramhunt.errors import InputError
 from paramhunt.models.file import own_classes, read_header
-from paramhunt.models.store import MissingModelError, find_model, open_model, stored_path
+from paramhunt.models.store import MissingModelError, find_model, open_model, store_arguments, stored_path
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.detector import Detector
 from paramhunt.training.callbacks import History
@@ -103,4 +103,10 @@ def provide(
     if recipe.task.inputs == "posterior":
         posterior = provide(["sharp" if kind == "epo_sharp" else "nre"], detector, store, debug=debug, train=train)
     assert posterior is None or isinstance(posterior, PosteriorModel)
+    needed = f"This job first needs a model {kind}, of up to {recipe.trainer['max_epochs']} epochs."
+    shorter = detector.command(
+        "train", f"experiment={recipe.name or recipe.kind}", "trainer.max_epochs=10", *store_arguments(store)
+    )
+    # A study that asks for further seeds takes no other training in their place.
+    log.warning(needed if seed else f"{needed} It would take a shorter one that you train before: {shorter}")
     return train(recipe, detector, store, posterior)[0]

@@ -133,7 +133,7 @@ def test_a_bad_detector_is_explained(overrides, message):
 def test_same_sign_dimuons_hold_no_signal(peak, dimuons):
     masses, rng = dimuons[0], np.random.default_rng(0)
     whole = ph.analyse(masses, peak, toys=1000, blocks=2, tilts=[])
-    assert whole.n_events == 3742 and whole.robust["significance"] < 2 and whole.significance > 5
+    assert whole.n_events == 3742 and whole.significance < 2 and whole.shape_was_replaced
     plan = make_plan(peak, background_shape="smooth", toys=6000)
     for n in (20, 150):
         p = np.array([p_value(plan, rng.choice(masses, n, replace=False)) for _ in range(600)])

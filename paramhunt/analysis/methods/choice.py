@@ -8,8 +8,9 @@ from paramhunt.analysis.methods.eco_epo import PairHunt
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.errors import InputError, unknown
+from paramhunt.io.paths import user_path
 from paramhunt.models.copies import for_hunts
-from paramhunt.models.store import find_model
+from paramhunt.models.store import MissingModelError, default_store, find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.spectrum_input import MOST_VALUES
@@ -30,6 +31,13 @@ def max_events(method: str, detector: Detector | None = None) -> int:
     if method not in MAX_EVENTS:
         raise unknown("method", method, MAX_EVENTS)
     return MOST_VALUES if method == "likelihood" and detector and detector.offers.values else MAX_EVENTS[method]
+
+
+def _trained_for_the_mass(pairs: PairModel, store: Path | None) -> Model:
+    """ECO's training needs no posterior model, so its first hunt may have to train one."""
+    from paramhunt.training.find_or_train import provide
+
+    return provide(["nre"], pairs.detector, user_path(store or default_store()), debug=bool(pairs.warning))
 
 
 def make_method(
@@ -54,7 +62,12 @@ def make_method(
 
     own = find(KINDS[name], posterior if model == "auto" and name in ("likelihood", "bump") else model)
     if isinstance(own, PairModel):
-        mass = own.posterior if own.posterior and posterior == "auto" else find(KINDS["bump"], posterior)
+        try:
+            mass = own.posterior if own.posterior and posterior == "auto" else find(KINDS["bump"], posterior)
+        except MissingModelError:
+            if posterior != "auto":
+                raise
+            mass = _trained_for_the_mass(own, store)
         assert isinstance(mass, PosteriorModel)
         return PairHunt(own, mass, threshold)
     assert isinstance(own, PosteriorModel)
