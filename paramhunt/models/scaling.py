@@ -48,7 +48,8 @@ class Scaling(NamedTuple):
         seen = detector.precise_inputs(events, is_sharp)[:, 2 * is_sharp :]
         if not offers.network_inputs and not (is_sharp and offers.sharp_inputs):
             return scaling._replace(quantiles=[np.quantile(np.unique(own), _LEVELS).tolist() for own in seen.T])
-        is_far = (np.abs(seen.mean(axis=0)) > _FAR * seen.std(axis=0)) & (np.ptp(seen, axis=0) > 0)
+        loses_digits = (seen != seen.astype(np.float32)).any(axis=0) & (np.ptp(seen, axis=0) > 0)
+        is_far = loses_digits & (np.abs(seen.mean(axis=0)) > _FAR * seen.std(axis=0))
         return scaling._replace(offsets=(seen.mean(axis=0) * is_far).tolist()) if is_far.any() else scaling
 
     def to_dict(self) -> dict[str, Any]:

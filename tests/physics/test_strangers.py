@@ -176,6 +176,11 @@ def test_a_networks_inputs_do_not_depend_on_the_axis(offset, unit):
     np.testing.assert_allclose(other, usual, atol=2e-3)
 
 
+@pytest.mark.parametrize("inputs", ["network_inputs", "sharp_inputs", "posterior"])
+def test_the_alps_networks_take_their_inputs_as_they_are(poor, inputs):
+    assert Scaling.of(poor, inputs) == Scaling()
+
+
 @pytest.mark.slow
 @given(**AXES, kind=st.sampled_from(["sharp", "nre"]))
 @settings(max_examples=8)
