@@ -67,16 +67,19 @@ def shapes() -> None:
     """`study=false_alarm` has these for fewer events."""
     plan = smooth_plan(detector := load_simulator("poor"))
     print("| True shape | 100 | 1,000 |")
+    every = []
     for name, shape in true_shapes(detector.parameter, plan.shape, detector.smooth_scale).items():
-        found = [p_values(plan, (shape.sample(detector, n, seed) for seed in seeds(1000))) for n in (100, 1000)]
+        found = [p_values(plan, (shape.sample(detector, n, seed) for seed in seeds(100))) for n in (100, 1000)]
         print(f"| {name} | {' | '.join(map(rates, found))} |", flush=True)
+        every.append(found)
+    print(f"| All | {' | '.join(map(rates, np.hstack(every)))} |")
 
 
 def edges() -> None:
     print("| Spectrum, events | Reach 3σ, % | And have no problem, % |")
     for name, spectrum in EDGES.items():
         for n in (300, 1000, 5000):
-            significance, problems = judged(smooth_plan(spectrum.detector), (spectrum.sample(n, s) for s in seeds(200)))
+            significance, problems = judged(smooth_plan(spectrum.detector), (spectrum.sample(n, s) for s in seeds(50)))
             excess = significance >= EVIDENCE
             print(f"| {name}, {n} | {100 * excess.mean():.1f} | {100 * np.mean(excess * (1 - problems)):.1f} |")
 
