@@ -34,6 +34,10 @@ def test_an_event_on_the_rim_of_a_gap_does_not_break_the_fit():
     assert not own.weak.is_flagged and own.strong.significance > 5
 
 
+def test_a_line_keeps_its_mass_where_many_events_lie_beside_a_gap():
+    assert trial(8_100_671).strong.contradictions == []
+
+
 @pytest.mark.slow
 def test_the_random_challenge():
     """The bounds are those that the rates in docs/results.md pass in 999 of 1,000 such runs."""

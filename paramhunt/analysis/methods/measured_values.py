@@ -14,6 +14,7 @@ from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
 
 LEAST_SEEN = 0.25  # of a signal. A mass that lies so deep in a gap that less is seen is not searched.
+_ROUNDING = 1e-7  # of a float32
 
 
 class MeasuredValues:
@@ -33,7 +34,16 @@ class MeasuredValues:
 
     def _lines(self, events: Array, places: Array) -> Array:
         """The density of each event in a line at each place, normalised over the cells."""
-        return np.asarray(self._density(events, places) / np.interp(places, self.grid, self._integrals))
+        return np.asarray(self._density(events, places) / self._integrals_at(places))
+
+    def _integrals_at(self, places: Array) -> Array:
+        """Beside a gap they change quickly, and interpolation would make a signal there seem to explain many events."""
+        integrals = np.interp(places, self.grid, self._integrals)
+        if len(self.axis.gaps) and not np.array_equal(places, self.grid):
+            slopes = np.interp(places, self.grid, np.abs(np.gradient(self._integrals)))
+            if (near := slopes > _ROUNDING * self._integrals.max()).any():
+                integrals[near] = self.axis.widths @ self._density(self.axis.events, places[near])
+        return integrals
 
     def _background(self, events: Array, shape: Shape) -> Array:
         density = shape.continuum_at(self.axis, events)
