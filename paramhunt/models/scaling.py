@@ -63,6 +63,8 @@ class Scaling(NamedTuple):
     def inputs(self, detector: Detector, events: Array, which: str) -> Array:
         """(n, inputs) in float32. `sharp_inputs` start with a guess of the parameter and the ln of its error."""
         is_sharp = which == "sharp_inputs"
+        if self == Scaling():  # which spares two copies of each pool
+            return detector.precise_inputs(events, is_sharp, np.float32)
         guess, seen = np.split(detector.precise_inputs(events, is_sharp), [2 * is_sharp], axis=1)
         columns = [self.axis(guess[:, 0]), guess[:, 1] - math.log(self.unit)] if is_sharp else []
         if self.quantiles:

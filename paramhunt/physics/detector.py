@@ -262,24 +262,24 @@ class Detector:
             raise InputError(f"The simulator of '{self.name}' cannot smear events. Leave smear=false.")
         return np.asarray(self.offers.smear(events, derive(seed, "user events")))
 
-    def precise_inputs(self, events: Array, of_sharp: bool = False) -> Array:
+    def precise_inputs(self, events: Array, of_sharp: bool = False, dtype: type = float) -> Array:
         """`network_inputs` or `sharp_inputs`, before they are rounded to float32."""
         if of_sharp and not self.offers.sharp_inputs:
             guess = [sum(self.parameter.bounds) / 2, math.log(self.parameter.span / 4)]
-            return np.column_stack([np.tile(guess, (len(events), 1)), self.precise_inputs(events)])
+            return np.column_stack([np.tile(guess, (len(events), 1)), self.precise_inputs(events)]).astype(dtype)
         member = (self.offers.sharp_inputs if of_sharp else self.offers.network_inputs) or self.canonical
-        return np.asarray(member(events), dtype=float)
+        return np.asarray(member(events), dtype=dtype)
 
     def all_inputs(self, events: Array) -> Array:
         """What any network sees of the events."""
         return np.column_stack([self.precise_inputs(events), self.precise_inputs(events, of_sharp=True)])
 
     def network_inputs(self, events: Array) -> Array:
-        return self.precise_inputs(events).astype(np.float32)
+        return self.precise_inputs(events, dtype=np.float32)
 
     def sharp_inputs(self, events: Array) -> Array:
         """A first guess of the parameter on its axis, the ln of that guess's error, then any features."""
-        return self.precise_inputs(events, of_sharp=True).astype(np.float32)
+        return self.precise_inputs(events, of_sharp=True, dtype=np.float32)
 
     def observable(self, events: Array) -> Array:
         if not self.offers.observable:
