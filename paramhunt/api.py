@@ -117,11 +117,8 @@ def load_model(
     from paramhunt.models.copies import own_copy
     from paramhunt.models.store import KINDS, SHIPPED_NAMES, find_model, is_name, open_model
 
-    chosen, folder, trusted = (
-        load_simulator(detector) if detector else None,
-        Path(store) if store else None,
-        as_trust(trust),
-    )
+    chosen = load_simulator(detector) if detector else None
+    folder, trusted = Path(store) if store else None, as_trust(trust)
     if model in (*KINDS, *SHIPPED_NAMES) or (chosen and isinstance(model, str) and is_name(model, chosen, folder)):
         kinds = [str(model), *(["epo_sharp"] if model == "epo" else [])]
         if chosen is None and path is None:

@@ -71,11 +71,8 @@ def median_significances(bench: Bench, mixes: Sequence[Sequence[int]]) -> Rows:
     """One-sided, for exactly so many signal and background events, where the background has the assumed shape."""
     rows, effort = [], bench.effort
     for label, mass, (signal, background) in progress(product(bench.labels, bench.points, mixes), "significances"):
-        size = (
-            int((_POOL if label == "bump" or bench.is_likelihood(label) else _PAIR_POOL) * effort.pool_scale)
-            + signal
-            + background
-        )
+        pool = _POOL if label == "bump" or bench.is_likelihood(label) else _PAIR_POOL
+        size = int(pool * effort.pool_scale) + signal + background
         for assumed, hunt in _hunts(bench, label, mass).items():
             medians = []
             for replica in range(effort.replicas):

@@ -124,14 +124,10 @@ class Bench:
 
     def _sizes(self, label: str) -> tuple[int, int]:
         """A named model takes the pools of the method that is as slow as it is."""
-        if label not in METHODS:
-            label = (
-                "eco"
-                if not self.is_likelihood(label)
-                else "likelihood"
-                if self.posterior(label).is_density
-                else "likelihood_nre"
-            )
+        if label not in METHODS and self.is_likelihood(label):
+            label = "likelihood" if self.posterior(label).is_density else "likelihood_nre"
+        elif label not in METHODS:
+            label = "eco"
         return int(METHODS[label][1] * self.effort.pool_scale), int(METHODS[label][2] * self.effort.pool_scale)
 
     def _pool(self, label: str, tilt: float) -> list[Any]:
