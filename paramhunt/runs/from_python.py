@@ -70,7 +70,7 @@ def train(
     folder = user_path(config["store"]) / "logs"
     job = Job(config, folder, folders, False, Tracker(config, "train", folder, None))
     recipe = Recipe.from_config(config, [*trust, *([network] if network else [])])
-    job.tracker.start(f"{recipe.name or recipe.kind}-{chosen.name}")
+    job.tracker.start(f"{recipe.label}-{chosen.name}")
     try:
         model = trained_model(job, recipe, chosen, lambda history: job.tracker.curves(history[-1]))[0]
         job.tracker.summary(model.info["validation"])

@@ -40,10 +40,11 @@ def _content(*paths: Path) -> dict[str, Any]:
     return {key: value for key, value in tree.items() if key not in ("defaults", "hydra")}
 
 
-def groups_of(command: str) -> list[str]:
+@cache
+def groups_of(command: str) -> tuple[str, ...]:
     """The config groups that a command chooses from."""
     defaults = yaml.safe_load((CONF / f"{command}.yaml").read_text(encoding="utf-8"))["defaults"]
-    return [name for entry in defaults if isinstance(entry, dict) for name in entry]
+    return tuple(name for entry in defaults if isinstance(entry, dict) for name in entry)
 
 
 @cache
@@ -97,10 +98,13 @@ def check_keys(command: str, config: dict[str, Any], unresolved: str, overrides:
     """
     target = config["detector"].get("_target_") if isinstance(config.get("detector"), dict) else None
     known = _known(command, str(target).startswith("paramhunt."))
+    strangers = list(_strangers(config, known))
+    if not strangers:
+        return
     given = [override.partition("=")[0].lstrip("+") for override in overrides]
     ours = [path.replace("model_choice", "model") for path in _paths(known)]
     of_presets = set(_paths(_content(*(path for group in _PRESETS for path in (CONF / group).glob("*.yaml")))))
-    for path in list(_strangers(config, known)):
+    for path in strangers:
         is_given = any(f"{key}.".startswith(f"{path}.") for key in given)
         if f"${{{path}" in unresolved or (path in of_presets and not is_given):
             continue

@@ -18,8 +18,8 @@ def _train(
 ) -> tuple[Model, bool]:
     tracker = job.tracker.for_training(recipe.to_config() | {"detector": {"name": detector.name, **detector.config}})
     changes = {key: value for key, value in job.swept.items() if key.startswith("detector.")}
-    name = recipe.name or recipe.kind
-    tracker.start(f"{name}-{detector.name} {label(changes | {'seed': recipe.seed})}", postpone=True)
+    name = f"{recipe.label}-{detector.name}"
+    tracker.start(f"{name} {label(changes | {'seed': recipe.seed})}", postpone=True)
     try:
         model, trained = train_model(recipe, detector, store, posterior, lambda history: tracker.curves(history[-1]))
     except BaseException as stop:
@@ -28,7 +28,7 @@ def _train(
     if trained:
         tracker.ensure_started()
         tracker.summary(model.info["validation"])
-        tracker.model(Path(model.source), f"{name}-{detector.name}")
+        tracker.model(Path(model.source), name)
     tracker.end(None)
     return model, trained
 

@@ -72,9 +72,7 @@ def train_model(
     with _alone(checkpoint.with_suffix(".lock")):
         needed = not (reuse and path.exists())
         if needed:
-            log.info(
-                "Training %s for the detector '%s', seed %d.", recipe.name or recipe.kind, detector.name, recipe.seed
-            )
+            log.info("Training %s for the detector '%s', seed %d.", recipe.label, detector.name, recipe.seed)
             fit(recipe, detector, posterior, checkpoint, report).save(path)
             checkpoint.unlink(missing_ok=True)
     of_posterior = [*own_classes(posterior.info)] if posterior else []
@@ -104,9 +102,7 @@ def provide(
         posterior = provide(["sharp" if kind == "epo_sharp" else "nre"], detector, store, debug=debug, train=train)
     assert posterior is None or isinstance(posterior, PosteriorModel)
     needed = f"This job first needs a model {kind}, of up to {recipe.trainer['max_epochs']} epochs."
-    shorter = detector.command(
-        "train", f"experiment={recipe.name or recipe.kind}", "trainer.max_epochs=10", *store_arguments(store)
-    )
+    shorter = detector.command("train", f"experiment={recipe.label}", "trainer.max_epochs=10", *store_arguments(store))
     # A study that asks for further seeds takes no other training in their place.
     log.warning(needed if seed else f"{needed} It would take a shorter one that you train before: {shorter}")
     return train(recipe, detector, store, posterior)[0]

@@ -79,6 +79,11 @@ class Recipe:
                 raise InputError(f"callbacks.{name} names no class. Give +callbacks.{name}._target_=CLASS.")
 
     @property
+    def label(self) -> str:
+        """What messages and W&B runs call the model."""
+        return self.name or self.kind
+
+    @property
     def task(self) -> Kind:
         return _task(self.kind)
 
