@@ -19,6 +19,7 @@ from paramhunt.models.kinds import task_of
 from paramhunt.models.scaling import Scaling
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
+from paramhunt.search_space import SearchSpace
 from paramhunt.stats.intervals import cumulative, normalise
 from paramhunt.user_classes import Trust, class_named
 
@@ -130,6 +131,18 @@ class PosteriorModel(Model):
     def search_points(self) -> int:
         """Of the coarser grid that a test statistic scans."""
         return min(_SEARCH_POINTS, len(self.grid))
+
+    @cached_property
+    def search_space(self) -> SearchSpace:
+        """The points that a test statistic scans."""
+        return SearchSpace.over([self.detector.parameter], [self.search_points])
+
+    def log_posterior_in(self, events: ArrayLike, space: SearchSpace) -> Array:
+        """Return each event's ln posterior density at the points of a space that spans the prior, (n, points).
+
+        Peaks are widened so that none falls between two points, and each row integrates to 1 with the space's weights.
+        """
+        return self.coarse_log_posterior(events, len(space))
 
     @_without_gradients
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:

@@ -1,0 +1,73 @@
+"""The points of parameter space at which a signal is sought."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from paramhunt.quantities import Array, Parameter
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    """An even grid over the searched parameters, given as a flat list of weighted points.
+
+    Statistics and toys only ever sum over that list, so they serve any number of parameters. The `shape` puts a value
+    for each point back onto the grid; the last parameter changes fastest.
+
+    >>> space = SearchSpace.over([Parameter("a", 0, 1, log=False), Parameter("b", 1, 100)], [2, 3])
+    >>> space.points.tolist()
+    [[0.0, 0.0], [0.0, 1.0], [0.0, 2.0], [1.0, 0.0], [1.0, 1.0], [1.0, 2.0]]
+    >>> space.weights.tolist()
+    [0.25, 0.5, 0.25, 0.25, 0.5, 0.25]
+    """
+
+    parameters: tuple[Parameter, ...]
+    shape: tuple[int, ...]  # the number of points along each parameter
+    bounds: tuple[tuple[float, float], ...]  # the first and the last of those, on each parameter's axis
+
+    @classmethod
+    def over(cls, parameters: Sequence[Parameter], shape: Sequence[int]) -> "SearchSpace":
+        """Return the grid of this shape that spans the parameters' whole priors."""
+        return cls(tuple(parameters), tuple(shape), tuple(parameter.bounds for parameter in parameters))
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def axes(self) -> tuple[Array, ...]:
+        """The grid along each parameter's axis."""
+        return tuple(np.linspace(*ends, count) for ends, count in zip(self.bounds, self.shape, strict=True))
+
+    @cached_property
+    def points(self) -> Array:
+        """The place of each point on the parameters' axes, (points, parameters)."""
+        return np.column_stack([along.ravel() for along in np.meshgrid(*self.axes, indexing="ij")])
+
+    @cached_property
+    def values(self) -> Array:
+        """The same points in the parameters' own units, (points, parameters)."""
+        pairs = zip(self.parameters, self.points.T, strict=True)
+        return np.column_stack([own.from_axis(along).clip(own.low, own.high) for own, along in pairs])
+
+    @cached_property
+    def weights(self) -> Array:
+        """The volume that each point stands for in an integral, by the trapezoid rule."""
+        steps = [np.full(len(axis), axis[1] - axis[0]) for axis in self.axes]
+        for step in steps:
+            step[[0, -1]] /= 2
+        return np.asarray(reduce(np.multiply.outer, steps).ravel())
+
+    @property
+    def parameter(self) -> Parameter:
+        """The only searched parameter. Whatever reads it works in one dimension only."""
+        (only,) = self.parameters
+        return only
+
+    @property
+    def axis(self) -> Array:
+        """The grid along the only searched parameter. Whatever reads it works in one dimension only."""
+        (only,) = self.axes
+        return only
