@@ -7,12 +7,10 @@ from scipy.special import chdtri
 
 import paramhunt as ph
 from benchmarks.parts import run
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
+from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.limits.limits import Limits
-from paramhunt.analysis.limits.preferred import fit_coupling
 from paramhunt.analysis.limits.scan import MassScan
-from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector
@@ -47,19 +45,14 @@ def limits(name: str, place: int, lifetime: float) -> str:
     """`place` is a point of the search grid."""
     detector, points, found = ph.load_simulator(name), np.array([place]), []
     plan, flat = make_plan(detector), Shape()
-    assert isinstance(plan.method, LikelihoodHunt)
-    fixed, smooth = (
-        FittedLikelihood(plan.method.posterior, flat),
-        plan.smooth_background.method_for(plan.method, round(_MU_B + _MU_S)),
-    )
-    point = {"mass": float(10 ** fixed.grid[place]), "ctau_over_mass": lifetime}
+    fixed = Channel.of(plan.method.posterior, flat, Rate())
+    smooth = plan.smooth_background.channel_for_size(plan.method, round(_MU_B + _MU_S), None)
+    point = {"mass": float(fixed.space.values[place, 0]), "ctau_over_mass": lifetime}
     samples = [toys(detector, truth, _MU_B, _MU_S, **point) for truth in (flat, Shape(-1))]
     for events, falling in zip(*samples, strict=True):
-        count = max(len(events) - fixed.examine(events, flat, Rate()).details["signal_probability"].sum(), 0.5)
-        cases = [(fixed, events, rate) for rate in (Rate(_MU_B), Rate(count), Rate())] + [(smooth, falling, Rate())]
-        each = [
-            MassScan(method, own, flat, rate, count, points, 0, level=_LEVEL).limit(0) for method, own, rate in cases
-        ]
+        count = max(len(events) - plan.method.select(fixed, events).details["signal_probability"].sum(), 0.5)
+        cases = [(fixed.with_rate(rate), events) for rate in (Rate(_MU_B), Rate(count), Rate())] + [(smooth, falling)]
+        each = [MassScan(channel, own, count, points, 0, level=_LEVEL).limit(0) for channel, own in cases]
         found.append([*(limit.observed for limit, _ in each), each[-1][1]])
     return row(f"`{name}`, {point['mass']:.2g} GeV, {lifetime:g}", np.mean(np.array(found) >= _MU_S, axis=0))
 
@@ -88,12 +81,10 @@ def regions(name: str, long_lived: bool) -> str:
     exposure, plan = Exposure(detector, 6e20), make_plan(detector, mu_b=2.0)
     couplings, _, expected = exposure.along_couplings(np.ones(1))
     coupling = band(couplings, expected[0], 12.0)[not long_lived]
-    method, given = plan.method, (plan.shape, plan.rate)
-    assert coupling and exposure.model and isinstance(method, LikelihoodHunt)
+    assert coupling and exposure.model
     lifetime = float(exposure.model.second(np.ones(1), np.array(coupling))[0])
     for events in toys(detector, Shape(), 2.0, 12.0, mass=1.0, ctau_over_mass=lifetime):
-        estimate = method.infer(events, method.examine(events, *given), *given, None)
-        fit = fit_coupling(method.levelled(), events, *given, estimate, exposure, 0.0)
+        fit = Limits(Steps(plan.own_hunt, events), plan.limits, 0).coupling_fit(exposure)
         drop = np.interp(1.0, fit.masses, [np.interp(coupling, fit.couplings, row) for row in fit.drop], 1e3, 1e3)
         found.append([drop <= chdtri(2, 0.32), drop <= chdtri(2, 0.05), fit.summary()["agrees"]])
     return row(f"`{name}`, cτ/m = {lifetime:.2g}", np.mean(found, axis=0))

@@ -8,14 +8,13 @@ from scipy.special import ndtr
 from benchmarks.informed_fit import InformedFit, global_significance
 from benchmarks.parts import run
 from benchmarks.spectra import EDGES, SIGNALS, SMOOTH
-from paramhunt.analysis.backgrounds.scan import MANY
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.plan import Plan
 from paramhunt.api import make_plan
 from paramhunt.config import load_simulator
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import EVIDENCE, one_sided_z
+from paramhunt.stats.calibration import EVIDENCE, MANY, one_sided_z
 from paramhunt.studies.true_shapes import true_shapes
 
 _FIRST_SEED = 7_000_000  # the model was chosen on lower ones

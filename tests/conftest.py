@@ -117,13 +117,6 @@ def p_value(plan, events):
     return Steps(plan.own_hunt, events).test.p.value
 
 
-def tail(plan, events, toys, n):
-    """The p-values of toys that are drawn from the events."""
-    background = plan.simulated_background
-    method = background.method_for(plan.method, n)
-    return background.null(method, n).tail(method.statistic(method.prepare(events, plan.shape), toys, plan.rate))
-
-
 def output_folder(out):
     return Path(out.rpartition("Output: ")[2].splitlines()[0]) if "Output: " in out else None
 

@@ -16,7 +16,8 @@ PACKAGE = ROOT / "paramhunt"
 ORDER = [
     "io", "physics", "physics.alp", "stats", "data", "models", "training",
     "analysis.shape_table", "analysis.shape", "analysis.fields", "analysis.duplicates", "analysis.event_checks",
-    "analysis.methods", "analysis.backgrounds", "analysis.systematics", "analysis.hunt", "analysis.limits", "analysis",
+    "analysis.histograms", "analysis.channels", "analysis.statistics", "analysis.methods", "analysis.backgrounds",
+    "analysis.calibration", "analysis.systematics", "analysis.hunt", "analysis.limits", "analysis",
     "studies", "plots", "report", "runs", "legacy",
 ]  # fmt: skip
 # Configs and stored models name the ALP's simulators by these modules.

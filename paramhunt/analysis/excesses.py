@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
+from paramhunt.analysis import histograms
 from paramhunt.analysis.backgrounds.edges import edge
 from paramhunt.analysis.backgrounds.lines import Line, masses_of
 from paramhunt.analysis.fields import Excess
 from paramhunt.analysis.hunt import Hunt, Steps
-from paramhunt.io.counted import Counted, counted
+from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT, SMALLEST_P
 from paramhunt.stats.toys import Rate
@@ -40,7 +41,7 @@ class Excesses:
     def on_declared_peaks(self) -> list[Line]:
         """Lines that only show that a declared peak lies a little off, or has another shape. They are no excess."""
         check = self.plain.check
-        declared = check.scan.likelihood.model.peaks
+        declared = check.scan.channel.background.peaks
         return [line for line in self._found if any(peak.covers(check.lines.peak(line).place) for peak in declared)]
 
     def _each(self) -> Iterator[tuple[Line, Steps]]:
@@ -55,13 +56,13 @@ class Excesses:
         """In a histogram with many plain lines, those far away leave the data. Fitting them would take minutes."""
         lines, events = self.plain.check.lines, self._events
         leaving = [other for other in lines.far_from(line[0]) if lines.is_plain(other)]
-        if isinstance(events, Counted) and lines.is_plain(line) and len(leaving) > _MOST_FITTED:
+        if histograms.can_subtract_lines(events) and lines.is_plain(line) and len(leaving) > _MOST_FITTED:
             rest = lines.without(leaving)
             events = counted(rest, rest.counts.round())
         else:
             leaving = []
         fitted = [other for other in lines.others(line) if other not in leaving]
-        return Steps(self._beside(masses_of(fitted)), events, self.plain.cache)
+        return Steps(self._beside(masses_of(fitted)), events)
 
     @cached_property
     def strongest(self) -> Steps:
@@ -72,7 +73,7 @@ class Excesses:
             if len(tested) >= _RIVALS and min(own.test.p.value for own in tested) <= SMALLEST_P:
                 break
         if self.on_declared_peaks and not tested:
-            return Steps(self._beside(masses_of(self._found)), self._events, self.plain.cache)
+            return Steps(self._beside(masses_of(self._found)), self._events)
         best = max(tested, key=_rank, default=self.plain)
         return self.plain if self.plain.significance > best.significance and not self.on_declared_peaks else best
 

@@ -1,87 +1,120 @@
 """A hunt, and its three steps as in section 3.4 of the paper: test, select and infer."""
 
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from paramhunt.analysis.backgrounds.background import Background
 from paramhunt.analysis.backgrounds.check import Check
-from paramhunt.analysis.backgrounds.problems import Problem, coarse_values
-from paramhunt.analysis.backgrounds.protocol import Background, Calibrated, Fit
-from paramhunt.analysis.backgrounds.scan import Scan
+from paramhunt.analysis.backgrounds.lines import find_lines
+from paramhunt.analysis.backgrounds.problems import Problem, coarse_values, uncovered
+from paramhunt.analysis.calibration.choice import choose_test
+from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
+from paramhunt.analysis.calibration.toys import BackgroundToys, ToyBudget
+from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.channels.scan import Scan
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
 from paramhunt.analysis.systematics import MassErrors, mass_errors, widened
 from paramhunt.io.counted import size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import one_sided_z
+from paramhunt.stats.calibration import PValue, one_sided_z
 from paramhunt.stats.intervals import Interval
 
 
 class Hunt(NamedTuple):
+    """A method with all that its p-value assumes. It knows no events yet."""
+
     method: Method
     background: Background
+    budget: ToyBudget
     systematics: Systematics = ()  # of the detector
 
     def takes(self, events: Array) -> Array:
-        """A mask of the events that enter: those in range that are not vetoed."""
+        """Return a mask of the events that enter: those in range that are not vetoed."""
         taken = self.method.posterior.detector.in_range(events).copy()
         if self.background.veto:
             taken[taken] = ~self.background.veto.rejects(events[taken])
         return taken
 
+    def toys(self, n: int, peak_share: float = 0.0) -> BackgroundToys:
+        """Return the background toys that calibrate the method's statistic for any n events."""
+        channel = self.background.channel_for_size(self.method, n, self.budget.cache, peak_share)
+        return BackgroundToys(self.method, channel, n, self.budget, self.background.veto is not None, self.systematics)
+
 
 class Steps:
     """A hunt on one data set. Each step is taken when it is first read."""
 
-    def __init__(self, hunt: Hunt, events: Array, cache: Path | None = None) -> None:
-        (self.method, self.background, self.systematics), self.cache = hunt, cache
-        taken = hunt.takes(events)
+    def __init__(self, hunt: Hunt, events: Array) -> None:
+        self.hunt, (self.method, self.background, _, self.systematics) = hunt, hunt
+        taken, self.cache = hunt.takes(events), hunt.budget.cache
         self.events, self.numbers = events[taken], np.flatnonzero(taken) + 1
+
+    @cached_property
+    def channel(self) -> Channel:
+        """The statistical model of the events."""
+        return self.background.channel(self.method, self.events, self.cache)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        """The statistic that tests the events, with the way in which it becomes a p-value."""
+        return choose_test(*self.hunt, self.events)
 
     @cached_property
     def test(self) -> Calibrated:
         """Step one: can background alone explain the events?"""
-        return self.background.test(self.method, self.events)
+        tested = self.calibration.test(self.events)
+        # Without a rate, one event or none cannot speak for a signal, whatever the rounding of the statistic.
+        is_trivial = size_of(self.events) < (2 if self.background.rate.mu_b is None else 1)
+        return tested._replace(p=PValue(1.0, 0.0, False)) if is_trivial and not self.background.control else tested
 
     @property
     def significance(self) -> float:
         return one_sided_z(self.test.p.value)
 
     @cached_property
-    def fit(self) -> Fit:
-        """The background that the next steps take."""
-        return self.background.fit(self.method, self.events)
-
-    @cached_property
     def scan(self) -> Scan:
-        """Of the likelihood ratio over the mass, whatever the method."""
+        """The scan of the likelihood ratio over the mass, whatever the method."""
         control = self.background.learnt_from  # which fluctuates as the data do, and so limits the significance
-        variance = 1 + size_of(self.events) / control if control else 1.0
-        return Scan.of(self.background.likelihood(self.fit), self.events, self.background.rate, variance)
+        return Scan.of(self.channel, self.events, 1 + size_of(self.events) / control if control else 1.0)
 
     @cached_property
     def check(self) -> Check:
-        return self.background.check(self.scan, self.events)
+        control = self.background.control
+        return Check(self.scan, self.events, control.events if control else None)
+
+    def _uncovered(self) -> Problem | None:
+        if self.background.control is None or not len(self.events):
+            return None
+        smooth = self.background.smooth_channel(self.channel.posterior, self.scan.n, self.cache)
+        return uncovered(find_lines(smooth, self.events).rest, self.background.control.events)
 
     def problem(self, has_excess: bool) -> Problem | None:
-        """Why the background does not fit the events, if it does not."""
-        coarse = coarse_values(self.method.posterior.detector, self.events)
-        return coarse or self.background.problem(self.check, has_excess)
+        """Return why the background does not fit the events, if it does not. The more specific causes come first.
+
+        An edge is no problem where there is a control sample, since that has it too.
+        """
+        return (
+            coarse_values(self.method.posterior.detector, self.events)
+            or self._uncovered()
+            or self.check.wrong_shape()
+            or self.check.wrong_rate()
+            or (self.check.edge() if has_excess and not self.background.control else None)
+            or self.check.misfit()
+        )
 
     @cached_property
     def selection(self) -> Finding:
         """Step two: if it cannot, which events are signal?"""
-        method, shape, rate = self.fit
-        return method.examine(self.events, shape, rate)
+        return self.method.select(self.channel, self.events)
 
     @cached_property
     def _statistical(self) -> MassEstimate | None:
-        method, shape, rate = self.fit
         if self.selection.log_posterior is None:
             return None
-        return method.infer(self.events, self.selection, shape, rate, self.cache)
+        return self.method.infer(self.channel, self.events, self.selection, self.cache)
 
     @cached_property
     def mass_errors(self) -> MassErrors | None:

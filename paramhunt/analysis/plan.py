@@ -5,14 +5,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from paramhunt.analysis.backgrounds.control import ControlBackground, usable_control
-from paramhunt.analysis.backgrounds.null_toys import ToyBudget
-from paramhunt.analysis.backgrounds.protocol import Background
-from paramhunt.analysis.backgrounds.smooth import SmoothBackground
-from paramhunt.analysis.backgrounds.smooth_model import check_scale
-from paramhunt.analysis.backgrounds.stated import StatedBackground
+from paramhunt.analysis.backgrounds.background import Background
+from paramhunt.analysis.backgrounds.control import ControlSample, usable_control
 from paramhunt.analysis.backgrounds.veto import veto_of
-from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.calibration.toys import ToyBudget
+from paramhunt.analysis.channels.smooth_factor import SmoothFactor, check_scale
+from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.limits.limits import LimitOptions
 from paramhunt.analysis.methods.choice import make_method, max_events
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -26,7 +24,7 @@ from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector, Systematics
 from paramhunt.physics.exposure import Exposure
 from paramhunt.progress import progress
-from paramhunt.quantities import Array, Parameter
+from paramhunt.quantities import Array
 from paramhunt.stats.intervals import FULL_WIDTH
 from paramhunt.stats.toys import Rate
 from paramhunt.user_classes import as_trust
@@ -105,51 +103,51 @@ class Plan:
 
     @property
     def has_likelihood(self) -> bool:
-        """The paper's methods only count. They can neither fit a background nor give a limit."""
-        return self.method.name == LikelihoodHunt.name
+        return self.method.has_likelihood
 
     @property
     def ignores_peaks(self) -> bool:
         return bool(self.peaks) and not self.has_likelihood
 
     @property
-    def _stated(self) -> tuple[Parameter, Shape, Rate, ToyBudget]:
-        return self.detector.parameter, self.shape, self.rate, self.budget
+    def smooth_scale(self) -> float:
+        return self.detector.smooth_scale if self.scale is None else self.scale
 
     @cached_property
-    def smooth_background(self) -> SmoothBackground:
-        scale = self.detector.smooth_scale if self.scale is None else self.scale
-        veto = veto_of(self.detector.varied(self.systematics), self.budget.cache)
-        return SmoothBackground(*self._stated, scale, self.peaks, veto, systematics=self.systematics)
+    def smooth_background(self) -> Background:
+        """The background of any smooth shape, beside the known peaks and behind the veto."""
+        parameter, veto = self.detector.parameter, veto_of(self.detector.varied(self.systematics), self.budget.cache)
+        return Background(
+            parameter, self.shape, self.rate, SmoothFactor(parameter, self.smooth_scale), self.peaks, veto
+        )
 
     @cached_property
-    def simulated_background(self) -> StatedBackground:
-        """What the settings say of the background, apart from a control sample."""
+    def assumed_background(self) -> Background:
+        """What the settings say of the background, apart from a control sample. A count cannot allow for peaks."""
         if self.frees_shape:
             return self.smooth_background
-        if self.peaks and self.has_likelihood:
-            return SmoothBackground(*self._stated, None, self.peaks, systematics=self.systematics)
-        return StatedBackground(*self._stated, systematics=self.systematics)
+        return Background(self.detector.parameter, self.shape, self.rate, peaks=self.peaks * self.has_likelihood)
 
     @cached_property
     def own_hunt(self) -> Hunt:
-        """The one that was asked for. It gives `p_value`, the selection and the mass."""
-        background: Background = self.simulated_background
-        if self.control is not None:
-            assumed = self.simulated_background, self.smooth_background
-            background = ControlBackground(self.control, *assumed, self.has_likelihood)
-        return Hunt(self.method, background, self.systematics)
+        """The hunt that was asked for, which gives `p_value`, the selection and the mass."""
+        background, control = self.assumed_background, self.control
+        if control is not None:
+            passed = control[~background.veto.rejects(control)] if background.veto else control
+            sample = ControlSample(passed, size_of(control), self.smooth_background.factor, self.peaks)
+            background = replace(background, control=sample)
+        return Hunt(self.method, background, self.budget, self.systematics)
 
     @cached_property
     def robust_hunt(self) -> Hunt:
-        """The likelihood hunt over a smooth background. It gives `robust`."""
+        """The likelihood hunt over a smooth background, which gives `robust`."""
         if self.frees_shape and self.control is None:
             return self.own_hunt
-        return Hunt(LikelihoodHunt(self.method.posterior), self.smooth_background, self.systematics)
+        return Hunt(LikelihoodHunt(self.method.posterior), self.smooth_background, self.budget, self.systematics)
 
     @property
     def verdict_hunt(self) -> Hunt:
-        """A verdict assumes no more than the user has stated."""
+        """The hunt that gives the verdict. It assumes no more than the user has stated."""
         is_trusted = self.control is not None or (self.is_stated and not self.ignores_peaks)
         return self.own_hunt if is_trusted else self.robust_hunt
 
@@ -174,8 +172,9 @@ class Plan:
         """Cross-checks of a background that nothing fits or calibrates."""
         if self.frees_shape or self.control is not None or (self.peaks and self.has_likelihood):
             return []
-        stated = replace(self.simulated_background, budget=replace(self.budget, thinning=4))
-        return [(tilt, Hunt(self.method, replace(stated, shape=self.shape.tilted(tilt)))) for tilt in self.tilts]
+        hunt = self.own_hunt._replace(budget=replace(self.budget, thinning=4))
+        shapes = {tilt: self.shape.tilted(tilt) for tilt in self.tilts}
+        return [(tilt, hunt._replace(background=replace(hunt.background, shape=shapes[tilt]))) for tilt in self.tilts]
 
     @property
     def systematics_in_words(self) -> str:
@@ -188,7 +187,7 @@ class Plan:
             "index": self.shape.index,
             "table": [list(row) for row in self.shape.table] or None,
             "shape": "smooth" if self.frees_shape else "fixed",
-            "scale": self.smooth_background.scale,
+            "scale": self.smooth_scale,
             "stated": self.is_stated,
             "peaks": list(self.peaks),
             "control_events": None if self.control is None else size_of(self.control),
@@ -200,7 +199,7 @@ class Plan:
         check_number("toys.job", job, 0, jobs - 1, whole=True)
         hunts = [self.own_hunt, *(hunt for _, hunt in self.tilted_hunts)]
         hunts += [] if self.robust_hunt is self.own_hunt else [self.robust_hunt]
-        share = [make for hunt in hunts for make in hunt.background.toy_blocks(hunt.method, events[hunt.takes(events)])]
+        share = [make for hunt in hunts for make in Steps(hunt, events).calibration.toy_blocks()]
         for make in progress(share[job::jobs], "background toys"):
             make()
         return len(share[job::jobs])

@@ -22,6 +22,7 @@ from paramhunt.analysis.fields import (
     TiltedTest,
     UpperLimit,
 )
+from paramhunt.analysis.histograms import is_binned, of_single_events
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
@@ -29,7 +30,7 @@ from paramhunt.analysis.methods.choice import max_events
 from paramhunt.analysis.methods.joint import Joint
 from paramhunt.analysis.plan import Plan
 from paramhunt.errors import InputError
-from paramhunt.io.counted import Counted, counted, counts_of, size_of
+from paramhunt.io.counted import counted, counts_of, size_of
 from paramhunt.moved import retired_members, retired_names
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT, one_sided_z
@@ -69,7 +70,7 @@ class Result:
         notes: Sequence[str] = (),
     ) -> None:
         self.plan, self.input_level, self.notes = hunter, input_level, list(notes)
-        self.is_counted = isinstance(events, Counted)
+        self.is_counted = is_binned(events)
         self.input_events = counted(np.array(events), counts_of(events)) if self.is_counted else np.array(events)
         self.method = self.plan.method.name
         self.models = {model.kind: model.source for model in self.plan.method.models}
@@ -80,7 +81,6 @@ class Result:
 
         inside = self.experiment.in_range(self.input_events)
         self.in_range, self.n_events = np.flatnonzero(inside) + 1, size_of(self.input_events[inside])
-        self.out_of_range = None if self.is_counted else (np.flatnonzero(~inside) + 1).tolist()
         if len(self.in_range) > (most := max_events(self.method)) and not self.is_counted:
             raise InputError(f"method={self.method} takes at most {most} events, not {self.n_events}. Select fewer.")
 
@@ -103,7 +103,7 @@ class Result:
     def _plain(self, hunt: Hunt) -> Steps:
         """The steps of one of the plan's hunts, with no line in the background but the declared ones."""
         if hunt not in self._steps:
-            self._steps[hunt] = Steps(hunt, self.input_events, self.plan.budget.cache)
+            self._steps[hunt] = Steps(hunt, self.input_events)
         return self._steps[hunt]
 
     @cached_property
@@ -153,7 +153,7 @@ class Result:
         scan = self.verdict_steps.scan
         significance = scan.local()
         for other in self._excesses.others if self.has_excess else ():
-            near = np.flatnonzero(other.scan.peak.covers(scan.likelihood.grid))
+            near = np.flatnonzero(other.scan.peak.covers(scan.grid))
             significance[near] = np.maximum(significance[near], other.scan.local(near))
         return {
             "mass": scan.masses.tolist(),
@@ -195,25 +195,29 @@ class Result:
 
     # The events
 
+    @property
+    @of_single_events
+    def out_of_range(self) -> list[int]:
+        return list(np.setdiff1d(np.arange(len(self.input_events)) + 1, self.in_range).tolist())
+
     @cached_property
-    def unusual(self) -> list[int] | None:
-        if self.is_counted:
-            return None
+    @of_single_events
+    def unusual(self) -> list[int]:
         real = self.experiment.varied(self.plan.systematics)
         rows = unusual_events(real, self.input_events[self.in_range - 1], self.plan.budget.cache)
         return list(self.in_range[rows].tolist())
 
     @cached_property
-    def duplicates(self) -> list[list[int]] | None:
-        if self.is_counted:
-            return None
+    @of_single_events
+    def duplicates(self) -> list[list[int]]:
         groups = duplicate_events(self.experiment, self.input_events[self.in_range - 1])
         return [self.in_range[rows].tolist() for rows in groups]
 
     @cached_property
-    def vetoed(self) -> list[int] | None:
+    @of_single_events
+    def vetoed(self) -> list[int]:
         """They leave the smooth test only."""
-        return None if self.is_counted else list(np.setdiff1d(self.in_range, self.robust_steps.numbers).tolist())
+        return list(np.setdiff1d(self.in_range, self.robust_steps.numbers).tolist())
 
     @property
     def is_out_of_range(self) -> bool:
@@ -225,13 +229,15 @@ class Result:
         return len(self.vetoed or ()) > self.n_events / 2
 
     @property
-    def selected(self) -> list[int] | None:
-        return None if self.is_counted else list(self.numbers[self.own.selection.kept].tolist())
+    @of_single_events
+    def selected(self) -> list[int]:
+        return list(self.numbers[self.own.selection.kept].tolist())
 
     @property
+    @of_single_events
     def signal_probability(self) -> list[float] | None:
         """For each event of the input; 0 for one that does not enter the test."""
-        if self.is_counted or "signal_probability" not in self.own.selection.details:
+        if "signal_probability" not in self.own.selection.details:
             return None
         probability = np.zeros(len(self.input_events))
         probability[self.numbers - 1] = self.own.selection.details["signal_probability"]
@@ -311,12 +317,13 @@ class Result:
         return self.limits.exclusion(exposure) if exposure else None
 
     @cached_property
+    @of_single_events
     def coupling_fit(self) -> CouplingFit | None:
         """Where the limits' hunt sees an excess that does not rest on an unstated shape."""
         exposure, steps = self.plan.limits.exposure, self.limits.steps
         if exposure is None or exposure.model is None or steps.significance < HINT or steps.inference is None:
             return None
-        if self.problem or self.is_counted or self.verdict_steps.significance < HINT:
+        if self.problem or self.verdict_steps.significance < HINT:
             return None
         return self.limits.coupling_fit(exposure)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,11 @@ from paramhunt.analysis.shape_table import read_shape
 from paramhunt.errors import check_number
 from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector
-from paramhunt.physics.value_axis import ValueAxis
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
+from paramhunt.search_space import SearchSpace
 from paramhunt.stats.evidence import log_sum
-from paramhunt.stats.intervals import normalise, quantiles, spike, weights
+from paramhunt.stats.intervals import normalise, quantiles, spike
 
 _POINTS = 2001
 _LEAST_DENSITY = 1e-100  # so that the square of a signal's density over it is still a number
@@ -87,26 +87,18 @@ class Shape:
     def continuum(self, parameter: Parameter, axis: Array) -> Array:
         return np.asarray(np.exp(self.log_continuum(parameter, axis)) + _LEAST_DENSITY)
 
-    def _spikes(self, grid: Array) -> Array:
+    def spikes(self, grid: Array) -> Array:
+        """Return the peaks' part of the density on a grid."""
         return sum((share * spike(grid, place) for place, share in self.peaks), np.zeros(len(grid)))
 
     def log_density(self, parameter: Parameter, grid: Array) -> Array:
         """Normalised on `grid`, which spans the prior."""
         log = normalise(self.log_continuum(parameter, grid), grid)
-        return np.log(np.exp(log) * self.continuum_share + self._spikes(grid) + 1e-300) if self.peaks else log
+        return np.log(np.exp(log) * self.continuum_share + self.spikes(grid) + 1e-300) if self.peaks else log
 
-    def continuum_at(self, values: ValueAxis, events: Array) -> Array:
-        """The continuum's part of the density of measured values. It is the shape of those, so nothing smears it."""
-        density = partial(self.continuum, values.parameter)
-        return np.asarray(self.continuum_share * values.at_events(density, events) / values.integral(density))
-
-    def density_at(self, detector: Detector, events: Array, posteriors: Array, grid: Array) -> Array:
-        """The density of events in this background over that in a flat one, from their posteriors on the grid."""
-        if (values := detector.offers.values) is None:
-            step = np.exp(self.log_density(detector.parameter, grid)) * weights(grid)
-            return np.asarray(posteriors @ step.astype(posteriors.dtype))
-        continuum = self.continuum_at(values, events.reshape(-1, 1)).reshape(posteriors.shape[:-1])
-        return np.asarray(continuum + posteriors @ (self._spikes(grid) * weights(grid)))
+    def density_in(self, space: SearchSpace) -> Array:
+        """Return the normalised density at the points of a space that spans the prior."""
+        return np.asarray(np.exp(self.log_density(space.parameter, space.axis)))
 
     def sample(self, detector: Detector, n: int, seed: int) -> Array:
         """Background events. The other parameters follow their priors. Of n, those in a detector's gaps are lost."""

@@ -1,45 +1,69 @@
-"""`FittedHunt`, as an adapter to `FittedLikelihood`. Its test and its inference are those of today's model."""
+"""`FittedHunt`, as an adapter to a `Channel`. Its test and its inference are those of today's model."""
 
+import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, Pool, rounded_size
+from paramhunt.analysis.backgrounds.background import fitted_peak_share
+from paramhunt.analysis.channels.channel import Channel, density_of
+from paramhunt.analysis.channels.smooth_factor import SmoothFactor
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape
+from paramhunt.analysis.statistics import FittedBayesFactor
 from paramhunt.legacy.background_family import BackgroundFamily, Components, Peak
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
-from paramhunt.stats import smooth_fit
 from paramhunt.stats.evidence import Ratios
 from paramhunt.stats.intervals import weights
 from paramhunt.stats.toys import Rate, Toys
 
 
-class FittedHunt(FittedLikelihood):
+class FittedHunt(LikelihoodHunt):
     def __init__(
         self, posterior: PosteriorModel, stated: Shape, scale: float | None, peaks: Sequence[float] = ()
     ) -> None:
-        super().__init__(posterior, stated, scale, peaks)
+        super().__init__(posterior)
+        self._channel = Channel.of(posterior, stated, Rate()).with_peaks(peaks)
+        if scale is not None:
+            self._channel = self._channel.changed(factor=SmoothFactor(self.parameter, scale))
 
     @classmethod
-    def adapting(cls, method: Any) -> Any:
-        if not isinstance(method, FittedLikelihood):
-            return method
-        adapter = object.__new__(cls)
-        vars(adapter).update(vars(method))
-        return adapter
+    def adapting(cls, method: Any, channel: Channel) -> Any:
+        """Return the method as one object with the channel's background, if that has anything to fit."""
+        return method if channel.background.is_fixed else cls(channel.posterior, Shape(), None)._with(channel)
+
+    def _with(self, channel: Channel) -> "FittedHunt":
+        other = copy.copy(self)
+        other._channel = channel
+        return other
+
+    def channel(self, background: Shape, rate: Rate) -> Channel:
+        return replace(self._channel, density=density_of(self.posterior), rate=rate)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return *super().key, *self._channel.key
+
+    @property
+    def peak_share(self) -> float:
+        return self._channel.peak_share
 
     @property
     def family(self) -> BackgroundFamily:
-        model = self.model
-        return BackgroundFamily(self.parameter, model.stated, model.scale, tuple(Peak(*peak) for peak in model.peaks))
+        model, scale = self._channel.background, getattr(self._channel.background.factor, "scale", None)
+        return BackgroundFamily(self.parameter, model.stated, scale, tuple(Peak(*peak) for peak in model.peaks))
 
     def around(self, stated: Shape) -> "FittedHunt":
-        return self.changed(stated=stated)
+        return self._with(self._channel.changed(stated=stated))
 
     def with_peak_share(self, share: float) -> "FittedHunt":
-        return self.changed(share)
+        return self._with(replace(self._channel, peak_share=share))
+
+    def fitted_peak_share(self, events: Array) -> float:
+        return fitted_peak_share(self.channel(Shape(), Rate()), events)
 
     def components(self, rate: Rate, n: int) -> Components:
         return self.family.components(self.grid, rate.mu_b or n, self.peak_share)
@@ -48,23 +72,33 @@ class FittedHunt(FittedLikelihood):
         """Each event's density in each component, (events, components), over its density in the pool's background."""
         return np.asarray(pool.values @ (components.densities * weights(self.grid)).T.astype(np.float32), dtype=float)
 
-    def prepare(self, events: Array, background: Shape) -> Pool:
-        pool = super().prepare(events, background)
+    def pool_size(self, largest: int) -> int:
+        return FittedBayesFactor(self._channel).pool_size(largest)
+
+    def prepare(self, events: Array, background: Shape) -> Ratios:
+        pool = self.channel(background, Rate()).pool(events, background)
         vars(pool).update(events=events, background=background)
         return pool
 
-    def statistic(self, pool: Pool, toys: Toys, rate: Rate) -> Array:  # type: ignore[override]
-        """Its callers do not fit the model to the sample's size first, as the toys of `Hunter.null` do."""
-        sized = self.changed(size=rounded_size((rate.mu_b or toys.sizes.mean()) * (1 - self.peak_share)))
-        own = Pool(pool.values, pool.prior)
-        densities = sized.densities(vars(pool)["events"], pool.values, vars(pool)["background"])
-        own.components = smooth_fit.Components(densities, np.ones(len(pool)))
-        return FittedLikelihood.statistic(sized, own, toys, rate)
+    def _sized(self, pool: Ratios, rate: Rate, n: float) -> tuple[FittedBayesFactor, Any]:
+        """Its callers do not suit the model to the sample's size first, as a hunt does."""
+        channel = self.channel(Shape(), rate)
+        channel = channel.changed(factor=channel.background.factor.for_size((rate.mu_b or n) * (1 - self.peak_share)))
+        own: Any = copy.copy(pool)
+        own.components = own.components._replace(densities=channel.components(own.events, own.values, own.background))
+        return FittedBayesFactor(channel), own
+
+    def statistic(self, pool: Ratios, toys: Toys, rate: Rate) -> Array:
+        statistic, own = self._sized(pool, rate, toys.sizes.mean())
+        return statistic.statistic(own, toys, rate)
+
+    def null_toys(self, pool: Ratios, rate: Rate, n: int, count: int, seed: int) -> tuple[Array, Array]:
+        statistic, own = self._sized(pool, rate, n)
+        return statistic.null_toys(own, rate, n, count, seed)
 
     def fitted_background(self, events: Array, rate: Rate, mass: float | None = None) -> Shape:
         """The best shape beside a signal at `mass`, or without a signal."""
-        rows = self.rows(events, rate)
-        mean = rows.ladder.alone
-        if mass is not None:
-            mean = rows.ladder.beside(self.ratios(rows.events, self.model.stated, self.parameter.to_axis([mass])).T)
-        return self.model.shape(mean.shares[0])
+        channel = self.channel(Shape(), rate)
+        rows, _, ladder = channel.fit(events)
+        mean = ladder.alone if mass is None else ladder.beside(channel.ratios(rows, self.parameter.to_axis([mass])).T)
+        return channel.shape(mean.shares[0])

@@ -1,34 +1,57 @@
 """Small names from several modules."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
-from paramhunt.analysis.backgrounds.scan import Scan
+from paramhunt.analysis.backgrounds.control import learn_shape
+from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.channels.scan import Scan
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.limits import scan
 from paramhunt.analysis.limits.points import limit_points
+from paramhunt.analysis.limits.preferred import CouplingFit, best_coupling
+from paramhunt.analysis.methods import mixture as _mixture
+from paramhunt.analysis.methods.joint import Joint
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.methods.mass import joint_around, product_joint
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.shape import Shape
 from paramhunt.physics.alp.decays import events_of_decays
 from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
 from paramhunt.physics.alp.meson_table import read_meson_table, resampled
+from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
+from paramhunt.stats.signal_posterior import Mixture
 from paramhunt.stats.toys import Rate
 
 Background = Shape
 
 
-def _fitted(method: LikelihoodHunt, background: Shape) -> FittedLikelihood:
-    return method if isinstance(method, FittedLikelihood) else FittedLikelihood(method.posterior, background)
+def _channel(method: Method, background: Shape, rate: Rate) -> Channel:
+    return (method if isinstance(method, LikelihoodHunt) else LikelihoodHunt(method.posterior)).channel(
+        background, rate
+    )
+
+
+class OldLikelihoodHunt(LikelihoodHunt):
+    """`LikelihoodHunt` borrows these members."""
+
+    def ratios(self, events: Array, background: Shape, grid: Array) -> Array:
+        return Channel.of(self.posterior, background, Rate()).ratios(events, grid)
+
+    def refitted_ratios(self, events: Array, background: Shape, rate: Rate, grid: Array) -> tuple[Array, Array]:
+        return _mixture.refitted_ratios(self.channel(background, rate), events, grid)
+
+    def strength_probabilities(self, events: Array, background: Shape, mixture: Mixture) -> Array:
+        return _mixture.strength_probabilities(self.channel(background, mixture.quadrature.rate), events, mixture)
 
 
 class MassScan(scan.MassScan):
-    """It also takes a plain likelihood hunt."""
+    """It takes a method, a shape and a rate in the place of their channel."""
 
     def __init__(
         self,
@@ -45,9 +68,8 @@ class MassScan(scan.MassScan):
         control: int | None = None,
         veto: Any = None,
     ) -> None:
-        fitted = _fitted(method, background)
         options = {"level": level, "signal_error": signal_error, "control": control, "veto": veto}
-        super().__init__(fitted, events, fitted.model.stated, rate, count, points, seed, **options)
+        super().__init__(method.channel(background, rate), events, count, points, seed, **options)
 
     @classmethod
     def around_signals(
@@ -60,15 +82,40 @@ class MassScan(scan.MassScan):
         seed: int,
         **options: Any,
     ) -> "MassScan":
-        fitted = _fitted(method, background)
-        points = limit_points(Scan(fitted, events, rate), np.zeros(len(method.grid)))
-        return cls(fitted, events, background, rate, len(events) - signal_probability.sum(), points, seed, **options)
+        points = limit_points(Scan(method.channel(background, rate), events), np.zeros(len(method.grid)))
+        return cls(method, events, background, rate, len(events) - signal_probability.sum(), points, seed, **options)
 
 
 def estimate_mass(
     method: Method, events: Array, finding: Finding, background: Shape, rate: Rate, cache: Path | None = None
 ) -> MassEstimate | None:
-    return None if finding.log_posterior is None else method.infer(events, finding, background, rate, cache)
+    channel = _channel(method, background, rate)
+    return None if finding.log_posterior is None else method.infer(channel, events, finding, cache)
+
+
+def joint_posterior(
+    method: Method, events: Array, finding: Finding, background: Shape, rate: Rate, power: float = 1.0
+) -> Joint | None:
+    if not method.has_likelihood:
+        return product_joint(method.posterior, events, finding, power)
+    log_joint = partial(_mixture.log_joint, _channel(method, background, rate), events)
+    return joint_around(method.posterior, finding, log_joint, power)
+
+
+def fit_coupling(
+    method: LikelihoodHunt,
+    events: Array,
+    background: Shape,
+    rate: Rate,
+    estimate: MassEstimate,
+    exposure: Exposure,
+    signal_error: float,
+) -> CouplingFit:
+    return best_coupling(method.channel(background, rate), events, estimate, exposure, signal_error)
+
+
+def learn_background(smooth: LikelihoodHunt, events: Array) -> Shape:
+    return learn_shape(smooth.channel(Shape(), Rate()), events)
 
 
 def limit_scan(

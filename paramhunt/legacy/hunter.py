@@ -5,8 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from paramhunt.analysis.backgrounds.null_toys import NullToys, ToyBudget
-from paramhunt.analysis.backgrounds.stated import StatedBackground
+from paramhunt.analysis.calibration.toys import BackgroundToys, NullToys, ToyBudget
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.limits.limits import LimitOptions
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -20,7 +19,7 @@ from paramhunt.legacy.fitted_hunt import FittedHunt
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import Null, PValue
+from paramhunt.stats.calibration import NullDistribution, PValue
 from paramhunt.stats.toys import Rate
 
 
@@ -63,7 +62,7 @@ class Hunter:
     def from_plan(cls, plan: Plan) -> "Hunter":
         method, budget, limits = plan.method, plan.budget, plan.limits
         if plan.frees_shape or (plan.peaks and plan.has_likelihood):
-            scale = plan.smooth_background.scale if plan.frees_shape else None
+            scale = plan.smooth_scale if plan.frees_shape else None
             method = FittedHunt(method.posterior, plan.shape, scale, plan.peaks)
         toys = budget.count, budget.blocks, tuple(tilt for tilt, _ in plan.tilted_hunts), budget.seed, budget.cache
         known = plan.scale, plan.is_stated, plan.peaks, plan.control
@@ -85,7 +84,7 @@ class Hunter:
     def smooth(self) -> FittedHunt:
         if isinstance(self.method, FittedHunt) and self.is_smooth:
             return self.method
-        return FittedHunt(self.method.posterior, self.background, self.plan.smooth_background.scale, self.peaks)
+        return FittedHunt(self.method.posterior, self.background, self.plan.smooth_scale, self.peaks)
 
     @property
     def robust(self) -> "Hunter":
@@ -102,23 +101,26 @@ class Hunter:
         return self if method is self.method else replace(self, method=method)
 
     def for_events(self, events: Array) -> "Hunter":
-        method, shape, _ = self.plan.own_hunt.background.fit(self.plan.method, events)
-        return replace(self, method=FittedHunt.adapting(method), background=shape)
+        channel = self.plan.own_hunt.background.channel(self.plan.method, events, self.cache)
+        method = self.plan.method.for_size(self.rate.mu_b or len(events), self.cache)
+        return replace(self, method=FittedHunt.adapting(method, channel), background=channel.stated)
 
-    def _simulated(self, tilt: float) -> StatedBackground:
-        background: StatedBackground = self.plan.simulated_background
-        budget = replace(background.budget, thinning=4 if tilt else 1)
-        return replace(background, shape=self.background.tilted(tilt), budget=budget)
+    def _simulated(self, tilt: float) -> Hunt:
+        background = replace(self.plan.assumed_background, shape=self.background.tilted(tilt))
+        is_thinned = tilt and not isinstance(self.method, FittedHunt)
+        return Hunt(self.plan.method, background, replace(self.plan.budget, thinning=4 if is_thinned else 1))
+
+    def _toys(self, n: int, tilt: float) -> BackgroundToys:
+        return self._simulated(tilt).toys(n, getattr(self.method, "peak_share", 0.0))
 
     def null_toys(self, n: int, tilt: float = 0.0) -> tuple[NullToys, int]:
-        return self._simulated(tilt).null_toys(self.for_sample(n).method, n)[:2]
+        return self._toys(n, tilt).null_toys()[:2]
 
-    def null(self, n: int, tilt: float = 0.0) -> Null:
-        return self._simulated(tilt).null(self.for_sample(n).method, n)
+    def null(self, n: int, tilt: float = 0.0) -> NullDistribution:
+        return self._toys(n, tilt).null()
 
-    def test(self, events: Array, tilt: float = 0.0) -> tuple[float, PValue, Null]:
-        is_tilted = tilt and self.control is None
-        return Steps(Hunt(self.plan.method, self._simulated(tilt)) if is_tilted else self.plan.own_hunt, events).test
+    def test(self, events: Array, tilt: float = 0.0) -> tuple[float, PValue, NullDistribution]:
+        return Steps(self._simulated(tilt) if tilt and self.control is None else self.plan.own_hunt, events).test
 
     def run_share(self, n: int, job: int, jobs: int, events: Array | None = None) -> int:
         if events is None:  # any n events will do that the veto keeps

@@ -1,14 +1,18 @@
 """What `Result` and the summary no longer have."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from paramhunt.analysis.fields import Test
-from paramhunt.analysis.methods.protocol import Finding, MassEstimate
+from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
 from paramhunt.analysis.result import Result, as_test
+from paramhunt.analysis.shape import Shape
+from paramhunt.legacy.fitted_hunt import FittedHunt
 from paramhunt.legacy.hunter import Hunter
 from paramhunt.physics.detector import Detector
 from paramhunt.report.cautions import all_warnings
 from paramhunt.report.presentation import FIELDS, FORMAT, PresentedResult
+from paramhunt.report.quoted import Verdict
+from paramhunt.stats.toys import Rate
 
 __all__ = ["FIELDS", "FORMAT"]
 
@@ -67,6 +71,19 @@ class OldResult(Result):
         presented = object.__new__(PresentedResult)
         presented.__dict__ = self.__dict__
         return presented.to_dict()
+
+
+class Fit(NamedTuple):
+    method: Method
+    shape: Shape
+    rate: Rate
+
+
+class OldVerdict(Verdict):
+    @property
+    def fit(self) -> Fit:
+        method = self.method.for_size(self.channel.rate.mu_b or len(self.events), self.cache)
+        return Fit(FittedHunt.adapting(method, self.channel), self.channel.stated, self.channel.rate)
 
 
 def leading_result(result: Result) -> Result:

@@ -137,6 +137,11 @@ class PosteriorModel(Model):
         """The points that a test statistic scans."""
         return SearchSpace.over([self.detector.parameter], [self.search_points])
 
+    @cached_property
+    def fine_space(self) -> SearchSpace:
+        """The points that resolve each event's posterior, which are those of `grid`."""
+        return SearchSpace.over([self.detector.parameter], [len(self.grid)])
+
     def log_posterior_in(self, events: ArrayLike, space: SearchSpace) -> Array:
         """Return each event's ln posterior density at the points of a space that spans the prior, (n, points).
 

@@ -55,7 +55,7 @@ def _label_peaks(ax: Axes, result: Result, densities: Array) -> None:
 
 
 def _posteriors(ax: Axes, result: Result) -> None:
-    model, parameter, kept = result.own.fit.method.posterior, result.experiment.parameter, result.own.selection.kept
+    model, parameter, kept = result.own.channel.posterior, result.experiment.parameter, result.own.selection.kept
     densities = np.exp(model.log_posterior(result.events[:_DRAWN]))
     for row, density in enumerate(densities):
         ax.plot(parameter.from_axis(model.grid), density, color=BLUE if kept[row] else GREY, linewidth=1)
@@ -137,7 +137,7 @@ def _null(ax: Axes, steps: Steps) -> None:
     scale, weight = null.scale, null.tallies[:, 1].sum(axis=0)
     values = scale.low + scale.step * np.arange(scale.bins)
     tail = null.tail(values)
-    is_evidence = steps.method.name == "likelihood"
+    is_evidence = steps.method.has_likelihood
     shown = (tail > max(p.value / 100, SMALLEST_P)) & (np.arange(scale.bins) >= np.argmax(weight > 0))
     ax.plot(
         values[shown],
@@ -149,7 +149,7 @@ def _null(ax: Axes, steps: Steps) -> None:
     ax.axvline(statistic, color=RED, label="observed")
     if not is_evidence:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    name = "ln likelihood ratio" if is_evidence else "events that belong together"
+    name = steps.calibration.statistic_name.removeprefix("the ")
     ax.set(title=f"Test, {steps.background.words.label}", xlabel=name, ylabel="probability of this or more")
     decade_axis(ax)
     ax.legend(frameon=False, fontsize=8, loc="lower left")

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from paramhunt.analysis.duplicates import duplicate_events
+from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.mass_checks import end_of_prior, shifts_by_shared_parameters
 from paramhunt.analysis.model_checks import model_warnings
 from paramhunt.analysis.result import Result
-from paramhunt.io.counted import Counted, joined, size_of
+from paramhunt.io.counted import joined, size_of
 from paramhunt.stats.calibration import HINT
 
 _LISTED = 20  # events in one warning
@@ -54,7 +55,7 @@ def _of_control(result: Result) -> Iterator[str]:
         return
     yield from control.notes
     pooled = joined(result.events, control)
-    groups = [] if isinstance(pooled, Counted) else duplicate_events(result.experiment, pooled)
+    groups = [] if is_binned(pooled) else duplicate_events(result.experiment, pooled)
     shared = sorted(row for rows in groups if rows[-1] >= n for row in rows if row < n)
     if shared:
         yield (
@@ -116,7 +117,7 @@ def _of_known_particles(result: Result) -> Iterator[str]:
     if not particles or result.problem or steps is None:
         return
     local, slack = steps.scan.local(), _SAME_MASS * parameter.span
-    allowed = steps.scan.likelihood.grid[local**2 > max(local.max() ** 2 - _COMPATIBLE**2, local.max() ** 2 / 2)]
+    allowed = steps.scan.grid[local**2 > max(local.max() ** 2 - _COMPATIBLE**2, local.max() ** 2 / 2)]
     declared = parameter.to_axis(result.plan.peaks)
     for name, value in particles.items():
         place = parameter.to_axis(value)
@@ -131,12 +132,12 @@ def _of_known_particles(result: Result) -> Iterator[str]:
 def _of_coverage(result: Result) -> Iterator[str]:
     """A product of ratios gives each event its own second parameter, and piles up the network's bias."""
     model, parameter, mass = result.plan.method.posterior, result.experiment.parameter, result.mass
-    if model.is_exact or mass is None or (result.method == "likelihood" and model.is_density):
+    if model.is_exact or mass is None or (result.plan.has_likelihood and model.is_density):
         return
     low, high = parameter.to_unit(parameter.to_axis(mass["interval_95"]))
     if (selected := result.own.selection.kept.sum()) > _COMBINES_WELL:
         where = f"for more than {_COMBINES_WELL} selected events"
-    elif result.method != "likelihood" and selected > 1 and min(low, 1 - high) < _NEAR_END:
+    elif not result.plan.has_likelihood and selected > 1 and min(low, 1 - high) < _NEAR_END:
         where = "so near an end of the prior"
     else:
         return

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.null_toys import ToyBudget
+from paramhunt.analysis.calibration.toys import ToyBudget
 from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.result import Result
 from paramhunt.plots.studies import Figures, Tables

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from paramhunt.analysis.backgrounds.scan import MANY
+from paramhunt.analysis.histograms import has_spectrum
 from paramhunt.analysis.result import Result
 from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
 from paramhunt.plots.hunt import hunt_figure
@@ -87,7 +87,7 @@ def result_figures(result: Result) -> dict[str, Drawing]:
             lambda: procedure_figure(result),
         )
     }
-    if result.n_events > MANY or (result.is_counted and result.n_events):
+    if has_spectrum(result.input_events[result.in_range - 1]):
         found["spectrum"] = Drawing(
             "The spectrum",
             "The events, the background that was fitted to them, and the difference in standard deviations.",

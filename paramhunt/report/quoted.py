@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from paramhunt.analysis.backgrounds.protocol import Background
+from paramhunt.analysis.backgrounds.background import Background
 from paramhunt.analysis.result import Result
-from paramhunt.report.verdict import calibration_name, first_line, statistic_name
+from paramhunt.moved import retired_members
+from paramhunt.report.verdict import calibration_name, first_line
 from paramhunt.stats.intervals import Interval
 
 _FIELDS = (
@@ -30,6 +31,7 @@ class _BackgroundInWords(str):
         return getattr(self.itself, name)
 
 
+@retired_members
 class Verdict:
     """What the summary's first line says. It assumes no more of the background than was stated.
 
@@ -41,7 +43,7 @@ class Verdict:
         self._result, self._steps = result, result.verdict_steps
         self.has_excess, self.significance = result.has_excess, self._steps.significance
         self.p_value, _, self.p_value_is_bound = self._steps.test.p
-        self.statistic, self.calibration = statistic_name(self._steps), calibration_name(self._steps)
+        self.statistic, self.calibration = self._steps.calibration.statistic_name, calibration_name(self._steps)
         self.background = _BackgroundInWords(self._steps.background.words.shape)
         self.background.itself = self._steps.background
 

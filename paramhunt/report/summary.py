@@ -5,7 +5,7 @@ from typing import NamedTuple
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
 from paramhunt.report.cautions import all_warnings, some
-from paramhunt.report.verdict import calibration_name, counted, first_line, notices, statistic_name, verdict
+from paramhunt.report.verdict import calibration_name, counted, first_line, notices, verdict
 from paramhunt.stats.calibration import EVIDENCE
 from paramhunt.stats.intervals import Interval
 
@@ -38,7 +38,7 @@ def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
         chance, significance = f"< {p.value:.2g} (a bound: beyond the {reach})", f"> {significance}"
     lines = [
         ("background", steps.background.words.shape),
-        ("statistic", f"{statistic:.4g}, {statistic_name(steps)}"),
+        ("statistic", f"{statistic:.4g}, {steps.calibration.statistic_name}"),
         ("p-value", f"{chance}, global, {given}"),
         ("significance", f"{significance} sigma, one-sided"),
     ]

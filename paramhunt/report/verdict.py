@@ -127,18 +127,8 @@ def first_line(result: Result) -> str:
     return headline(result).replace("σ", " sigma")
 
 
-def statistic_name(steps: Steps) -> str:
-    if steps.method.name != "likelihood":
-        return "the number of events that belong together"
-    is_highest = steps.background.takes_highest_ratio(steps.method, steps.events)
-    return "the highest ln likelihood ratio" if is_highest else "the ln Bayes factor"
-
-
 def calibration_name(steps: Steps) -> str:
-    null = steps.test.null
-    kind = "random subsets of data and control" if steps.background.learnt_from else "background toys"
-    name = f"{null.toys} {kind}" if null.toys else "the asymptotic formula"
-    return f"{name}, averaged with the toys of the Bayes factor" if null.is_handing_over else name
+    return steps.calibration.in_words(steps.test.null)
 
 
 def assumptions(result: Result) -> list[str]:

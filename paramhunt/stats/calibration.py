@@ -1,19 +1,21 @@
 """From toys to p-values. Toys are tallied in a fixed histogram, so memory does not grow with their number."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from paramhunt.moved import retired_members, retired_names
 from paramhunt.quantities import Array
 
+__getattr__ = retired_names(__name__)
 HINT, EVIDENCE, DISCOVERY = 2.0, 3.0, 5.0  # significances; from the first on, an excess is looked into
+MANY = 60  # events, above which the asymptotic formulae hold; docs/results.md has their false alarms
 SMALLEST_P = 1e-12  # the toys leave out background counts rarer than 1e-15
 _ENOUGH_TOYS = 30
-_WORST_SHARE, _TOLERATED = 0.25, 1.4  # of the true shapes, and the factor by which their false alarms may exceed p
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Scale:
         return np.rint((np.asarray(statistic) - self.low) / self.step).clip(0, self.bins - 1).astype(np.int64)
 
     def tally(self, statistic: Array, weights: Array | None = None) -> Array:
-        """(2, bins): the number of toys and their weight."""
+        """Return the number of toys at each value, and their weight, (2, bins)."""
         index = self.index(statistic)
         return np.stack([np.bincount(index, w, self.bins) for w in (None, weights)]).astype(float)
 
@@ -52,20 +54,18 @@ def between(first: PValue, second: PValue, share: float) -> PValue:
     return PValue(p, p * float(weights @ ([first.error, second.error] / values)), first.is_bound or second.is_bound)
 
 
+@retired_members
 @dataclass(frozen=True)
-class Null:
-    """Tallies of blocks of toys, (blocks, 2, bins). Blocks share no events, so their spread gives the error.
+class NullDistribution:
+    """The distribution of a statistic under background alone, as the tallies of blocks of toys, (blocks, 2, bins).
 
-    If the blocks take turns with several true `shapes` of the background, p is their mean. Where that would be too
-    small for the least favourable of them, it is raised.
+    Blocks share no events, so their spread gives the error of a p-value.
     """
 
     scale: Scale
     tallies: Array
-    weighted: bool
-    shapes: int = 1
-    lacks_control: bool = False  # the toys are subsets of a control sample that is too small for the data
-    is_handing_over: bool = False  # p lies between this test's and that of few events
+    weighted: bool  # whether the toys come from importance sampling
+    lacks_control: bool = field(default=False, kw_only=True)  # they are subsets of too small a control sample
 
     kind: ClassVar[str] = "toys"
 
@@ -73,23 +73,21 @@ class Null:
     def toys(self) -> int:
         return round(self.tallies[:, 0].sum(dtype=float))
 
-    def shifted(self, by: float) -> "Null":
-        """Of a statistic that is higher by so much."""
+    def shifted(self, by: float) -> Self:
+        """Return the distribution of a statistic that is higher by so much."""
         return replace(self, scale=replace(self.scale, low=self.scale.low + by))
 
     def tail(self, statistics: ArrayLike) -> Array:
-        """The share of the toys' weight at or above each value: many p-values at once, without errors or bounds."""
+        """Return the share of the toys' weight at or above each value: many p-values, without errors or bounds."""
         beyond = self.tallies[:, 1, ::-1].cumsum(axis=1, dtype=float)[:, ::-1]
-        return self._over_shapes(beyond[:, self.scale.index(statistics)], beyond[:, :1]).clip(SMALLEST_P)
+        return self._share(beyond[:, self.scale.index(statistics)], beyond[:, :1]).clip(SMALLEST_P)
 
-    def _over_shapes(self, beyond: Array, total: Array) -> Array:
-        """From the blocks' weights, (blocks, values) and (blocks, 1)."""
-        beyond, total = (part.reshape(-1, self.shapes, part.shape[1]).sum(axis=0) for part in (beyond, total))
-        shares = np.sort(beyond / total, axis=0)
-        worst = shares[-math.ceil(_WORST_SHARE * self.shapes) :].mean(axis=0)
-        return np.asarray(np.maximum(shares.mean(axis=0), worst / _TOLERATED).clip(max=1))  # rounding can pass 1
+    def _share(self, beyond: Array, total: Array) -> Array:
+        """Pool the blocks' weights, (blocks, values) and (blocks, 1). Rounding could take the share past 1."""
+        return np.asarray((beyond.sum(axis=0) / total.sum(axis=0)).clip(max=1))
 
     def p_value(self, statistic: float) -> PValue:
+        """Return the chance of this value of the statistic or a higher one. It is a bound where the toys run out."""
         start, toys = int(self.scale.index(statistic)), self.toys
         beyond = np.cumsum(self.tallies[:, 0].sum(axis=0, dtype=float)[::-1])[::-1]
         if self.weighted:
@@ -98,7 +96,7 @@ class Null:
         tail, total = (self.tallies[:, 1, first:].sum(axis=1, dtype=float) for first in (start, 0))
         spread = float(np.std(tail / total, ddof=1) / math.sqrt(len(tail))) if len(tail) > 1 else 0.0
         if self.weighted:
-            p = self._over_shapes(tail[:, None], total[:, None]).item()
+            p = self._share(tail[:, None], total[:, None]).item()
             error = max(spread, p * math.sqrt((1 - p) / beyond[start]))
             return PValue(p, error, bound) if p >= SMALLEST_P else PValue(SMALLEST_P, 0.0, True)
         p = float(beyond[start] + 1) / (toys + 1)
@@ -119,8 +117,8 @@ def global_p(log_ratio: ArrayLike, path_length: float) -> Array:
 
 
 @dataclass(frozen=True)
-class AsymptoticNull(Null):
-    """`global_p` in the place of toys."""
+class AsymptoticNull(NullDistribution):
+    """The distribution of the highest ln likelihood ratio as `global_p` gives it, without any toys."""
 
     path_length: float = 0.0
     kind: ClassVar[str] = "asymptotic"

@@ -27,7 +27,7 @@ _NEGLIGIBLE = 1e-5  # of the evidence
 
 
 class Ratios:
-    """r_i(m) of a pool on a grid, (events, g), with the prior weight of each grid point."""
+    """The ratios r_i(m) of a pool of events at the searched points, (events, points), with each point's prior."""
 
     def __init__(self, values: Array, prior: Array) -> None:
         seen = values >= SMALLEST_RATIO
@@ -179,18 +179,18 @@ def log_terms(ratios: Ratios, toys: Toys, quadrature: Quadrature) -> Array:
 
 
 def log_sum(terms: Array) -> Array:
-    """Over the last axis."""
+    """Return the ln of the sum of the exponentials, over the last axis."""
     top = terms.max(axis=-1)
     return np.asarray(top + np.log(np.exp(np.maximum(terms - top[..., None], -200)).sum(axis=-1)))
 
 
 def log_evidence(ratios: Ratios, toys: Toys, quadrature: Quadrature) -> Array:
-    """ln B for each toy."""
+    """Return the ln Bayes factor, ln B, of each toy."""
     return log_sum(log_terms(ratios, toys, quadrature))
 
 
 def rescaled_evidence(ratios: Ratios, toys: Toys, quadrature: Quadrature, densities: Array) -> tuple[Array, Array]:
-    """ln B and the likeliest grid point, where each toy has a background of its own.
+    """Return ln B and the likeliest point, where each toy has a background of its own.
 
     `densities` is (toys, largest size): each event's density in that background over the one that `ratios` assume.
     """

@@ -43,7 +43,7 @@ def choose_members(running: Array, sizes: Array, points: Array, odds: Array, see
 def weighted_toys(
     ratios: Ratios, counts: Array, quadrature: Quadrature, toys: int, seed: int
 ) -> tuple[Toys, Array, Array]:
-    """The toys, with the ln B and the weight of each. `counts` is P(n) under the null."""
+    """Draw toys, and return them with the ln B and the weight of each. `counts` is P(n) under the null."""
     slots, grid = max(len(counts) - 1, 1), len(ratios.prior)
     width = len(ratios) // slots
     running = np.ascontiguousarray(ratios.values[: slots * width].T).reshape(grid, slots, width).cumsum(2, dtype=float)
@@ -68,5 +68,5 @@ def weighted_toys(
 
 
 def weighted_null(ratios: Ratios, counts: Array, quadrature: Quadrature, toys: int, seed: int) -> tuple[Array, Array]:
-    """The ln B and the weights of `weighted_toys`."""
+    """Draw toys as `weighted_toys` does, and return only their ln B and their weights."""
     return weighted_toys(ratios, counts, quadrature, toys, seed)[1:]

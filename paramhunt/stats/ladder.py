@@ -28,7 +28,7 @@ _AT_ONCE = 6  # masses that are fitted together, in the search for the highest T
 
 
 class Mean(NamedTuple):
-    """Of the fits, by their evidence. One row for each signal."""
+    """The background fits, averaged with their evidence as weights. Each row belongs to one signal hypothesis."""
 
     log_evidence: Array  # of the sum
     shares: Array
@@ -52,7 +52,7 @@ class _Part(NamedTuple):
 def log_bayes_factors(
     ratios: Ratios, pool: Components, priors: Sequence[Prior], toys: Toys, quadrature: Quadrature
 ) -> Array:
-    """The statistic of few events: e^T, averaged over the mass and the strength as in `evidence`, for each toy.
+    """Return the ln Bayes factor of each toy: e^T, averaged over the mass and the strength as in `evidence`.
 
     The average takes the background as it is fitted beside a signal at the likeliest mass.
     """
@@ -152,11 +152,11 @@ class Ladder:
         return Mean(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def log_ratios(self, signals: Array) -> Array:
-        """T for each signal."""
+        """Return the ln likelihood ratio T of each signal."""
         return np.asarray((self.beside(signals).log_evidence - self.alone.log_evidence).clip(0))
 
     def background_count(self, mean: Mean) -> Array:
-        """μb in each fit."""
+        """Return the number of background events, μb, in each fit."""
         alpha, beta = count_prior(self.rate)
         return np.asarray((alpha + self.n) / (beta + 1 + mean.odds))
 
@@ -179,9 +179,9 @@ class Ladder:
         return background, np.column_stack([slopes, np.ones(len(slopes))])
 
     def variance_under(self, signal: Array, mean: Mean, k: int, in_signal: Array) -> float:
-        """Of the ln of the background under signal k of `mean`. `in_signal` is C for simulated events of it.
+        """Return the variance of the ln of the background under signal k of `mean`.
 
-        A known rate's own error is not included.
+        `in_signal` is C for simulated events of that signal. A known rate's own error is not included.
         """
         background, slopes = self._slopes(self.rows.densities, mean.shares[k], mean.likeliest[k])
         slopes = np.column_stack([slopes * background[:, None], signal]) / (background + mean.odds[k] * signal)[:, None]
@@ -190,7 +190,7 @@ class Ladder:
         return float(under @ np.linalg.solve(slopes.T * self.rows.weights @ slopes + np.diag(prior), under))
 
     def summits(self, ratios: Array, share: float = 1.0) -> Array:
-        """T at each column of `ratios`, (rows, masses), where it may reach this `share` of the highest; −1 elsewhere.
+        """Return T for each column of `ratios` that may reach this `share` of the highest, and −1 for the others.
 
         That spares most of the fits. Where one shows that the estimates are too low, all ceilings are raised.
         """
@@ -210,7 +210,7 @@ class Ladder:
             factor = max(factor, _GENEROUS * np.max(found[wanted] / (guesses[wanted] + _SLACK)))
 
     def path_length(self, ratios: Array, densities: Array, weights: Array) -> float:
-        """Of the unit vector of a signal's score, as its mass crosses the range (Davies, Biometrika 74, 33).
+        """Return how far the unit vector of a signal's score moves across the range (Davies, Biometrika 74, 33).
 
         What the background's fit can take up is projected out of the score. The arguments are r, C and the weight of
         events that stand for the stated background.

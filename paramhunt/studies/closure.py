@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.null_toys import ToyBudget
+from paramhunt.analysis.calibration.toys import ToyBudget
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.limits.limits import LimitOptions, Limits
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt

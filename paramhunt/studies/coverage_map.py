@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.methods.combination import combined_posterior
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.progress import progress
@@ -19,8 +20,9 @@ _ROUNDING = 1e-9
 
 def _reported(bench: Bench, method: Method, events: Array) -> dict[str, Array]:
     """The ends of the 68% and 95% intervals on the axis: what `hunt` reports, and what it would without its care."""
-    finding = method.examine(events, bench.background, Rate())
-    estimate = method.infer(events, finding, bench.background, Rate(), None)
+    channel = Channel.of(method.posterior, bench.background, Rate())
+    finding = method.select(channel, events)
+    estimate = method.infer(channel, events, finding, None)
     assert finding.log_posterior is not None
     return {
         "reported": bench.parameter.to_axis([*estimate.interval["interval_68"], *estimate.interval["interval_95"]]),

@@ -7,11 +7,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import poisson
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood
-from paramhunt.analysis.backgrounds.null_toys import ToyBudget
-from paramhunt.analysis.backgrounds.stated import StatedBackground
+from paramhunt.analysis.backgrounds.background import Background
+from paramhunt.analysis.calibration.toys import ToyBudget, ToyPool
+from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.limits.scan import MassScan
-from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.errors import check_number, offering
 from paramhunt.io.formats import read_table
@@ -21,7 +21,7 @@ from paramhunt.progress import progress
 from paramhunt.quantities import Array, Feature
 from paramhunt.random_streams import derive
 from paramhunt.stats.cls_limit import BANDS
-from paramhunt.stats.toys import Rate, draw_toys
+from paramhunt.stats.toys import Rate
 from paramhunt.studies.workbench import Bench, Rows, Tables
 
 OBJECTIVE = "area"
@@ -34,18 +34,20 @@ _TYPICAL_YIELD = 5.0  # the band's edges for so many events give the two lifetim
 def _null_tail(bench: Bench, method: Method, mu_b: float) -> Array:
     """The probability of each value of the statistic's scale or more, under background alone."""
     values = method.scale.low + method.scale.step * np.arange(method.scale.bins)
-    if isinstance(method, LikelihoodHunt):
+    if method.weighted:
         budget = ToyBudget(min(bench.effort.background, 160_000), 16, bench.seed)
-        return StatedBackground(bench.parameter, bench.background, Rate(mu_b), budget).null(method, 0).tail(values)
+        return (
+            Hunt(method, Background(bench.parameter, bench.background, Rate(mu_b)), budget).toys(0).null().tail(values)
+        )
     # Toys of each size apart reach far rarer values than toys of random sizes would.
     counts, tail, each = Rate(mu_b).counts(0), np.zeros(len(values)), bench.effort.background // 5
     events = bench.background.sample(
         bench.detector, method.pool_size(len(counts)) * 2, derive(bench.seed, "reach null")
     )
-    pool = method.prepare(events, bench.background)
+    pool = ToyPool(method, [events], bench.background)
     for n, probability in enumerate(counts):
-        toys = draw_toys([(np.full(each, n), range(len(events)))], derive(bench.seed, "reach null", n))
-        tally = method.scale.tally(method.statistic(pool, toys, Rate(mu_b)))[0]
+        toys = pool.statistics({0: np.full(each, n)}, Rate(mu_b), derive(bench.seed, "reach null", n))
+        tally = method.scale.tally(toys)[0]
         tail += probability * tally[::-1].cumsum()[::-1] / each
     return tail
 
@@ -69,13 +71,9 @@ def _needed(
         bench.background.sample(bench.detector, _BACKGROUND_POOL, seed),
         bench.detector.sample(_SIGNAL_POOL, seed=seed, **point),
     ]
-    counts = np.random.default_rng(seed).poisson(mu_b, each)
-    parts = [
-        (np.tile(counts, most), range(_BACKGROUND_POOL)),
-        (np.arange(most).repeat(each), range(_BACKGROUND_POOL, _BACKGROUND_POOL + _SIGNAL_POOL)),
-    ]
-    pool = method.prepare(np.vstack(events), bench.background)
-    p = tail[method.scale.index(method.statistic(pool, draw_toys(parts, seed), Rate(mu_b)))].reshape(most, each)
+    counts = {0: np.tile(np.random.default_rng(seed).poisson(mu_b, each), most), 1: np.arange(most).repeat(each)}
+    toys = ToyPool(method, events, bench.background).statistics(counts, Rate(mu_b), seed)
+    p = tail[method.scale.index(toys)].reshape(most, each)
     above_median = (p < tail[tail >= 0.5].min()).mean(axis=1)
     exclusion = _yield_for(above_median, 1 - (1 - level) * (1 - above_median[0]))
     return [exclusion, *(_yield_for((p <= ndtr(-sigmas)).mean(axis=1), 0.5) for sigmas in _SIGMAS)]
@@ -111,7 +109,7 @@ def run(bench: Bench, protons: float, mu_b: float, level: float, masses: int) ->
                 if method.key not in tails:
                     tails[method.key] = _null_tail(bench, method, mu_b)
                 needed[:] = [_needed(bench, method, tails[method.key], mu_b, level, point) for point in points]
-                if isinstance(method, LikelihoodHunt):  # its limit is that of `hunt`, which knows the mass
+                if method.has_likelihood:  # its limit is that of `hunt`, which knows the mass
                     needed[:, 0] = _expected_limits(bench, method, mu_b, level, points)
             for contour, (at_low, at_high) in zip(CONTOURS, needed.T.tolist(), strict=True):
                 low, high = band(
@@ -128,20 +126,12 @@ def run(bench: Bench, protons: float, mu_b: float, level: float, masses: int) ->
 
 
 def _expected_limits(
-    bench: Bench, method: LikelihoodHunt, mu_b: float, level: float, points: Sequence[dict[str, float]]
+    bench: Bench, method: Method, mu_b: float, level: float, points: Sequence[dict[str, float]]
 ) -> list[float]:
     mass, *_ = points[0].values()
-    place = np.abs(method.grid - bench.parameter.to_axis(mass)).argmin(keepdims=True)
-    scan = MassScan(
-        FittedLikelihood(method.posterior, bench.background),
-        bench.detector.sample(0),
-        bench.background,
-        Rate(mu_b),
-        mu_b,
-        place,
-        bench.seed,
-        level=level,
-    )
+    channel = Channel.of(method.posterior, bench.background, Rate(mu_b))
+    place = np.abs(channel.space.axis - bench.parameter.to_axis(mass)).argmin(keepdims=True)
+    scan = MassScan(channel, bench.detector.sample(0), mu_b, place, bench.seed, level=level)
     signals = [scan.signal(0, [*point.values(), None][1])[0] for point in points]
     return [float(scan.limit_for(0, signal).expected[BANDS.index(0)]) for signal in signals]
 

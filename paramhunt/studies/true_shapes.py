@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.smooth_model import STEEPEST
+from paramhunt.analysis.channels.smooth_factor import STEEPEST
 from paramhunt.analysis.shape import Shape
 from paramhunt.quantities import Array, Parameter
 

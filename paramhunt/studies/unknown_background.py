@@ -5,16 +5,16 @@ from itertools import product
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.null_toys import ToyBudget
-from paramhunt.analysis.backgrounds.stated import StatedBackground
-from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.calibration.choice import share_of_formula
+from paramhunt.analysis.calibration.toys import ToyBudget, ToyPool
+from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.plan import Plan
 from paramhunt.errors import check_names
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import one_sided_z
-from paramhunt.stats.toys import Rate, draw_toys
+from paramhunt.stats.toys import Rate
 from paramhunt.studies.true_shapes import true_shapes
 from paramhunt.studies.workbench import Bench, Rows
 
@@ -30,20 +30,15 @@ def _hunts(bench: Bench, label: str, mass: float) -> dict[str, Hunt]:
 
 
 def toy_p_values(hunt: Hunt, parts: Sequence[tuple[int, Array]], toys: int, seed: int) -> Array:
-    """Of toys that take so many events from each of these pools."""
-    parts, background = [(count, events[hunt.takes(events)]) for count, events in parts], hunt.background
-    assert isinstance(background, StatedBackground)
-    n, starts = sum(count for count, _ in parts), np.cumsum([0, *(len(events) for _, events in parts)])
-    method = background.method_for(hunt.method, n)
-    events = np.concatenate([events for _, events in parts])
-    drawn = draw_toys(
-        [(np.full(toys, count), range(starts[k], starts[k + 1])) for k, (count, _) in enumerate(parts)], seed
-    )
-    if background.share_of_scan(method, n):  # each takes a scan of its own
-        return np.array([background.test(hunt.method, events[rows]).p.value for rows in drawn.members[: toys // 5 + 1]])
-    return background.null(method, n).tail(
-        method.statistic(method.prepare(events, background.shape), drawn, background.rate)
-    )
+    """Return the p-values of toys that take so many events from each of these kinds."""
+    calibration, kinds = hunt.toys(sum(count for count, _ in parts)), [own[hunt.takes(own)] for _, own in parts]
+    counts = {kind: np.full(toys, count) for kind, (count, _) in enumerate(parts)}
+    pool = ToyPool(calibration.statistic, kinds, hunt.background.shape)
+    if share_of_formula(hunt.method, calibration.channel, calibration.n):  # each toy takes a scan of its own
+        return np.array(
+            [Steps(hunt, toy).test.p.value for toy in pool.events[pool.draw(counts, seed).members[: toys // 5 + 1]]]
+        )
+    return calibration.null().tail(pool.statistics(counts, hunt.background.rate, seed))
 
 
 def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], names: Sequence[str] | None) -> Rows:

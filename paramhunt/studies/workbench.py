@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from paramhunt.analysis.calibration.toys import ToyPool
 from paramhunt.analysis.methods.bump import BumpHunt
 from paramhunt.analysis.methods.eco_epo import PairHunt
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -18,7 +19,7 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.bump import bump_statistic
 from paramhunt.stats.cleaning import cleaning_statistic
-from paramhunt.stats.toys import Rate, draw_toys
+from paramhunt.stats.toys import Rate
 
 Rows = list[dict[str, Any]]
 Tables = dict[str, Rows]
@@ -71,7 +72,7 @@ class Bench:
             raise InputError("No method applies to this simulator. Choose others, such as methods=[likelihood].")
         self.points = {point[self.parameter.name]: point for point in detector.benchmarks}
         self.own = {label: self._model(label) for label in self.labels if label != "bump"}
-        self._pools: dict[tuple[str, float], list[Any]] = {}
+        self._pools: dict[tuple[str, float], list[ToyPool]] = {}
         self._nulls: dict[tuple[Any, ...], Array] = {}
 
     def _model(self, label: str) -> Model:
@@ -130,7 +131,7 @@ class Bench:
             label = "eco"
         return int(METHODS[label][1] * self.effort.pool_scale), int(METHODS[label][2] * self.effort.pool_scale)
 
-    def _pool(self, label: str, tilt: float) -> list[Any]:
+    def _pool(self, label: str, tilt: float) -> list[ToyPool]:
         """For each replica: background events, then each benchmark's. A tilted pool has background only."""
         if (label, tilt) not in self._pools:
             method, (n_background, n_signal), pools = (
@@ -145,7 +146,7 @@ class Bench:
                     )
                 ]
                 events += [self.signal(mass, n_signal, "pool", replica) for mass in self.points if not tilt]
-                pools.append(method.prepare(np.concatenate(events), self.background))
+                pools.append(ToyPool(method, events, self.background))
             self._pools = {key: kept for key, kept in self._pools.items() if not key[1]} | {(label, tilt): pools}
         return self._pools[label, tilt]
 
@@ -167,21 +168,20 @@ class Bench:
 
         `known` is the background rate that the likelihood hunt is told. `scan` lists thresholds or numbers of bins.
         """
-        method, (n_background, n_signal) = self.method(label, mass), self._sizes(label)
-        first = n_background + list(self.points).index(mass) * n_signal
+        method, signal = self.method(label, mass), 1 + list(self.points).index(mass)
         each, out = -(-(count or self.effort.count) // self.effort.replicas), []
         for replica, pool in enumerate(self._pool(label, tilt)):
             for start in range(0, each, _PIECE):
                 seed = derive(self.seed, role, mass if mu_s else 0, float(mu_b), float(mu_s), replica, start)
                 rng, size = np.random.default_rng(seed), min(_PIECE, each - start)
                 counts = [np.full(size, int(mu)) if fixed else rng.poisson(mu, size) for mu in (mu_b, mu_s)]
-                toys = draw_toys([(counts[0], range(n_background)), (counts[1], range(first, first + n_signal))], seed)
+                toys = pool.draw({0: counts[0], signal: counts[1]} if mu_s else {0: counts[0]}, seed)
                 if scan and isinstance(method, BumpHunt):
-                    out.append(bump_statistic(pool, toys, method.bounds, list(map(int, scan))))
+                    out.append(bump_statistic(pool.prepared, toys, method.bounds, list(map(int, scan))))
                 elif scan:
-                    out.append(cleaning_statistic(pool, toys, scan))
+                    out.append(cleaning_statistic(pool.prepared, toys, scan))
                 else:  # rounded as in `hunt`, so that ties are treated alike
-                    values = method.statistic(pool, toys, Rate(known))[:, None]
+                    values = method.statistic(pool.prepared, toys, Rate(known))[:, None]
                     out.append(np.rint(values / method.scale.step).astype(np.float32) * method.scale.step)
         return np.ascontiguousarray(np.concatenate(out).T).reshape(-1, self.effort.replicas, each)
 

@@ -7,7 +7,7 @@ from conftest import p_value
 from scipy import stats
 
 import paramhunt as ph
-from paramhunt.analysis.backgrounds import null_toys
+from paramhunt.analysis.calibration import toys as null_toys
 from paramhunt.analysis.event_checks import unusual_events
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan

@@ -68,14 +68,11 @@ def test_the_papers_methods_warn_where_they_do_not_cover(poor):
 def test_the_limit_covers_at_the_shortest_lifetime(shape, index):
     detector, rng = ph.load_simulator("isotropic"), np.random.default_rng(0)
     plan, limits = make_plan(detector, mu_b=10, background_shape=shape), []
-    point, method = (
-        120,
-        plan.simulated_background.likelihood(plan.simulated_background.fit(plan.method, detector.sample(0))),
-    )
+    point, channel = 120, plan.assumed_background.channel(plan.method, detector.sample(0), None)
     for seed in range(60):
         signal = detector.sample(rng.poisson(14), mass=10 ** plan.method.grid[point], ctau_over_mass=0.05, seed=seed)
         events = np.vstack([signal, Shape(index).sample(detector, rng.poisson(10), seed)])
-        scan = MassScan(method, events, plan.shape, plan.rate, 10, np.array([point]), 0)
+        scan = MassScan(channel, events, 10, np.array([point]), 0)
         limits.append(scan.limit(0)[0].observed)
     assert np.sum(np.array(limits) < 14) <= 6 and np.median(limits) < 35
 

@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from conftest import ROOT, tail
+from conftest import ROOT
 from scipy import special
 
 import paramhunt as ph
+from paramhunt.analysis.calibration.toys import ToyPool
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape, Variation
@@ -16,7 +17,6 @@ from paramhunt.models.levelled import levelled
 from paramhunt.report.figures import procedure_figure
 from paramhunt.report.summary import summarise
 from paramhunt.report.verdict import verdict
-from paramhunt.stats.toys import draw_toys
 from paramhunt.studies.true_shapes import true_shapes
 from paramhunt.studies.unknown_background import toy_p_values
 
@@ -49,8 +49,8 @@ def test_false_alarms_stay_rare_where_a_fixed_shape_fails(poor, n):
 def test_false_alarms_with_a_known_rate_around_a_stated_slope(peak):
     plan, rng = make_plan(peak, mu_b=12, mu_b_error=2, background_index=-2, **SMOOTH), np.random.default_rng(0)
     events = Shape(-2, variation=Variation(slope=-3)).sample(peak, 5000, seed=1)
-    toys = draw_toys([(rng.poisson(rng.gamma(36, 1 / 3, 3000)), range(5000))], 0)
-    p = tail(plan, events, toys, 12)
+    toys, counts = plan.own_hunt.toys(12), {0: rng.poisson(rng.gamma(36, 1 / 3, 3000))}
+    p = toys.null().tail(ToyPool(toys.statistic, [events], plan.shape).statistics(counts, plan.rate, 0))
     assert 0.02 < np.mean(p < 0.05) < 0.1
 
 
@@ -86,7 +86,7 @@ def test_the_yield_has_the_error_of_a_fitted_background(peak):
     assert 1.005 < widths[0] / widths[1] < 1.3 and fitted.signal_yield["median"] == pytest.approx(
         150, abs=1.5 * widths[0]
     )
-    shape = fitted.own.scan.likelihood.model.shape(fitted.own.scan.best.shares[0])
+    shape = fitted.own.channel.shape(fitted.own.scan.best.shares[0])
     grid = peak.parameter.grid(41)
     errors = shape.log_density(peak.parameter, grid) - Shape(-1).log_density(peak.parameter, grid)
     assert abs(errors[:25]).max() < 0.2

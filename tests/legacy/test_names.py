@@ -47,7 +47,7 @@ def test_the_settings_are_the_released_options_and_are_documented():
 def test_a_moved_module_is_the_same_object_and_still_runs():
     from paramhunt.analysis import null, null_toys
 
-    assert null is null_toys is importlib.import_module("paramhunt.analysis.backgrounds.null_toys")
+    assert null is null_toys is importlib.import_module("paramhunt.analysis.calibration.toys")
     shown = subprocess.check_output([sys.executable, "-m", "paramhunt.physics.pythia", "--help"], text=True)
     assert "--collisions" in shown
 

@@ -14,8 +14,8 @@ from paramhunt.legacy.background_fit import fit_background, yield_covariance
 from paramhunt.legacy.fitted_evidence import Candidate, log_fitted_evidence
 from paramhunt.legacy.fitted_hunt import FittedHunt
 from paramhunt.legacy.fitted_importance import signal_tilts, tilted_toys
+from paramhunt.legacy.null import Null
 from paramhunt.stats import intervals
-from paramhunt.stats.calibration import Null
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.toys import Rate, Toys, draw_counts, draw_toys
 

@@ -11,7 +11,7 @@ import pytest
 from conftest import QUICK, ROOT, read_rows
 
 import paramhunt as ph
-from paramhunt.analysis.backgrounds import null_toys
+from paramhunt.analysis.calibration import toys as null_toys
 from paramhunt.config import CONF, load_config, options, plain
 from paramhunt.training.recipe import Recipe
 

@@ -1,1 +1,1 @@
-"""What is known of the background. Each kind fits itself to events, calibrates a statistic and says what it assumes."""
+"""What is known of the background, and the checks of whether the data agree with that."""

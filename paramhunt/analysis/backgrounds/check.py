@@ -5,13 +5,13 @@ from functools import cached_property
 
 from scipy.special import chdtrc
 
+from paramhunt.analysis import histograms
 from paramhunt.analysis.backgrounds.edges import dip, edge
 from paramhunt.analysis.backgrounds.lines import Lines, find_lines
 from paramhunt.analysis.backgrounds.problems import Problem
 from paramhunt.analysis.backgrounds.residuals import Residuals, Stretch
-from paramhunt.analysis.backgrounds.scan import MANY, Scan
+from paramhunt.analysis.channels.scan import Scan
 from paramhunt.analysis.fields import GoodnessOfFit
-from paramhunt.io.counted import Counted
 from paramhunt.quantities import Array
 from paramhunt.stats.ladder import Ladder
 from paramhunt.stats.smooth_fit import count_deviance
@@ -27,15 +27,15 @@ class Check:
 
     def __init__(self, scan: Scan, events: Array, control: Array | None = None) -> None:
         self.scan, self.events, self.control = scan, events, control
-        self.has_spectrum = scan.n > MANY or (isinstance(events, Counted) and scan.n > 0)
+        self.has_spectrum = histograms.has_spectrum(events)
 
     @cached_property
     def _smooth_lines(self) -> Lines:
-        return find_lines(self.scan.likelihood.smoothed(self.scan.n), self.events, self.scan.variance)
+        return find_lines(self.scan.channel.smoothed(self.scan.n), self.events, self.scan.variance)
 
     @cached_property
     def _beside_smooth_lines(self) -> Lines:
-        return Lines(self.scan.likelihood, self.events, self._smooth_lines.found, self.scan.variance)
+        return Lines(self.scan.channel, self.events, self._smooth_lines.found, self.scan.variance)
 
     @cached_property
     def has_wrong_shape(self) -> bool:
@@ -43,10 +43,10 @@ class Check:
 
         All its priors count alike here: the test's own weights would overlook a slight tilt of many events.
         """
-        if self.scan.likelihood.model.scale is not None or not self.has_spectrum:
+        if self.scan.channel.background.factor.is_free or not self.has_spectrum:
             return False
         fixed, smooth = self._beside_smooth_lines.rest, self._smooth_lines.rest
-        priors = smooth.likelihood.model.priors
+        priors = smooth.channel.priors
         even = Ladder(
             smooth.ladder.rows, [prior._replace(log_weight=-math.log(len(priors))) for prior in priors], Rate()
         )
@@ -58,7 +58,7 @@ class Check:
         """A wrong shape would give lines without end, so there they are those over a smooth one."""
         if self.has_wrong_shape:
             return self._beside_smooth_lines
-        return find_lines(self.scan.likelihood, self.events, self.scan.variance)
+        return find_lines(self.scan.channel, self.events, self.scan.variance)
 
     @cached_property
     def _residuals(self) -> Residuals:
@@ -73,7 +73,7 @@ class Check:
         return Residuals(self.scan, self.control).goodness if self.has_spectrum else None
 
     def _misfit(self, stretch: Stretch) -> Problem:
-        from_axis = self.scan.likelihood.parameter.from_axis
+        from_axis = self.scan.channel.parameter.from_axis
         middle, low, high = from_axis([(stretch.low + stretch.high) / 2, stretch.low, stretch.high]).tolist()
         return Problem("misfit", middle, (low, high, stretch.pull))
 
@@ -82,14 +82,14 @@ class Check:
 
     def wrong_rate(self) -> Problem | None:
         """Report a free rate that fits much better than `mu_b`. Each gets its best signal; other lines are removed."""
-        rate, lines = self.scan.rate, self.lines
+        rate, lines = self.scan.channel.rate, self.lines
         if rate.mu_b is None:
             return None
         others = sorted(lines.found, key=lines.strength)[:-1]
         events = lines.without(others) if others else self.events
         error = math.hypot(rate.error, *(lines.error(line) for line in others))
         given = Rate(rate.mu_b, max(min(error, rate.mu_b), rate.error))
-        free, held = (Scan.of(lines.likelihood, events, own, self.scan.variance) for own in (Rate(), given))
+        free, held = (Scan.of(lines.channel.with_rate(own), events, self.scan.variance) for own in (Rate(), given))
         q = 2 * (free.best.log_evidence[0] - held.best.log_evidence[0]) + count_deviance(free.ladder.n, given)
         if chdtrc(1, max(q, 0)) > _UNLIKELY:
             return None
@@ -99,7 +99,7 @@ class Check:
         """At the strongest excess."""
         lines = self.lines
         mass = max(lines.found, key=lines.strength)[0] if lines.found else self.scan.mass
-        return edge(lines, mass, self.scan.rate)
+        return edge(lines, mass, self.scan.channel.rate)
 
     def misfit(self) -> Problem | None:
         """A dip is sought with and without the lines, since its two rims pass for those."""

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, peak_at
 from paramhunt.analysis.backgrounds.lines import Lines, masses_of
 from paramhunt.analysis.backgrounds.problems import Problem
 from paramhunt.analysis.backgrounds.residuals import Residuals, Stretch
-from paramhunt.analysis.backgrounds.scan import Scan
-from paramhunt.analysis.backgrounds.smooth_model import Dip, Edge
+from paramhunt.analysis.channels.background_model import Dip, Edge
+from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.channels.scan import Scan
 from paramhunt.stats.ladder import Mean
 from paramhunt.stats.toys import Rate
 
@@ -26,20 +26,19 @@ def _around(lines: Lines, mass: float, rate: Rate) -> Scan:
     near = sorted((line for line in lines.found if line not in far), key=lines.strength, reverse=True)
     beside = masses_of(near)[1:]
     events = lines.without(far) if far else lines.events
-    return Scan.of(lines.likelihood.with_peaks(beside), events, Rate() if beside else rate, lines.variance)
+    return Scan.of(lines.channel.with_peaks(beside).with_rate(Rate() if beside else rate), events, lines.variance)
 
 
-def _fitter(likelihood: FittedLikelihood, scan: Scan) -> Callable[[Edge | Dip], Mean]:
-    return cache(
-        lambda rival: likelihood.changed(edge=rival).refitted(scan.events, scan.ratios, scan.rate).ladder.alone
-    )
+def _fitter(channel: Channel, scan: Scan) -> Callable[[Edge | Dip], Mean]:
+    channel = channel.with_rate(scan.channel.rate)
+    return cache(lambda rival: channel.with_edge(rival).fit_rows(scan.events, scan.ratios).ladder.alone)
 
 
 def edge(lines: Lines, mass: float, rate: Rate) -> Problem | None:
     """Where a step in the background, or a hole, has more evidence than the signal at this mass."""
-    likelihood, scan = lines.likelihood, _around(lines, mass, rate)
-    (place, width), fit = peak_at(likelihood.posterior, mass), _fitter(likelihood, scan)
-    between = (likelihood.grid[1:] + likelihood.grid[:-1]) / 2  # where a sharp step splits no bin
+    channel, scan = lines.channel, _around(lines, mass, rate)
+    (place, width), fit = channel.peak_at(mass), _fitter(channel, scan)
+    between = (scan.grid[1:] + scan.grid[:-1]) / 2  # where a sharp step splits no bin
     near, sharp = between[np.abs(between - place) <= _REACH * width].tolist(), 1e-3 * width
 
     def evidence(step: Edge) -> float:
@@ -49,27 +48,27 @@ def edge(lines: Lines, mass: float, rate: Rate) -> Problem | None:
     steps = [max((Edge(at, own) for at in near[::stride]), key=evidence) for own in (width, sharp)]
     steps += [Edge(at, sharp) for at in near if abs(at - steps[1].place) < stride * (between[1] - between[0])]
 
-    values = np.sort(likelihood.posterior.medians(scan.events))
+    values = np.sort(channel.posterior.medians(scan.events))
     gaps = np.diff(values) * (values[1:] > place - _REACH * width) * (values[:-1] < place + _REACH * width)
     empty = between[(between > values[gaps.argmax()]) & (between < values[gaps.argmax() + 1])] if len(gaps) else []
     steps += [Edge(empty[0], sharp, empty[-1])] if len(empty) > 1 else []
 
     best = max(steps, key=evidence)
     is_better = evidence(best) > scan.best.log_evidence[0]
-    return Problem("edge", float(likelihood.parameter.from_axis(best.place))) if is_better else None
+    return Problem("edge", float(channel.parameter.from_axis(best.place))) if is_better else None
 
 
 def dip(lines: Lines, residuals: Residuals) -> Stretch | None:
     """Where the narrow stretch that lacks most events is a dip, with clearly more evidence than lines beside it."""
-    likelihood = lines.likelihood
-    low, high, pull = residuals.worst(deficit_within=likelihood.posterior.detector.smooth_scale)
+    channel = lines.channel
+    low, high, pull = residuals.worst(deficit_within=channel.posterior.detector.smooth_scale)
     if pull > _WORTH_A_FIT:
         return None
-    mass = likelihood.mass_at((low + high) / 2)
-    (place, width), scan = peak_at(likelihood.posterior, mass), _around(lines, mass, Rate())
-    fit = _fitter(likelihood, scan)
+    mass = channel.mass_at((low + high) / 2)
+    (place, width), scan = channel.peak_at(mass), _around(lines, mass, Rate())
+    fit = _fitter(channel, scan)
     dips = [Dip(place + shift * width / 2, times * width) for shift in (-1, 0, 1) for times in _DIP_WIDTHS]
     best = max(dips, key=lambda own: fit(own).log_evidence[0])
     gain = (fit(best).log_evidence[0] - scan.best.log_evidence[0]) / lines.variance
-    is_dip = gain > _CLEAR_DIP and likelihood.changed(edge=best).model.edge_factor(fit(best).shares[0]) < 1
+    is_dip = gain > _CLEAR_DIP and channel.with_edge(best).edge_factor(fit(best).shares[0]) < 1
     return Stretch(best.place - best.width, best.place + best.width, pull) if is_dip else None

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, peak_at, remembered
 from paramhunt.analysis.backgrounds.problems import coarse_values
-from paramhunt.analysis.backgrounds.scan import Scan
-from paramhunt.analysis.backgrounds.smooth_model import Peak
+from paramhunt.analysis.channels.background_model import Peak
+from paramhunt.analysis.channels.channel import Channel, remembered
+from paramhunt.analysis.channels.scan import Scan
 from paramhunt.io.counted import Counted, counted
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT
@@ -31,33 +31,34 @@ def masses_of(lines: Sequence[Line]) -> tuple[float, ...]:
 
 
 class Lines:
-    """`rest` is the scan with all the `found` lines in the background, and `likelihood` is without them."""
+    """`rest` is the scan with all the `found` lines in the background, and `channel` is without them."""
 
-    def __init__(self, likelihood: FittedLikelihood, events: Array, found: Sequence[Line], variance: float) -> None:
-        self.likelihood, self.events, self.found, self.variance = likelihood, events, list(found), variance
-        self.rest = Scan.of(likelihood.with_peaks(masses_of(found)), events, Rate(), variance)
+    def __init__(self, channel: Channel, events: Array, found: Sequence[Line], variance: float) -> None:
+        channel = channel.with_rate(Rate())
+        self.channel, self.events, self.found, self.variance = channel, events, list(found), variance
+        self.rest = Scan.of(channel.with_peaks(masses_of(found)), events, variance)
 
     def changed(self, found: Sequence[Line]) -> "Lines":
-        return Lines(self.likelihood, self.events, found, self.variance)
+        return Lines(self.channel, self.events, found, self.variance)
 
     def peak(self, line: Line) -> Peak:
-        return peak_at(self.likelihood.posterior, line[0])
+        return self.channel.peak_at(line[0])
 
     def others(self, line: Line) -> list[Line]:
         return [other for other in self.found if other != line]
 
     def far_from(self, mass: float) -> list[Line]:
         """The lines whose size has no bearing on a signal, an edge or a dip at this mass."""
-        place, width = peak_at(self.likelihood.posterior, mass)
+        place, width = self.channel.peak_at(mass)
         return [line for line in self.found if abs(self.peak(line).place - place) >= _FAR * width]
 
     @cached_property
     def counts(self) -> dict[Line, Array]:
         """The events that each line takes of each row of the data."""
-        ladder, known = self.rest.ladder, len(masses_of(self.found))
+        ladder = self.rest.ladder
         parts = ladder.rows.densities * ladder.alone.shares[0] + 1e-300
         parts *= (ladder.rows.weights / parts.sum(axis=1))[:, None]
-        of_peaks = parts[:, parts.shape[1] - 3 * known :].reshape(len(parts), known, 3).sum(axis=2)
+        of_peaks = self.rest.channel.background.parts(parts).peaks[:, len(self.channel.background.peaks) :]
         ends = np.cumsum([0, *map(len, self.found)])
         return {line: of_peaks[:, ends[k] : ends[k + 1]].sum(axis=1) for k, line in enumerate(self.found)}
 
@@ -84,7 +85,7 @@ def _with_candidates(lines: Lines) -> Lines:
     scan, found = lines.rest, list(lines.found)
     for point in scan.hills(_TOGETHER):
         mass = scan.mass_near(point)
-        place = scan.likelihood.parameter.to_axis(mass)
+        place = scan.channel.parameter.to_axis(mass)
         parent = next((k for k, line in enumerate(found) if lines.peak(line).covers(place)), None)
         if parent is None:
             found.append((mass,))
@@ -95,7 +96,7 @@ def _with_candidates(lines: Lines) -> Lines:
 
 def _significance(lines: Lines, line: Line) -> float:
     scan = lines.changed(lines.others(line)).rest
-    return scan.significance if lines.peak(line).covers(scan.likelihood.grid[scan.point]) else 0.0
+    return scan.significance if lines.peak(line).covers(scan.grid[scan.point]) else 0.0
 
 
 def _with_doublets_apart(lines: Lines) -> Lines:
@@ -108,9 +109,9 @@ def _with_doublets_apart(lines: Lines) -> Lines:
     return lines
 
 
-def _search(likelihood: FittedLikelihood, events: Array, variance: float) -> Lines:
-    lines = Lines(likelihood, events, [], variance)
-    if coarse_values(likelihood.posterior.detector, events):  # each of which would be a line
+def _search(channel: Channel, events: Array, variance: float) -> Lines:
+    lines = Lines(channel, events, [], variance)
+    if coarse_values(channel.posterior.detector, events):  # each of which would be a line
         return lines
     for _ in range(_MOST_ROUNDS):
         more = _with_candidates(lines) if lines.rest.log_ratio > 0 else lines
@@ -128,6 +129,7 @@ def _search(likelihood: FittedLikelihood, events: Array, variance: float) -> Lin
     return lines
 
 
-def find_lines(likelihood: FittedLikelihood, events: Array, variance: float = 1.0) -> Lines:
+def find_lines(channel: Channel, events: Array, variance: float = 1.0) -> Lines:
     """The lines that reach a global 3σ by the formula. `variance` is as in `Scan`."""
-    return remembered(("lines", likelihood.identity, variance), events, lambda: _search(likelihood, events, variance))
+    key = "lines", channel.with_rate(Rate()).identity, variance
+    return remembered(key, events, lambda: _search(channel, events, variance))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from paramhunt.analysis.backgrounds.scan import Scan
+from paramhunt.analysis.channels.scan import Scan
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.rounding import rounding_of
@@ -39,13 +39,11 @@ def uncovered(scan: Scan, control: Array) -> Problem | None:
 
     `scan` is of the data over a smooth background. Its signal and its peaks do not count, so they may lie anywhere.
     """
-    likelihood, rows, shares = scan.likelihood, scan.ladder.rows, scan.best.shares[0]
-    continuum = slice(len(shares) - likelihood.model.peak_components)
+    channel, rows, shares = scan.channel, scan.ladder.rows, scan.best.shares[0]
     total = rows.densities @ shares + scan.best.odds[0] * scan.ratios[:, scan.point] + 1e-300
-    counts = rows.weights * (rows.densities[:, continuum] @ shares[continuum]) / total
-    ours, theirs = likelihood.posterior.medians(scan.events), likelihood.posterior.medians(control)
-    if values := likelihood.model.values:  # the two rows of one bin must count as one place
-        ours, theirs = (values.cells.mean(axis=1)[values.cell_of(own)] for own in (ours, theirs))
+    in_continuum = channel.background.parts(rows.densities).continuum @ channel.background.parts(shares).continuum
+    counts = rows.weights * in_continuum / total
+    ours, theirs = channel.density.places(scan.events), channel.density.places(control)
     below, size = np.append(0, counts_of(control)[theirs.argsort()].cumsum()), size_of(control)
 
     ends = np.quantile(ours, np.linspace(0, 1, _WINDOW_ENDS), method="inverted_cdf", weights=counts + 1e-9)
@@ -56,5 +54,5 @@ def uncovered(scan: Scan, control: Array) -> Problem | None:
     if chance.min() > _CHANCE:
         return None
     window = ends[list(np.unravel_index(chance.argmin(), chance.shape))]
-    from_axis = likelihood.parameter.from_axis
+    from_axis = channel.parameter.from_axis
     return Problem("control_range", float(from_axis(window.mean())), tuple(from_axis(window).tolist()))

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, kl_div
 
-from paramhunt.analysis.backgrounds.scan import Scan, reference_for
+from paramhunt.analysis.channels.scan import Scan
 from paramhunt.analysis.fields import GoodnessOfFit
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import SMALLEST_P
 
-_BINS = 80  # of the events' medians, where the detector has no bins of its own
 _FEWEST = 5.0  # events expected in a bin, from which its deviance follows χ²
 _LINE_ERROR = 0.1  # of a line's events in each bin: no real line has just the shape that the detector gives it
 
@@ -39,27 +38,25 @@ class Residuals:
     """
 
     def __init__(self, scan: Scan, control: Array | None = None) -> None:
-        likelihood, model = scan.likelihood, scan.likelihood.model
-        bounds = likelihood.parameter.grid(_BINS + 1)
-        cells = model.values.cells if model.values else np.column_stack([bounds[:-1], bounds[1:]])
+        channel, cells = scan.channel, scan.channel.density.bins
 
         def bin_of(events: Array) -> Array:
-            return np.searchsorted(cells[1:, 0], likelihood.posterior.medians(events), "right")
+            return np.searchsorted(cells[1:, 0], channel.posterior.medians(events), "right")
 
         def binned(events: Array) -> Array:
             return np.bincount(bin_of(events), counts_of(events), len(cells))
 
-        events, ratios, weights = reference_for(likelihood, scan.n)
-        parts = likelihood.densities(events, ratios) * scan.ladder.alone.shares[0] * weights[:, None]
+        events, ratios, weights, is_simulated = channel.reference(scan.n)
+        parts = channel.components(events, ratios) * scan.ladder.alone.shares[0] * weights[:, None]
         parts *= scan.n / parts.sum()
-        of_peaks, where = parts[:, parts.shape[1] - model.peak_components :].sum(axis=1), bin_of(events)
+        of_peaks, where = channel.background.parts(parts).peaks.sum(axis=1), bin_of(events)
         expected, in_lines, stated = (
             np.bincount(where, own, len(cells)) for own in (parts.sum(axis=1), of_peaks, weights)
         )
         seen = binned(scan.events)
         if control is not None:
             seen = seen - scan.n * (binned(control) / size_of(control) - stated / stated.sum())
-        noise = np.bincount(where, parts.sum(axis=1) ** 2, len(cells)) * (model.values is None)  # of simulated events
+        noise = np.bincount(where, parts.sum(axis=1) ** 2, len(cells)) * is_simulated
 
         starts = _joined(expected, _FEWEST * scan.variance)
         self.lows, self.highs = cells[starts, 0], cells[np.append(starts[1:], len(cells)) - 1, 1]

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import Pool
-from paramhunt.analysis.backgrounds.scan import reference
+from paramhunt.analysis.channels.channel import Pool
 from paramhunt.analysis.limits.continuum import Continuum
 from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
@@ -44,11 +43,11 @@ class ExactCls(_Cls):
 
     def __init__(self, continuum: Continuum, points: Array, conditions: Conditions, observed: Pool, seed: int) -> None:
         super().__init__(continuum, points)
-        self.conditions, self.observed, method = conditions, observed, continuum.likelihood
+        self.conditions, self.observed, channel = conditions, observed, continuum.channel
         # Background events are simulated from one fit, and reweighted to that of each mass.
-        shape = method.model.shape(self.ladder.alone.shares[0])
-        events = shape.sample(method.posterior.detector, _SIMULATED, derive(seed, "limit", 0))
-        self.simulated = method.prepare(events, method.model.stated)
+        shape = channel.shape(self.ladder.alone.shares[0])
+        events = shape.sample(channel.posterior.detector, _SIMULATED, derive(seed, "limit", 0))
+        self.simulated = channel.pool(events)
         self.simulated_from = self.simulated.components.densities @ self.ladder.alone.shares[0] + 1e-300
 
     def limit(self, k: int, signal: Pool, nominal: Pool) -> Limit:
@@ -69,19 +68,19 @@ class AsymptoticCls(_Cls):
 
     def __init__(self, continuum: Continuum, points: Array, conditions: Conditions) -> None:
         super().__init__(continuum, points)
-        method, ladder, (level, signal_error, control) = continuum.likelihood, self.ladder, conditions
-        events, ratios, weights = reference(method)
-        weights = weights * (method.densities(events, ratios) @ ladder.alone.shares[0])
+        channel, ladder, (level, signal_error, control) = continuum.channel, self.ladder, conditions
+        events, ratios, weights, _ = channel.reference()
+        weights = weights * (channel.components(events, ratios) @ ladder.alone.shares[0])
         expected = counted(events, weights * ladder.background_count(ladder.alone) / weights.sum())
-        asimov, variance = method.refitted(expected, ratios, ladder.rate).ladder, 1 + ladder.n / (control or math.inf)
+        asimov, variance = channel.fit_rows(expected, ratios).ladder, 1 + ladder.n / (control or math.inf)
         profile = Profile(asimov, ratios[:, points].T, level, signal_error, variance)
         self.expected, self.observed = profile.expected, profile.observed(ladder, self.signals, np.arange(len(points)))
         for (place, width), counts in continuum.lines.items():
-            near = np.flatnonzero(np.abs(method.grid[points] - place) < _LINE_REACH * width)
+            near = np.flatnonzero(np.abs(channel.space.axis[points] - place) < _LINE_REACH * width)
             if len(near):
                 with_line = profile.observed(continuum.with_counts(continuum.counts + counts), self.signals[near], near)
                 # A line that is wider than a signal leaves a part to the background's fit. All of it may be signal.
-                is_on_line = np.abs(method.grid[points[near]] - place) < width
+                is_on_line = np.abs(channel.space.axis[points[near]] - place) < width
                 self.observed[near] = np.max([self.observed[near], with_line, is_on_line * counts.sum()], axis=0)
 
     def limit(self, k: int, signal: Pool, nominal: Pool) -> Limit:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,9 +11,8 @@ from paramhunt.analysis.fields import Exclusion, UpperLimit
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.limits.exclusion import exclude
 from paramhunt.analysis.limits.points import limit_points
-from paramhunt.analysis.limits.preferred import CouplingFit, fit_coupling
+from paramhunt.analysis.limits.preferred import CouplingFit, best_coupling
 from paramhunt.analysis.limits.scan import LEVEL, MassScan
-from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.systematics import mass_reach
 from paramhunt.errors import check_number
 from paramhunt.io.cache import cached_json
@@ -21,6 +20,8 @@ from paramhunt.io.counted import counts_of
 from paramhunt.physics.detector import array_digest, digest
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,13 @@ class Limits:
 
     @cached_property
     def _points(self) -> Array:
-        likelihood = self.steps.scan.likelihood
-        return limit_points(self.steps.scan, mass_reach(likelihood.posterior, self.steps.systematics, likelihood.grid))
+        steps = self.steps
+        return limit_points(steps.scan, mass_reach(steps.channel.posterior, steps.systematics, steps.scan.grid))
 
     def _scan_at(self, points: Array) -> MassScan:
-        steps, (_, shape, rate), veto = self.steps, self.steps.fit, self.steps.background.veto
+        steps, veto = self.steps, self.steps.background.veto
         count = float(counts_of(steps.events) @ (1 - steps.selection.details["signal_probability"]))
-        return MassScan(steps.scan.likelihood, steps.events, shape, rate, count, points, veto=veto, **self._arguments)
+        return MassScan(steps.channel, steps.events, count, points, veto=veto, **self._arguments)
 
     @cached_property
     def _scan(self) -> MassScan:
@@ -59,22 +60,23 @@ class Limits:
 
     def near(self, masses: Sequence[float]) -> UpperLimit:
         """`on_yield` at those of its points that decide it at these masses, which is much quicker."""
-        likelihood = self.steps.scan.likelihood
-        axis, places = likelihood.grid[self._points], likelihood.parameter.to_axis(masses)
-        reach = mass_reach(likelihood.posterior, self.steps.systematics, axis).max()
+        channel = self.steps.channel
+        axis, places = channel.space.axis[self._points], channel.parameter.to_axis(masses)
+        reach = mass_reach(channel.posterior, self.steps.systematics, axis).max()
         beside = axis[(np.searchsorted(axis, places)[:, None] - [1, 0]).clip(0, len(axis) - 1)]
         stretches = np.searchsorted(axis, beside + np.array([-reach, reach])) + np.array([-2, 2])
         return self._scan_at(np.unique(np.concatenate([self._points[max(a, 0) : b] for a, b in stretches]))).table()
 
-    def _cached(self, name: str, compute: Callable[[], Any]) -> Any:
-        (method, shape, rate), veto, events = self.steps.fit, self.steps.background.veto, self.steps.events
-        data = method.posterior.detector.fingerprint, array_digest(events), array_digest(counts_of(events))
-        key = digest(data, veto.cut if veto else None, method.key, astuple(shape), astuple(rate), self._arguments)
-        return cached_json(self.steps.cache, f"{name}-{key}", compute)
+    def _cached(self, name: str, compute: Callable[[], _Value]) -> _Value:
+        channel, veto, events = self.steps.channel, self.steps.background.veto, self.steps.events
+        data = channel.posterior.detector.fingerprint, array_digest(events), array_digest(counts_of(events))
+        key = digest(data, veto.cut if veto else None, channel.key, astuple(channel.rate), self._arguments)
+        value: _Value = cached_json(self.steps.cache, f"{name}-{key}", compute)
+        return value
 
     @cached_property
     def on_yield(self) -> UpperLimit:
-        return cast(UpperLimit, self._cached("limit", lambda: self._scan.table()))
+        return self._cached("limit", lambda: self._scan.table())
 
     @cached_property
     def costs(self) -> dict[str, float]:
@@ -84,13 +86,13 @@ class Limits:
             k = int(np.abs(self._scan.points - self.steps.scan.point).argmin())
             return {name: self._scan.cost(k, ((name, size),)) for name, size in self.steps.systematics}
 
-        return dict(self._cached("costs", compute))
+        return self._cached("costs", compute)
 
     def exclusion(self, exposure: Exposure) -> Exclusion:
         return exclude(self._scan, exposure, self.background)
 
     def coupling_fit(self, exposure: Exposure) -> CouplingFit:
-        steps, (method, shape, rate) = self.steps, self.steps.fit
+        steps, error = self.steps, self.options.signal_error
         assert steps.inference is not None
-        levelled, error = cast(LikelihoodHunt, method).levelled(steps.cache), self.options.signal_error
-        return fit_coupling(levelled, steps.events, shape, rate, steps.inference, exposure, error, steps.mass_errors)
+        levelled = steps.channel.levelled(steps.cache)
+        return best_coupling(levelled, steps.events, steps.inference, exposure, error, steps.mass_errors)

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.scan import Scan
+from paramhunt.analysis.channels.scan import Scan
 from paramhunt.quantities import Array
 
 _EVEN = 41  # points, which draw a curve that has no peaks
@@ -47,7 +47,7 @@ def _following(curve: Array, error: Array, points: Array) -> Array:
 
 def limit_points(scan: Scan, reach: Array) -> Array:
     """Of the scan's grid. They follow the fitted yield and the number of events nearby, also moved by `reach`."""
-    grid, fitted = scan.likelihood.grid, scan.fits.odds * scan.ladder.background_count(scan.fits)
+    grid, fitted = scan.grid, scan.fits.odds * scan.ladder.background_count(scan.fits)
     nearby = scan.events.counts / (scan.ratios.max(axis=1, initial=0) + 1e-30) @ scan.ratios
     points = np.union1d(np.linspace(0, len(grid) - 1, _EVEN).astype(int), [scan.point])
     for curve in (fitted, nearby, envelope(grid, fitted, reach), envelope(grid, nearby, reach)):

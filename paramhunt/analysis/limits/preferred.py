@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.fields import Preferred, Region
-from paramhunt.analysis.methods.likelihood import LikelihoodHunt
+from paramhunt.analysis.methods.mixture import refitted_ratios
 from paramhunt.analysis.methods.protocol import MassEstimate
-from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.systematics import MassErrors
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.exposure import Exposure
@@ -16,7 +16,6 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.intervals import quantiles
 from paramhunt.stats.profile import profile_likelihood
-from paramhunt.stats.toys import Rate
 
 _MASSES = 41
 _ACCEPTANCE_MASSES = 7  # among those; the yield is interpolated between them
@@ -76,28 +75,26 @@ def _mass_shift(model: PosteriorModel, mass: float, second: float) -> float:
     return float(grid[(model.log_likelihood(events, grid) + at_end).sum(axis=0).argmax()]) - true
 
 
-def fit_coupling(
-    method: LikelihoodHunt,
+def best_coupling(
+    channel: Channel,
     events: Array,
-    background: Shape,
-    rate: Rate,
     estimate: MassEstimate,
     exposure: Exposure,
     signal_error: float,
     errors: MassErrors | None = None,
 ) -> CouplingFit:
     """Beyond the second parameter's prior, events are read as at its nearest end, less the bias that this gives."""
-    model, (low, high) = method.posterior, method.parameter.bounds
+    model, (low, high) = channel.posterior, channel.parameter.bounds
     grid = _mass_grid(estimate, (low, high))
 
     def fit_on(grid: Array, shift: float) -> CouplingFit:
         """A systematic error moves each mass towards the measured one, as far as two Gaussian errors agree on."""
         apparent, pulls = grid + shift, np.zeros(len(grid))
         if errors and errors.systematic:
-            pulls = (method.parameter.to_axis(estimate.interval["median"]) - apparent) * errors.systematic
+            pulls = (channel.parameter.to_axis(estimate.interval["median"]) - apparent) * errors.systematic
             pulls /= errors.systematic**2 + errors.statistical**2
             apparent = apparent + pulls * errors.systematic
-        return _fit(method, events, background, rate, grid, apparent.clip(low, high), pulls, exposure, signal_error)
+        return _fit(channel, events, grid, apparent.clip(low, high), pulls, exposure, signal_error)
 
     fit = fit_on(grid, 0.0)
     best = fit.summary()
@@ -111,10 +108,8 @@ def fit_coupling(
 
 
 def _fit(
-    method: LikelihoodHunt,
+    channel: Channel,
     events: Array,
-    background: Shape,
-    rate: Rate,
     grid: Array,
     apparent: Array,
     pulls: Array,
@@ -122,7 +117,7 @@ def _fit(
     signal_error: float,
 ) -> CouplingFit:
     """A signal at each mass of the `grid` appears at the `apparent` one, which costs so many standard deviations."""
-    model, parameter = method.posterior, method.parameter
+    model, parameter, rate = channel.posterior, channel.parameter, channel.rate
     masses, knots = parameter.from_axis(grid), np.linspace(grid[0], grid[-1], _ACCEPTANCE_MASSES)
     couplings, second, expected = exposure.along_couplings(parameter.from_axis(knots))
     expected = np.exp([np.interp(grid, knots, column) for column in np.log(expected.T + 1e-300)]).T
@@ -130,7 +125,7 @@ def _fit(
     if second is not None:
         second = exposure.model.second(masses[:, None], couplings)
 
-    ratios, log_background = method.refitted_ratios(events, background, rate, apparent)
+    ratios, log_background = refitted_ratios(channel, events, apparent)
     log_background = log_background - pulls**2 / 2
     log_likelihood, free = np.full(expected.shape, -np.inf), np.empty(len(grid))
     for k in range(len(grid)):

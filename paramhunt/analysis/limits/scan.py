@@ -6,25 +6,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.fitted_likelihood import FittedLikelihood, Pool
-from paramhunt.analysis.backgrounds.scan import MANY
+from paramhunt.analysis import histograms
 from paramhunt.analysis.backgrounds.veto import Veto
+from paramhunt.analysis.channels.channel import Channel, Pool
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.limits.cls import FEWEST_BACKGROUND, AsymptoticCls, Conditions, ExactCls
 from paramhunt.analysis.limits.continuum import Continuum
 from paramhunt.analysis.limits.points import envelope, lifted
-from paramhunt.analysis.methods.measured_values import LEAST_SEEN, measured_values
-from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.systematics import mass_reach, mass_shift
-from paramhunt.io.counted import Counted, one_by_one, size_of
+from paramhunt.io.counted import one_by_one, size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
+from paramhunt.stats.calibration import MANY
 from paramhunt.stats.cls_limit import BANDS, Limit
-from paramhunt.stats.intervals import weights
 from paramhunt.stats.maximum_gap import maximum_gap_limit, window_limit
-from paramhunt.stats.toys import Rate
 
 LEVEL = 0.95
 NO_LIMIT = 1e100  # events; any higher limit is reported as none
@@ -38,7 +35,7 @@ def _finite(yields: Iterable[float]) -> list[float | None]:
 
 
 class MassScan:
-    """Limits at some `points` of the method's grid.
+    """Limits at some `points` of the channel's search space.
 
     `count` is the fitted background count, for a rate that is not given. `control` is the number of events that the
     background was learnt from, if it was, and `veto` the one that the events have passed. Unless the background
@@ -47,10 +44,8 @@ class MassScan:
 
     def __init__(
         self,
-        method: FittedLikelihood,
+        channel: Channel,
         events: Array,
-        background: Shape,
-        rate: Rate,
         count: float,
         points: Array,
         seed: int,
@@ -62,17 +57,16 @@ class MassScan:
         systematics: Systematics = (),
         fits: bool = True,
     ) -> None:
-        self.method, self.background, self.rate, self.points, self.seed = method, background, rate, points, seed
+        self.channel, self.rate, self.points, self.seed = channel, channel.rate, points, seed
         self.level, self.signal_error, self.veto, self.systematics = level, signal_error, veto, systematics
-        self.axis, parameter = method.grid[points], method.parameter
-        self.masses = parameter.from_axis(self.axis).clip(parameter.low, parameter.high)
-        self.is_many = max(size_of(events), rate.mu_b or 0) > MANY
-        self._is_listed = not self.is_many and not isinstance(events, Counted)  # one by one, without ties
+        self.axis, self.masses = channel.space.axis[points], channel.space.values[points, 0]
+        self.is_many = max(size_of(events), self.rate.mu_b or 0) > MANY
+        self._has_gaps = not self.is_many and histograms.has_gaps_between_events(events)
         self.observed = self._prepared(events)
-        self._totals = self.observed.values @ weights(method.grid) + 1e-300
+        self._totals = self.observed.values @ channel.space.weights + 1e-300
 
-        continuum, conditions = Continuum(method, events, rate), Conditions(level, signal_error, control)
-        self.mu_b = rate.mu_b or max(min(count, continuum.ladder.n), FEWEST_BACKGROUND)
+        continuum, conditions = Continuum(channel, events), Conditions(level, signal_error, control)
+        self.mu_b = self.rate.mu_b or max(min(count, continuum.ladder.n), FEWEST_BACKGROUND)
         self.cls: AsymptoticCls | ExactCls | None = None
         if fits and self.is_many:
             self.cls = AsymptoticCls(continuum, points, conditions)
@@ -81,19 +75,17 @@ class MassScan:
         self._simulated = lru_cache(maxsize=8)(self._simulate)
 
     def _prepared(self, events: Array) -> Pool:
-        rows = self.method.condensed(events)[0] if self.is_many else one_by_one(events)
-        return self.method.prepare(rows, self.background)
+        rows = self.channel.density.condensed(events)[0] if self.is_many else one_by_one(events)
+        return self.channel.pool(rows)
 
     def _simulate(self, k: int, second: float | None, systematics: Systematics) -> tuple[Pool, float]:
-        model, parameter = self.method.posterior, self.method.parameter
+        model, parameter = self.channel.posterior, self.channel.parameter
         detector, axis = model.detector, self.axis[k] - mass_shift(model, systematics, self.axis[k])
         fixed = detector.named(parameter.from_axis(axis).clip(parameter.low, parameter.high), second)
         events = detector.varied(systematics).sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
-        efficiency = 1.0
-        if measured := measured_values(model):  # whose gaps take a part of the signal
-            inside, efficiency = detector.in_range(events), float(measured.seen(self.axis[k]))
-            is_searched = efficiency > LEAST_SEEN and inside.any()
-            events, efficiency = (events[inside], efficiency) if is_searched else (events, NO_LIMIT**-2)
+        inside, efficiency = detector.in_range(events), self.channel.density.efficiency(self.axis[k])
+        if len(self.channel.density.gaps):
+            events, efficiency = (events[inside], efficiency) if efficiency and inside.any() else (events, NO_LIMIT**-2)
         if self.veto:
             passed, efficiency = ~self.veto.rejects(events), efficiency * self.veto.efficiency
             if second is not None and not detector.parameters[1].low <= second <= detector.parameters[1].high:
@@ -107,10 +99,10 @@ class MassScan:
 
     def any_background(self, k: int, signal: Pool) -> float:
         """Events are ordered by their posterior density at the point, which no fit to the data has touched."""
-        ours = signal.values[:, self.points[k]] / (signal.values @ weights(self.method.grid) + 1e-300)
+        ours = signal.values[:, self.points[k]] / (signal.values @ self.channel.space.weights + 1e-300)
         ours = ours.repeat(signal.components.weights.astype(int))
         seen = self.observed.values[:, self.points[k]] / self._totals
-        if not self._is_listed or np.sum(seen > ours.min()) > _GAPS_UP_TO:
+        if not self._has_gaps or np.sum(seen > ours.min()) > _GAPS_UP_TO:
             return window_limit(ours, seen, self.observed.components.weights, self.level, self.signal_error)
         return maximum_gap_limit(ours, seen, self.level, self.signal_error)
 
@@ -118,14 +110,14 @@ class MassScan:
         """CLs, on the signal events that pass the veto. On a known peak, all events may be signal."""
         if self.cls is None:
             return Limit(self.any_background(k, signal), np.full(len(BANDS), np.inf))
-        if any(peak.covers(self.axis[k]) for peak in self.method.model.peaks):
+        if any(peak.covers(self.axis[k]) for peak in self.channel.background.peaks):
             safe = self.any_background(k, signal)
             return Limit(safe, np.full(len(BANDS), safe))
         return self.cls.limit(k, signal, self._simulated(k, None, ())[0] if self.is_many else signal)
 
     def limit(self, k: int) -> tuple[Limit, float]:
         """CLs and the limit for any background, which hold at each value of the second parameter."""
-        parameters, seconds = self.method.posterior.detector.parameters, [None]
+        parameters, seconds = self.channel.posterior.detector.parameters, [None]
         if len(parameters) > 1:
             second = parameters[1]
             seconds = second.from_axis(second.grid(_SECOND_VALUES)).clip(second.low, second.high).tolist()
@@ -145,8 +137,8 @@ class MassScan:
 
     def wherever_it_appears(self, observed: Iterable[float]) -> Array:
         """Limits that also hold between the points, and if the detector shifts a signal."""
-        reach = mass_reach(self.method.posterior, self.systematics, self.axis)
-        values, step = np.fromiter(observed, float).clip(max=NO_LIMIT), self.method.grid[1] - self.method.grid[0]
+        reach = mass_reach(self.channel.posterior, self.systematics, self.axis)
+        values, step = np.fromiter(observed, float).clip(max=NO_LIMIT), np.diff(self.channel.space.axis[:2])[0]
         if (found := values < NO_LIMIT).any():
             values[found] = envelope(self.axis[found], lifted(self.axis[found], values[found], step), reach[found])
         return values

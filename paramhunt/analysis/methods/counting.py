@@ -1,14 +1,16 @@
 """What the paper's three methods share. Each counts the events that belong together, then combines those."""
 
 from pathlib import Path
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
+from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.methods.combination import combined_posterior
-from paramhunt.analysis.methods.mass import central_mass
-from paramhunt.analysis.methods.protocol import Details, Finding, MassEstimate, Method
+from paramhunt.analysis.methods.mass import product_mass
+from paramhunt.analysis.methods.protocol import Details, Finding, MassEstimate
 from paramhunt.analysis.shape import Shape
+from paramhunt.analysis.statistics import Statistic
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
@@ -19,10 +21,18 @@ from paramhunt.stats.toys import Rate, Toys, draw_counts, draw_toys
 
 class CountingHunt:
     posterior: PosteriorModel
+    statistic_name = "the number of events that belong together"
+    has_likelihood = False
     scale = Scale(0, 1, 8192)
     weighted = False
 
     def for_size(self, size: float, cache: Path | None) -> Self:
+        return self
+
+    def usual_toys(self, size: float) -> int:
+        return min(160_000, max(16_000, int(3e6 / max(size, 1))))
+
+    def statistic_of(self: Statistic, channel: Channel) -> Statistic:
         return self
 
     def statistic(self, pool: Array, toys: Toys, rate: Rate) -> Array:
@@ -32,11 +42,14 @@ class CountingHunt:
         sizes = draw_counts(rate.counts(n), count, derive(seed, "counts"))
         return self.statistic(pool, draw_toys([(sizes, range(len(pool)))], seed), rate), None
 
-    def log_joint(self, events: Array, finding: Finding, background: Shape, rate: Rate, grid: Array) -> Array:
-        return np.asarray(self.posterior.log_joint(events[finding.kept], grid).sum(axis=0, dtype=float))
+    def examine(self, events: Array, background: Shape, rate: Rate) -> Finding:
+        raise NotImplementedError
 
-    def infer(self, events: Array, finding: Finding, background: Shape, rate: Rate, cache: Path | None) -> MassEstimate:
-        return central_mass(cast(Method, self), events, finding, background, rate)
+    def select(self, channel: Channel, events: Array) -> Finding:
+        return self.examine(events, channel.stated, channel.rate)
+
+    def infer(self, channel: Channel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
+        return product_mass(self.posterior, events, finding)
 
     def _finding(self, events: Array, kept: Array, details: Details) -> Finding:
         if not kept.any():

@@ -5,16 +5,20 @@ cover at fixed true values: its signal events share their second parameter, its 
 left of the network's bias, and an interval reaches an end of the prior that the events do not exclude.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
+from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.methods import mixture
 from paramhunt.analysis.methods.joint import Joint
-from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
-from paramhunt.analysis.shape import Shape
+from paramhunt.analysis.methods.protocol import Finding, MassEstimate
+from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.evidence import log_sum
 from paramhunt.stats.intervals import Interval, central_levels, normalise, quantiles, summary
-from paramhunt.stats.toys import Rate
 
 _NETWORK_BIAS = 0.04  # of one event's width; many events do not average it away
 _OPEN_END = 8.0  # a posterior that falls by less than this in ln towards its grid's end needs a wider grid
@@ -22,11 +26,13 @@ _TRIES = 5
 _JOINT_POINTS = 57
 
 
-def joint_posterior(
-    method: Method, events: Array, finding: Finding, background: Shape, rate: Rate, power: float = 1.0
+def joint_around(
+    model: PosteriorModel, finding: Finding, log_joint: Callable[[Array], Array], power: float = 1.0
 ) -> Joint | None:
-    """Signal events share both parameters, so they are combined before marginalising. A `power` below 1 widens it."""
-    model = method.posterior
+    """Return the posterior of the mass and the second parameter, on a grid around the finding's mass.
+
+    Signal events share both parameters, so `log_joint` combines them before marginalising. A `power` below 1 widens it.
+    """
     if not model.has_joint or finding.log_posterior is None:
         return None
     grid = quantiles(finding.log_posterior, finding.grid, np.linspace(1e-4, 1 - 1e-4, _JOINT_POINTS))
@@ -34,7 +40,7 @@ def joint_posterior(
     low, high = np.clip([grid[0] - margin, grid[-1] + margin], *model.detector.parameter.bounds)
     grid = np.sort(np.append(grid, np.linspace(low, high, _JOINT_POINTS)))
     grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9 * model.detector.parameter.span]
-    values = power * method.log_joint(events, finding, background, rate, grid)
+    values = power * log_joint(grid)
     cell = np.gradient(grid)[:, None] * (model.second_grid[1] - model.second_grid[0])
     return Joint(grid, model.second_grid, values - log_sum((values + np.log(cell)).ravel()))
 
@@ -54,17 +60,15 @@ def covering_interval(log_posterior: Array, grid: Array, parameter: Parameter) -
     return summary(parameter.from_axis(values).clip(parameter.low, parameter.high))
 
 
-def _one_lifetime(
-    method: Method, events: Array, finding: Finding, background: Shape, rate: Rate, power: float
-) -> tuple[Array, Array, Joint]:
-    """The joint posterior's marginal. It can lie well off the finding's, so the grid follows it."""
-    bounds = method.posterior.detector.parameter.bounds
+def _one_lifetime(channel: Channel, events: Array, finding: Finding, power: float) -> tuple[Array, Array, Joint]:
+    """Return the joint posterior's marginal. It can lie well off the finding's, so the grid follows it."""
+    bounds = channel.parameter.bounds
     for _ in range(_TRIES):
-        joint = joint_posterior(method, events, finding, background, rate, power)
+        joint = joint_around(channel.posterior, finding, partial(mixture.log_joint, channel, events), power)
         assert joint is not None
         grid = np.linspace(joint.grid[0], joint.grid[-1], len(finding.grid))
         log_posterior = normalise(np.interp(grid, joint.grid, log_sum(joint.log_density)), grid)
-        is_open = ~method.posterior.detector.parameter.is_end(grid[[0, -1]])
+        is_open = ~channel.parameter.is_end(grid[[0, -1]])
         if (log_posterior[[0, -1]][is_open] < log_posterior.max() - _OPEN_END).all():
             break
         width = grid[-1] - grid[0]
@@ -75,25 +79,30 @@ def _one_lifetime(
     return grid, log_posterior, joint
 
 
-def central_mass(method: Method, events: Array, finding: Finding, background: Shape, rate: Rate) -> MassEstimate:
-    """The finding's posterior as it is."""
+def product_joint(model: PosteriorModel, events: Array, finding: Finding, power: float = 1.0) -> Joint | None:
+    """Return the product of the selected events' posteriors in the mass and the second parameter."""
+    selected = events[finding.kept]
+    return joint_around(model, finding, lambda grid: model.log_joint(selected, grid).sum(axis=0, dtype=float), power)
+
+
+def product_mass(model: PosteriorModel, events: Array, finding: Finding) -> MassEstimate:
+    """Return the paper's estimate, which takes the finding's posterior as it is."""
     assert finding.log_posterior is not None
     axis = quantiles(finding.log_posterior, finding.grid, central_levels())
-    interval = summary(method.posterior.detector.parameter.from_axis(axis))
-    joint = joint_posterior(method, events, finding, background, rate)
-    return MassEstimate(finding.grid, finding.log_posterior, interval, joint)
+    interval = summary(model.detector.parameter.from_axis(axis))
+    return MassEstimate(finding.grid, finding.log_posterior, interval, product_joint(model, events, finding))
 
 
-def covering_mass(levelled: Method, events: Array, finding: Finding, background: Shape, rate: Rate) -> MassEstimate:
-    """From a mixture's finding and the method on the levelled model."""
+def covering_mass(levelled: Channel, events: Array, finding: Finding) -> MassEstimate:
+    """Return the likelihood hunt's estimate, from the mixture's finding and the channel with the levelled model."""
     model, power, joint = levelled.posterior, 1.0, None
     if not model.is_exact:
         power = 1 / (1 + _NETWORK_BIAS**2 * finding.details["signal_probability"].sum())
     if model.has_joint:
-        grid, log_posterior, joint = _one_lifetime(levelled, events, finding, background, rate, power)
+        grid, log_posterior, joint = _one_lifetime(levelled, events, finding, power)
     else:
         if not model.is_exact:
-            finding = levelled.examine(events, background, rate)
+            finding = mixture.find_signal(levelled, events)
         assert finding.log_posterior is not None
         grid, log_posterior = finding.grid, normalise(power * finding.log_posterior, finding.grid)
     return MassEstimate(grid, log_posterior, covering_interval(log_posterior, grid, model.detector.parameter), joint)

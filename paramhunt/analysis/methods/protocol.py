@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, Self, TypedDict
+from typing import NamedTuple, Protocol, Self, TypedDict
 
+from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.methods.joint import Joint
 from paramhunt.analysis.shape import Shape
-from paramhunt.models.trained import Model, PosteriorModel
+from paramhunt.analysis.statistics import Statistic
+from paramhunt.models.trained import Model
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import Scale
 from paramhunt.stats.cleaning import Step
 from paramhunt.stats.intervals import Interval
-from paramhunt.stats.toys import Rate, Toys
+from paramhunt.stats.toys import Rate
 
 
 class Details(TypedDict, total=False):
@@ -47,17 +48,11 @@ class MassEstimate(NamedTuple):
     joint: Joint | None
 
 
-class Method(Protocol):
-    """Data and toys both go through `prepare` and `statistic`, which is what calibrates the p-value."""
+class Method(Statistic, Protocol):
+    """A way to take the three steps. Over a fixed shape, it is also its own statistic."""
 
     name: str
-    posterior: PosteriorModel
-    scale: Scale
-    weighted: bool  # whether `null_toys` gives weights
-
-    @property
-    def key(self) -> tuple[Any, ...]:
-        """Everything that the statistic depends on, for caches."""
+    has_likelihood: bool  # the paper's methods only count: they can neither fit a background nor give a limit
 
     @property
     def models(self) -> list[Model]: ...
@@ -67,32 +62,22 @@ class Method(Protocol):
         """The method's own options, for the result."""
 
     def for_size(self, size: float, cache: Path | None) -> Self:
-        """The method for a sample of about so many events."""
+        """Return the method for a sample of about so many events."""
 
-    def pool_size(self, largest: int) -> int:
-        """The events in a block's pool, for toys of up to `largest` events."""
+    def statistic_of(self, channel: Channel) -> Statistic:
+        """Return the statistic with which toys or permutations test the events of this channel."""
 
-    def prepare(self, events: Array, background: Shape) -> Any:
-        """Whatever the statistic needs to know of a pool of events."""
+    def select(self, channel: Channel, events: Array) -> Finding:
+        """Find out which of the channel's events are signal."""
 
-    def statistic(self, pool: Any, toys: Toys, rate: Rate) -> Array: ...
+    def infer(self, channel: Channel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
+        """Estimate the mass, from a finding that has a posterior."""
 
-    def tie_break(self, pool: Any, members: Array, statistic: float) -> Array:
-        """Orders toys, (toys, n), that share this value of the statistic: higher is more like a signal."""
-
-    def null_toys(self, pool: Any, rate: Rate, n: int, count: int, seed: int) -> tuple[Array, Array | None]:
-        """The statistic of `count` background-only toys, with their weights."""
-
-    def examine(self, events: Array, background: Shape, rate: Rate) -> Finding: ...
-
-    def log_joint(self, events: Array, finding: Finding, background: Shape, rate: Rate, grid: Array) -> Array:
-        """Of the mass and the second parameter, (grid, the model's second grid)."""
-
-    def infer(self, events: Array, finding: Finding, background: Shape, rate: Rate, cache: Path | None) -> MassEstimate:
-        """From a finding that has a posterior."""
+    def examine(self, events: Array, background: Shape, rate: Rate) -> Finding:
+        """Select as `select` does, over a background of a fixed shape."""
 
     def examine_many(self, events: Array, log_posteriors: Array, background: Shape) -> tuple[Array, Array]:
-        """`examine` for many small toys at once, with the rate unknown.
+        """Examine many small toys at once, with the rate unknown.
 
         From their events, (toys, n, features), and those events' ln posteriors on the model's grid, (toys, n, g):
         which are kept, (toys, n), and the ln posterior of each toy, (toys, g).

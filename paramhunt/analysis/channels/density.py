@@ -1,0 +1,108 @@
+"""An event's density: for a signal at each point of the search space, and in each component of a background.
+
+The *ratios* divide each event's density for a signal by the same event's density in a background of a given shape:
+r(m) = p(x | m) / b(x), with a row for each event and a column for each point.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from paramhunt.analysis.channels.background_model import BackgroundModel
+from paramhunt.analysis.shape import Shape
+from paramhunt.io.counted import Counted
+from paramhunt.models.trained import PosteriorModel
+from paramhunt.quantities import Array
+from paramhunt.search_space import SearchSpace
+
+
+class Reference(NamedTuple):
+    """Weighted events that stand for a background, so that a sum over them is an integral over all possible events."""
+
+    events: Array
+    ratios: Array
+    weights: Array
+    is_simulated: bool  # which gives such a sum a statistical error
+
+
+class EventDensity(ABC):
+    """`posterior_density.py` implements this for events of any kind, and `measured_values.py` for single values."""
+
+    most_cells: int  # of (event, grid point) that the inference may hold in memory
+    gaps: Array  # the stretches of the axis that hold no data, (gaps, 2)
+    shoulder_widening: float  # of a peak's shoulders, where a fitted background is written as a table
+
+    def __init__(self, model: PosteriorModel) -> None:
+        self.model, self.detector, self.space = model, model.detector, model.search_space
+
+    # The events
+
+    @abstractmethod
+    def condensed(self, events: Array) -> tuple[Counted, Array]:
+        """Return weighted rows that stand for the events in a fit, and the row of each event."""
+
+    @property
+    @abstractmethod
+    def bins(self) -> Array:
+        """The bins in which data and fit are compared, as their ends on the axis, (bins, 2)."""
+
+    @abstractmethod
+    def places(self, events: Array) -> Array:
+        """Return where each event lies on the axis. Events that a fit cannot tell apart lie at the same place."""
+
+    @abstractmethod
+    def reference(self, shape: Shape, n: int = 0) -> Reference:
+        """Return events that stand for a background of this shape, and are enough to draw the spectrum of n."""
+
+    # A signal
+
+    @abstractmethod
+    def ratios(self, events: Array, shape: Shape, grid: Array) -> Array:
+        """Return the ratios at full resolution, on any grid."""
+
+    @abstractmethod
+    def search_ratios(self, events: Array, shape: Shape) -> Array:
+        """Return the ratios at the points of the search space, between which no signal can hide."""
+
+    @abstractmethod
+    def ratios_for_fits(self, rows: Array, shape: Shape) -> Array:
+        """Return the ratios at those points as the fits to one data set take them."""
+
+    @abstractmethod
+    def line_widths(self, log_posteriors: Array) -> Array:
+        """Return the width of each event's posterior on the model's grid."""
+
+    @abstractmethod
+    def efficiency(self, place: float) -> float:
+        """Return the share of a signal at this place that the gaps leave, or 0 where it is not searched."""
+
+    @abstractmethod
+    def log_yield_error(self, shape: Shape, n: float, grid: Array) -> Array:
+        """Return the ln of a signal yield's error on a grid, up to a constant, over n events of this shape.
+
+        A flat prior in the yield would favour the masses where that error is large.
+        """
+
+    # A background
+
+    @abstractmethod
+    def in_background(self, events: Array, posteriors: Array, shape: Shape, space: SearchSpace) -> Array:
+        """Return the events' density in this shape over that in a flat one, from their posteriors in the space."""
+
+    @abstractmethod
+    def areas(self, background: BackgroundModel) -> Array:
+        """Return the share of the stated shape that each of the continuum's components has."""
+
+    @abstractmethod
+    def in_continuum(
+        self, events: Array, ratios: Array, shape: Shape, background: BackgroundModel, areas: Array
+    ) -> Array:
+        """Return the events' densities in the continuum's components, over that in the `shape` of their `ratios`."""
+
+    @abstractmethod
+    def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
+        """Return the same for the cores of peaks at these places."""
+
+    @property
+    @abstractmethod
+    def table_grid(self) -> Array:
+        """The grid on which a fitted background is written as a table."""

@@ -1,0 +1,104 @@
+"""The density of an event of any kind, from its posterior, which a network has learnt or the simulator knows.
+
+The prior is flat, so the posterior p(m | x) can stand for p(x | m). A background is a mixture of signals, whose true
+parameters have the background's shape b, so r(m) = p(m | x) / ∫ b(m') p(m' | x) dm'.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from paramhunt.analysis.channels.background_model import BackgroundModel
+from paramhunt.analysis.channels.density import EventDensity, Reference
+from paramhunt.analysis.shape import Shape
+from paramhunt.io.counted import Counted, counted, counts_of
+from paramhunt.models.trained import PosteriorModel
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
+from paramhunt.search_space import SearchSpace
+from paramhunt.stats.evidence import Ratios, log_sum
+from paramhunt.stats.intervals import spike, width
+
+_PIECE = 500_000  # cells of (event, grid point) at a time
+_REFERENCE = 2048  # events, which keep the noise of a path's length to a few per cent
+_REFERENCE_FOR_EACH = 10  # event of a spectrum, so that their noise adds a tenth to its variance
+_BINS = 80
+
+
+class PosteriorDensity(EventDensity):
+    most_cells = 12_000_000
+    gaps = np.zeros((0, 2))
+    shoulder_widening = 1.0
+
+    def condensed(self, events: Array) -> tuple[Counted, Array]:
+        return counted(events, counts_of(events)), np.arange(len(events))
+
+    @property
+    def bins(self) -> Array:
+        edges = self.space.parameter.grid(_BINS + 1)
+        return np.column_stack([edges[:-1], edges[1:]])
+
+    def places(self, events: Array) -> Array:
+        return self.model.medians(events)
+
+    def reference(self, shape: Shape, n: int = 0) -> Reference:
+        return _simulated_reference(type(self), self.model, shape, max(_REFERENCE_FOR_EACH * n, _REFERENCE))
+
+    def ratios(self, events: Array, shape: Shape, grid: Array) -> Array:
+        model, out = self.model, np.empty((len(events), len(grid)))
+        fine, rows = model.fine_space, max(1, _PIECE // len(model.grid))
+        for start in range(0, len(events), rows):
+            piece = events[start : start + rows]
+            own = model.log_likelihood(piece, model.grid)
+            wanted = own if grid is model.grid else model.log_likelihood(piece, grid)
+            log_total = log_sum(own + np.log(fine.weights))[:, None]
+            in_background = self.in_background(piece, np.exp(own - log_total), shape, fine)
+            out[start : start + rows] = np.exp(wanted - log_total) / (in_background[:, None] + 1e-300)
+        return out
+
+    def search_ratios(self, events: Array, shape: Shape) -> Array:
+        posteriors = np.exp(self.model.log_posterior_in(events, self.space))
+        return np.asarray(posteriors / self.in_background(events, posteriors, shape, self.space)[:, None])
+
+    def ratios_for_fits(self, rows: Array, shape: Shape) -> Array:
+        return Ratios(self.search_ratios(rows, shape), self.space.weights).values
+
+    def line_widths(self, log_posteriors: Array) -> Array:
+        return width(log_posteriors, self.model.grid)
+
+    def efficiency(self, place: float) -> float:
+        return 1.0
+
+    def log_yield_error(self, shape: Shape, n: float, grid: Array) -> Array:
+        """It is taken as constant, since lists of events span too few decades of density for it to matter."""
+        return np.zeros(len(grid))
+
+    def in_background(self, events: Array, posteriors: Array, shape: Shape, space: SearchSpace) -> Array:
+        return np.asarray(posteriors @ (shape.density_in(space) * space.weights).astype(posteriors.dtype))
+
+    def areas(self, background: BackgroundModel) -> Array:
+        return np.asarray(background.factors(self.space.axis) @ (background.stated_density * self.space.weights))
+
+    def in_continuum(
+        self, events: Array, ratios: Array, shape: Shape, background: BackgroundModel, areas: Array
+    ) -> Array:
+        stated = np.float32(background.stated_density) * np.float32(self.space.weights)
+        return np.asarray(ratios @ (np.float32(background.factors(self.space.axis) / areas[:, None]) * stated).T)
+
+    def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
+        lines = np.array([spike(self.space.axis, place) for place in places], np.float32)
+        return np.asarray(ratios @ (lines * np.float32(self.space.weights)).T)
+
+    @property
+    def table_grid(self) -> Array:
+        return self.space.axis
+
+
+@lru_cache(maxsize=2)
+def _simulated_reference(kind: type[PosteriorDensity], model: PosteriorModel, shape: Shape, size: int) -> Reference:
+    """Simulate events that lie evenly over the range, and weight them to the shape."""
+    density, parameter = kind(model), model.detector.parameter
+    masses = parameter.from_axis(parameter.grid(2 * size + 1)[1::2])
+    events = model.detector.sample(size, seed=derive("reference"), **{parameter.name: masses})
+    ratios = Ratios(density.search_ratios(events, shape), density.space.weights).values
+    return Reference(events, ratios, 1 / (ratios @ density.space.weights + 1e-30), is_simulated=True)

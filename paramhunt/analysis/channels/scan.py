@@ -1,0 +1,111 @@
+"""The scan of the likelihood ratio over the mass, with the background fitted anew beside a signal at each."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from paramhunt.analysis.channels.background_model import Peak
+from paramhunt.analysis.channels.channel import Channel, remembered
+from paramhunt.io.counted import size_of
+from paramhunt.quantities import Array
+from paramhunt.stats.calibration import EVIDENCE, SMALLEST_P, global_p, one_sided_z
+from paramhunt.stats.ladder import Mean
+from paramhunt.stats.toys import Rate
+
+
+class Scan:
+    """Its highest ln likelihood ratio is `log_ratio`, at the grid's `point`, and `best` is the fit there.
+
+    An error of the background that the fit does not know, as of a control sample, raises a significance's `variance`.
+    """
+
+    def __init__(self, channel: Channel, events: Array, variance: float = 1.0) -> None:
+        self.channel, self.n, self.variance = channel, size_of(events), variance
+        self.grid, self.masses = channel.space.axis, channel.space.values[:, 0]
+        self.events, self.ratios, self.ladder = channel.fit(events)
+        heights = self.ladder.summits(self.ratios)
+        self.point, self.log_ratio = int(heights.argmax()), max(float(heights.max()), 0.0)
+
+    @classmethod
+    def of(cls, channel: Channel, events: Array, variance: float = 1.0) -> "Scan":
+        """Return the scan, which is remembered since the test, the checks and the limits all read it."""
+        return remembered(("scan", channel.identity, variance), events, lambda: cls(channel, events, variance))
+
+    @cached_property
+    def best(self) -> Mean:
+        return self.ladder.beside(self.ratios.T[[self.point]])
+
+    @property
+    def signal_yield(self) -> float:
+        """The fitted number of events in the strongest signal."""
+        return float(self.best.odds[0] * self.ladder.background_count(self.best)[0])
+
+    def mass_near(self, point: int) -> float:
+        """Return the top of the hill at this point of the grid, placed between the points by a parabola."""
+        grid = self.grid
+        near = np.clip(point, 1, len(grid) - 2) + np.arange(-1, 2)
+        before, at, after = self.ladder.log_ratios(self.ratios.T[near])
+        steps = np.clip((after - before) / 2 / max(2 * at - before - after, 1e-9), -1, 1)
+        return self.channel.mass_at(grid[near[1]] + steps * (grid[1] - grid[0]))
+
+    @cached_property
+    def mass(self) -> float:
+        """The mass of the strongest signal."""
+        return self.mass_near(self.point)
+
+    @property
+    def peak(self) -> Peak:
+        return self.channel.peak_at(self.mass)
+
+    def hills(self, share: float) -> list[int]:
+        """Return the highest point, then those of further hills that are significant and reach this share of it.
+
+        They lie so far apart that the reaches of their lines do not meet.
+        """
+        heights, found = self.ladder.summits(self.ratios, share), [self.point]
+        while True:
+            place, width = self.channel.peak_at(float(self.masses[found[-1]]))
+            heights[Peak(place, 2 * width).covers(self.grid)] = -1
+            if heights.max() < share * self.log_ratio or self._significance(heights.max()) < EVIDENCE:
+                return found
+            found.append(int(heights.argmax()))
+
+    @cached_property
+    def fits(self) -> Mean:
+        """The background fitted together with a free signal, once for each mass of the grid."""
+        return self.ladder.beside(self.ratios.T)
+
+    def local(self, points: Array | None = None) -> Array:
+        """Return the local significance at these points of the grid, or at all."""
+        fits = self.fits if points is None else self.ladder.beside(self.ratios.T[points])
+        log_ratios = (fits.log_evidence - self.ladder.alone.log_evidence).clip(0) * (fits.odds > 0)
+        return np.asarray(np.sqrt(2 * log_ratios / self.variance))
+
+    @cached_property
+    def path_length(self) -> float:
+        """The length of the path of the signal's score, which sets the look-elsewhere effect in the formula."""
+        events, ratios, weights, _ = self.channel.reference()
+        return self.ladder.path_length(ratios, self.channel.components(events, ratios), weights)
+
+    def _significance(self, log_ratio: float) -> float:
+        return one_sided_z(max(float(global_p(log_ratio / self.variance, self.path_length)), SMALLEST_P))
+
+    @property
+    def significance(self) -> float:
+        """The global significance of the strongest signal, by the formula."""
+        return self._significance(self.log_ratio)
+
+    def spectra(self, edges: Array, signals: Sequence[float]) -> Array:
+        """Return the events that are expected in bins of their median, (3, bins).
+
+        The rows are those of the fitted background, of signals at these masses, and of the stated shape.
+        """
+        channel, known = self.channel.with_peaks(signals), len(self.channel.background.peaks)
+        events, ratios, weight, _ = channel.reference(self.n)
+        shares = channel.with_rate(Rate()).fit(self.events).ladder.alone.shares[0]
+        parts = channel.background.parts(channel.components(events, ratios) * shares)
+        background = parts.continuum.sum(axis=1) + parts.peaks[:, :known].sum(axis=1)
+        medians, densities = channel.posterior.medians(events), (background, parts.peaks[:, known:].sum(axis=1), 1)
+        shapes = np.array([np.histogram(medians, edges, weights=weight * density)[0] for density in densities])
+        return np.asarray(self.n * np.vstack([shapes[:2] / shapes[:2].sum(), shapes[2] / shapes[2].sum()]))
