@@ -66,7 +66,10 @@ class Excesses:
 
     @cached_property
     def strongest(self) -> Steps:
-        """Lines hide each other from the plain hunt, so it wins only where its rate adds to the evidence."""
+        """The hunt of the strongest excess, which gives the verdict.
+
+        Lines hide each other from the plain hunt, so that wins only where there is one, or its rate adds evidence.
+        """
         tested = []
         for _, steps in self._each():
             tested.append(steps)
@@ -79,7 +82,7 @@ class Excesses:
 
     @cached_property
     def others(self) -> list[Steps]:
-        """Of the further excesses. One that was counted already, or that an edge explains, is none."""
+        """The hunts of the further excesses. One that was counted already, or that an edge explains, is none."""
         lines, found = self.plain.check.lines, []
         taken = [self.strongest.scan.peak]
         for line, steps in self._each():

@@ -149,7 +149,7 @@ class Result:
 
     @cached_property
     def local(self) -> Local:
-        """At each excess, it has the others in the background."""
+        """The local significance at each mass. At each excess, it has the others in the background."""
         scan = self.verdict_steps.scan
         significance = scan.local()
         for other in self._excesses.others if self.has_excess else ():
@@ -216,7 +216,7 @@ class Result:
     @cached_property
     @of_single_events
     def vetoed(self) -> list[int]:
-        """They leave the smooth test only."""
+        """The events that no signal explains. They leave the smooth test only."""
         return list(np.setdiff1d(self.in_range, self.robust_steps.numbers).tolist())
 
     @property
@@ -236,7 +236,7 @@ class Result:
     @property
     @of_single_events
     def signal_probability(self) -> list[float] | None:
-        """For each event of the input; 0 for one that does not enter the test."""
+        """The probability that each event of the input is signal; 0 for one that does not enter the test."""
         if "signal_probability" not in self.own.selection.details:
             return None
         probability = np.zeros(len(self.input_events))
@@ -256,7 +256,7 @@ class Result:
         return self.own.mass
 
     def in_units(self, error: float) -> float:
-        """From the parameter's axis, at the mass."""
+        """Turn an error on the parameter's axis into one in its unit, at the mass."""
         assert self.mass is not None
         parameter = self.experiment.parameter
         low, high = parameter.from_axis(parameter.to_axis(self.mass["median"]) + np.array([-error, error]))
@@ -319,7 +319,7 @@ class Result:
     @cached_property
     @of_single_events
     def coupling_fit(self) -> CouplingFit | None:
-        """Where the limits' hunt sees an excess that does not rest on an unstated shape."""
+        """The fit of the coupling, if the limits' hunt sees an excess that does not rest on an unstated shape."""
         exposure, steps = self.plan.limits.exposure, self.limits.steps
         if exposure is None or exposure.model is None or steps.significance < HINT or steps.inference is None:
             return None

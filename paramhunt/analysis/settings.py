@@ -73,7 +73,7 @@ class HuntSettings:
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], **others: Any) -> "HuntSettings":
-        """From the resolved config of `hunt`. `others` replace its values, unless they are None."""
+        """Read the resolved config of `hunt`. `others` replace its values, unless they are None."""
         options = {key: config[key] for key in ("method", "posterior", "threshold", "n_bins", "seed")}
         options |= {key: config[key] for key in ("mu_b", "mu_b_error", "level", "signal_error", "protons")}
         options |= {

@@ -94,7 +94,7 @@ class BayesFactor(_AnyBayesFactor):
 
 
 class FittedBayesFactor(_AnyBayesFactor):
-    """The same evidence, where the channel's background is fitted to each toy, with and without the signal."""
+    """The evidence for a signal, where the channel's background is fitted to each toy, with and without the signal."""
 
     def __init__(self, channel: Channel) -> None:
         self.channel, self.posterior = channel, channel.posterior
@@ -113,7 +113,7 @@ class FittedBayesFactor(_AnyBayesFactor):
         return self.channel.pool(events, background)
 
     def _quadrature(self, rate: Rate, n: int) -> Quadrature:
-        """It has half the usual nodes, since every prior of the background needs two sums."""
+        """Take half the usual nodes in the strength, since every prior of the background needs two sums."""
         usual = Quadrature.for_statistic(rate, n)
         return replace(usual, nodes=usual.nodes // 2)
 

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from conftest import ROOT
+from recorded_hunts import differences, hunted
 
 import paramhunt as ph
 
@@ -32,3 +33,10 @@ def test_a_result_keeps_its_fields():
         assert type(result[name]) is type(value) and (
             not isinstance(value, dict) or value.keys() <= result[name].keys()
         )
+
+
+@pytest.mark.parametrize("file", sorted((ROOT / "tests/stored/results").glob("*.json")), ids=lambda file: file.stem)
+def test_a_seeded_hunt_gives_the_numbers_that_it_gave(file):
+    """Another processor rounds a network's output differently, which can move a toy across the data's statistic."""
+    recorded = json.loads(file.read_text())
+    assert list(differences(hunted(file.stem), recorded, tolerance=0.01)) == []

@@ -73,7 +73,7 @@ def test_the_tutorial_runs(cli, name):
             subprocess.run(code, shell=True, check=True)
     low, high = names["result"].mass["interval_95"]
     assert low < {"own-events": 1.0, "own-simulator": 2.0}[name] < high and names["result"].significance > 2
-    assert any("excess" in out for out in outputs)
+    assert any(re.search("Evidence for an excess|An excess at discovery level", out) for out in outputs)
 
 
 @pytest.mark.slow

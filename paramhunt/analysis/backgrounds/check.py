@@ -96,7 +96,7 @@ class Check:
         return Problem("rate", free.mass, (free.ladder.n / (1 + float(free.best.odds[0])),))
 
     def edge(self) -> Problem | None:
-        """At the strongest excess."""
+        """Report an edge that explains the strongest excess better than a signal does."""
         lines = self.lines
         mass = max(lines.found, key=lines.strength)[0] if lines.found else self.scan.mass
         return edge(lines, mass, self.scan.channel.rate)

@@ -35,7 +35,7 @@ def _fitter(channel: Channel, scan: Scan) -> Callable[[Edge | Dip], Mean]:
 
 
 def edge(lines: Lines, mass: float, rate: Rate) -> Problem | None:
-    """Where a step in the background, or a hole, has more evidence than the signal at this mass."""
+    """Find where a step in the background, or a hole, has more evidence than the signal at this mass."""
     channel, scan = lines.channel, _around(lines, mass, rate)
     (place, width), fit = channel.peak_at(mass), _fitter(channel, scan)
     between = (scan.grid[1:] + scan.grid[:-1]) / 2  # where a sharp step splits no bin
@@ -59,7 +59,7 @@ def edge(lines: Lines, mass: float, rate: Rate) -> Problem | None:
 
 
 def dip(lines: Lines, residuals: Residuals) -> Stretch | None:
-    """Where the narrow stretch that lacks most events is a dip, with clearly more evidence than lines beside it."""
+    """Return the narrow stretch that lacks most events, if a dip has clearly more evidence than lines beside it."""
     channel = lines.channel
     low, high, pull = residuals.worst(deficit_within=channel.posterior.detector.smooth_scale)
     if pull > _WORTH_A_FIT:

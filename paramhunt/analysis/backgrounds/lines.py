@@ -68,7 +68,7 @@ class Lines:
         return counted(rows, np.maximum(rows.counts - sum(self.counts[line] for line in lines), 0))
 
     def error(self, line: Line) -> float:
-        """Roughly, the statistical error of a line's events: that of all events under it."""
+        """Return the rough statistical error of a line's events, which is that of all events under it."""
         counts = self.counts[line]
         shares = counts / (self.rest.events.counts + 1e-30)
         return float(counts.sum() / np.sqrt(counts @ shares + 1e-30))

@@ -27,7 +27,7 @@ class Problem(NamedTuple):
 
 
 def coarse_values(detector: Detector, events: Array) -> Problem | None:
-    """Where measured values are rounded or binned so coarsely that each one is a peak."""
+    """Find where measured values are rounded or binned so coarsely that each one is a peak."""
     rounding = rounding_of(events, detector.offers.values)
     if rounding is None or (coarse := rounding.coarse_counts) is None:
         return None
@@ -35,7 +35,7 @@ def coarse_values(detector: Detector, events: Array) -> Problem | None:
 
 
 def uncovered(scan: Scan, control: Array) -> Problem | None:
-    """Where the data have a continuum, and the control sample has next to nothing.
+    """Find where the data have a continuum, and the control sample has next to nothing.
 
     `scan` is of the data over a smooth background. Its signal and its peaks do not count, so they may lie anywhere.
     """

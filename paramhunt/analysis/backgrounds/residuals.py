@@ -33,8 +33,9 @@ def _joined(expected: Array, fewest: float) -> Array:
 
 
 class Residuals:
-    """Of a scan's fit without a signal. Where its shape was learnt from a `control` sample, whatever that sample has
-    beyond the learnt shape is expected in the data too.
+    """The differences between the data and a scan's fit without a signal.
+
+    Where the shape was learnt from a `control` sample, whatever that has beyond the shape is expected in the data too.
     """
 
     def __init__(self, scan: Scan, control: Array | None = None) -> None:
@@ -66,7 +67,7 @@ class Residuals:
 
     @property
     def goodness(self) -> GoodnessOfFit:
-        """From the Poisson deviance, with Williams' correction for small counts."""
+        """The goodness of the fit, from the Poisson deviance, with Williams' correction for small counts."""
         deviances = 2 * kl_div(self.seen.clip(0), self.expected + 1e-30) / (1 + 1 / (6 * self.expected + 1e-30))
         statistic = float(deviances @ (self.expected / self.variances))
         p_value = max(float(chdtrc(self.freedom, statistic)), SMALLEST_P)

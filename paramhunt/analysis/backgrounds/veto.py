@@ -42,7 +42,7 @@ class Veto:
 
 
 def _signals(detector: Detector) -> Array:
-    """(places, events, features)"""
+    """Simulate signals at places across the prior, (places, events, features)."""
     grids = [parameter.grid(count) for parameter, count in zip(detector.parameters, _PLACES, strict=False)]
     places = np.repeat(list(itertools.product(*grids)), _EVENTS, axis=0)
     seed, first = derive("veto"), detector.parameter
@@ -56,7 +56,7 @@ def _signals(detector: Detector) -> Array:
 
 
 def _calibrate(detector: Detector, misfit: Callable[[Array], Array]) -> tuple[float, float]:
-    """`cut` and `efficiency`."""
+    """Return the cut on the misfit, and its efficiency for the signal that it treats worst."""
     signals = _signals(detector)
     misfits = misfit(np.concatenate(signals)).reshape(len(signals), -1)
     cut = _MARGIN * float(np.quantile(misfits, _KEPT, axis=1).max())

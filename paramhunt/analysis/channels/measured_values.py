@@ -47,7 +47,7 @@ class _OfValues(EventDensity):
         return np.asarray(self.values.cells.mean(axis=1)[self.values.cell_of(self.model.medians(events))])
 
     def ratios_for_fits(self, rows: Array, shape: Shape) -> Array:
-        """They keep a line's far tails, which millions of events would notice."""
+        """Keep a line's far tails, which millions of events would notice."""
         return self.ratios(rows, shape, self.space.axis)
 
     def line_widths(self, log_posteriors: Array) -> Array:
@@ -95,7 +95,7 @@ class _OfValues(EventDensity):
         return np.asarray(densities * in_stated[:, None])
 
     def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
-        """They are computed anew, since a line between two points of the search space would come out too wide."""
+        """Compute the lines anew, since one between two points of the search space would come out too wide."""
         return self.ratios(events, shape, places)
 
     @property
@@ -124,7 +124,7 @@ class MeasuredValues(_OfValues):
         return np.asarray(np.exp(log_density.clip(-80), dtype=float))
 
     def _integrals_at(self, places: Array) -> Array:
-        """Beside a gap they change quickly, and interpolation would make a signal there seem to explain many events."""
+        """Return the lines' integrals. Beside a gap, interpolation would let a signal explain too many events."""
         grid = self.space.axis
         integrals = np.interp(places, grid, self._integrals)
         if len(self.gaps) and not np.array_equal(places, grid):

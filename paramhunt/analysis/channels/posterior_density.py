@@ -70,7 +70,7 @@ class PosteriorDensity(EventDensity):
         return 1.0
 
     def log_yield_error(self, shape: Shape, n: float, grid: Array) -> Array:
-        """It is taken as constant, since lists of events span too few decades of density for it to matter."""
+        """Take the error as constant: a list of events spans too few decades of density for it to matter."""
         return np.zeros(len(grid))
 
     def in_background(self, events: Array, posteriors: Array, shape: Shape, space: SearchSpace) -> Array:

@@ -34,7 +34,7 @@ class _Cls:
         self.backgrounds = self.ladder.background_count(self.fits)
 
     def ratios(self, k: int, pool: Pool) -> Array:
-        """Over the background that is fitted at point k."""
+        """Return the events' ratios at point k, over the background that is fitted there."""
         return np.asarray(pool.values[:, self.points[k]] / (pool.components.densities @ self.fits.shares[k] + 1e-300))
 
 

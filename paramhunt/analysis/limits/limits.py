@@ -80,7 +80,7 @@ class Limits:
 
     @cached_property
     def costs(self) -> dict[str, float]:
-        """Of each systematic source, for the expected limit where a signal is likeliest."""
+        """By how much each systematic source raises the expected limit, where a signal is likeliest."""
 
         def compute() -> dict[str, float]:
             k = int(np.abs(self._scan.points - self.steps.scan.point).argmin())

@@ -46,7 +46,7 @@ def _following(curve: Array, error: Array, points: Array) -> Array:
 
 
 def limit_points(scan: Scan, reach: Array) -> Array:
-    """Of the scan's grid. They follow the fitted yield and the number of events nearby, also moved by `reach`."""
+    """Choose points of the scan that follow the fitted yield and the events nearby, also if moved by `reach`."""
     grid, fitted = scan.grid, scan.fits.odds * scan.ladder.background_count(scan.fits)
     nearby = scan.events.counts / (scan.ratios.max(axis=1, initial=0) + 1e-30) @ scan.ratios
     points = np.union1d(np.linspace(0, len(grid) - 1, _EVEN).astype(int), [scan.point])

@@ -15,12 +15,12 @@ class Joint:
 
     @property
     def probability(self) -> Array:
-        """Of each cell."""
+        """The posterior probability of each cell of the grid."""
         cells = np.exp(self.log_density - self.log_density.max()) * np.gradient(self.grid)[:, None]
         return np.asarray(cells / cells.sum())
 
     def quantiles(self, levels: list[float]) -> tuple[Array, Array]:
-        """Of each marginal."""
+        """Return the quantiles of each parameter's marginal posterior."""
         first, second = self.probability.sum(axis=1), self.probability.sum(axis=0)
         half = (self.second_grid[1] - self.second_grid[0]) / 2
         edges = np.append(self.second_grid[0] - half, self.second_grid + half)
