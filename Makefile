@@ -78,8 +78,8 @@ weights: detector-weights
 	done
 
 mesons: $(VENV)/extra-pythia
-	$(PY) -m paramhunt.physics.alp.pythia paramhunt/physics/alp/b_mesons.npz
+	$(PY) -m paramhunt.physics.beam_dump.pythia paramhunt/physics/beam_dump/b_mesons.npz
 
 # The shortest lifetimes rest on the few hardest photons, hence so many collisions.
 photons: $(VENV)/extra-pythia
-	$(PY) -m paramhunt.physics.alp.pythia paramhunt/physics/alp/photons.npz --photons --collisions 500000
+	$(PY) -m paramhunt.physics.beam_dump.pythia paramhunt/physics/beam_dump/photons.npz --photons --collisions 500000

@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.extending import register_jitable
+from numba.extending import overload_method, register_jitable
 
 _HERE = Path(__file__).parent
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
@@ -20,7 +20,9 @@ def _stamp(folder: Path) -> str:
     """Numba renews a kernel only when its own file changes, but kernels also use their neighbours and the random
     streams. So a hash of those goes into the names of the cache's files, in whichever folder Numba can write.
     """
-    files = [*sorted(folder.glob("*.py")), _HERE / "random_streams.py"]
+    # In physics/, a source's kernel contains a decay from the folder beside it.
+    neighbours = folder.parent.glob("*/*.py") if folder.parent == _HERE / "physics" else folder.glob("*.py")
+    files = [*sorted(neighbours), _HERE / "random_streams.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
 
 
@@ -70,4 +72,15 @@ def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 def helper(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """For a function that only kernels call. It is compiled as a part of them, which is quicker than on its own."""
     decorate: Callable[[Callable[..., Any]], Any] = register_jitable(**_OPTIONS | options)
+    return decorate
+
+
+def tuple_method(name: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Lets kernels call a NamedTuple's method. The decorated function gets the arguments' types and returns the method.
+
+    A kernel is then compiled and cached once for each class of tuple. One that took a function could not be cached.
+    """
+    decorate: Callable[[Callable[..., Any]], Any] = overload_method(
+        numba.types.BaseNamedTuple, name, strict=False, jit_options=_OPTIONS | options
+    )
     return decorate

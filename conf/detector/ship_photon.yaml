@@ -8,7 +8,7 @@ name: ship_photon
 production:
   kind: primakoff
   beam_energy: 400.0  # of the protons
-  photons: null  # for another beam, from `python -m paramhunt.physics.alp.pythia --photons`; null is the shipped table
+  photons: null  # for another beam, from `python -m paramhunt.physics.beam_dump.pythia --photons`; null is the shipped table
   target:  # molybdenum
     charge: 42
     mass_number: 95.95

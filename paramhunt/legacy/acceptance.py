@@ -2,7 +2,8 @@
 
 from paramhunt.physics.alp.acceptance import acceptance
 from paramhunt.physics.alp.b_momenta import hardest_first, weighted_alps
-from paramhunt.physics.alp.settings import Geometry, Selection
+from paramhunt.physics.alp.sections import Geometry
+from paramhunt.physics.alp.two_photons import Selection
 from paramhunt.quantities import Array
 
 __all__ = ["channel_acceptance", "hardest_first"]

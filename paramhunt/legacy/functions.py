@@ -16,7 +16,7 @@ from paramhunt.analysis.result import Result
 from paramhunt.analysis.shape import Shape
 from paramhunt.physics.alp.decays import events_of_decays
 from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
-from paramhunt.physics.alp.meson_table import read_meson_table, resampled
+from paramhunt.physics.beam_dump.meson_table import read_meson_table, resampled
 from paramhunt.quantities import Array
 from paramhunt.stats.toys import Rate
 

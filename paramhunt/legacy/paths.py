@@ -1,5 +1,6 @@
 """Where the names of earlier releases are now. This module imports nothing."""
 
+_SETTINGS = ("physics.beam_dump.settings", "physics.alp.sections", "physics.alp.two_photons")
 # Each old module, and those that hold the names that the product still uses.
 MOVED: dict[str, tuple[str, ...]] = {
     # Of 0.1.0
@@ -8,15 +9,15 @@ MOVED: dict[str, tuple[str, ...]] = {
     "io.diphoton": ("physics.alp.columns",),
     "io.events": ("io.event_tables", "physics.alp.event_files"),
     "io.hepmc": ("physics.alp.hepmc",),
-    "io.mesons": ("physics.alp.meson_table",),
+    "io.mesons": ("physics.beam_dump.meson_table",),
     "io.wide": ("physics.alp.wide_layout",),
     "io.writers": ("physics.alp.event_files",),
-    "physics.envelope": ("physics.alp.b_envelope", "physics.alp.flight"),
-    "physics.production": ("physics.alp.production",),
-    "physics.pythia": ("physics.alp.pythia",),
+    "physics.envelope": ("physics.beam_dump.b_envelope", "physics.beam_dump.flight"),
+    "physics.production": ("physics.beam_dump.production",),
+    "physics.pythia": ("physics.beam_dump.pythia",),
     "physics.rejection": ("physics.alp.rejection",),
-    "physics.sampler": ("physics.alp.b_sampler", "physics.alp.flight"),
-    "physics.settings": ("physics.alp.settings",),
+    "physics.sampler": ("physics.beam_dump.b_sampler", "physics.beam_dump.flight", "physics.alp.columns"),
+    "physics.settings": _SETTINGS,
     "physics.smearing": ("physics.alp.smearing",),
     "physics.vertex": ("physics.alp.sharp_features",),
     "stats.limits": ("stats.cls_limit",),
@@ -58,8 +59,12 @@ MOVED: dict[str, tuple[str, ...]] = {
     "analysis.tables": ("report.tables",),
     "analysis.toy_plan": (),
     "analysis.veto": ("analysis.backgrounds.veto",),
-    "physics.alp.envelope": ("physics.alp.b_envelope", "physics.alp.flight"),
-    "physics.alp.sampler": ("physics.alp.b_sampler", "physics.alp.flight"),
+    "physics.alp.envelope": ("physics.beam_dump.b_envelope", "physics.beam_dump.flight"),
+    "physics.alp.meson_table": ("physics.beam_dump.meson_table",),
+    "physics.alp.production": ("physics.beam_dump.production",),
+    "physics.alp.pythia": ("physics.beam_dump.pythia",),
+    "physics.alp.settings": _SETTINGS,
+    "physics.alp.sampler": ("physics.beam_dump.b_sampler", "physics.beam_dump.flight"),
     "plots.captions": ("report.captions",),
     "plots.examples": ("report.examples",),
     "plots.findings": ("report.findings",),

@@ -5,8 +5,8 @@ import pytest
 
 import paramhunt as ph
 from paramhunt.physics.alp.b_source import BDecays
-from paramhunt.physics.alp.production import k_star_ratio
 from paramhunt.physics.alp.w_coupling import HBAR_C
+from paramhunt.physics.beam_dump.production import k_star_ratio
 from paramhunt.physics.exposure import Exposure, band
 
 ALPINIST = [  # mass, width, and the events from B → K a and from B → K* a, for 3.48e13 mesons and BR = 1e-10

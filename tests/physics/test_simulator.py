@@ -10,8 +10,8 @@ from scipy import stats
 import paramhunt as ph
 from paramhunt.physics.alp import diphoton_mass
 from paramhunt.physics.alp.columns import to_momenta
-from paramhunt.physics.alp.production import k_star_ratio, shipped_mesons
 from paramhunt.physics.alp.rejection import plain_truth
+from paramhunt.physics.beam_dump.production import k_star_ratio, shipped_mesons
 from paramhunt.random_streams import direction, stream
 
 masses = st.floats(0.1, 4.5)

@@ -14,7 +14,7 @@ from paramhunt.analysis.hunt import Steps
 from paramhunt.api import make_plan
 from paramhunt.physics.alp.b_momenta import hardest_first, weighted_alps
 from paramhunt.physics.alp.columns import E1, E2, VERTEX_X, VERTEX_Y, VERTEX_Z
-from paramhunt.physics.alp.photon_table import SHIPPED, PhotonTable
+from paramhunt.physics.beam_dump.photon_table import SHIPPED, PhotonTable
 from paramhunt.physics.exposure import Exposure, band
 
 MASSES, THETAS, ENERGIES = np.array([0.1, 4.5]), np.array([0, 0.002, 0.01]), np.array([10.0, 30, 100, 300])

@@ -1,16 +1,13 @@
 # The SHiP set-up that every diphoton detector starts from, whatever makes its ALPs. GeV, metres and radians.
+defaults:
+  - beam_dump@_here_
+  - _self_
+
 _target_: paramhunt.physics.alp.AlpSimulator
 name: ???
 prior:  # log-uniform, after selection
   mass: [0.1, 4.5]
-  ctau_over_mass: [0.05, 500.0]
 geometry:  # full widths and heights, centred on the beam
-  front_z: 32.0
-  front_width: 1.2
-  front_height: 3.5
-  back_z: 82.0
-  back_width: 3.9
-  back_height: 6.0
   calorimeter_z: 93.0
   calorimeter_width: 4.0
   calorimeter_height: 6.0
@@ -31,9 +28,7 @@ analysis:  # has no effect on events, so it is no part of a model's detector
   benchmark_ctau_over_mass: 1.0
   bump_range: [-1.5, 0.8]  # log10(m_gg / GeV)
   bump_bins: [4, 11, 30]  # edges, for each benchmark
-  smooth_scale: 0.25  # a smooth background has no structure narrower than this, in log10(m)
   known_particles:  # they decay to two photons too, so an excess at their mass gets a warning
     - {name: "\u03c00 (pi0)", mass: 0.135}
     - {name: K_L, mass: 0.498}
     - {name: "\u03b7 (eta)", mass: 0.548}
-  max_energy: 2000.0  # a file with more is taken to be in another unit

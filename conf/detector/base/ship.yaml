@@ -1,21 +1,9 @@
-# That set-up with the paper's source, B -> K a and K* a.
+# The diphoton set-up with the paper's source, B -> K a and K* a, and the rates of that.
 defaults:
   - layout@_here_
+  - b_decays@_here_
   - _self_
 
-production:
-  mesons: null  # a table with the columns id, px, py, pz; null is the shipped one
-  k_star: true
-  b_mass: 5.279
-  k_mass: 0.494
-  k_star_mass: 0.892
-  # f0 = f0_scale / (1 - m^2 / f0_pole)
-  f0_scale: 0.330
-  f0_pole: 37.46
-  # A0 = a0_scale / (1 - m^2 / b_mass^2) - a0_second_scale / (1 - m^2 / a0_second_pole)
-  a0_scale: 1.364
-  a0_second_scale: 0.990
-  a0_second_pole: 36.78
 analysis:
   rates:  # for `protons=`: events = protons * the first five keys * BR(B -> K(*) a) * acceptance
     b_pairs_per_proton: 1.6e-7  # SensCalc

@@ -12,7 +12,8 @@ import numpy as np
 
 from paramhunt.jit import helper, jit
 from paramhunt.moved import retired_names
-from paramhunt.physics.alp.settings import Geometry, Selection
+from paramhunt.physics.alp.sections import Geometry
+from paramhunt.physics.alp.two_photons import Selection
 from paramhunt.quantities import Array
 from paramhunt.threads import in_threads
 

@@ -1,4 +1,4 @@
-"""The paper's source: B → K a and K* a."""
+"""The rates of ALPs from the paper's source, B → K a and K* a."""
 
 from collections.abc import Mapping
 from functools import cached_property, partial
@@ -7,60 +7,27 @@ from typing import Any
 import numpy as np
 
 from paramhunt.errors import InputError
-from paramhunt.io.paths import user_path
 from paramhunt.physics.alp.acceptance import acceptance
-from paramhunt.physics.alp.b_envelope import Envelope, build_envelope
 from paramhunt.physics.alp.b_momenta import hardest_first, weighted_alps
-from paramhunt.physics.alp.b_sampler import sample_truth
-from paramhunt.physics.alp.meson_table import read_meson_table, resampled
-from paramhunt.physics.alp.production import k_star_ratio, shipped_mesons
-from paramhunt.physics.alp.settings import Geometry, Production, Rates, Selection, section
+from paramhunt.physics.alp.sections import Geometry, Rates
+from paramhunt.physics.alp.two_photons import Selection
 from paramhunt.physics.alp.w_coupling import WCoupling
-from paramhunt.physics.detector import array_digest
+from paramhunt.physics.beam_dump.b_source import BSource
+from paramhunt.physics.beam_dump.production import k_star_ratio
+from paramhunt.physics.beam_dump.settings import section
 from paramhunt.quantities import Array
 
 
-class BDecays:
+class BDecays(BSource):
+    _cuts: tuple[Geometry, Selection]
     branching_label = "BR(B → K a) BR(a → γγ)"
 
     def __init__(
         self, production: Mapping[str, Any], rates: Mapping[str, Any] | None, geometry: Geometry, selection: Selection
     ) -> None:
-        self._meson_file = production.get("mesons")
-        self.production = section(Production, {key: value for key, value in production.items() if key != "mesons"})
+        super().__init__(production, geometry, selection)
         self.rates = None if rates is None else section(Rates, rates)  # the configs in older models lack them
         self.coupling_model = WCoupling(self.production, self.rates) if self.rates else None
-        self._cuts = geometry, selection
-
-    @cached_property
-    def _meson_table(self) -> tuple[Array, Array | None]:
-        return (shipped_mesons(), None) if self._meson_file is None else read_meson_table(user_path(self._meson_file))
-
-    @cached_property
-    def mesons(self) -> Array:
-        return resampled(*self._meson_table)
-
-    def identity(self) -> dict[str, Any]:
-        """A meson table counts by its content."""
-        table, weights = None, {}
-        if self._meson_file is not None:
-            table = array_digest(self._meson_table[0])
-            weights = {} if self._meson_table[1] is None else {"weights": array_digest(self._meson_table[1])}
-        return weights | {"production": {**self.production._asdict(), "mesons": table}}
-
-    def check_mass(self, mass: Array) -> None:
-        limit = self.production.b_mass - self.production.k_mass
-        possible = (mass > 0) & (mass < limit)
-        if not possible.all():
-            value = mass[~possible][0]
-            raise InputError(f"B decays cannot make a mass of {value:g} GeV. Choose one between 0 and {limit:g} GeV.")
-
-    @cached_property
-    def _envelope(self) -> Envelope:
-        return build_envelope(self.mesons, self.production, *self._cuts)
-
-    def truth(self, parameters: Array, seed: int) -> Array:
-        return sample_truth(parameters, self._envelope, self.production, *self._cuts, seed)
 
     @cached_property
     def _hardest_first(self) -> Array:

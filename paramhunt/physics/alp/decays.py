@@ -13,7 +13,7 @@ from paramhunt.io.columns import too_many
 from paramhunt.io.compression import open_content
 from paramhunt.io.event_tables import Events
 from paramhunt.physics.alp.columns import from_momenta
-from paramhunt.physics.alp.settings import Geometry
+from paramhunt.physics.alp.sections import Geometry
 from paramhunt.quantities import Array
 
 PHOTON = 22

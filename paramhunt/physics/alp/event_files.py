@@ -21,7 +21,8 @@ from paramhunt.physics.alp.eventcalc import read_eventcalc_decays
 from paramhunt.physics.alp.hepmc import write_hepmc
 from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
 from paramhunt.physics.alp.lhe import read_lhe_decays
-from paramhunt.physics.alp.settings import Geometry, Selection
+from paramhunt.physics.alp.sections import Geometry
+from paramhunt.physics.alp.two_photons import Selection
 from paramhunt.physics.alp.wide_layout import events_per_row, read_wide, wide_columns
 from paramhunt.quantities import Array, Feature
 

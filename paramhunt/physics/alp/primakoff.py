@@ -16,11 +16,13 @@ from scipy.constants import Avogadro, fine_structure
 
 from paramhunt.errors import InputError, check_names, check_number
 from paramhunt.io.paths import user_path
-from paramhunt.physics.alp.photon_table import SHIPPED, THETA_EDGES, PhotonTable, command
-from paramhunt.physics.alp.settings import Geometry, Selection, Target, section
-from paramhunt.physics.alp.spectrum import MassCurve, Spectrum
+from paramhunt.physics.alp.sections import Geometry, Target
 from paramhunt.physics.alp.spectrum_source import SpectrumSource, SquaredCoupling
+from paramhunt.physics.alp.two_photons import Selection
 from paramhunt.physics.alp.w_coupling import HBAR_C
+from paramhunt.physics.beam_dump.photon_table import SHIPPED, THETA_EDGES, PhotonTable, command
+from paramhunt.physics.beam_dump.settings import section
+from paramhunt.physics.beam_dump.spectrum import MassCurve, Spectrum
 from paramhunt.physics.detector import array_digest
 from paramhunt.quantities import Array
 
@@ -88,4 +90,4 @@ def from_photons(
     lifetime = spectrum.total._replace(values=64 * math.pi * HBAR_C / _MASSES**3)
     nucleus = {key: value for key, value in target._asdict().items() if key != "radiation_length"}  # a mere factor
     made_from = {"beam_energy": photons.beam_energy, "photons": array_digest(photons.counts), "target": nucleus}
-    return SpectrumSource([spectrum], SquaredCoupling(rates or {}, lifetime), made_from, geometry, selection)
+    return SpectrumSource([spectrum], made_from, geometry, selection, SquaredCoupling(rates or {}, lifetime))

@@ -21,9 +21,11 @@ from paramhunt.physics.alp.columns import (
     Y1,
     Y2,
 )
-from paramhunt.physics.alp.flight import decay_probability, peak_momentum
-from paramhunt.physics.alp.production import k_star_ratio
-from paramhunt.physics.alp.settings import Geometry, Production, Selection
+from paramhunt.physics.alp.sections import Geometry
+from paramhunt.physics.alp.two_photons import Selection
+from paramhunt.physics.beam_dump.flight import decay_probability, peak_momentum
+from paramhunt.physics.beam_dump.production import k_star_ratio
+from paramhunt.physics.beam_dump.settings import Production
 from paramhunt.quantities import Array
 from paramhunt.random_streams import direction, stream, uniforms
 from paramhunt.threads import in_threads

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from paramhunt.jit import helper, jit
 from paramhunt.physics.alp.columns import E1, E2, THETA1, THETA2, X1, X2, Y1, Y2
-from paramhunt.physics.alp.settings import Geometry, Resolution
+from paramhunt.physics.alp.sections import Geometry, Resolution
 from paramhunt.physics.alp.vertex_fit import VertexFit, depth_range, fit_vertex
 from paramhunt.quantities import Array
 from paramhunt.threads import in_threads

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.errors import InputError, check_names
+from paramhunt.errors import InputError
 from paramhunt.io.event_tables import Events, Reading
-from paramhunt.physics.alp import smearing
 from paramhunt.physics.alp.b_source import BDecays
 from paramhunt.physics.alp.columns import (
     ENERGY,
     HIT_X,
     HIT_Y,
-    MEASURED_COLUMNS,
     PHI,
     THETA,
     X1,
@@ -26,25 +24,35 @@ from paramhunt.physics.alp.columns import (
 )
 from paramhunt.physics.alp.event_files import read_event_file, write_event_file
 from paramhunt.physics.alp.primakoff import from_photons
-from paramhunt.physics.alp.settings import Geometry, Production, Rates, Resolution, Selection, numbers, section
+from paramhunt.physics.alp.sections import Geometry, Rates, Resolution
 from paramhunt.physics.alp.sharp_features import N_FEATURES, vertex_features
-from paramhunt.physics.alp.source import Source
+from paramhunt.physics.alp.smearing import Calorimeter
+from paramhunt.physics.alp.source import AlpSource
 from paramhunt.physics.alp.spectrum_source import from_tables
+from paramhunt.physics.alp.two_photons import Selection
 from paramhunt.physics.alp.vertex_fit import vertex_chi2
-from paramhunt.physics.simulator import SOURCES, TAIL_FACTOR
-from paramhunt.quantities import Array, Parameter
-from paramhunt.random_streams import derive
+from paramhunt.physics.beam_dump.settings import Production, section
+from paramhunt.physics.beam_dump.simulator import BeamDumpSimulator, mass_and_lifetime
+from paramhunt.physics.beam_dump.source import chosen_source
+from paramhunt.quantities import Array
 
-_PRODUCTIONS: dict[str, Callable[..., Source]] = {"b_decays": BDecays, "primakoff": from_photons, "tables": from_tables}
+_PRODUCTIONS: dict[str, Callable[..., AlpSource]] = {
+    "b_decays": BDecays,
+    "primakoff": from_photons,
+    "tables": from_tables,
+}
 
 
-class AlpSimulator:
+class AlpSimulator(BeamDumpSimulator):
     """The arguments are the sections of a detector's config. `production.kind` chooses the source."""
 
     __module__ = "paramhunt.physics.alp"  # as configs and stored models name it
     branching_label = BDecays.branching_label
     observable_label = "log10(m_γγ / GeV)"
-    variations = tuple(SOURCES)
+    geometry: Geometry
+    selection: Selection
+    resolution: Resolution
+    source: AlpSource
 
     def __init__(
         self,
@@ -60,16 +68,11 @@ class AlpSimulator:
         self.resolution = section(Resolution, resolution)
         if not self.geometry.front_z < self.geometry.back_z < self.geometry.calorimeter_z:
             raise InputError("The detector's parts overlap. Choose geometry with front_z < back_z < calorimeter_z.")
-        ranges = [numbers(f"detector.prior.{name}", prior.get(name), 2) for name in ("mass", "ctau_over_mass")]
-        self.parameters = (
-            Parameter("mass", ranges[0][0], ranges[0][1], unit="GeV"),
-            Parameter("ctau_over_mass", ranges[1][0], ranges[1][1], unit="m/GeV", symbol="cτ/m"),
-        )
-        keys = dict(production)
-        kind = str(keys.pop("kind", "b_decays"))
-        check_names("detector.production.kind", [kind], _PRODUCTIONS)
-        self.source = _PRODUCTIONS[kind](keys, analysis.get("rates"), self.geometry, self.selection)
-        self.source.check_mass(np.array(ranges[0]))
+        self.parameters = mass_and_lifetime(prior)
+        make, keys = chosen_source(production, _PRODUCTIONS)
+        self.source = make(keys, analysis.get("rates"), self.geometry, self.selection)
+        self.source.check_mass(np.array([self.parameters[0].low, self.parameters[0].high]))
+        self.instrument = Calorimeter(self.resolution, self.geometry)
         self.branching_label, self.coupling_model = self.source.branching_label, self.source.coupling_model
         self.calorimeter_z = self.geometry.calorimeter_z
         lifetime = analysis["benchmark_ctau_over_mass"]
@@ -102,22 +105,6 @@ class AlpSimulator:
     def mesons(self) -> Array:
         return self._b_decays.mesons
 
-    def identity(self) -> dict[str, Any]:
-        """Everything that shapes the events."""
-        return {
-            "prior": {p.name: [p.low, p.high] for p in self.parameters},
-            **self.source.identity(),
-            "geometry": self.geometry._asdict(),
-            "selection": self.selection._asdict(),
-            "resolution": self.resolution._asdict(),
-        }
-
-    def truth(self, parameters: Array, seed: int) -> Array:
-        """Accepted events before smearing, (n, 13): the ten features, then the vertex."""
-        parameters = np.ascontiguousarray(parameters, dtype=float)
-        self.source.check_mass(parameters[:, 0])
-        return self.source.truth(parameters, derive(seed, "truth"))
-
     def _broadcast(self, function: Callable[[Array, Array], Array], mass: ArrayLike, lifetime: ArrayLike) -> Array:
         masses, lifetimes = np.broadcast_arrays(np.asarray(mass, dtype=float), np.asarray(lifetime, dtype=float))
         self.source.check_mass(masses.ravel())
@@ -135,34 +122,6 @@ class AlpSimulator:
     def labelled_per_proton(self, mass: ArrayLike, ctau_over_mass: ArrayLike) -> Array:
         return self._broadcast(self.source.labelled_per_proton, mass, ctau_over_mass)
 
-    def smear(self, events: Array, seed: int) -> Array:
-        measured = np.array(events[:, :MEASURED_COLUMNS], dtype=float, order="C")
-        smearing.order_photons(measured)
-        return self._measure(measured, seed)
-
-    def _measure(
-        self,
-        measured: Array,
-        seed: int,
-        scale: float = 0.0,
-        resolution: float = 0.0,
-        alignment: float = 0.0,
-        tails: float = 0.0,
-    ) -> Array:
-        factors = np.full((len(measured), 2), 1.0 + resolution)
-        if tails:
-            factors[np.random.default_rng(derive(seed, "tails")).random(factors.shape) < tails] *= TAIL_FACTOR
-        if alignment:
-            smearing.tilt(measured, alignment)
-        smearing.smear(measured, self.resolution, derive(seed, "smear"), factors)
-        if scale:
-            measured[:, ENERGY] *= 1 + scale
-        smearing.canonicalise(measured, self.resolution, self.geometry)
-        return measured
-
-    def simulate(self, parameters: Array, seed: int, **variation: float) -> Array:
-        return self._measure(self.truth(parameters, seed)[:, :MEASURED_COLUMNS].copy(), seed, **variation)
-
     def read_events(self, path: Path, reading: Reading, limit: int | None) -> Events:
         names = [parameter.name for parameter in self.parameters]
         return read_event_file(
@@ -177,11 +136,6 @@ class AlpSimulator:
 
     def write_events(self, path: Path, pieces: Iterable[Array], names: Sequence[str], rows: int) -> None:
         write_event_file(path, pieces, names, rows, self.calorimeter_z)
-
-    def canonical(self, events: Array) -> Array:
-        events = np.array(events, dtype=float, order="C")
-        smearing.canonicalise(events, self.resolution, self.geometry)
-        return events
 
     def outside(self, events: Array) -> Array:
         """The events that miss the selection by more than the resolution explains, which `canonical` would hide."""

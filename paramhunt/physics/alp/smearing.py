@@ -1,6 +1,7 @@
 """The calorimeter's response, and the canonical form in which every model sees an event."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from paramhunt.physics.alp.columns import (
     Y1,
     Y2,
 )
-from paramhunt.physics.alp.settings import Geometry, Resolution
+from paramhunt.physics.alp.sections import Geometry, Resolution
 from paramhunt.quantities import Array
 from paramhunt.random_streams import normals, stream
 from paramhunt.threads import in_threads
@@ -56,12 +57,6 @@ def smear(events: Array, r: Resolution, seed: int, factors: Array | None = None)
     )
 
 
-def tilt(events: Array, angle: float) -> None:
-    """Turn both photons' directions in place, half way between x and y."""
-    directions = events[:, THETA] * np.exp(1j * events[:, PHI]) + angle * np.exp(1j * math.pi / 4)
-    events[:, THETA], events[:, PHI] = np.abs(directions), np.angle(directions)
-
-
 @jit()
 def canonicalise(events: Array, r: Resolution, g: Geometry) -> None:
     """In place: apply the floors, clip the hits, wrap φ into (−π, π] and put the harder photon first."""
@@ -83,3 +78,26 @@ def order_photons(events: Array) -> None:
         if (e[E1], e[X1], e[Y1], e[THETA1], e[PHI1]) < (e[E2], e[X2], e[Y2], e[THETA2], e[PHI2]):
             for a, b in (ENERGY, HIT_X, HIT_Y, THETA, PHI):
                 e[a], e[b] = e[b], e[a]
+
+
+class Calorimeter(NamedTuple):
+    """The `Instrument` that measures photons."""
+
+    resolution: Resolution
+    geometry: Geometry
+
+    def order(self, events: Array) -> None:
+        order_photons(events)
+
+    def tilt(self, events: Array, angle: float) -> None:
+        directions = events[:, THETA] * np.exp(1j * events[:, PHI]) + angle * np.exp(1j * math.pi / 4)
+        events[:, THETA], events[:, PHI] = np.abs(directions), np.angle(directions)
+
+    def smear(self, events: Array, factors: Array, seed: int) -> None:
+        smear(events, self.resolution, seed, factors)
+
+    def rescale(self, events: Array, factor: float) -> None:
+        events[:, ENERGY] *= factor
+
+    def canonicalise(self, events: Array) -> None:
+        canonicalise(events, self.resolution, self.geometry)

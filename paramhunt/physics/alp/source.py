@@ -1,27 +1,19 @@
-"""What makes the ALPs. A source gives their momenta; `flight` and `acceptance` do the rest for all sources alike."""
+"""What a source of ALPs adds to any source: how many it makes, and how many of those are accepted."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
+from paramhunt.physics.beam_dump.source import Source
 from paramhunt.physics.simulator import CouplingModel
 from paramhunt.quantities import Array
 
 
-class Source(Protocol):
+class AlpSource(Source, Protocol):
     """Masses and lifetimes are flat arrays that have been checked. Rates are for 1 of what `branching_label` names."""
 
     branching_label: str
 
     @property
     def coupling_model(self) -> CouplingModel | None: ...
-
-    def identity(self) -> dict[str, Any]:
-        """Its part of the detector's: what shapes the events, and not what only scales their number."""
-
-    def check_mass(self, mass: Array) -> None:
-        """Refuses one that it cannot make."""
-
-    def truth(self, parameters: Array, seed: int) -> Array:
-        """(n, 2) masses and lifetimes -> (n, TRUTH_COLUMNS) accepted events."""
 
     def acceptance(self, mass: Array, lifetime: Array) -> Array: ...
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from paramhunt.jit import helper, jit
 from paramhunt.physics.alp.columns import E1, E2, ENERGY, PHI, THETA, X1, X2, Y1, Y2
-from paramhunt.physics.alp.settings import Geometry, Resolution
+from paramhunt.physics.alp.sections import Geometry, Resolution
 from paramhunt.quantities import Array
 from paramhunt.threads import in_threads
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from paramhunt.physics.alp.production import kallen
-from paramhunt.physics.alp.settings import Production, Rates
+from paramhunt.physics.alp.sections import Rates
+from paramhunt.physics.beam_dump.production import kallen
+from paramhunt.physics.beam_dump.settings import Production
 from paramhunt.quantities import Array, Parameter
 
 HBAR_C, HBAR = 1.973269804e-16, 6.582119569e-25  # GeV m and GeV s

@@ -1,17 +1,17 @@
-"""B mesons and their decays to K a and K* a."""
+"""B mesons and their decays to K a and K* a, where a is the long-lived particle."""
 
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from paramhunt.physics.alp.settings import Production
+from paramhunt.physics.beam_dump.settings import Production
 from paramhunt.quantities import Array
 
 
 @lru_cache(maxsize=1)
 def shipped_mesons() -> Array:
-    """(n, 3) momenta in GeV, made by `paramhunt.physics.alp.pythia`."""
+    """(n, 3) momenta in GeV, made by `paramhunt.physics.beam_dump.pythia`."""
     with np.load(Path(__file__).with_name("b_mesons.npz")) as table:
         return np.column_stack([table[name] for name in ("px", "py", "pz")]).astype(float)
 

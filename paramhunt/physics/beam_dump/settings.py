@@ -1,7 +1,7 @@
-"""The numbers of the ALP experiment, as tuples that Numba kernels can take. Their values are in conf/detector."""
+"""The numbers of a beam dump, as tuples that Numba kernels can take. Their values are in conf/detector."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from paramhunt.errors import InputError, check_names, check_number
 
@@ -18,57 +18,26 @@ class Production(NamedTuple):
     a0_second_pole: float
 
 
-class Target(NamedTuple):
-    charge: float
-    mass_number: float
-    radiation_length: float
-    skin: float
+class Volume(Protocol):
+    """The decay volume, a frustum around the beam. Each geometry is one, and adds the plane that measures."""
+
+    @property
+    def front_z(self) -> float: ...
+    @property
+    def front_width(self) -> float: ...
+    @property
+    def front_height(self) -> float: ...
+    @property
+    def back_z(self) -> float: ...
+    @property
+    def back_width(self) -> float: ...
+    @property
+    def back_height(self) -> float: ...
 
 
-class Geometry(NamedTuple):
-    front_z: float
-    front_width: float
-    front_height: float
-    back_z: float
-    back_width: float
-    back_height: float
-    calorimeter_z: float
-    calorimeter_width: float
-    calorimeter_height: float
-
-
-class Selection(NamedTuple):
-    min_energy: float
-    min_separation: float
-
-
-class Resolution(NamedTuple):
-    energy: float
-    energy_stochastic: float
-    angle: float
-    angle_stochastic: float
-    position: float
-    isotropic: bool
-    energy_floor: float
-    theta_floor: float
-
-
-class Rates(NamedTuple):
-    b_pairs_per_proton: float
-    cascade: float
-    mesons_per_pair: float
-    photon_branching: float
-    efficiency: float
-    sin2_theta_w: float
-    weak_coupling: float
-    top_mass: float
-    w_mass: float
-    ckm: float
-    b_lifetime: float
-
-
-Section = TypeVar("Section", Production, Target, Geometry, Selection, Resolution, Rates)
+Section = TypeVar("Section", bound=NamedTuple)
 _PARENTS = {"rates": "detector.analysis", "target": "detector.production"}
+_MAY_BE_ZERO = ("selection", "resolution")  # no cut, and a perfect measurement
 
 
 def numbers(key: str, values: Any, count: int) -> tuple[float, ...]:
@@ -92,6 +61,6 @@ def section(kind: type[Section], values: Mapping[str, Any]) -> Section:
                 raise InputError(f"{prefix}.{key}={value} is not valid. Give true or false.")
             checked[key] = value
         else:
-            check_number(f"{prefix}.{key}", value, 0, above=kind not in (Selection, Resolution))
+            check_number(f"{prefix}.{key}", value, 0, above=name not in _MAY_BE_ZERO)
             checked[key] = float(value)  # type: ignore[arg-type]
-    return kind(**checked)
+    return kind._make(checked.values())

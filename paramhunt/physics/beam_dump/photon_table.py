@@ -47,4 +47,4 @@ class PhotonTable(NamedTuple):
 
 
 def command(beam_energy: float) -> str:
-    return f"python -m paramhunt.physics.alp.pythia OUT.npz --photons --beam-energy {beam_energy:g}"
+    return f"python -m paramhunt.physics.beam_dump.pythia OUT.npz --photons --beam-energy {beam_energy:g}"

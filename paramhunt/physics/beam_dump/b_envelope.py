@@ -1,8 +1,8 @@
 """An upper bound on the acceptance of B decays, tabulated for drawing from it.
 
 A two-body decay is isotropic exactly when the daughter's share x of the parent's light-cone momentum
-P+ = E + pz is uniform. Within a cell of (mesons of similar P+ and pT, range of x) the ALP's pz is bounded, and so
-is its probability of decaying in the volume; the bound is 0 where it cannot point at the calorimeter.
+P+ = E + pz is uniform. Within a cell of (mesons of similar P+ and pT, range of x) the particle's pz is bounded, and
+so is its probability of decaying in the volume; the bound is 0 where it flies too steeply for the signature.
 Cells are drawn in proportion to the bound, as `flight` explains.
 """
 
@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from paramhunt.jit import jit
-from paramhunt.physics.alp.flight import decay_bound, least_momentum, rate_edges_for, steepest_slope
-from paramhunt.physics.alp.settings import Geometry, Production, Selection
+from paramhunt.physics.beam_dump.flight import decay_bound, rate_edges_for
+from paramhunt.physics.beam_dump.settings import Production, Volume
+from paramhunt.physics.beam_dump.signature import Signature
 from paramhunt.quantities import Array
 
 # The binning changes the speed and which events a seed gives, never their distribution.
@@ -29,7 +30,7 @@ class Envelope(NamedTuple):
     cut: Array  # (mass rows, lifetime rows, cells) Walker's alias table
     alias: Array
     mass_edges: Array
-    rate_edges: Array  # of 1 / (cτ/m); beyond the last, no ALP reaches the decay volume
+    rate_edges: Array  # of 1 / (cτ/m); beyond the last, no particle reaches the decay volume
 
 
 @jit()
@@ -72,7 +73,7 @@ def _kt_range(x: Array, masses: Array, p: Production) -> tuple[Array, Array]:
     return square(x, masses[1], max(recoils)).min(axis=0), square(top, masses[0], min(recoils))
 
 
-def build_envelope(momenta: Array, production: Production, g: Geometry, selection: Selection) -> Envelope:
+def build_envelope(momenta: Array, production: Production, g: Volume, selection: Signature) -> Envelope:
     """`momenta` is (n, 3): px, py, pz of the B mesons."""
     mesons, starts = _grouped(momenta, production.b_mass)
     extremes = np.stack([np.minimum.reduceat(mesons, starts), np.maximum.reduceat(mesons, starts)])
@@ -81,10 +82,11 @@ def build_envelope(momenta: Array, production: Production, g: Geometry, selectio
     q, kick = x * extremes[:, group, 0], x * extremes[:, group, 3]
     cells = np.column_stack([starts[group], np.diff(starts, append=len(mesons))[group], x[0], x[1] - x[0]])
 
-    slope = steepest_slope(g)
-    # 2 pz = q - (m² + pT²) / q for the ALP's q = E + pz, with m < mB and pT < slope · q / 2.
+    slope = selection.steepest_slope(g)
+    # 2 pz = q - (m² + pT²) / q for the particle's q = E + pz, with m < mB and pT < slope · q / 2.
     slowest = (q[0] * (1 - slope**2 / 4) - production.b_mass**2 / np.maximum(q[0], 1e-9)) / 2
-    slowest = np.maximum(slowest, least_momentum(0.0, g, selection))
+    heaviest = np.sqrt(x[1]) * production.b_mass  # beyond it, kT² is negative
+    slowest = np.maximum(slowest, selection.least_momentum(0.0, heaviest, g))
     rate_edges = rate_edges_for(q[1].max() / 2, g)
     bound = decay_bound(rate_edges, slowest, q[1] / 2, g)
 
@@ -93,7 +95,7 @@ def build_envelope(momenta: Array, production: Production, g: Geometry, selectio
     cut, alias = np.empty(shape, np.float32), np.empty(shape, np.int16)
     for i in range(shape[0]):
         low, high = _kt_range(x, mass_edges[i : i + 2], production)
-        gap = np.maximum(np.sqrt(low.clip(0)) - kick[1], kick[0] - np.sqrt(high.clip(0)))  # the smallest ALP pT
+        gap = np.maximum(np.sqrt(low.clip(0)) - kick[1], kick[0] - np.sqrt(high.clip(0)))  # the smallest particle pT
         possible = (high > 0) & (gap <= slope * q[1] / 2) & (q[1] / 2 > slowest)
         for j, weights in enumerate(bound * (possible * cells[:, 1] * cells[:, 3]) + 1e-300):
             _alias_table(weights, cut[i, j], alias[i, j])

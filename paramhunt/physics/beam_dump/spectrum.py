@@ -1,4 +1,4 @@
-"""Tables of how many ALPs are made, and at which angles and energies. The files are EventCalc-SHiP's."""
+"""Tables of how many particles are made, and at which angles and energies. The files are EventCalc-SHiP's."""
 
 import warnings
 from pathlib import Path
@@ -36,14 +36,14 @@ class MassCurve(NamedTuple):
 
 
 class Spectrum(NamedTuple):
-    """Of one way to make ALPs. The density is linear in mass, angle and energy between its points, and 0 beyond."""
+    """One production process. The density is linear in mass, angle and energy between its points, and 0 beyond."""
 
     name: str
     masses: Array
     thetas: Array
     energies: Array
     density: Array  # d²f / dθ dE, (masses, thetas, energies)
-    total: MassCurve  # ALPs a proton, over the coupling squared
+    total: MassCurve  # particles a proton, over the coupling squared
 
     def shares(self) -> Array:
         """Each point's part of the integral."""

@@ -9,10 +9,8 @@ from paramhunt.errors import InputError, offering
 from paramhunt.io.columns import WEIGHT_COLUMNS
 from paramhunt.io.formats import read_table
 from paramhunt.io.weights import are_unequal, check_can_unweight, table_weights
-from paramhunt.moved import retired_names
 from paramhunt.quantities import Array, Feature
 
-__getattr__ = retired_names(__name__)
 _COLUMNS = (Feature("id"), *(Feature(name, "GeV", -1e4, 1e4) for name in ("px", "py", "pz")))
 _B_MESONS = (511, 521)
 _RESAMPLED = 500_000

@@ -1,4 +1,4 @@
-"""Remake the shipped B mesons or photons: `python -m paramhunt.physics.alp.pythia OUT.npz [--photons]`."""
+"""Remake the shipped B mesons or photons: `python -m paramhunt.physics.beam_dump.pythia OUT.npz [--photons]`."""
 
 import argparse
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from paramhunt.errors import InputError, require
 from paramhunt.io.atomic import atomic
-from paramhunt.physics.alp.photon_table import PhotonTable
+from paramhunt.physics.beam_dump.photon_table import PhotonTable
 
 _FIXED_TARGET = (
     "Beams:idA = 2212",
