@@ -14,11 +14,13 @@ from paramhunt.physics.simulator import OptionalMembers
 
 PACKAGE = ROOT / "paramhunt"
 ORDER = [
-    "io", "physics", "physics.alp", "stats", "data", "models", "training",
+    "io", "physics", "physics.beam_dump", "physics.alp", "physics.dilepton", "stats", "data", "models", "training",
     "analysis.shape_table", "analysis.shape", "analysis.fields", "analysis.duplicates", "analysis.event_checks",
     "analysis.methods", "analysis.backgrounds", "analysis.systematics", "analysis.hunt", "analysis.limits", "analysis",
     "studies", "plots", "report", "runs", "legacy",
 ]  # fmt: skip
+# Only a particle's own folder, and `legacy`, knows of that particle and of the beam dump.
+PARTICLES = {"physics.alp", "physics.dilepton"}
 # Configs and stored models name the ALP's simulators by these modules.
 MAY_IMPORT_THE_ALP = {"physics.tabulated", "models.file"}
 
@@ -50,8 +52,8 @@ def own_imports(module):
 @pytest.mark.parametrize("layer", ORDER)
 def test_a_layer_imports_only_from_those_before_it(layer):
     banned = set(ORDER[ORDER.index(layer) + 1 :]) | {"plots": {"studies"}}.get(layer, set())
-    if layer not in ("physics.alp", "legacy"):
-        banned.add("physics.alp")
+    if layer != "legacy":
+        banned |= (PARTICLES if layer in PARTICLES else {*PARTICLES, "physics.beam_dump"}) - {layer}
     modules = [module for module in MODULES if longest_start(module, ORDER) == layer]
     assert modules
     for module in modules:
@@ -68,10 +70,18 @@ def test_there_is_no_import_cycle_and_nothing_imports_legacy():
     assert all(module.startswith("legacy") for module in users)
 
 
-def test_only_the_alps_package_knows_of_photons():
-    words = re.compile("photon|meson|calorimeter|γ|ctau", re.IGNORECASE)
-    paths = [path for path in PACKAGE.rglob("*.py") if path.parent.name not in ("alp", "legacy")]
-    assert {path.name for path in paths if words.search(path.read_text(encoding="utf-8"))} == {"tabulated.py"}
+@pytest.mark.parametrize(
+    ("words", "folders", "others"),
+    [
+        ("meson|ctau", ("beam_dump", "alp", "dilepton"), set()),
+        # The beam makes photons too, from which a source starts.
+        ("photon|calorimeter|(?-i:γ)", ("alp",), {"tabulated.py", "photon_table.py", "pythia.py"}),
+        ("lepton", ("dilepton",), set()),
+    ],
+)
+def test_only_its_own_folders_know_of_a_particle(words, folders, others):
+    paths = [path for path in PACKAGE.rglob("*.py") if path.parent.name not in (*folders, "legacy")]
+    assert {path.name for path in paths if re.search(words, path.read_text(encoding="utf-8"), re.I)} <= others
 
 
 @pytest.mark.parametrize("name", sorted(set(ph.__all__) - {"InputError", "Simulator"}))
