@@ -76,7 +76,7 @@ def cross_section(along: float, g: Volume) -> tuple[float, float]:
     )
 
 
-@helper(_nrt=False)
+@helper(_nrt=False, forceinline=True)
 def fly(
     state: np.uint64, px: float, py: float, pz: float, lifetime: float, bound: float, g: Volume
 ) -> tuple[np.uint64, bool, float, float, float]:

@@ -41,6 +41,6 @@ class Signature(Protocol):
         """
 
 
-@tuple_method("decay", _nrt=False)
+@tuple_method("decay", _nrt=False, forceinline=True)  # most tries end after a few lines, which a call would outweigh
 def _compiled_decay(self: Any, out: Any, state: Any, parent: Any, point: Any, bound: Any, g: Any) -> Any:
     return getattr(self.instance_class, "decay", None)
