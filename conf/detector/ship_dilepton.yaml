@@ -33,4 +33,4 @@ analysis:  # has no effect on events, so it is no part of a model's detector
     - {mass: 3.5, unseen_share: 0.85}
   benchmark_ctau_over_mass: 100.0
   bump_range: [-1.6, 0.7]  # log10(corrected mass / GeV)
-  bump_bins: [30, 30, 30]  # edges, for each benchmark
+  bump_bins: [40, 30, 30]  # edges, for each benchmark: about the best for 4 signal and 2 background events

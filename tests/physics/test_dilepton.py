@@ -78,7 +78,7 @@ def plain_leptons(rng, mass, share, n):
 
 
 def plain_truth(rng, simulator, momenta, mass, share, lifetime):
-    """Plain rejection, with ordinary boosts and no bound but the largest probability in the sample."""
+    """Plain rejection, with ordinary boosts. Its only bound is the largest decay probability among those that pass."""
     g, momenta = simulator.geometry, momenta[momenta[:, 2] > 0]
     length = momenta[:, 2] * lifetime
     front, back = np.exp(-g.front_z / length), np.exp(-g.back_z / length)
@@ -88,8 +88,7 @@ def plain_truth(rng, simulator, momenta, mass, share, lifetime):
     ends = [g.front_z, g.back_z]
     inside = 2 * abs(vertex[:, 0]) < np.interp(z, ends, [g.front_width, g.back_width])
     inside &= 2 * abs(vertex[:, 1]) < np.interp(z, ends, [g.front_height, g.back_height])
-    chance = inside * (front - back)
-    kept = np.flatnonzero(rng.random(len(z)) * chance.max() < chance)
+    kept = np.flatnonzero(inside)
     leptons = plain_leptons(rng, mass, share, len(kept))
     kept = kept[: len(leptons[0])]
     vertex, unseen, columns, passes = vertex[kept], momenta[kept], [], True
@@ -100,7 +99,8 @@ def plain_truth(rng, simulator, momenta, mass, share, lifetime):
         passes &= (momentum[:, 2] > 0) & (size > simulator.selection.min_momentum)
         passes &= (2 * abs(hits) < [g.tracker_width, g.tracker_height]).all(axis=1)
         columns, unseen = [*columns, size, slopes, hits], unseen - momentum
-    return np.column_stack([*columns, vertex, unseen])[passes]
+    chance = passes * (front - back)[kept]
+    return np.column_stack([*columns, vertex, unseen])[rng.random(len(kept)) * chance.max() < chance]
 
 
 def assert_alike(simulator, plain, point):
@@ -154,10 +154,10 @@ def test_without_cuts_the_phase_space_is_flat(share):
     ("point", "tries"),
     [
         ((1.5, 0.15, 1.0), 200_000),
-        ((4.4, 0.85, 100.0), 800_000),
+        ((4.4, 0.85, 100.0), 700_000),
         ((0.3, 0.5, 0.1), 600_000),
         *(
-            pytest.param((mass, share, lifetime), 4_000_000, marks=pytest.mark.slow)
+            pytest.param((mass, share, lifetime), 6_000_000, marks=pytest.mark.slow)
             for mass, share, lifetime in [(0.3, 0.0, 500.0), (0.3, 0.9, 500.0), (4.5, 0.0, 500.0), (4.5, 0.9, 0.05)]
         ),
     ],
@@ -169,7 +169,7 @@ def test_the_events_are_those_of_plain_rejection(detector, point, tries):
 
 
 def test_the_bounds_hold_for_slow_and_steep_parents_that_the_photons_would_exclude(detector):
-    """The tracker is close to the volume and wide, so that such parents are common."""
+    """The tracker is very wide, so that such parents are common."""
     simulator = ph.load_simulator(
         "ship_dilepton", ["geometry.tracker_width=60", "geometry.tracker_height=60"]
     ).simulator
@@ -281,6 +281,11 @@ def test_a_bad_config_is_refused_with_its_cause(override, cause):
 def test_bad_parameters_are_refused_with_their_cause(detector, fixed, cause):
     with pytest.raises(ph.InputError, match=cause):
         detector.sample(1, **fixed)
+
+
+def test_the_alps_two_parameters_are_refused(detector):
+    with pytest.raises(ph.InputError, match="Give rows of mass, unseen_share, ctau_over_mass"):
+        detector.simulate(np.array([[1.0, 0.5]]), 0)
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)

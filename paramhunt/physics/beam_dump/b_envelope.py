@@ -95,7 +95,7 @@ def build_envelope(momenta: Array, production: Production, g: Volume, selection:
     cut, alias = np.empty(shape, np.float32), np.empty(shape, np.int16)
     for i in range(shape[0]):
         low, high = _kt_range(x, mass_edges[i : i + 2], production)
-        gap = np.maximum(np.sqrt(low.clip(0)) - kick[1], kick[0] - np.sqrt(high.clip(0)))  # the smallest particle pT
+        gap = np.maximum(np.sqrt(low.clip(0)) - kick[1], kick[0] - np.sqrt(high.clip(0)))  # its smallest pT
         possible = (high > 0) & (gap <= slope * q[1] / 2) & (q[1] / 2 > slowest)
         for j, weights in enumerate(bound * (possible * cells[:, 1] * cells[:, 3]) + 1e-300):
             _alias_table(weights, cut[i, j], alias[i, j])

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from paramhunt.errors import InputError
 from paramhunt.physics.beam_dump.measurement import Instrument, measure
 from paramhunt.physics.beam_dump.settings import numbers
 from paramhunt.physics.beam_dump.source import Source
@@ -44,10 +45,17 @@ class BeamDumpSimulator:
             "resolution": self.resolution._asdict(),
         }
 
+    def check_parameters(self, parameters: Array) -> None:
+        """Refuses rows that cannot be simulated."""
+        self.source.check_mass(parameters[:, 0])
+
     def truth(self, parameters: Array, seed: int) -> Array:
         """Accepted events before smearing: the features, then the vertex and whatever else the signature records."""
         parameters = np.ascontiguousarray(parameters, dtype=float)
-        self.source.check_mass(parameters[:, 0])
+        if parameters.shape[1:] != (len(self.parameters),):  # the kernels do not check their indices
+            names = ", ".join(parameter.name for parameter in self.parameters)
+            raise InputError(f"The parameters have the shape {parameters.shape}. Give rows of {names}.")
+        self.check_parameters(parameters)
         return self.source.truth(parameters, derive(seed, "truth"))
 
     def _copy_of_features(self, events: Array) -> Array:

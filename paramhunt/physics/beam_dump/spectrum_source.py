@@ -31,8 +31,9 @@ class TabulatedSource:
         return {"production": dict(self.made_from)}
 
     def check_mass(self, mass: Array) -> None:
-        for table in (*self.spectra, *(spectrum.total for spectrum in self.spectra)):
-            check_span(table.name, table.masses, mass)
+        for spectrum in self.spectra:
+            check_span(spectrum.name, spectrum.masses, mass)
+            check_span(spectrum.total.name, spectrum.total.masses, mass)
 
     @cached_property
     def _sheets(self) -> Sheets:

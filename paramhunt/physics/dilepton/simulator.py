@@ -91,9 +91,9 @@ class DileptonSimulator(BeamDumpSimulator):
         self.bump_bins = list(analysis["bump_bins"])
         self.smooth_scale = analysis["smooth_scale"]
 
-    def truth(self, parameters: Array, seed: int) -> Array:
-        _check_shares(np.asarray(parameters)[:, 1])
-        return super().truth(parameters, seed)
+    def check_parameters(self, parameters: Array) -> None:
+        super().check_parameters(parameters)
+        _check_shares(parameters[:, 1])
 
     def outside(self, events: Array) -> Array:
         """The events that miss the selection by more than the resolution explains."""
