@@ -29,6 +29,7 @@ def _against(function: str, size: int, **options: Any) -> Item:
 ITEMS = {
     "simulator": Item(200_000, None, ("kernels.simulator", {})),
     "simulator_two_cores": Item(200_000, None, ("kernels.simulator", {"two_cores": True})),
+    "simulator_dilepton": Item(200_000, None, ("kernels.dilepton_simulator", {}), "slower"),
     **{
         f"steps_{k}": Item(294, None, ("networks.steps", {"kind": k}), "slower") for k in ("nre", "eco", "epo", "sharp")
     },

@@ -1,10 +1,12 @@
 """The Numba kernels."""
 
+from functools import partial
+
 import numba
 import numpy as np
 
 import paramhunt as ph
-from benchmarks.timing import fastest
+from benchmarks.timing import by_turns, fastest
 from paramhunt.config import load_config
 from paramhunt.physics.alp import AlpSimulator
 from paramhunt.physics.alp.rejection import plain_truth
@@ -31,6 +33,13 @@ def simulator(size: int, two_cores: bool = False) -> tuple[float, float]:
     times = [[seconds(piece, seed, ours) for ours in (False, True)] for seed, piece in enumerate([pieces[0], *pieces])]
     baseline, ours = np.sum(times[1:], axis=0)  # the first piece loads the kernels
     return float(baseline), float(ours)
+
+
+def dilepton_simulator(size: int) -> tuple[float, float]:
+    """Smeared events over the prior on one core: the ALP's on `ship` against those of `ship_dilepton`."""
+    numba.set_num_threads(1)
+    alp, dilepton = by_turns([partial(ph.load_simulator(name).sample, size) for name in ("ship", "ship_dilepton")], 5)
+    return alp, dilepton
 
 
 def _numpy_cleaning(scores: Array, threshold: float) -> Array:
