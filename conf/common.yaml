@@ -1,4 +1,5 @@
 seed: 0
+search: null  # the one, two or three parameters in which a signal is sought, as [a,b]; null takes the simulator's
 store: ${oc.env:PARAMHUNT_STORE,outputs/store}  # trained models, checkpoints and caches
 threads: null  # null takes the cores that are free at the start, and shares them among side-by-side jobs
 

@@ -60,6 +60,16 @@ class SearchSpace:
             step[[0, -1]] /= 2
         return np.asarray(reduce(np.multiply.outer, steps).ravel())
 
+    def in_order(self, parameters: Sequence[Parameter]) -> "SearchSpace":
+        """Return the same grid with its parameters in another order."""
+        order = [self.parameters.index(parameter) for parameter in parameters]
+        return SearchSpace(tuple(parameters), tuple(self.shape[k] for k in order), tuple(self.bounds[k] for k in order))
+
+    def reordered(self, rows: Array, parameters: Sequence[Parameter]) -> Array:
+        """Rearrange rows of values at these points, (n, points), for the grid `in_order` of those parameters."""
+        order = [1 + self.parameters.index(parameter) for parameter in parameters]
+        return rows.reshape(len(rows), *self.shape).transpose(0, *order).reshape(rows.shape)
+
     @property
     def parameter(self) -> Parameter:
         """The only searched parameter. Whatever reads it works in one dimension only."""

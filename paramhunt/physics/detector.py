@@ -19,6 +19,15 @@ from paramhunt.io.event_tables import Events, Reading, events_of_table, read_eve
 from paramhunt.io.in_memory import named_table
 from paramhunt.io.table_writers import write_table
 from paramhunt.physics import contract
+from paramhunt.physics.search import (
+    Search,
+    as_argument,
+    benchmarks_for,
+    chosen,
+    likelihood_points,
+    marginal,
+    members_for,
+)
 from paramhunt.physics.simulator import SOURCES, OptionalMembers, Simulator
 from paramhunt.quantities import Array, Feature, Parameter
 from paramhunt.random_streams import derive
@@ -46,20 +55,64 @@ def _outline(values: Array) -> list[str]:
 
 
 class Detector:
-    """What the rest of the package knows of an experiment. `config` holds the simulator's `_target_` and arguments."""
+    """What the rest of the package knows of an experiment. `config` holds the simulator's `_target_` and arguments.
+
+    Its `parameters` start with the `searched` ones, and every array of parameter values has its columns in that order.
+    """
 
     variation: Systematics = ()  # by which its events differ from the simulator's usual ones
 
     def __init__(
         self, simulator: Simulator, name: str, config: Mapping[str, Any] | None = None, arguments: Sequence[str] = ()
     ) -> None:
-        self.parameters: tuple[Parameter, ...] = contract.described(simulator, name, "parameters", Parameter)
+        self.own_parameters: tuple[Parameter, ...] = contract.described(simulator, name, "parameters", Parameter)
         if not hasattr(simulator, "simulate"):
             raise InputError(f"The simulator of '{name}' has no `simulate`. See docs/own-simulator.md.")
         self.simulator, self.name, self.is_ours = simulator, name, contract.is_ours(simulator)
         self.arguments = list(arguments or [f"detector={name}"])  # that choose it on a command line
         self.config = dict(config or {"_target_": type(simulator).__qualname__})
-        self.parameter = self.parameters[0]
+        default = getattr(simulator, "search", None)
+        self.default_search = self.own_parameters[:1] if default is None else chosen(default, self.own_parameters)
+        self._views = {self.default_search: self}
+        self._seek_in(self.default_search)
+
+    def _seek_in(self, searched: Search) -> None:
+        self.searched, self.parameter = searched, searched[0]
+        self.parameters = (*searched, *(own for own in self.own_parameters if own not in searched))
+
+    def searching(self, names: Sequence[str] | str | None) -> "Detector":
+        """Return the same experiment with a signal sought in these parameters. None leaves the search as it is."""
+        searched = self.searched if names is None else chosen(names, self.own_parameters)
+        if searched == self.searched:
+            return self
+        if searched not in self._views:
+            view = self._views[searched] = copy.copy(self._views[self.default_search])
+            for name in ("offers", "fingerprint", "coarse_fingerprint"):
+                vars(view).pop(name, None)
+            view._seek_in(searched)
+            view.arguments = [*view.arguments, as_argument(view.search)]
+        return self._views[searched].varied(self.variation)
+
+    @property
+    def search(self) -> tuple[str, ...]:
+        """The names of the searched parameters."""
+        return tuple(parameter.name for parameter in self.searched)
+
+    @property
+    def in_own_order(self) -> "Detector":
+        """The same search with its parameters in the simulator's order, which is how networks learn them."""
+        return self.searching([own.name for own in self.own_parameters if own in self.searched])
+
+    @property
+    def in_first(self) -> "Detector":
+        """The search in the simulator's first parameter alone."""
+        return self.searching(self.own_parameters[0].name)
+
+    def _as_simulated(self, parameters: Array) -> Array:
+        """Put the columns into the simulator's order."""
+        if self.parameters == self.own_parameters:
+            return parameters
+        return np.asarray(parameters).take([self.parameters.index(own) for own in self.own_parameters], axis=1)
 
     def command(self, verb: str, *arguments: str) -> str:
         """A command line for this detector, quoted for a shell."""
@@ -67,7 +120,8 @@ class Detector:
 
     @cached_property
     def offers(self) -> OptionalMembers:
-        return OptionalMembers.of(self.simulator)
+        own = OptionalMembers.of(self.simulator)
+        return members_for(own, self.searched, self.default_search, self.own_parameters[0])
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
@@ -75,7 +129,7 @@ class Detector:
 
     @cached_property
     def _largest_seed(self) -> int | None:
-        return None if self.is_ours else contract.largest_seed(self._source("test"), self.draw(2, 0))
+        return None if self.is_ours else contract.largest_seed(self._source("test"), self.in_first.draw(2, 0))
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -89,16 +143,18 @@ class Detector:
         """What a model must share with this detector to be used with it."""
         given = {key: v for key, v in self.config.items() if v is not None or key not in self.offers.later_keys}
         own = self.offers.identity() if self.offers.identity else given
-        prior = {p.name: [p.low, p.high] if p.log else [p.low, p.high, "linear"] for p in self.parameters}
+        prior = {p.name: [p.low, p.high] if p.log else [p.low, p.high, "linear"] for p in self.own_parameters}
         plain: dict[str, Any] = json.loads(json.dumps({"_target_": self.config["_target_"], "prior": prior, **own}))
         return plain
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes with the identity and with what the simulator's code does. Caches are keyed on it.
+        """Changes with the identity, the search and what the simulator's code does. Caches are keyed on it.
 
         Events at one value of the parameters show their noise, however small that is beside the values.
         """
+        if self.in_first is not self:
+            return digest(self.in_first.fingerprint, self.search)
         if self.is_ours:
             return self.coarse_fingerprint
         parts = self.draw(_FINGERPRINT_EVENTS, 0), self.draw(1, 0).repeat(_FINGERPRINT_EVENTS, axis=0)
@@ -113,6 +169,8 @@ class Detector:
     @cached_property
     def coarse_fingerprint(self) -> str:
         """It misses a small change of large values. Models and checkpoints up to release 0.3.0 have this one."""
+        if self.in_first is not self:  # those releases knew no other search
+            return self.fingerprint
         events = self.sample(32, seed=0)
         seen = np.column_stack([events, self.network_inputs(events), self.sharp_inputs(events)])
         if self.offers.observable:
@@ -147,6 +205,9 @@ class Detector:
         names = [p.name for p in self.parameters]
         check_names("parameter", fixed, names)
         unit = np.random.default_rng(derive(seed, "prior")).random((len(names), n))
+        unit = unit[
+            [self.own_parameters.index(p) for p in self.parameters]
+        ]  # so that every search sees the same events
         values = np.column_stack(
             [p.from_axis(p.bounds[0] + p.span * u) for p, u in zip(self.parameters, unit, strict=True)]
         )
@@ -169,8 +230,9 @@ class Detector:
 
     def _called(self, parameters: Array, seed: int, split: str = "test") -> Array:
         seed = seed % self._largest_seed if self._largest_seed else seed
+        parameters = self._as_simulated(parameters)
         output = self._source(split)(parameters, seed, **dict(self.variation))
-        return contract.checked_events(output, parameters, self.features, self.parameters, self.name)
+        return contract.checked_events(output, parameters, self.features, self.own_parameters, self.name)
 
     def chunks(self, n: int, seed: int = 0, **fixed: ArrayLike | None) -> Iterator[tuple[Array, Array]]:
         """The events of `sample` with their parameters, a piece at a time."""
@@ -264,9 +326,10 @@ class Detector:
 
     def precise_inputs(self, events: Array, of_sharp: bool = False, dtype: type = float) -> Array:
         """`network_inputs` or `sharp_inputs`, before they are rounded to float32."""
-        if of_sharp and not self.offers.sharp_inputs:
+        if of_sharp and not (self.offers.sharp_inputs and self.parameter == self.own_parameters[0]):
             guess = [sum(self.parameter.bounds) / 2, math.log(self.parameter.span / 4)]
-            return np.column_stack([np.tile(guess, (len(events), 1)), self.precise_inputs(events)]).astype(dtype)
+            seen = self.in_first.precise_inputs(events, of_sharp=bool(self.offers.sharp_inputs))
+            return np.column_stack([np.tile(guess, (len(events), 1)), seen]).astype(dtype)
         member = (self.offers.sharp_inputs if of_sharp else self.offers.network_inputs) or self.canonical
         return np.asarray(member(events), dtype=dtype)
 
@@ -284,7 +347,8 @@ class Detector:
     def observable(self, events: Array) -> Array:
         if not self.offers.observable:
             raise InputError(
-                f"The simulator of '{self.name}' has no `observable` to hunt a bump in. Use another method."
+                f"The simulator of '{self.name}' has no `observable` to hunt a bump in{self._in_this_search}. "
+                "Use another method."
             )
         return np.asarray(self.offers.observable(events), dtype=float)
 
@@ -292,7 +356,7 @@ class Detector:
         """The probability that a produced particle gives an event. The parameters may be arrays that broadcast."""
         if not self.offers.acceptance:
             raise InputError(f"The simulator of '{self.name}' has no `acceptance`. See docs/own-simulator.md.")
-        names = [parameter.name for parameter in self.parameters]
+        names = [parameter.name for parameter in self.own_parameters]
         check_names("parameter", parameters, names)
         if missing := [name for name in names[:2] if name not in parameters]:
             raise InputError(f"The acceptance depends on {missing[0]}. Give {missing[0]}=VALUE.")
@@ -303,10 +367,32 @@ class Detector:
         return shares.copy() if shares.ndim else float(shares)
 
     def log_likelihood(self, events: Array, values: Array) -> Array:
-        """ln p(event | value) up to a constant for each event, (events, values)."""
+        """ln p(event | values) up to a constant for each event, (events, points).
+
+        `values` is (points, searched parameters), or (points,) for one parameter.
+        """
+        self.check_likelihood()
+        return marginal(self._own_likelihood, self.likelihood_points, self.searched, events, np.asarray(values))
+
+    def check_likelihood(self) -> None:
+        """Refuse a search that the simulator has no likelihood for."""
         if not self.offers.log_likelihood:
-            raise InputError(f"The simulator of '{self.name}' has no `log_likelihood`. Use a trained model.")
-        log = np.asarray(self.offers.log_likelihood(events, values), dtype=float)
+            raise InputError(
+                f"The simulator of '{self.name}' has no `log_likelihood`{self._in_this_search}. Use a trained model."
+            )
+
+    @property
+    def _in_this_search(self) -> str:
+        return "" if self.searched == self.default_search else f" for {as_argument(self.search)}"
+
+    @cached_property
+    def likelihood_points(self) -> dict[Parameter, int]:
+        """The number of grid points that resolves the simulator's likelihood, along each of its parameters."""
+        return likelihood_points(self.offers.likelihood_points, self.default_search)
+
+    def _own_likelihood(self, events: Array, values: Array) -> Array:
+        assert self.offers.log_likelihood
+        log = np.asarray(self.offers.log_likelihood(events, values if values.shape[1] > 1 else values[:, 0]), float)
         if log.shape != (len(events), len(values)) or not (log < np.inf).all():
             raise InputError(
                 f"`log_likelihood` of the simulator '{self.name}' must return {(len(events), len(values))} numbers, "
@@ -321,15 +407,13 @@ class Detector:
 
     @property
     def observable_range(self) -> tuple[float, float]:
-        return self.parameter.bounds if self.offers.observable_range is None else self.offers.observable_range
+        given = self.offers.observable_range
+        return self.own_parameters[0].bounds if given is None else given
 
     @property
     def benchmarks(self) -> list[dict[str, float]]:
         """The signals that the studies use."""
-        if self.offers.benchmarks is not None:
-            return self.offers.benchmarks
-        values = self.parameter.from_axis(self.parameter.grid(7)[1::2])
-        return [{self.parameter.name: float(self.parameter.shown(value).split()[0])} for value in values]
+        return benchmarks_for(self.offers.benchmarks, self.searched, self.own_parameters[0])
 
     def bump_bins(self, value: float | None = None) -> int:
         """The number of bin edges for the benchmark nearest to `value`, or for the middle one."""

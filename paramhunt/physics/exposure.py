@@ -24,6 +24,11 @@ class Exposure:
                 f"The simulator of '{self.detector.name}' has no `acceptance`, so events cannot be turned into rates. "
                 "Leave out protons, or see docs/own-simulator.md."
             )
+        if self.detector.parameters[:2] != (own := self.detector.own_parameters[:2]):
+            raise InputError(
+                f"Rates are given in {' and '.join(parameter.name for parameter in own)}, in that order. "
+                "Leave out protons, or let search start so."
+            )
 
     @property
     def model(self) -> CouplingModel | None:

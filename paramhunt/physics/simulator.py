@@ -27,7 +27,7 @@ class Simulator(Protocol):
 
     @property
     def parameters(self) -> Sequence[Parameter]:
-        """The first one is hunted; the others are marginalised."""
+        """The first one is hunted, unless `search` names others. The rest are marginalised."""
 
     def simulate(self, parameters: Array, seed: int) -> Array:
         """One event for each row: (n, parameters) -> (n, features), a pure function of its arguments."""
@@ -67,7 +67,7 @@ class OptionalMembers:
     network_inputs: Callable[[Array], Array] | None = None  # `canonical`
     sharp_inputs: Callable[[Array], Array] | None = None  # the prior's middle, then `network_inputs`
     log_likelihood: Callable[[Array, Array], Array] | None = None  # needs a trained model
-    likelihood_points: int = 401
+    likelihood_points: int | Sequence[int] | None = None  # 401, 51 or 20 along each of one, two or three parameters
 
     # Hunts and studies
     observable: Callable[[Array], Array] | None = None  # no bump hunt
@@ -90,6 +90,7 @@ class OptionalMembers:
     values: ValueAxis | None = None  # an event is more than a measured value of the parameter
     binned: Callable[[Array], Any] | None = None  # takes no histogram
     labelled_per_proton: Callable[..., Array] | None = None  # all events come from the labelled process
+    search: Sequence[str] | str | None = None  # a signal is sought in the first parameter
 
     @classmethod
     def of(cls, simulator: Simulator) -> "OptionalMembers":

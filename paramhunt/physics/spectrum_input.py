@@ -77,7 +77,7 @@ def _binned(detector: Detector, edges: bytes) -> Detector:
     assert detector.offers.binned is not None
     bins = np.frombuffer(edges).reshape(-1, 2)
     config = detector.config | {"bins": array_digest(bins)}
-    return Detector(detector.offers.binned(bins), detector.name, config, detector.arguments)
+    return Detector(detector.offers.binned(bins), detector.name, config, detector.arguments).in_first
 
 
 def _rows(events: Events, detector: Detector) -> Events:

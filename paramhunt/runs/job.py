@@ -55,7 +55,8 @@ class Job:
         return user_path(str(self.config["store"]))
 
     def detector(self) -> "Detector":
-        return build_detector(self.config["detector"], self.config_folders, self.detector_arguments)
+        built = build_detector(self.config["detector"], self.config_folders, self.detector_arguments)
+        return built.searching(self.config.get("search"))
 
     def run_name(self, work: str) -> str:
         name = f"{work}-{self.config['detector'].get('name')}"
