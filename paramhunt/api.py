@@ -1,6 +1,6 @@
 """The Python interface. `hunt` is built on it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -100,6 +100,7 @@ def load_model(
     path: str | Path | None = None,
     store: str | Path | None = None,
     trust: Trust = (),
+    search: Sequence[str] | str | None = None,
 ) -> Any:
     """A model by its kind and detector, shipped or from the store, or by its path.
 
@@ -110,6 +111,7 @@ def load_model(
         path: With a kind as `model`, the file to take it from.
         store: The folder of trained models.
         trust: The classes of your own, or their names, that the model's file may ask for.
+        search: The names of the one, two or three parameters in which a signal is sought, if not the detector's.
 
     Returns:
         A `PosteriorModel` for "nre" and "sharp", and a `PairModel` for the others.
@@ -117,16 +119,18 @@ def load_model(
     from paramhunt.models.copies import own_copy
     from paramhunt.models.store import KINDS, SHIPPED_NAMES, find_model, is_name, open_model
 
-    chosen = load_simulator(detector) if detector else None
+    chosen = load_simulator(detector).searching(search) if detector else None
     folder, trusted = Path(store) if store else None, as_trust(trust)
     if model in (*KINDS, *SHIPPED_NAMES) or (chosen and isinstance(model, str) and is_name(model, chosen, folder)):
         kinds = [str(model), *(["epo_sharp"] if model == "epo" else [])]
         if chosen is None and path is None:
             raise InputError(f"Say which detector the {model} model is for: load_model('{model}', detector='poor').")
-        chosen = chosen or open_model(Path(str(path)), None, trusted).detector
+        chosen = chosen or open_model(Path(str(path)), None, trusted).detector.searching(search)
         return own_copy(find_model(kinds, chosen, path or "auto", folder, trusted))
     if str(model).isidentifier() and not Path(model).exists():
         raise unknown("model", model, [*KINDS, *SHIPPED_NAMES, "a path"])
+    if chosen is None and search is not None:
+        chosen = open_model(Path(model), None, trusted).detector.searching(search)
     return own_copy(open_model(Path(model), chosen, trusted))
 
 

@@ -7,11 +7,16 @@ from paramhunt.data.base import SimulatedData, Tensors
 
 
 class LabelledData(SimulatedData):
-    """For `sharp`: (inputs, the hunted parameter on its axis, the second parameter mapped to [0, 1])."""
+    """For `sharp`: (inputs, the hunted parameter on its axis, the second parameter mapped to [0, 1]).
+
+    Several searched parameters come as (n, parameters) in the place of the first, each mapped to [0, 1].
+    """
 
     def make_pool(self, size: int, seed: int, split: str) -> Tensors:
         values, parameters = self.detector.draw(size, seed), self.detector.parameters
         axis = self.network_axis(parameters[0].to_axis(values[:, 0]))
+        if len(searched := self.detector.searched) > 1:
+            axis = np.column_stack([own.to_unit(own.to_axis(values[:, k])) for k, own in enumerate(searched)])
         # With one parameter only, the second head learns a flat density.
         second = np.random.default_rng(seed).random(size)
         if len(parameters) > 1:

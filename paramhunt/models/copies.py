@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import TypeVar
 
 from paramhunt.io.cache import Memory
+from paramhunt.models.exact import exact_model
 from paramhunt.models.file import edit_note
 from paramhunt.models.saving import checksum_of
-from paramhunt.models.trained import Model, PairModel
+from paramhunt.models.trained import Model, PairModel, check_search
 from paramhunt.physics.detector import Detector
 
 _Model = TypeVar("_Model", bound=Model)
@@ -37,13 +38,17 @@ def _as_it_is_now(model: Model) -> None:
 
 def for_hunts(model: Model, detector: Detector) -> Model:
     """A copy of a user's model whose digest is that of its present weights. Equal weights give the same copy."""
+    check_search(model.info, detector, "given")
     if model.is_exact:
-        return model
+        return exact_model(model.detector.searching(detector.search))
 
     def copied() -> Model:
         other = own_copy(model)
         _as_it_is_now(other)
-        if detector is not model.detector and detector.fingerprint != model.detector.fingerprint:
+        other.detector = model.detector.searching(detector.search)
+        if isinstance(other, PairModel) and other.posterior:
+            other.posterior.detector = other.detector
+        if detector is not other.detector and detector.fingerprint != other.detector.fingerprint:
             other.detector, other.notes = detector, (*other.notes, edit_note(other))
         return other
 

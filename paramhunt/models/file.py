@@ -12,7 +12,7 @@ from paramhunt.errors import InputError
 from paramhunt.models.kinds import OUR_NETWORKS
 from paramhunt.models.saving import FORMAT, INNER, checksum
 from paramhunt.models.saving import save_model as save_model  # it was released here
-from paramhunt.models.trained import Model, ModelInfo, build_model
+from paramhunt.models.trained import Model, ModelInfo, build_model, check_search
 from paramhunt.physics.alp import AlpSimulator
 from paramhunt.physics.detector import Detector
 from paramhunt.user_classes import Trust, class_named, code_digest, name_of
@@ -142,7 +142,9 @@ def read_model(path: Path, detector: Detector | None = None, trust: Trust = ()) 
                 f"{path} needs the class {names}, and importing that runs its code. "
                 f"If you trust it, give trust=[{names}]."
             )
-        detector = _detector_of(path, saved, detector)
+        own = _detector_of(path, saved, detector)
+        detector = detector or own.searching(info.get("search"))
+        check_search(info, detector, str(path))
     except (KeyError, TypeError, AttributeError) as error:
         raise _damaged(path) from error
     # Toys are kept by a model's digest, so that changes with the code of a user's network.
@@ -152,7 +154,7 @@ def read_model(path: Path, detector: Detector | None = None, trust: Trust = ()) 
         posterior.digest, posterior.source = checksum(posterior.info, inner) + code, f"inside {path.name}"
     model = _loaded(path, info, tensors, detector, trust, posterior)
     model.digest, model.source = header["checksum"] + code, str(path)
-    if _was_edited(saved, detector):
+    if _was_edited(saved, detector.in_first):
         model.notes = (edit_note(model),)
         log.warning("warning: %s: %s", path, *model.notes)
     return model

@@ -16,6 +16,11 @@ class Kind(NamedTuple):
     def scores_pairs(self) -> bool:
         return self.method != "likelihood"
 
+    @property
+    def serves_any_search(self) -> bool:
+        """ECO never sees a parameter."""
+        return self.method == "eco"
+
 
 def _kind(network: str, module: str, data: str, method: str, inputs: str) -> Kind:
     return Kind(f"{_MODELS}.{network}", f"{_MODELS}.lightning_modules.{module}", f"{_DATA}.{data}", method, inputs)
@@ -27,8 +32,9 @@ TASKS = {
     "eco": _kind("eco.ObservablePairNetwork", "ECOModule", "pairs.PairData", "eco", "network_inputs"),
     "epo": _kind("epo.PosteriorPairNetwork", "EPOModule", "pairs.PairData", "epo", "posterior"),
 }
+JOINT_NETWORK = f"{_MODELS}.joint.JointNetwork"  # which `sharp` takes in several parameters
 # The only classes that a model's file may ask for without the user's `trust`.
-OUR_NETWORKS = (*(kind.network for kind in TASKS.values()), f"{_MODELS}.twin.TwinNetwork")
+OUR_NETWORKS = (*(kind.network for kind in TASKS.values()), JOINT_NETWORK, f"{_MODELS}.twin.TwinNetwork")
 
 
 def task_of(kind: str) -> Kind:

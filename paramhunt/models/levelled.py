@@ -3,6 +3,7 @@
 That holds for an exact posterior. A network misses it by some per cent near the prior's ends, by a factor c(m) that is
 the same for every event. One event hardly notices, but n events pile up c(m)^n, which looks like a signal and shifts a
 mass. So c is measured on simulated events and divided out. The same is done for the second parameter, given m.
+`joint_level.py` measures c in several searched parameters.
 """
 
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paramhunt.io.cache import cached
+from paramhunt.models.joint_level import LevelledJointModel, measure_joint
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.detector import Detector, digest
 from paramhunt.quantities import Array
@@ -89,15 +91,16 @@ def _measure(model: PosteriorModel) -> Array:
 
 @lru_cache(maxsize=8)
 def levelled(model: PosteriorModel, cache: Path | None = None) -> PosteriorModel:
-    if model.is_exact or isinstance(model, LevelledModel):
+    if model.is_exact or isinstance(model, LevelledModel | LevelledJointModel):
         return model
-    key, points = f"level-{digest(model.digest, model.detector.fingerprint)}", len(model.grid)
+    key, points = f"level-{digest(model.digest, model.learnt.fingerprint)}", len(model.grid)
+    parts = model.kind, model.network, model.detector, model.info
+    if len(model.detector.searched) > 1:
+        excess = cached(cache, key, lambda: measure_joint(model))
+        return LevelledJointModel(*parts, source=model.source, digest=f"{model.digest}-levelled", log_excess=excess)
     measured = cached(cache, key, lambda: _measure(model))
     return LevelledModel(
-        model.kind,
-        model.network,
-        model.detector,
-        model.info,
+        *parts,
         source=model.source,
         digest=f"{model.digest}-levelled",
         log_excess=measured[:points],

@@ -132,10 +132,12 @@ class EPOModule(ECOModule):
 
 
 class SharpModule(_Module):
-    """Maximises ln p(m | x) + ln p(second parameter | m, x)."""
+    """Maximises ln p(m | x) + ln p(second parameter | m, x), or the joint ln posterior of several parameters."""
 
     def measure(self, batch: Batch) -> dict[str, Tensor]:
         inputs, axis, nuisance = batch
+        if axis.ndim > 1:
+            return {"loss": -self.network(inputs, axis).mean()}
         hidden = self.network.hidden(inputs)
         log_posterior = self.network(inputs, hidden, axis).mean()
         bins = (nuisance * NUISANCE_BINS).long().clamp(0, NUISANCE_BINS - 1)

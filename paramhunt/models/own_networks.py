@@ -35,13 +35,14 @@ class PairNetwork(Protocol):
 class AroundPosteriorNetwork(nn.Module):
     """Gives a `PosteriorNetwork` the scaling and the members that `RatioNetwork` has."""
 
-    def __init__(self, own: Any, inputs: int, bounds: tuple[float, float]) -> None:
+    def __init__(self, own: Any, inputs: int, bounds: tuple[float, float], parameters: int = 1) -> None:
         super().__init__()
         self.centre, self.spread = sum(bounds) / 2, (bounds[1] - bounds[0]) / 12**0.5
         self.scale, self.own = Standardise(inputs), own
+        self._count = parameters
 
     def _parameters_at(self, axis: Tensor) -> Tensor:
-        return (axis[:, None] - self.centre) / self.spread
+        return (torch.column_stack([axis]) - self.centre) / self.spread
 
     def forward(self, inputs: Tensor, axis: Tensor) -> Tensor:
         logits: Tensor = self.own(self.scale(inputs), self._parameters_at(axis))
@@ -51,11 +52,12 @@ class AroundPosteriorNetwork(nn.Module):
         if hasattr(self.own, "on_grid"):
             return torch.as_tensor(self.own.on_grid(self.scale(inputs), self._parameters_at(grid)))
         pieces = inputs.split(max(1, _ROWS // len(grid)))
-        logits = [self(piece.repeat_interleave(len(grid), dim=0), grid.repeat(len(piece))) for piece in pieces]
+        points = torch.column_stack([grid])
+        logits = [self(piece.repeat_interleave(len(grid), dim=0), points.repeat(len(piece), 1)) for piece in pieces]
         return torch.cat(logits).view(len(inputs), len(grid))
 
     def try_out(self, inputs: Tensor) -> Tensor:
-        grid = torch.linspace(-1, 1, len(inputs)) * self.spread + self.centre
+        grid = torch.linspace(-1, 1, len(inputs) * self._count).view(len(inputs), -1) * self.spread + self.centre
         logits: Tensor = self(inputs, grid)
         if hasattr(self.own, "on_grid") and not torch.allclose(
             self.on_grid(inputs, grid).diagonal(), logits, atol=1e-3

@@ -12,7 +12,7 @@ from paramhunt.physics.detector import digest
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMAT = 1
+FORMAT = 2  # of a model with a `search`, which earlier releases would misread. Any other still has format 1.
 INNER = "posterior."  # starts the names of the weights of the posterior model inside an EPO file
 
 
@@ -39,6 +39,7 @@ def save_model(model: Any, path: Path) -> None:
     import safetensors.torch
 
     info, tensors = _content(model)
-    described = {key: getattr(model.detector, key) for key in ("name", "config", "identity", "fingerprint")}
-    header = {"format": FORMAT, "model": info, "detector": described, "checksum": checksum(info, tensors)}
+    described = {key: getattr(model.detector.in_first, key) for key in ("name", "config", "identity", "fingerprint")}
+    version = FORMAT if "search" in info else 1
+    header = {"format": version, "model": info, "detector": described, "checksum": checksum(info, tensors)}
     write_bytes(path, safetensors.torch.save(tensors, {"paramhunt": json.dumps(header)}))

@@ -39,7 +39,9 @@ class Scaling(NamedTuple):
         """Choose the scaling of a new model that takes these `inputs`, from training events."""
         parameter, offers, scaling = detector.parameter, detector.offers, cls()
         middle, span = sum(parameter.bounds) / 2, parameter.span
-        if abs(middle) > _FAR * span or not _USUAL_SPANS[0] <= span <= _USUAL_SPANS[1]:
+        if len(detector.searched) > 1:  # networks take each of several parameters from 0 to 1
+            scaling = cls(parameter.bounds[0], span)
+        elif abs(middle) > _FAR * span or not _USUAL_SPANS[0] <= span <= _USUAL_SPANS[1]:
             scaling = cls(middle, span / 2)
         if inputs == "posterior":
             return scaling

@@ -9,8 +9,9 @@ from paramhunt.errors import InputError, unknown
 from paramhunt.io.paths import user_path
 from paramhunt.models.exact import exact_model
 from paramhunt.models.file import differences, own_classes, read_header, read_model
-from paramhunt.models.trained import Model, PairModel, is_from_debug_run
+from paramhunt.models.trained import Model, PairModel, is_from_debug_run, serves
 from paramhunt.physics.detector import Detector, digest
+from paramhunt.physics.search import as_argument
 from paramhunt.user_classes import Trust, name_of
 
 KINDS = ("nre", "sharp", "eco", "epo", "epo_sharp")
@@ -34,6 +35,13 @@ def store_arguments(store: Path) -> list[str]:
 
 def stored_path(store: Path, kind: str, detector: Detector, key: str) -> Path:
     return store / "models" / f"{kind}-{digest(detector.identity)}-{key}.safetensors"
+
+
+def shipped_path(name: str, detector: Detector) -> Path:
+    """Return where a shipped model would be. Its name holds the search, unless that is the simulator's default."""
+    is_usual = set(detector.searched) == set(detector.default_search) or name.startswith("eco")
+    stem = ".".join([detector.name, *(() if is_usual else detector.in_own_order.search)])
+    return SHIPPED / f"{stem}-{name}.safetensors"
 
 
 def _shipped(kind: str, detector: Detector) -> list[Path]:
@@ -67,13 +75,14 @@ def _may_be_chosen(path: Path, trust: Trust) -> bool:
 
 
 def _missing(kind: str, detector: Detector, where: str, store: Path) -> MissingModelError:
-    namesake, why = SHIPPED / f"{detector.name}-{kind}.safetensors", ""
+    namesake, why = shipped_path(kind, detector), ""
     if where != "latest" and namesake.is_file():
         why = f" The shipped one differs: {'; '.join(differences(_shipped_identity(namesake), detector.identity))}."
     place = {"auto": f"is shipped or in {store}", "shipped": "is shipped", "latest": f"is in {store}"}[where]
     experiment = ["experiment=epo", "posterior=sharp"] if kind == "epo_sharp" else [f"experiment={kind}"]
+    search = "" if detector.in_first is detector or kind.startswith("eco") else f" and {as_argument(detector.search)}"
     return MissingModelError(
-        f"No {kind} model for the detector '{detector.name}' {place}.{why} "
+        f"No {kind} model for the detector '{detector.name}'{search} {place}.{why} "
         f"Train one: {detector.command('train', *experiment, *store_arguments(store))}"
     )
 
@@ -139,7 +148,10 @@ def find_model(
         names, choice = [choice], "auto"
     if choice not in _WHERE and choice.isidentifier() and not Path(choice).exists():
         raise unknown("model", choice, [*_WHERE, *kinds, "a path"])
-    path = next(_search(names, detector, choice, store, trust), None) if choice in _WHERE else Path(choice)
+    found = (
+        path for path in _search(names, detector, choice, store, trust) if serves(read_header(path)["model"], detector)
+    )
+    path = next(found, None) if choice in _WHERE else Path(choice)
     if path is None:
         raise _missing(names[0], detector, choice, store)
     model = open_model(path, detector, trust)

@@ -3,7 +3,8 @@
 torch is imported where a network runs. A hunt on a simulator's own likelihood is over before that import would be.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from pathlib import Path
@@ -14,10 +15,11 @@ from numpy.typing import ArrayLike
 
 from paramhunt.errors import InputError
 from paramhunt.io.paths import user_path
-from paramhunt.models import NUISANCE_BINS
-from paramhunt.models.kinds import task_of
+from paramhunt.models import NUISANCE_BINS, grids
+from paramhunt.models.kinds import JOINT_NETWORK, task_of
 from paramhunt.models.scaling import Scaling
 from paramhunt.physics.detector import Detector
+from paramhunt.physics.search import as_argument
 from paramhunt.quantities import Array
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.intervals import cumulative, normalise
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 _EVENTS = 8192
 _PAIRS = 4096
 _SEARCH_POINTS = 401
+_JOINT_POINTS = {2: 2500, 3: 8000}  # by the number of parameters. A hunt keeps them for some 50,000 events.
 _Arguments = ParamSpec("_Arguments")
 
 
@@ -62,6 +65,33 @@ class ModelInfo(TypedDict):
     validation: NotRequired[dict[str, float]]  # the best epoch's figures
     scaling: NotRequired[dict[str, Any]]  # the fields of its `Scaling`
     posterior: NotRequired["ModelInfo"]  # of the model inside an EPO file
+    search: NotRequired[list[str]]  # in the simulator's order, unless it is the first parameter alone
+    sharpness: NotRequired[list[float]]  # with which events measure each of several parameters
+    shape: NotRequired[list[int]]  # of the grid on which EPO reads a posterior in several parameters
+
+
+def learnt_view(kind: str, detector: Detector) -> Detector:
+    """Return the detector as a model of this kind learns it. The order of a search never reaches a network."""
+    return detector.in_first if kind != "exact" and task_of(kind).serves_any_search else detector.in_own_order
+
+
+def search_of(info: Mapping[str, Any], detector: Detector) -> tuple[str, ...]:
+    """Return the names of the parameters that a model of this detector has learnt."""
+    return tuple(info.get("search", detector.in_first.search))
+
+
+def serves(info: Mapping[str, Any], detector: Detector) -> bool:
+    """Return whether a model of this detector was made for its search."""
+    return search_of(info, detector) == learnt_view(info["kind"], detector).search
+
+
+def check_search(info: ModelInfo, detector: Detector, name: str) -> None:
+    """Refuse a model of another search."""
+    if not serves(info, detector):
+        raise InputError(
+            f"The model {name} is for {as_argument(search_of(info, detector))}, and this is "
+            f"{as_argument(detector.search)}. Give the model's search, or train a model for this one."
+        )
 
 
 def is_from_debug_run(info: ModelInfo) -> bool:
@@ -104,6 +134,11 @@ class Model:
 
         save_model(self, user_path(path))
 
+    @property
+    def learnt(self) -> Detector:
+        """The detector as the network knows it."""
+        return learnt_view(self.kind, self.detector)
+
     @cached_property
     def scaling(self) -> Scaling:
         return Scaling(**self.info.get("scaling", {}))
@@ -111,12 +146,15 @@ class Model:
     def inputs(self, events: ArrayLike) -> "Tensor":
         """What the network sees of each event."""
         which = self.info.get("recipe", {}).get("inputs") or task_of(self.kind).inputs
-        return _tensor(self.scaling.inputs(self.detector, self.detector.as_events(events), which))
+        return _tensor(self.scaling.inputs(self.learnt, self.detector.as_events(events), which))
 
 
 @dataclass(eq=False)
 class PosteriorModel(Model):
-    """`nre` or `sharp`. Densities are in the parameter's axis, such as log10(m / GeV)."""
+    """`nre` or `sharp`. Densities are in the parameter's axis, such as log10(m / GeV).
+
+    The members that take or give a `SearchSpace` serve any search. Those with a `grid` serve one parameter.
+    """
 
     @cached_property
     def grid(self) -> Array:
@@ -135,17 +173,74 @@ class PosteriorModel(Model):
     @cached_property
     def search_space(self) -> SearchSpace:
         """The points that a test statistic scans."""
-        return SearchSpace.over([self.detector.parameter], [self.search_points])
+        count = len(self.detector.searched)
+        if count == 1:
+            return SearchSpace.over(self.detector.searched, [self.search_points])
+        return self.space_of(_JOINT_POINTS[count])
+
+    def space_of(self, points: int) -> SearchSpace:
+        """Return a grid of about so many points in several parameters, most of them along the best measured."""
+        shape = grids.shape_for(self.info["sharpness"], points)
+        return SearchSpace.over(self.learnt.searched, shape).in_order(self.detector.searched)
 
     def log_posterior_in(self, events: ArrayLike, space: SearchSpace) -> Array:
         """Return each event's ln posterior density at the points of a space that spans the prior, (n, points).
 
         Peaks are widened so that none falls between two points, and each row integrates to 1 with the space's weights.
         """
-        return self.coarse_log_posterior(events, len(space))
+        if len(space.shape) == 1:
+            return self.coarse_log_posterior(events, len(space))
+        # A density blurs itself. Any other model is averaged over a grid that resolves it.
+        needed = space.shape if self.is_density else self.search_space.in_order(space.parameters).shape
+        fine = grids.refined(space, needed)
+
+        def rows(piece: Array) -> Array:
+            return grids.normalised(grids.averaged(self._in_space(piece, fine, True), fine, space), space)
+
+        return grids.in_pieces(rows, self.detector.as_events(events), len(fine), len(space))
+
+    def log_likelihood_in(self, events: ArrayLike, space: SearchSpace) -> Array:
+        """Return each event's ln likelihood at the points of any space, (n, points), without widening its peaks.
+
+        Each row holds a constant, which is the same for every space.
+        """
+        return self.log_likelihood(events, space.axis) if len(space.shape) == 1 else self._in_space(events, space)
+
+    @_without_gradients
+    def log_likelihood_at(self, events: ArrayLike, points: Array) -> Array:
+        """Return the same for each event at a point of its own, given on the axes of several parameters: (n,)."""
+        searched = self.detector.searched
+        places = [own.to_unit(points[:, searched.index(own)]) for own in self.learnt.searched]
+        log = self.network(self.inputs(events), _tensor(np.column_stack(places).astype(np.float32))).numpy()
+        return np.asarray(log - self._log_volume)
+
+    @property
+    def _log_volume(self) -> float:
+        return sum(math.log(parameter.span) for parameter in self.detector.searched)
+
+    @_without_gradients
+    def _in_space(self, events: ArrayLike, space: SearchSpace, is_blurred: bool = False) -> Array:
+        """Run the network on a grid in several parameters, each of which it takes from 0 to 1."""
+        import torch
+
+        own, inputs = space.in_order(self.learnt.searched), self.inputs(events)
+        axes = [_tensor(p.to_unit(axis).astype(np.float32)) for p, axis in zip(own.parameters, own.axes, strict=True)]
+        if self.is_density:
+            log = self.network.on_axes(inputs, axes, is_blurred)
+        else:
+            log = self.network.on_grid(inputs, torch.cartesian_prod(*axes))
+        return own.reordered(log.sub_(self._log_volume).numpy(), space.parameters)
+
+    def _check_one_parameter(self) -> None:
+        if len(self.detector.searched) > 1:
+            raise InputError(
+                f"This model is for {as_argument(self.detector.search)}, so it has no grid in one parameter. "
+                "Call log_posterior_in(events, model.search_space)."
+            )
 
     @_without_gradients
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
+        self._check_one_parameter()
         inputs, points = self.inputs(events), _tensor(self.scaling.axis(grid).astype(np.float32))
         out = np.empty((len(inputs), len(grid)), dtype=np.float32)
         for start in range(0, len(inputs), _EVENTS):
@@ -180,6 +275,7 @@ class PosteriorModel(Model):
 
     @property
     def has_joint(self) -> bool:
+        """Whether a model of one parameter also gives the next one's posterior, which signal events share."""
         return hasattr(self.network, "log_nuisance") and len(self.detector.parameters) > 1
 
     @property
@@ -222,11 +318,17 @@ class PairModel(Model):
     def inputs(self, events: ArrayLike) -> "Tensor":
         if self.posterior is None:
             return super().inputs(events)
-        return _tensor(self.inputs_of(self.posterior.coarse_log_posterior(events, self.info["grid_points"])))
+        return _tensor(self.inputs_of(self.posterior.log_posterior_in(events, self.space)))
+
+    @property
+    def space(self) -> SearchSpace:
+        """The grid on which EPO reads posteriors. Its parameters are in the simulator's order."""
+        return SearchSpace.over(self.learnt.searched, self.info.get("shape", [self.info["grid_points"]]))
 
     def inputs_of(self, log_posteriors: Array) -> Array:
-        """What EPO sees of ln posteriors on its grid."""
-        return np.asarray(log_posteriors + np.float32(np.log(self.scaling.unit)))
+        """What EPO sees of ln posteriors on its `space`: their densities on the network's axes."""
+        volume = self.scaling.unit * math.prod(parameter.span for parameter in self.learnt.searched[1:])
+        return np.asarray(log_posteriors + np.float32(np.log(volume)))
 
     @_without_gradients
     def _score(self, embedded: "Tensor", index: Array) -> Array:
@@ -261,7 +363,12 @@ class PairModel(Model):
 
 
 def build_network(
-    kind: str, inputs: int, bounds: tuple[float, float], settings: dict[str, Any], at_hand: Trust = ()
+    kind: str,
+    inputs: int,
+    bounds: tuple[float, float],
+    settings: dict[str, Any],
+    at_hand: Trust = (),
+    parameters: int = 1,
 ) -> Any:
     """The class is the `_target_` among the `settings`, which this imports, or else the usual one of the kind."""
     from torch import nn
@@ -269,25 +376,28 @@ def build_network(
     from paramhunt.models.own_networks import AroundPairNetwork, AroundPosteriorNetwork
 
     task, keys = task_of(kind), dict(settings)
-    usual, chosen = class_named(task.network), class_named(keys.pop("_target_", task.network), at_hand)
+    name = JOINT_NETWORK if kind == "sharp" and parameters > 1 else task.network
+    usual, chosen = class_named(name), class_named(keys.pop("_target_", name), at_hand)
     if not (isinstance(chosen, type) and issubclass(chosen, nn.Module)):
         raise InputError(f"model.network._target_={settings['_target_']} is not valid. Name a torch.nn.Module class.")
     if issubclass(chosen, usual):
-        return chosen(inputs, **keys) if task.scores_pairs else chosen(inputs, bounds, **keys)
+        if task.scores_pairs:
+            return chosen(inputs, **keys)
+        return chosen(inputs, bounds, **keys, **({"parameters": parameters} if parameters > 1 else {}))
     if task.scores_pairs:
         return AroundPairNetwork(chosen(inputs, **keys), inputs)
     if getattr(usual, "is_density", False):
-        raise InputError(f"A network for {kind} must derive from {task.network}. For any other, use experiment=nre.")
-    return AroundPosteriorNetwork(chosen(inputs, 1, **keys), inputs, bounds)
+        raise InputError(f"A network for {kind} must derive from {name}. For any other, use experiment=nre.")
+    return AroundPosteriorNetwork(chosen(inputs, parameters, **keys), inputs, bounds, parameters)
 
 
 def build_model(
     info: ModelInfo, detector: Detector, posterior: PosteriorModel | None = None, at_hand: Trust = ()
 ) -> Model:
     """An untrained model of the shape that `info` describes."""
-    kind = info["kind"]
-    low, high = Scaling(**info.get("scaling", {})).axis(detector.parameter.bounds).tolist()
-    network = build_network(kind, info["inputs"], (low, high), info["network"], at_hand).eval()
+    kind, searched = info["kind"], learnt_view(info["kind"], detector).searched
+    low, high = Scaling(**info.get("scaling", {})).axis(searched[0].bounds).tolist()
+    network = build_network(kind, info["inputs"], (low, high), info["network"], at_hand, len(searched)).eval()
     if task_of(kind).scores_pairs:
         return PairModel(kind, network, detector, info, posterior)
     return PosteriorModel(kind, network, detector, info)

@@ -51,8 +51,10 @@ def roc_curve(ax: Axes, rows: Rows, **style: object) -> None:
 
 def roc_figure(rows: Rows, parameter: Parameter) -> Figure:
     figure, (ax,) = panels(1, size=(5.2, 4))
-    for number, (mass, curve) in enumerate(groups(rows, "mass")):
-        roc_curve(ax, curve, color=COLOURS[number % len(COLOURS)], label=named(parameter, mass))
+    is_joint = "signal" in rows[0]  # which then lists the values of several parameters
+    for number, (signal, curve) in enumerate(groups(rows, "signal" if is_joint else "mass")):
+        label = signal.replace("_", ", ") if is_joint else named(parameter, signal)
+        roc_curve(ax, curve, color=COLOURS[number % len(COLOURS)], label=label)
     ax.legend(frameon=False)
     return figure
 

@@ -29,6 +29,7 @@ def train(
     store: str | Path | None = None,
     config_dir: str | Path | None = None,
     trust: Trust = (),
+    search: Sequence[str] | str | None = None,
 ) -> Model:
     """Train a model, as the command `train` does. An interrupted call resumes when it is repeated.
 
@@ -40,6 +41,7 @@ def train(
         store: The folder of trained models and checkpoints.
         config_dir: A folder of your own configs.
         trust: The classes that the file of a `posterior` may ask for.
+        search: The names of the one, two or three parameters in which a signal is sought, if not the detector's.
 
     Returns:
         The model with the weights of its best epoch. `analyse` takes it as `model`, and `save(path)` writes its file.
@@ -66,6 +68,8 @@ def train(
     else:
         chosen = load_simulator(detector)
         config["detector"] = {"name": chosen.name, **chosen.config}
+    chosen = chosen.searching(config["search"] if search is None else search)
+    config["search"] = list(chosen.search)
 
     folder = user_path(config["store"]) / "logs"
     job = Job(config, folder, folders, False, Tracker(config, "train", folder, None))

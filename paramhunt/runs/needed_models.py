@@ -16,7 +16,8 @@ from paramhunt.user_classes import Trust, as_trust
 def _train(
     job: Job, recipe: Recipe, detector: Detector, store: Path, posterior: PosteriorModel | None
 ) -> tuple[Model, bool]:
-    tracker = job.tracker.for_training(recipe.to_config() | {"detector": {"name": detector.name, **detector.config}})
+    chosen = {"detector": {"name": detector.name, **detector.config}, "search": list(detector.search)}
+    tracker = job.tracker.for_training(recipe.to_config() | chosen)
     changes = {key: value for key, value in job.swept.items() if key.startswith("detector.")}
     name = f"{recipe.label}-{detector.name}"
     tracker.start(f"{name} {label(changes | {'seed': recipe.seed})}", postpone=True)

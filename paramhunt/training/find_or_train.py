@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from paramhunt.errors import InputError
 from paramhunt.models.file import own_classes, read_header
 from paramhunt.models.store import MissingModelError, find_model, open_model, store_arguments, stored_path
-from paramhunt.models.trained import Model, PosteriorModel
+from paramhunt.models.trained import Model, PosteriorModel, learnt_view
 from paramhunt.physics.detector import Detector
 from paramhunt.training.callbacks import History
 from paramhunt.training.fit import fit
@@ -63,8 +63,9 @@ def train_model(
     reuse: bool = True,
 ) -> tuple[Model, bool]:
     """The stored model of this recipe, and whether it had to be trained."""
-    path, checkpoint = _paths(recipe, detector, store, posterior, detector.fingerprint)
-    of_earlier_release = _paths(recipe, detector, store, posterior, detector.coarse_fingerprint)[1]
+    learnt = learnt_view(recipe.kind, detector)
+    path, checkpoint = _paths(recipe, detector, store, posterior, learnt.fingerprint)
+    of_earlier_release = _paths(recipe, detector, store, posterior, learnt.coarse_fingerprint)[1]
     checkpoint = of_earlier_release if of_earlier_release.exists() else checkpoint
     if int(os.environ.get("LOCAL_RANK", "0")) > 0 and not (reuse and path.exists()):
         fit(recipe, detector, posterior, checkpoint, report)  # a further DDP process: the first one saves

@@ -5,18 +5,22 @@ import pickle
 import signal
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from paramhunt.errors import InputError
+from paramhunt.models.grids import sharpness
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.detector import Detector
 from paramhunt.progress import working
+from paramhunt.random_streams import derive
 from paramhunt.training.callbacks import (
     CHECKPOINT_FORMAT,
     AtomicCheckpoints,
@@ -30,6 +34,8 @@ from paramhunt.training.callbacks import (
 from paramhunt.training.parts import assemble, chosen_callbacks
 from paramhunt.training.parts import stored_kind as stored_kind  # it was released here
 from paramhunt.training.recipe import Recipe
+
+_SHARPNESS_EVENTS = 4096  # which give it to a few per cent
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +74,15 @@ def _saved(checkpoint: Path) -> dict[str, Any] | None:
         raise InputError(f"{checkpoint} has format {version}, which this release cannot read. Upgrade paramhunt.")
     log.info("Resuming after epoch %d from %s", epoch + 1, checkpoint)
     return dict(saved)
+
+
+def _sharpness(model: PosteriorModel) -> list[float]:
+    """Measure how sharply events determine each parameter. The model's grids follow from that."""
+    detector, seed = model.detector, derive("sharpness")
+    values = detector.draw(_SHARPNESS_EVENTS, seed)
+    events, searched = detector.simulate(values, seed, "validation"), detector.searched
+    truth = np.column_stack([own.to_axis(values[:, k]) for k, own in enumerate(searched)])
+    return sharpness(partial(model.log_likelihood_at, events), truth, searched)
 
 
 def fit(
@@ -110,6 +125,8 @@ def fit(
         raise InputError("The validation loss was never finite. Lower model.optimiser.learning_rate.")
     module.cpu().float().load_state_dict(progress.best)
     model.network.eval()
+    if isinstance(model, PosteriorModel) and len(model.detector.searched) > 1:
+        model.info["sharpness"] = _sharpness(model)
     best = min(progress.history, key=validation_loss)
     model.info["validation"] = {name: value for name, value in best.items() if name.startswith("val_")}
     model.info["validation"] |= {"best_epoch": best["epoch"], "epochs": len(progress.history)}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from paramhunt.models.trained import PairModel, PosteriorModel
+from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats import intervals, roc
 
@@ -12,17 +13,43 @@ Rows = list[dict[str, Any]]
 LEVELS = np.union1d(np.linspace(0, 1, 21).round(2), [0.68])
 EFFICIENCIES = np.linspace(0.05, 1, 96).round(2)
 _PIECE = 2000
+_MOST_JOINT = 6000  # events, each on a grid of thousands of points. They give a coverage to 0.6%.
+_FINER = 4  # times the points of the search space, which halves its steps in two parameters
+_ROWS = 64  # events whose grids stay in the cache
 _LEAST_SCORE = 1e-7  # which float32 can tell from 1
 
 
+def _in_one(model: PosteriorModel, events: Array, truth: Array) -> tuple[Array, Array]:
+    """Return each event's ln posterior at the truth, and the level of the smallest region that holds it."""
+    values = model.log_posterior(events)
+    return intervals.value_at(values, model.grid, truth[:, 0]), intervals.credibility(values, model.grid, truth[:, 0])
+
+
+def _in_several(model: PosteriorModel, events: Array, truth: Array) -> tuple[Array, Array]:
+    """Return the same for joint regions. A density is cheap, and may be narrower than its search space resolves."""
+    space = model.space_of(_FINER * len(model.search_space)) if model.is_density else model.search_space
+    at_truth = model.log_likelihood_at(events, truth)
+    log_totals, levels = np.empty(len(events)), np.empty(len(events))
+    for start in range(0, len(events), _ROWS):
+        rows = slice(start, start + _ROWS)
+        log = model.log_likelihood_in(events[rows], space)
+        top = log.max(axis=1)
+        masses = np.exp(np.maximum(log - top[:, None], -60)) * space.weights.astype(log.dtype)
+        totals = masses.sum(axis=1)
+        log_totals[rows], levels[rows] = top + np.log(totals), (masses * (log > at_truth[rows, None])).sum(1) / totals
+    return at_truth if model.is_density else at_truth - log_totals, levels
+
+
 def check_posterior(model: PosteriorModel, n_events: int) -> tuple[dict[str, float], Rows]:
-    """Mean ln posterior at the truth, and the coverage of highest-density regions."""
-    log_densities, credibilities = [], []
+    """Mean ln posterior at the truth, and the coverage of highest-density regions, in all searched parameters."""
+    searched, log_densities, credibilities = model.detector.searched, [], []
+    score, n_events = (_in_one, n_events) if len(searched) == 1 else (_in_several, min(n_events, _MOST_JOINT))
     for start in range(0, n_events, _PIECE):
         events, parameters = next(model.detector.chunks(min(_PIECE, n_events - start), derive("test", start)))
-        values, truth = model.log_posterior(events), model.detector.parameter.to_axis(parameters[:, 0])
-        log_densities.append(intervals.value_at(values, model.grid, truth))
-        credibilities.append(intervals.credibility(values, model.grid, truth))
+        truth = np.column_stack([own.to_axis(parameters[:, k]) for k, own in enumerate(searched)])
+        at_truth, levels = score(model, events, truth)
+        log_densities.append(at_truth)
+        credibilities.append(levels)
     density, (share, error) = np.concatenate(log_densities), intervals.coverage(np.concatenate(credibilities), LEVELS)
     rows = [
         {"level": float(a), "coverage": float(b), "coverage_error": float(c)}
@@ -46,12 +73,14 @@ def check_pairs(model: PairModel, n_events: int) -> tuple[dict[str, float], Rows
     losses = -(np.log(true.clip(_LEAST_SCORE)) + np.log((1 - background).clip(_LEAST_SCORE))) / 2
     metrics, rows = {"test_loss": float(losses.mean()), "test_loss_error": float(losses.std() / len(losses) ** 0.5)}, []
     for point in detector.benchmarks:
-        value = point[detector.parameter.name]
-        signal = model.pair_scores(detector.sample(n_events, seed=derive("test", value), **point), index)
-        metrics[f"test_auc/{value:g}"], metrics[f"test_auc_error/{value:g}"] = roc.auc(signal, background)
+        values = [point[name] for name in detector.search]
+        signal = model.pair_scores(detector.sample(n_events, seed=derive("test", *values), **point), index)
+        label = "_".join(f"{value:g}" for value in values)
+        metrics[f"test_auc/{label}"], metrics[f"test_auc_error/{label}"] = roc.auc(signal, background)
+        signal_point = {"method": model.name, "mass": values[0]} | ({"signal": label} if len(values) > 1 else {})
         passing = roc.background_efficiency(signal, background, EFFICIENCIES)
         rows += [
-            {"method": model.name, "mass": value, "efficiency": float(a), "background_efficiency": float(b)}
+            {**signal_point, "efficiency": float(a), "background_efficiency": float(b)}
             for a, b in zip(EFFICIENCIES, passing, strict=True)
         ]
     return metrics, rows

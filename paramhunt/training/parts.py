@@ -17,15 +17,18 @@ from paramhunt.models.file import own_classes, read_weights
 from paramhunt.models.kinds import OUR_NETWORKS
 from paramhunt.models.own_networks import check_network
 from paramhunt.models.scaling import Scaling
-from paramhunt.models.store import SHIPPED, SHIPPED_NAMES, model_file
-from paramhunt.models.trained import Model, ModelInfo, PairModel, PosteriorModel, build_model
+from paramhunt.models.store import SHIPPED_NAMES, model_file, shipped_path
+from paramhunt.models.trained import Model, ModelInfo, PairModel, PosteriorModel, build_model, learnt_view
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
+from paramhunt.search_space import SearchSpace
 from paramhunt.training.recipe import Part, Recipe
 from paramhunt.user_classes import checking_keys, class_named, name_of
 
 _ROUNDING = 1e-4  # by which float32 sums differ with the size of a batch
+# Times `model.grid_points`, for EPO in two and three parameters. Its first layer then takes most of a step.
+_MORE_POINTS = {2: 3, 3: 6}
 _SPARE_STEPS = 20  # of a schedule, which must not run out
 
 
@@ -38,7 +41,7 @@ def starting_file(recipe: Recipe, detector: Detector, posterior: PosteriorModel 
     if recipe.start_from != "shipped":
         return model_file(Path(recipe.start_from)) if recipe.start_from else None
     name = recipe.name or stored_kind(recipe, posterior)
-    if not (path := SHIPPED / f"{detector.name}-{name}.safetensors").is_file():
+    if not (path := shipped_path(name, detector)).is_file():
         raise InputError(f"No {name} model is shipped for '{detector.name}'. Give start_from the path of a model.")
     return path
 
@@ -69,7 +72,8 @@ def _outputs(model: Model, events: Array) -> Array:
     if isinstance(model, PairModel):
         return model.pair_scores(events, np.arange(len(events)).reshape(-1, 2).T.copy())
     assert isinstance(model, PosteriorModel)
-    return model.log_likelihood(events, model.detector.parameter.grid(3))
+    searched = model.detector.searched
+    return model.log_likelihood_in(events, SearchSpace.over(searched, [3] * len(searched)))
 
 
 def _check_own_network(model: Model, posterior: PosteriorModel | None, recipe: Recipe) -> None:
@@ -104,6 +108,7 @@ def assemble(
     recipe: Recipe, detector: Detector, posterior: PosteriorModel | None, is_scaled: bool = True
 ) -> tuple[Model, LightningModule, SimulatedData]:
     """The untrained model, with the LightningModule and the data that train it."""
+    detector = learnt_view(recipe.kind, detector)
     inputs, start = recipe.inputs or recipe.task.inputs, starting_file(recipe, detector, posterior)
     if start:
         earlier, tensors = read_weights(start)
@@ -122,6 +127,11 @@ def assemble(
     }
     if scaling.to_dict():
         info["scaling"] = scaling.to_dict()
+    if detector.in_first is not detector:
+        info["search"] = list(detector.search)
+    if posterior and len(detector.searched) > 1:
+        space = posterior.space_of(recipe.grid_points * _MORE_POINTS[len(detector.searched)])
+        info["shape"], info["inputs"] = list(space.in_order(detector.searched).shape), len(space)
     torch.manual_seed(derive(recipe.seed, "weights"))
     with checking_keys("model.network"):
         model = build_model(info, detector, posterior, recipe.trusted)
