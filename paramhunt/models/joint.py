@@ -66,8 +66,8 @@ class _Mixture(NamedTuple):
         A `blur` averages each Gaussian around each point, over the part of the prior that lies so near.
         """
         width = (self.sigma**2 + blur**2).sqrt()
-        bells = (axis - self.mean[:, :, None]).mul_((0.5**0.5 / width)[:, :, None])
-        bells = bells.square_().clamp_(max=40).neg_().exp_()
+        bells = (axis - self.mean[:, :, None]).square_().mul_((-0.5 / math.log(2) / width**2)[:, :, None])
+        bells = bells.clamp_(min=-60).exp2_()  # which is quicker than exp
         if blur:  # at an end, half of what is averaged over lies beyond the prior
             for end, inwards in ((0, self.mean), (-1, 1 - self.mean)):
                 bells[:, :, end] *= 2 * torch.special.ndtr(inwards * blur / (self.sigma * width))

@@ -17,6 +17,7 @@ from paramhunt.user_classes import Trust, name_of
 KINDS = ("nre", "sharp", "eco", "epo", "epo_sharp")
 SHIPPED_NAMES = ("eco_twin",)  # of further models, which are of one of those kinds
 SHIPPED = Path(__file__).parent.parent / "weights"
+_OF_ANY_SEARCH = ("eco", "eco_twin")  # of those kinds and names
 _WHERE = ("auto", "shipped", "latest")
 
 
@@ -39,7 +40,7 @@ def stored_path(store: Path, kind: str, detector: Detector, key: str) -> Path:
 
 def shipped_path(name: str, detector: Detector) -> Path:
     """Return where a shipped model would be. Its name holds the search, unless that is the simulator's default."""
-    is_usual = set(detector.searched) == set(detector.default_search) or name.startswith("eco")
+    is_usual = set(detector.searched) == set(detector.default_search) or name in _OF_ANY_SEARCH
     stem = ".".join([detector.name, *(() if is_usual else detector.in_own_order.search)])
     return SHIPPED / f"{stem}-{name}.safetensors"
 
@@ -80,7 +81,7 @@ def _missing(kind: str, detector: Detector, where: str, store: Path) -> MissingM
         why = f" The shipped one differs: {'; '.join(differences(_shipped_identity(namesake), detector.identity))}."
     place = {"auto": f"is shipped or in {store}", "shipped": "is shipped", "latest": f"is in {store}"}[where]
     experiment = ["experiment=epo", "posterior=sharp"] if kind == "epo_sharp" else [f"experiment={kind}"]
-    search = "" if detector.in_first is detector or kind.startswith("eco") else f" and {as_argument(detector.search)}"
+    search = "" if detector.in_first is detector or kind in _OF_ANY_SEARCH else f" and {as_argument(detector.search)}"
     return MissingModelError(
         f"No {kind} model for the detector '{detector.name}'{search} {place}.{why} "
         f"Train one: {detector.command('train', *experiment, *store_arguments(store))}"

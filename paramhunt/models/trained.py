@@ -32,6 +32,7 @@ _EVENTS = 8192
 _PAIRS = 4096
 _SEARCH_POINTS = 401
 _JOINT_POINTS = {2: 2500, 3: 8000}  # by the number of parameters. A hunt keeps them for some 50,000 events.
+_RATIO_POINTS = {2: 1500, 3: 5000}  # fewer for NRE, where each point costs a pass through the network
 _Arguments = ParamSpec("_Arguments")
 
 
@@ -176,7 +177,7 @@ class PosteriorModel(Model):
         count = len(self.detector.searched)
         if count == 1:
             return SearchSpace.over(self.detector.searched, [self.search_points])
-        return self.space_of(_JOINT_POINTS[count])
+        return self.space_of((_JOINT_POINTS if self.is_density else _RATIO_POINTS)[count])
 
     def space_of(self, points: int) -> SearchSpace:
         """Return a grid of about so many points in several parameters, most of them along the best measured."""
