@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 PY = $(VENV)/bin/python
 DETECTORS ?= released_poor released_good poor good isotropic ship ship_photon
 
-.PHONY: run test validate browser-test lint bench figure wheel-check lowest weights detector-weights mesons photons
+.PHONY: run test validate browser-test lint bench figure wheel-check lowest weights detector-weights joint-weights mesons photons
 
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -66,7 +66,13 @@ detector-weights: $(VENV)/core
 		$(SHIP) experiment=$$kind detector=$$detector out=paramhunt/weights/$$detector-$$kind.safetensors; \
 	done; done
 
-weights: detector-weights
+# In several parameters. A file's name holds the search where that is not the detector's default.
+joint-weights: $(VENV)/core
+	$(SHIP) experiment=sharp detector=ship 'search=[mass,ctau_over_mass]' out=paramhunt/weights/ship.mass.ctau_over_mass-sharp.safetensors
+	$(SHIP) experiment=sharp detector=ship_dilepton out=paramhunt/weights/ship_dilepton-sharp.safetensors
+	$(SHIP) experiment=sharp detector=ship_dilepton 'search=[mass]' out=paramhunt/weights/ship_dilepton.mass-sharp.safetensors
+
+weights: detector-weights joint-weights
 	set -e; for detector in released_poor released_good; do \
 		$(SHIP) experiment=epo posterior=sharp detector=$$detector out=paramhunt/weights/$$detector-epo_sharp.safetensors; \
 	done
