@@ -150,7 +150,7 @@ def make_plan(
     """The hunts without their events, for running many. The arguments are those of `analyse`."""
     from paramhunt.analysis.plan import Plan
 
-    chosen, control = load_simulator(detector), options.get("background_events")
+    chosen, control = load_simulator(detector).searching(options.pop("search", None)), options.get("background_events")
     if control is not None:
         control = _taken(control, chosen, Reading(), "The control events")
         chosen, _, options["background_events"] = as_hunted(chosen, control, control, method, _models(options))
@@ -165,6 +165,7 @@ def analyse(
     *,
     columns: Mapping[str, str | None] | None = None,
     units: Mapping[str, str | None] | None = None,
+    search: Sequence[str] | str | None = None,
     **options: Any,
 ) -> "PresentedResult":
     """Hunt for an excess in `events`. Later calls reuse the model and the null toys.
@@ -176,6 +177,7 @@ def analyse(
         detector: A name such as "poor", what `load_simulator` gives, or a simulator object.
         columns: As in `read_events`, for the events and the control sample.
         units: Likewise.
+        search: The one, two or three parameters in which a signal is sought. The default is the simulator's.
         method: "likelihood", "epo", "eco" or "bump".
         mu_b: The expected number of background events. Without it, the p-value is for the number seen.
         mu_b_error: The standard deviation of `mu_b`.
@@ -208,7 +210,7 @@ def analyse(
     """
     from paramhunt.report.presentation import PresentedResult, python_call
 
-    chosen, reading = load_simulator(detector), _reading(columns, units)
+    chosen, reading = load_simulator(detector).searching(search), _reading(columns, units)
     known = _taken(events, chosen, reading, "The events")
     control = options.get("background_events")
     if control is not None:
@@ -216,5 +218,6 @@ def analyse(
     binned, known, control = as_hunted(chosen, known, control, method, _models(options))
     plan = make_plan(binned, method, mu_b, **options | {"background_events": control})
     result = PresentedResult(plan, known, known.ids, known.level, known.notes)
-    result.call = python_call(chosen, {"method": method, "mu_b": mu_b, "columns": columns, "units": units, **options})
+    given = {"method": method, "mu_b": mu_b, "columns": columns, "units": units, "search": search, **options}
+    result.call = python_call(load_simulator(detector), given)
     return result

@@ -60,6 +60,49 @@ class SearchSpace:
             step[[0, -1]] /= 2
         return np.asarray(reduce(np.multiply.outer, steps).ravel())
 
+    @property
+    def steps(self) -> Array:
+        """The distance between neighbouring points along each parameter."""
+        return np.asarray(np.ptp(self.bounds, axis=1) / (np.array(self.shape) - 1))
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it has more than one parameter."""
+        return len(self.shape) > 1
+
+    @property
+    def axes_by_name(self) -> dict[str, list[float]]:
+        """The grid along each parameter, in its own unit."""
+        pairs = zip(self.parameters, self.axes, strict=True)
+        return {own.name: own.from_axis(axis).clip(own.low, own.high).tolist() for own, axis in pairs}
+
+    def named(self, point: Array) -> dict[str, float]:
+        """Return the values at a place on the parameters' axes by name, each kept within its prior."""
+        pairs = zip(self.parameters, point, strict=True)
+        return {own.name: float(own.from_axis(place).clip(own.low, own.high)) for own, place in pairs}
+
+    def to_unit(self, points: Array) -> Array:
+        """Map places on the parameters' axes, (..., parameters), so that the grid runs from 0 to 1 along each."""
+        return np.asarray((points - np.array(self.bounds)[:, 0]) / np.ptp(self.bounds, axis=1))
+
+    def from_unit(self, shares: Array) -> Array:
+        return np.asarray(np.array(self.bounds)[:, 0] + shares * np.ptp(self.bounds, axis=1))
+
+    def nearest(self, points: Array) -> Array:
+        """Return the number of the grid's point that is nearest to each of these, (n, parameters)."""
+        steps = np.rint(self.to_unit(points).clip(0, 1) * (np.array(self.shape) - 1)).astype(int)
+        return np.asarray(np.ravel_multi_index(tuple(steps.T), self.shape))
+
+    def interpolated(self, values: Array, points: Array) -> Array:
+        """Interpolate values at the grid's points, (..., len(self)), linearly to other points, (n, parameters)."""
+        places = self.to_unit(points).clip(0, 1) * (np.array(self.shape) - 1)
+        below = np.minimum(places.astype(int), np.array(self.shape) - 2)
+        total = np.zeros((*values.shape[:-1], len(points)))
+        for corner in np.ndindex((2,) * len(self.shape)):
+            shares = np.prod(1 - np.abs(places - below - corner), axis=1)
+            total += shares * values[..., np.ravel_multi_index(tuple((below + corner).T), self.shape)]
+        return total
+
     def in_order(self, parameters: Sequence[Parameter]) -> "SearchSpace":
         """Return the same grid with its parameters in another order."""
         order = [self.parameters.index(parameter) for parameter in parameters]

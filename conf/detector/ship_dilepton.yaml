@@ -28,7 +28,7 @@ resolution:  # our assumptions, with p in GeV
   position: 0.0002
 analysis:  # has no effect on events, so it is no part of a model's detector
   benchmarks:
-    - {mass: 1.5, unseen_share: 0.15}
+    - {mass: 1.0, unseen_share: 0.15}
     - {mass: 1.5, unseen_share: 0.7}
     - {mass: 3.5, unseen_share: 0.85}
   benchmark_ctau_over_mass: 100.0

@@ -84,7 +84,7 @@ class Excesses:
     def others(self) -> list[Steps]:
         """The hunts of the further excesses. One that was counted already, or that an edge explains, is none."""
         lines, found = self.plain.check.lines, []
-        taken = [self.strongest.scan.peak]
+        taken = [self.strongest.scan.peak] if self._found else []
         for line, steps in self._each():
             is_counted = any(abs(place - steps.scan.peak.place) < width for place, width in taken)
             if steps.significance < EVIDENCE or is_counted:

@@ -1,6 +1,6 @@
 """The types of a result's nested fields. They are plain dicts, just as result.json has them."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class Significance(TypedDict):
@@ -25,6 +25,8 @@ class Local(TypedDict):
     significance: list[float]
     best_mass: float
     best_significance: float
+    axes: NotRequired[dict[str, list[float]]]  # of several parameters. The lists then run over their whole grid.
+    best_point: NotRequired[dict[str, float]]
 
 
 class Excess(TypedDict):
@@ -76,6 +78,7 @@ class UpperLimit(TypedDict):
     expected: dict[str, list[float | None]]  # from "-2" to "+2" standard deviations
     any_background: list[float | None]  # observed, and valid whatever the background is
     signal_error: float
+    axes: NotRequired[dict[str, list[float]]]  # as in `Local`
 
 
 class Band(TypedDict):

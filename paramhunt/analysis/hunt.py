@@ -20,7 +20,7 @@ from paramhunt.io.counted import size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import PValue, one_sided_z
-from paramhunt.stats.intervals import Interval
+from paramhunt.stats.intervals import Interval, central_levels, summary
 
 
 class Hunt(NamedTuple):
@@ -89,7 +89,8 @@ class Steps:
         if self.background.control is None or not len(self.events):
             return None
         smooth = self.background.smooth_channel(self.channel.posterior, self.scan.n, self.cache)
-        return uncovered(find_lines(smooth, self.events).rest, self.background.control.events)
+        scan, control = find_lines(smooth, self.events).rest, self.background.control.events
+        return next(filter(None, (uncovered(scan, control, along) for along in range(len(smooth.space.shape)))), None)
 
     def problem(self, has_excess: bool) -> Problem | None:
         """Return why the background does not fit the events, if it does not. The more specific causes come first.
@@ -130,3 +131,13 @@ class Steps:
     @property
     def mass(self) -> Interval | None:
         return self.inference.interval if self.inference else None
+
+    @property
+    def intervals(self) -> dict[str, Interval] | None:
+        """The intervals of the mass and of the second parameter, if the model gives their joint posterior."""
+        if self.inference is None or self.inference.joint is None:
+            return None
+        pairs = zip(
+            self.method.posterior.detector.parameters, self.inference.joint.quantiles(central_levels()), strict=False
+        )
+        return {parameter.name: summary(parameter.from_axis(axis)) for parameter, axis in pairs}

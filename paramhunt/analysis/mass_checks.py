@@ -24,11 +24,12 @@ def end_of_prior(steps: Steps) -> float | None:
 def shifts_by_shared_parameters(steps: Steps) -> dict[Parameter, float]:
     """How far each parameter that the hunt draws anew for every event would move a signal whose events share it.
 
-    A shift is one standard deviation on the hunted parameter's axis. Only those that matter are given.
+    A shift is one standard deviation on the hunted parameter's axis. Only those that matter are given. A hunt in
+    several parameters has the shift in its intervals already.
     """
     model, mass, found = steps.method.posterior, steps.mass, {}
     detector, hunted = model.detector, model.detector.parameter
-    if mass is None or (n := int(steps.selection.kept.sum())) < 2:
+    if mass is None or model.search_space.is_joint or (n := int(steps.selection.kept.sum())) < 2:
         return {}
     error = float(np.ptp(hunted.to_axis(mass["interval_68"]))) / 2
     for column, parameter in list(enumerate(detector.parameters))[2 if model.has_joint else 1 :]:

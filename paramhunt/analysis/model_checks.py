@@ -32,10 +32,14 @@ def _of_coverage(model: PosteriorModel) -> list[str]:
 
 def _of_grid(model: PosteriorModel) -> list[str]:
     """The curvature of a ln likelihood at its top gives its width, however narrow that is."""
-    points = model.search_points
-    log = model.log_likelihood(model.detector.sample(64, seed=derive("grid")), model.detector.parameter.grid(points))
-    before, at, after = np.take_along_axis(log, log.argmax(axis=1).clip(1, points - 2)[:, None] + [-1, 0, 1], 1).T
-    step = math.sqrt(max(np.quantile(2 * at - before - after, 0.75), 0))
+    space, steps = model.search_space, []
+    log = model.log_likelihood_in(model.detector.sample(64, seed=derive("grid")), space)
+    tops = np.array(np.unravel_index(log.argmax(axis=1), space.shape)).T.clip(1, np.array(space.shape) - 2)
+    for way in np.eye(len(space.shape), dtype=int):
+        beside = (np.ravel_multi_index(tuple((tops + side * way).T), space.shape) for side in (-1, 0, 1))
+        before, at, after = (log[np.arange(len(log)), own] for own in beside)
+        steps.append(math.sqrt(max(np.quantile(2 * at - before - after, 0.75), 0)))
+    step, points = max(steps), space.shape[int(np.argmax(steps))]
     if step <= _WIDEST_STEP:
         return []
     needed = f"{1.5 * step * points:.0f} or more" if step < points else "many more"

@@ -9,7 +9,8 @@ from paramhunt.analysis.backgrounds.background import Background
 from paramhunt.analysis.backgrounds.control import ControlSample, usable_control
 from paramhunt.analysis.backgrounds.veto import veto_of
 from paramhunt.analysis.calibration.toys import ToyBudget
-from paramhunt.analysis.channels.smooth_factor import SmoothFactor, check_scale
+from paramhunt.analysis.channels.channel import smooth_factor
+from paramhunt.analysis.channels.smooth_factor import check_scale
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.limits.limits import LimitOptions
 from paramhunt.analysis.methods.choice import make_method, max_events
@@ -23,11 +24,31 @@ from paramhunt.io.event_tables import Events
 from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector, Systematics
 from paramhunt.physics.exposure import Exposure
+from paramhunt.physics.search import as_argument
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import FULL_WIDTH
 from paramhunt.stats.toys import Rate
 from paramhunt.user_classes import as_trust
+
+
+def _check_joint_search(detector: Detector, settings: HuntSettings) -> None:
+    """Refuse the options that have no meaning yet in several parameters."""
+    refused = {
+        "background.peaks": (len(settings.background_peaks), "a peak would be a ridge of unknown shape"),
+        "background.scale": (settings.background_scale is not None, "it is a length along one parameter"),
+        "protons": (settings.protons is not None, "limits on couplings are found along the mass"),
+        "background.shape=smooth beside background.events": (
+            settings.background_shape == "smooth" and settings.background_events is not None,
+            "data that differ from their control sample need the formula for one parameter",
+        ),
+    }
+    for option, (is_given, reason) in refused.items():
+        if is_given and len(detector.searched) > 1:
+            raise InputError(
+                f"{option} has no meaning yet with {as_argument(detector.search)}, since {reason}. "
+                f"Leave it out, or give {as_argument(detector.in_first.search)}."
+            )
 
 
 def _check_line_width(detector: Detector) -> None:
@@ -69,7 +90,7 @@ class Plan:
             check_number("mu_b", self.rate.mu_b, 0, most)
             check_number("mu_b_error", self.rate.error, 0, most / 20)
         _check_line_width(self.detector)
-        if taken := {"n", "seed"} & {own.name for own in self.detector.parameters[:2]}:
+        if taken := {"n", "seed"} & {own.name for own in self.detector.parameters[:4]}:
             raise InputError(f"A parameter cannot be named {taken.pop()}, as an argument of `sample` is. Rename it.")
         for tilt in self.tilts:
             check_number("background.tilts", tilt, -5, 5)
@@ -80,6 +101,7 @@ class Plan:
     def of(cls, detector: Detector, settings: HuntSettings) -> "Plan":
         s, parameter, control = settings, detector.parameter, settings.background_events
         rate, store = Rate(s.mu_b, s.mu_b_error or 0.0), Path(s.store) if s.store else None
+        _check_joint_search(detector, settings)
         for peak in s.background_peaks:
             check_number("background.peaks", peak, parameter.low, parameter.high)
         return cls(
@@ -116,17 +138,16 @@ class Plan:
     @cached_property
     def smooth_background(self) -> Background:
         """The background of any smooth shape, beside the known peaks and behind the veto."""
-        parameter, veto = self.detector.parameter, veto_of(self.detector.varied(self.systematics), self.budget.cache)
-        return Background(
-            parameter, self.shape, self.rate, SmoothFactor(parameter, self.smooth_scale), self.peaks, veto
-        )
+        factor = smooth_factor(self.method.posterior.search_space, self.smooth_scale)
+        veto = veto_of(self.detector.varied(self.systematics), self.budget.cache)
+        return Background(self.detector.searched, self.shape, self.rate, factor, self.peaks, veto)
 
     @cached_property
     def assumed_background(self) -> Background:
         """What the settings say of the background, apart from a control sample. A count cannot allow for peaks."""
         if self.frees_shape:
             return self.smooth_background
-        return Background(self.detector.parameter, self.shape, self.rate, peaks=self.peaks * self.has_likelihood)
+        return Background(self.detector.searched, self.shape, self.rate, peaks=self.peaks * self.has_likelihood)
 
     @cached_property
     def own_hunt(self) -> Hunt:
@@ -187,7 +208,7 @@ class Plan:
             "index": self.shape.index,
             "table": [list(row) for row in self.shape.table] or None,
             "shape": "smooth" if self.frees_shape else "fixed",
-            "scale": self.smooth_scale,
+            "scale": None if len(self.detector.searched) > 1 else self.smooth_scale,
             "stated": self.is_stated,
             "peaks": list(self.peaks),
             "control_events": None if self.control is None else size_of(self.control),

@@ -24,17 +24,19 @@ from paramhunt.analysis.fields import (
 )
 from paramhunt.analysis.histograms import is_binned, of_single_events
 from paramhunt.analysis.hunt import Hunt, Steps
-from paramhunt.analysis.limits.limits import Limits
+from paramhunt.analysis.joint_steps import steps_of
+from paramhunt.analysis.limits.limits import JointLimits, Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
 from paramhunt.analysis.methods.choice import max_events
 from paramhunt.analysis.methods.joint import Joint
+from paramhunt.analysis.methods.joint_posterior import JointPosterior
 from paramhunt.analysis.plan import Plan
 from paramhunt.errors import InputError
 from paramhunt.io.counted import counted, counts_of, size_of
 from paramhunt.moved import retired_members, retired_names
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT, one_sided_z
-from paramhunt.stats.intervals import Interval, central_levels, summary
+from paramhunt.stats.intervals import Interval
 
 __getattr__ = retired_names(__name__)
 
@@ -76,13 +78,17 @@ class Result:
         self.models = {model.kind: model.source for model in self.plan.method.models}
         self.event_ids = None if event_ids is None else list(event_ids)
         self.experiment = self.plan.detector
-        self.detector = self.experiment.name
+        self.detector, self.space = self.experiment.name, self.plan.method.posterior.search_space
+        self.search = list(self.experiment.search)
         self.parameter = {"name": self.experiment.parameter.name, "unit": self.experiment.parameter.unit}
 
         inside = self.experiment.in_range(self.input_events)
         self.in_range, self.n_events = np.flatnonzero(inside) + 1, size_of(self.input_events[inside])
-        if len(self.in_range) > (most := max_events(self.method)) and not self.is_counted:
-            raise InputError(f"method={self.method} takes at most {most} events, not {self.n_events}. Select fewer.")
+        if len(self.in_range) > (most := max_events(self.method, self.experiment)) and not self.is_counted:
+            where = f" in {len(self.search)} parameters" if self.space.is_joint else ""
+            raise InputError(
+                f"method={self.method} takes at most {most} events{where}, not {self.n_events}. Select fewer."
+            )
 
         self._steps: dict[Hunt, Steps] = {}
         plain = self._plain(self.plan.own_hunt)
@@ -103,7 +109,7 @@ class Result:
     def _plain(self, hunt: Hunt) -> Steps:
         """The steps of one of the plan's hunts, with no line in the background but the declared ones."""
         if hunt not in self._steps:
-            self._steps[hunt] = Steps(hunt, self.input_events)
+            self._steps[hunt] = steps_of(hunt, self.input_events)
         return self._steps[hunt]
 
     @cached_property
@@ -155,12 +161,16 @@ class Result:
         for other in self._excesses.others if self.has_excess else ():
             near = np.flatnonzero(other.scan.peak.covers(scan.grid))
             significance[near] = np.maximum(significance[near], other.scan.local(near))
-        return {
+        local: Local = {
             "mass": scan.masses.tolist(),
             "significance": significance.tolist(),
             "best_mass": float(scan.masses[significance.argmax()]),
             "best_significance": float(significance.max()),
         }
+        if self.space.is_joint:
+            local["axes"] = self.space.axes_by_name
+            local["best_point"] = self.space.named(self.space.points[significance.argmax()])
+        return local
 
     @property
     def goodness_of_fit(self) -> GoodnessOfFit | None:
@@ -286,21 +296,19 @@ class Result:
         return self.own.selection.details.get("signal_yield")
 
     @property
-    def joint_posterior(self) -> Joint | None:
+    def joint_posterior(self) -> Joint | JointPosterior | None:
         return self.own.inference.joint if self.own.inference else None
 
     @property
     def joint(self) -> dict[str, Interval] | None:
-        if self.joint_posterior is None:
-            return None
-        axes = self.joint_posterior.quantiles(central_levels())
-        return {p.name: summary(p.from_axis(axis)) for p, axis in zip(self.experiment.parameters, axes, strict=False)}
+        return self.own.intervals
 
     # The limits
 
     @cached_property
     def limits(self) -> Limits:
-        return Limits(self._plain(self.plan.limit_hunt), self.plan.limits, self.plan.budget.seed, self.problem is None)
+        kind = JointLimits if self.space.is_joint else Limits
+        return kind(self._plain(self.plan.limit_hunt), self.plan.limits, self.plan.budget.seed, self.problem is None)
 
     @property
     def limit_background(self) -> str:

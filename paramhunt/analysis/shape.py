@@ -1,7 +1,7 @@
-"""The assumed distribution of the hunted parameter in background events."""
+"""The assumed distribution of the searched parameters in background events."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -38,13 +38,32 @@ class Variation:
 
 
 @dataclass(frozen=True)
+class SpaceTable:
+    """A factor on a background in several parameters, as its logarithm at the points of a grid over their priors."""
+
+    space: SearchSpace
+    content: bytes = field(repr=False)  # in which the table is quick to compare and to hash
+
+    @classmethod
+    def of(cls, space: SearchSpace, log_factor: Array) -> "SpaceTable":
+        return cls(space, np.asarray(log_factor - log_factor.max(), dtype=float).tobytes())
+
+    def log_factor(self, points: Array) -> Array:
+        return self.space.interpolated(np.frombuffer(self.content), points)
+
+
+@dataclass(frozen=True)
 class Shape:
-    """dN/d ln m ∝ m^index, times a table of (m, dN per unit of the axis) if there is one. The paper's has index 0."""
+    """dN/d ln m ∝ m^index, times a table of (m, dN per unit of the axis) if there is one. The paper's has index 0.
+
+    Here m is the first searched parameter. The others follow their priors, unless a `factor` says otherwise.
+    """
 
     index: float = 0.0
     table: tuple[tuple[float, float], ...] = ()
     variation: Variation = Variation()
     peaks: tuple[tuple[float, float], ...] = ()  # beside that continuum: (place on the axis, share of all events)
+    factor: SpaceTable | None = None
 
     def __post_init__(self) -> None:
         check_number("background.index", self.index, -10, 10)
@@ -60,9 +79,10 @@ class Shape:
         """`file` is a table of the parameter and either `dn_dm` or `dn_dlogm`. `gaps` are not searched."""
         return cls(index) if file is None else cls(index, read_shape(user_path(file), parameter, gaps))
 
-    def in_words(self, parameter: Parameter) -> str:
+    def in_words(self, parameter: Parameter, *others: Parameter) -> str:
         plain = "your table" if self.table else f"flat in {parameter.axis_name}"
-        return f"{plain}, tilted by the index {self.index:g}" if self.index else plain
+        first = f"{plain}, tilted by the index {self.index:g}" if self.index else plain
+        return f"{first}; flat in {' and '.join(own.axis_name for own in others)}" if others else first
 
     def tilted(self, by: float) -> "Shape":
         return replace(self, index=self.index + by)
@@ -98,11 +118,27 @@ class Shape:
 
     def density_in(self, space: SearchSpace) -> Array:
         """Return the normalised density at the points of a space that spans the prior."""
-        return np.asarray(np.exp(self.log_density(space.parameter, space.axis)))
+        if not space.is_joint:
+            return np.asarray(np.exp(self.log_density(space.parameter, space.axis)))
+        log = self.log_continuum(space.parameters[0], space.points[:, 0])
+        log = log + (self.factor.log_factor(space.points) if self.factor else 0)
+        density = np.exp(log - log.max()) + _LEAST_DENSITY
+        return np.asarray(density / (density @ space.weights))
+
+    def _draw_in(self, space: SearchSpace, n: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Draw a point of the space for each event, and then a place in that point's cell."""
+        cells = space.points[rng.choice(len(space), n, p=self.density_in(space) * space.weights)]
+        shares = space.to_unit(cells + space.steps * rng.uniform(-0.5, 0.5, cells.shape))
+        places = space.from_unit(1 - np.abs(1 - np.abs(shares)))  # the cells at a prior's end are half as wide
+        return {own.name: own.from_axis(places[:, k]).clip(own.low, own.high) for k, own in enumerate(space.parameters)}
 
     def sample(self, detector: Detector, n: int, seed: int) -> Array:
         """Background events. The other parameters follow their priors. Of n, those in a detector's gaps are lost."""
         parameter, rng = detector.parameter, np.random.default_rng(derive(seed, "background"))
+        if self.factor:
+            return detector.sample(
+                n, seed=derive(seed, "background events"), **self._draw_in(self.factor.space, n, rng)
+            )
         grid = parameter.grid(_POINTS)
         axis = quantiles(self.log_continuum(parameter, grid), grid, rng.random(n))
         which = np.searchsorted(np.cumsum([share for _, share in self.peaks]), rng.random(n))

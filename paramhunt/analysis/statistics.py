@@ -20,6 +20,7 @@ from paramhunt.stats.ladder import log_bayes_factors
 from paramhunt.stats.toys import Rate, Toys
 
 LOG_SCALE = Scale(-10.0, 0.002, 25_001)  # to which the ln of a Bayes factor or of a likelihood ratio is rounded
+_JOINT_SAVING = 4  # times fewer toys in several parameters, where each has six times the points or more
 
 
 class Statistic(Protocol):
@@ -60,6 +61,11 @@ class _AnyBayesFactor:
     statistic_name = "the ln Bayes factor"
     scale = LOG_SCALE
     weighted = True
+    posterior: PosteriorModel
+
+    @property
+    def _saving(self) -> int:
+        return _JOINT_SAVING if self.posterior.search_space.is_joint else 1
 
     def tie_break(self, pool: Ratios, members: Array, statistic: float) -> Array:
         """Ties are rare, and count against the signal."""
@@ -77,10 +83,10 @@ class BayesFactor(_AnyBayesFactor):
         return "likelihood", self.posterior.digest
 
     def usual_toys(self, size: float) -> int:
-        return min(160_000, max(4000, int(3e6 / max(size, 1))))
+        return min(160_000, max(4000, int(3e6 / max(size, 1)))) // self._saving
 
     def pool_size(self, largest: int) -> int:
-        return max(4096, 12 * largest)
+        return max(4096, 12 * largest) // min(self._saving, 2)
 
     def prepare(self, events: Array, background: Shape) -> Ratios:
         density = density_of(self.posterior)
@@ -104,10 +110,10 @@ class FittedBayesFactor(_AnyBayesFactor):
         return "fitted likelihood", *self.channel.key
 
     def usual_toys(self, size: float) -> int:
-        return min(32_000, max(4000, int(4e5 / max(size, 1))))
+        return min(32_000, max(4000, int(4e5 / max(size, 1)))) // self._saving
 
     def pool_size(self, largest: int) -> int:
-        return max(2048, 12 * largest)
+        return max(2048, 12 * largest) // min(self._saving, 2)
 
     def prepare(self, events: Array, background: Shape) -> Pool:
         return self.channel.pool(events, background)

@@ -22,7 +22,7 @@ from paramhunt.stats.intervals import normalise, weights, width
 
 _EVENTS = 1024  # which give a shift to about 2% of one event's width, or better
 _PLACES = np.linspace(0.1, 0.9, 5)  # of the range. Nearer its ends, the prior would hide a shift.
-_REACH = 2.0  # standard deviations of the shift that a limit allows for
+REACH = 2.0  # standard deviations of the shift that a limit allows for
 _POINTS, _MARGIN = 401, 5.0  # of a widened posterior, and the standard deviations by which its grid grows
 
 
@@ -79,14 +79,14 @@ def mass_shift(model: PosteriorModel, systematics: Systematics, axis: ArrayLike)
 def mass_reach(model: PosteriorModel, systematics: Systematics, axis: Array) -> Array:
     """How far from its mass a signal may appear."""
     variances = (mass_shift(model, (source,), axis) ** 2 for source in systematics)
-    return _REACH * np.sqrt(sum(variances, np.zeros(len(axis))))
+    return REACH * np.sqrt(sum(variances, np.zeros(len(axis))))
 
 
 def mass_errors(model: PosteriorModel, systematics: Systematics, estimate: MassEstimate) -> MassErrors:
     """A source's error is its shift and what its widening adds to the statistical error, in quadrature."""
     parameters, interval, second = model.detector.parameters, estimate.interval, None
     median, low, high = parameters[0].to_axis([interval["median"], *interval["interval_68"]])
-    if estimate.joint:
+    if isinstance(estimate.joint, Joint):
         second = float(parameters[1].from_axis(estimate.joint.quantiles([0.5])[1][0]))
     effects = {name: effect(model, ((name, size),), median, second) for name, size in systematics}
     # An interval that is wider than one event's is so for doubt that there is a signal, which no source widens.
@@ -97,8 +97,8 @@ def mass_errors(model: PosteriorModel, systematics: Systematics, estimate: MassE
     return MassErrors(float(high - low) / 2, errors)
 
 
-def _blurred(grid: Array, probability: Array, wider: Array, error: float) -> Array:
-    """The probabilities of the cells of `wider`, from those of `grid`, each moved by a Gaussian error."""
+def blurred(grid: Array, probability: Array, wider: Array, error: float) -> Array:
+    """Return the probabilities of the cells of `wider`, from those of `grid`, each moved by a Gaussian error."""
     from scipy.ndimage import gaussian_filter1d  # slow to import
 
     ends, edges = (np.concatenate([own[:1], (own[1:] + own[:-1]) / 2, own[-1:]]) for own in (grid, wider))
@@ -111,9 +111,9 @@ def widened(model: PosteriorModel, estimate: MassEstimate, error: float) -> Mass
     parameter, grid, joint = model.detector.parameter, estimate.grid, estimate.joint
     low, high = np.clip([grid[0] - _MARGIN * error, grid[-1] + _MARGIN * error], *parameter.bounds)
     wider = np.linspace(low, high, _POINTS)
-    probability = _blurred(grid, np.exp(estimate.log_posterior) * weights(grid), wider, error)
+    probability = blurred(grid, np.exp(estimate.log_posterior) * weights(grid), wider, error)
     log_posterior = normalise(np.log(probability / weights(wider)), wider)
-    if joint:
-        cells = np.column_stack([_blurred(joint.grid, column, wider, error) for column in joint.probability.T])
+    if isinstance(joint, Joint):
+        cells = np.column_stack([blurred(joint.grid, column, wider, error) for column in joint.probability.T])
         joint = Joint(wider, joint.second_grid, np.log(cells / weights(wider)[:, None] / np.diff(joint.second_grid)[0]))
     return MassEstimate(wider, log_posterior, covering_interval(log_posterior, wider, parameter), joint)

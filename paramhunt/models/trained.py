@@ -272,8 +272,22 @@ class PosteriorModel(Model):
         blur = [(grid[1] - grid[0]) / 2] if self.is_density else []
         return normalise(self._on_grid(events, grid, *blur), grid)
 
-    def medians(self, events: Array) -> Array:
-        """Of each event's posterior, on the parameter's axis. A measured value stands for itself."""
+    def joint_medians(self, events: Array) -> Array:
+        """Return the median of each event's posterior along each of several parameters, (n, parameters)."""
+        space, numbers = self.search_space, range(len(self.search_space.shape))
+        cells = (np.exp(self.log_posterior_in(events, space)) * np.float32(space.weights)).reshape(-1, *space.shape)
+        marginals = [cells.sum(axis=tuple(1 + other for other in numbers if other != along)) for along in numbers]
+        return np.column_stack(
+            [
+                [np.interp(0.5, row, grid) for row in marginal.cumsum(axis=1) - marginal / 2]
+                for marginal, grid in zip(marginals, space.axes, strict=True)
+            ]
+        )
+
+    def medians(self, events: Array, along: int = 0) -> Array:
+        """Return the median of each event's posterior on a parameter's axis. A measured value stands for itself."""
+        if self.search_space.is_joint:
+            return self.joint_medians(events)[:, along]
         if self.detector.offers.values:
             return self.detector.parameter.to_axis(events[:, 0])
         grid = self.detector.parameter.grid(self.search_points)

@@ -6,7 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.methods.joint_posterior import JointPosterior
 from paramhunt.analysis.result import Result
+from paramhunt.models.trained import PosteriorModel
 from paramhunt.plots.spectrum import draw_spectrum
 from paramhunt.plots.style import BLUE, GREY, RED, decade_axis, literally, panels, parameter_axis
 from paramhunt.quantities import Array
@@ -54,11 +56,20 @@ def _label_peaks(ax: Axes, result: Result, densities: Array) -> None:
         ax.text(place, 0.92, str(result.numbers[row]), color=colour, ha="center", fontsize=9, transform=ax.transAxes)
 
 
+def _first_parameter(model: PosteriorModel, events: Array) -> tuple[Array, Array]:
+    """Return a grid in the first searched parameter, and each event's posterior density on it."""
+    if not (space := model.search_space).is_joint:
+        return model.grid, np.exp(model.log_posterior(events))
+    return space.axes[0], np.exp(
+        [JointPosterior(space, own).marginal(0)[1] for own in model.log_posterior_in(events, space)]
+    )
+
+
 def _posteriors(ax: Axes, result: Result) -> None:
     model, parameter, kept = result.own.channel.posterior, result.experiment.parameter, result.own.selection.kept
-    densities = np.exp(model.log_posterior(result.events[:_DRAWN]))
+    grid, densities = _first_parameter(model, result.events[:_DRAWN])
     for row, density in enumerate(densities):
-        ax.plot(parameter.from_axis(model.grid), density, color=BLUE if kept[row] else GREY, linewidth=1)
+        ax.plot(parameter.from_axis(grid), density, color=BLUE if kept[row] else GREY, linewidth=1)
     parameter_axis(ax, parameter)
     title = "Posteriors" if len(result.events) <= _DRAWN else f"First {_DRAWN} posteriors"
     ax.set(title=f"{title} (blue: selected)", ylabel="density", ylim=(0, _HEADROOM * densities.max()))

@@ -7,7 +7,10 @@ from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.mass_checks import end_of_prior, shifts_by_shared_parameters
 from paramhunt.analysis.model_checks import model_warnings
 from paramhunt.analysis.result import Result
+from paramhunt.analysis.unsearched import well_measured
 from paramhunt.io.counted import joined, size_of
+from paramhunt.physics.search import as_argument
+from paramhunt.report.verdict import listed
 from paramhunt.stats.calibration import HINT
 
 _LISTED = 20  # events in one warning
@@ -72,7 +75,7 @@ def _of_control(result: Result) -> Iterator[str]:
 def _of_tests(result: Result) -> Iterator[str]:
     if result.shape_was_replaced:
         yield (
-            f"The assumed shape, {result.plan.shape.in_words(result.experiment.parameter)}, does not fit the events. "
+            f"The assumed shape, {result.plan.shape.in_words(*result.space.parameters)}, does not fit the events. "
             "So every number takes a smooth background in its place, as with background.shape=smooth."
         )
     if result.problem:
@@ -117,15 +120,16 @@ def _of_known_particles(result: Result) -> Iterator[str]:
     if not particles or result.problem or steps is None:
         return
     local, slack = steps.scan.local(), _SAME_MASS * parameter.span
-    allowed = steps.scan.grid[local**2 > max(local.max() ** 2 - _COMPATIBLE**2, local.max() ** 2 / 2)]
+    allowed = steps.channel.space.points[:, 0][local**2 > max(local.max() ** 2 - _COMPATIBLE**2, local.max() ** 2 / 2)]
     declared = parameter.to_axis(result.plan.peaks)
     for name, value in particles.items():
         place = parameter.to_axis(value)
         if (abs(allowed - place) < slack).any() and not (abs(declared - place) < slack).any():
             peaks = ",".join(f"{peak:g}" for peak in (*result.plan.peaks, value))
+            remedy = "a control sample" if result.space.is_joint else f"background.peaks=[{peaks}]"
             yield (
                 f"The excess is compatible with the {name} at {value:g} {parameter.unit}. "
-                f"If your background may hold that, give background.peaks=[{peaks}]."
+                f"If your background may hold that, give {remedy}."
             )
 
 
@@ -165,9 +169,17 @@ def _of_interval(result: Result) -> Iterator[str]:
         )
 
 
+def _of_search(result: Result) -> Iterator[str]:
+    if len(result.search) < 3 and (others := [own.name for own in well_measured(result.experiment)]):
+        yield (
+            f"The events also measure {listed(others)}, which this hunt does not search in. It is likely to be more "
+            f"sensitive with {as_argument([*result.search, *others][:3])}."
+        )
+
+
 def cautions(result: Result) -> list[str]:
     parts = (_of_events, _of_control, _of_tests, _of_line_shapes, _of_known_particles, _of_coverage, _of_interval)
-    return [warning for part in parts for warning in part(result)]
+    return [warning for part in (*parts, _of_search) for warning in part(result)]
 
 
 def all_warnings(result: Result) -> list[str]:

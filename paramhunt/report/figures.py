@@ -3,16 +3,23 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from paramhunt.analysis.histograms import has_spectrum
+from paramhunt.analysis.methods.joint import Joint
+from paramhunt.analysis.methods.joint_posterior import JointPosterior
 from paramhunt.analysis.result import Result
 from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
 from paramhunt.plots.hunt import hunt_figure
 from paramhunt.plots.inference import joint_figure, limit_figure, local_figure
+from paramhunt.plots.maps import corner_figure, limit_map, local_map
 from paramhunt.plots.spectrum import spectrum_figure
 from paramhunt.plots.words import capital, words
-from paramhunt.report.verdict import counted, misfit_notice, verdict
+from paramhunt.report.verdict import counted, listed, misfit_notice, verdict
+
+_NO_EVIDENCE = "No verdict: the background does not fit, so this is no evidence"
+_CORNER_EVENTS = 20  # beyond which their regions would hide each other
 
 
 class Drawing(NamedTuple):
@@ -35,14 +42,14 @@ def procedure_figure(result: Result, truth: float | None = None, note: str = "",
     if result.problem or result.is_out_of_range:
         title = f"{capital(words(result.method))}, {counted(result.n_events)}. {verdict(result)}"
     lines = [misfit_notice(result) if result.is_mostly_vetoed else "", title, note]
-    return hunt_figure(result, "\n".join(filter(None, lines)), truth, spectrum)
+    return hunt_figure(result, "\n".join(filter(None, lines)), truth, spectrum and not result.space.is_joint)
 
 
 def _local_figure(result: Result) -> Figure:
     steps = result.verdict_steps
     figure = local_figure(result.local, result.experiment.parameter, steps.significance, steps.test.p.is_bound)
     if result.problem:
-        figure.axes[0].set_title("No verdict: the background does not fit, so this is no evidence")
+        figure.axes[0].set_title(_NO_EVIDENCE)
     return figure
 
 
@@ -74,8 +81,59 @@ def _of_couplings(result: Result) -> dict[str, Drawing]:
     return found
 
 
+def _corner_figure(result: Result, posterior: JointPosterior) -> Figure:
+    kept, model = result.own.selection.kept, result.own.channel.posterior
+    rows = np.argsort(~kept, kind="stable")[:_CORNER_EVENTS]
+    each = model.log_posterior_in(result.events[rows], result.space)
+    return corner_figure(
+        posterior, [(JointPosterior(result.space, own), kept[row]) for own, row in zip(each, rows, strict=True)]
+    )
+
+
+def _local_map(result: Result) -> Figure:
+    steps, local = result.verdict_steps, result.local
+    title = f"Local {local['best_significance']:.1f}σ; global {'> ' * steps.test.p.is_bound}{steps.significance:.1f}σ"
+    return local_map(local, result.space, _NO_EVIDENCE if result.problem else title)
+
+
+def _joint_figures(result: Result) -> dict[str, Drawing]:
+    """Return the figures of a hunt in several parameters."""
+    posterior, limit, names, found = result.joint_posterior, result.upper_limit, listed(result.search), {}
+    if isinstance(posterior, JointPosterior):
+        some = f" Of the events, {_CORNER_EVENTS} are drawn, the selected ones first." * (
+            len(result.events) > _CORNER_EVENTS
+        )
+        found["corner"] = Drawing(
+            "Where the events cross",
+            f"Each event allows a region of {names}, and those of a signal cross at one point. The signal's regions "
+            f"assume that there is one.{some}",
+            lambda: _corner_figure(result, posterior),
+        )
+    found["procedure"] = Drawing(
+        "The hunt",
+        f"Each event's {result.search[0]}, which events belong together, how often background looks this much like a "
+        f"signal, and the {result.search[0]} of that signal.",
+        lambda: procedure_figure(result),
+    )
+    found["local"] = Drawing(
+        "Local significance",
+        f"Of a signal at each point, for {result.verdict_steps.background.words.name}. "
+        "It does not allow for the search.",
+        lambda: _local_map(result),
+    )
+    if limit:
+        found["limit"] = Drawing(
+            "Upper limit on the number of signal events",
+            f"The observed and the expected limit assume this background: {result.limit_background}.",
+            lambda: limit_map(limit, result.space),
+        )
+    return found
+
+
 def result_figures(result: Result) -> dict[str, Drawing]:
-    """By the names of their files."""
+    """Return the result's figures by the names of their files."""
+    if result.space.is_joint:
+        return _joint_figures(result)
     detector, limit, joint = result.experiment, result.upper_limit, result.joint_posterior
     name = detector.parameter.name
     of_events = "" if result.is_counted else f"each event's {name}, which events belong together, "
@@ -99,7 +157,7 @@ def result_figures(result: Result) -> dict[str, Drawing]:
         "It does not allow for the search.",
         lambda: _local_figure(result),
     )
-    if joint:
+    if isinstance(joint, Joint):
         found["joint"] = Drawing(
             "The signal's two parameters together",
             "These regions assume that there is a signal.",

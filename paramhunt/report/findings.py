@@ -1,23 +1,19 @@
 """What each study found, in a sentence that is made from its tables. Means are over masses and detectors."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 
 from paramhunt.plots.style import Rows, column, groups, where
 from paramhunt.plots.words import words
+from paramhunt.report.verdict import listed
 
 Tables = Mapping[str, Rows]
-
-
-def _listed(items: Iterable[str]) -> str:
-    *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _by_method(rows: Rows, describe: Callable[[Rows], str]) -> str:
     def name(method: str) -> str:
         return f"the {words(method)}" if "hunt" in words(method) else words(method)
 
-    return _listed(f"{describe(own)} for {name(method)}" for method, own in groups(rows, "method"))
+    return listed(f"{describe(own)} for {name(method)}" for method, own in groups(rows, "method"))
 
 
 def _means(rows: Rows, key: str, style: str) -> str:
@@ -32,7 +28,7 @@ def _published(tables: Tables) -> str:
     rejections = [row for row in tables["published"] if row["quantity"].startswith("rejection")]
     if len(ratios := column(rejections, "ours") / column(rejections, "published")):
         parts.append(f"by factors of {ratios.min():.2f} to {ratios.max():.2f} in {len(ratios)} rejections")
-    return f"Our figures differ from the published ones {_listed(parts)}." if parts else ""
+    return f"Our figures differ from the published ones {listed(parts)}." if parts else ""
 
 
 def _statistic(tables: Tables) -> str:

@@ -46,8 +46,9 @@ def _event_table(result: Result) -> Table:
     if probability := result.signal_probability:
         columns["P(signal)"] = [f"{probability[row]:.2f}" for row in rows]
     inside, medians = detector.in_range(events), np.full(len(rows), np.nan)
-    medians[inside] = detector.parameter.from_axis(result.plan.method.posterior.medians(events[inside]))
-    columns[f"own {detector.parameter.label}"] = ["" if np.isnan(value) else f"{value:.3g}" for value in medians]
+    for along, parameter in enumerate(detector.searched):
+        medians[inside] = parameter.from_axis(result.plan.method.posterior.medians(events[inside], along))
+        columns[f"own {parameter.label}"] = ["" if np.isnan(value) else f"{value:.3g}" for value in medians]
     head, cells = list(columns), list(columns.values())
     for feature, values in zip(detector.features, events.T, strict=True):
         head.append(f"{feature.name} [{feature.unit}]" if feature.unit else feature.name)

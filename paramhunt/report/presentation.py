@@ -28,7 +28,7 @@ FIELDS = (
     "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
     "robust", "out_of_range", "vetoed", "exclusion", "preferred", "local", "background_problem",
-    "mass_error", "systematics", "excesses", "goodness_of_fit",
+    "mass_error", "systematics", "excesses", "goodness_of_fit", "search",
 )  # fmt: skip
 
 
@@ -86,8 +86,8 @@ class PresentedResult(Result):
         """One of the figures that `hunt` writes.
 
         Args:
-            name: "procedure", "local", or, where the result has it, "spectrum", "joint", "limit", "exclusion",
-                "preferred" or "branching_limit".
+            name: "procedure", "local", or, where the result has it, "spectrum", "joint", "corner", "limit",
+                "exclusion", "preferred" or "branching_limit".
         """
         from paramhunt.report.figures import result_figures
 

@@ -55,6 +55,10 @@ class Verdict:
     def mass(self) -> Interval | None:
         return self._steps.mass
 
+    @property
+    def joint(self) -> dict[str, Interval] | None:
+        return self._steps.intervals
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
@@ -67,6 +71,7 @@ class Verdict:
         return self.text
 
     def to_dict(self) -> dict[str, Any]:
-        """The `verdict` of result.json. It has a mass only if there is an excess."""
+        """The `verdict` of result.json. It has intervals only if there is an excess."""
         fields = {name: getattr(self, name) for name in _FIELDS}
-        return fields | {"background": str(self.background), "mass": self.mass if self.has_excess else None}
+        fields |= {"background": str(self.background), "mass": self.mass if self.has_excess else None}
+        return fields | {"joint": self.joint if self.has_excess else None}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
 from paramhunt.report.cautions import all_warnings, some
-from paramhunt.report.verdict import calibration_name, counted, first_line, notices, verdict
+from paramhunt.report.verdict import calibration_name, counted, first_line, listed, notices, point_in_words, verdict
 from paramhunt.stats.calibration import EVIDENCE
 from paramhunt.stats.intervals import Interval
 
@@ -57,18 +57,33 @@ def _goodness(result: Result) -> list[tuple[str, str]]:
     return [("goodness of fit", f"{deviance}, which has a chance of {fit['p_value']:.2g}")]
 
 
+def _parameters(result: Result, steps: Steps) -> list[tuple[str, str]]:
+    """List the intervals of the first parameter, and of those that were inferred together with it."""
+    intervals = (steps.intervals or {}) | ({result.parameter["name"]: steps.mass} if steps.mass else {})
+    return [
+        (own.name, _interval(intervals[own.name], own.unit))
+        for own in result.experiment.parameters
+        if own.name in intervals
+    ]
+
+
 def _mass(result: Result, steps: Steps) -> list[tuple[str, str]]:
     """Of an excess that is not the own hunt's. A wrong shape can draw that hunt's mass away from it."""
     if steps is result.own or steps.significance < EVIDENCE or steps.mass is None:
         return []
-    return [(result.parameter["name"], _interval(steps.mass, result.parameter["unit"]))]
+    return _parameters(result, steps)[: len(result.search)]
 
 
 def _verdict(result: Result) -> Section:
     steps, local, parameter = result.verdict_steps, result.local, result.experiment.parameter
     lines = _test(result, steps)
     if local["best_significance"]:
-        lines.append(("local", f"{local['best_significance']:.2f} sigma at {parameter.shown(local['best_mass'], 4)}"))
+        place = (
+            point_in_words(result, local["best_point"])
+            if "best_point" in local
+            else parameter.shown(local["best_mass"], 4)
+        )
+        lines.append(("local", f"{local['best_significance']:.2f} sigma at {place}"))
     return Section(verdict(result), [*lines, *_goodness(result), *_mass(result, steps)])
 
 
@@ -95,14 +110,12 @@ def _signal(result: Result) -> list[tuple[str, str]]:
         lines.append(("dropped", some(list(map(result.name, dropped)))))
     if result.signal_probability and len(result.signal_probability) <= _LISTED:
         lines.append(("P(signal)", ", ".join(f"{p:.2f}" for p in result.signal_probability)))
-    if result.mass:
-        lines.append((result.parameter["name"], _interval(result.mass, result.parameter["unit"])))
+    intervals = _parameters(result, result.own)
+    lines += intervals[:1]
     if result.plan.systematics and (errors := result.mass_error):
         parts = f"{errors['statistical']:.2g} statistical and {errors['systematic']:.2g} systematic"
         lines.append(("its errors", f"{parts}, in {result.parameter['unit']}".removesuffix(", in ")))
-    if result.joint:
-        second = result.experiment.parameters[1]
-        lines.append((second.name, _interval(result.joint[second.name], second.unit)))
+    lines += intervals[1:]
     if result.signal_yield:
         lines.append(("signal yield", _interval(result.signal_yield, "events")))
     return lines
@@ -166,7 +179,7 @@ def _own_signal(result: Result) -> list[Section]:
 def _upper_limit(result: Result) -> list[Section]:
     if not (limit := result.upper_limit) or not (limits := [value for value in limit["observed"] if value]):
         return []
-    span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {result.parameter['name']}"
+    span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {listed(result.search)}"
     heading = f"Upper limit on the yield ({limit['level']:.0%} {'CL' if result.problem else 'CLs'}): {span}."
     return [Section(heading, [("background", result.limit_background)])]
 

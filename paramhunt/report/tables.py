@@ -8,6 +8,7 @@ from paramhunt.analysis.result import Result
 from paramhunt.io.hepdata import Published
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Parameter
+from paramhunt.search_space import SearchSpace
 
 
 def qualifiers(level: float, exposure: Exposure | None) -> list[tuple[str, str]]:
@@ -23,12 +24,16 @@ def _rows(columns: dict[str, list]) -> list[dict[str, object]]:
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
 
-def _yields(limit: UpperLimit, first: Parameter, background: str) -> Published:
+def _yields(limit: UpperLimit, space: SearchSpace, background: str) -> Published:
     columns = {"observed": limit["observed"], "any_background": limit["any_background"]}
     columns |= {f"expected_{deviations}": values for deviations, values in limit["expected"].items()}
     description = f"{limit['level']:.0%} CL upper limits on the signal events. Background: {background}."
-    rows = [row | {"background": background} for row in _rows({first.name: limit["mass"], **columns})]
-    return Published("limit", description, rows, {first.name: first.unit}, dict.fromkeys(columns, ""))
+    axes = limit.get("axes", {space.parameters[0].name: limit["mass"]})
+    places = dict(zip(axes, map(list, zip(*product(*axes.values()), strict=True)), strict=True))
+    rows = [row | {"background": background} for row in _rows({**places, **columns})]
+    return Published(
+        "limit", description, rows, {own.name: own.unit for own in space.parameters}, dict.fromkeys(columns, "")
+    )
 
 
 def _couplings(exclusion: Exclusion, first: Parameter, coupling: Parameter, conditions: str) -> Published:
@@ -70,7 +75,7 @@ def _preferred(preferred: Preferred, first: Parameter, coupling: Parameter) -> P
 def _tables(result: Result) -> Iterator[Published]:
     first, model, exclusion = result.experiment.parameter, result.experiment.offers.coupling_model, result.exclusion
     if result.upper_limit:
-        yield _yields(result.upper_limit, first, result.limit_background)
+        yield _yields(result.upper_limit, result.space, result.limit_background)
     if exclusion is None:
         return
     conditions = (

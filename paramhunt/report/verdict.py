@@ -1,5 +1,7 @@
 """The verdict, and what it rests on."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 
 from paramhunt.analysis.hunt import Steps
@@ -29,18 +31,33 @@ def range_notice(result: Result) -> str:
     )
 
 
+def listed(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _whose(result: Result, along: int) -> str:
+    """Say which parameter a range belongs to, if there are several."""
+    return f" with {result.search[along]}" if result.space.is_joint else ""
+
+
 def _misfit_in_words(result: Result, mass: float, low: float, high: float, pull: float) -> str:
     unit = f" {result.parameter['unit']}".rstrip()
     is_narrow = np.ptp(result.experiment.parameter.to_axis([low, high])) < 2 * result.experiment.smooth_scale
-    if is_narrow and pull < 0:
+    if is_narrow and pull < 0 and not result.space.is_joint:
         return f"The background does not fit: there is a dip at {mass:.4g}{unit}."
     amount = "few" if pull < 0 else "many"
-    return f"The background does not fit: there are too {amount} events from {low:.4g} to {high:.4g}{unit}."
+    where = f"{_whose(result, 0)} from {low:.4g} to {high:.4g}{unit}"
+    return f"The background does not fit: there are too {amount} events{where}."
 
 
 def _remedy_for_misfit(result: Result) -> str:
     if result.plan.control is not None and result.plan.frees_shape:
         return "The data lack a narrow structure that the control sample has. Take another sample, or leave it out."
+    if result.space.is_joint and result.plan.control is not None:
+        return "The data differ from the control sample, or hold a second signal. Take another sample, or leave it out."
+    if result.space.is_joint and (result.plan.frees_shape or not result.plan.is_stated):
+        return "It has narrow structure, or there is a second signal. Give a control sample, or search one parameter."
     if result.plan.control is not None:
         return "The data differ from the control sample. If they may do so smoothly, give background.shape=smooth."
     if result.plan.is_stated and not result.plan.frees_shape:
@@ -55,8 +72,8 @@ def _remedy_for_misfit(result: Result) -> str:
 def problem_notice(result: Result) -> str:
     """What is wrong with the background, where, and what to do."""
     assert result.problem is not None
-    (kind, mass, extent), name = result.problem, result.parameter["name"]
-    unit = f" {result.parameter['unit']}".rstrip()
+    kind, mass, extent, along = result.problem
+    name, unit = result.search[along], f" {result.space.parameters[along].unit}".rstrip()
     if kind == "edge":
         return (
             f"An edge in the background near {mass:.4g}{unit} explains the events better than a peak does. Search each "
@@ -76,8 +93,8 @@ def problem_notice(result: Result) -> str:
             "for the resolution. Give them unrounded, or raise the resolution to half a step."
         )
     return (
-        f"The control sample does not cover the data from {extent[0]:.4g} to {extent[1]:.4g}{unit}. Take one that is "
-        f"chosen by another variable than the {name}, or leave out background.events."
+        f"The control sample does not cover the data{_whose(result, along)} from {extent[0]:.4g} to {extent[1]:.4g}"
+        f"{unit}. Take one that is chosen by another variable than the {name}, or leave out background.events."
     )
 
 
@@ -104,6 +121,10 @@ def verdict(result: Result) -> str:
     return f"No significant excess (below {EVIDENCE:g} sigma)."
 
 
+def point_in_words(result: Result, point: Mapping[str, float], digits: int = 3) -> str:
+    return listed(f"{own.name} {own.shown(point[own.name], digits)}" for own in result.space.parameters)
+
+
 def headline(result: Result) -> str:
     if result.problem or result.is_out_of_range:
         return notices(result)[0]
@@ -114,6 +135,8 @@ def headline(result: Result) -> str:
         if steps.test.null.lacks_control:
             return f"No verdict: the control sample is too small to show more than {steps.significance:.1f}σ."
         claim = "No significant excess"
+    elif result.space.is_joint and steps.intervals:
+        claim += f" at {point_in_words(result, {name: own['median'] for name, own in steps.intervals.items()})}"
     elif steps.mass:
         claim += f" at a {result.parameter['name']} of {result.experiment.parameter.shown(steps.mass['median'])}"
     size = f"{steps.significance:.1f}σ (p = {steps.test.p.value:.2g})"
@@ -132,15 +155,15 @@ def calibration_name(steps: Steps) -> str:
 
 
 def assumptions(result: Result) -> list[str]:
-    rate, parameter = result.plan.rate, result.experiment.parameter
+    rate, searched, names = result.plan.rate, result.space.parameters, listed(result.search)
     count = "The number of background events is not known, so the number seen is no evidence in itself."
     if rate.mu_b is not None:
         count = f"{rate.in_words} background events are expected."
-    ends = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
+    ends = listed(f"{own.low:g} to {own.high:g} {own.unit}".rstrip() for own in searched)
     shapes = [result.verdict_steps.background.words.assumption]
     if result.verdict_steps is not result.own:
         shapes.append(
-            f"The cross-check, with its selection and {parameter.name}, and the limits assume more: that the "
+            f"The cross-check, with its selection and {names}, and the limits assume more: that the "
             f"background's shape is {result.own.background.words.shape}."
         )
     known = "The detector is taken as exactly known; `systematics` allows for its errors."
@@ -149,7 +172,7 @@ def assumptions(result: Result) -> list[str]:
     return [
         *shapes,
         count,
-        f"A signal has one {parameter.name}, and looks as the detector '{result.detector}' simulates it. {known}",
+        f"A signal has one {names}, and looks as the detector '{result.detector}' simulates it. {known}",
         f"The p-value is global: it allows for searching from {ends}. It does not allow for trying several methods, "
         f"selections or settings. Significances are one-sided, and {EVIDENCE:g}σ counts as evidence.",
     ]

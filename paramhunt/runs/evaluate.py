@@ -21,6 +21,7 @@ from paramhunt.models.store import KINDS, SHIPPED_NAMES, MissingModelError, find
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.detector import Detector, digest
 from paramhunt.physics.exposure import Exposure
+from paramhunt.physics.search import as_argument
 from paramhunt.plots.couplings import reach_figure
 from paramhunt.plots.studies import FIGURES
 from paramhunt.plots.style import save
@@ -50,6 +51,7 @@ STUDIES: dict[str, Any] = {
     for module in (statistic, sensitivity, roc, threshold, coverage, scaling, examples, false_alarm)
 }
 _RUNNABLE = STUDIES | {"closure": closure}  # it is no part of the paper
+_IN_ONE_PARAMETER = ("coverage", "scaling", "examples", "closure", "reach", "paper")
 _FORMATS = ("png", "pdf")
 _PUBLISHED = (
     "Ours beside the ROC tables of arXiv:2407.20329, and beside ⟨Z⟩ from the results that Alessandro Morandini "
@@ -168,6 +170,11 @@ def _listing(study: str, detector: Detector, metrics: dict[str, float]) -> str:
 def run(job: Job) -> Outcome:
     config, study = job.config, job.config["study"]
     job.tracker.start(job.run_name(study["name"]), postpone=job.in_sweep)
+    if study["name"] in _IN_ONE_PARAMETER and len((detector := job.detector()).searched) > 1:
+        raise InputError(
+            f"study={study['name']} has no meaning yet with {as_argument(detector.search)}, since it follows one "
+            f"parameter's posterior. Give {as_argument(detector.in_first.search)}, or take another study."
+        )
     if study["name"] == "reach":
         return _reach(job)
     if study["name"] not in (*_RUNNABLE, "paper"):

@@ -8,7 +8,9 @@ The formulae give too low a limit where next to no background lies under a signa
 one for the fitted signal events alone.
 """
 
+import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +18,7 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from paramhunt.quantities import Array
 from paramhunt.stats.cls_limit import BANDS
-from paramhunt.stats.ladder import Ladder
+from paramhunt.stats.ladder import Ladder, Mean
 from paramhunt.stats.maximum_gap import counting_limit, normalisations
 
 _YIELDS = 2.0 ** np.arange(-1, 4)  # times a guess of the expected limit, at which A is fitted
@@ -66,12 +68,22 @@ class Profile:
         self._median = limits[:, BANDS.index(0)]
         self.expected = self._floored(_with_error(limits, limits / (pull + BANDS), pull, signal_error), 0)
 
+    def interpolated(self, between: Callable[[Array], Array]) -> "Profile":
+        """Return the profile of further signals. `between` gives a row for each from a row for each of these."""
+        other = copy.copy(self)
+        other._log_yields, other._log_roots = between(self._log_yields), between(self._log_roots)
+        other._median, other.expected = np.exp(between(np.log(self._median))), np.exp(between(np.log(self.expected)))
+        return other
+
     def _floored(self, limits: Array, fitted: ArrayLike) -> Array:
         return np.asarray(np.maximum(limits, counting_limit(fitted, self.level, self.signal_error)))
 
-    def observed(self, data: Ladder, signals: Array, which: Array) -> Array:
-        """For those of the signals that `which` lists. `signals` are their densities at the data's rows."""
-        best = data.beside(signals)
+    def observed(self, data: Ladder, signals: Array, which: Array, best: Mean | None = None) -> Array:
+        """Return the limits for those of the signals that `which` lists.
+
+        `signals` are their densities at the data's rows, and `best` their free fits, if those are at hand.
+        """
+        best = data.beside(signals) if best is None else best
         fitted = best.odds * data.background_count(best)
         limit = fitted + np.hypot(self._median[which], ndtri(self.level) * np.sqrt(fitted))
         width, pull, left = np.ones(len(which)), np.ones(len(which)), np.arange(len(which))

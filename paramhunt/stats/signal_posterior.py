@@ -59,6 +59,7 @@ class Mixture:
     """The posterior in mass and signal strength, from the ratios (n, g) of the observed events.
 
     Where the background differs from mass to mass, `log_background` is the ln likelihood of the events in each.
+    Points in several parameters come with their `volumes`.
     """
 
     def __init__(
@@ -68,7 +69,9 @@ class Mixture:
         quadrature: Quadrature,
         log_background: Array | float = 0,
         counts: Array | None = None,
+        volumes: Array | None = None,
     ) -> None:
+        self.volumes = weights(grid) if volumes is None else volumes
         self.ratios, self.grid, self.quadrature = np.minimum(ratios, LARGEST_RATIO, dtype=float), grid, quadrature
         self.n = len(ratios) if counts is None else round(counts.sum())
         self._log_joint = log_products(self.ratios, quadrature.odds, counts) + log_background
@@ -97,7 +100,7 @@ class Mixture:
     @cached_property
     def probability(self) -> Array:
         """Of each strength and mass."""
-        mass = np.exp(np.maximum(self._log_joint - self._log_joint.max(), -200)) * weights(self.grid)
+        mass = np.exp(np.maximum(self._log_joint - self._log_joint.max(), -200)) * self.volumes
         return np.asarray(mass / mass.sum())
 
     def signal_probabilities(self) -> Array:

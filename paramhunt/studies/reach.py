@@ -37,7 +37,10 @@ def _null_tail(bench: Bench, method: Method, mu_b: float) -> Array:
     if method.weighted:
         budget = ToyBudget(min(bench.effort.background, 160_000), 16, bench.seed)
         return (
-            Hunt(method, Background(bench.parameter, bench.background, Rate(mu_b)), budget).toys(0).null().tail(values)
+            Hunt(method, Background(bench.detector.searched, bench.background, Rate(mu_b)), budget)
+            .toys(0)
+            .null()
+            .tail(values)
         )
     # Toys of each size apart reach far rarer values than toys of random sizes would.
     counts, tail, each = Rate(mu_b).counts(0), np.zeros(len(values)), bench.effort.background // 5

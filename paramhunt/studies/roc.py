@@ -1,6 +1,7 @@
 """Signal pairs against background pairs."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.bump import bump_statistic
-from paramhunt.stats.intervals import weights
 from paramhunt.stats.roc import auc, background_efficiency
 from paramhunt.stats.separation import jackknife
 from paramhunt.stats.toys import Rate, Toys
@@ -34,10 +34,11 @@ def _pairs(events: Array) -> Toys:
 
 def _overlaps(model: PosteriorModel, events: Array) -> Array:
     """The best score that the hunted parameter allows, ∫ p(m | x₁) p(m | x₂) / π(m) dm, for each two rows."""
-    parameter, found = model.detector.parameter, []
+    space, found = model.search_space if model.search_space.is_joint else model.fine_space, []
+    log_posterior = partial(model.log_posterior_in, space=space) if space.is_joint else model.log_posterior
     for piece in np.array_split(events.reshape(-1, 2, events.shape[1]), 1 + len(events) // _PIECE):
-        first, second = (np.exp(model.log_posterior(own), dtype=float) for own in (piece[:, 0], piece[:, 1]))
-        found.append(parameter.span * (first * second) @ weights(model.grid))
+        first, second = (np.exp(log_posterior(own), dtype=float) for own in (piece[:, 0], piece[:, 1]))
+        found.append(space.weights.sum() * (first * second) @ space.weights)
     return np.concatenate(found)
 
 

@@ -2,15 +2,18 @@
 flat one and the steepest slopes.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from paramhunt.analysis.channels.product_factor import SCALE
 from paramhunt.analysis.channels.smooth_factor import STEEPEST
-from paramhunt.analysis.shape import Shape
+from paramhunt.analysis.shape import Shape, SpaceTable
 from paramhunt.quantities import Array, Parameter
+from paramhunt.search_space import SearchSpace
 
-_POINTS = 201
+_POINTS, _JOINT_POINTS = 201, 33  # along each parameter
 
 
 def true_shapes(parameter: Parameter, stated: Shape, scale: float) -> dict[str, Shape]:
@@ -41,3 +44,29 @@ def true_shapes(parameter: Parameter, stated: Shape, scale: float) -> dict[str, 
         name: replace(stated, table=tuple(zip(values, (base * factor).clip(1e-300).tolist(), strict=True)))
         for name, factor in factors.items()
     }
+
+
+def joint_true_shapes(searched: Sequence[Parameter], stated: Shape) -> dict[str, Shape]:
+    """Return the same for two or three parameters. None of them is a shape of the toys."""
+    space = SearchSpace.over(searched, [_JOINT_POINTS] * len(searched))
+    units = space.to_unit(space.points)
+    first, last = units[:, 0], units[:, -1]
+
+    def hump(*place: float, widths: float = 1.0) -> Array:
+        return np.asarray(
+            np.exp(-0.5 * (((units - np.resize(place, len(searched))) / (widths * SCALE)) ** 2).sum(axis=1))
+        )
+
+    factors = {
+        "flat": np.ones(len(space)),
+        "oblique slope": np.exp(-4 * first + 2 * last),
+        "hump in the middle": hump(0.5),
+        "hump in a corner": hump(0, 1, widths=1.3),
+        "two humps": hump(0.15, 0.3) + hump(0.85, 0.8),
+        "hump on a plateau": 1 + 2 * hump(0.6, 0.35),
+        "diagonal band": np.exp(-0.5 * ((first - last) / (2**0.5 * SCALE)) ** 2),
+        "saddle": np.exp(6 * (first - 0.5) * (last - 0.5)),
+        "exponential": np.exp(STEEPEST / 2 * first - np.exp(STEEPEST / 2 * first) / 6 - last),
+        "step": 1 + 3 / (1 + np.exp((first + last - 1) / (SCALE / 2))),
+    }
+    return {name: replace(stated, factor=SpaceTable.of(space, np.log(own))) for name, own in factors.items()}

@@ -15,7 +15,7 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import one_sided_z
 from paramhunt.stats.toys import Rate
-from paramhunt.studies.true_shapes import true_shapes
+from paramhunt.studies.true_shapes import joint_true_shapes, true_shapes
 from paramhunt.studies.workbench import Bench, Rows
 
 _BLOCKS = 16
@@ -44,6 +44,8 @@ def toy_p_values(hunt: Hunt, parts: Sequence[tuple[int, Array]], toys: int, seed
 def false_alarms(bench: Bench, sizes: Sequence[int], levels: Sequence[float], names: Sequence[str] | None) -> Rows:
     rows, effort = [], bench.effort
     shapes = true_shapes(bench.parameter, bench.background, bench.detector.smooth_scale)
+    if len(bench.detector.searched) > 1:
+        shapes = joint_true_shapes(bench.detector.searched, bench.background)
     check_names("shape in study.shapes", names or (), shapes)
     shapes = {name: shapes[name] for name in names or shapes}
     labels = [label for label in bench.labels if bench.is_likelihood(label)]

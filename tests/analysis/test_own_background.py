@@ -27,7 +27,7 @@ class PowerLaw(Background):
 
 class PowerLawPlan(Plan):
     def __post_init__(self):
-        background = PowerLaw(self.detector.parameter, self.shape, self.rate)
+        background = PowerLaw(self.detector.searched, self.shape, self.rate)
         object.__setattr__(self, "own_hunt", Hunt(self.method, background, self.budget))
 
 

@@ -46,7 +46,7 @@ def fitted_peak_share(channel: Channel, events: Array) -> float:
 class Background:
     """The background has a `shape`, or that of a `control` sample, times a `factor`, beside `peaks` of any size."""
 
-    parameter: Parameter
+    searched: tuple[Parameter, ...]
     shape: Shape
     rate: Rate
     factor: Factor = field(default_factory=FixedShape)
@@ -97,7 +97,7 @@ class Background:
         if len(self.peaks) > _NAMED_PEAKS:
             return f"; {len(self.peaks)} peaks of any size"
         places = ", ".join(f"{peak:g}" for peak in self.peaks)
-        return f"; peaks of any size at {places} {self.parameter.unit}".rstrip() if places else ""
+        return f"; peaks of any size at {places} {self.searched[0].unit}".rstrip() if places else ""
 
     @property
     def words(self) -> Wording:
@@ -110,7 +110,7 @@ class Background:
                 assumption=f"Background in the data has the same distribution as the {sample}.",
                 otherwise="without the control sample",
             )
-        shape = self.factor.in_words(self.shape.in_words(self.parameter)) + self._peaks_in_words
+        shape = self.factor.in_words(self.shape.in_words(*self.searched)) + self._peaks_in_words
         if self.factor.is_free:
             assumption = (
                 f"The background has {shape}. A narrower bump in it counts as a signal, unless it is a declared peak. "

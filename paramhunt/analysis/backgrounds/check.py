@@ -101,11 +101,14 @@ class Check:
         mass = max(lines.found, key=lines.strength)[0] if lines.found else self.scan.mass
         return edge(lines, mass, self.scan.channel.rate)
 
+    def _dip(self) -> Stretch | None:
+        """Seek a dip with and without the lines, since its two rims pass for those."""
+        every = [self._residuals, *([Residuals(self.scan, self.control)] if self.lines.found else [])]
+        return next(filter(None, (dip(self.lines, residuals) for residuals in every)), None)
+
     def misfit(self) -> Problem | None:
-        """A dip is sought with and without the lines, since its two rims pass for those."""
         if self.goodness_of_fit is None:
             return None
-        every = [self._residuals, *([Residuals(self.scan, self.control)] if self.lines.found else [])]
-        if found := next(filter(None, (dip(self.lines, residuals) for residuals in every)), None):
+        if found := self._dip():
             return self._misfit(found)
         return self._misfit(self._residuals.worst()) if self.goodness_of_fit["p_value"] < _UNLIKELY else None

@@ -17,6 +17,7 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 
 MAX_CONTROL = {"likelihood": 20_000, "epo": 2000, "eco": 2000, "bump": 200_000}
+_MOST_JOINT = 4000  # for the likelihood hunt in several parameters, where an event takes six times the memory or more
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class ControlSample:
 def usable_control(control: Events, detector: Detector, method: str, seed: int) -> Events:
     """Return the events in range, or a random part of them if they are more than the method can take."""
     events, notes, most = control[detector.in_range(control)], list(control.notes), MAX_CONTROL[method]
+    if len(detector.searched) > 1 and method == "likelihood":
+        most = _MOST_JOINT
     if not len(events):
         raise InputError("The control sample has no events in range. Give some, or leave out background.events.")
     if lost := size_of(control) - size_of(events):

@@ -111,7 +111,8 @@ def _with_doublets_apart(lines: Lines) -> Lines:
 
 def _search(channel: Channel, events: Array, variance: float) -> Lines:
     lines = Lines(channel, events, [], variance)
-    if coarse_values(channel.posterior.detector, events):  # each of which would be a line
+    # Lines lie along one parameter, and each of some coarsely rounded values would be one.
+    if channel.space.is_joint or coarse_values(channel.posterior.detector, events):
         return lines
     for _ in range(_MOST_ROUNDS):
         more = _with_candidates(lines) if lines.rest.log_ratio > 0 else lines

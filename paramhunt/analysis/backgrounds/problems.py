@@ -24,6 +24,7 @@ class Problem(NamedTuple):
     kind: str
     mass: float
     extent: tuple[float, ...] = ()
+    along: int = 0  # the searched parameter that `mass` and `extent` are values of
 
 
 def coarse_values(detector: Detector, events: Array) -> Problem | None:
@@ -34,7 +35,7 @@ def coarse_values(detector: Detector, events: Array) -> Problem | None:
     return Problem("rounding", float(rounding.values[coarse.argmax()]), (float(rounding.steps[coarse.argmax()]),))
 
 
-def uncovered(scan: Scan, control: Array) -> Problem | None:
+def uncovered(scan: Scan, control: Array, along: int = 0) -> Problem | None:
     """Find where the data have a continuum, and the control sample has next to nothing.
 
     `scan` is of the data over a smooth background. Its signal and its peaks do not count, so they may lie anywhere.
@@ -43,7 +44,7 @@ def uncovered(scan: Scan, control: Array) -> Problem | None:
     total = rows.densities @ shares + scan.best.odds[0] * scan.ratios[:, scan.point] + 1e-300
     in_continuum = channel.background.parts(rows.densities).continuum @ channel.background.parts(shares).continuum
     counts = rows.weights * in_continuum / total
-    ours, theirs = channel.density.places(scan.events), channel.density.places(control)
+    ours, theirs = channel.density.places(scan.events, along), channel.density.places(control, along)
     below, size = np.append(0, counts_of(control)[theirs.argsort()].cumsum()), size_of(control)
 
     ends = np.quantile(ours, np.linspace(0, 1, _WINDOW_ENDS), method="inverted_cdf", weights=counts + 1e-9)
@@ -54,5 +55,5 @@ def uncovered(scan: Scan, control: Array) -> Problem | None:
     if chance.min() > _CHANCE:
         return None
     window = ends[list(np.unravel_index(chance.argmin(), chance.shape))]
-    from_axis = channel.parameter.from_axis
-    return Problem("control_range", float(from_axis(window.mean())), tuple(from_axis(window).tolist()))
+    from_axis = channel.space.parameters[along].from_axis
+    return Problem("control_range", float(from_axis(window.mean())), tuple(from_axis(window).tolist()), along)

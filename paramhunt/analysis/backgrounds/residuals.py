@@ -41,8 +41,7 @@ class Residuals:
     def __init__(self, scan: Scan, control: Array | None = None) -> None:
         channel, cells = scan.channel, scan.channel.density.bins
 
-        def bin_of(events: Array) -> Array:
-            return np.searchsorted(cells[1:, 0], channel.posterior.medians(events), "right")
+        bin_of = channel.density.bin_of
 
         def binned(events: Array) -> Array:
             return np.bincount(bin_of(events), counts_of(events), len(cells))

@@ -18,10 +18,17 @@ _MOST_SINGLE = 10_000  # events that the Bayes factor can take one by one, as it
 _HANDOVER = 20  # events, over which the toys give way to the formula. That is on the safe side there, by up to 0.4σ.
 
 
+def _has_scan(method: Method) -> bool:
+    """Return whether the highest likelihood ratio can be calibrated. Its formula holds in one parameter only."""
+    return method.has_likelihood and not method.posterior.search_space.is_joint
+
+
 def share_of_formula(method: Method, channel: Channel, n: int) -> float:
     """Return the weight that the test for many events has in the significance of n, from 0 to 1."""
-    if not method.has_likelihood or n > _MOST_SINGLE:
-        return float(method.has_likelihood)
+    if not _has_scan(method):
+        return 0.0
+    if n > _MOST_SINGLE:
+        return 1.0
     in_continuum = channel.rate.mu_b or n * (1 - channel.peak_share)
     return min(max((in_continuum - MANY) / _HANDOVER, 0.0), 1.0)
 
@@ -48,6 +55,4 @@ def choose_test(
     subsets = channel, control.events, budget.count or statistic.usual_toys(n), budget.seed
     if histograms.permutes_bins(pooled):
         return BinnedPermutations(*subsets)
-    return Permutations(
-        *subsets, statistic, BinnedPermutations(*subsets) if method.has_likelihood and n > MANY else None
-    )
+    return Permutations(*subsets, statistic, BinnedPermutations(*subsets) if _has_scan(method) and n > MANY else None)

@@ -117,12 +117,13 @@ class BackgroundModel:
         basis = self.factor.basis(axis)
         if self.edge is None:
             return basis
-        return np.vstack([basis * (1 - self.edge.part(axis)), basis * self.edge.part(axis)])
+        beyond = self.edge.part(axis.ravel())
+        return np.vstack([basis * (1 - beyond), basis * beyond])
 
     @property
     def least_areas(self) -> Array:
         """A component in a gap or beyond an edge keeps this share, or an event on its rim would outweigh all others."""
-        whole = _LEAST_AREA * self.factor.basis(self.space.axis) @ (self.stated_density * self.space.weights)
+        whole = _LEAST_AREA * self.factor.basis(self.space.points) @ (self.stated_density * self.space.weights)
         return np.asarray(np.tile(whole, 2 if self.edge else 1) + 1e-100)
 
     def shoulders(self, grid: Array, widening: float = 1.0) -> Array:
@@ -153,5 +154,4 @@ class BackgroundModel:
     def toy_shapes(self, peak_share: float) -> tuple[Shape, ...]:
         """Return the true shapes from which background toys come in equal numbers. A fixed shape needs no others."""
         peaks = tuple((peak.place, peak_share / len(self.peaks)) for peak in self.peaks)
-        variations = [] if self.is_fixed else self.factor.toy_variations()
-        return tuple(replace(self.stated, variation=variation, peaks=peaks) for variation in variations)
+        return () if self.is_fixed else tuple(self.factor.toy_shapes(replace(self.stated, peaks=peaks)))

@@ -19,9 +19,10 @@ import numpy as np
 from paramhunt.analysis.channels.background_model import BackgroundModel, Dip, Edge, Parts, Peak
 from paramhunt.analysis.channels.density import EventDensity, Reference
 from paramhunt.analysis.channels.measured_values import MeasuredValues, ValuesWithLearntLine
-from paramhunt.analysis.channels.posterior_density import PosteriorDensity
-from paramhunt.analysis.channels.smooth_factor import SmoothFactor
-from paramhunt.analysis.shape import Shape
+from paramhunt.analysis.channels.posterior_density import JointDensity, PosteriorDensity
+from paramhunt.analysis.channels.product_factor import ProductFactor
+from paramhunt.analysis.channels.smooth_factor import Factor, SmoothFactor
+from paramhunt.analysis.shape import Shape, SpaceTable
 from paramhunt.errors import InputError
 from paramhunt.io.cache import Memory
 from paramhunt.io.counted import Counted, counts_of, size_of
@@ -64,7 +65,7 @@ def remembered(key: tuple[Any, ...], events: Array, compute: Callable[[], _Value
 def density_of(model: PosteriorModel) -> EventDensity:
     """Return the events' density that this model gives for its detector."""
     if (values := model.detector.offers.values) is None:
-        return PosteriorDensity(model)
+        return JointDensity(model) if model.search_space.is_joint else PosteriorDensity(model)
     if model.is_exact:
         return _measured_values(model)
     if values.widths.sum() < 0.999 * values.parameter.span:
@@ -72,6 +73,11 @@ def density_of(model: PosteriorModel) -> EventDensity:
             "A trained model knows nothing of detector.gaps. Use method=likelihood or bump, and model=auto."
         )
     return ValuesWithLearntLine(model)
+
+
+def smooth_factor(space: SearchSpace, scale: float) -> Factor:
+    """Return the factor that frees a background's shape in this space. Only one parameter has a choice of `scale`."""
+    return ProductFactor(space) if space.is_joint else SmoothFactor(space.parameter, scale)
 
 
 @lru_cache(maxsize=256)
@@ -105,7 +111,8 @@ class Channel:
 
     @property
     def parameter(self) -> Parameter:
-        return self.space.parameter
+        """The first searched parameter."""
+        return self.space.parameters[0]
 
     @property
     def stated(self) -> Shape:
@@ -140,7 +147,7 @@ class Channel:
         """Return the channel with a smooth factor on its background of n events, unless it has one."""
         if self.background.factor.is_free:
             return self
-        return self.changed(factor=SmoothFactor(self.parameter, self.posterior.detector.smooth_scale).for_size(n))
+        return self.changed(factor=smooth_factor(self.space, self.posterior.detector.smooth_scale).for_size(n))
 
     def levelled(self, cache: Path | None = None) -> "Channel":
         """Return the channel with the network's bias divided out, as `models/levelled.py` does it."""
@@ -163,7 +170,7 @@ class Channel:
 
         A signal there could take over any part of the peak, and outweigh all others without any evidence.
         """
-        bells = (np.exp(-0.5 * ((grid - place) / width) ** 2) for place, width in self.background.peaks)
+        bells = (np.exp(-0.5 * ((grid.ravel() - place) / width) ** 2) for place, width in self.background.peaks)
         return np.asarray(1 / (1 + _PEAK_SUPPRESSION / (1 - self.peak_share) * sum(bells, np.zeros(len(grid)))))
 
     # The background
@@ -197,11 +204,15 @@ class Channel:
 
     def shape(self, shares: Array) -> Shape:
         """Turn the fitted shares of the components into a shape, with the continuum as a table."""
-        stated, grid, parts = self.stated, self.density.table_grid, self.background.parts(shares)
+        stated, parts = self.stated, self.background.parts(shares)
 
         def factor_at(axis: Array) -> Array:
             return np.asarray(parts.continuum @ (self.background.factors(axis) / self._areas[:, None]))
 
+        if self.space.is_joint:
+            density = self.background.stated_density * factor_at(self.space.points)
+            return Shape(factor=SpaceTable.of(self.space, np.log(density + 1e-300)))
+        grid = self.density.table_grid
         density = stated.continuum_share * np.exp(replace(stated, peaks=()).log_density(self.parameter, grid))
         density *= factor_at(grid)
         density += np.einsum(
@@ -227,7 +238,9 @@ class Channel:
     def pool(self, events: Array, shape: Shape | None = None) -> Pool:
         """Prepare events from which many toys will be drawn. `shape` is the one that they were simulated from."""
         shape, points = shape or self.stated, len(self.space)
-        prior = self.space.weights * self.signal_prior(self.space.axis) * self.background.factor.signal_weights(points)
+        prior = (
+            self.space.weights * self.signal_prior(self.space.points) * self.background.factor.signal_weights(points)
+        )
         pool = Pool(self.density.search_ratios(events, shape), prior)
         pool.components = Components(self.components(events, pool.values, shape), counts_of(events))
         return pool

@@ -7,6 +7,8 @@ r(m) = p(x | m) / b(x), with a row for each event and a column for each point.
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from paramhunt.analysis.channels.background_model import BackgroundModel
 from paramhunt.analysis.shape import Shape
 from paramhunt.io.counted import Counted
@@ -45,9 +47,13 @@ class EventDensity(ABC):
     def bins(self) -> Array:
         """The bins in which data and fit are compared, as their ends on the axis, (bins, 2)."""
 
+    def bin_of(self, events: Array) -> Array:
+        """Return the number of each event's bin."""
+        return np.asarray(np.searchsorted(self.bins[1:, 0], self.model.medians(events), "right"))
+
     @abstractmethod
-    def places(self, events: Array) -> Array:
-        """Return where each event lies on the axis. Events that a fit cannot tell apart lie at the same place."""
+    def places(self, events: Array, along: int = 0) -> Array:
+        """Return where each event lies on a parameter's axis. Events that a fit cannot tell apart lie at one place."""
 
     @abstractmethod
     def reference(self, shape: Shape, n: int = 0) -> Reference:
@@ -58,6 +64,10 @@ class EventDensity(ABC):
     @abstractmethod
     def ratios(self, events: Array, shape: Shape, grid: Array) -> Array:
         """Return the ratios at full resolution, on any grid."""
+
+    def ratios_in(self, events: Array, shape: Shape, space: SearchSpace) -> Array:
+        """Return the ratios at full resolution, at the points of any space."""
+        return self.ratios(events, shape, space.axis)
 
     @abstractmethod
     def search_ratios(self, events: Array, shape: Shape) -> Array:

@@ -43,7 +43,7 @@ class _OfValues(EventDensity):
     def bins(self) -> Array:
         return self.values.cells
 
-    def places(self, events: Array) -> Array:
+    def places(self, events: Array, along: int = 0) -> Array:
         return np.asarray(self.values.cells.mean(axis=1)[self.values.cell_of(self.model.medians(events))])
 
     def ratios_for_fits(self, rows: Array, shape: Shape) -> Array:

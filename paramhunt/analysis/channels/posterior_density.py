@@ -4,6 +4,7 @@ The prior is flat, so the posterior p(m | x) can stand for p(x | m). A backgroun
 parameters have the background's shape b, so r(m) = p(m | x) / ∫ b(m') p(m' | x) dm'.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -23,6 +24,7 @@ _PIECE = 500_000  # cells of (event, grid point) at a time
 _REFERENCE = 2048  # events, which keep the noise of a path's length to a few per cent
 _REFERENCE_FOR_EACH = 10  # event of a spectrum, so that their noise adds a tenth to its variance
 _BINS = 80
+_JOINT_BINS = {2: (10, 8), 3: (6, 5, 4)}  # about as many in all, by the number of parameters
 
 
 class PosteriorDensity(EventDensity):
@@ -38,8 +40,8 @@ class PosteriorDensity(EventDensity):
         edges = self.space.parameter.grid(_BINS + 1)
         return np.column_stack([edges[:-1], edges[1:]])
 
-    def places(self, events: Array) -> Array:
-        return self.model.medians(events)
+    def places(self, events: Array, along: int = 0) -> Array:
+        return self.model.medians(events, along)
 
     def reference(self, shape: Shape, n: int = 0) -> Reference:
         return _simulated_reference(type(self), self.model, shape, max(_REFERENCE_FOR_EACH * n, _REFERENCE))
@@ -77,13 +79,13 @@ class PosteriorDensity(EventDensity):
         return np.asarray(posteriors @ (shape.density_in(space) * space.weights).astype(posteriors.dtype))
 
     def areas(self, background: BackgroundModel) -> Array:
-        return np.asarray(background.factors(self.space.axis) @ (background.stated_density * self.space.weights))
+        return np.asarray(background.factors(self.space.points) @ (background.stated_density * self.space.weights))
 
     def in_continuum(
         self, events: Array, ratios: Array, shape: Shape, background: BackgroundModel, areas: Array
     ) -> Array:
         stated = np.float32(background.stated_density) * np.float32(self.space.weights)
-        return np.asarray(ratios @ (np.float32(background.factors(self.space.axis) / areas[:, None]) * stated).T)
+        return np.asarray(ratios @ (np.float32(background.factors(self.space.points) / areas[:, None]) * stated).T)
 
     def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
         lines = np.array([spike(self.space.axis, place) for place in places], np.float32)
@@ -92,6 +94,33 @@ class PosteriorDensity(EventDensity):
     @property
     def table_grid(self) -> Array:
         return self.space.axis
+
+
+class JointDensity(PosteriorDensity):
+    """The same in two or three parameters. Its `bins` are given by their ends in the first."""
+
+    @property
+    def _bin_shape(self) -> tuple[int, ...]:
+        return _JOINT_BINS[len(self.space.shape)]
+
+    @property
+    def bins(self) -> Array:
+        edges = self.space.parameters[0].grid(self._bin_shape[0] + 1)
+        return np.column_stack([edges[:-1], edges[1:]]).repeat(math.prod(self._bin_shape[1:]), axis=0)
+
+    def bin_of(self, events: Array) -> Array:
+        numbers = (self.space.to_unit(self.model.joint_medians(events)) * self._bin_shape).astype(int)
+        return np.asarray(np.ravel_multi_index(tuple(numbers.T), self._bin_shape, mode="clip"))
+
+    def ratios_in(self, events: Array, shape: Shape, space: SearchSpace) -> Array:
+        model, log_total = self.model, np.zeros(len(events))
+        if not model.is_density:  # which the search space resolves, since nothing can widen its peaks
+            log_total = log_sum(model.log_likelihood_in(events, self.space) + np.log(self.space.weights))
+        in_background = self.in_background(
+            events, np.exp(model.log_posterior_in(events, self.space)), shape, self.space
+        )
+        log_ratios = model.log_likelihood_in(events, space) - (log_total + np.log(in_background + 1e-30))[:, None]
+        return np.asarray(np.exp(log_ratios.clip(-80, 80)))
 
 
 @lru_cache(maxsize=2)

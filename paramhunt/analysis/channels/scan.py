@@ -1,4 +1,4 @@
-"""The scan of the likelihood ratio over the mass, with the background fitted anew beside a signal at each."""
+"""The scan of the likelihood ratio over the search space. The background is fitted anew at each point."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -22,7 +22,7 @@ class Scan:
 
     def __init__(self, channel: Channel, events: Array, variance: float = 1.0) -> None:
         self.channel, self.n, self.variance = channel, size_of(events), variance
-        self.grid, self.masses = channel.space.axis, channel.space.values[:, 0]
+        self.masses = channel.space.values[:, 0]  # the first searched parameter at each point
         self.events, self.ratios, self.ladder = channel.fit(events)
         heights = self.ladder.summits(self.ratios)
         self.point, self.log_ratio = int(heights.argmax()), max(float(heights.max()), 0.0)
@@ -31,6 +31,11 @@ class Scan:
     def of(cls, channel: Channel, events: Array, variance: float = 1.0) -> "Scan":
         """Return the scan, which is remembered since the test, the checks and the limits all read it."""
         return remembered(("scan", channel.identity, variance), events, lambda: cls(channel, events, variance))
+
+    @property
+    def grid(self) -> Array:
+        """The axis of a scan in one parameter. Hills, lines and the formula need it, and so serve no other scan."""
+        return self.channel.space.axis
 
     @cached_property
     def best(self) -> Mean:
@@ -52,7 +57,7 @@ class Scan:
     @cached_property
     def mass(self) -> float:
         """The mass of the strongest signal."""
-        return self.mass_near(self.point)
+        return float(self.masses[self.point]) if self.channel.space.is_joint else self.mass_near(self.point)
 
     @property
     def peak(self) -> Peak:

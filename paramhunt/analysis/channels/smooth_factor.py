@@ -11,12 +11,12 @@ the factor, which makes b a sum of components with positive shares.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from paramhunt.analysis.channels.smooth_priors import knots, processes
-from paramhunt.analysis.shape import Variation
+from paramhunt.analysis.shape import Shape, Variation
 from paramhunt.errors import check_number
 from paramhunt.quantities import Array, Parameter
 
@@ -34,6 +34,43 @@ _HUMP = 0.15  # of the range: the width of their humps
 
 def check_scale(scale: float, parameter: Parameter) -> None:
     check_number("background.scale", scale, _FINEST * parameter.span)
+
+
+def rounded_size(size: float) -> float:
+    """Round a number of events up to a power of √2, so that similar samples share their factor."""
+    return float(2 ** (math.ceil(2 * math.log2(max(size, 1)) - 1e-6) / 2))
+
+
+def splines_at(places: Array, splines: int) -> Array:
+    """Return cubic B-splines at places from 0 to 1, (knots, places), whose knots divide that range so many times."""
+    steps = np.abs(places - knots(splines)[:, None]) * splines
+    return np.asarray(((2 - steps).clip(0) ** 3 - 4 * (1 - steps).clip(0) ** 3) / 6)
+
+
+class Factor(Protocol):
+    """What a background's continuum may be, beyond its stated shape."""
+
+    is_free: ClassVar[bool]
+
+    def for_size(self, size: float) -> "Factor":
+        """Return the factor for a continuum of about so many events."""
+
+    def in_words(self, stated: str) -> str: ...
+
+    def basis(self, places: Array, /) -> Array:
+        """Return the part of the stated shape that each component has at these places. They add up to 1."""
+
+    def processes(self) -> list[tuple[Array, float]]:
+        """Return the modes of each Gaussian process in the components' ln shares, with the process's prior weight."""
+
+    def penalty(self, continuum: Callable[[Array], Array], areas: Array, n: float) -> Penalty:
+        """Return the function that gives what a fit to n events loses for a shape that is ruled out."""
+
+    def signal_weights(self, points: int) -> Array:
+        """Return the weight that the Bayes factor gives a signal at each of the search space's points."""
+
+    def toy_shapes(self, stated: Shape) -> list[Shape]:
+        """Return the true shapes from which background toys come."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +97,8 @@ class FixedShape:
     def signal_weights(self, points: int) -> Array:
         return np.ones(points)
 
-    def toy_variations(self) -> list[Variation]:
-        return [Variation()]
+    def toy_shapes(self, stated: Shape) -> list[Shape]:
+        return [replace(stated, variation=Variation())]
 
 
 @dataclass(frozen=True)
@@ -74,8 +111,7 @@ class SmoothFactor:
     is_free: ClassVar[bool] = True
 
     def for_size(self, size: float) -> "SmoothFactor":
-        """Return the factor for so many events, rounded up to a power of √2 so that similar samples share it."""
-        return replace(self, size=float(2 ** (math.ceil(2 * math.log2(max(size, 1)) - 1e-6) / 2)))
+        return replace(self, size=rounded_size(size))
 
     def in_words(self, stated: str) -> str:
         return f"any smooth shape: no structure narrower than {self.scale:.2g} in {self.parameter.axis_name}"
@@ -91,12 +127,9 @@ class SmoothFactor:
         return math.ceil(max(2 / self._shortest, _SPLINES * self.size ** (1 / 6)))
 
     def basis(self, axis: Array) -> Array:
-        """Return the splines at these places, (splines, places). They add up to 1."""
-        steps = np.abs(self.parameter.to_unit(axis) - knots(self._splines)[:, None]) * self._splines
-        return np.asarray(((2 - steps).clip(0) ** 3 - 4 * (1 - steps).clip(0) ** 3) / 6)
+        return splines_at(self.parameter.to_unit(axis).ravel(), self._splines)
 
     def processes(self) -> list[tuple[Array, float]]:
-        """Return the modes of each Gaussian process in the splines' ln shares, with the process's prior weight."""
         return processes(self._splines, self._shortest, self.size)
 
     def penalty(self, continuum: Callable[[Array], Array], areas: Array, n: float) -> Penalty:
@@ -123,14 +156,11 @@ class SmoothFactor:
         return of_fits
 
     def signal_weights(self, points: int) -> Array:
-        """Return the weight that the Bayes factor gives a signal at each of so many even points across the range."""
         return np.asarray(1 + (_AT_ENDS - 1) * np.linspace(-1, 1, points) ** 2)
 
-    def toy_variations(self) -> list[Variation]:
-        """Return the true factors of the background toys: seven slopes, and nine humps across the range."""
+    def toy_shapes(self, stated: Shape) -> list[Shape]:
+        """Return the true shapes of the background toys: seven slopes, and nine humps across the range."""
         width = max(self.scale, _HUMP * self.parameter.span)
         slopes = [Variation(slope) for slope in np.linspace(-STEEPEST, STEEPEST, 7).tolist()]
-        return slopes + [Variation(humps=(place,), width=width) for place in self.parameter.grid(11)[1:-1].tolist()]
-
-
-Factor = FixedShape | SmoothFactor
+        humps = [Variation(humps=(place,), width=width) for place in self.parameter.grid(11)[1:-1].tolist()]
+        return [replace(stated, variation=variation) for variation in (*slopes, *humps)]

@@ -11,9 +11,10 @@ Each gives the covariance between the knots of the background's splines, on the 
 These constants set the test's power. Toys or the formula set its p-value, and docs/results.md has the false alarms.
 """
 
+import itertools
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -38,11 +39,25 @@ def knots(splines: int) -> Array:
     return np.arange(-1, splines + 2) / splines
 
 
-def _gentle(places: Array, length: float) -> Array:
-    """The process is mirrored at the range's ends, so that only the trend has a slope there."""
+def _mirrored(places: Array, length: float) -> Array:
+    """Return a Gaussian kernel that is mirrored at the range's ends, so that it has no slope there."""
     left, right, turns = places[:, None], places, 2 * np.arange(-6, 7)[:, None, None]
     images = np.concatenate([left - right + turns, left + right + turns])
-    return np.asarray(_SLOPE**2 * left * right + AMPLITUDE**2 * np.exp(-0.5 * (images / length) ** 2).sum(axis=0))
+    return np.asarray(np.exp(-0.5 * (images / length) ** 2).sum(axis=0))
+
+
+def _gentle(places: Array, length: float) -> Array:
+    return np.asarray(_SLOPE**2 * places[:, None] * places + AMPLITUDE**2 * _mirrored(places, length))
+
+
+def gentle_product(places: Array, length: float, count: int) -> Array:
+    """Return the gentle kernel between the points of a grid that has these places along each of `count` parameters.
+
+    Along any one of them it varies as much as the kernel in one parameter does.
+    """
+    along, points = _mirrored(places, length), np.array(list(itertools.product(places, repeat=count)))
+    product = reduce(np.kron, [along] * count) / along.diagonal().mean() ** (count - 1)
+    return np.asarray(_SLOPE**2 * points @ points.T + AMPLITUDE**2 * product)
 
 
 def _steep(places: Array, length: float) -> Array:
@@ -59,8 +74,8 @@ def _bent_high(places: Array, length: float) -> Array:
     return _bent_low(1 - places, length)
 
 
-def _modes(kernel: Array, size: float) -> Array:
-    """Those that so many events can measure. A constant changes no component's share, so it is taken out."""
+def modes_of(kernel: Array, size: float) -> Array:
+    """Return the kernel's modes that so many events can measure. A constant changes no share, so it is taken out."""
     variances, modes = np.linalg.eigh(kernel - kernel.mean(axis=0) - kernel.mean(axis=1)[:, None] + kernel.mean())
     return np.asarray((modes * np.sqrt(variances.clip(0)))[:, variances / len(kernel) * size > _SMALLEST_MODE])
 
@@ -80,4 +95,4 @@ def processes(splines: int, shortest: float, size: float) -> list[tuple[Array, f
         lengths = _lengths(_SHORTEST_BENT * shortest, _LONGEST_STEEP, _STEP)
         kinds += [(kernel, lengths, size / _EVEN_AT) for kernel in (_bent_low, _bent_high)]
     places = knots(splines)
-    return [(_modes(kernel(places, length), size), weight) for kernel, lengths, weight in kinds for length in lengths]
+    return [(modes_of(kernel(places, length), size), weight) for kernel, lengths, weight in kinds for length in lengths]

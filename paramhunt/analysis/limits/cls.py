@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.channels.channel import Pool
+from paramhunt.analysis.channels.channel import Channel, Pool
 from paramhunt.analysis.limits.continuum import Continuum
 from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.asymptotic_cls import Profile
 from paramhunt.stats.cls_limit import Limit, upper_limit
+from paramhunt.stats.ladder import Ladder
 from paramhunt.stats.toys import Rate
 
 FEWEST_BACKGROUND = 0.5  # events, where the fit finds none
@@ -23,6 +24,17 @@ class Conditions(NamedTuple):
     level: float
     signal_error: float
     control: int | None  # the number of events that the background was learnt from, if it was
+
+
+def expected_profile(
+    channel: Channel, ladder: Ladder, points: Array, level: float, signal_error: float, control: int | None
+) -> Profile:
+    """Profile signals at these points over the Asimov data, which are just the background that the `ladder` fits."""
+    events, ratios, weights, _ = channel.reference()
+    weights = weights * (channel.components(events, ratios) @ ladder.alone.shares[0])
+    expected = counted(events, weights * ladder.background_count(ladder.alone) / weights.sum())
+    asimov, variance = channel.fit_rows(expected, ratios).ladder, 1 + ladder.n / (control or math.inf)
+    return Profile(asimov, ratios[:, points].T, level, signal_error, variance)
 
 
 class _Cls:
@@ -68,12 +80,8 @@ class AsymptoticCls(_Cls):
 
     def __init__(self, continuum: Continuum, points: Array, conditions: Conditions) -> None:
         super().__init__(continuum, points)
-        channel, ladder, (level, signal_error, control) = continuum.channel, self.ladder, conditions
-        events, ratios, weights, _ = channel.reference()
-        weights = weights * (channel.components(events, ratios) @ ladder.alone.shares[0])
-        expected = counted(events, weights * ladder.background_count(ladder.alone) / weights.sum())
-        asimov, variance = channel.fit_rows(expected, ratios).ladder, 1 + ladder.n / (control or math.inf)
-        profile = Profile(asimov, ratios[:, points].T, level, signal_error, variance)
+        channel, ladder = continuum.channel, self.ladder
+        profile = expected_profile(channel, ladder, points, *conditions)
         self.expected, self.observed = profile.expected, profile.observed(ladder, self.signals, np.arange(len(points)))
         for (place, width), counts in continuum.lines.items():
             near = np.flatnonzero(np.abs(channel.space.axis[points] - place) < _LINE_REACH * width)

@@ -10,6 +10,7 @@ import numpy as np
 from paramhunt.analysis.fields import Exclusion, UpperLimit
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.limits.exclusion import exclude
+from paramhunt.analysis.limits.limit_map import LimitMap
 from paramhunt.analysis.limits.points import limit_points
 from paramhunt.analysis.limits.preferred import CouplingFit, best_coupling
 from paramhunt.analysis.limits.scan import LEVEL, MassScan
@@ -96,3 +97,20 @@ class Limits:
         assert steps.inference is not None
         levelled = steps.channel.levelled(steps.cache)
         return best_coupling(levelled, steps.events, steps.inference, exposure, error, steps.mass_errors)
+
+
+class JointLimits(Limits):
+    """In two or three parameters, the limit on the yield is a map."""
+
+    @cached_property
+    def _map(self) -> LimitMap:
+        arguments = (self._arguments[name] for name in ("level", "signal_error", "seed", "fits"))
+        return LimitMap(self.steps, *arguments)
+
+    @cached_property
+    def on_yield(self) -> UpperLimit:
+        return self._cached("limit", lambda: self._map.table())
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        return self._cached("costs", lambda: self._map.costs())

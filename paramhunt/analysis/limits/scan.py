@@ -30,7 +30,7 @@ _SECOND_VALUES = 3  # of the second parameter, from end to end of its prior
 _GAPS_UP_TO = 10  # signal-like events. Gaps between more are too narrow for the simulated signal to measure.
 
 
-def _finite(yields: Iterable[float]) -> list[float | None]:
+def finite(yields: Iterable[float]) -> list[float | None]:
     return [float(value) if value < NO_LIMIT else None for value in yields]
 
 
@@ -150,8 +150,8 @@ class MassScan:
             "mu_b": self.mu_b,
             "mu_b_is_fitted": self.rate.mu_b is None,
             "mass": self.masses.tolist(),
-            "observed": _finite(self.wherever_it_appears(limit.observed for limit in limits)),
-            "expected": {f"{band:+d}": _finite(limit.expected[k] for limit in limits) for k, band in enumerate(BANDS)},
-            "any_background": _finite(self.wherever_it_appears(safe)),
+            "observed": finite(self.wherever_it_appears(limit.observed for limit in limits)),
+            "expected": {f"{band:+d}": finite(limit.expected[k] for limit in limits) for k, band in enumerate(BANDS)},
+            "any_background": finite(self.wherever_it_appears(safe)),
             "signal_error": self.signal_error,
         }

@@ -17,6 +17,7 @@ from paramhunt.physics.spectrum_input import MOST_VALUES
 from paramhunt.user_classes import Trust
 
 MAX_EVENTS = {"likelihood": 10_000, "epo": 300, "eco": 300, "bump": 2000}
+_MOST_JOINT = 1200  # for the likelihood hunt in several parameters, where no formula takes over from the toys
 KINDS = {
     "likelihood": ("exact", "sharp", "nre"),
     "epo": ("epo", "epo_sharp"),
@@ -30,6 +31,8 @@ def max_events(method: str, detector: Detector | None = None) -> int:
     """In a list. A histogram may hold any number."""
     if method not in MAX_EVENTS:
         raise unknown("method", method, MAX_EVENTS)
+    if method == "likelihood" and detector and len(detector.searched) > 1:
+        return _MOST_JOINT
     return MOST_VALUES if method == "likelihood" and detector and detector.offers.values else MAX_EVENTS[method]
 
 

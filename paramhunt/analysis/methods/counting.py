@@ -7,6 +7,7 @@ import numpy as np
 
 from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.methods.combination import combined_posterior
+from paramhunt.analysis.methods.joint_posterior import product_posterior
 from paramhunt.analysis.methods.mass import product_mass
 from paramhunt.analysis.methods.protocol import Details, Finding, MassEstimate
 from paramhunt.analysis.shape import Shape
@@ -54,6 +55,9 @@ class CountingHunt:
     def _finding(self, events: Array, kept: Array, details: Details) -> Finding:
         if not kept.any():
             return Finding(kept, self.posterior.grid, None, details)
+        if self.posterior.search_space.is_joint:
+            details["joint"] = product_posterior(self.posterior, events[kept])
+            return Finding(kept, *details["joint"].marginal(0), details)
         return Finding(kept, *combined_posterior(self.posterior, events[kept]), details)
 
     def _combine_many(self, kept: Array, log_posteriors: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from paramhunt.analysis.channels.channel import Channel, density_of
-from paramhunt.analysis.methods import mixture
+from paramhunt.analysis.methods import joint_mixture, mixture
 from paramhunt.analysis.methods.mass import covering_mass
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate
 from paramhunt.analysis.shape import Shape
@@ -58,7 +58,7 @@ class LikelihoodHunt(BayesFactor):
         return bayes_factor(channel)
 
     def select(self, channel: Channel, events: Array) -> Finding:
-        return mixture.find_signal(channel, events)
+        return (joint_mixture if channel.space.is_joint else mixture).find_signal(channel, events)
 
     def infer(self, channel: Channel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
         return covering_mass(channel.levelled(cache), events, finding)

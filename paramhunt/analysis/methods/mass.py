@@ -93,11 +93,14 @@ def product_mass(model: PosteriorModel, events: Array, finding: Finding) -> Mass
     return MassEstimate(finding.grid, finding.log_posterior, interval, product_joint(model, events, finding))
 
 
+def network_power(model: PosteriorModel, finding: Finding) -> float:
+    """Return the power of the posterior that widens it by the network's bias, which many events do not average away."""
+    return 1.0 if model.is_exact else float(1 / (1 + _NETWORK_BIAS**2 * finding.details["signal_probability"].sum()))
+
+
 def covering_mass(levelled: Channel, events: Array, finding: Finding) -> MassEstimate:
     """Return the likelihood hunt's estimate, from the mixture's finding and the channel with the levelled model."""
-    model, power, joint = levelled.posterior, 1.0, None
-    if not model.is_exact:
-        power = 1 / (1 + _NETWORK_BIAS**2 * finding.details["signal_probability"].sum())
+    model, power, joint = levelled.posterior, network_power(levelled.posterior, finding), None
     if model.has_joint:
         grid, log_posterior, joint = _one_lifetime(levelled, events, finding, power)
     else:

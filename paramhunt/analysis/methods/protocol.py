@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol, Self, TypedDict
 
 from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.methods.joint import Joint
+from paramhunt.analysis.methods.joint_posterior import JointPosterior
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
 from paramhunt.models.trained import Model
@@ -30,6 +31,8 @@ class Details(TypedDict, total=False):
     signal_probability: Array  # the likelihood hunt: (n,)
     signal_yield: Interval
 
+    joint: JointPosterior  # any method, in several parameters
+
 
 @dataclass
 class Finding:
@@ -45,7 +48,7 @@ class MassEstimate(NamedTuple):
     grid: Array
     log_posterior: Array
     interval: Interval
-    joint: Joint | None
+    joint: Joint | JointPosterior | None
 
 
 class Method(Statistic, Protocol):

@@ -1,0 +1,26 @@
+"""The hunt's check of itself in two or three parameters, where it seeks one signal and no lines or edges."""
+
+from functools import cached_property
+
+from paramhunt.analysis.backgrounds.check import Check
+from paramhunt.analysis.backgrounds.problems import Problem
+from paramhunt.analysis.backgrounds.residuals import Residuals, Stretch
+from paramhunt.analysis.channels.scan import Scan
+from paramhunt.io.counted import counted
+from paramhunt.stats.toys import Rate
+
+
+class JointCheck(Check):
+    @cached_property
+    def _residuals(self) -> Residuals:
+        """The residuals of the data less their best signal: each event counts with its chance of being background."""
+        scan = self.scan
+        background = scan.ladder.rows.densities @ scan.best.shares[0] + 1e-300
+        rest = counted(scan.events, background / (background + scan.best.odds[0] * scan.ratios[:, scan.point]))
+        return Residuals(Scan.of(scan.channel.with_rate(Rate()), rest, scan.variance), self.control)
+
+    def edge(self) -> Problem | None:
+        return None
+
+    def _dip(self) -> Stretch | None:
+        return None

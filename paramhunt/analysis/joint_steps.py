@@ -1,0 +1,74 @@
+"""The three steps in two or three parameters."""
+
+from functools import cached_property
+
+import numpy as np
+
+from paramhunt.analysis import joint_errors
+from paramhunt.analysis.backgrounds.check import Check
+from paramhunt.analysis.backgrounds.joint_check import JointCheck
+from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.analysis.methods.joint_posterior import JointPosterior
+from paramhunt.analysis.methods.mass import covering_interval, network_power
+from paramhunt.analysis.methods.protocol import MassEstimate
+from paramhunt.analysis.systematics import MassErrors
+from paramhunt.quantities import Array
+from paramhunt.stats.intervals import Interval
+
+
+class JointSteps(Steps):
+    """A hunt in two or three parameters. It has the same test and selection, and infers all of them together."""
+
+    @cached_property
+    def check(self) -> Check:
+        control = self.background.control
+        return JointCheck(self.scan, self.events, control.events if control else None)
+
+    @cached_property
+    def _posterior(self) -> JointPosterior | None:
+        """The posterior without systematic errors. The likelihood hunt's allows for what its model gets wrong."""
+        if self.selection.log_posterior is None:
+            return None
+        if not self.method.has_likelihood:
+            return self.selection.details["joint"]
+        levelled = self.channel.levelled(self.cache)
+        finding = self.method.select(levelled, self.events)
+        found = finding.details["joint"]
+        found = JointPosterior(found.space, network_power(levelled.posterior, finding) * found.log_density)
+        return joint_errors.widened(found, joint_errors.model_error(levelled.posterior, found.best_point))
+
+    @cached_property
+    def _sources(self) -> dict[str, Array]:
+        assert self._posterior is not None
+        return joint_errors.source_errors(self.method.posterior, self._posterior, self.systematics)
+
+    @cached_property
+    def mass_errors(self) -> MassErrors | None:
+        return joint_errors.first_errors(self._posterior, self._sources) if self._posterior else None
+
+    @cached_property
+    def _with_systematics(self) -> JointPosterior | None:
+        if self._posterior is None or not self.systematics:
+            return self._posterior
+        return joint_errors.widened(self._posterior, np.linalg.norm(list(self._sources.values()), axis=0))
+
+    @cached_property
+    def intervals(self) -> dict[str, Interval] | None:
+        """The intervals of each searched parameter."""
+        if (posterior := self._with_systematics) is None:
+            return None
+        parameters = enumerate(posterior.space.parameters)
+        return {own.name: covering_interval(*posterior.marginal(along)[::-1], own) for along, own in parameters}
+
+    @cached_property
+    def inference(self) -> MassEstimate | None:
+        if self._with_systematics is None or self.intervals is None:
+            return None
+        return MassEstimate(
+            *self._with_systematics.marginal(0), next(iter(self.intervals.values())), self._with_systematics
+        )
+
+
+def steps_of(hunt: Hunt, events: Array) -> Steps:
+    """Return the steps of a hunt in any number of parameters."""
+    return (JointSteps if hunt.method.posterior.search_space.is_joint else Steps)(hunt, events)

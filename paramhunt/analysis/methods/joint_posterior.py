@@ -1,0 +1,83 @@
+"""The posterior of two or three searched parameters, on a grid that closes in on it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from paramhunt.models.grids import shape_for
+from paramhunt.models.trained import PosteriorModel
+from paramhunt.quantities import Array
+from paramhunt.search_space import SearchSpace
+from paramhunt.stats.intervals import normalise, quantiles, weights
+
+_TAIL = 5e-4  # of the posterior, that a finer grid may leave out on each side. A 95% interval then covers 94.9%.
+_MOST_ZOOMS = 4  # each gains a factor of about ten
+_WORTH_A_ZOOM = 1.4  # times as many points along some parameter
+_FEWEST_STEPS = 16  # that count as the posterior's extent along a parameter, so that a narrow one gets enough points
+_CELLS = 3_000_000  # of (event, grid point), up to which few events get a grid that is twice as fine as the search's
+
+
+@dataclass(frozen=True)
+class JointPosterior:
+    space: SearchSpace
+    log_density: Array  # at its points, up to a constant
+
+    @cached_property
+    def probability(self) -> Array:
+        """The probability of each cell, in the shape of the grid."""
+        cells = np.exp(np.maximum(self.log_density - self.log_density.max(), -200)) * self.space.weights
+        return np.asarray(cells / cells.sum()).reshape(self.space.shape)
+
+    def summed(self, *kept: int) -> Array:
+        """Return the probabilities of the cells in these parameters, which are given by their rising numbers."""
+        return np.asarray(self.probability.sum(axis=tuple(set(range(len(self.space.shape))) - set(kept))))
+
+    def marginal(self, along: int) -> tuple[Array, Array]:
+        """Return the grid along one parameter, and that parameter's ln posterior density on it."""
+        grid = self.space.axes[along]
+        return grid, normalise(np.log(self.summed(along) / weights(grid)), grid)
+
+    def quantiles(self, levels: Sequence[float]) -> list[Array]:
+        """Return the quantiles of each parameter's marginal posterior."""
+        marginals = map(self.marginal, range(len(self.space.shape)))
+        return [quantiles(log_density, grid, levels) for grid, log_density in marginals]
+
+    @property
+    def best_point(self) -> Array:
+        """The place where the posterior is highest."""
+        return np.asarray(self.space.points[self.log_density.argmax()])
+
+    @property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the standard deviation of each parameter, on its axis."""
+        mean = self.probability.ravel() @ self.space.points
+        return mean, np.sqrt(self.probability.ravel() @ (self.space.points - mean) ** 2)
+
+
+def _closer(posterior: JointPosterior, points: int) -> SearchSpace | None:
+    """Return a grid of so many points over where the posterior lies, unless that would hardly be finer."""
+    space, steps = posterior.space, posterior.space.steps
+    lows, highs = np.transpose(posterior.quantiles([_TAIL, 1 - _TAIL]))
+    ends = np.clip([lows - steps, highs + steps], *np.transpose([own.bounds for own in space.parameters]))
+    shape = shape_for(np.maximum((ends[1] - ends[0]) / steps, _FEWEST_STEPS).tolist(), points)
+    closer = SearchSpace(space.parameters, tuple(shape), tuple(map(tuple, ends.T.tolist())))
+    return closer if (steps > _WORTH_A_ZOOM * closer.steps).any() else None
+
+
+def resolved(rough: JointPosterior, log_density: Callable[[SearchSpace], Array], n: int) -> JointPosterior:
+    """Evaluate the posterior of n events on ever finer grids, from its `rough` values in the search space."""
+    posterior, most = rough, 2 ** len(rough.space.shape) * len(rough.space)
+    for _ in range(_MOST_ZOOMS):
+        if (space := _closer(posterior, int(np.clip(_CELLS // max(n, 1), len(rough.space), most)))) is None:
+            break
+        posterior = JointPosterior(space, log_density(space))
+    return posterior
+
+
+def product_posterior(model: PosteriorModel, events: Array) -> JointPosterior:
+    """Return the posterior of events that are all signal, which is the product of their likelihoods."""
+    space = model.search_space
+    rough = JointPosterior(space, model.log_posterior_in(events, space).sum(axis=0, dtype=float))
+    return resolved(rough, lambda own: model.log_likelihood_in(events, own).sum(axis=0, dtype=float), len(events))

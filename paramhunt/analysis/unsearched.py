@@ -1,0 +1,48 @@
+"""Parameters that the events measure well, although the hunt does not search in them.
+
+No model has learnt those, so a quick regression on simulated events stands in for one.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from paramhunt.physics.detector import Detector
+from paramhunt.quantities import Array, Parameter
+from paramhunt.random_streams import derive
+
+_EVENTS = 4096  # of which half are fitted, and half show how well
+_FEATURES = 128  # random ones, which follow a bent relation too
+_RIDGE = 1e-4
+_WELL_MEASURED = 0.5  # of the prior's variance, that one event explains. The ALP's lifetime has 0.1 to 0.3.
+
+
+def _regressors(columns: Array, seed: int) -> Array:
+    """Return the columns standardised, which suits a sum of parameters, beside bent functions of their ranks."""
+    rng, spread = np.random.default_rng(seed), columns.std(axis=0)
+    plain = ((columns - columns.mean(axis=0)) / np.where(spread > 0, spread, 1)).clip(-5, 5)
+    ranks = np.column_stack([np.searchsorted(np.sort(own), own) for own in columns.T]) / len(columns) - 0.5
+    slopes = rng.normal(size=(columns.shape[1], _FEATURES)) * 4 / columns.shape[1] ** 0.5
+    return np.column_stack([np.ones(len(plain)), plain, np.tanh(ranks @ slopes + rng.normal(size=_FEATURES))])
+
+
+@lru_cache(maxsize=16)
+def explained_variances(detector: Detector) -> dict[Parameter, float]:
+    """Return the share of each other parameter's variance that one event explains, given the searched parameters."""
+    seed, count = derive("unsearched"), len(detector.searched)
+    if len(detector.parameters) == count:
+        return {}
+    values = detector.draw(_EVENTS, seed)
+    axes = np.column_stack([own.to_axis(column) for own, column in zip(detector.parameters, values.T, strict=True)])
+    inputs = detector.all_inputs(detector.simulate(values, seed, "train"))
+    (fitted, tested), wanted = np.split(_regressors(np.hstack([inputs, axes[:, :count]]), seed), 2), axes[:, count:]
+    known, unknown = np.split(wanted - wanted.mean(axis=0), 2)
+    slopes = np.linalg.solve(fitted.T @ fitted + _RIDGE * len(fitted) * np.eye(fitted.shape[1]), fitted.T @ known)
+    shares = 1 - ((unknown - tested @ slopes) ** 2).mean(axis=0) / unknown.var(axis=0)
+    return dict(zip(detector.parameters[count:], shares.tolist(), strict=True))
+
+
+def well_measured(detector: Detector) -> list[Parameter]:
+    """Return the parameters that are not searched although single events measure them, the best measured first."""
+    shares = explained_variances(detector)
+    return sorted((own for own in shares if shares[own] > _WELL_MEASURED), key=lambda own: -shares[own])
