@@ -36,7 +36,7 @@ def _values(space: SearchSpace, along: int) -> Array:
 
 
 def _region(posterior: JointPosterior, pair: tuple[int, int], levels: Sequence[float]) -> tuple[Array, list[float]]:
-    """Return the density in two parameters, with the second along its rows, and the heights that enclose these shares of it."""
+    """Return the density in two parameters, (second, first), and the heights that enclose these shares of it."""
     cells = posterior.summed(*pair)
     density = cells / np.outer(*(weights(posterior.space.axes[along]) for along in pair))
     order = np.argsort(-density, axis=None)

@@ -29,13 +29,13 @@ EDGES = {0.2: (3.38e-7, 2.57e-4), 0.5: (1.34e-7, 3.62e-5), 1.0: (6.95e-8, 8.00e-
 def test_the_limit_without_a_rate_covers_where_signal_looks_like_background():
     detector, rng = ph.load_simulator("isotropic"), np.random.default_rng(1)
     plan, limits = make_plan(detector), []
-    for seed in range(60):
+    for seed in range(150):
         signal = detector.sample(rng.poisson(8), mass=10 ** plan.method.grid[120], ctau_over_mass=500.0, seed=seed)
-        events = np.vstack([signal, detector.sample(rng.poisson(5), seed=seed + 100)])
+        events = np.vstack([signal, detector.sample(rng.poisson(5), seed=seed + 1000)])
         scan = MassScan(Channel.of(plan.method.posterior, plan.shape, Rate()), events, 5, np.array([120]), 0, level=0.9)
         limit, safe = scan.limit(0)
         limits.append([limit.observed, safe])
-    assert (np.sum(np.array(limits) < 8, axis=0) <= 10).all()
+    assert (np.mean(np.array(limits) >= 8, axis=0) > 0.87).all()  # which 83% would pass once in ten runs
 
 
 @pytest.mark.slow

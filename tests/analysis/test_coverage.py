@@ -69,12 +69,12 @@ def test_the_limit_covers_at_the_shortest_lifetime(shape, index):
     detector, rng = ph.load_simulator("isotropic"), np.random.default_rng(0)
     plan, limits = make_plan(detector, mu_b=10, background_shape=shape), []
     point, channel = 120, plan.assumed_background.channel(plan.method, detector.sample(0), None)
-    for seed in range(60):
+    for seed in range(150):
         signal = detector.sample(rng.poisson(14), mass=10 ** plan.method.grid[point], ctau_over_mass=0.05, seed=seed)
         events = np.vstack([signal, Shape(index).sample(detector, rng.poisson(10), seed)])
         scan = MassScan(channel, events, 10, np.array([point]), 0)
         limits.append(scan.limit(0)[0].observed)
-    assert np.sum(np.array(limits) < 14) <= 6 and np.median(limits) < 35
+    assert np.mean(np.array(limits) >= 14) > 0.925 and np.median(limits) < 35
 
 
 @pytest.mark.slow

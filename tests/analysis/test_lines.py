@@ -47,8 +47,9 @@ def test_the_upsilon_is_not_excluded(shared):
 
 @pytest.mark.slow
 def test_limits_cover_at_each_of_three_lines(peak):
-    ratios = covered(peak, 300, {3.0: 700, 7.0: 20, 15.0: 100}, 60, level=0.9)
-    assert (np.sum(ratios < 1, axis=0) <= 11).all()
+    ratios = covered(peak, 300, {3.0: 700, 7.0: 20, 15.0: 100}, 80, level=0.9)
+    covers = ratios >= 1  # the lines are independent, so each kind of limit has 240 trials
+    assert (covers.mean(axis=(0, 2)) > 0.87).all() and (covers.mean(axis=0) > 0.82).all()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -38,10 +38,12 @@ def p_values(plan, events, n, toys, seed=0):
 @pytest.mark.parametrize("n", [6, 20, 100])
 def test_false_alarms_stay_rare_where_a_fixed_shape_fails(poor, n):
     smooth, shapes = make_plan(poor, **SMOOTH), true_shapes(poor.parameter, Shape(), 0.25)
+    every = []
     for name in ("hump at 0.47", "exponential", "heavy tails", "slope -2"):
         events = shapes[name].sample(poor, 6000, seed=n)
-        p = p_values(smooth, events, n, 1500)
-        assert 0.015 < np.mean(p < 0.05) < 0.1 and np.mean(p < 0.00135) <= 0.008, name
+        every.append(p_values(smooth, events, n, 1500 if n > 60 else 12_000))
+        assert 0.015 < np.mean(every[-1] < 0.05) < 0.1, name
+    assert np.mean(np.concatenate(every) < 0.00135) <= 2.5 * 0.00135
     assert np.mean(p_values(make_plan(poor, **FEW), events, n, 300) < 0.05) > 0.6
 
 
@@ -77,16 +79,20 @@ def test_a_signal_on_a_falling_spectrum(poor):
 
 
 @pytest.mark.slow
-def test_the_yield_has_the_error_of_a_fitted_background(peak):
-    background = Shape(-1).sample(peak, 3000, seed=4)
-    events = np.vstack([background, peak.sample(150, mass=3.0, seed=5)])
-    fitted = ph.analyse(events, peak, background_shape="smooth", toys=200)
-    known = ph.analyse(events, peak, background_index=-1, toys=200, tilts=[])
-    widths = [np.ptp(result.signal_yield["interval_68"]) for result in (fitted, known)]
-    assert 1.005 < widths[0] / widths[1] < 1.3 and fitted.signal_yield["median"] == pytest.approx(
-        150, abs=1.5 * widths[0]
-    )
-    shape = fitted.own.channel.shape(fitted.own.scan.best.shares[0])
+def test_the_yield_has_the_error_of_a_fitted_background():
+    """The line is so wide that a smooth background can take up a good part of it."""
+    peak = ph.load_simulator("peak", ["range=[1,50]", "resolution=0.15"])
+    smooth, stated = make_plan(peak, background_shape="smooth"), make_plan(peak, background_index=-1)
+    found = []
+    for seed in range(40):
+        events = np.vstack([Shape(-1).sample(peak, 3000, seed), peak.sample(300, mass=3.0, seed=seed)])
+        fitted, known = Steps(smooth.own_hunt, events), Steps(stated.own_hunt, events)
+        yields = [steps.selection.details["signal_yield"] for steps in (fitted, known)]
+        found.append([[own["median"], np.ptp(own["interval_68"]) / 2] for own in yields])
+    (median, error), (_, known_error) = np.mean(found, axis=0)
+    scatter = np.sqrt(np.var(np.array(found)[:, 0, 0]) + 300)  # the samples' signal has no Poisson error of its own
+    assert error > 1.2 * known_error and error == pytest.approx(scatter, rel=0.25) and abs(median - 300) < error / 2
+    shape = fitted.channel.shape(fitted.scan.best.shares[0])
     grid = peak.parameter.grid(41)
     errors = shape.log_density(peak.parameter, grid) - Shape(-1).log_density(peak.parameter, grid)
     assert abs(errors[:25]).max() < 0.2

@@ -173,8 +173,8 @@ def test_the_excesses_among_the_dimuons(shared):
 @pytest.mark.slow
 @pytest.mark.parametrize(("n", "width"), [(10**7, 1), (10**4, 4)])
 def test_false_alarms_in_histograms(n, width):
-    p = false_alarms(SMOOTH["dijet"], n, width, 400)
-    assert 0.005 < np.mean(p < 0.05) < 0.1 and np.sum(p < 0.00135) <= 3
+    p = false_alarms(SMOOTH["dijet"], n, width, 1200)
+    assert 0.005 < np.mean(p < 0.05) < 0.075 and np.mean(p < 0.00135) <= 2.5 * 0.00135
 
 
 @pytest.mark.slow

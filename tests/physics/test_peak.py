@@ -135,9 +135,9 @@ def test_same_sign_dimuons_hold_no_signal(peak, dimuons):
     whole = ph.analyse(masses, peak, toys=1000, blocks=2, tilts=[])
     assert whole.n_events == 3742 and whole.significance < 2 and whole.shape_was_replaced
     plan = make_plan(peak, background_shape="smooth", toys=6000)
-    for n in (20, 150):
-        p = np.array([p_value(plan, rng.choice(masses, n, replace=False)) for _ in range(600)])
-        assert np.mean(p < 0.05) < 0.1 and np.sum(p < 0.00135) <= 5
+    for n, samples in ((20, 2400), (150, 600)):
+        p = np.array([p_value(plan, rng.choice(masses, n, replace=False)) for _ in range(samples)])
+        assert np.mean(p < 0.05) < 0.1 and np.mean(p < 0.00135) <= 2.5 * 0.00135
 
 
 @pytest.mark.slow

@@ -37,7 +37,7 @@ class JointPosterior:
     def marginal(self, along: int) -> tuple[Array, Array]:
         """Return the grid along one parameter, and that parameter's ln posterior density on it."""
         grid = self.space.axes[along]
-        return grid, normalise(np.log(self.summed(along) / weights(grid)), grid)
+        return grid, normalise(np.log(self.summed(along) / weights(grid) + 1e-300), grid)
 
     def quantiles(self, levels: Sequence[float]) -> list[Array]:
         """Return the quantiles of each parameter's marginal posterior."""
