@@ -55,15 +55,12 @@ class ExactModel(PosteriorModel):
 
 @lru_cache(maxsize=16)
 def exact_model(detector: Detector) -> ExactModel:
-    detector.check_likelihood()
     points = _FINER * (detector.likelihood_points[detector.parameter] - 1) + 1
     info = ModelInfo(kind="exact", inputs=len(detector.features), network={}, grid_points=points, debug=False)
     model = ExactModel("exact", None, detector, info, source="the simulator's own likelihood")
     if detector.in_first is not detector:
         info["search"] = list(detector.in_own_order.search)
     events, is_joint = detector.sample(32, seed=0), len(detector.searched) > 1
-    heights = (model.log_posterior_in(events, model.search_space) if is_joint else model.log_posterior(events)).max(
-        axis=1
-    )
-    model.digest = digest(detector.fingerprint, info, [f"{height:.4g}" for height in heights])
+    log = model.log_posterior_in(events, model.search_space) if is_joint else model.log_posterior(events)
+    model.digest = digest(detector.fingerprint, info, [f"{height:.4g}" for height in log.max(axis=1)])
     return model

@@ -7,7 +7,7 @@ parameter runs from 0 to 1 across its prior here, so the prior's density is 1.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
@@ -107,7 +107,7 @@ class _Later(nn.Module):
     def __init__(self, units: int, earlier: int, components: int) -> None:
         super().__init__()
         self.first = nn.Sequential(nn.Linear(units, (1 + earlier) * _UNITS), nn.Unflatten(1, (1 + earlier, _UNITS)))
-        self.rest = nn.Sequential(nn.SiLU(), nn.Linear(_UNITS, _UNITS), nn.SiLU(), _head(_UNITS, components))
+        self.rest = nn.Sequential(nn.SiLU(True), nn.Linear(_UNITS, _UNITS), nn.SiLU(True), _head(_UNITS, components))
 
     def forward(self, first: Tensor, guess: Tensor, error: Tensor, earlier: Tensor) -> Tensor:
         """Map the first layer's weights and the earlier parameters, (rows, earlier), to the outputs for a mixture."""
@@ -135,7 +135,7 @@ class JointNetwork(nn.Module):
         sizes = [inputs] + [units] * (layers - 1)
         self.body = nn.Sequential(*(part for size in sizes for part in (nn.Linear(size, units), nn.SiLU())))
         self.head = _head(units, 2 * components)  # a ridge's shadow has more structure than a cut through it
-        self.later = nn.ModuleList(_Later(units, earlier, components) for earlier in range(1, parameters))
+        self.later: Any = nn.ModuleList(_Later(units, earlier, components) for earlier in range(1, parameters))
 
     def _guess(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
         return inputs[:, :1].clamp(*self.bounds), inputs[:, 1:2].exp()
@@ -149,7 +149,7 @@ class JointNetwork(nn.Module):
         hidden, guess = self.hidden(inputs), self._guess(inputs)
         log = _Mixture.of(self.head(hidden), *guess).at(places[:, 0]).log()
         for number, factor in enumerate(self.later, 1):
-            outputs = factor(factor.get_submodule("first")(hidden), *guess, places[:, :number])
+            outputs = factor(factor.first(hidden), *guess, places[:, :number])
             log = log + _Mixture.of(outputs, _MIDDLE, _QUARTER).at(places[:, number]).log()
         return log
 
@@ -182,7 +182,7 @@ class JointNetwork(nn.Module):
             place, spread = mixture.within_cells(rows, axis[points], shares, blur)
             live, events = live[rows] * len(axis) + points, events[rows]
             earlier, spreads = torch.column_stack([earlier[rows], place]), torch.column_stack([spreads[rows], spread])
-            given = factor.get_submodule("first")(hidden).index_select(0, events), guess[events], error[events]
+            given = factor.first(hidden).index_select(0, events), guess[events], error[events]
             # Within one cell, a steep ridge sweeps over several points of the next axis. A step inwards shows how far.
             steps = spreads.copysign(_MIDDLE - earlier).diag_embed().unbind(1) if is_blurred else ()
             moved = [factor(*given, earlier + step) for step in steps]

@@ -2,6 +2,9 @@
 
 A cell of such a grid sees few events, so their mean posterior is noisy, and n events would pile up that noise as they
 do c. The mean is therefore written as a sum of cosines, and only those that stand out from their own noise are kept.
+
+Most of a density's c comes from blurring it on a coarse grid. Its unblurred likelihood is therefore left as it is: the
+regions of 200 events covered less often with that c divided out, and no more often with a c of their own.
 """
 
 from dataclasses import dataclass, field
@@ -36,11 +39,13 @@ class LevelledJointModel(PosteriorModel):
 
     def _in_space(self, events: ArrayLike, space: SearchSpace, is_blurred: bool = False) -> Array:
         log = super()._in_space(events, space, is_blurred)
-        log -= _excess_in(self, space)
+        if is_blurred or not self.is_density:
+            log -= _excess_in(self, space)
         return log
 
     def log_likelihood_at(self, events: ArrayLike, points: Array) -> Array:
-        return np.asarray(super().log_likelihood_at(events, points) - self._excess_at(points))
+        log = super().log_likelihood_at(events, points)
+        return log if self.is_density else np.asarray(log - self._excess_at(points))
 
 
 @lru_cache(maxsize=8)

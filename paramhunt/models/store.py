@@ -149,9 +149,8 @@ def find_model(
         names, choice = [choice], "auto"
     if choice not in _WHERE and choice.isidentifier() and not Path(choice).exists():
         raise unknown("model", choice, [*_WHERE, *kinds, "a path"])
-    found = (
-        path for path in _search(names, detector, choice, store, trust) if serves(read_header(path)["model"], detector)
-    )
+    paths = _search(names, detector, choice, store, trust)
+    found = (path for path in paths if serves(read_header(path)["model"], detector))
     path = next(found, None) if choice in _WHERE else Path(choice)
     if path is None:
         raise _missing(names[0], detector, choice, store)

@@ -371,15 +371,7 @@ class Detector:
 
         `values` is (points, searched parameters), or (points,) for one parameter.
         """
-        self.check_likelihood()
         return marginal(self._own_likelihood, self.likelihood_points, self.searched, events, np.asarray(values))
-
-    def check_likelihood(self) -> None:
-        """Refuse a search that the simulator has no likelihood for."""
-        if not self.offers.log_likelihood:
-            raise InputError(
-                f"The simulator of '{self.name}' has no `log_likelihood`{self._in_this_search}. Use a trained model."
-            )
 
     @property
     def _in_this_search(self) -> str:
@@ -388,6 +380,10 @@ class Detector:
     @cached_property
     def likelihood_points(self) -> dict[Parameter, int]:
         """The number of grid points that resolves the simulator's likelihood, along each of its parameters."""
+        if not self.offers.log_likelihood:
+            raise InputError(
+                f"The simulator of '{self.name}' has no `log_likelihood`{self._in_this_search}. Use a trained model."
+            )
         return likelihood_points(self.offers.likelihood_points, self.default_search)
 
     def _own_likelihood(self, events: Array, values: Array) -> Array:
