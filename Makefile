@@ -69,8 +69,8 @@ detector-weights: $(VENV)/core
 # In several parameters. A file's name holds the search where that is not the detector's default.
 joint-weights: $(VENV)/core
 	$(SHIP) experiment=sharp detector=ship 'search=[mass,ctau_over_mass]' out=paramhunt/weights/ship.mass.ctau_over_mass-sharp.safetensors
-	$(SHIP) experiment=sharp detector=ship_dilepton out=paramhunt/weights/ship_dilepton-sharp.safetensors
-	$(SHIP) experiment=sharp detector=ship_dilepton 'search=[mass]' out=paramhunt/weights/ship_dilepton.mass-sharp.safetensors
+	$(SHIP) experiment=sharp detector=ship_dilepton trainer.max_epochs=20 out=paramhunt/weights/ship_dilepton-sharp.safetensors
+	$(SHIP) experiment=sharp detector=ship_dilepton trainer.max_epochs=12 'search=[mass]' out=paramhunt/weights/ship_dilepton.mass-sharp.safetensors
 
 weights: detector-weights joint-weights
 	set -e; for detector in released_poor released_good; do \
