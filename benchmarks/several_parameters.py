@@ -4,9 +4,9 @@ python -m benchmarks.several_parameters Ridge --swapped
 """
 
 import argparse
-import json
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,6 +16,7 @@ from paramhunt.models.exact import exact_model
 from paramhunt.models.levelled import levelled
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
+from paramhunt.runs.from_python import train
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.evidence import Quadrature, Ratios, log_evidence
 from paramhunt.stats.toys import Rate, draw_toys
@@ -154,14 +155,13 @@ def main() -> None:
     chosen = parser.parse_args()
     detector = ph.load_simulator(simulators[chosen.simulator](swapped=chosen.swapped))
     started = time.process_time()
-    from paramhunt.runs.from_python import train
-
     trained = train(chosen.experiment, detector, ["reuse=true"])
     assert isinstance(trained, PosteriorModel)
     print(f"{detector.name} in {detector.search}: trained in {time.process_time() - started:.0f} s")
-    for name, model, hunted in (("exact", exact_model(detector), None), ("trained", trained, levelled(trained))):
-        figures = check_posterior(model, 6000)[0] | {"median_z": median_z(hunted or model, chosen.seed)}
-        print(name, model.search_space.shape, json.dumps({key: np.round(v, 3).tolist() for key, v in figures.items()}))
+    for model in (exact_model(detector), trained):
+        figures: dict[str, Any] = {**check_posterior(model, 6000)[0], "z": median_z(levelled(model), chosen.seed)}
+        figures |= {f"coverage_of_{n}": combined_coverage(levelled(model), n, chosen.seed) for n in (5, 200)}
+        print(model.kind, model.search_space.shape, {key: np.round(own, 3).tolist() for key, own in figures.items()})
 
 
 if __name__ == "__main__":
