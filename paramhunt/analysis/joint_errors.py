@@ -19,6 +19,7 @@ from paramhunt.random_streams import derive
 from paramhunt.search_space import SearchSpace
 
 _EVENTS = 256  # of a simulated signal, which show a bias from a sixteenth of one event's width
+_CHANCE = 2.0  # errors of their posterior. A flat one, along a ridge that no event resolves, spans less to each side.
 _GROUP = 8  # events, whose posteriors' scatter shows how far a variation widens that of a real signal
 _INSIDE = 0.1  # of each range. Nearer to its ends, the prior would hide a shift.
 _MARGIN = 4.0  # standard deviations by which a widened posterior's grid grows
@@ -68,7 +69,7 @@ def model_error(model: PosteriorModel, point: Array) -> Array:
     if model.is_exact and not shared:
         return np.zeros(len(point))
     found = [response(model, tuple(point.tolist()), **values) for values in shared or [{}]]
-    return np.asarray(np.sqrt(np.max([(own.offset**2 - own.error**2).clip(0) for own in found], axis=0)))
+    return np.asarray(np.sqrt(np.max([(own.offset**2 - (_CHANCE * own.error) ** 2).clip(0) for own in found], axis=0)))
 
 
 def source_errors(model: PosteriorModel, posterior: JointPosterior, systematics: Systematics) -> dict[str, Array]:

@@ -27,10 +27,10 @@ class JointSteps(Steps):
     @cached_property
     def _posterior(self) -> JointPosterior | None:
         """The posterior without systematic errors. The likelihood hunt's allows for what its model gets wrong."""
-        if self.selection.log_posterior is None:
-            return None
         if not self.method.has_likelihood:
-            return self.selection.details["joint"]
+            return self.selection.details.get("joint")
+        if not len(self.events):
+            return None
         levelled = self.channel.levelled(self.cache)
         finding = self.method.select(levelled, self.events)
         found = finding.details["joint"]

@@ -14,7 +14,7 @@ from paramhunt.random_streams import derive
 _EVENTS = 4096  # of which half are fitted, and half show how well
 _FEATURES = 128  # random ones, which follow a bent relation too
 _RIDGE = 1e-4
-_WELL_MEASURED = 0.5  # of the prior's variance, that one event explains. The ALP's lifetime has 0.1 to 0.3.
+_WELL_MEASURED = 0.5  # of the prior's variance, that one event explains. The shipped detectors' lifetimes reach 0.35.
 
 
 def _regressors(columns: Array, seed: int) -> Array:

@@ -164,8 +164,8 @@ def _of_interval(result: Result) -> Iterator[str]:
         error = f"{result.in_units(shift):.2g} {parameter.unit}".rstrip()
         yield (
             f"The interval of the {parameter.name} is too narrow if the signal's events share one {other.name}, since "
-            f"the hunt draws that anew for each. Add an error of about {error}, or make {other.name} the second "
-            "parameter of a sharp model."
+            f"the hunt draws that anew for each. Add an error of about {error}, or give "
+            f"{as_argument([parameter.name, other.name])}."
         )
 
 
@@ -178,8 +178,8 @@ def _of_search(result: Result) -> Iterator[str]:
 
 
 def cautions(result: Result) -> list[str]:
-    parts = (_of_events, _of_control, _of_tests, _of_line_shapes, _of_known_particles, _of_coverage, _of_interval)
-    return [warning for part in (*parts, _of_search) for warning in part(result)]
+    of_the_test = (_of_events, _of_control, _of_tests, _of_line_shapes, _of_known_particles, _of_search)
+    return [warning for part in (*of_the_test, _of_coverage, _of_interval) for warning in part(result)]
 
 
 def all_warnings(result: Result) -> list[str]:

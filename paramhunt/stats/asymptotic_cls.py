@@ -10,7 +10,6 @@ one for the fitted signal events alone.
 
 import copy
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,11 +67,11 @@ class Profile:
         self._median = limits[:, BANDS.index(0)]
         self.expected = self._floored(_with_error(limits, limits / (pull + BANDS), pull, signal_error), 0)
 
-    def interpolated(self, between: Callable[[Array], Array]) -> "Profile":
-        """Return the profile of further signals. `between` gives a row for each from a row for each of these."""
+    def interpolated(self, between: Array) -> "Profile":
+        """Return the profile of further signals. `between` has a row of weights of these signals for each."""
         other = copy.copy(self)
-        other._log_yields, other._log_roots = between(self._log_yields), between(self._log_roots)
-        other._median, other.expected = np.exp(between(np.log(self._median))), np.exp(between(np.log(self.expected)))
+        other._log_yields, other._log_roots = between @ self._log_yields, between @ self._log_roots
+        other._median, other.expected = np.exp(between @ np.log(self._median)), np.exp(between @ np.log(self.expected))
         return other
 
     def _floored(self, limits: Array, fitted: ArrayLike) -> Array:

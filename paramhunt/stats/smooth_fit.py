@@ -25,6 +25,7 @@ _TOLERANCE = 1e-3  # of F; a significance of 1 then has an error of 0.001 at mos
 _MOST_STEPS = 200  # a usual fit takes fewer than ten
 _LEAST_CURVATURE = 0.5  # the prior alone has 1; Laplace's volume means nothing where the events undo that
 _NEGLIGIBLE = 1e-20  # of an event's highest density in any component. No shares make up for that.
+_SPARSE = 40  # components of an event, on average. With more, its pairs of components cost more than its slopes.
 _EXACT = 1e9  # the β of a rate without an error
 
 
@@ -182,6 +183,7 @@ def _fit(
     parts, size = prior.modes.shape
     listed, lengths = np.empty((len(pool.weights), parts + 1), np.uint32), np.empty(len(pool.weights), np.int64)
     _list_components(pool.densities, listed, lengths)
+    is_sparse = lengths.sum() <= _SPARSE * len(lengths)
     centred, pairs = np.zeros((parts + 1, size + 1)), np.empty((parts + 1, parts + 1))
     centred[parts, size], chances, held = 1.0, np.empty(parts + 1), np.empty(parts + 1)
     curvature, gradient = np.empty((size + 1, size + 1)), np.empty(size + 1)
@@ -189,7 +191,7 @@ def _fit(
     slopes, step = np.empty(size + 1), np.zeros(size + 1)
     for t in range(start, stop):
         theta, shares, best, length = fit.theta[t], fit.shares[t], -np.inf, 1.0
-        by_pairs = toys.sizes[t] > 2 * parts  # the curvature is then quicker summed over components than over events
+        by_pairs = is_sparse and toys.sizes[t] > 2 * parts  # the curvature is then quicker summed over components
         for _ in range(_MOST_STEPS):
             _shares(prior, theta, shares, centred)
             odds, value, n, n_background = fit.odds[t], 0.0, 0.0, 0.0

@@ -229,7 +229,16 @@ def test_the_other_shared_simulators_are_refused_or_warned_of(faulty, tmp_path):
             trained(simulator, tmp_path)
     model = trained(simulator := faulty.SharedShift(), tmp_path)
     events = model.detector.sample(30, mass=5.4, life=1, shift=0)
-    assert "share one shift" in ph.analyse(events, simulator, model=model, **FEW).warnings[-1]
+    assert "search=[mass,shift]" in ph.analyse(events, simulator, model=model, **FEW).warnings[-1]
+
+
+@pytest.mark.slow
+def test_a_shared_shift_gets_its_right_interval_when_it_is_searched(faulty, tmp_path):
+    detector = ph.load_simulator(faulty.SharedShift()).searching(["mass", "shift"])
+    events = detector.sample(30, mass=5.4, life=1, shift=0)
+    events[:, 0] += 5.4 - events[:, 0].mean()
+    result = ph.analyse(events, detector, model=trained(detector, tmp_path), toys=64, blocks=2, tilts=[])
+    assert result.mass["interval_95"] == pytest.approx([4.92, 5.88], abs=0.06)
 
 
 def test_a_shared_parameter_that_shifts_the_signal_gets_a_warning():

@@ -237,9 +237,11 @@ class Channel:
 
     def pool(self, events: Array, shape: Shape | None = None) -> Pool:
         """Prepare events from which many toys will be drawn. `shape` is the one that they were simulated from."""
-        shape, points = shape or self.stated, len(self.space)
+        shape = shape or self.stated
         prior = (
-            self.space.weights * self.signal_prior(self.space.points) * self.background.factor.signal_weights(points)
+            self.space.weights
+            * self.signal_prior(self.space.points)
+            * self.background.factor.signal_weights(self.space)
         )
         pool = Pool(self.density.search_ratios(events, shape), prior)
         pool.components = Components(self.components(events, pool.values, shape), counts_of(events))

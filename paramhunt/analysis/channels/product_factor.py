@@ -13,7 +13,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from paramhunt.analysis.channels.smooth_factor import STEEPEST, Penalty, rounded_size, splines_at
+from paramhunt.analysis.channels.smooth_factor import STEEPEST, Penalty, higher_at_ends, rounded_size, splines_at
 from paramhunt.analysis.channels.smooth_priors import gentle_product, knots, modes_of
 from paramhunt.analysis.shape import Shape, SpaceTable
 from paramhunt.quantities import Array
@@ -54,8 +54,8 @@ class ProductFactor:
         """Return no penalty, since so few splines cannot draw a narrow bump."""
         return lambda shares: 0.0
 
-    def signal_weights(self, points: int) -> Array:
-        return np.ones(points)
+    def signal_weights(self, space: SearchSpace) -> Array:
+        return higher_at_ends(space)
 
     def toy_shapes(self, stated: Shape) -> list[Shape]:
         """Return the true shapes of the background toys: a slope and a hump towards each side and each corner."""

@@ -11,6 +11,7 @@ the factor, which makes b a sum of components with positive shares.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -19,6 +20,7 @@ from paramhunt.analysis.channels.smooth_priors import knots, processes
 from paramhunt.analysis.shape import Shape, Variation
 from paramhunt.errors import check_number
 from paramhunt.quantities import Array, Parameter
+from paramhunt.search_space import SearchSpace
 
 Penalty = Callable[[Array], Array | float]  # from the shares of some fits to the ln evidence that each loses
 
@@ -47,6 +49,12 @@ def splines_at(places: Array, splines: int) -> Array:
     return np.asarray(((2 - steps).clip(0) ** 3 - 4 * (1 - steps).clip(0) ** 3) / 6)
 
 
+def higher_at_ends(space: SearchSpace) -> Array:
+    """Return weights of the points that rise towards the ends of each parameter's range."""
+    along = (1 + (_AT_ENDS - 1) * np.linspace(-1, 1, count) ** 2 for count in space.shape)
+    return np.asarray(reduce(np.multiply.outer, along).ravel())
+
+
 class Factor(Protocol):
     """What a background's continuum may be, beyond its stated shape."""
 
@@ -66,7 +74,7 @@ class Factor(Protocol):
     def penalty(self, continuum: Callable[[Array], Array], areas: Array, n: float) -> Penalty:
         """Return the function that gives what a fit to n events loses for a shape that is ruled out."""
 
-    def signal_weights(self, points: int) -> Array:
+    def signal_weights(self, space: SearchSpace) -> Array:
         """Return the weight that the Bayes factor gives a signal at each of the search space's points."""
 
     def toy_shapes(self, stated: Shape) -> list[Shape]:
@@ -94,8 +102,8 @@ class FixedShape:
     def penalty(self, continuum: Callable[[Array], Array], areas: Array, n: float) -> Penalty:
         return lambda shares: 0.0
 
-    def signal_weights(self, points: int) -> Array:
-        return np.ones(points)
+    def signal_weights(self, space: SearchSpace) -> Array:
+        return np.ones(len(space))
 
     def toy_shapes(self, stated: Shape) -> list[Shape]:
         return [replace(stated, variation=Variation())]
@@ -155,8 +163,8 @@ class SmoothFactor:
 
         return of_fits
 
-    def signal_weights(self, points: int) -> Array:
-        return np.asarray(1 + (_AT_ENDS - 1) * np.linspace(-1, 1, points) ** 2)
+    def signal_weights(self, space: SearchSpace) -> Array:
+        return higher_at_ends(space)
 
     def toy_shapes(self, stated: Shape) -> list[Shape]:
         """Return the true shapes of the background toys: seven slopes, and nine humps across the range."""

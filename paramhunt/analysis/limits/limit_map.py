@@ -4,18 +4,18 @@ What the data say changes from one point to the next, so the profile likelihood 
 signal and background changes slowly, so that is simulated at a few *anchors* and interpolated between them.
 """
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv
 
-from paramhunt.analysis.channels.channel import Pool
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.joint_errors import shared_values, shift
 from paramhunt.analysis.limits.cls import FEWEST_BACKGROUND, expected_profile
 from paramhunt.analysis.limits.scan import finite
 from paramhunt.analysis.systematics import REACH
+from paramhunt.io.cache import Memory
 from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
@@ -28,6 +28,21 @@ from paramhunt.stats.maximum_gap import counting_limit
 _ANCHORS = {2: 5, 3: 3}  # along each parameter, by their number
 _SIGNAL_EVENTS = 128  # at each anchor. All its signals share their random numbers, so their ratios are precise.
 _WINDOW = 0.98  # an event may be signal wherever the region that holds so much of its posterior reaches
+_signals = Memory(256)  # as many as a map takes
+
+
+class MapLimits(NamedTuple):
+    observed: Array
+    expected: Array  # a row for each of BANDS
+    any_background: Array
+
+
+class _Signal(NamedTuple):
+    """The events of a simulated signal that pass the veto."""
+
+    ratios: Array  # at the signal's point
+    components: Array  # their densities in the background's components
+    inside: int  # how many have that point within their region
 
 
 def _credibility(ratios: Array, volumes: Array) -> Array:
@@ -50,50 +65,63 @@ class LimitMap:
         self._at_anchors = self.space.nearest(self.anchors.points)  # their numbers in the search space
         self._centre = self.space.points.mean(axis=0)
 
-    def _everywhere(self, values: Array) -> Array:
-        """Interpolate positive values at the anchors, (..., anchors), in their logarithms."""
-        return np.asarray(np.exp(self.anchors.interpolated(np.log(values), self.space.points)))
-
-    def _signal(self, anchor: int, variation: Systematics = (), **shared: float) -> Pool:
+    def _signal(self, anchor: int, variation: Systematics = (), **shared: float) -> _Signal:
         """Simulate a signal that the varied detector shows at this anchor, and veto it as the data are."""
-        model, veto = self.channel.posterior, self.steps.background.veto
-        point = self.space.points[self._at_anchors[anchor]] - shift(model, self._centre, variation)
-        fixed = self.space.named(point) | shared
-        events = model.detector.varied(variation).sample(
-            _SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed
-        )
-        return self.channel.pool(events[~veto.rejects(events)] if veto else events)
+        channel, point, veto = self.channel, self._at_anchors[anchor], self.steps.background.veto
+        fixed = self.space.named(self.space.points[point] - shift(channel.posterior, self._centre, variation)) | shared
 
-    @cached_property
-    def _profile(self) -> Profile:
+        def simulate() -> _Signal:
+            real = channel.posterior.detector.varied(variation)
+            events = real.sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
+            pool = channel.pool(events[~veto.rejects(events)] if veto else events)
+            masses, ratios = pool.values * np.float32(self.space.weights), pool.values[:, point]
+            inside = (masses * (pool.values > ratios[:, None])).sum(axis=1) < _WINDOW * masses.sum(axis=1)
+            return _Signal(ratios.copy(), pool.components.densities, int(inside.sum()))
+
+        # The components are the same for any number of events, so hunts of many data sets share these signals.
+        model = channel.posterior, channel.posterior.digest, channel.stated, channel.background.factor.is_free
+        return _signals.get((model, veto and veto.cut, variation, self.seed, point, *fixed.items()), simulate)
+
+    def _profile(self, anchors: Array) -> Profile:
         conditions = self.level, self.signal_error, self.steps.background.learnt_from
-        return expected_profile(self.channel, self.steps.scan.ladder, self._at_anchors, *conditions)
+        return expected_profile(self.channel, self.steps.scan.ladder, self._at_anchors[anchors], *conditions)
 
-    def _found(self, anchor: int, signal: Pool) -> float:
-        """Return the share of a signal's events that the fit takes as signal, if it is as strong as the limit."""
+    def _found(self, signal: _Signal, signal_yield: float) -> float:
+        """Return the share of a signal's events that the fit takes as signal, if it has so many."""
         ladder = self.steps.scan.ladder
-        odds = self._profile.expected[anchor, BANDS.index(0)] / ladder.background_count(ladder.alone)[0]
-        ratios = signal.values[:, self._at_anchors[anchor]] / (
-            signal.components.densities @ ladder.alone.shares[0] + 1e-30
-        )
-        return float(np.sum(odds * ratios / (1 + odds * ratios)) / _SIGNAL_EVENTS + 1e-30)
+        backgrounds = ladder.background_count(ladder.alone)[0] * signal.components @ ladder.alone.shares[0] + 1e-30
+        return float(np.sum(1 / (1 + backgrounds / (signal_yield * signal.ratios + 1e-30))) / _SIGNAL_EVENTS + 1e-30)
 
-    def _in_window(self, anchor: int, signal: Pool) -> float:
-        """Return a lower limit on the share of a signal's events whose region reaches the signal's point."""
-        masses, at_point = signal.values * self.space.weights, signal.values[:, self._at_anchors[anchor], None]
-        inside = np.sum((masses * (signal.values > at_point)).sum(axis=1) < _WINDOW * masses.sum(axis=1))
-        return float(betaincinv(inside + 1e-9, _SIGNAL_EVENTS - inside + 1, 1 - self.level) + 1e-30)
-
-    def _efficiencies(self, anchor: int) -> tuple[float, float]:
+    def _efficiencies(self, anchor: int, signal_yield: float) -> tuple[float, float]:
         """Return what CLs and the limit for any background must be divided by, to hold for the real signal too.
 
         That has the varied detector, and any value of the first parameter that is not searched.
         """
-        shared, variation = shared_values(self.channel.posterior.detector), self.steps.systematics
-        nominal, veto = self._signal(anchor), self.steps.background.veto
-        real = [self._signal(anchor, variation, **own) for own in shared or [{}]] if shared or variation else [nominal]
-        found = min(self._found(anchor, signal) for signal in real) / self._found(anchor, nominal) if self.fits else 1
-        return min(found, 1) * (veto.efficiency if veto else 1), min(self._in_window(anchor, own) for own in real)
+        shared, veto = shared_values(self.channel.posterior.detector), self.steps.background.veto
+        real = [self._signal(anchor, self.steps.systematics, **own) for own in shared or [{}]]
+        found = min(self._found(own, signal_yield) for own in real) / self._found(self._signal(anchor), signal_yield)
+        inside = min(own.inside for own in real)  # whose share is taken at its lower limit, since the events are few
+        in_window = betaincinv(inside + 1e-9, _SIGNAL_EVENTS - inside + 1, 1 - self.level) + 1e-30
+        return min(found, 1) * (veto.efficiency if veto else 1), float(in_window)
+
+    def at(self, points: Array) -> MapLimits:
+        """Return the limits at these points of the search space, for a signal that appears just there."""
+        scan, between = (
+            self.steps.scan,
+            self.anchors.interpolated(np.eye(len(self.anchors)), self.space.points[points]).T,
+        )
+        anchors = np.flatnonzero(between.any(axis=0))
+        between, profile = between[:, anchors], self._profile(anchors)
+        medians = zip(anchors.tolist(), profile.expected[:, BANDS.index(0)].tolist(), strict=True)
+        efficiencies = [self._efficiencies(*own) for own in progress(list(medians), "upper limits")]
+        efficiency, in_window = np.exp(between @ np.log(efficiencies)).T
+        counts = np.sum(_credibility(scan.ratios, self.space.weights)[:, points] < _WINDOW, axis=0)
+        safe = counting_limit(counts, self.level, self.signal_error) / in_window
+        if not self.fits:
+            return MapLimits(safe, np.full((len(BANDS), len(points)), np.inf), safe)
+        profile, best = profile.interpolated(between), scan.fits.of(points)
+        observed = profile.observed(scan.ladder, scan.ratios.T[points], np.arange(len(points)), best)
+        return MapLimits(observed / efficiency, profile.expected.T / efficiency, safe)
 
     def _wherever_it_appears(self, limits: Array) -> Array:
         """Raise each limit to the highest one that the detector's errors could shift a signal to."""
@@ -105,25 +133,14 @@ class LimitMap:
 
     def costs(self) -> dict[str, float]:
         """Return by how much each systematic source raises the expected limit, where a signal is likeliest."""
-        anchor = int(self.anchors.nearest(self.space.points[[self.steps.scan.point]])[0])
-        return {
-            name: self._found(anchor, self._signal(anchor)) / self._found(anchor, self._signal(anchor, ((name, size),)))
-            - 1
-            for name, size in self.steps.systematics
-        }
+        (anchor,) = near = self.anchors.nearest(self.space.points[[self.steps.scan.point]])
+        limit = float(self._profile(near).expected[0, BANDS.index(0)])
+        usual = self._found(self._signal(anchor), limit)
+        return {own[0]: usual / self._found(self._signal(anchor, (own,)), limit) - 1 for own in self.steps.systematics}
 
     def table(self) -> UpperLimit:
-        scan, rate, anchors = self.steps.scan, self.channel.rate, progress(range(len(self.anchors)), "upper limits")
-        efficiency, in_window = self._everywhere(np.transpose([self._efficiencies(anchor) for anchor in anchors]))
-        counts = np.sum(_credibility(scan.ratios, self.space.weights) < _WINDOW, axis=0)
-        observed = safe = counting_limit(counts, self.level, self.signal_error) / in_window
-        expected = np.full((len(BANDS), len(self.space)), np.inf)
-        if self.fits:
-            profile = self._profile.interpolated(
-                lambda values: self.anchors.interpolated(values.T, self.space.points).T
-            )
-            observed = profile.observed(scan.ladder, scan.ratios.T, np.arange(len(self.space)), scan.fits) / efficiency
-            expected = profile.expected.T / efficiency
+        scan, rate = self.steps.scan, self.channel.rate
+        observed, expected, safe = self.at(np.arange(len(self.space)))
         background = float(np.sum(1 - self.steps.selection.details["signal_probability"]))
         return {
             "level": self.level,

@@ -1,0 +1,127 @@
+"""Hunts in several parameters: `python -m benchmarks.joint_hunts [PART ...]`. docs/results.md has the figures."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+import paramhunt as ph
+from benchmarks.parts import run
+from benchmarks.several_parameters import Ridge, Tube
+from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.joint_steps import steps_of
+from paramhunt.analysis.limits.limit_map import LimitMap
+from paramhunt.analysis.shape import Shape
+from paramhunt.api import make_plan
+from paramhunt.physics.detector import Detector
+from paramhunt.quantities import Array
+from paramhunt.stats.calibration import one_sided_z
+from paramhunt.studies.true_shapes import joint_true_shapes
+from paramhunt.studies.unknown_background import toy_p_values
+
+SEED = int(os.environ.get("SEED", 31_000_000))  # the method was chosen on lower ones
+POINTS = [
+    {"mass": mass, "unseen_share": share, "ctau_over_mass": 100.0}
+    for mass, share in ((1.5, 0.15), (1.5, 0.7), (3.5, 0.85))
+]
+_POOL, _PAIR_POOL, _TOYS = 4000, 400, 4000  # which give a median Z to about 0.05, or 0.1 for a pair network
+
+
+def median_z(hunt: Hunt, point: dict[str, float], pool: int = _POOL) -> float:
+    """Return the median significance of four signal events at this point among two of background."""
+    detector = hunt.method.posterior.detector
+    parts = [(4, detector.sample(pool, seed=SEED, **point)), (2, detector.sample(pool, seed=SEED + 1))]
+    return one_sided_z(float(np.median(toy_p_values(hunt, parts, _TOYS, SEED))))
+
+
+def _row(label: str, values: Sequence[float]) -> None:
+    print(f"| {label} | {' | '.join(f'{value:.2f}' for value in values)} |", flush=True)
+
+
+def no_peak() -> None:
+    bumps = [make_plan("ship_dilepton", "bump", n_bins=edges).own_hunt for edges in range(15, 70, 5)]
+    _row("Bump hunt, with the best bins", [max(median_z(hunt, point) for hunt in bumps) for point in POINTS])
+    for search in (["mass"], ["mass", "unseen_share"]):
+        plan = make_plan("ship_dilepton", search=search)
+        for label, hunt in (("shape known", plan.own_hunt), ("smooth", plan.robust_hunt)):
+            _row(f"{search}, {label}", [median_z(hunt, point) for point in POINTS])
+
+
+def smooth_only() -> None:
+    plan = make_plan("ship_dilepton")
+    _row("smooth", [median_z(plan.robust_hunt, point) for point in POINTS])
+
+
+def lifetime() -> None:
+    points = [{"mass": 1.0, "ctau_over_mass": value} for value in (0.07, 0.2, 1.0, 100.0)]
+    for method, pool in (("likelihood", _POOL), ("epo", _PAIR_POOL)):
+        for search in (["mass"], ["mass", "ctau_over_mass"]):
+            plan = make_plan("ship", method, search=search)
+            _row(f"{method}, {search}", [median_z(plan.own_hunt, point, pool) for point in points])
+            if plan.has_likelihood:
+                _row(f"{method}, {search}, smooth", [median_z(plan.robust_hunt, point) for point in points])
+
+
+def false_alarms(detector: Detector, sizes: dict[int, int], names: Sequence[str] = ()) -> dict[str, Array]:
+    """Return each true shape's rates of p < 0.05 and of 3σ, (sizes, 2). `sizes` gives the toys for each size."""
+    hunt, shapes, found = make_plan(detector).robust_hunt, joint_true_shapes(detector.searched, Shape()), {}
+    for name in names or shapes:
+        pools = {n: shapes[name].sample(detector, max(60 * n, _POOL), SEED + n) for n in sizes}
+        every = [toy_p_values(hunt, [(n, pools[n])], toys, SEED) for n, toys in sizes.items()]
+        found[name] = np.array([[np.mean(p < 0.05), np.mean(p < ndtr(-3))] for p in every])
+        _row(name, 100 * found[name].ravel())
+    return found
+
+
+def alarms() -> None:
+    false_alarms(ph.load_simulator("ship_dilepton"), {6: 10_000, 20: 6000})
+
+
+def alarms_of_many() -> None:
+    false_alarms(ph.load_simulator("ship_dilepton"), {200: 1500})
+
+
+def alarms_in_three() -> None:
+    false_alarms(ph.load_simulator(Tube()), {6: 3000, 20: 1500})
+
+
+def covered(
+    detector: Detector, point: dict[str, float], signal: float, background: float, toys: int, shape: str, **options: Any
+) -> Array:
+    """Return whether each toy's 95% intervals hold the true values, then whether its 90% limits hold the yield."""
+    plan, truth = make_plan(detector, **options), joint_true_shapes(detector.searched, Shape())[shape]
+    place, found = np.array([[own.to_axis(point[own.name]) for own in detector.searched]]), []
+    for seed in range(SEED, SEED + toys):
+        sizes = np.random.default_rng(seed).poisson([signal, background]).tolist()
+        events = np.vstack([detector.sample(sizes[0], seed=seed, **point), truth.sample(detector, sizes[1], seed)])
+        steps = steps_of(plan.own_hunt, events)
+        intervals = [(own["interval_95"], point[name]) for name, own in (steps.intervals or {}).items()]
+        limits = LimitMap(steps, 0.9, 0.0, 0, fits=True).at(steps.channel.space.nearest(place))
+        holds = [low <= value <= high for (low, high), value in intervals] or [True] * len(detector.searched)
+        found.append([*holds, limits.observed[0] >= signal, limits.any_background[0] >= signal])
+    return np.array(found)
+
+
+def _coverage(detector: Detector, points: Sequence[dict[str, float]], toys: int) -> None:
+    """Each point gets other sizes and another background, since a toy takes about a second."""
+    cases = [(6, 3, "flat", "fixed"), (8, 12, "hump in the middle", "smooth"), (30, 170, "oblique slope", "smooth")]
+    for point, (signal, background, shape, fitted) in zip(points, 2 * cases, strict=False):
+        found = covered(detector, point, signal, background, toys, shape, background_shape=fitted)
+        _row(f"{list(point.values())}, {signal} + {background}, {shape}, {fitted}", found.mean(axis=0))
+
+
+def coverage() -> None:
+    edges = [(0.35, 0.0, 0.05), (4.3, 0.5, 1.0), (0.8, 0.4, 0.05)]
+    points = [*POINTS, *(dict(zip(POINTS[0], values, strict=True)) for values in edges)]
+    _coverage(ph.load_simulator("ship_dilepton"), points, int(os.environ.get("TOYS", 100)))
+
+
+def coverage_of_exact() -> None:
+    detector = ph.load_simulator(Ridge())
+    _coverage(detector, detector.benchmarks, int(os.environ.get("TOYS", 100)))
+
+
+if __name__ == "__main__":
+    run(smooth_only, no_peak, lifetime, alarms, alarms_of_many, alarms_in_three, coverage, coverage_of_exact)
