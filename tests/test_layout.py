@@ -20,7 +20,8 @@ ORDER = [
     "io", "physics", "physics.beam_dump", "physics.alp", "physics.dilepton", "stats", "data", "models", "training",
     "analysis.shape_table", "analysis.shape", "analysis.fields", "analysis.duplicates", "analysis.event_checks",
     "analysis.histograms", "analysis.channels", "analysis.statistics", "analysis.methods", "analysis.backgrounds",
-    "analysis.calibration", "analysis.systematics", "analysis.joint_errors", "analysis.hunt",
+    "analysis.calibration", "analysis.systematics", "analysis.unsearched",
+    "analysis.joint_errors", "analysis.hunt",
     "analysis.limits", "analysis",
     "studies", "plots", "report", "runs", "legacy",
 ]  # fmt: skip

@@ -1,25 +1,33 @@
 """The errors of two or three searched parameters that their posterior does not know of.
 
 Many signal events are simulated at one point, and go through the same model as the data. Where their posterior misses
-that point, the model is biased, or a parameter that is not searched has moved it. Where it moves with a variation of
-the detector, that is a systematic error.
+that point, the model is biased, or a parameter that is not searched has moved it: a model draws that parameter anew for
+each event, but a signal's events share it. Where the posterior moves with a variation of the detector, that is a
+systematic error.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from paramhunt.analysis.methods.joint_posterior import JointPosterior, product_posterior
-from paramhunt.analysis.systematics import MassErrors, blurred
+from paramhunt.analysis.systematics import MassErrors
+from paramhunt.analysis.unsearched import regression, standardised
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.detector import Detector, Systematics
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.search_space import SearchSpace
+from paramhunt.stats.intervals import weights
 
 _EVENTS = 256  # of a simulated signal, which show a bias from a sixteenth of one event's width
 _CHANCE = 2.0  # errors of their posterior. A flat one, along a ridge that no event resolves, spans less to each side.
+_SHARES = (0, 0.125, 0.5, 0.875, 1)  # of the other parameter's prior. A bias changes fastest near its ends.
+_STEPS_BETWEEN = 6  # two of those, so that the moved posteriors overlap
+_SCORED = 1024  # simulated events at each, for a regression on a few dozen inputs
+_UNLIKELY = 1e-3  # of a bias, which then cannot move a 95% interval
 _GROUP = 8  # events, whose posteriors' scatter shows how far a variation widens that of a real signal
 _INSIDE = 0.1  # of each range. Nearer to its ends, the prior would hide a shift.
 _MARGIN = 4.0  # standard deviations by which a widened posterior's grid grows
@@ -34,12 +42,12 @@ class Response(NamedTuple):
     scatter: Array  # of the means of small groups of its events
 
 
-def shared_values(detector: Detector, spread: float = 0.5) -> list[dict[str, float]]:
-    """Return two values of the first parameter that is not searched, so far to each side of its prior's middle."""
+def shared_values(detector: Detector, shares: Sequence[float]) -> list[dict[str, float]]:
+    """Return values of the first parameter that is not searched, at these shares of its prior, if there is one."""
     return [
         {other.name: float(other.from_axis(other.bounds[0] + other.span * share).clip(other.low, other.high))}
         for other in detector.parameters[len(detector.searched) :][:1]
-        for share in (0.5 - spread, 0.5 + spread)
+        for share in shares
     ]
 
 
@@ -60,16 +68,60 @@ def shift(model: PosteriorModel, point: Array, variation: Systematics) -> Array:
     return np.asarray(response(model, inside, variation).offset - response(model, inside).offset)
 
 
-def model_error(model: PosteriorModel, point: Array) -> Array:
-    """Return the bias of each parameter at this point, as far as it stands out from the simulation's own error.
-
-    It is the largest of those for a signal whose other parameter lies at either end of its prior.
-    """
-    shared = shared_values(model.detector)
-    if model.is_exact and not shared:
+def _bias(model: PosteriorModel, point: Array, shared: dict[str, float]) -> Array:
+    """Return the bias of a signal that appears at this point, or 0 if a simulation cannot tell it from chance."""
+    space = model.search_space
+    offset, error, _ = response(model, tuple(point.tolist()), **shared)
+    if (np.abs(offset) < _CHANCE * error).all():
         return np.zeros(len(point))
-    found = [response(model, tuple(point.tolist()), **values) for values in shared or [{}]]
-    return np.asarray(np.sqrt(np.max([(own.offset**2 - (_CHANCE * own.error) ** 2).clip(0) for own in found], axis=0)))
+    true = space.from_unit(space.to_unit(point - offset).clip(0, 1))  # nearly, and the bias there is another
+    return response(model, tuple(true.tolist()), **shared).offset
+
+
+def _likely_biases(model: PosteriorModel, point: Array, events: Array, chances: Array) -> tuple[Array, Array]:
+    """Return the biases that a signal at this point can have, and how likely each is for events with these chances.
+
+    The events tell roughly what value of the other parameter they share. A regression on simulated events gives each
+    a score for the bias, and the mean of their scores is compared with that at each value.
+    """
+    detector, space = model.detector, model.search_space
+    shared = shared_values(detector, _SHARES) or [{}]
+    biases = np.array([_bias(model, point, own) for own in shared])
+    sizes = np.linalg.norm((biases - biases[0]) / space.steps, axis=1)
+    if not sizes.any():
+        return biases[:1], np.ones(1)
+    signals = [space.named(point - bias) | own for bias, own in zip(biases, shared, strict=True)]
+    simulated = [detector.sample(_SCORED, seed=derive("score"), **own) for own in signals]
+    inputs = standardised(detector.all_inputs(np.vstack([*simulated, events])))
+    scores = inputs @ regression(inputs[: -len(events)], sizes.repeat(_SCORED))
+    known, seen = scores[: -len(events)].reshape(len(shared), -1), scores[-len(events) :]
+    between = np.linspace(0, len(shared) - 1, _STEPS_BETWEEN * (len(shared) - 1) + 1)
+    means, *along = (np.interp(between, range(len(shared)), own) for own in (known.mean(axis=1), *biases.T))
+    # An event counts with the square of its chance of being signal, since a doubtful one also dilutes the others.
+    pulls = (np.average(seen, weights=chances + 1e-30) - means) * np.linalg.norm(chances) / known.std(axis=1).mean()
+    return np.column_stack(along), np.exp((np.min(pulls**2) - pulls**2) / 2)
+
+
+def _grown(space: SearchSpace, below: Array, above: Array) -> SearchSpace:
+    """Return a grid of the same shape that reaches so much further, within the priors."""
+    priors = np.transpose([parameter.bounds for parameter in space.parameters])
+    ends = np.clip(np.transpose(space.bounds) + np.array([-below, above]), *priors)
+    return SearchSpace(space.parameters, space.shape, tuple(map(tuple, ends.T.tolist())))
+
+
+def unbiased(model: PosteriorModel, posterior: JointPosterior, events: Array, chances: Array) -> JointPosterior:
+    """Move the posterior by each bias that it may have. `chances` are the events' probabilities of being signal.
+
+    Each point keeps the bias that suits it best. An average would miss a signal at the other parameter's far end.
+    """
+    if model.is_exact and len(model.detector.parameters) == len(model.detector.searched):
+        return posterior
+    biases, likelihoods = _likely_biases(model, posterior.best_point, events, chances)
+    biases, likelihoods = biases[likelihoods > _UNLIKELY], likelihoods[likelihoods > _UNLIKELY]
+    space = _grown(posterior.space, biases.max(axis=0).clip(0), -biases.min(axis=0).clip(max=0))
+    density = np.exp(posterior.log_density - posterior.log_density.max())
+    moved = [posterior.space.interpolated(density, space.points + bias) for bias in biases]
+    return JointPosterior(space, np.log(np.max(likelihoods[:, None] * moved, axis=0) + 1e-300))
 
 
 def source_errors(model: PosteriorModel, posterior: JointPosterior, systematics: Systematics) -> dict[str, Array]:
@@ -90,13 +142,10 @@ def first_errors(posterior: JointPosterior, sources: dict[str, Array]) -> MassEr
 
 
 def widened(posterior: JointPosterior, errors: Array) -> JointPosterior:
-    """Convolve the posterior with a Gaussian error of each parameter."""
-    if not errors.any():
-        return posterior
-    space, cells = posterior.space, posterior.probability
-    priors = np.transpose([parameter.bounds for parameter in space.parameters])
-    ends = np.clip(np.transpose(space.bounds) + _MARGIN * np.outer([-1, 1], errors), *priors)
-    wider = SearchSpace(space.parameters, space.shape, tuple(map(tuple, ends.T.tolist())))
-    for grid, new, error in zip(space.axes, wider.axes, errors.tolist(), strict=True):
-        cells = np.tensordot(cells, [blurred(grid, cell, new, error) for cell in np.eye(len(grid))], axes=(0, 0))
-    return JointPosterior(wider, np.log(cells.ravel() / wider.weights))
+    """Convolve the posterior with a Gaussian error of each parameter, which is mirrored at the ends of the grid."""
+    wider, cells = _grown(posterior.space, _MARGIN * errors, _MARGIN * errors), posterior.probability
+    for old, new, error in zip(posterior.space.axes, wider.axes, np.hypot(errors, wider.steps / 2), strict=True):
+        images = np.array([old, 2 * new[0] - old, 2 * new[-1] - old])
+        moves = np.exp(-0.5 * ((new - images[..., None]) / error) ** 2).sum(axis=0) * weights(new)
+        cells = np.tensordot(cells, moves / moves.sum(axis=1, keepdims=True), axes=(0, 0))
+    return JointPosterior(wider, np.log(cells.ravel() / wider.weights + 1e-300))

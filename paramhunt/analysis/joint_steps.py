@@ -35,7 +35,7 @@ class JointSteps(Steps):
         finding = self.method.select(levelled, self.events)
         found = finding.details["joint"]
         found = JointPosterior(found.space, network_power(levelled.posterior, finding) * found.log_density)
-        return joint_errors.widened(found, joint_errors.model_error(levelled.posterior, found.best_point))
+        return joint_errors.unbiased(levelled.posterior, found, self.events, finding.details["signal_probability"])
 
     @cached_property
     def _sources(self) -> dict[str, Array]:

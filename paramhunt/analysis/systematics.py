@@ -97,7 +97,7 @@ def mass_errors(model: PosteriorModel, systematics: Systematics, estimate: MassE
     return MassErrors(float(high - low) / 2, errors)
 
 
-def blurred(grid: Array, probability: Array, wider: Array, error: float) -> Array:
+def _blurred(grid: Array, probability: Array, wider: Array, error: float) -> Array:
     """Return the probabilities of the cells of `wider`, from those of `grid`, each moved by a Gaussian error."""
     from scipy.ndimage import gaussian_filter1d  # slow to import
 
@@ -111,9 +111,9 @@ def widened(model: PosteriorModel, estimate: MassEstimate, error: float) -> Mass
     parameter, grid, joint = model.detector.parameter, estimate.grid, estimate.joint
     low, high = np.clip([grid[0] - _MARGIN * error, grid[-1] + _MARGIN * error], *parameter.bounds)
     wider = np.linspace(low, high, _POINTS)
-    probability = blurred(grid, np.exp(estimate.log_posterior) * weights(grid), wider, error)
+    probability = _blurred(grid, np.exp(estimate.log_posterior) * weights(grid), wider, error)
     log_posterior = normalise(np.log(probability / weights(wider)), wider)
     if isinstance(joint, Joint):
-        cells = np.column_stack([blurred(joint.grid, column, wider, error) for column in joint.probability.T])
+        cells = np.column_stack([_blurred(joint.grid, column, wider, error) for column in joint.probability.T])
         joint = Joint(wider, joint.second_grid, np.log(cells / weights(wider)[:, None] / np.diff(joint.second_grid)[0]))
     return MassEstimate(wider, log_posterior, covering_interval(log_posterior, wider, parameter), joint)

@@ -13,17 +13,29 @@ from paramhunt.random_streams import derive
 
 _EVENTS = 4096  # of which half are fitted, and half show how well
 _FEATURES = 128  # random ones, which follow a bent relation too
-_RIDGE = 1e-4
+_RIDGE = 1e-4  # which only keeps columns that repeat each other from breaking the fit
 _WELL_MEASURED = 0.5  # of the prior's variance, that one event explains. The shipped detectors' lifetimes reach 0.35.
+
+
+def standardised(columns: Array) -> Array:
+    """Return a constant beside the columns in standard deviations, cut so that no outlier steers a regression."""
+    spread = columns.std(axis=0)
+    plain = ((columns - columns.mean(axis=0)) / np.where(spread > 0, spread, 1)).clip(-5, 5)
+    return np.column_stack([np.ones(len(plain)), plain])
+
+
+def regression(regressors: Array, targets: Array) -> Array:
+    """Return the slopes of a ridge regression."""
+    ridge = _RIDGE * len(regressors) * np.eye(regressors.shape[1])
+    return np.asarray(np.linalg.solve(regressors.T @ regressors + ridge, regressors.T @ targets))
 
 
 def _regressors(columns: Array, seed: int) -> Array:
     """Return the columns standardised, which suits a sum of parameters, beside bent functions of their ranks."""
-    rng, spread = np.random.default_rng(seed), columns.std(axis=0)
-    plain = ((columns - columns.mean(axis=0)) / np.where(spread > 0, spread, 1)).clip(-5, 5)
+    rng = np.random.default_rng(seed)
     ranks = np.column_stack([np.searchsorted(np.sort(own), own) for own in columns.T]) / len(columns) - 0.5
     slopes = rng.normal(size=(columns.shape[1], _FEATURES)) * 4 / columns.shape[1] ** 0.5
-    return np.column_stack([np.ones(len(plain)), plain, np.tanh(ranks @ slopes + rng.normal(size=_FEATURES))])
+    return np.column_stack([standardised(columns), np.tanh(ranks @ slopes + rng.normal(size=_FEATURES))])
 
 
 @lru_cache(maxsize=16)
@@ -37,8 +49,7 @@ def explained_variances(detector: Detector) -> dict[Parameter, float]:
     inputs = detector.all_inputs(detector.simulate(values, seed, "train"))
     (fitted, tested), wanted = np.split(_regressors(np.hstack([inputs, axes[:, :count]]), seed), 2), axes[:, count:]
     known, unknown = np.split(wanted - wanted.mean(axis=0), 2)
-    slopes = np.linalg.solve(fitted.T @ fitted + _RIDGE * len(fitted) * np.eye(fitted.shape[1]), fitted.T @ known)
-    shares = 1 - ((unknown - tested @ slopes) ** 2).mean(axis=0) / unknown.var(axis=0)
+    shares = 1 - ((unknown - tested @ regression(fitted, known)) ** 2).mean(axis=0) / unknown.var(axis=0)
     return dict(zip(detector.parameters[count:], shares.tolist(), strict=True))
 
 

@@ -122,7 +122,7 @@ def verdict(result: Result) -> str:
 
 
 def point_in_words(result: Result, point: Mapping[str, float], digits: int = 3) -> str:
-    return listed(f"{own.name} {own.shown(point[own.name], digits)}" for own in result.space.parameters)
+    return listed(f"{own.name} = {own.shown(point[own.name], digits)}" for own in result.space.parameters)
 
 
 def headline(result: Result) -> str:

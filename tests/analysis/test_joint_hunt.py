@@ -124,7 +124,7 @@ def test_a_systematic_error_widens_the_parameter_that_it_moves(spot):
     exact, unsure = (ph.analyse(events, spot, systematics=sizes, **FEW) for sizes in ({}, {"drift": 0.6}))
     widths = [[np.ptp(own.joint[name]["interval_68"]) / 2 for name in "ab"] for own in (exact, unsure)]
     assert widths[1] == pytest.approx([widths[0][0], np.hypot(widths[0][1], 0.6)], rel=0.1)
-    assert limit_at(exact, 3, 5.5) < 25 < limit_at(unsure, 3, 5.5)
+    assert limit_at(exact, 3, 4.5) < 25 < limit_at(unsure, 3, 4.5)
 
 
 def test_a_control_sample_tells_a_signal_from_a_spot_of_the_background(spot):

@@ -97,7 +97,7 @@ class LimitMap:
 
         That has the varied detector, and any value of the first parameter that is not searched.
         """
-        shared, veto = shared_values(self.channel.posterior.detector), self.steps.background.veto
+        shared, veto = shared_values(self.channel.posterior.detector, (0, 1)), self.steps.background.veto
         real = [self._signal(anchor, self.steps.systematics, **own) for own in shared or [{}]]
         found = min(self._found(own, signal_yield) for own in real) / self._found(self._signal(anchor), signal_yield)
         inside = min(own.inside for own in real)  # whose share is taken at its lower limit, since the events are few
