@@ -71,6 +71,8 @@ joint-weights: $(VENV)/core
 	$(SHIP) experiment=sharp detector=ship 'search=[mass,ctau_over_mass]' out=paramhunt/weights/ship.mass.ctau_over_mass-sharp.safetensors
 	$(SHIP) experiment=sharp detector=ship_dilepton trainer.max_epochs=20 out=paramhunt/weights/ship_dilepton-sharp.safetensors
 	$(SHIP) experiment=sharp detector=ship_dilepton trainer.max_epochs=12 'search=[mass]' out=paramhunt/weights/ship_dilepton.mass-sharp.safetensors
+	$(SHIP) experiment=epo posterior=sharp detector=ship trainer.max_epochs=20 'search=[mass,ctau_over_mass]' \
+		out=paramhunt/weights/ship.mass.ctau_over_mass-epo_sharp.safetensors
 
 weights: detector-weights joint-weights
 	set -e; for detector in released_poor released_good; do \
