@@ -56,6 +56,10 @@ figure: $(VENV)/core
 	$(PY) -m paramhunt.hunt events=outputs/photon.csv detector=ship_photon protons=6e20 level=0.9 signal_error=0.3 \
 		background.shape=smooth hydra.run.dir=outputs/photon
 	cp outputs/photon/exclusion.png docs/photon_exclusion.png
+	$(PY) -m paramhunt.simulate detector=ship_dilepton n_events=8 mass=1.5 +parameters.unseen_share=0.7 ctau_over_mass=100 out=outputs/signal.csv
+	$(PY) -m paramhunt.simulate detector=ship_dilepton n_events=3 seed=1 out=outputs/others.csv
+	$(PY) -m paramhunt.hunt 'events=[outputs/signal.csv,outputs/others.csv]' detector=ship_dilepton hydra.run.dir=outputs/no-peak
+	cp outputs/no-peak/corner.png docs/corner.png
 	$(PY) -m paramhunt.evaluate study=statistic logger=csv hydra.run.dir=outputs/statistic
 	cp outputs/statistic/statistic_2+4_vs_6_poor.png docs/statistic.png
 
@@ -71,6 +75,8 @@ joint-weights: $(VENV)/core
 	$(SHIP) experiment=sharp detector=ship 'search=[mass,ctau_over_mass]' out=paramhunt/weights/ship.mass.ctau_over_mass-sharp.safetensors
 	$(SHIP) experiment=sharp detector=ship_dilepton trainer.max_epochs=20 out=paramhunt/weights/ship_dilepton-sharp.safetensors
 	$(SHIP) experiment=sharp detector=ship_dilepton trainer.max_epochs=12 'search=[mass]' out=paramhunt/weights/ship_dilepton.mass-sharp.safetensors
+	$(SHIP) experiment=eco detector=ship_dilepton out=paramhunt/weights/ship_dilepton-eco.safetensors
+	$(SHIP) experiment=epo posterior=sharp detector=ship_dilepton trainer.max_epochs=20 out=paramhunt/weights/ship_dilepton-epo_sharp.safetensors
 	$(SHIP) experiment=epo posterior=sharp detector=ship trainer.max_epochs=20 'search=[mass,ctau_over_mass]' \
 		out=paramhunt/weights/ship.mass.ctau_over_mass-epo_sharp.safetensors
 

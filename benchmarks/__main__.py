@@ -42,6 +42,8 @@ ITEMS = {
     "hunt_first_run": Item(7, None, ("commands.hunt", {"first_run": True}), "slower", False),
     "hunt_epo": Item(7, None, ("commands.hunt", {"method": "epo"}), "slower", False),
     "hunt_systematics": Item(7, None, ("commands.systematics", {}), "slower", False),
+    "hunt_joint": Item(7, None, ("commands.joint_hunt", {}), "slower", False),
+    "hunt_largest_joint": Item(1200, None, ("commands.large_joint_hunt", {}), is_scaled=False),
     "hunt_many": Item(1000, None, ("commands.large_hunt", {})),
     "hunt_values": Item(10_000, None, ("commands.values", {}), "slower", False),
     "hunt_histogram": Item(1000, None, ("commands.histogram", {}), "slower", False),

@@ -61,6 +61,21 @@ def systematics(size: int) -> list[float]:
     return by_turns([command, lambda: command(*sizes)], 2)
 
 
+def joint_hunt(size: int) -> list[float]:
+    """The first hunt on `ship_dilepton`, with compiled kernels and an empty store: in the mass, and in two parameters."""
+    _run("-m", "paramhunt.simulate", "detector=ship_dilepton", f"n_events={size}", "mass=1.5", "out=events.npy")
+
+    def command(*search: str) -> None:
+        _run(*_HUNT, "detector=ship_dilepton", f"store={tempfile.mkdtemp(dir=Path.cwd())}", *search)
+
+    return by_turns([lambda: command("search=mass"), command], 2)
+
+
+def large_joint_hunt(size: int) -> float:
+    _run("-m", "paramhunt.simulate", "detector=ship_dilepton", f"n_events={size}", "out=events.npy")
+    return fastest(lambda: _run(*_HUNT, "detector=ship_dilepton"), 1)
+
+
 def _idle_and_busy(command: Callable[[], None], repeats: int) -> list[float]:
     def beside_a_busy_process() -> None:
         with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:

@@ -1,6 +1,5 @@
 """Hunts in several parameters: `python -m benchmarks.joint_hunts [PART ...]`. docs/results.md has the figures."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,19 +20,24 @@ from paramhunt.stats.calibration import one_sided_z
 from paramhunt.studies.true_shapes import joint_true_shapes
 from paramhunt.studies.unknown_background import toy_p_values
 
-SEED = int(os.environ.get("SEED", 31_000_000))  # the method was chosen on lower ones
+SEED = 31_000_000  # the method was chosen on lower ones
+_COVERAGE_TOYS = 60  # at each point
 POINTS = [
     {"mass": mass, "unseen_share": share, "ctau_over_mass": 100.0}
     for mass, share in ((1.5, 0.15), (1.5, 0.7), (3.5, 0.85))
 ]
-_POOL, _PAIR_POOL, _TOYS = 4000, 400, 4000  # which give a median Z to about 0.05, or 0.1 for a pair network
+_POOL, _PAIR_POOL, _TOYS = 4000, 1000, 4000  # which give a significance to about 0.05
 
 
-def median_z(hunt: Hunt, point: dict[str, float], pool: int = _POOL) -> float:
-    """Return the median significance of four signal events at this point among two of background."""
+def p_values(hunt: Hunt, point: dict[str, float], pool: int = _POOL) -> Array:
+    """Return the p-values of toys with four signal events at this point among two of background."""
     detector = hunt.method.posterior.detector
     parts = [(4, detector.sample(pool, seed=SEED, **point)), (2, detector.sample(pool, seed=SEED + 1))]
-    return one_sided_z(float(np.median(toy_p_values(hunt, parts, _TOYS, SEED))))
+    return toy_p_values(hunt, parts, _TOYS, SEED)
+
+
+def median_z(hunt: Hunt, point: dict[str, float]) -> float:
+    return one_sided_z(float(np.median(p_values(hunt, point))))
 
 
 def _row(label: str, values: Sequence[float]) -> None:
@@ -49,19 +53,15 @@ def no_peak() -> None:
             _row(f"{search}, {label}", [median_z(hunt, point) for point in POINTS])
 
 
-def smooth_only() -> None:
-    plan = make_plan("ship_dilepton")
-    _row("smooth", [median_z(plan.robust_hunt, point) for point in POINTS])
-
-
 def lifetime() -> None:
+    """EPO's statistic is a count, whose median moves in steps, so it gets the mean significance."""
     points = [{"mass": 1.0, "ctau_over_mass": value} for value in (0.07, 0.2, 1.0, 100.0)]
-    for method, pool in (("likelihood", _POOL), ("epo", _PAIR_POOL)):
-        for search in (["mass"], ["mass", "ctau_over_mass"]):
-            plan = make_plan("ship", method, search=search)
-            _row(f"{method}, {search}", [median_z(plan.own_hunt, point, pool) for point in points])
-            if plan.has_likelihood:
-                _row(f"{method}, {search}, smooth", [median_z(plan.robust_hunt, point) for point in points])
+    for search in (["mass"], ["mass", "ctau_over_mass"]):
+        hunt = make_plan("ship", search=search).own_hunt
+        _row(f"Likelihood hunt, {search}", [median_z(hunt, point) for point in points])
+        hunt = make_plan("ship", "epo", search=search).own_hunt
+        every = [p_values(hunt, point, _PAIR_POOL) for point in points]
+        _row(f"EPO, {search}", [float(np.mean([one_sided_z(p) for p in own])) for own in every])
 
 
 def false_alarms(detector: Detector, sizes: dict[int, int], names: Sequence[str] = ()) -> dict[str, Array]:
@@ -104,24 +104,24 @@ def covered(
     return np.array(found)
 
 
-def _coverage(detector: Detector, points: Sequence[dict[str, float]], toys: int) -> None:
-    """Each point gets other sizes and another background, since a toy takes about a second."""
+def _coverage(detector: Detector, points: Sequence[dict[str, float]]) -> None:
+    """Each point gets other sizes and another background, since a toy takes seconds."""
     cases = [(6, 3, "flat", "fixed"), (8, 12, "hump in the middle", "smooth"), (30, 170, "oblique slope", "smooth")]
     for point, (signal, background, shape, fitted) in zip(points, 2 * cases, strict=False):
-        found = covered(detector, point, signal, background, toys, shape, background_shape=fitted)
+        found = covered(detector, point, signal, background, _COVERAGE_TOYS, shape, background_shape=fitted)
         _row(f"{list(point.values())}, {signal} + {background}, {shape}, {fitted}", found.mean(axis=0))
 
 
 def coverage() -> None:
     edges = [(0.35, 0.0, 0.05), (4.3, 0.5, 1.0), (0.8, 0.4, 0.05)]
     points = [*POINTS, *(dict(zip(POINTS[0], values, strict=True)) for values in edges)]
-    _coverage(ph.load_simulator("ship_dilepton"), points, int(os.environ.get("TOYS", 100)))
+    _coverage(ph.load_simulator("ship_dilepton"), points)
 
 
 def coverage_of_exact() -> None:
     detector = ph.load_simulator(Ridge())
-    _coverage(detector, detector.benchmarks, int(os.environ.get("TOYS", 100)))
+    _coverage(detector, detector.benchmarks)
 
 
 if __name__ == "__main__":
-    run(smooth_only, no_peak, lifetime, alarms, alarms_of_many, alarms_in_three, coverage, coverage_of_exact)
+    run(no_peak, lifetime, alarms, alarms_of_many, alarms_in_three, coverage, coverage_of_exact)

@@ -28,7 +28,7 @@ ORDER = [
 # Only a particle's own folder, and `legacy`, knows of that particle and of the beam dump.
 PARTICLES = {"physics.alp", "physics.dilepton"}
 # Configs and stored models name the ALP's simulators by these modules.
-MAY_IMPORT_THE_ALP = {"physics.tabulated", "models.file"}
+MAY_IMPORT_THE_ALP = {"physics.tabulated"}
 
 
 MODULES = {

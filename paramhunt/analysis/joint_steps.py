@@ -27,15 +27,13 @@ class JointSteps(Steps):
     @cached_property
     def _posterior(self) -> JointPosterior | None:
         """The posterior without systematic errors. The likelihood hunt's allows for what its model gets wrong."""
-        if not self.method.has_likelihood:
-            return self.selection.details.get("joint")
-        if not len(self.events):
+        if self.selection.log_posterior is None:
             return None
-        levelled = self.channel.levelled(self.cache)
-        finding = self.method.select(levelled, self.events)
-        found = finding.details["joint"]
-        found = JointPosterior(found.space, network_power(levelled.posterior, finding) * found.log_density)
-        return joint_errors.unbiased(levelled.posterior, found, self.events, finding.details["signal_probability"])
+        model, found = self.channel.posterior, self.selection.details["joint"]
+        if not self.method.has_likelihood:
+            return found
+        found = JointPosterior(found.space, network_power(model, self.selection) * found.log_density)
+        return joint_errors.unbiased(model, found, self.events, self.selection.details["signal_probability"])
 
     @cached_property
     def _sources(self) -> dict[str, Array]:

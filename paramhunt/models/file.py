@@ -13,14 +13,14 @@ from paramhunt.models.kinds import OUR_NETWORKS
 from paramhunt.models.saving import FORMAT, INNER, checksum
 from paramhunt.models.saving import save_model as save_model  # it was released here
 from paramhunt.models.trained import Model, ModelInfo, build_model, check_search
-from paramhunt.physics.alp import AlpSimulator
 from paramhunt.physics.detector import Detector
 from paramhunt.user_classes import Trust, class_named, code_digest, name_of
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-_BUILT_IN = "paramhunt.physics.alp.AlpSimulator"  # the one simulator that a file may ask for
+# The only simulators that a file may ask for.
+_BUILT_IN = ("paramhunt.physics.alp.AlpSimulator", "paramhunt.physics.dilepton.DileptonSimulator")
 
 log = logging.getLogger(__name__)
 
@@ -64,12 +64,12 @@ def differences(trained: Any, asked: Any, key: str = "") -> Iterator[str]:
 
 def _detector_of(path: Path, saved: Mapping[str, Any], detector: Detector | None) -> Detector:
     if detector is None:
-        if saved["config"]["_target_"] != _BUILT_IN:
+        if saved["config"]["_target_"] not in _BUILT_IN:
             raise InputError(
                 f"{path} belongs to the simulator '{saved['name']}'. Pass it: detector=load_simulator(...)."
             )
         arguments = {key: value for key, value in saved["config"].items() if key != "_target_"}
-        return Detector(AlpSimulator(**arguments), saved["name"], saved["config"])
+        return Detector(class_named(saved["config"]["_target_"])(**arguments), saved["name"], saved["config"])
     identity = dict(detector.identity)
     if "weights" in identity and "weights" not in saved["identity"]:
         log.warning("warning: %s was trained without the weights of its table. Train it again.", path)
@@ -83,7 +83,7 @@ def _detector_of(path: Path, saved: Mapping[str, Any], detector: Detector | None
 
 
 def _was_edited(saved: Mapping[str, Any], detector: Detector) -> bool:
-    if saved["config"]["_target_"] == _BUILT_IN or saved["fingerprint"] == detector.fingerprint:
+    if saved["config"]["_target_"] in _BUILT_IN or saved["fingerprint"] == detector.fingerprint:
         return False
     return bool(saved["fingerprint"] != detector.coarse_fingerprint)
 

@@ -87,6 +87,11 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
 
     if not isinstance(config["methods"], list):
         raise InputError(f"methods={config['methods']} is no list. Write methods=[{config['methods']}].")
+    if len({point[detector.parameter.name] for point in detector.benchmarks}) < len(detector.benchmarks):
+        raise InputError(
+            f"Two benchmarks have the same {detector.parameter.name}, by which a study's tables tell them apart. "
+            "Move one a little."
+        )
     background = Shape.of(detector.parameter, config["background"]["index"], config["background"]["table"])
     further = [name for name in config["models"] if name not in KINDS and chosen]
     labels = list(dict.fromkeys([*config["study"].get("methods", config["methods"]), *further]))

@@ -106,9 +106,7 @@ def run(job: Job) -> Outcome:
     job.tracker.image(save(figure, job.folder / name))
     if curves:
         save(curves_figure(curves), job.folder / "curves")
-    metrics = model.info["validation"] | metrics
-    if len(detector.searched) == 1:
-        metrics |= mean_significance(model, _paper_threshold())
+    metrics = model.info["validation"] | metrics | mean_significance(model, _paper_threshold())
     write_json(job.folder / "metrics.json", {"format": 1, **metrics})
     write_rows(job.folder / "summary.csv", [metrics])
 

@@ -71,11 +71,6 @@ class Bench:
         if not self.labels:
             raise InputError("No method applies to this simulator. Choose others, such as methods=[likelihood].")
         self.points = {point[self.parameter.name]: point for point in detector.benchmarks}
-        if len(self.points) < len(detector.benchmarks):
-            raise InputError(
-                f"Two benchmarks have the same {self.parameter.name}, by which a study's tables tell them apart. "
-                "Move one a little."
-            )
         self.own = {label: self._model(label) for label in self.labels if label != "bump"}
         self._pools: dict[tuple[str, float], list[ToyPool]] = {}
         self._nulls: dict[tuple[Any, ...], Array] = {}

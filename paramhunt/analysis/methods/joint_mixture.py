@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from paramhunt.analysis.channels.channel import Channel, remembered
+from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.channels.scan import Scan
 from paramhunt.analysis.methods.joint_posterior import JointPosterior, resolved
 from paramhunt.analysis.methods.protocol import Details, Finding
@@ -37,7 +37,8 @@ def _backgrounds(channel: Channel, events: Array, space: SearchSpace) -> tuple[A
     return densities, np.log(densities).sum(axis=0) + log_priors
 
 
-def _find(channel: Channel, events: Array) -> Finding:
+def find_signal(channel: Channel, events: Array) -> Finding:
+    """Return each event's probability of being signal, with the posteriors of the signal's parameters and yield."""
     quadrature = Quadrature.for_inference(channel.rate, len(events), _NODES)
 
     @lru_cache(maxsize=1)
@@ -55,8 +56,3 @@ def _find(channel: Channel, events: Array) -> Finding:
     details = Details(signal_probability=probability, signal_yield=summary(signal_yield), joint=posterior)
     grid, log_posterior = posterior.marginal(0)
     return Finding(probability > 0.5, grid, log_posterior if len(events) else None, details)
-
-
-def find_signal(channel: Channel, events: Array) -> Finding:
-    """Return each event's probability of being signal, with the posteriors of the signal's parameters and yield."""
-    return remembered(("finding", channel.identity), events, lambda: _find(channel, events))
