@@ -62,7 +62,7 @@ def systematics(size: int) -> list[float]:
 
 
 def joint_hunt(size: int) -> list[float]:
-    """The first hunt on `ship_dilepton`, with compiled kernels and an empty store: in the mass, and in two parameters."""
+    """The first hunt on `ship_dilepton`, with an empty store: in the mass, and in two parameters."""
     _run("-m", "paramhunt.simulate", "detector=ship_dilepton", f"n_events={size}", "mass=1.5", "out=events.npy")
 
     def command(*search: str) -> None:

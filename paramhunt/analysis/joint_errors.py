@@ -22,8 +22,9 @@ from paramhunt.random_streams import derive
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.intervals import weights
 
-_EVENTS = 256  # of a simulated signal, which show a bias from a sixteenth of one event's width
-_CHANCE = 2.0  # errors of their posterior. A flat one, along a ridge that no event resolves, spans less to each side.
+_EVENTS = 256  # of a simulated signal, at least, which show a bias from a sixteenth of one event's width
+_MORE_EVENTS = 8  # times those of the data's signal, so that the simulation adds 6% to its error
+_MOST_EVENTS = 4096  # which take half a minute
 _SHARES = (0, 0.125, 0.5, 0.875, 1)  # of the other parameter's prior. A bias changes fastest near its ends.
 _STEPS_BETWEEN = 6  # two of those, so that the moved posteriors overlap
 _SCORED = 1024  # simulated events at each, for a regression on a few dozen inputs
@@ -39,7 +40,6 @@ class Response(NamedTuple):
 
     offset: Array  # of the posterior's mean from the true point
     error: Array  # of that mean
-    scatter: Array  # of the means of small groups of its events
 
 
 def shared_values(detector: Detector, shares: Sequence[float]) -> list[dict[str, float]]:
@@ -52,12 +52,21 @@ def shared_values(detector: Detector, shares: Sequence[float]) -> list[dict[str,
 
 
 @lru_cache(maxsize=64)
-def response(model: PosteriorModel, point: Point, variation: Systematics = (), **shared: float) -> Response:
+def response(
+    model: PosteriorModel, point: Point, variation: Systematics = (), size: int = _EVENTS, **shared: float
+) -> Response:
     space, detector = model.search_space, model.detector.varied(variation)
-    events = detector.sample(_EVENTS, seed=derive("response"), **space.named(np.array(point)), **shared)
+    events = detector.sample(size, seed=derive("response"), **space.named(np.array(point)), **shared)
     mean, error = product_posterior(model, events).moments
+    return Response(mean - point, error)
+
+
+def _scatter(model: PosteriorModel, point: Array, variation: Systematics) -> Array:
+    """Return the scatter of the posteriors' means, for small groups of simulated signal events."""
+    space = model.search_space
+    events = model.detector.varied(variation).sample(_EVENTS, seed=derive("response"), **space.named(point))
     groups = model.log_posterior_in(events, space).reshape(-1, _GROUP, len(space)).sum(axis=1, dtype=float)
-    return Response(mean - point, error, np.std([JointPosterior(space, own).moments[0] for own in groups], axis=0))
+    return np.asarray(np.std([JointPosterior(space, own).moments[0] for own in groups], axis=0))
 
 
 def shift(model: PosteriorModel, point: Array, variation: Systematics) -> Array:
@@ -68,25 +77,33 @@ def shift(model: PosteriorModel, point: Array, variation: Systematics) -> Array:
     return np.asarray(response(model, inside, variation).offset - response(model, inside).offset)
 
 
-def _bias(model: PosteriorModel, point: Array, shared: dict[str, float]) -> Array:
-    """Return the bias of a signal that appears at this point, or 0 if a simulation cannot tell it from chance."""
-    space = model.search_space
-    offset, error, _ = response(model, tuple(point.tolist()), **shared)
-    if (np.abs(offset) < _CHANCE * error).all():
-        return np.zeros(len(point))
-    true = space.from_unit(space.to_unit(point - offset).clip(0, 1))  # nearly, and the bias there is another
-    return response(model, tuple(true.tolist()), **shared).offset
+def _bias(model: PosteriorModel, posterior: JointPosterior, n: float, shared: dict[str, float]) -> Array:
+    """Return the bias of a signal of n events that appears where this posterior is highest.
+
+    Along a ridge that no number of events resolves, an offset means nothing. So it counts only as far as the many
+    simulated events measure a parameter better than the data do.
+    """
+    space, point = model.search_space, posterior.best_point
+    size = int(np.clip(_MORE_EVENTS * n, _EVENTS, _MOST_EVENTS))
+    offset, error = response(model, tuple(point.tolist()), (), size, **shared)
+    share = (1 - (error / (posterior.moments[1] + 1e-300)) ** 2).clip(0)
+    if (np.abs(share * offset) > 2 * error).any():  # the signal then lies so far off that its bias is another
+        true = space.from_unit(space.to_unit(point - share * offset).clip(0, 1))
+        offset = response(model, tuple(true.tolist()), (), size, **shared).offset
+    return np.asarray(share * offset)
 
 
-def _likely_biases(model: PosteriorModel, point: Array, events: Array, chances: Array) -> tuple[Array, Array]:
-    """Return the biases that a signal at this point can have, and how likely each is for events with these chances.
+def _likely_biases(
+    model: PosteriorModel, posterior: JointPosterior, events: Array, chances: Array
+) -> tuple[Array, Array]:
+    """Return the biases that the posterior can have, and how likely each is for events with these chances.
 
     The events tell roughly what value of the other parameter they share. A regression on simulated events gives each
     a score for the bias, and the mean of their scores is compared with that at each value.
     """
-    detector, space = model.detector, model.search_space
+    detector, space, point = model.detector, model.search_space, posterior.best_point
     shared = shared_values(detector, _SHARES) or [{}]
-    biases = np.array([_bias(model, point, own) for own in shared])
+    biases = np.array([_bias(model, posterior, chances.sum(), own) for own in shared])
     sizes = np.linalg.norm((biases - biases[0]) / space.steps, axis=1)
     if not sizes.any():
         return biases[:1], np.ones(1)
@@ -116,7 +133,7 @@ def unbiased(model: PosteriorModel, posterior: JointPosterior, events: Array, ch
     """
     if model.is_exact and len(model.detector.parameters) == len(model.detector.searched):
         return posterior
-    biases, likelihoods = _likely_biases(model, posterior.best_point, events, chances)
+    biases, likelihoods = _likely_biases(model, posterior, events, chances)
     biases, likelihoods = biases[likelihoods > _UNLIKELY], likelihoods[likelihoods > _UNLIKELY]
     space = _grown(posterior.space, biases.max(axis=0).clip(0), -biases.min(axis=0).clip(max=0))
     density = np.exp(posterior.log_density - posterior.log_density.max())
@@ -128,7 +145,7 @@ def source_errors(model: PosteriorModel, posterior: JointPosterior, systematics:
     """Return each source's error of each parameter: its shift and what it adds to the scatter, in quadrature."""
     point, statistical, errors = posterior.best_point, posterior.moments[1], {}
     for source in systematics:
-        usual, varied = (response(model, tuple(point.tolist()), own).scatter for own in ((), (source,)))
+        usual, varied = (_scatter(model, point, own) for own in ((), (source,)))
         # An interval that is wider than one event's is so for doubt that there is a signal, which no source widens.
         added = np.minimum(statistical, usual * _GROUP**0.5) * np.sqrt(((varied / (usual + 1e-300)) ** 2 - 1).clip(0))
         errors[source[0]] = np.hypot(shift(model, point, (source,)), added)
