@@ -113,7 +113,7 @@ def _coverage(detector: Detector, points: Sequence[dict[str, float]]) -> None:
 
 
 def coverage() -> None:
-    edges = [(0.35, 0.0, 0.05), (4.3, 0.5, 1.0), (0.8, 0.4, 0.05)]
+    edges = [(1.5, 0.7, 0.05), (0.35, 0.0, 0.3), (0.8, 0.4, 0.05)]
     points = [*POINTS, *(dict(zip(POINTS[0], values, strict=True)) for values in edges)]
     _coverage(ph.load_simulator("ship_dilepton"), points)
 

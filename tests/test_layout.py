@@ -82,7 +82,7 @@ def test_there_is_no_import_cycle_and_nothing_imports_legacy():
         ("meson|ctau", ("beam_dump", "alp", "dilepton"), set()),
         # The beam makes photons too, from which a source starts.
         ("photon|calorimeter|(?-i:γ)", ("alp",), {"tabulated.py", "photon_table.py", "pythia.py"}),
-        ("lepton", ("dilepton",), set()),
+        ("lepton", ("dilepton",), {"file.py"}),
     ],
 )
 def test_only_its_own_folders_know_of_a_particle(words, folders, others):

@@ -28,6 +28,9 @@ _MOST_EVENTS = 4096  # which take half a minute
 _SHARES = (0, 0.125, 0.5, 0.875, 1)  # of the other parameter's prior. A bias changes fastest near its ends.
 _STEPS_BETWEEN = 6  # two of those, so that the moved posteriors overlap
 _SCORED = 1024  # simulated events at each, for a regression on a few dozen inputs
+# At an end of the other parameter's prior, every rival value lies on one side, and background events that pass for
+# signal pull that way too. So values within so many standard deviations count alike.
+_ALLOWED_PULL = 1.5
 _UNLIKELY = 1e-3  # of a bias, which then cannot move a 95% interval
 _GROUP = 8  # events, whose posteriors' scatter shows how far a variation widens that of a real signal
 _INSIDE = 0.1  # of each range. Nearer to its ends, the prior would hide a shift.
@@ -116,7 +119,8 @@ def _likely_biases(
     means, *along = (np.interp(between, range(len(shared)), own) for own in (known.mean(axis=1), *biases.T))
     # An event counts with the square of its chance of being signal, since a doubtful one also dilutes the others.
     pulls = (np.average(seen, weights=chances + 1e-30) - means) * np.linalg.norm(chances) / known.std(axis=1).mean()
-    return np.column_stack(along), np.exp((np.min(pulls**2) - pulls**2) / 2)
+    costs = (np.abs(pulls) - _ALLOWED_PULL).clip(0) ** 2 / 2
+    return np.column_stack(along), np.exp(costs.min() - costs)
 
 
 def _grown(space: SearchSpace, below: Array, above: Array) -> SearchSpace:

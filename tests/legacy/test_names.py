@@ -89,3 +89,42 @@ def test_a_program_of_the_second_release_gets_todays_numbers(poor, options):
     assert today.rests_on_robust and leading_test(today) == leading_result(today).own_test == today.robust
     found = today.hunter.method.examine(events, hunter.background, hunter.rate)
     assert found.kept.tolist() == today.finding.kept.tolist() and hunter.run_share(6, 0, 1) >= 2
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("options", [{}, {"method": "bump", "posterior": "sharp"}, {"background_shape": "smooth"}])
+def test_the_released_steps_take_a_method_a_shape_and_a_rate(poor, options):
+    from paramhunt.analysis.joint import joint_posterior
+    from paramhunt.analysis.mass import estimate_mass
+
+    from paramhunt.api import make_hunter
+    from paramhunt.stats.calibration import Null
+    from paramhunt.stats.toys import Toys
+
+    events = np.vstack([poor.sample(4, mass=1.0, ctau_over_mass=1.0), poor.sample(2)])
+    today = ph.analyse(events, poor, background_index=0, **FEW, **options)
+    method, *known = today.verdict.fit
+    finding = method.examine(events, *known)
+    assert estimate_mass(method, events, finding, *known).interval == today.mass
+    assert joint_posterior(method, events, finding, *known).quantiles([0.5])[0] == pytest.approx(0, abs=0.03)
+    statistic = method.statistic(method.prepare(events, known[0]), Toys.of_all(6), known[1])[0]
+    null = make_hunter(poor, **FEW, **options).null(6)
+    assert isinstance(null, Null) and null.shapes == 1 and null.p_value(statistic).value == today.p_value
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_released_fitted_hunt_learns_a_background_and_gives_ratios(poor):
+    from paramhunt.analysis.background import Background
+    from paramhunt.analysis.control import learn_background
+    from paramhunt.analysis.fitted_hunt import FittedHunt
+
+    from paramhunt.stats.toys import Rate
+
+    hunt, events = FittedHunt(ph.load_model("sharp", poor), Background(), 0.25), Background(-1).sample(poor, 300, 0)
+    low, high = learn_background(hunt, events).log_density(poor.parameter, hunt.grid)[[40, 240]]
+    assert low - high == pytest.approx(np.log(45) / 2, abs=0.5)
+    plain, refitted = (
+        hunt.ratios(events, Background(), hunt.grid),
+        hunt.refitted_ratios(events, None, Rate(), hunt.grid),
+    )
+    assert plain[:, 40].mean() > 1.7 and refitted[0][:, 40].mean() == pytest.approx(1, abs=0.3)

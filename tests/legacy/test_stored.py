@@ -21,6 +21,13 @@ def test_a_model_gives_the_numbers_that_it_gave(kind):
     np.testing.assert_allclose(found, json.loads((STORED / "expected.json").read_text())[kind], atol=1e-3)
 
 
+def test_a_model_of_two_parameters_gives_the_numbers_that_it_gave():
+    folder = STORED.with_name("format2")
+    model, events = ph.load_model(folder / "sharp.safetensors"), ph.read_events(STORED / "events.csv")
+    expected = json.loads((folder / "expected.json").read_text())["sharp"]
+    np.testing.assert_allclose(model.log_posterior_in(events, model.search_space)[:, 1000], expected, atol=1e-3)
+
+
 def test_a_checkpoint_resumes(cli):
     shutil.copytree(STORED / "running", "outputs/store/running")
     assert "Resuming after epoch 1" in cli("train", *TINY).out
