@@ -133,6 +133,11 @@ class Steps:
         return self.inference.interval if self.inference else None
 
     @property
+    def has_large_bias(self) -> bool:
+        """Whether the intervals were corrected for a bias beyond their statistical error, as joint ones can be."""
+        return False
+
+    @property
     def intervals(self) -> dict[str, Interval] | None:
         """The intervals of the mass and of the second parameter, if the model gives their joint posterior."""
         if self.inference is None or self.inference.joint is None:

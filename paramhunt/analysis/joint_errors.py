@@ -31,6 +31,8 @@ _SCORED = 1024  # simulated events at each, for a regression on a few dozen inpu
 # At an end of the other parameter's prior, every rival value lies on one side, and background events that pass for
 # signal pull that way too. So values within so many standard deviations count alike.
 _ALLOWED_PULL = 1.5
+# A bias is simulated at one point. Across the posterior of a few events on `ship_dilepton`, it changes by up to half.
+_STRETCHES = (1.0, 1.25, 1.5)
 _UNLIKELY = 1e-3  # of a bias, which then cannot move a 95% interval
 _GROUP = 8  # events, whose posteriors' scatter shows how far a variation widens that of a real signal
 _INSIDE = 0.1  # of each range. Nearer to its ends, the prior would hide a shift.
@@ -43,6 +45,11 @@ class Response(NamedTuple):
 
     offset: Array  # of the posterior's mean from the true point
     error: Array  # of that mean
+
+
+class Biases(NamedTuple):
+    values: Array  # (biases, searched parameters), on their axes
+    likelihoods: Array  # of each, which is 1 for those that the events allow fully
 
 
 def shared_values(detector: Detector, shares: Sequence[float]) -> list[dict[str, float]]:
@@ -96,20 +103,20 @@ def _bias(model: PosteriorModel, posterior: JointPosterior, n: float, shared: di
     return np.asarray(share * offset)
 
 
-def _likely_biases(
-    model: PosteriorModel, posterior: JointPosterior, events: Array, chances: Array
-) -> tuple[Array, Array]:
-    """Return the biases that the posterior can have, and how likely each is for events with these chances.
+def likely_biases(model: PosteriorModel, posterior: JointPosterior, events: Array, chances: Array) -> Biases:
+    """Return the biases that the posterior can have, for events with these chances of being signal.
 
     The events tell roughly what value of the other parameter they share. A regression on simulated events gives each
     a score for the bias, and the mean of their scores is compared with that at each value.
     """
     detector, space, point = model.detector, model.search_space, posterior.best_point
     shared = shared_values(detector, _SHARES) or [{}]
+    if model.is_exact and not any(shared):
+        return Biases(np.zeros((1, len(point))), np.ones(1))
     biases = np.array([_bias(model, posterior, chances.sum(), own) for own in shared])
     sizes = np.linalg.norm((biases - biases[0]) / space.steps, axis=1)
     if not sizes.any():
-        return biases[:1], np.ones(1)
+        return Biases(biases[:1], np.ones(1))
     signals = [space.named(point - bias) | own for bias, own in zip(biases, shared, strict=True)]
     simulated = [detector.sample(_SCORED, seed=derive("score"), **own) for own in signals]
     inputs = standardised(detector.all_inputs(np.vstack([*simulated, events])))
@@ -120,7 +127,7 @@ def _likely_biases(
     # An event counts with the square of its chance of being signal, since a doubtful one also dilutes the others.
     pulls = (np.average(seen, weights=chances + 1e-30) - means) * np.linalg.norm(chances) / known.std(axis=1).mean()
     costs = (np.abs(pulls) - _ALLOWED_PULL).clip(0) ** 2 / 2
-    return np.column_stack(along), np.exp(costs.min() - costs)
+    return Biases(np.column_stack(along), np.exp(costs.min() - costs))
 
 
 def _grown(space: SearchSpace, below: Array, above: Array) -> SearchSpace:
@@ -130,15 +137,15 @@ def _grown(space: SearchSpace, below: Array, above: Array) -> SearchSpace:
     return SearchSpace(space.parameters, space.shape, tuple(map(tuple, ends.T.tolist())))
 
 
-def unbiased(model: PosteriorModel, posterior: JointPosterior, events: Array, chances: Array) -> JointPosterior:
-    """Move the posterior by each bias that it may have. `chances` are the events' probabilities of being signal.
+def unbiased(posterior: JointPosterior, possible: Biases) -> JointPosterior:
+    """Move the posterior by each bias that it may have.
 
     Each point keeps the bias that suits it best. An average would miss a signal at the other parameter's far end.
     """
-    if model.is_exact and len(model.detector.parameters) == len(model.detector.searched):
-        return posterior
-    biases, likelihoods = _likely_biases(model, posterior, events, chances)
-    biases, likelihoods = biases[likelihoods > _UNLIKELY], likelihoods[likelihoods > _UNLIKELY]
+    biases, likelihoods = possible
+    likely = likelihoods > _UNLIKELY
+    biases = np.concatenate([stretch * biases[likely] for stretch in _STRETCHES])
+    likelihoods = np.tile(likelihoods[likely], len(_STRETCHES))
     space = _grown(posterior.space, biases.max(axis=0).clip(0), -biases.min(axis=0).clip(max=0))
     density = np.exp(posterior.log_density - posterior.log_density.max())
     moved = [posterior.space.interpolated(density, space.points + bias) for bias in biases]

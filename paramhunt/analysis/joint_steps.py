@@ -15,6 +15,8 @@ from paramhunt.analysis.systematics import MassErrors
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import Interval
 
+_LARGE_BIAS = 1.5  # statistical errors, from which the doubt about its correction shows in an interval's coverage
+
 
 class JointSteps(Steps):
     """A hunt in two or three parameters. It has the same test and selection, and infers all of them together."""
@@ -25,15 +27,29 @@ class JointSteps(Steps):
         return JointCheck(self.scan, self.events, control.events if control else None)
 
     @cached_property
+    def _biases(self) -> joint_errors.Biases:
+        details = self.selection.details
+        return joint_errors.likely_biases(
+            self.channel.posterior, details["joint"], self.events, details["signal_probability"]
+        )
+
+    @property
+    def has_large_bias(self) -> bool:
+        if not self.method.has_likelihood or self.selection.log_posterior is None:
+            return False
+        allowed = self._biases.values[self._biases.likelihoods == 1]
+        return bool((np.abs(allowed) > _LARGE_BIAS * self.selection.details["joint"].moments[1]).any())
+
+    @cached_property
     def _posterior(self) -> JointPosterior | None:
         """The posterior without systematic errors. The likelihood hunt's allows for what its model gets wrong."""
         if self.selection.log_posterior is None:
             return None
-        model, found = self.channel.posterior, self.selection.details["joint"]
+        found = self.selection.details["joint"]
         if not self.method.has_likelihood:
             return found
-        found = JointPosterior(found.space, network_power(model, self.selection) * found.log_density)
-        return joint_errors.unbiased(model, found, self.events, self.selection.details["signal_probability"])
+        power = network_power(self.channel.posterior, self.selection)
+        return joint_errors.unbiased(JointPosterior(found.space, power * found.log_density), self._biases)
 
     @cached_property
     def _sources(self) -> dict[str, Array]:

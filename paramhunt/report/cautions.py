@@ -160,6 +160,16 @@ def _of_interval(result: Result) -> Iterator[str]:
             f"The posterior piles up at the prior's end, {parameter.shown(end)}. The true {parameter.name} may lie "
             "beyond it, and the interval is then too narrow. Widen the range that is searched."
         )
+    if steps.has_large_bias:
+        further = [own.name for own in result.experiment.parameters][: len(result.search) + 1]
+        can_search = len(result.search) < len(further) <= 3
+        remedy = (
+            f"Give {as_argument(further)}, if its events share one {further[-1]}." if can_search else "Train it longer."
+        )
+        yield (
+            "For such a signal, the model can be off by more than the statistical error. The intervals are corrected "
+            f"for that by simulation, but may cover less than they say. {remedy}"
+        )
     for other, shift in shifts_by_shared_parameters(steps).items() if result.plan.has_likelihood else ():
         error = f"{result.in_units(shift):.2g} {parameter.unit}".rstrip()
         yield (
