@@ -64,6 +64,7 @@ class SourceCost(TypedDict):
     source: str
     size: float
     mass_error: float | None
+    errors: dict[str, float]  # of each searched parameter, by its name; empty if no event is left
     limit_rise: float  # of the expected limit, in proportion
 
 

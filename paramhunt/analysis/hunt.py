@@ -1,5 +1,6 @@
 """A hunt, and its three steps as in section 3.4 of the paper: test, select and infer."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -133,9 +134,9 @@ class Steps:
         return self.inference.interval if self.inference else None
 
     @property
-    def has_large_bias(self) -> bool:
-        """Whether the intervals were corrected for a bias beyond their statistical error, as joint ones can be."""
-        return False
+    def source_errors(self) -> Mapping[str, Sequence[float] | Array]:
+        """Each systematic source's error of each searched parameter, on its axis."""
+        return {name: [error] for name, error in self.mass_errors.sources.items()} if self.mass_errors else {}
 
     @property
     def intervals(self) -> dict[str, Interval] | None:

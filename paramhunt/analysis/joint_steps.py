@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from paramhunt.analysis import joint_errors
-from paramhunt.analysis.backgrounds.check import Check
 from paramhunt.analysis.backgrounds.joint_check import JointCheck
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.methods.joint_posterior import JointPosterior
@@ -22,7 +21,7 @@ class JointSteps(Steps):
     """A hunt in two or three parameters. It has the same test and selection, and infers all of them together."""
 
     @cached_property
-    def check(self) -> Check:
+    def check(self) -> JointCheck:
         control = self.background.control
         return JointCheck(self.scan, self.events, control.events if control else None)
 
@@ -35,13 +34,14 @@ class JointSteps(Steps):
 
     @property
     def has_large_bias(self) -> bool:
+        """Whether the intervals were corrected for a bias that is well beyond their statistical error."""
         if not self.method.has_likelihood or self.selection.log_posterior is None:
             return False
         allowed = self._biases.values[self._biases.likelihoods == 1]
         return bool((np.abs(allowed) > _LARGE_BIAS * self.selection.details["joint"].moments[1]).any())
 
     @cached_property
-    def _posterior(self) -> JointPosterior | None:
+    def _statistical_posterior(self) -> JointPosterior | None:
         """The posterior without systematic errors. The likelihood hunt's allows for what its model gets wrong."""
         if self.selection.log_posterior is None:
             return None
@@ -52,35 +52,42 @@ class JointSteps(Steps):
         return joint_errors.unbiased(JointPosterior(found.space, power * found.log_density), self._biases)
 
     @cached_property
-    def _sources(self) -> dict[str, Array]:
-        assert self._posterior is not None
-        return joint_errors.source_errors(self.method.posterior, self._posterior, self.systematics)
+    def source_errors(self) -> dict[str, Array]:
+        """Each systematic source's error of each parameter, on its axis."""
+        if self._statistical_posterior is None:
+            return {}
+        return joint_errors.source_errors(self.method.posterior, self._statistical_posterior, self.systematics)
 
     @cached_property
     def mass_errors(self) -> MassErrors | None:
-        return joint_errors.first_errors(self._posterior, self._sources) if self._posterior else None
+        return (
+            joint_errors.first_errors(self._statistical_posterior, self.source_errors)
+            if self._statistical_posterior
+            else None
+        )
 
     @cached_property
-    def _with_systematics(self) -> JointPosterior | None:
-        if self._posterior is None or not self.systematics:
-            return self._posterior
-        return joint_errors.widened(self._posterior, np.linalg.norm(list(self._sources.values()), axis=0))
+    def posterior(self) -> JointPosterior | None:
+        """The posterior of the signal's parameters, with all errors. It is None if no event is left."""
+        if self._statistical_posterior is None or not self.systematics:
+            return self._statistical_posterior
+        return joint_errors.widened(
+            self._statistical_posterior, np.linalg.norm(list(self.source_errors.values()), axis=0)
+        )
 
     @cached_property
     def intervals(self) -> dict[str, Interval] | None:
         """The intervals of each searched parameter."""
-        if (posterior := self._with_systematics) is None:
+        if (posterior := self.posterior) is None:
             return None
         parameters = enumerate(posterior.space.parameters)
         return {own.name: covering_interval(*posterior.marginal(along)[::-1], own) for along, own in parameters}
 
     @cached_property
     def inference(self) -> MassEstimate | None:
-        if self._with_systematics is None or self.intervals is None:
+        if self.posterior is None or self.intervals is None:
             return None
-        return MassEstimate(
-            *self._with_systematics.marginal(0), next(iter(self.intervals.values())), self._with_systematics
-        )
+        return MassEstimate(*self.posterior.marginal(0), next(iter(self.intervals.values())), self.posterior)
 
 
 def steps_of(hunt: Hunt, events: Array) -> Steps:

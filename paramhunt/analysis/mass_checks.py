@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.methods.joint_posterior import JointPosterior
 from paramhunt.quantities import Parameter
 from paramhunt.random_streams import derive
 
@@ -12,13 +13,18 @@ _EVENTS = 512  # of a simulated signal
 _LARGEST_SHIFT = 0.5  # of the interval's half width. It adds 12% to that, and a 95% interval covers 92%.
 
 
-def end_of_prior(steps: Steps) -> float | None:
-    """The end of the prior at which the posterior is highest, if it is highest at one."""
+def ends_of_priors(steps: Steps) -> dict[Parameter, float]:
+    """Return the searched parameters whose posterior is highest at an end of the prior, each with that end."""
     if (estimate := steps.inference) is None:
-        return None
-    parameter = steps.method.posterior.detector.parameter
-    is_low, is_high = parameter.is_end(estimate.grid[estimate.log_posterior.argmax()])
-    return parameter.low if is_low else parameter.high if is_high else None
+        return {}
+    marginals, found = [(estimate.grid, estimate.log_posterior)], {}
+    if isinstance(estimate.joint, JointPosterior):
+        marginals = [estimate.joint.marginal(along) for along in range(len(estimate.joint.space.shape))]
+    for parameter, (grid, log_posterior) in zip(steps.method.posterior.detector.searched, marginals, strict=True):
+        is_low, is_high = parameter.is_end(grid[log_posterior.argmax()])
+        if is_low or is_high:
+            found[parameter] = parameter.low if is_low else parameter.high
+    return found
 
 
 def shifts_by_shared_parameters(steps: Steps) -> dict[Parameter, float]:

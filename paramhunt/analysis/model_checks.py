@@ -23,6 +23,8 @@ def _of_coverage(model: PosteriorModel) -> list[str]:
     if not is_narrow and not (model.is_exact and shares[68] > _MOST_COVERAGE):
         return []
     remedy = "Check that `log_likelihood` is the logarithm, and agrees with `simulate`."
+    if model.search_space.is_joint:
+        remedy += " Its `values` have their columns in the order of the simulator's `search`."
     return [
         f"The {model.kind} model fails its coverage test: its 68% and 95% regions hold the true value in "
         f"{shares[68]:.0%} and {shares[95]:.0%} of simulated events, so its intervals are too "
@@ -39,13 +41,14 @@ def _of_grid(model: PosteriorModel) -> list[str]:
         beside = (np.ravel_multi_index(tuple((tops + side * way).T), space.shape) for side in (-1, 0, 1))
         before, at, after = (log[np.arange(len(log)), own] for own in beside)
         steps.append(math.sqrt(max(np.quantile(2 * at - before - after, 0.75), 0)))
-    step, points = max(steps), space.shape[int(np.argmax(steps))]
+    step, points, parameter = max(zip(steps, space.shape, space.parameters, strict=True), key=lambda own: own[0])
+    which = f" for {parameter.name}" if space.is_joint else ""
     if step <= _WIDEST_STEP:
         return []
     needed = f"{1.5 * step * points:.0f} or more" if step < points else "many more"
     return [
         f"The simulator's likelihood is narrower than the grid of {points} points, so a signal can fall between two of "
-        f"them. Set its `likelihood_points` to {needed}, or narrow the prior."
+        f"them. Set its `likelihood_points`{which} to {needed}, or narrow the prior."
     ]
 
 

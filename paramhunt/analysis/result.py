@@ -265,11 +265,12 @@ class Result:
         """The hunted parameter, whatever its name."""
         return self.own.mass
 
-    def in_units(self, error: float) -> float:
-        """Turn an error on the parameter's axis into one in its unit, at the mass."""
-        assert self.mass is not None
-        parameter = self.experiment.parameter
-        low, high = parameter.from_axis(parameter.to_axis(self.mass["median"]) + np.array([-error, error]))
+    def in_units(self, error: float, along: int = 0) -> float:
+        """Turn an error on a searched parameter's axis into one in its unit, at the signal."""
+        parameter = self.space.parameters[along]
+        interval = (self.joint or {})[parameter.name] if along else self.mass
+        assert interval is not None
+        low, high = parameter.from_axis(parameter.to_axis(interval["median"]) + np.array([-error, error]))
         return float(high - low) / 2
 
     @property
@@ -280,16 +281,13 @@ class Result:
 
     @property
     def systematics(self) -> list[SourceCost]:
-        errors = self.own.mass_errors
-        return [
-            {
-                "source": name,
-                "size": size,
-                "mass_error": self.in_units(errors.sources[name]) if errors else None,
-                "limit_rise": self.limits.costs[name],
-            }
-            for name, size in self.plan.systematics
-        ]
+        costs: list[SourceCost] = []
+        for name, size in self.plan.systematics:
+            on_axes = enumerate(self.own.source_errors.get(name, ()))
+            errors = {self.search[along]: self.in_units(error, along) for along, error in on_axes}
+            first, rise = errors.get(self.search[0]), self.limits.costs[name]
+            costs.append(SourceCost(source=name, size=size, mass_error=first, errors=errors, limit_rise=rise))
+        return costs
 
     @property
     def signal_yield(self) -> Interval | None:

@@ -25,6 +25,10 @@ def chosen(names: Any, parameters: Sequence[Parameter]) -> Search:
     names = [names] if isinstance(names, str) else names
     if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"search={names} is not valid. Name one, two or three of: {', '.join(known)}.")
+    if any("," in name for name in names):
+        raise InputError(
+            f"search={','.join(names)} is no list. Write it as {as_argument(names)}, or in Python as a list."
+        )
     check_names("parameter", names, list(known))
     if len(set(names)) < len(names):
         raise InputError(f"search names {max(names, key=names.count)} twice. Name each parameter once.")

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from paramhunt.analysis.fields import Local, UpperLimit
 from paramhunt.analysis.methods.joint_posterior import JointPosterior
@@ -19,11 +19,21 @@ from paramhunt.search_space import SearchSpace
 from paramhunt.stats.intervals import weights
 
 EVENT_LEVEL = 0.9  # of the region that the corner plot shows for each event
+_DECADES = 1.7  # of a range, from which only powers of ten get a label
 _ONE_PANEL = 4.4, 3.7  # inches
 
 
+def _across(ax: Axes, parameter: Parameter) -> None:
+    """Set the x axis. A narrow panel has room for the labels of about five ticks."""
+    parameter_axis(ax, parameter)
+    if parameter.log and parameter.span >= _DECADES:
+        ax.xaxis.set_major_locator(LogLocator(numticks=5))
+    elif ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(MaxNLocator(5))
+
+
 def _plane(ax: Axes, across: Parameter, up: Parameter) -> None:
-    parameter_axis(ax, across)
+    _across(ax, across)
     ax.set(ylabel=label_of(up), yscale="log" if up.log else "linear", ylim=(up.low, up.high))
     if up.log:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if up.high < 300 * up.low else (1,)))
@@ -63,13 +73,13 @@ def _marginal(ax: Axes, posterior: JointPosterior, events: Sequence[tuple[JointP
         log_density = own.marginal(along)[1]
         ax.plot(_values(own.space, along), np.exp(log_density - log_density.max()), color=colour, linewidth=width)
     parameter = posterior.space.parameters[along]
-    parameter_axis(ax, parameter)
+    _across(ax, parameter)
     median = float(parameter.from_axis(posterior.quantiles([0.5])[along][0]))
     ax.set(title=literally(f"{parameter.name}: {parameter.shown(median)}"), ylim=(0, 1.05), yticks=[])
 
 
-def corner_figure(posterior: JointPosterior, events: Sequence[tuple[JointPosterior, bool]]) -> Figure:
-    """Draw the signal's posterior over those of single `events`, which come with whether each was selected."""
+def corner_figure(posterior: JointPosterior, events: Sequence[tuple[JointPosterior, bool]], total: int) -> Figure:
+    """Draw the signal's posterior over those of some `events` of the `total`, each with whether it was selected."""
     count = len(posterior.space.shape)
     figure, axes = panels(count**2, count, size=(3.6, 3.1))
     for number, ax in enumerate(axes):
@@ -86,7 +96,8 @@ def corner_figure(posterior: JointPosterior, events: Sequence[tuple[JointPosteri
         Line2D([], [], color=BLUE, label=f"a selected event, {EVENT_LEVEL:.0%}"),
         Line2D([], [], color=GREY, label=f"another event, {EVENT_LEVEL:.0%}"),
     ]
-    axes[count - 1].legend(handles=handles, frameon=False, loc="center")
+    title = f"{len(events)} of the {total} events are drawn" if len(events) < total else None
+    axes[count - 1].legend(handles=handles, title=title, frameon=False, loc="center")
     return figure
 
 
@@ -102,7 +113,7 @@ def _maps(space: SearchSpace, maps: Mapping[str, Array], title: str, label: str,
         image = ax.pcolormesh(*places, highest, shading="gouraud", rasterized=True, **style)  # type: ignore[arg-type]
         _plane(ax, *(space.parameters[along] for along in pair))
         ax.set_title(name, fontsize=10)
-    bar = figure.colorbar(image, ax=axes, label=label + (", the highest along the third parameter" if others else ""))
+    bar = figure.colorbar(image, ax=axes, label=label + (",\nthe highest along the third parameter" if others else ""))
     bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     if isinstance(image.norm, LogNorm):
         bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))

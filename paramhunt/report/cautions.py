@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 from paramhunt.analysis.duplicates import duplicate_events
 from paramhunt.analysis.histograms import is_binned
-from paramhunt.analysis.mass_checks import end_of_prior, shifts_by_shared_parameters
+from paramhunt.analysis.mass_checks import ends_of_priors, shifts_by_shared_parameters
 from paramhunt.analysis.model_checks import model_warnings
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.unsearched import well_measured
 from paramhunt.io.counted import joined, size_of
 from paramhunt.physics.search import as_argument
+from paramhunt.report.joint_cautions import joint_cautions
 from paramhunt.report.verdict import listed
 from paramhunt.stats.calibration import HINT
 
@@ -90,7 +91,8 @@ def _of_tests(result: Result) -> Iterator[str]:
         return
     if result.plan.ignores_peaks:
         yield f"method={result.method} counts the known peaks as signal. Only the smooth test allows for them."
-    if abs(own - robust) > _DISAGREEMENT:
+    # In several parameters, a count falls so far short of the likelihood that the difference says nothing of the shape.
+    if abs(own - robust) > _DISAGREEMENT and (result.plan.has_likelihood or not result.space.is_joint):
         yield (
             f"The significance is {own:.1f} sigma under the assumed background shape, but {robust:.1f} sigma under any "
             "smooth one. Unless you know that shape, quote the second, and use background.shape=smooth for the rest."
@@ -155,20 +157,10 @@ def _of_interval(result: Result) -> Iterator[str]:
     steps, parameter = result.own, result.experiment.parameter
     if result.problem or steps.significance < HINT or result.mass is None:
         return
-    if (end := end_of_prior(steps)) is not None:
+    for own, end in ends_of_priors(steps).items():
         yield (
-            f"The posterior piles up at the prior's end, {parameter.shown(end)}. The true {parameter.name} may lie "
+            f"The posterior piles up at the prior's end, {own.shown(end)}. The true {own.name} may lie "
             "beyond it, and the interval is then too narrow. Widen the range that is searched."
-        )
-    if steps.has_large_bias:
-        further = [own.name for own in result.experiment.parameters][: len(result.search) + 1]
-        can_search = len(result.search) < len(further) <= 3
-        remedy = (
-            f"Give {as_argument(further)}, if its events share one {further[-1]}." if can_search else "Train it longer."
-        )
-        yield (
-            "For such a signal, the model can be off by more than the statistical error. The intervals are corrected "
-            f"for that by simulation, but may cover less than they say. {remedy}"
         )
     for other, shift in shifts_by_shared_parameters(steps).items() if result.plan.has_likelihood else ():
         error = f"{result.in_units(shift):.2g} {parameter.unit}".rstrip()
@@ -189,7 +181,7 @@ def _of_search(result: Result) -> Iterator[str]:
 
 def cautions(result: Result) -> list[str]:
     of_the_test = (_of_events, _of_control, _of_tests, _of_line_shapes, _of_known_particles, _of_search)
-    return [warning for part in (*of_the_test, _of_coverage, _of_interval) for warning in part(result)]
+    return [warning for part in (*of_the_test, _of_coverage, _of_interval, joint_cautions) for warning in part(result)]
 
 
 def all_warnings(result: Result) -> list[str]:

@@ -83,11 +83,11 @@ def _of_couplings(result: Result) -> dict[str, Drawing]:
 
 def _corner_figure(result: Result, posterior: JointPosterior) -> Figure:
     kept, model = result.own.selection.kept, result.own.channel.posterior
-    rows = np.argsort(~kept, kind="stable")[:_CORNER_EVENTS]
+    turns = np.where(kept, kept.cumsum(), 2 * (~kept).cumsum())  # two selected events for each other one
+    rows = np.argsort(turns, kind="stable")[:_CORNER_EVENTS]
     each = model.log_posterior_in(result.events[rows], result.space)
-    return corner_figure(
-        posterior, [(JointPosterior(result.space, own), kept[row]) for own, row in zip(each, rows, strict=True)]
-    )
+    events = [(JointPosterior(result.space, own), kept[row]) for own, row in zip(each, rows, strict=True)]
+    return corner_figure(posterior, events, len(kept))
 
 
 def _local_map(result: Result) -> Figure:
@@ -100,13 +100,10 @@ def _joint_figures(result: Result) -> dict[str, Drawing]:
     """Return the figures of a hunt in several parameters."""
     posterior, limit, names, found = result.joint_posterior, result.upper_limit, listed(result.search), {}
     if isinstance(posterior, JointPosterior):
-        some = f" Of the events, {_CORNER_EVENTS} are drawn, the selected ones first." * (
-            len(result.events) > _CORNER_EVENTS
-        )
         found["corner"] = Drawing(
             "Where the events cross",
             f"Each event allows a region of {names}, and those of a signal cross at one point. The signal's regions "
-            f"assume that there is one.{some}",
+            "assume that there is one.",
             lambda: _corner_figure(result, posterior),
         )
     found["procedure"] = Drawing(

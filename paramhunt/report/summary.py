@@ -162,10 +162,12 @@ def _excesses(result: Result) -> list[Section]:
 
 
 def _systematics(result: Result) -> list[Section]:
-    name, unit, lines = result.parameter["name"], result.parameter["unit"], []
+    units, lines = {own.name: own.unit for own in result.space.parameters}, []
     for cost in result.systematics:
-        on_mass = "" if cost["mass_error"] is None else f"{name} error {cost['mass_error']:.2g} {unit}".rstrip() + ", "
-        lines.append((f"{cost['source']} {cost['size']:g}", f"{on_mass}expected limit {cost['limit_rise']:+.1%}"))
+        errors = "".join(
+            f"{name} error {own:.2g} {units[name]}".rstrip() + ", " for name, own in cost["errors"].items()
+        )
+        lines.append((f"{cost['source']} {cost['size']:g}", f"{errors}expected limit {cost['limit_rise']:+.1%}"))
     return [Section("What each systematic error costs:", lines)] if lines else []
 
 

@@ -124,6 +124,7 @@ def test_a_systematic_error_widens_the_parameter_that_it_moves(spot):
     exact, unsure = (ph.analyse(events, spot, systematics=sizes, **FEW) for sizes in ({}, {"drift": 0.6}))
     widths = [[np.ptp(own.joint[name]["interval_68"]) / 2 for name in "ab"] for own in (exact, unsure)]
     assert widths[1] == pytest.approx([widths[0][0], np.hypot(widths[0][1], 0.6)], rel=0.1)
+    assert unsure.systematics[0]["errors"] == pytest.approx({"a": 0, "b": 0.6}, abs=0.03)
     assert limit_at(exact, 3, 4.5) < 25 < limit_at(unsure, 3, 4.5)
 
 
@@ -145,6 +146,19 @@ def test_a_background_that_does_not_fit_gives_no_verdict(spot):
         result = ph.analyse(events, spot, **options, **FEW)
         assert result.background_problem["kind"] == kind and result.verdict.text.startswith("No verdict")
     assert "cover the data with b from" in result.verdict.text
+
+
+def test_the_expected_limit_of_a_symmetric_detector_is_symmetric(spot):
+    expected = np.reshape(ph.analyse(spot.sample(150), spot, mu_b=150, **FEW).upper_limit["expected"]["+0"], (31, 19))
+    assert expected == pytest.approx(expected[::-1, ::-1], rel=0.2)  # each is simulated to about 5%
+
+
+def test_a_second_signal_too_few_toys_and_each_end_of_a_prior_get_a_warning(spot):
+    events = np.vstack([spot.sample(12, a=10.0, b=0.0) + np.array([0.3, -0.5]), with_signal(spot, 9, 0)])
+    text = " ".join(ph.analyse(events, spot, background_index=0, **FEW).warnings)
+    assert re.search(r"also agree at a = [23].* and b = [56]", text) and "true a may" in text and "true b may" in text
+    control = spot.sample(300, seed=7)
+    assert "Raise toys.count" in " ".join(ph.analyse(events[12:], spot, background_events=control, **FEW).warnings)
 
 
 def test_a_parameter_that_is_measured_but_not_searched_is_named(spot, poor):

@@ -12,12 +12,16 @@ from paramhunt.stats.toys import Rate
 
 class JointCheck(Check):
     @cached_property
-    def _residuals(self) -> Residuals:
-        """The residuals of the data less their best signal: each event counts with its chance of being background."""
+    def beside_best_signal(self) -> Scan:
+        """The scan of the data less their best signal: each event counts with its chance of being background."""
         scan = self.scan
         background = scan.ladder.rows.densities @ scan.best.shares[0] + 1e-300
         rest = counted(scan.events, background / (background + scan.best.odds[0] * scan.ratios[:, scan.point]))
-        return Residuals(Scan.of(scan.channel.with_rate(Rate()), rest, scan.variance), self.control)
+        return Scan.of(scan.channel.with_rate(Rate()), rest, scan.variance)
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self.beside_best_signal, self.control)
 
     def edge(self) -> Problem | None:
         return None

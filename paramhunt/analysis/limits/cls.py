@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from paramhunt.analysis.channels.channel import Channel, Pool
+from paramhunt.analysis.channels.density import Reference
 from paramhunt.analysis.limits.continuum import Continuum
 from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
@@ -27,10 +28,10 @@ class Conditions(NamedTuple):
 
 
 def expected_profile(
-    channel: Channel, ladder: Ladder, points: Array, level: float, signal_error: float, control: int | None
+    channel: Channel, ladder: Ladder, reference: Reference, points: Array, conditions: Conditions
 ) -> Profile:
     """Profile signals at these points over the Asimov data, which are just the background that the `ladder` fits."""
-    events, ratios, weights, _ = channel.reference()
+    (events, ratios, weights, _), (level, signal_error, control) = reference, conditions
     weights = weights * (channel.components(events, ratios) @ ladder.alone.shares[0])
     expected = counted(events, weights * ladder.background_count(ladder.alone) / weights.sum())
     asimov, variance = channel.fit_rows(expected, ratios).ladder, 1 + ladder.n / (control or math.inf)
@@ -81,7 +82,7 @@ class AsymptoticCls(_Cls):
     def __init__(self, continuum: Continuum, points: Array, conditions: Conditions) -> None:
         super().__init__(continuum, points)
         channel, ladder = continuum.channel, self.ladder
-        profile = expected_profile(channel, ladder, points, *conditions)
+        profile = expected_profile(channel, ladder, channel.reference(), points, conditions)
         self.expected, self.observed = profile.expected, profile.observed(ladder, self.signals, np.arange(len(points)))
         for (place, width), counts in continuum.lines.items():
             near = np.flatnonzero(np.abs(channel.space.axis[points] - place) < _LINE_REACH * width)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
+from paramhunt.analysis.channels.density import Reference
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.joint_errors import shared_values, shift
-from paramhunt.analysis.limits.cls import FEWEST_BACKGROUND, expected_profile
+from paramhunt.analysis.limits.cls import FEWEST_BACKGROUND, Conditions, expected_profile
 from paramhunt.analysis.limits.scan import finite
 from paramhunt.analysis.systematics import REACH
 from paramhunt.io.cache import Memory
@@ -27,7 +28,9 @@ from paramhunt.stats.maximum_gap import counting_limit
 
 _ANCHORS = {2: 5, 3: 3}  # along each parameter, by their number
 _SIGNAL_EVENTS = 128  # at each anchor. All its signals share their random numbers, so their ratios are precise.
+_NEAR_ANCHOR, _THINNING = 48, 2  # of those events, and one in so many even ones, stand for the background: 2,200 in all
 _WINDOW = 0.98  # an event may be signal wherever the region that holds so much of its posterior reaches
+_NO_SHIFT = 0.25  # of a step of the grid. Less than that is the noise of a shift's simulation.
 _signals = Memory(256)  # as many as a map takes
 
 
@@ -43,6 +46,7 @@ class _Signal(NamedTuple):
     ratios: Array  # at the signal's point
     components: Array  # their densities in the background's components
     inside: int  # how many have that point within their region
+    first: tuple[Array, Array]  # some of the events, with their ratios at all points
 
 
 def _credibility(ratios: Array, volumes: Array) -> Array:
@@ -73,18 +77,33 @@ class LimitMap:
         def simulate() -> _Signal:
             real = channel.posterior.detector.varied(variation)
             events = real.sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
-            pool = channel.pool(events[~veto.rejects(events)] if veto else events)
+            events = events[~veto.rejects(events)] if veto else events
+            pool = channel.pool(events)
             masses, ratios = pool.values * np.float32(self.space.weights), pool.values[:, point]
             inside = (masses * (pool.values > ratios[:, None])).sum(axis=1) < _WINDOW * masses.sum(axis=1)
-            return _Signal(ratios.copy(), pool.components.densities, int(inside.sum()))
+            first = events[:_NEAR_ANCHOR], pool.values[:_NEAR_ANCHOR].copy()
+            return _Signal(ratios.copy(), pool.components.densities, int(inside.sum()), first)
 
         # The components are the same for any number of events, so hunts of many data sets share these signals.
         model = channel.posterior, channel.posterior.digest, channel.stated, channel.background.factor.is_free
         return _signals.get((model, veto and veto.cut, variation, self.seed, point, *fixed.items()), simulate)
 
+    def _reference(self, anchors: Array) -> Reference:
+        """Return weighted events that stand for the background, of which many lie near each of these anchors.
+
+        Events that lie evenly would leave a corner of the space with one or none, and its limit to chance.
+        """
+        even, near = self.channel.reference(), [self._signal(anchor).first for anchor in anchors.tolist()]
+        parts = [(even.events[::_THINNING], even.ratios[::_THINNING]), *near]
+        events, ratios = (np.concatenate(own) for own in zip(*parts, strict=True))
+        drawn = len(parts[0][0]) * (ratios @ self.space.weights) / self.space.weights.sum()
+        drawn += ratios[:, self._at_anchors[anchors]] @ [len(own) for own, _ in near]
+        return Reference(events, ratios, 1 / (drawn + 1e-30), is_simulated=True)
+
     def _profile(self, anchors: Array) -> Profile:
-        conditions = self.level, self.signal_error, self.steps.background.learnt_from
-        return expected_profile(self.channel, self.steps.scan.ladder, self._at_anchors[anchors], *conditions)
+        conditions = Conditions(self.level, self.signal_error, self.steps.background.learnt_from)
+        points, ladder = self._at_anchors[anchors], self.steps.scan.ladder
+        return expected_profile(self.channel, ladder, self._reference(anchors), points, conditions)
 
     def _found(self, signal: _Signal, signal_yield: float) -> float:
         """Return the share of a signal's events that the fit takes as signal, if it has so many."""
@@ -106,10 +125,8 @@ class LimitMap:
 
     def at(self, points: Array) -> MapLimits:
         """Return the limits at these points of the search space, for a signal that appears just there."""
-        scan, between = (
-            self.steps.scan,
-            self.anchors.interpolated(np.eye(len(self.anchors)), self.space.points[points]).T,
-        )
+        scan = self.steps.scan
+        between = self.anchors.interpolated(np.eye(len(self.anchors)), self.space.points[points]).T
         anchors = np.flatnonzero(between.any(axis=0))
         between, profile = between[:, anchors], self._profile(anchors)
         medians = zip(anchors.tolist(), profile.expected[:, BANDS.index(0)].tolist(), strict=True)
@@ -128,7 +145,8 @@ class LimitMap:
         from scipy.ndimage import maximum_filter  # slow to import
 
         shifts = [shift(self.channel.posterior, self._centre, (source,)) for source in self.steps.systematics]
-        reach = np.ceil(REACH * np.sqrt(sum((own**2 for own in shifts), 0 * self._centre)) / self.space.steps - 0.25)
+        steps = REACH * np.linalg.norm([0 * self._centre, *shifts], axis=0) / self.space.steps
+        reach = np.ceil(steps - _NO_SHIFT)
         return np.asarray(maximum_filter(limits.reshape(self.space.shape), 1 + 2 * reach.astype(int)).ravel())
 
     def costs(self) -> dict[str, float]:
