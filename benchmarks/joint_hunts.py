@@ -107,15 +107,18 @@ def covered(
 def _coverage(detector: Detector, points: Sequence[dict[str, float]]) -> None:
     """Each point gets other sizes and another background, since a toy takes seconds."""
     cases = [(6, 3, "flat", "fixed"), (8, 12, "hump in the middle", "smooth"), (30, 170, "oblique slope", "smooth")]
-    for point, (signal, background, shape, fitted) in zip(points, 2 * cases, strict=False):
+    for point, (signal, background, shape, fitted) in zip(points, cases, strict=True):
         found = covered(detector, point, signal, background, _COVERAGE_TOYS, shape, background_shape=fitted)
         _row(f"{list(point.values())}, {signal} + {background}, {shape}, {fitted}", found.mean(axis=0))
 
 
 def coverage() -> None:
-    edges = [(1.5, 0.7, 0.05), (0.35, 0.0, 0.3), (0.8, 0.4, 0.05)]
-    points = [*POINTS, *(dict(zip(POINTS[0], values, strict=True)) for values in edges)]
-    _coverage(ph.load_simulator("ship_dilepton"), points)
+    _coverage(ph.load_simulator("ship_dilepton"), POINTS)
+
+
+def coverage_at_short_lifetimes() -> None:
+    points = [(1.5, 0.7, 0.05), (0.35, 0.0, 0.3), (0.8, 0.4, 0.05)]
+    _coverage(ph.load_simulator("ship_dilepton"), [dict(zip(POINTS[0], own, strict=True)) for own in points])
 
 
 def coverage_of_exact() -> None:
@@ -124,4 +127,13 @@ def coverage_of_exact() -> None:
 
 
 if __name__ == "__main__":
-    run(no_peak, lifetime, alarms, alarms_of_many, alarms_in_three, coverage, coverage_of_exact)
+    run(
+        no_peak,
+        lifetime,
+        alarms,
+        alarms_of_many,
+        alarms_in_three,
+        coverage,
+        coverage_at_short_lifetimes,
+        coverage_of_exact,
+    )

@@ -31,7 +31,7 @@ _SCORED = 1024  # simulated events at each, for a regression on a few dozen inpu
 # At an end of the other parameter's prior, every rival value lies on one side, and background events that pass for
 # signal pull that way too. So values within so many standard deviations count alike.
 _ALLOWED_PULL = 1.5
-# A bias is simulated at one point. Across the posterior of a few events on `ship_dilepton`, it changes by up to half.
+# A bias is simulated at one point. Along the ridge that a few events allow, it can change by half.
 _STRETCHES = (1.0, 1.25, 1.5)
 _UNLIKELY = 1e-3  # of a bias, which then cannot move a 95% interval
 _GROUP = 8  # events, whose posteriors' scatter shows how far a variation widens that of a real signal

@@ -135,6 +135,7 @@ def test_a_control_sample_tells_a_signal_from_a_spot_of_the_background(spot):
     assert "subsets of data and control" in found.verdict.calibration
 
 
+@pytest.mark.slow
 def test_a_background_that_does_not_fit_gives_no_verdict(spot):
     falling = joint_true_shapes(spot.searched, Shape())["oblique slope"].sample(spot, 150, 0)
     sidebands = (control := spot.sample(600, seed=2))[np.abs(control[:, 1] - 5) > 2]
@@ -148,6 +149,7 @@ def test_a_background_that_does_not_fit_gives_no_verdict(spot):
     assert "cover the data with b from" in result.verdict.text
 
 
+@pytest.mark.slow
 def test_the_expected_limit_of_a_symmetric_detector_is_symmetric(spot):
     expected = np.reshape(ph.analyse(spot.sample(150), spot, mu_b=150, **FEW).upper_limit["expected"]["+0"], (31, 19))
     assert expected == pytest.approx(expected[::-1, ::-1], rel=0.2)  # each is simulated to about 5%

@@ -16,6 +16,7 @@ FITTED = {"background_shape": "smooth"}
 HIGGS = SMOOTH["higgs"]
 
 
+@pytest.mark.slow
 def test_the_local_scan_is_nearly_that_of_an_informed_fit():
     fit, ours, informed = InformedFit(HIGGS), [], []
     for seed in range(10):

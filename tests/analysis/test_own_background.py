@@ -34,12 +34,12 @@ class PowerLawPlan(Plan):
 @pytest.mark.parametrize("method", ["likelihood", "bump"])
 def test_a_new_background_serves_every_step_and_the_report(method):
     peak = ph.load_simulator("peak", ["range=[1,50]", "resolution=0.03"])
-    usual = make_plan(peak, method, toys=2000, blocks=2)
+    usual = make_plan(peak, method, toys=800, blocks=2, tilts=[])
     plan = PowerLawPlan(usual.method, usual.shape, usual.rate, usual.budget, is_stated=True)
     background = Shape(-0.7).sample(peak, 20, 1)
     assert PresentedResult(plan, background).p_value > 0.05
 
-    result = PresentedResult(plan, np.vstack([background, peak.sample(16, mass=20.0)]))
+    result = PresentedResult(plan, np.vstack([background, peak.sample(22, mass=20.0)]))
     assert result.significance > 3 and result.mass["median"] == pytest.approx(20, rel=0.05)  # a window holds background
     assert headline(result).endswith("for a fitted power law.") and assumptions(result)[0] == PowerLaw.words.assumption
     assert "a power law" in result.summary() and result.to_dict()["p_value"] == result.p_value

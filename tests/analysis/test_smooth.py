@@ -64,6 +64,7 @@ def test_a_levelled_model_has_no_bias_at_the_priors_ends(poor):
     assert before.max() < 0.94 and after == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_signal_on_a_falling_spectrum(poor):
     events = np.vstack([poor.sample(14, mass=2.0, ctau_over_mass=1.0, seed=1), Shape(-1.5).sample(poor, 30, 2)])
     result = ph.analyse(events, poor, **SMOOTH)

@@ -252,7 +252,7 @@ def test_a_shared_parameter_that_shifts_the_signal_gets_a_warning():
             return parameters.sum(axis=1) + 0.2 * default_rng(seed).normal(size=len(parameters))
 
     small, large = (ph.analyse(VALUES, Shifted(reach), **FEW).warnings for reach in (0.02, 0.4))
-    assert small == [] and "share one shift" in large[0] and "about 0.23" in large[0]
+    assert small == [] and "share one shift" in large[-1] and "about 0.23" in large[-1]
 
 
 def test_a_likelihood_that_is_narrower_than_its_grid_or_than_the_truth_gets_a_warning():
