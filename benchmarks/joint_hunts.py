@@ -21,6 +21,7 @@ from paramhunt.studies.true_shapes import joint_true_shapes
 from paramhunt.studies.unknown_background import toy_p_values
 
 SEED = 31_000_000  # the method was chosen on lower ones
+_COVERAGE_SEED = SEED + 1000  # and its intervals on those up to here
 _COVERAGE_TOYS = 60  # at each point
 POINTS = [
     {"mass": mass, "unseen_share": share, "ctau_over_mass": 100.0}
@@ -87,13 +88,35 @@ def alarms_in_three() -> None:
     false_alarms(ph.load_simulator(Tube()), {6: 3000, 20: 1500})
 
 
+def misfits() -> None:
+    """A smooth background of 200 events should fit, also beside a signal of 30."""
+    detector = ph.load_simulator("ship_dilepton")
+    hunt, found = make_plan(detector).robust_hunt, []
+    for number, shape in enumerate(list(joint_true_shapes(detector.searched, Shape()).values()) * 6):
+        background, signal = (
+            shape.sample(detector, 200, SEED + number),
+            detector.sample(30, seed=number, **POINTS[number % 3]),
+        )
+        checks = [steps_of(hunt, events).check for events in (background, np.vstack([background, signal]))]
+        found.append(
+            [
+                [check.goodness_of_fit["p_value"] < level for level in (0.05, 0.00135)]
+                for check in checks
+                if check.goodness_of_fit
+            ]
+        )
+    _row(
+        f"Of {len(found)}, the fit has p < 0.05 and is refused: alone, and with a signal", np.sum(found, axis=0).ravel()
+    )
+
+
 def covered(
     detector: Detector, point: dict[str, float], signal: float, background: float, toys: int, shape: str, **options: Any
 ) -> Array:
     """Return whether each toy's 95% intervals hold the true values, then whether its 90% limits hold the yield."""
     plan, truth = make_plan(detector, **options), joint_true_shapes(detector.searched, Shape())[shape]
     place, found = np.array([[own.to_axis(point[own.name]) for own in detector.searched]]), []
-    for seed in range(SEED, SEED + toys):
+    for seed in range(_COVERAGE_SEED, _COVERAGE_SEED + toys):
         sizes = np.random.default_rng(seed).poisson([signal, background]).tolist()
         events = np.vstack([detector.sample(sizes[0], seed=seed, **point), truth.sample(detector, sizes[1], seed)])
         steps = steps_of(plan.own_hunt, events)
@@ -133,6 +156,7 @@ if __name__ == "__main__":
         alarms,
         alarms_of_many,
         alarms_in_three,
+        misfits,
         coverage,
         coverage_at_short_lifetimes,
         coverage_of_exact,

@@ -28,8 +28,8 @@ _MOST_EVENTS = 4096  # which take half a minute
 _SHARES = (0, 0.125, 0.5, 0.875, 1)  # of the other parameter's prior. A bias changes fastest near its ends.
 _STEPS_BETWEEN = 6  # two of those, so that the moved posteriors overlap
 _SCORED = 1024  # simulated events at each, for a regression on a few dozen inputs
-# At an end of the other parameter's prior, every rival value lies on one side, and background events that pass for
-# signal pull that way too. So values within so many standard deviations count alike.
+# At an end of the other parameter's prior, every rival value lies on one side. So that those do not outweigh it, values
+# within so many standard deviations count alike.
 _ALLOWED_PULL = 1.5
 # A bias is simulated at one point. Along the ridge that a few events allow, it can change by half.
 _STRETCHES = (1.0, 1.25, 1.5)
@@ -109,7 +109,7 @@ def likely_biases(model: PosteriorModel, posterior: JointPosterior, events: Arra
     The events tell roughly what value of the other parameter they share. A regression on simulated events gives each
     a score for the bias, and the mean of their scores is compared with that at each value.
     """
-    detector, space, point = model.detector, model.search_space, posterior.best_point
+    detector, space, point, chances = model.detector, model.search_space, posterior.best_point, chances + 1e-30
     shared = shared_values(detector, _SHARES) or [{}]
     if model.is_exact and not any(shared):
         return Biases(np.zeros((1, len(point))), np.ones(1))
@@ -124,8 +124,11 @@ def likely_biases(model: PosteriorModel, posterior: JointPosterior, events: Arra
     known, seen = scores[: -len(events)].reshape(len(shared), -1), scores[-len(events) :]
     between = np.linspace(0, len(shared) - 1, _STEPS_BETWEEN * (len(shared) - 1) + 1)
     means, *along = (np.interp(between, range(len(shared)), own) for own in (known.mean(axis=1), *biases.T))
-    # An event counts with the square of its chance of being signal, since a doubtful one also dilutes the others.
-    pulls = (np.average(seen, weights=chances + 1e-30) - means) * np.linalg.norm(chances) / known.std(axis=1).mean()
+    # Some of what passes for signal is background, whose events have values from the whole prior.
+    purity = chances @ chances / chances.sum()
+    means = purity * means + (1 - purity) * np.trapezoid(known.mean(axis=1), _SHARES)
+    error = known.std(axis=1).mean() * np.linalg.norm(chances) / chances.sum()
+    pulls = (np.average(seen, weights=chances) - means) / error
     costs = (np.abs(pulls) - _ALLOWED_PULL).clip(0) ** 2 / 2
     return Biases(np.column_stack(along), np.exp(costs.min() - costs))
 

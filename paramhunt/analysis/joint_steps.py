@@ -8,7 +8,7 @@ from paramhunt.analysis import joint_errors
 from paramhunt.analysis.backgrounds.joint_check import JointCheck
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.methods.joint_posterior import JointPosterior
-from paramhunt.analysis.methods.mass import covering_interval, network_power
+from paramhunt.analysis.methods.mass import covering_intervals, network_power
 from paramhunt.analysis.methods.protocol import MassEstimate
 from paramhunt.analysis.systematics import MassErrors
 from paramhunt.quantities import Array
@@ -78,10 +78,7 @@ class JointSteps(Steps):
     @cached_property
     def intervals(self) -> dict[str, Interval] | None:
         """The intervals of each searched parameter."""
-        if (posterior := self.posterior) is None:
-            return None
-        parameters = enumerate(posterior.space.parameters)
-        return {own.name: covering_interval(*posterior.marginal(along)[::-1], own) for along, own in parameters}
+        return covering_intervals(self.posterior) if self.posterior else None
 
     @cached_property
     def inference(self) -> MassEstimate | None:

@@ -223,6 +223,29 @@ def test_events_that_cross_are_found_and_drawn(simulator, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("method", ["epo", "eco", "bump"])
+def test_the_papers_methods_infer_both_parameters(method):
+    detector, point = ph.load_simulator("ship_dilepton"), joint_hunts.POINTS[1]
+    events = np.vstack([detector.sample(7, **point), detector.sample(1, mass=4.0, unseen_share=0.1)])
+    result = ph.analyse(events, detector, method, **FEW)
+    assert 8 not in result.selected and len(result.selected) >= 4
+    for name, interval in result.joint.items():
+        assert interval["interval_95"][0] < point[name] < interval["interval_95"][1]
+    json.dumps(result.to_dict(), allow_nan=False)
+    assert len(result.plot("corner").axes) == 4 and result.plot().axes
+
+
+@pytest.mark.slow
+def test_the_studies_run_in_two_parameters(cli):
+    chosen = "detector=ship_dilepton", "methods=[bump,epo_sharp,likelihood]", *QUICK
+    rows = read_rows(cli("evaluate", "study=roc", *chosen).folder / "roc.csv")
+    assert min(float(row["auc"]) for row in rows if row["method"] in ("likelihood", "overlap")) > 0.8
+    shapes = "study.sizes=[6]", "study.shapes=[saddle]", "study.mixes=[]", "study.tilts=[0]"
+    rows = read_rows(cli("evaluate", "study=false_alarm", *chosen, *shapes).folder / "false_alarm_shapes.csv")
+    assert {row["true_shape"] for row in rows} == {"saddle"}
+
+
+@pytest.mark.slow
 def test_the_tutorial_runs(cli):
     page = (ROOT / "docs/no-peak.md").read_text(encoding="utf-8")
     lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "").splitlines()

@@ -44,6 +44,11 @@ class JointPosterior:
         marginals = map(self.marginal, range(len(self.space.shape)))
         return [quantiles(log_density, grid, levels) for grid, log_density in marginals]
 
+    def at_end(self, along: int, end: int) -> "JointPosterior":
+        """Return the posterior if one parameter lies at the first point of its grid, `end` 0, or at the last, -1."""
+        is_there = self.space.points[:, along] == self.space.axes[along][end]
+        return JointPosterior(self.space, np.where(is_there, self.log_density, -np.inf))
+
     @property
     def best_point(self) -> Array:
         """The place where the posterior is highest."""

@@ -7,6 +7,8 @@ left of the network's bias, and an interval reaches an end of the prior that the
 
 from collections.abc import Callable
 from functools import partial
+from itertools import permutations
+from typing import Literal
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,6 +16,7 @@ from scipy.special import ndtri
 from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.methods import mixture
 from paramhunt.analysis.methods.joint import Joint
+from paramhunt.analysis.methods.joint_posterior import JointPosterior
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array, Parameter
@@ -58,6 +61,28 @@ def covering_interval(log_posterior: Array, grid: Array, parameter: Parameter) -
             ends[:] = quantiles(log_posterior, grid, [tail, 1 - tail])
             ends[:] = np.where([low, high], parameter.bounds, ends)
     return summary(parameter.from_axis(values).clip(parameter.low, parameter.high))
+
+
+def covering_intervals(posterior: JointPosterior) -> dict[str, Interval]:
+    """Return each parameter's `covering_interval`.
+
+    Where one reaches an end of its prior, but not both, the signal may lie just there, at the rim of its posterior. The
+    others then also hold what they would be in that case.
+    """
+    parameters = posterior.space.parameters
+    found = [covering_interval(*posterior.marginal(along)[::-1], own) for along, own in enumerate(parameters)]
+    levels: dict[Literal["interval_68", "interval_95"], float] = {"interval_68": 0.68, "interval_95": 0.95}
+    for key, level in levels.items():
+        reached = [own.is_end(own.to_axis(interval[key])) for own, interval in zip(parameters, found, strict=True)]
+        for along, other in permutations(range(len(parameters)), 2):
+            if reached[along].sum() == 1:
+                there = posterior.at_end(along, 0 if reached[along][0] else -1)
+                ends = parameters[other].from_axis(there.quantiles([(1 - level) / 2, (1 + level) / 2])[other])
+                found[other][key] = [
+                    float(min(ends[0], found[other][key][0])),
+                    float(max(ends[1], found[other][key][1])),
+                ]
+    return {own.name: interval for own, interval in zip(parameters, found, strict=True)}
 
 
 def _one_lifetime(channel: Channel, events: Array, finding: Finding, power: float) -> tuple[Array, Array, Joint]:
