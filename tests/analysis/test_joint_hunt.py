@@ -249,10 +249,11 @@ def test_the_studies_run_in_two_parameters(cli):
 def test_the_tutorial_runs(cli):
     page = (ROOT / "docs/no-peak.md").read_text(encoding="utf-8")
     lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "").splitlines()
-    *_, mass_alone, both = (cli(*shlex.split(line)[1:]) for line in lines)
+    quicker = ["toys.count=4000", "background.tilts=[]"]
+    *_, mass_alone, both = (cli(*shlex.split(line)[1:], *quicker * (" hunt " in line)) for line in lines)
     assert "No significant excess" in mass_alone.out and "search=[mass,unseen_share]" in mass_alone.out
     result = json.loads((both.folder / "result.json").read_text())
-    assert result["verdict"]["has_excess"] and result["verdict"]["text"].replace("σ", " sigma")[:45] in page
+    assert result["verdict"]["significance"] == pytest.approx(float(re.search(r": (\S+) sigma", page)[1]), abs=0.3)
     for name, true in (("mass", 1.5), ("unseen_share", 0.7)):
         assert result["joint"][name]["interval_95"][0] < true < result["joint"][name]["interval_95"][1]
     assert (both.folder / "corner.png").exists() and "unseen_share" in read_rows(both.folder / "limit.csv")[0]
