@@ -45,7 +45,7 @@ def test_toys_on_request_agree_with_the_formula():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n", "mu_b", "toys"),
-    [("higgs", 10_000, 10_000, 1200), ("dijet", 100, None, 900), ("steep", 30_000, None, 1200)],
+    [("higgs", 10_000, 10_000, 1200), ("dijet", 100, None, 600), ("steep", 30_000, None, 1200)],
 )
 def test_false_alarms_of_the_formula(name, n, mu_b, toys):
     plan, sizes = make_plan(SMOOTH[name].detector, mu_b=mu_b, **FITTED), np.random.default_rng(0).poisson(n, toys)

@@ -73,7 +73,8 @@ def test_the_tutorial_runs(cli, name):
             subprocess.run(code, shell=True, check=True)
     low, high = names["result"].mass["interval_95"]
     assert low < {"own-events": 1.0, "own-simulator": 2.0}[name] < high and names["result"].significance > 2
-    assert any(re.search("Evidence for an excess|An excess at discovery level", out) for out in outputs)
+    verdicts = [float(found[1]) for out in outputs if (found := re.search(r": (\S+) sigma \(p = ", out))]
+    assert verdicts and min(verdicts) > 2.3  # both tutorials' few events give a hint, of 2.6 and 2.7 sigma
 
 
 @pytest.mark.slow

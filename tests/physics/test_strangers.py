@@ -232,12 +232,17 @@ def test_the_other_shared_simulators_are_refused_or_warned_of(faulty, tmp_path):
     assert "search=[mass,shift]" in ph.analyse(events, simulator, model=model, **FEW).warnings[-1]
 
 
-@pytest.mark.slow
-def test_a_shared_shift_gets_its_right_interval_when_it_is_searched(faulty, tmp_path):
-    detector = ph.load_simulator(faulty.SharedShift()).searching(["mass", "shift"])
+def test_a_shared_shift_gets_its_right_interval_when_it_is_searched(faulty):
+    class Known(faulty.SharedShift):
+        search, likelihood_points = ("mass", "shift"), (61, 11)
+
+        def log_likelihood(self, events, values):
+            return -0.5 * ((events[:, :1] - values.sum(axis=1)) / 0.2) ** 2
+
+    detector = ph.load_simulator(Known())
     events = detector.sample(30, mass=5.4, life=1, shift=0)
     events[:, 0] += 5.4 - events[:, 0].mean()
-    result = ph.analyse(events, detector, model=trained(detector, tmp_path), toys=64, blocks=2, tilts=[])
+    result = ph.analyse(events, detector, toys=64, blocks=2, tilts=[])
     assert result.mass["interval_95"] == pytest.approx([4.92, 5.88], abs=0.06)
 
 
