@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds.background import Background, Wording
@@ -21,8 +20,9 @@ class PowerLaw(Background):
     words = Wording("a fitted power law", "power law", "a power law", "The background is a power law.")
 
     def channel(self, method, events, cache):
-        index = stats.truncpareto.fit(events[:, 0], fc=50, floc=0, fscale=1)[0]
-        return Channel.of(method.posterior, Shape(-index), self.rate)
+        indices, logs = np.linspace(-3, 3, 60), np.log(events[:, 0])
+        best = np.argmax(indices * logs.mean() + np.log(indices / (50**indices - 1)))
+        return Channel.of(method.posterior, Shape(float(indices[best])), self.rate)
 
 
 class PowerLawPlan(Plan):
@@ -34,7 +34,7 @@ class PowerLawPlan(Plan):
 @pytest.mark.parametrize("method", ["likelihood", "bump"])
 def test_a_new_background_serves_every_step_and_the_report(method):
     peak = ph.load_simulator("peak", ["range=[1,50]", "resolution=0.03"])
-    usual = make_plan(peak, method, toys=800, blocks=2, tilts=[])
+    usual = make_plan(peak, method, toys=3000, blocks=2, tilts=[])
     plan = PowerLawPlan(usual.method, usual.shape, usual.rate, usual.budget, is_stated=True)
     background = Shape(-0.7).sample(peak, 20, 1)
     assert PresentedResult(plan, background).p_value > 0.05
