@@ -9,7 +9,7 @@ from paramhunt.report.verdict import point_in_words
 from paramhunt.stats.calibration import EVIDENCE, HINT
 
 _LARGEST_ERROR = 0.5  # of a p-value, in proportion. At 3σ that is 0.2σ.
-_SECOND_SIGNAL = 4.0  # a local significance. In two parameters, chance gives it to about one sample in a hundred.
+_SECOND_SIGNAL = 4.0  # a local significance: 3 for evidence, and roughly 1 for having searched the whole space
 
 
 def _of_toys(steps: JointSteps) -> Iterator[str]:
