@@ -90,7 +90,7 @@ class Plan:
             check_number("mu_b", self.rate.mu_b, 0, most)
             check_number("mu_b_error", self.rate.error, 0, most / 20)
         _check_line_width(self.detector)
-        if taken := {"n", "seed"} & {own.name for own in self.detector.parameters[:4]}:
+        if taken := {"n", "seed"} & {own.name for own in self.detector.parameters[: len(self.detector.searched) + 1]}:
             raise InputError(f"A parameter cannot be named {taken.pop()}, as an argument of `sample` is. Rename it.")
         for tilt in self.tilts:
             check_number("background.tilts", tilt, -5, 5)
