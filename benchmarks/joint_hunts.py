@@ -9,8 +9,10 @@ from scipy.special import ndtr
 import paramhunt as ph
 from benchmarks.parts import run
 from benchmarks.several_parameters import Ridge, Tube
+from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.joint_steps import steps_of
+from paramhunt.analysis.limits.cls import Conditions
 from paramhunt.analysis.limits.limit_map import LimitMap
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
@@ -121,7 +123,9 @@ def covered(
         events = np.vstack([detector.sample(sizes[0], seed=seed, **point), truth.sample(detector, sizes[1], seed)])
         steps = steps_of(plan.own_hunt, events)
         intervals = [(own["interval_95"], point[name]) for name, own in (steps.intervals or {}).items()]
-        limits = LimitMap(steps, 0.9, 0.0, 0, fits=True).at(steps.channel.space.nearest(place))
+        limits = LimitMap(CombinedSteps.of_one(steps), Conditions(0.9, 0.0), 0, fits=True).at(
+            steps.channel.space.nearest(place)
+        )
         holds = [low <= value <= high for (low, high), value in intervals] or [True] * len(detector.searched)
         found.append([*holds, limits.observed[0] >= signal, limits.any_background[0] >= signal])
     return np.array(found)

@@ -7,6 +7,8 @@ defaults:
   - cluster: null
 
 events: null  # a file, a glob or a list of them
+channels: null  # instead, a YAML file of several samples that share one signal
+mass: null  # test at this value only, which must have been chosen without seeing the events
 method: likelihood  # likelihood, epo, eco or bump
 model_choice: auto  # `model=` on the command line: auto, shipped, latest, a kind such as nre, or a path
 posterior: auto  # likewise, for the mass with eco and bump
@@ -17,6 +19,7 @@ level: 0.95  # of limits and exclusions
 signal_error: 0.0  # the relative uncertainty of the signal's normalisation, for those
 protons: null  # the exposure, such as 6e20; it turns limits on events into limits on couplings
 hepdata: false  # also write those as a HEPData submission
+pyhf: null  # for binned data, also write workspace.json for a signal at this value
 background:
   shape: fixed  # smooth lets the likelihood hunt learn it from the events, around index and table
   scale: null  # the narrowest structure of a smooth background, on the parameter's axis; null takes the detector's
@@ -74,5 +77,6 @@ hydra:
         paramhunt hunt events=events.csv background.events=control.csv background.peaks=[0.135]
         paramhunt hunt events=events.csv detector=ship protons=6e20 level=0.9 systematics.scale=0.02
         paramhunt hunt events=masses.csv detector=peak detector.range=[2,110] detector.resolution=0.015 columns.value=M
+        paramhunt hunt channels=channels.yaml mass=125 pyhf=125
         paramhunt hunt events=events.csv method=epo model=latest
         paramhunt hunt events=mine.csv columns.E1=e_lead units.energy=MeV units.length=mm

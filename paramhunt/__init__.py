@@ -12,7 +12,7 @@ sys.meta_path.append(OldPaths())
 watch_forks()
 
 if TYPE_CHECKING:
-    from paramhunt.api import analyse, load_model, read_events, write_events
+    from paramhunt.api import analyse, combine, load_model, read_events, write_events
     from paramhunt.config import load_simulator
     from paramhunt.errors import InputError
     from paramhunt.physics.simulator import Simulator
@@ -26,6 +26,7 @@ __all__ = [
     "Parameter",
     "Simulator",
     "analyse",
+    "combine",
     "keep_compatible",
     "load_model",
     "load_simulator",
@@ -36,7 +37,7 @@ __all__ = [
 # Imported on first use, so that `--help` does not wait for torch.
 _HOMES = {
     **dict.fromkeys(("Feature", "Parameter"), "quantities"),
-    **dict.fromkeys(("analyse", "load_model", "read_events", "write_events"), "api"),
+    **dict.fromkeys(("analyse", "combine", "load_model", "read_events", "write_events"), "api"),
     "InputError": "errors",
     "Simulator": "physics.simulator",
     "keep_compatible": "stats.cleaning",

@@ -20,6 +20,7 @@ from paramhunt.user_classes import Trust, as_trust
 
 if TYPE_CHECKING:
     from paramhunt.analysis.plan import Plan
+    from paramhunt.report.combination import PresentedCombination
     from paramhunt.report.presentation import PresentedResult
 
 __getattr__ = retired_names(__name__)
@@ -157,6 +158,14 @@ def make_plan(
     return Plan.of(chosen, HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options))
 
 
+def plan_for(
+    events: Events, control: Events | None, detector: Detector, method: str = "likelihood", **options: Any
+) -> tuple["Plan", Events]:
+    """Return the plan for events that were read already, and those events as its hunts take them."""
+    binned, events, control = as_hunted(detector, events, control, method, _models(options))
+    return make_plan(binned, method, background_events=control, **options), events
+
+
 def analyse(
     events: Any,
     detector: str | Detector = "poor",
@@ -187,6 +196,7 @@ def analyse(
         background_table: States it as a file with the columns mass and dn_dm or dn_dlogm.
         background_events: A control sample of background events, or the path of its file.
         background_peaks: Values of the parameter at which the background may have a peak of any size.
+        mass: The only value of the searched parameter to test. It must have been chosen without seeing the events.
         level: The confidence level of limits and exclusions.
         signal_error: The relative uncertainty of the signal's normalisation, for those.
         protons: The exposure, in protons on target. It turns on `exclusion` and `preferred`.
@@ -215,9 +225,48 @@ def analyse(
     control = options.get("background_events")
     if control is not None:
         control = _taken(control, chosen, reading, "The control events")
-    binned, known, control = as_hunted(chosen, known, control, method, _models(options))
-    plan = make_plan(binned, method, mu_b, **options | {"background_events": control})
-    result = PresentedResult(plan, known, known.ids, known.level, known.notes)
+    others = {name: value for name, value in options.items() if name != "background_events"}
+    result = PresentedResult.of(*plan_for(known, control, chosen, method, mu_b=mu_b, **others))
     given = {"method": method, "mu_b": mu_b, "columns": columns, "units": units, "search": search, **options}
     result.call = python_call(load_simulator(detector), given)
+    return result
+
+
+def combine(
+    channels: Mapping[str, Mapping[str, Any]] | str | Path, **options: Any
+) -> "PresentedCombination | PresentedResult":
+    """Hunt for one signal in several channels, such as periods, categories or final states.
+
+    Args:
+        channels: Each channel's options by its name, or the path of a YAML file that holds them. A channel has
+            `events`, as `analyse` takes them, and a `share`: its part of the signal's events, as a number or as rows of
+            a mass and a share. Only the shares' ratios matter. With `protons` instead, they follow from the
+            acceptances. It may also have a `detector`, `mu_b`, `mu_b_error`, `model`, `systematics`, any
+            `background_` option of `analyse`, and any option of `read_events`.
+        **options: Those of `analyse`, such as `mass`, `level` and `seed`. One that a channel may have is the default
+            for all channels.
+
+    Returns:
+        The result of all channels together, with one verdict, one mass and one limit. A single channel gives what
+        `analyse` gives.
+
+    Examples:
+        ```python
+        barrel = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.01"])
+        endcap = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.025"])
+        result = ph.combine(
+            {
+                "barrel": {"events": barrel.sample(3000, seed=1), "detector": barrel, "share": 0.6},
+                "endcap": {"events": endcap.sample(5000, seed=2), "detector": endcap, "share": 0.4},
+            }
+        )
+        print(result.verdict.text)
+        ```
+    """
+    from paramhunt.channel_input import members_of
+    from paramhunt.report.combination import combined
+    from paramhunt.report.presentation import written_options
+
+    result = combined(members_of(channels, options))
+    result.call = f"ph.combine({', '.join(['channels', *written_options(options)])})"
     return result

@@ -34,6 +34,15 @@ def offering(*options: str, prefix: str = "") -> Iterator[None]:
         raise InputError(f"{error.cause} {remedy}") from error
 
 
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Within it, errors start by naming this place, such as one of several channels."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+
+
 def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
     """The error for a name that is not one of `choices`."""
     names = [str(choice) for choice in choices]

@@ -21,7 +21,7 @@ ORDER = [
     "analysis.shape_table", "analysis.shape", "analysis.fields", "analysis.duplicates", "analysis.event_checks",
     "analysis.histograms", "analysis.channels", "analysis.statistics", "analysis.methods", "analysis.backgrounds",
     "analysis.calibration", "analysis.systematics", "analysis.unsearched",
-    "analysis.joint_errors", "analysis.hunt",
+    "analysis.joint_errors", "analysis.hunt", "analysis.combined",
     "analysis.limits", "analysis",
     "studies", "plots", "report", "runs", "legacy",
 ]  # fmt: skip

@@ -8,6 +8,7 @@ from paramhunt.analysis.backgrounds.edges import edge
 from paramhunt.analysis.backgrounds.lines import Line, masses_of
 from paramhunt.analysis.fields import Excess
 from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT, SMALLEST_P
@@ -40,9 +41,7 @@ class Excesses:
     @cached_property
     def on_declared_peaks(self) -> list[Line]:
         """Lines that only show that a declared peak lies a little off, or has another shape. They are no excess."""
-        check = self.plain.check
-        declared = check.scan.channel.background.peaks
-        return [line for line in self._found if any(peak.covers(check.lines.peak(line).place) for peak in declared)]
+        return [line for line in self._found if self.plain.check.lines.is_on_declared_peak(line)]
 
     def _each(self) -> Iterator[tuple[Line, Steps]]:
         """The lines with their hunts. A single line needs none of its own."""
@@ -117,3 +116,26 @@ class Excesses:
                 for s in self.others
             ),
         ]
+
+
+class NamedExcess(Excesses):
+    """Only the named mass is tested. Lines elsewhere are peaks of the background, and no excess."""
+
+    @cached_property
+    def strongest(self) -> Steps:
+        others = self.plain.check.lines.apart_from(self.plain.hunt.mass)
+        return steps_of(self._beside(others), self._events) if others else self.plain
+
+    @cached_property
+    def others(self) -> list[Steps]:
+        return []
+
+    @property
+    def whole_bump(self) -> float | None:
+        return None
+
+    def listed(self) -> list[Excess]:
+        steps, mass = self.strongest, self.plain.hunt.mass
+        assert mass is not None
+        events = steps.selection.details["signal_yield"]["median"]
+        return [Excess(mass=mass, significance=steps.significance, signal_yield=events)]

@@ -1,6 +1,6 @@
 """The types of a result's nested fields. They are plain dicts, just as result.json has them."""
 
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class Significance(TypedDict):
@@ -41,6 +41,33 @@ class GoodnessOfFit(TypedDict):
     p_value: float
     statistic: float  # the Poisson deviance, which follows χ²
     degrees_of_freedom: float
+
+
+class YieldAgreement(TypedDict):
+    """Whether the channels' own yields fit their shares of one signal, where that is strongest."""
+
+    p_value: float
+    statistic: float  # −2 ln of the likelihood with one yield, over that with a free one in each channel
+    degrees_of_freedom: int
+    agrees: bool
+
+
+class ChannelFindings(TypedDict):
+    """One channel of a combination. The fields before `share` are its own hunt's, and the rest the common signal's."""
+
+    n_events: int
+    detector: str
+    models: dict[str, str]
+    settings: dict[str, Any]
+    verdict: dict[str, Any]
+    significance: float
+    goodness_of_fit: GoodnessOfFit | None
+    share: float
+    local_significance: float
+    signal_yield: float  # as the channel's own events give it
+    expected_yield: float  # its share of the common yield
+    signal_probability: list[float] | None
+    selected: list[int] | None
 
 
 class BackgroundProblem(TypedDict):

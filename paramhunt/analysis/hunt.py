@@ -31,6 +31,7 @@ class Hunt(NamedTuple):
     background: Background
     budget: ToyBudget
     systematics: Systematics = ()  # of the detector
+    mass: float | None = None  # the only one at which a signal is sought, if one is named
 
     def takes(self, events: Array) -> Array:
         """Return a mask of the events that enter: those in range that are not vetoed."""
@@ -49,7 +50,7 @@ class Steps:
     """A hunt on one data set. Each step is taken when it is first read."""
 
     def __init__(self, hunt: Hunt, events: Array) -> None:
-        self.hunt, (self.method, self.background, _, self.systematics) = hunt, hunt
+        self.hunt, self.method, self.background, self.systematics = hunt, hunt.method, hunt.background, hunt.systematics
         taken, self.cache = hunt.takes(events), hunt.budget.cache
         self.events, self.numbers = events[taken], np.flatnonzero(taken) + 1
 
@@ -61,7 +62,7 @@ class Steps:
     @cached_property
     def calibration(self) -> Calibration:
         """The statistic that tests the events, with the way in which it becomes a p-value."""
-        return choose_test(*self.hunt, self.events)
+        return choose_test(self.method, self.background, self.hunt.budget, self.systematics, self.events)
 
     @cached_property
     def test(self) -> Calibrated:
@@ -93,6 +94,10 @@ class Steps:
         scan, control = find_lines(smooth, self.events).rest, self.background.control.events
         return next(filter(None, (uncovered(scan, control, along) for along in range(len(smooth.space.shape)))), None)
 
+    def edge(self) -> Problem | None:
+        """Report an edge that explains the tested excess better than a signal does."""
+        return self.check.edge()
+
     def problem(self, has_excess: bool) -> Problem | None:
         """Return why the background does not fit the events, if it does not. The more specific causes come first.
 
@@ -103,7 +108,7 @@ class Steps:
             or self._uncovered()
             or self.check.wrong_shape()
             or self.check.wrong_rate()
-            or (self.check.edge() if has_excess and not self.background.control else None)
+            or (self.edge() if has_excess and not self.background.control else None)
             or self.check.misfit()
         )
 

@@ -10,6 +10,7 @@ from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.methods.joint_posterior import JointPosterior
 from paramhunt.analysis.methods.mass import covering_intervals, network_power
 from paramhunt.analysis.methods.protocol import MassEstimate
+from paramhunt.analysis.named_mass import NamedSteps
 from paramhunt.analysis.systematics import MassErrors
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import Interval
@@ -88,5 +89,7 @@ class JointSteps(Steps):
 
 
 def steps_of(hunt: Hunt, events: Array) -> Steps:
-    """Return the steps of a hunt in any number of parameters."""
+    """Return the steps of a hunt in any number of parameters, or at a named mass."""
+    if hunt.mass is not None:
+        return NamedSteps(hunt, events)
     return (JointSteps if hunt.method.posterior.search_space.is_joint else Steps)(hunt, events)

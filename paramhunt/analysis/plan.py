@@ -9,9 +9,10 @@ from paramhunt.analysis.backgrounds.background import Background
 from paramhunt.analysis.backgrounds.control import ControlSample, usable_control
 from paramhunt.analysis.backgrounds.veto import veto_of
 from paramhunt.analysis.calibration.toys import ToyBudget
-from paramhunt.analysis.channels.channel import smooth_factor
+from paramhunt.analysis.channels.channel import density_of, smooth_factor
 from paramhunt.analysis.channels.smooth_factor import check_scale
-from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import LimitOptions
 from paramhunt.analysis.methods.choice import make_method, max_events
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -37,6 +38,7 @@ def _check_joint_search(detector: Detector, settings: HuntSettings) -> None:
     refused = {
         "background.peaks": (len(settings.background_peaks), "a peak would be a ridge of unknown shape"),
         "background.scale": (settings.background_scale is not None, "it is a length along one parameter"),
+        "mass": (settings.mass is not None, "the test would still search the other parameters"),
         "protons": (settings.protons is not None, "limits on couplings are found along the mass"),
         "background.shape=smooth beside background.events": (
             settings.background_shape == "smooth" and settings.background_events is not None,
@@ -82,6 +84,7 @@ class Plan:
     tilts: tuple[float, ...] = ()
     limits: LimitOptions = field(default_factory=LimitOptions)
     systematics: Systematics = ()
+    mass: float | None = None  # the only one that is tested, if one is named
 
     def __post_init__(self) -> None:
         parameter = self.detector.parameter
@@ -96,6 +99,15 @@ class Plan:
             check_number("background.tilts", tilt, -5, 5)
         if self.scale is not None:
             check_scale(self.scale, parameter)
+        if self.mass is not None:
+            self.check_searched("mass", self.mass)
+
+    def check_searched(self, option: str, mass: float) -> None:
+        """Refuse a mass at which no signal can be seen."""
+        parameter = self.detector.parameter
+        check_number(option, mass, parameter.low, parameter.high)
+        if not density_of(self.method.posterior).efficiencies(parameter.to_axis([mass])).item():
+            raise InputError(f"{option}={mass:g} lies in a gap without data. Name a value outside detector.gaps.")
 
     @classmethod
     def of(cls, detector: Detector, settings: HuntSettings) -> "Plan":
@@ -117,6 +129,7 @@ class Plan:
             tuple(s.tilts),
             LimitOptions(s.level, s.signal_error, None if s.protons is None else Exposure(detector, s.protons)),
             detector.systematics(s.systematics),
+            s.mass,
         )
 
     @property
@@ -157,14 +170,16 @@ class Plan:
             passed = control[~background.veto.rejects(control)] if background.veto else control
             sample = ControlSample(passed, size_of(control), self.smooth_background.factor, self.peaks)
             background = replace(background, control=sample)
-        return Hunt(self.method, background, self.budget, self.systematics)
+        return Hunt(self.method, background, self.budget, self.systematics, self.mass)
 
     @cached_property
     def robust_hunt(self) -> Hunt:
         """The likelihood hunt over a smooth background, which gives `robust`."""
         if self.frees_shape and self.control is None:
             return self.own_hunt
-        return Hunt(LikelihoodHunt(self.method.posterior), self.smooth_background, self.budget, self.systematics)
+        return Hunt(
+            LikelihoodHunt(self.method.posterior), self.smooth_background, self.budget, self.systematics, self.mass
+        )
 
     @property
     def verdict_hunt(self) -> Hunt:
@@ -220,7 +235,7 @@ class Plan:
         check_number("toys.job", job, 0, jobs - 1, whole=True)
         hunts = [self.own_hunt, *(hunt for _, hunt in self.tilted_hunts)]
         hunts += [] if self.robust_hunt is self.own_hunt else [self.robust_hunt]
-        share = [make for hunt in hunts for make in Steps(hunt, events).calibration.toy_blocks()]
+        share = [make for hunt in hunts for make in steps_of(hunt, events).calibration.toy_blocks()]
         for make in progress(share[job::jobs], "background toys"):
             make()
         return len(share[job::jobs])

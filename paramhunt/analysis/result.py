@@ -1,15 +1,19 @@
 """What the hunts of a plan found. The attributes are the numbers of result.json; most are computed on first use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from paramhunt.analysis.backgrounds.problems import Problem
+from paramhunt.analysis.binned import spectrum_rows
+from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.combined.signal import SharedSignal
+from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.duplicates import duplicate_events
 from paramhunt.analysis.event_checks import unusual_events
-from paramhunt.analysis.excesses import Excesses
+from paramhunt.analysis.excesses import Excesses, NamedExcess
 from paramhunt.analysis.fields import (
     Excess,
     Exclusion,
@@ -25,12 +29,13 @@ from paramhunt.analysis.fields import (
 from paramhunt.analysis.histograms import is_binned, of_single_events
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.joint_steps import steps_of
-from paramhunt.analysis.limits.limits import JointLimits, Limits
+from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
 from paramhunt.analysis.methods.choice import max_events
 from paramhunt.analysis.methods.joint import Joint
 from paramhunt.analysis.methods.joint_posterior import JointPosterior
 from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.workspace import check_can_export, workspace
 from paramhunt.errors import InputError
 from paramhunt.io.counted import counted, counts_of, size_of
 from paramhunt.moved import retired_members, retired_names
@@ -41,7 +46,15 @@ from paramhunt.stats.intervals import Interval
 __getattr__ = retired_names(__name__)
 
 
-def as_test(steps: Steps) -> Test:
+def check_size(plan: Plan, events: Array) -> None:
+    """Refuse more single events in range than the plan's method takes."""
+    detector, method = plan.detector, plan.method.name
+    if (n := int(detector.in_range(events).sum())) > (most := max_events(method, detector)) and not is_binned(events):
+        where = f" in {len(detector.searched)} parameters" if len(detector.searched) > 1 else ""
+        raise InputError(f"method={method} takes at most {most} events{where}, not {n}. Select fewer.")
+
+
+def as_test(steps: Steps | CombinedSteps) -> Test:
     statistic, p, _ = steps.test
     return Test(
         test_statistic=statistic,
@@ -79,16 +92,13 @@ class Result:
         self.event_ids = None if event_ids is None else list(event_ids)
         self.experiment = self.plan.detector
         self.detector, self.space = self.experiment.name, self.plan.method.posterior.search_space
-        self.search = list(self.experiment.search)
+        self.search, self.named_mass = list(self.experiment.search), self.plan.mass
+        self.systematics_in_words = self.plan.systematics_in_words
         self.parameter = {"name": self.experiment.parameter.name, "unit": self.experiment.parameter.unit}
 
         inside = self.experiment.in_range(self.input_events)
         self.in_range, self.n_events = np.flatnonzero(inside) + 1, size_of(self.input_events[inside])
-        if len(self.in_range) > (most := max_events(self.method, self.experiment)) and not self.is_counted:
-            where = f" in {len(self.search)} parameters" if self.space.is_joint else ""
-            raise InputError(
-                f"method={self.method} takes at most {most} events{where}, not {self.n_events}. Select fewer."
-            )
+        check_size(self.plan, self.input_events)
 
         self._steps: dict[Hunt, Steps] = {}
         plain = self._plain(self.plan.own_hunt)
@@ -112,16 +122,18 @@ class Result:
             self._steps[hunt] = steps_of(hunt, self.input_events)
         return self._steps[hunt]
 
+    def _excesses_of(self, plain: Steps, beside: Callable[[tuple[float, ...]], Hunt]) -> Excesses:
+        return (Excesses if self.named_mass is None else NamedExcess)(plain, beside, self.input_events)
+
     @cached_property
     def _excesses(self) -> Excesses:
         if self.plan.verdict_hunt is self.plan.robust_hunt:
             return self._robust_excesses
-        plain = self._plain(self.plan.own_hunt)
-        return Excesses(plain, lambda masses: self.plan.beside(masses).own_hunt, self.input_events)
+        return self._excesses_of(self._plain(self.plan.own_hunt), lambda masses: self.plan.beside(masses).own_hunt)
 
     @cached_property
     def _robust_excesses(self) -> Excesses:
-        return Excesses(self.smooth_steps, lambda masses: self.plan.beside(masses).robust_hunt, self.input_events)
+        return self._excesses_of(self.smooth_steps, lambda masses: self.plan.beside(masses).robust_hunt)
 
     @property
     def smooth_steps(self) -> Steps:
@@ -147,7 +159,7 @@ class Result:
 
     @cached_property
     def tilted(self) -> list[TiltedTest]:
-        tests = [(tilt, Steps(hunt, self.events).test.p) for tilt, hunt in self.plan.tilted_hunts]
+        tests = [(tilt, steps_of(hunt, self.events).test.p) for tilt, hunt in self.plan.tilted_hunts]
         return [
             {"tilt": tilt, "p_value": p.value, "p_value_is_bound": p.is_bound, "significance": one_sided_z(p.value)}
             for tilt, p in tests
@@ -156,6 +168,8 @@ class Result:
     @cached_property
     def local(self) -> Local:
         """The local significance at each mass. At each excess, it has the others in the background."""
+        if self.named_mass is not None:
+            return CombinedSteps.of_one(self.verdict_steps).scan.local
         scan = self.verdict_steps.scan
         significance = scan.local()
         for other in self._excesses.others if self.has_excess else ():
@@ -202,6 +216,12 @@ class Result:
     def displaced_peaks(self) -> list[float]:
         """Where the data have a line that a declared peak covers, but does not describe."""
         return [line[0] for line in self._excesses.on_declared_peaks]
+
+    @property
+    def other_lines(self) -> list[float]:
+        """Where the data have a line away from the named mass, which the background takes up."""
+        check = self._excesses.plain.check
+        return [] if self.named_mass is None or self.problem else list(check.lines.apart_from(self.named_mass))
 
     # The events
 
@@ -301,12 +321,40 @@ class Result:
     def joint(self) -> dict[str, Interval] | None:
         return self.own.intervals
 
+    # For others to check
+
+    def spectrum(self) -> list[dict[str, Any]]:
+        """Return the rows of spectrum.csv: each bin's events, the verdict's fitted background, and the signal.
+
+        The signal is the verdict's excess, the one at a named mass, or else the largest fluctuation.
+        """
+        plain = self._excesses.plain if self.verdict_steps.method.has_likelihood else self.smooth_steps
+        point = self.space.points[[plain.scan.point]]
+        if not self.space.is_joint:
+            mass = self.excesses[0]["mass"] if self.excesses else self.local["best_mass"]
+            point = self.space.parameter.to_axis([[mass]])
+        scan = plain.scan if self.problem else plain.check.scan_beside(self.space.named(point[0])[self.search[0]])
+        return spectrum_rows(CombinedScan([scan], SharedSignal(self.space), point), 0)
+
+    def to_pyhf(self, mass: float) -> dict[str, Any]:
+        """Return a pyhf workspace for a signal at this mass, whose `mu` counts the signal's events.
+
+        It has the background that the limit assumes, with that background's freedom as nuisance parameters.
+        """
+        check_can_export(self.experiment, self.plan.method.posterior.is_exact)
+        self.plan.check_searched("pyhf", mass)
+        if self.problem or self.is_out_of_range:
+            raise InputError("There is no workspace, since the background does not fit. The verdict says what to mend.")
+        scans, point = [self.limits.steps.check.scan_beside(mass)], self.space.parameter.to_axis([[mass]])
+        return workspace(
+            CombinedScan(scans, SharedSignal(self.space), point), ["events"], self.plan.limits.signal_error
+        )
+
     # The limits
 
     @cached_property
     def limits(self) -> Limits:
-        kind = JointLimits if self.space.is_joint else Limits
-        return kind(self._plain(self.plan.limit_hunt), self.plan.limits, self.plan.budget.seed, self.problem is None)
+        return Limits(self._plain(self.plan.limit_hunt), self.plan.limits, self.plan.budget.seed, self.problem is None)
 
     @property
     def limit_background(self) -> str:

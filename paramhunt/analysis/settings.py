@@ -52,6 +52,7 @@ class HuntSettings:
     calibration: str = "auto"
     systematics: Mapping[str, float] = field(default_factory=dict)
     trust: Sequence[str | type] = ()
+    mass: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -70,6 +71,11 @@ class HuntSettings:
                 f"method={self.method} cannot learn the background's shape. Use method=likelihood, or leave "
                 "background.shape=fixed: every result holds the smooth test as `robust`."
             )
+        if self.mass is not None and self.method != "likelihood":
+            raise InputError(
+                f"method={self.method} counts events that agree anywhere, so it cannot test a named mass. "
+                "Use method=likelihood, or leave out mass."
+            )
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], **others: Any) -> "HuntSettings":
@@ -77,7 +83,7 @@ class HuntSettings:
         options = {key: config[key] for key in ("method", "posterior", "threshold", "n_bins", "seed")}
         options |= {key: config[key] for key in ("mu_b", "mu_b_error", "level", "signal_error", "protons")}
         options |= {
-            key: config[key] for key in ("calibration", "systematics", "trust") if key in config
+            key: config[key] for key in ("calibration", "systematics", "trust", "mass") if key in config
         }  # not in 0.2.0
         background = config["background"]
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from paramhunt.analysis.backgrounds.control import learn_shape
-from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.channels.channel import Channel, Pool
 from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.combined.signal import SharedSignal
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.limits import scan
 from paramhunt.analysis.limits.points import limit_points
 from paramhunt.analysis.limits.preferred import CouplingFit, best_coupling
+from paramhunt.analysis.limits.sample import SignalPart
 from paramhunt.analysis.methods import mixture as _mixture
 from paramhunt.analysis.methods.joint import Joint
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -25,6 +28,7 @@ from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
 from paramhunt.physics.beam_dump.meson_table import read_meson_table, resampled
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
+from paramhunt.stats.cls_limit import Limit
 from paramhunt.stats.signal_posterior import Mixture
 from paramhunt.stats.toys import Rate
 
@@ -70,6 +74,17 @@ class MassScan(scan.MassScan):
     ) -> None:
         options = {"level": level, "signal_error": signal_error, "control": control, "veto": veto}
         super().__init__(method.channel(background, rate), events, count, points, seed, **options)
+        self.points = points
+
+    def signal(self, k: int, second: float | None) -> tuple[Pool, float]:
+        (part,), efficiency = self.simulated(k, second)
+        return part.pool, efficiency
+
+    def any_background(self, k: int, signal: Pool) -> float:
+        return self.for_any_background(k, [SignalPart(signal, 1.0)])
+
+    def limit_for(self, k: int, signal: Pool) -> Limit:
+        return self.for_signal(k, [SignalPart(signal, 1.0)])
 
     @classmethod
     def around_signals(
@@ -82,7 +97,10 @@ class MassScan(scan.MassScan):
         seed: int,
         **options: Any,
     ) -> "MassScan":
-        points = limit_points(Scan(method.channel(background, rate), events), np.zeros(len(method.grid)))
+        channel = method.channel(background, rate)
+        points = limit_points(
+            CombinedScan([Scan(channel, events)], SharedSignal(channel.space)), np.zeros(len(method.grid))
+        )
         return cls(method, events, background, rate, len(events) - signal_probability.sum(), points, seed, **options)
 
 

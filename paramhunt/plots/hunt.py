@@ -227,14 +227,17 @@ def hunt_figure(result: Result, title: str, truth: float | None, spectrum: bool)
         return figure
     steps = details.get("steps", [])
     tests = [result.own] if result.verdict_steps is result.own else [result.verdict_steps, result.own]
-    count = (1 if result.is_counted else 3) + int(spectrum) + len(tests) + (len(steps) if len(steps) <= _STEPS else 1)
+    has_mass, of_events = result.named_mass is None, 0 if result.is_counted else 2
+    of_events += len(steps) if len(steps) <= _STEPS else 1
+    count = int(spectrum) + of_events + len(tests) + int(has_mass)
     figure, axes = panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, title=title)
     figure.set_layout_engine("tight", pad=0.6)  # enough for plain panels, and quicker
     if spectrum:
         draw_spectrum(axes.pop(0), result)
     if not result.is_counted:
         _selection(axes, result)
-    for ax, tested in zip(axes[-1 - len(tests) : -1], tests, strict=True):
+    for ax, tested in zip(axes[of_events:], tests, strict=False):
         _null(ax, tested)
-    _combination(axes[-1], result, truth)
+    if has_mass:
+        _combination(axes[-1], result, truth)
     return figure

@@ -97,7 +97,7 @@ def corner_figure(posterior: JointPosterior, events: Sequence[tuple[JointPosteri
         Line2D([], [], color=GREY, label=f"another event, {EVENT_LEVEL:.0%}"),
     ]
     title = f"{len(events)} of the {total} events are drawn" if len(events) < total else None
-    axes[count - 1].legend(handles=handles, title=title, frameon=False, loc="center")
+    axes[count - 1].legend(handles=handles if events else handles[:2], title=title, frameon=False, loc="center")
     return figure
 
 

@@ -1,20 +1,21 @@
 """The events' spectrum, with the background that was fitted to it and the one that was assumed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import gammaincinv, xlogy
 
+from paramhunt.analysis.binned import drawn_bins
 from paramhunt.analysis.result import Result
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.moved import retired_names
-from paramhunt.physics.value_axis import joined_cells
 from paramhunt.plots.style import BLUE, GREY, ORANGE, PURPLE, RED, decade_axis, literally, panels, parameter_axis
 from paramhunt.quantities import Array, Parameter
 
 __getattr__ = retired_names(__name__)
 _LOGARITHMIC_FROM = 30  # times the lowest expected count, or times one event, for the highest count
-_MOST_BINS = 160
 _EVEN = 0.01  # by which the widths of even bins may differ, in proportion
 
 
@@ -31,15 +32,9 @@ def _residuals(ax: Axes, ends: Array, counts: Array, expected: Array) -> None:
 
 
 def _edges(result: Result) -> tuple[Array, Array]:
-    """Of the bins on the axis, and which of those are no gap. A histogram's own are joined only if they are many."""
-    parameter, values = result.experiment.parameter, result.experiment.offers.values
-    count = int(np.clip(1.5 * np.sqrt(result.n_events), 16, _MOST_BINS))
-    if values is None:
-        return parameter.grid(count + 1), np.ones(count, dtype=bool)
-    cells = values.cells
-    if len(cells) > _MOST_BINS or not values.is_binned:
-        cells = joined_cells(cells, values.widths.min() * np.ceil(parameter.span / count / values.widths.min()))
-    shares = parameter.to_unit(cells).round(9)
+    """Return the edges of the bins on the axis, and which of those bins are no gap."""
+    parameter = result.experiment.parameter
+    shares = parameter.to_unit(drawn_bins(result.experiment, result.n_events)).round(9)
     edges = np.unique(shares)
     return parameter.bounds[0] + parameter.span * edges, np.isin(edges[:-1], shares[:, 0])
 
@@ -54,7 +49,9 @@ def _per(parameter: Parameter, edges: Array) -> tuple[Array, str]:
     return widths, f"events / {literally(parameter.unit or 'unit')}"
 
 
-def draw_spectrum(ax: Axes, result: Result) -> None:
+def draw_spectrum(ax: Axes, result: Result, signals: Sequence[float] | None = None) -> None:
+    """Draw the events over their fit, with a signal at each of the result's excesses or else at the given masses."""
+    signals = [excess["mass"] for excess in result.excesses] if signals is None else signals
     parameter, robust, control = result.experiment.parameter, result.smooth_steps, result.plan.control
     edges, is_bin = _edges(result)
     ends, middles = parameter.from_axis(edges), parameter.from_axis((edges[1:] + edges[:-1]) / 2)
@@ -73,8 +70,8 @@ def draw_spectrum(ax: Axes, result: Result) -> None:
     errors = seen - gammaincinv(seen, 0.16), gammaincinv(seen + 1, 0.84) - seen  # Garwood's 68% intervals
     ax.errorbar(middles, seen / per, errors / per, fmt="k.", markersize=4, linewidth=0.7, label="events")
 
-    fitted, signal, assumed = robust.scan.spectra(edges, [excess["mass"] for excess in result.excesses])
-    if result.excesses:
+    fitted, signal, assumed = robust.scan.spectra(edges, signals)
+    if signals:
         ax.plot(middles, (fitted + signal) / per, color=RED, linewidth=1, label="with the signal")
     ax.plot(middles, fitted / per, color=ORANGE, label="smooth fit" if result.problem else "fitted background")
     if control is not None:

@@ -1,6 +1,6 @@
 """A result's warnings, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from paramhunt.analysis.duplicates import duplicate_events
 from paramhunt.analysis.histograms import is_binned
@@ -9,9 +9,12 @@ from paramhunt.analysis.model_checks import model_warnings
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.unsearched import well_measured
 from paramhunt.io.counted import joined, size_of
+from paramhunt.physics.detector import Detector
 from paramhunt.physics.search import as_argument
+from paramhunt.quantities import Array, Parameter
 from paramhunt.report.joint_cautions import joint_cautions
 from paramhunt.report.verdict import listed
+from paramhunt.search_space import SearchSpace
 from paramhunt.stats.calibration import HINT
 
 _LISTED = 20  # events in one warning
@@ -106,6 +109,7 @@ def _of_line_shapes(result: Result) -> Iterator[str]:
             f"The excess is wider than a signal: it holds about {events:.0f} events, of which the yield counts only a "
             "part. It may be two lines, or the resolution may be worse than stated."
         )
+    yield from other_lines(result.experiment.parameter, result.other_lines)
     for mass in () if result.problem else result.displaced_peaks:
         yield (
             f"The line at {mass:.5g}{unit} is taken as a part of the declared peak beside it, and is no excess. "
@@ -113,26 +117,35 @@ def _of_line_shapes(result: Result) -> Iterator[str]:
         )
 
 
-def _of_known_particles(result: Result) -> Iterator[str]:
+def other_lines(parameter: Parameter, masses: Sequence[float]) -> Iterator[str]:
+    if masses:
+        places = some([parameter.shown(mass, 4) for mass in masses])
+        yield (
+            f"The events have a peak at {places}, which this test takes as background. That leaves mu_b unused. "
+            "A hunt over these events alone, with no mass named, tests it."
+        )
+
+
+def known_particles(detector: Detector, space: SearchSpace, local: Array, peaks: Sequence[float]) -> Iterator[str]:
     """A particle is compatible where the scan lies near its top, and above half of that even for a weak excess."""
-    parameter, particles = result.experiment.parameter, result.experiment.offers.known_particles
-    steps = next(
-        (own for own in (result.verdict_steps, result.own, result.robust_steps) if own.significance >= HINT), None
-    )
-    if not particles or result.problem or steps is None:
-        return
-    local, slack = steps.scan.local(), _SAME_MASS * parameter.span
-    allowed = steps.channel.space.points[:, 0][local**2 > max(local.max() ** 2 - _COMPATIBLE**2, local.max() ** 2 / 2)]
-    declared = parameter.to_axis(result.plan.peaks)
-    for name, value in particles.items():
+    parameter, slack = space.parameters[0], _SAME_MASS * detector.parameter.span
+    allowed = space.points[:, 0][local**2 > max(local.max() ** 2 - _COMPATIBLE**2, local.max() ** 2 / 2)]
+    for name, value in (detector.offers.known_particles or {}).items():
         place = parameter.to_axis(value)
-        if (abs(allowed - place) < slack).any() and not (abs(declared - place) < slack).any():
-            peaks = ",".join(f"{peak:g}" for peak in (*result.plan.peaks, value))
-            remedy = "a control sample" if result.space.is_joint else f"background.peaks=[{peaks}]"
+        if (abs(allowed - place) < slack).any() and not (abs(parameter.to_axis(peaks) - place) < slack).any():
+            listed_peaks = ",".join(f"{peak:g}" for peak in (*peaks, value))
+            remedy = "a control sample" if space.is_joint else f"background.peaks=[{listed_peaks}]"
             yield (
                 f"The excess is compatible with the {name} at {value:g} {parameter.unit}. "
                 f"If your background may hold that, give {remedy}."
             )
+
+
+def _of_known_particles(result: Result) -> Iterator[str]:
+    every = (result.verdict_steps, result.own, result.robust_steps)
+    steps = next((own for own in every if own.significance >= HINT), None)
+    if result.experiment.offers.known_particles and not result.problem and steps is not None:
+        yield from known_particles(result.experiment, result.space, steps.scan.local(), result.plan.peaks)
 
 
 def _of_coverage(result: Result) -> Iterator[str]:
@@ -153,15 +166,18 @@ def _of_coverage(result: Result) -> Iterator[str]:
     )
 
 
+def end_of_prior(parameter: Parameter, end: float) -> str:
+    return (
+        f"The posterior piles up at the prior's end, {parameter.shown(end)}. The true {parameter.name} may lie "
+        "beyond it, and the interval is then too narrow. Widen the range that is searched."
+    )
+
+
 def _of_interval(result: Result) -> Iterator[str]:
     steps, parameter = result.own, result.experiment.parameter
     if result.problem or steps.significance < HINT or result.mass is None:
         return
-    for own, end in ends_of_priors(steps).items():
-        yield (
-            f"The posterior piles up at the prior's end, {own.shown(end)}. The true {own.name} may lie "
-            "beyond it, and the interval is then too narrow. Widen the range that is searched."
-        )
+    yield from (end_of_prior(own, end) for own, end in ends_of_priors(steps).items())
     for other, shift in shifts_by_shared_parameters(steps).items() if result.plan.has_likelihood else ():
         error = f"{result.in_units(shift):.2g} {parameter.unit}".rstrip()
         yield (
@@ -184,6 +200,15 @@ def cautions(result: Result) -> list[str]:
     return [warning for part in (*of_the_test, _of_coverage, _of_interval, joint_cautions) for warning in part(result)]
 
 
-def all_warnings(result: Result) -> list[str]:
+def _of_reading(result: Result) -> list[str]:
     of_models = dict.fromkeys(warning for model in result.plan.method.models for warning in model_warnings(model))
-    return [*result.notes, *of_models, *cautions(result)]
+    return [*result.notes, *of_models]
+
+
+def input_warnings(result: Result) -> list[str]:
+    """Return the warnings that concern the input, whatever is then tested."""
+    return [*_of_reading(result), *_of_events(result), *_of_control(result)]
+
+
+def all_warnings(result: Result) -> list[str]:
+    return [*_of_reading(result), *cautions(result)]

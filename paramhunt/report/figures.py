@@ -1,22 +1,25 @@
 """Which figures a result has, and what they show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from paramhunt.analysis.combination import Combination
 from paramhunt.analysis.histograms import has_spectrum
 from paramhunt.analysis.methods.joint import Joint
 from paramhunt.analysis.methods.joint_posterior import JointPosterior
 from paramhunt.analysis.result import Result
+from paramhunt.plots.channels import local_significances_figure, spectra_figure
 from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
 from paramhunt.plots.hunt import hunt_figure
 from paramhunt.plots.inference import joint_figure, limit_figure, local_figure
 from paramhunt.plots.maps import corner_figure, limit_map, local_map
 from paramhunt.plots.spectrum import spectrum_figure
+from paramhunt.plots.style import literally
 from paramhunt.plots.words import capital, words
-from paramhunt.report.verdict import counted, listed, misfit_notice, verdict
+from paramhunt.report.verdict import AnyResult, counted, listed, misfit_notice, verdict
 
 _NO_EVIDENCE = "No verdict: the background does not fit, so this is no evidence"
 _CORNER_EVENTS = 20  # beyond which their regions would hide each other
@@ -39,6 +42,8 @@ def procedure_figure(result: Result, truth: float | None = None, note: str = "",
     title = f"{capital(words(result.method))}, {counted(result.n_events)}: {verdict(result)} "
     title += f"p {'<' if p.is_bound else '='} {p.value:.2g}, {steps.significance:.1f}σ one-sided, "
     title += f"for {steps.background.words.name}"
+    if result.named_mass is not None:
+        title += f", at {literally(result.space.parameter.shown(result.named_mass, 6))} only"
     if result.problem or result.is_out_of_range:
         title = f"{capital(words(result.method))}, {counted(result.n_events)}. {verdict(result)}"
     lines = [misfit_notice(result) if result.is_mostly_vetoed else "", title, note]
@@ -53,7 +58,7 @@ def _local_figure(result: Result) -> Figure:
     return figure
 
 
-def _of_couplings(result: Result) -> dict[str, Drawing]:
+def _of_couplings(result: AnyResult) -> dict[str, Drawing]:
     exclusion, fit, detector = result.exclusion, result.coupling_fit, result.experiment
     if exclusion is None:
         return {}
@@ -81,6 +86,22 @@ def _of_couplings(result: Result) -> dict[str, Drawing]:
     return found
 
 
+def _of_limits(result: AnyResult) -> dict[str, Drawing]:
+    """Return the figures of the limits. The limit at a named mass is one number, and has none."""
+    limit, space, title, found = result.upper_limit, result.space, "Upper limit on the number of signal events", {}
+    if limit and space.is_joint:
+        caption = f"The observed and the expected limit assume this background: {result.limit_background}."
+        found["limit"] = Drawing(title, caption, lambda: limit_map(limit, space))
+    elif limit and result.named_mass is None:
+        found["limit"] = Drawing(
+            title,
+            "The bands are what background alone would give. An excess lifts the observed limit above them.",
+            lambda: limit_figure(limit, space.parameter, result.limit_background),
+            for_a_paper=result.exclusion is not None,
+        )
+    return found | _of_couplings(result)
+
+
 def _corner_figure(result: Result, posterior: JointPosterior) -> Figure:
     kept, model = result.own.selection.kept, result.own.channel.posterior
     turns = np.where(kept, kept.cumsum(), 2 * (~kept).cumsum())  # two selected events for each other one
@@ -90,15 +111,14 @@ def _corner_figure(result: Result, posterior: JointPosterior) -> Figure:
     return corner_figure(posterior, events, len(kept))
 
 
-def _local_map(result: Result) -> Figure:
+def _scan_title(result: AnyResult) -> str:
     steps, local = result.verdict_steps, result.local
-    title = f"Local {local['best_significance']:.1f}σ; global {'> ' * steps.test.p.is_bound}{steps.significance:.1f}σ"
-    return local_map(local, result.space, _NO_EVIDENCE if result.problem else title)
+    return f"Local {local['best_significance']:.1f}σ; global {'> ' * steps.test.p.is_bound}{steps.significance:.1f}σ"
 
 
 def _joint_figures(result: Result) -> dict[str, Drawing]:
     """Return the figures of a hunt in several parameters."""
-    posterior, limit, names, found = result.joint_posterior, result.upper_limit, listed(result.search), {}
+    posterior, names, found = result.joint_posterior, listed(result.search), {}
     if isinstance(posterior, JointPosterior):
         found["corner"] = Drawing(
             "Where the events cross",
@@ -116,29 +136,23 @@ def _joint_figures(result: Result) -> dict[str, Drawing]:
         "Local significance",
         f"Of a signal at each point, for {result.verdict_steps.background.words.name}. "
         "It does not allow for the search.",
-        lambda: _local_map(result),
+        lambda: local_map(result.local, result.space, _NO_EVIDENCE if result.problem else _scan_title(result)),
     )
-    if limit:
-        found["limit"] = Drawing(
-            "Upper limit on the number of signal events",
-            f"The observed and the expected limit assume this background: {result.limit_background}.",
-            lambda: limit_map(limit, result.space),
-        )
-    return found
+    return found | _of_limits(result)
 
 
 def result_figures(result: Result) -> dict[str, Drawing]:
     """Return the result's figures by the names of their files."""
     if result.space.is_joint:
         return _joint_figures(result)
-    detector, limit, joint = result.experiment, result.upper_limit, result.joint_posterior
+    detector, joint = result.experiment, result.joint_posterior
     name = detector.parameter.name
     of_events = "" if result.is_counted else f"each event's {name}, which events belong together, "
     found = {
         "procedure": Drawing(
             "The hunt",
             f"The events over the fitted background, {of_events}how often "
-            f"background looks this much like a signal, and the {name} of that signal.",
+            f"background looks this much like a signal, and the {name} of that signal unless it was named.",
             lambda: procedure_figure(result),
         )
     }
@@ -148,23 +162,45 @@ def result_figures(result: Result) -> dict[str, Drawing]:
             "The events, the background that was fitted to them, and the difference in standard deviations.",
             lambda: spectrum_figure(result),
         )
-    found["local"] = Drawing(
-        "Local significance",
-        f"Of a signal at each {name}, for {result.verdict_steps.background.words.name}. "
-        "It does not allow for the search.",
-        lambda: _local_figure(result),
-    )
+    if result.named_mass is None:
+        found["local"] = Drawing(
+            "Local significance",
+            f"Of a signal at each {name}, for {result.verdict_steps.background.words.name}. "
+            "It does not allow for the search.",
+            lambda: _local_figure(result),
+        )
     if isinstance(joint, Joint):
         found["joint"] = Drawing(
             "The signal's two parameters together",
             "These regions assume that there is a signal.",
             lambda: joint_figure(joint, detector.parameters),
         )
-    if limit:
-        found["limit"] = Drawing(
-            "Upper limit on the number of signal events",
-            "The bands are what background alone would give. An excess lifts the observed limit above them.",
-            lambda: limit_figure(limit, detector.parameter, result.limit_background),
-            for_a_paper=result.exclusion is not None,
+    return found | _of_limits(result)
+
+
+def combination_figures(result: Combination, results: Mapping[str, Result]) -> dict[str, Drawing]:
+    """Return the figures of several channels by the names of their files. `results` are the channels' own."""
+    steps, space, found = result.verdict_steps, result.space, {}
+    title = _scan_title(result) if result.has_verdict else _NO_EVIDENCE
+    if not space.is_joint:
+        found["spectrum"] = Drawing(
+            "Each channel's spectrum",
+            "The events, the background that was fitted to them, and the difference in standard deviations. A signal "
+            "lies where the channels together put it, and has the size that this channel alone gives it.",
+            lambda: spectra_figure(results, result.best.masses.tolist() if result.has_excess else []),
         )
-    return found | _of_couplings(result)
+    elif result.n_events and (posterior := steps.inference.posterior):
+        found["corner"] = Drawing(
+            "The signal's parameters",
+            "These regions assume that there is a signal.",
+            lambda: corner_figure(posterior, [], 0),
+        )
+    if result.named_mass is None:
+        found["local"] = Drawing(
+            "Local significance",
+            f"Of a signal at each {listed(result.search)}. It does not allow for the search.",
+            lambda: (
+                local_map(result.local, space, title) if space.is_joint else local_significances_figure(result, title)
+            ),
+        )
+    return found | _of_limits(result)

@@ -77,7 +77,7 @@ def _digest(events: Array) -> str:
     return f"digest {array_digest(np.append(events, events.counts) if isinstance(events, Counted) else events)}"
 
 
-def _provenance(result: Result) -> list[tuple[str, str]]:
+def provenance(result: Result) -> list[tuple[str, str]]:
     return [
         ("paramhunt", __version__),
         ("seed", str(result.plan.budget.seed)),
@@ -101,5 +101,5 @@ def hunt_report(result: Result, pictures: Sequence[Picture], command: str) -> di
         "fold_events": len(result.input_events) > _UNFOLDED and not result.is_counted,
         "pictures": pictures,
         "command": command,
-        "provenance": _provenance(result),
+        "provenance": provenance(result),
     }

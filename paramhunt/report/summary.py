@@ -1,11 +1,22 @@
 """A result in words."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
 from paramhunt.report.cautions import all_warnings, some
-from paramhunt.report.verdict import calibration_name, counted, first_line, listed, notices, point_in_words, verdict
+from paramhunt.report.verdict import (
+    AnyResult,
+    calibration_name,
+    counted,
+    first_line,
+    listed,
+    notices,
+    point_in_words,
+    verdict,
+)
 from paramhunt.stats.calibration import EVIDENCE
 from paramhunt.stats.intervals import Interval
 
@@ -17,7 +28,7 @@ class Section(NamedTuple):
     rows: list[tuple[str, str]]  # of a name and its value
 
 
-def _interval(value: Interval, unit: str = "") -> str:
+def interval_in_words(value: Interval, unit: str = "") -> str:
     low, high = value["interval_68"]
     digits = next((d for d in range(3, 15) if high - low > 10 ** (2 - d) * abs(high)), 15)
     inner, outer = (
@@ -26,22 +37,26 @@ def _interval(value: Interval, unit: str = "") -> str:
     return f"{value['median']:.{digits}g} {unit}".strip() + f"  (68%: {inner}, 95%: {outer})"
 
 
-def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
-    rate, (statistic, p, null) = steps.background.rate, steps.test
-    given = "given the number of events seen"
-    if rate.mu_b is not None:
-        given = f"for {rate.in_words} expected background events"
+def test_rows(steps: Steps | CombinedSteps, named_mass: float | None, given: str) -> list[tuple[str, str]]:
+    """List a test's numbers. `given` says what its p-value takes as known."""
+    statistic, p, null = steps.test
     error = f" +- {p.error:.1g}" if null.toys else f" by {calibration_name(steps)}"
     chance, significance = f"{p.value:.2g}{error}", f"{steps.significance:.2f}"
     if p.is_bound:
         reach = "control sample's reach" if null.lacks_control else "toys' reach" if null.toys else "formula's reach"
         chance, significance = f"< {p.value:.2g} (a bound: beyond the {reach})", f"> {significance}"
-    lines = [
-        ("background", steps.background.words.shape),
+    return [
         ("statistic", f"{statistic:.4g}, {steps.calibration.statistic_name}"),
-        ("p-value", f"{chance}, global, {given}"),
+        ("p-value", f"{chance}, {'global' if named_mass is None else 'at the named value only'}, {given}"),
         ("significance", f"{significance} sigma, one-sided"),
     ]
+
+
+def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
+    rate, given = steps.background.rate, "given the number of events seen"
+    if rate.mu_b is not None:
+        given = f"for {rate.in_words} expected background events"
+    lines = [("background", steps.background.words.shape), *test_rows(steps, result.named_mass, given)]
     if steps is result.robust_steps and result.vetoed:
         lines.append(("vetoed", some(list(map(result.name, result.vetoed)))))
     if steps is result.own and result.plan.is_stated and result.n_events and result.tilted:
@@ -50,7 +65,7 @@ def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
     return lines
 
 
-def _goodness(result: Result) -> list[tuple[str, str]]:
+def goodness_rows(result: Result) -> list[tuple[str, str]]:
     if (fit := result.goodness_of_fit) is None:
         return []
     deviance = f"deviance {fit['statistic']:.1f} for {fit['degrees_of_freedom']:.0f} degrees of freedom"
@@ -61,7 +76,7 @@ def _parameters(result: Result, steps: Steps) -> list[tuple[str, str]]:
     """List the intervals of the first parameter, and of those that were inferred together with it."""
     intervals = (steps.intervals or {}) | ({result.parameter["name"]: steps.mass} if steps.mass else {})
     return [
-        (own.name, _interval(intervals[own.name], own.unit))
+        (own.name, interval_in_words(intervals[own.name], own.unit))
         for own in result.experiment.parameters
         if own.name in intervals
     ]
@@ -69,22 +84,26 @@ def _parameters(result: Result, steps: Steps) -> list[tuple[str, str]]:
 
 def _mass(result: Result, steps: Steps) -> list[tuple[str, str]]:
     """Of an excess that is not the own hunt's. A wrong shape can draw that hunt's mass away from it."""
+    if steps is not result.own and result.named_mass is not None:
+        return [("signal yield", interval_in_words(steps.selection.details["signal_yield"], "events"))]
     if steps is result.own or steps.significance < EVIDENCE or steps.mass is None:
         return []
     return _parameters(result, steps)[: len(result.search)]
 
 
+def local_rows(result: AnyResult) -> list[tuple[str, str]]:
+    """Give the highest local significance. At a named mass the test itself is local."""
+    if result.named_mass is not None or not (local := result.local)["best_significance"]:
+        return []
+    first = result.space.parameters[0]
+    place = point_in_words(result, local["best_point"]) if "best_point" in local else first.shown(local["best_mass"], 4)
+    return [("local", f"{local['best_significance']:.2f} sigma at {place}")]
+
+
 def _verdict(result: Result) -> Section:
-    steps, local, parameter = result.verdict_steps, result.local, result.experiment.parameter
-    lines = _test(result, steps)
-    if local["best_significance"]:
-        place = (
-            point_in_words(result, local["best_point"])
-            if "best_point" in local
-            else parameter.shown(local["best_mass"], 4)
-        )
-        lines.append(("local", f"{local['best_significance']:.2f} sigma at {place}"))
-    return Section(verdict(result), [*lines, *_goodness(result), *_mass(result, steps)])
+    steps = result.verdict_steps
+    rows = [*_test(result, steps), *local_rows(result), *goodness_rows(result), *_mass(result, steps)]
+    return Section(verdict(result), rows)
 
 
 def _cross_checks(result: Result) -> list[Section]:
@@ -117,11 +136,11 @@ def _signal(result: Result) -> list[tuple[str, str]]:
         lines.append(("its errors", f"{parts}, in {result.parameter['unit']}".removesuffix(", in ")))
     lines += intervals[1:]
     if result.signal_yield:
-        lines.append(("signal yield", _interval(result.signal_yield, "events")))
+        lines.append(("signal yield", interval_in_words(result.signal_yield, "events")))
     return lines
 
 
-def _couplings(result: Result) -> list[Section]:
+def coupling_sections(result: AnyResult) -> list[Section]:
     exclusion, preferred, unit = result.exclusion, result.preferred, result.parameter["unit"]
     if exclusion is None:
         return []
@@ -178,10 +197,14 @@ def _own_signal(result: Result) -> list[Section]:
     return [Section(heading, _signal(result))] if len(result.events) else []
 
 
-def _upper_limit(result: Result) -> list[Section]:
+def limit_sections(result: AnyResult) -> list[Section]:
     if not (limit := result.upper_limit) or not (limits := [value for value in limit["observed"] if value]):
         return []
     span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {listed(result.search)}"
+    if result.named_mass is not None:
+        expected = limit["expected"]["+0"][0]
+        span = f"{limits[0]:.1f} events at {result.space.parameter.shown(result.named_mass, 6)}"
+        span += f", where {expected:.1f} is expected" if expected else ""
     heading = f"Upper limit on the yield ({limit['level']:.0%} {'CL' if result.problem else 'CLs'}): {span}."
     return [Section(heading, [("background", result.limit_background)])]
 
@@ -192,11 +215,11 @@ def findings(result: Result) -> list[Section]:
         return []
     if result.problem:
         shape = result.plan.verdict_hunt.background.words.shape
-        sections = [Section(verdict(result), [("background", shape), *_goodness(result)])]
+        sections = [Section(verdict(result), [("background", shape), *goodness_rows(result)])]
     else:
         sections = [_verdict(result), *(_own_signal(result) if result.own is result.verdict_steps else [])]
         sections += [*_excesses(result), *_cross_checks(result)]
-    return [*sections, *_upper_limit(result), *_couplings(result), *_systematics(result)]
+    return [*sections, *limit_sections(result), *coupling_sections(result), *_systematics(result)]
 
 
 def overview(result: Result) -> str:
@@ -214,12 +237,15 @@ def printable(line: str) -> str:
     return line if line.isprintable() else "".join(c if c.isprintable() else " " for c in line)
 
 
-def summarise(result: Result) -> str:
-    models = [(f"model {kind}", source) for kind, source in result.models.items()]
-    first = first_line(result)
-    paragraphs = [[first], *([notice] for notice in notices(result) if notice not in first)]
-    for heading, rows in [Section(overview(result), models), *findings(result)]:
-        paragraphs.append([heading, *(f"  {name:<18} {value}" for name, value in rows)])
-    if warnings := all_warnings(result):
+def as_text(first_lines: Sequence[str], sections: Sequence[Section], warnings: Sequence[str]) -> str:
+    paragraphs = [[line] for line in first_lines]
+    paragraphs += [[heading, *(f"  {name:<18} {value}" for name, value in rows)] for heading, rows in sections]
+    if warnings:
         paragraphs.append([f"warning: {warning}" for warning in warnings])
     return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs)
+
+
+def summarise(result: Result) -> str:
+    models, first = [(f"model {kind}", source) for kind, source in result.models.items()], first_line(result)
+    first_lines = [first, *(notice for notice in notices(result) if notice not in first)]
+    return as_text(first_lines, [Section(overview(result), models), *findings(result)], all_warnings(result))

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import product
 
 from paramhunt.analysis.fields import Band, Exclusion, Preferred, UpperLimit
-from paramhunt.analysis.result import Result
 from paramhunt.io.hepdata import Published
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Parameter
+from paramhunt.report.verdict import AnyResult
 from paramhunt.search_space import SearchSpace
 
 
@@ -72,7 +72,7 @@ def _preferred(preferred: Preferred, first: Parameter, coupling: Parameter) -> P
     return Published("preferred", f"The preferred {coupling.name}.", rows, places, edges, "COUPLING")
 
 
-def _tables(result: Result) -> Iterator[Published]:
+def _tables(result: AnyResult) -> Iterator[Published]:
     first, model, exclusion = result.experiment.parameter, result.experiment.offers.coupling_model, result.exclusion
     if result.upper_limit:
         yield _yields(result.upper_limit, result.space, result.limit_background)
@@ -89,8 +89,8 @@ def _tables(result: Result) -> Iterator[Published]:
             yield _preferred(result.preferred, first, model.coupling)
 
 
-def result_tables(result: Result) -> Iterator[Published]:
-    level, *others = qualifiers(result.plan.limits.level, result.plan.limits.exposure)
-    others += [("Detector", result.detector), ("Systematics", result.plan.systematics_in_words)]
+def result_tables(result: AnyResult) -> Iterator[Published]:
+    level, *others = qualifiers(result.limits.options.level, result.limits.options.exposure)
+    others += [("Detector", result.detector), ("Systematics", result.systematics_in_words)]
     for table in _tables(result):  # the preferred region has its levels in a column
         yield table._replace(qualifiers=others if "level" in table.independent else [level, *others])

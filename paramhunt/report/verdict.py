@@ -4,9 +4,15 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from paramhunt.analysis.backgrounds.problems import Problem
+from paramhunt.analysis.combination import Combination
+from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
-from paramhunt.stats.calibration import DISCOVERY, EVIDENCE
+from paramhunt.stats.calibration import DISCOVERY, EVIDENCE, PValue, one_sided_z
+from paramhunt.stats.intervals import Interval
+
+AnyResult = Result | Combination
 
 
 def counted(n: int) -> str:
@@ -69,10 +75,9 @@ def _remedy_for_misfit(result: Result) -> str:
     )
 
 
-def problem_notice(result: Result) -> str:
-    """What is wrong with the background, where, and what to do."""
-    assert result.problem is not None
-    kind, mass, extent, along = result.problem
+def problem_notice(result: Result, problem: Problem) -> str:
+    """Say what is wrong with the background, where, and what to do."""
+    kind, mass, extent, along = problem
     name, unit = result.search[along], f" {result.space.parameters[along].unit}".rstrip()
     if kind == "edge":
         return (
@@ -102,8 +107,14 @@ def notices(result: Result) -> list[str]:
     """What must be read before any number."""
     if result.is_out_of_range:
         return [f"No verdict. {range_notice(result)}"]
-    problem = [f"No verdict. {problem_notice(result)}"] if result.problem else []
+    problem = [f"No verdict. {problem_notice(result, result.problem)}"] if result.problem else []
     return [*problem, misfit_notice(result)] if result.is_mostly_vetoed else problem
+
+
+def claim(significance: float) -> str:
+    if significance >= EVIDENCE:
+        return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
+    return f"No significant excess (below {EVIDENCE:g} sigma)."
 
 
 def verdict(result: Result) -> str:
@@ -112,54 +123,78 @@ def verdict(result: Result) -> str:
     if result.problem:
         return "No verdict: the background does not fit."
     significance = result.verdict_steps.significance
-    if significance >= EVIDENCE:
-        return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
-    if result.is_mostly_vetoed:
+    if significance < EVIDENCE and result.is_mostly_vetoed:
         return "No verdict: most events do not fit this detector."
-    if result.verdict_steps.test.null.lacks_control:
+    if significance < EVIDENCE and result.verdict_steps.test.null.lacks_control:
         return "No verdict: the control sample is too small."
-    return f"No significant excess (below {EVIDENCE:g} sigma)."
+    return claim(significance)
 
 
-def point_in_words(result: Result, point: Mapping[str, float], digits: int = 3) -> str:
+def point_in_words(result: AnyResult, point: Mapping[str, float], digits: int = 3) -> str:
     return listed(f"{own.name} = {own.shown(point[own.name], digits)}" for own in result.space.parameters)
+
+
+def tested_sentence(
+    result: AnyResult, p: PValue, intervals: Mapping[str, Interval] | None, events: str, background: str
+) -> str:
+    """Say what a test found. `intervals` are those of an excess, and the last two arguments are in words."""
+    significance, first = one_sided_z(p.value), result.space.parameters[0]
+    found, proviso = claim(significance).removesuffix(".") if significance >= EVIDENCE else "No significant excess", ""
+    if result.named_mass is not None:
+        found += f" at the named {first.name} of {first.shown(result.named_mass, 6)}"
+        proviso = f" This p-value holds only if the {first.name} was chosen beforehand, without seeing these events."
+    elif intervals and result.space.is_joint:
+        found += f" at {point_in_words(result, {name: own['median'] for name, own in intervals.items()})}"
+    elif intervals:
+        found += f" at a {first.name} of {first.shown(intervals[first.name]['median'])}"
+    size = f"{significance:.1f}σ (p = {p.value:.2g})"
+    if p.is_bound:
+        size = f"more than {significance:.1f}σ (p < {p.value:.2g})"
+    return f"{found}: {size} in {events}, for {background}.{proviso}"
 
 
 def headline(result: Result) -> str:
     if result.problem or result.is_out_of_range:
         return notices(result)[0]
-    steps, claim = result.verdict_steps, verdict(result).removesuffix(".")
-    if steps.significance < EVIDENCE:
-        if result.is_mostly_vetoed:
-            return f"No verdict: {misfit_notice(result)}"
-        if steps.test.null.lacks_control:
-            return f"No verdict: the control sample is too small to show more than {steps.significance:.1f}σ."
-        claim = "No significant excess"
-    elif result.space.is_joint and steps.intervals:
-        claim += f" at {point_in_words(result, {name: own['median'] for name, own in steps.intervals.items()})}"
-    elif steps.mass:
-        claim += f" at a {result.parameter['name']} of {result.experiment.parameter.shown(steps.mass['median'])}"
-    size = f"{steps.significance:.1f}σ (p = {steps.test.p.value:.2g})"
-    if steps.test.p.is_bound:
-        size = f"more than {steps.significance:.1f}σ (p < {steps.test.p.value:.2g})"
-    return f"{claim}: {size} in {counted(result.n_events)}, for {steps.background.words.name}."
+    steps, intervals = result.verdict_steps, None
+    if steps.significance >= EVIDENCE:
+        intervals = steps.intervals if result.space.is_joint or steps.mass is None else {result.search[0]: steps.mass}
+    elif result.is_mostly_vetoed:
+        return f"No verdict: {misfit_notice(result)}"
+    elif steps.test.null.lacks_control:
+        return f"No verdict: the control sample is too small to show more than {steps.significance:.1f}σ."
+    return tested_sentence(result, steps.test.p, intervals, counted(result.n_events), steps.background.words.name)
+
+
+def for_terminals(text: str) -> str:
+    """Return the text in letters that every terminal has."""
+    return text.replace("σ", " sigma")
 
 
 def first_line(result: Result) -> str:
-    """The headline, in letters that every terminal has."""
-    return headline(result).replace("σ", " sigma")
+    return for_terminals(headline(result))
 
 
-def calibration_name(steps: Steps) -> str:
+def calibration_name(steps: Steps | CombinedSteps) -> str:
     return steps.calibration.in_words(steps.test.null)
 
 
+def search_assumption(result: AnyResult) -> str:
+    ends = listed(f"{own.low:g} to {own.high:g} {own.unit}".rstrip() for own in result.space.parameters)
+    scope = f"The p-value is global: it allows for searching from {ends}."
+    if result.named_mass is not None:
+        scope = f"The p-value is local: the {result.search[0]} must have been chosen without seeing these events."
+    return (
+        f"{scope} It does not allow for trying several methods, selections or settings. Significances are one-sided, "
+        f"and {EVIDENCE:g}σ counts as evidence."
+    )
+
+
 def assumptions(result: Result) -> list[str]:
-    rate, searched, names = result.plan.rate, result.space.parameters, listed(result.search)
+    rate, names = result.plan.rate, listed(result.search)
     count = "The number of background events is not known, so the number seen is no evidence in itself."
     if rate.mu_b is not None:
         count = f"{rate.in_words} background events are expected."
-    ends = listed(f"{own.low:g} to {own.high:g} {own.unit}".rstrip() for own in searched)
     shapes = [result.verdict_steps.background.words.assumption]
     if result.verdict_steps is not result.own:
         shapes.append(
@@ -173,6 +208,5 @@ def assumptions(result: Result) -> list[str]:
         *shapes,
         count,
         f"A signal has one {names}, and looks as the detector '{result.detector}' simulates it. {known}",
-        f"The p-value is global: it allows for searching from {ends}. It does not allow for trying several methods, "
-        f"selections or settings. Significances are one-sided, and {EVIDENCE:g}σ counts as evidence.",
+        search_assumption(result),
     ]

@@ -17,8 +17,8 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from paramhunt.quantities import Array
 from paramhunt.stats.cls_limit import BANDS
-from paramhunt.stats.ladder import Ladder, Mean
 from paramhunt.stats.maximum_gap import counting_limit, normalisations
+from paramhunt.stats.yield_fit import SharedYield
 
 _YIELDS = 2.0 ** np.arange(-1, 4)  # times a guess of the expected limit, at which A is fitted
 _FAR = 20.0  # e-folds beyond those, to which A is extrapolated
@@ -44,17 +44,12 @@ def _with_error(limit: Array, width: Array, pull: Array, signal_error: float) ->
 
 
 class Profile:
-    """The limits of one data set for several signals, which are given by their densities, (signals, rows).
+    """The limits for several signals. `asimov` is the likelihood of their yields in the expected background."""
 
-    An error of the background that the fits do not know raises the `variance` of the yield.
-    """
-
-    def __init__(self, asimov: Ladder, signals: Array, level: float, signal_error: float, variance: float = 1) -> None:
-        self.level, self.signal_error, self.variance = level, signal_error, variance
-        background = asimov.n * asimov.rows.densities @ asimov.alone.shares[0] + 1e-300
-        guess = 2 / np.sqrt(signals**2 / background / (background + 2 * signals) @ asimov.rows.weights + 1e-12)
-        best, yields = asimov.beside(signals), guess[:, None] * _YIELDS
-        roots = np.column_stack([np.sqrt(asimov.q(signals, best, own) / variance) for own in yields.T])
+    def __init__(self, asimov: SharedYield, level: float, signal_error: float) -> None:
+        self.level, self.signal_error = level, signal_error
+        yields = 2 / np.sqrt(asimov.information + 1e-12)[:, None] * _YIELDS
+        roots = np.column_stack([np.sqrt(asimov.q(asimov.all, own)) for own in yields.T])
         log_roots = np.maximum.accumulate(np.log(roots + 1e-3), axis=1)
         # √A grows as μ for a small yield, and at least as √μ for a large one.
         self._log_yields, self._log_roots = (
@@ -77,19 +72,15 @@ class Profile:
     def _floored(self, limits: Array, fitted: ArrayLike) -> Array:
         return np.asarray(np.maximum(limits, counting_limit(fitted, self.level, self.signal_error)))
 
-    def observed(self, data: Ladder, signals: Array, which: Array, best: Mean | None = None) -> Array:
-        """Return the limits for those of the signals that `which` lists.
-
-        `signals` are their densities at the data's rows, and `best` their free fits, if those are at hand.
-        """
-        best = data.beside(signals) if best is None else best
-        fitted = best.odds * data.background_count(best)
+    def observed(self, data: SharedYield, which: Array) -> Array:
+        """Return the limits for those of the signals that `which` lists. `data` is the likelihood of just those."""
+        fitted = data.fitted(data.all)
         limit = fitted + np.hypot(self._median[which], ndtri(self.level) * np.sqrt(fitted))
         width, pull, left = np.ones(len(which)), np.ones(len(which)), np.arange(len(which))
         for _ in range(_MOST_STEPS):
             tables = zip(np.log(limit[left]), self._log_yields[which[left]], self._log_roots[which[left]], strict=True)
             root = np.exp([np.interp(*table) for table in tables])
-            q = data.q(signals[left], best.of(left), limit[left]) / self.variance + 1e-6
+            q = data.q(left, limit[left]) + 1e-6
             a = np.where(q < root**2, np.sqrt(q), (q + root**2) / (2 * root))
             # The step takes a as linear in the yield. Below a fit of 0 it starts at the deficit.
             pull[left], deficit = _needed(root - a, self.level), np.minimum(root - a, 0)

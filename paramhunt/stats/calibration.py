@@ -73,6 +73,10 @@ class NullDistribution:
     def toys(self) -> int:
         return round(self.tallies[:, 0].sum(dtype=float))
 
+    @property
+    def in_words(self) -> str:
+        return f"{self.toys} background toys" if self.toys else "the asymptotic formula"
+
     def shifted(self, by: float) -> Self:
         """Return the distribution of a statistic that is higher by so much."""
         return replace(self, scale=replace(self.scale, low=self.scale.low + by))

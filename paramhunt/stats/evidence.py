@@ -10,6 +10,7 @@ Gauss–Legendre nodes a_j.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -37,6 +38,11 @@ class Ratios:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @staticmethod
+    def joined(pools: Sequence["Ratios"]) -> "Ratios":
+        """Return the events of several pools, one after the other. They must have the same points and prior."""
+        return Ratios(np.concatenate([pool.values for pool in pools]), pools[0].prior)
 
 
 @lru_cache

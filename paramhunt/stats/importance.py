@@ -6,13 +6,16 @@ the evidence's own j-th term over a constant Z_j that is a sum over the pool. Th
 even where the ratios r are not, and never above 2.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.special import softmax
 
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive, stream, uniforms
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, log_terms
-from paramhunt.stats.toys import Toys, draw_counts
+from paramhunt.stats.toys import Toys, draw_counts, joined_toys
 from paramhunt.threads import in_threads
 
 
@@ -40,19 +43,35 @@ def choose_members(running: Array, sizes: Array, points: Array, odds: Array, see
     return members
 
 
+def _in_slots(ratios: Ratios, counts: Array) -> tuple[Array, Array]:
+    """Divide a pool into a slot for each event of the largest toy.
+
+    Returns the running sums that `choose_members` takes, and each slot's mean ratios after a row of zeros.
+    """
+    slots, grid = max(len(counts) - 1, 1), len(ratios.prior)
+    width = len(ratios) // slots
+    running = np.ascontiguousarray(ratios.values[: slots * width].T).reshape(grid, slots, width).cumsum(2, dtype=float)
+    return running, np.vstack([np.zeros(grid), running[:, :, -1].T / width])[: len(counts)]
+
+
+def _nodes_of_toys(quadrature: Quadrature, toys: int, rng: np.random.Generator) -> Array:
+    """Choose the strength that each toy favours. It is −1 for the half that draw evenly."""
+    return np.where(rng.random(toys) < 0.5, rng.integers(quadrature.nodes, size=toys), -1)
+
+
+def _weights(terms: Array, log_z: Array) -> Array:
+    return np.asarray(2 / (1 + np.exp(np.minimum(log_sum(terms - log_z), 300)) / len(log_z)))
+
+
 def weighted_toys(
     ratios: Ratios, counts: Array, quadrature: Quadrature, toys: int, seed: int
 ) -> tuple[Toys, Array, Array]:
     """Draw toys, and return them with the ln B and the weight of each. `counts` is P(n) under the null."""
-    slots, grid = max(len(counts) - 1, 1), len(ratios.prior)
-    width = len(ratios) // slots
-    running = np.ascontiguousarray(ratios.values[: slots * width].T).reshape(grid, slots, width).cumsum(2, dtype=float)
-    mean = np.vstack([np.zeros(grid), running[:, :, -1].T / width])[: len(counts)]
+    (running, mean), grid = _in_slots(ratios, counts), len(ratios.prior)
     possible = np.flatnonzero(counts > 1e-300)
     log_sizes = np.log(counts[possible])[:, None] + quadrature.log_weights(possible)
 
-    rng = np.random.default_rng(derive(seed, "proposal"))
-    node = np.where(rng.random(toys) < 0.5, rng.integers(quadrature.nodes, size=toys), -1)
+    node = _nodes_of_toys(quadrature, toys, np.random.default_rng(derive(seed, "proposal")))
     sizes, points = draw_counts(counts, toys, derive(seed, "counts")), np.zeros(toys, np.int64)
     log_z = np.empty(quadrature.nodes)
     for j, odds in enumerate(quadrature.odds):
@@ -63,8 +82,38 @@ def weighted_toys(
 
     members = choose_members(running, sizes, points, np.append(quadrature.odds, 0)[node], derive(seed, "events"))
     terms = log_terms(ratios, Toys(members, sizes), quadrature)
-    density = np.exp(np.minimum(log_sum(terms - log_z), 300)) / quadrature.nodes
-    return Toys(members, sizes), log_sum(terms), 2 / (1 + density)
+    return Toys(members, sizes), log_sum(terms), _weights(terms, log_z)
+
+
+def weighted_toys_of_several(
+    pools: Sequence[Ratios], counts: Sequence[Array], quadrature: Quadrature, toys: int, seed: int
+) -> tuple[list[Toys], Array]:
+    """Draw toys that take events from each of several pools, and return their parts and their weights.
+
+    Each pool has its own P(n) in `counts`. The quadrature must be that of an exact rate, whose weights hold for any n.
+    """
+    rng, prior = np.random.default_rng(derive(seed, "proposal")), pools[0].prior
+    slots = [_in_slots(pool, own) for pool, own in zip(pools, counts, strict=True)]
+    node, points = _nodes_of_toys(quadrature, toys, rng), np.zeros(toys, np.int64)
+    sizes = [draw_counts(own, toys, derive(seed, "counts", number)) for number, own in enumerate(counts)]
+    log_counts = [np.log(own, where=own > 0, out=np.full(len(own), -np.inf)) for own in counts]
+    log_z = quadrature.log_weights(np.zeros(1))[0].copy()
+    for j, odds in enumerate(quadrature.odds):
+        pairs = zip(slots, log_counts, strict=True)
+        each = [np.log1p(odds * mean).cumsum(axis=0).T + own for (_, mean), own in pairs]  # (points, sizes)
+        of_points = np.log(prior) + np.sum([log_sum(own) for own in each], axis=0)
+        log_z[j] += log_sum(of_points)
+        chosen = points[node == j] = rng.choice(len(prior), int((node == j).sum()), p=softmax(of_points))
+        for own_sizes, own in zip(sizes, each, strict=True):  # the highest of ln P and a Gumbel noise is a draw from P
+            own_sizes[node == j] = (own[chosen] + rng.gumbel(size=own[chosen].shape)).argmax(axis=1)
+
+    odds = np.append(quadrature.odds, 0)[node]
+    parts = [
+        Toys(choose_members(running, own, points, odds, derive(seed, "events", number)), own)
+        for number, ((running, _), own) in enumerate(zip(slots, sizes, strict=True))
+    ]
+    together = joined_toys(parts, [len(pool) for pool in pools])[0]
+    return parts, _weights(log_terms(Ratios.joined(pools), together, quadrature), log_z)
 
 
 def weighted_null(ratios: Ratios, counts: Array, quadrature: Quadrature, toys: int, seed: int) -> tuple[Array, Array]:

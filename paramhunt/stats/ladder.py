@@ -39,6 +39,19 @@ class Mean(NamedTuple):
         return Mean(*(field[rows] for field in self))
 
 
+class Scores(NamedTuple):
+    """The scatter of the ln likelihood's slope in a signal's yield, along a row of masses."""
+
+    variances: Array
+    covariances: Array  # of each mass with the next
+
+    @property
+    def path_length(self) -> float:
+        """How far the score's unit vector moves across the range (Davies, Biometrika 74, 33)."""
+        spread = np.sqrt(self.variances.clip(1e-300))
+        return float(np.arccos((self.covariances / spread[1:] / spread[:-1]).clip(0, 1)).sum())
+
+
 class _Part(NamedTuple):
     """The fits of one prior, beside the signals that `which` lists."""
 
@@ -160,10 +173,11 @@ class Ladder:
         alpha, beta = count_prior(self.rate)
         return np.asarray((alpha + self.n) / (beta + 1 + mean.odds))
 
-    def q(self, signals: Array, best: Mean, yields: Array) -> Array:
-        """−2 ln of the likelihood of each signal at a given yield, over that in its `best` fit."""
-        given = self.beside(signals, yields / self.background_count(best), yields)
-        return np.asarray(2 * (best.log_evidence - given.log_evidence).clip(0))
+    def at_yields(self, signals: Array, best: Mean, yields: Array) -> Mean:
+        """Fit the background together with each signal at a given yield. `best` are the fits with a free one."""
+        count = self.background_count(best)
+        given_back = (best.odds * count - yields).clip(0) / (count_prior(self.rate)[1] + 1)
+        return self.beside(signals, yields / (count + given_back), yields)
 
     def log_priors(self, signals: Array, mean: Mean) -> Array:
         """What the evidence holds beyond the likelihood of the mean fit."""
@@ -209,8 +223,8 @@ class Ladder:
             found[wanted] = (self._mean(parts, len(wanted)).log_evidence - alone).clip(0)
             factor = max(factor, _GENEROUS * np.max(found[wanted] / (guesses[wanted] + _SLACK)))
 
-    def path_length(self, ratios: Array, densities: Array, weights: Array) -> float:
-        """Return how far the unit vector of a signal's score moves across the range (Davies, Biometrika 74, 33).
+    def scores(self, ratios: Array, densities: Array, weights: Array) -> Scores:
+        """Return how the score of a signal's yield scatters at each mass, under background alone.
 
         What the background's fit can take up is projected out of the score. The arguments are r, C and the weight of
         events that stand for the stated background.
@@ -223,8 +237,6 @@ class Ladder:
 
         def covariance(left: slice, right: slice) -> Array:
             own, lost = (np.einsum("im,im->m", part[:, left], part[:, right]) for part in (scores, taken))
-            return np.asarray(own - lost)
+            return np.asarray(own - lost) / max(self.n, 1) ** 2
 
-        spread = np.sqrt(covariance(slice(None), slice(None)).clip(1e-300))
-        correlation = covariance(slice(1, None), slice(None, -1)) / spread[1:] / spread[:-1]
-        return float(np.arccos(correlation.clip(0, 1)).sum())
+        return Scores(covariance(slice(None), slice(None)), covariance(slice(1, None), slice(None, -1)))

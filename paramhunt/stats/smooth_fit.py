@@ -282,7 +282,7 @@ def fit_smooth(
     signal = np.zeros(toys.members.shape) if signal is None else np.ascontiguousarray(signal, dtype=float)
     if start is not None:
         # The odds start from the events that a signal of one event would take.
-        weights = pool.weights[toys.members] * (np.arange(signal.shape[1]) < toys.sizes[:, None])
+        weights = pool.weights[toys.members] * toys.is_member
         expected = (alpha + weights.sum(axis=1, keepdims=True)) / (beta + 1)
         taken = weights * signal / (signal + expected * start.densities)
         theta[:], fit.odds[:] = start.theta, np.sum(taken / expected, axis=1) if odds is None else odds

@@ -1,6 +1,7 @@
 """Toy experiments as lists of events from a pool, and the law of their background count."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +26,25 @@ class Toys(NamedTuple):
     def of_all(cls, n: int, copies: int = 1) -> "Toys":
         """An experiment that holds a whole pool of n events: the observed data."""
         return cls(np.tile(np.arange(n, dtype=np.int32), (copies, 1)), np.full(copies, n))
+
+    @property
+    def is_member(self) -> Array:
+        """Which entries of `members` stand for an event. The others fill up the rows of smaller toys."""
+        return np.asarray(np.arange(self.members.shape[1]) < self.sizes[:, None])
+
+
+def joined_toys(parts: Sequence[Toys], pool_sizes: Sequence[int]) -> tuple[Toys, Array]:
+    """Join toys from several pools into toys from all those pools, one after the other.
+
+    The second result says, for each entry of the joined toys, which column of the parts side by side it came from.
+
+    >>> joined_toys([Toys(np.array([[1, 0]]), np.array([1])), Toys.of_all(2)], [5, 2])[0].members.tolist()
+    [[1, 5, 6]]
+    """
+    starts, sizes = np.cumsum([0, *pool_sizes[:-1]]), np.sum([part.sizes for part in parts], axis=0)
+    members = np.hstack([part.members + start for part, start in zip(parts, starts, strict=True)]).astype(np.int32)
+    order = np.argsort(~np.hstack([part.is_member for part in parts]), axis=1, kind="stable")[:, : sizes.max()]
+    return Toys(np.ascontiguousarray(np.take_along_axis(members, order, axis=1)), sizes), order
 
 
 @dataclass(frozen=True)

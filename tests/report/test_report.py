@@ -20,7 +20,7 @@ from omegaconf import OmegaConf
 
 import paramhunt as ph
 from paramhunt import progress
-from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.analysis.limits.scan import LimitScan
 from paramhunt.plots.hunt import spread
 from paramhunt.report.findings import finding
 from paramhunt.report.hunt_page import hunt_report
@@ -47,15 +47,15 @@ def test_the_report_stands_alone_keeps_text_as_text_and_its_command_repeats_it(c
     assert pictures == [(first / f"{name}.png").read_bytes() for name in ("procedure", "local", "joint", "limit")]
     assert all(link.startswith("data:") for link in re.findall('(?:src|href)="([^"]{0,9})', page))
 
-    monkeypatch.delattr(MassScan, "table")  # the limit is in the store
+    monkeypatch.delattr(LimitScan, "table")  # the limit is in the store
     again = cli(*shlex.split(unescape(re.search("<pre>(.*)</pre>", page)[1]))[1:]).folder
     assert (again / "report.html").read_text(encoding="utf-8") == page
 
 
 def test_a_cached_limit_serves_its_own_events_and_settings_only(monkeypatch):
     tables = itertools.count()
-    monkeypatch.setattr(MassScan, "table", lambda _: next(tables))
-    monkeypatch.setattr(MassScan, "__init__", lambda *_, **__: None)
+    monkeypatch.setattr(LimitScan, "table", lambda _: next(tables))
+    monkeypatch.setattr(LimitScan, "__init__", lambda *_, **__: None)
     events = ph.read_events(EXAMPLE)
     changes = [{}, {"level": 0.9}, {"signal_error": 0.2}, {"mu_b": 2}, {"background_index": 1}, {"model": "nre"}]
     changes += [{"background_shape": "smooth"}, {"background_events": events[:3]}, {"events": events * 1.0001}, {}]

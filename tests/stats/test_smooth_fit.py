@@ -14,6 +14,7 @@ from paramhunt.stats.ladder import Ladder
 from paramhunt.stats.maximum_gap import counting_limit, window_limit
 from paramhunt.stats.smooth_fit import Components, Prior, count_prior, fit_smooth
 from paramhunt.stats.toys import Rate, Toys
+from paramhunt.stats.yield_fit import OwnYield, SharedYield
 
 RATES = [Rate(), Rate(40.0), Rate(40.0, 8.0)]
 BINS = np.arange(40)
@@ -61,8 +62,8 @@ def limits(counts, rate, level=0.95, signal_error=0.0):
     """Over a background of known shape."""
     data = Ladder(Components(FALLING[:, None], counts), [Prior(np.zeros(1), np.zeros((1, 0)))], rate)
     asimov = Ladder(Components(FALLING[:, None], FALLING * data.background_count(data.alone)), data.priors, rate)
-    profile = Profile(asimov, LINE[None], level, signal_error)
-    return profile.observed(data, LINE[None], np.zeros(1, int))[0], profile.expected[0]
+    profile = Profile(SharedYield.of_one(OwnYield(asimov, LINE[None])), level, signal_error)
+    return profile.observed(SharedYield.of_one(OwnYield(data, LINE[None])), np.zeros(1, int))[0], profile.expected[0]
 
 
 @pytest.mark.parametrize(("background", "signal"), [(3000, -40), (3000, 0), (3000, 60), (3000, 2000), (1e6, 500)])

@@ -60,6 +60,11 @@ class Check:
             return self._beside_smooth_lines
         return find_lines(self.scan.channel, self.events, self.scan.variance)
 
+    def scan_beside(self, mass: float) -> Scan:
+        """Return the scan for a signal at this mass. Other lines are peaks in it, and then leave the rate unknown."""
+        others = self.lines.apart_from(mass)
+        return Scan.of(self.lines.channel.with_peaks(others), self.events, self.scan.variance) if others else self.scan
+
     @cached_property
     def _residuals(self) -> Residuals:
         return Residuals(self.lines.rest, self.control)

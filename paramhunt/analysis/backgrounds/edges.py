@@ -34,9 +34,8 @@ def _fitter(channel: Channel, scan: Scan) -> Callable[[Edge | Dip], Mean]:
     return cache(lambda rival: channel.with_edge(rival).fit_rows(scan.events, scan.ratios).ladder.alone)
 
 
-def edge(lines: Lines, mass: float, rate: Rate) -> Problem | None:
-    """Find where a step in the background, or a hole, has more evidence than the signal at this mass."""
-    channel, scan = lines.channel, _around(lines, mass, rate)
+def _best_edge(channel: Channel, scan: Scan, mass: float) -> tuple[float, Problem]:
+    """Return the highest ln evidence of a step or a hole in the background near this mass, and where that lies."""
     (place, width), fit = channel.peak_at(mass), _fitter(channel, scan)
     between = (scan.grid[1:] + scan.grid[:-1]) / 2  # where a sharp step splits no bin
     near, sharp = between[np.abs(between - place) <= _REACH * width].tolist(), 1e-3 * width
@@ -54,8 +53,25 @@ def edge(lines: Lines, mass: float, rate: Rate) -> Problem | None:
     steps += [Edge(empty[0], sharp, empty[-1])] if len(empty) > 1 else []
 
     best = max(steps, key=evidence)
-    is_better = evidence(best) > scan.best.log_evidence[0]
-    return Problem("edge", float(channel.parameter.from_axis(best.place))) if is_better else None
+    return evidence(best), Problem("edge", float(channel.parameter.from_axis(best.place)))
+
+
+def edge(lines: Lines, mass: float, rate: Rate) -> Problem | None:
+    """Find where a step in the background, or a hole, has more evidence than the signal at this mass."""
+    scan = _around(lines, mass, rate)
+    evidence, problem = _best_edge(lines.channel, scan, mass)
+    return problem if evidence > scan.best.log_evidence[0] else None
+
+
+def edge_margin(lines: Lines, mass: float, rate: Rate, may_have_edge: bool) -> tuple[float, Problem]:
+    """Return by how much the background, with an edge or without, has more ln evidence than any signal near this mass.
+
+    The margins of several channels add up, though none of them may show the excess on its own.
+    """
+    scan = _around(lines, mass, rate)
+    evidence, problem = _best_edge(lines.channel, scan, mass) if may_have_edge else (-np.inf, Problem("edge", mass))
+    signals = scan.ladder.log_ratios(scan.ratios.T[lines.channel.peak_at(mass).covers(scan.grid)])
+    return float(max(evidence - scan.ladder.alone.log_evidence[0], 0) - signals.max()) / lines.variance, problem
 
 
 def dip(lines: Lines, residuals: Residuals) -> Stretch | None:

@@ -47,6 +47,17 @@ class Lines:
     def others(self, line: Line) -> list[Line]:
         return [other for other in self.found if other != line]
 
+    def is_on_declared_peak(self, line: Line) -> bool:
+        """Return whether it only shows that a declared peak lies a little off, or has another shape."""
+        return any(peak.covers(self.peak(line).place) for peak in self.channel.background.peaks)
+
+    def apart_from(self, mass: float | None) -> tuple[float, ...]:
+        """Return the masses of the lines that belong to the background, if a signal lies at this mass."""
+        place = np.inf if mass is None else self.channel.parameter.to_axis(mass)
+        return masses_of(
+            [own for own in self.found if self.is_on_declared_peak(own) or not self.peak(own).covers(place)]
+        )
+
     def far_from(self, mass: float) -> list[Line]:
         """The lines whose size has no bearing on a signal, an edge or a dip at this mass."""
         place, width = self.channel.peak_at(mass)

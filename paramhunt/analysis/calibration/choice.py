@@ -23,14 +23,21 @@ def _has_scan(method: Method) -> bool:
     return method.has_likelihood and not method.posterior.search_space.is_joint
 
 
+def share_for_size(size: float) -> float:
+    """Return the weight of the test for many events, from 0 to 1, if the continuum has about so many."""
+    return min(max((size - MANY) / _HANDOVER, 0.0), 1.0)
+
+
+def handed_over(few: Calibration, many: Calibration, share: float) -> Calibration:
+    """Return the test in which the one for many events has this weight."""
+    return few if share == 0 else many if share == 1 else Handover(few, many, share)
+
+
 def share_of_formula(method: Method, channel: Channel, n: int) -> float:
     """Return the weight that the test for many events has in the significance of n, from 0 to 1."""
     if not _has_scan(method):
         return 0.0
-    if n > _MOST_SINGLE:
-        return 1.0
-    in_continuum = channel.rate.mu_b or n * (1 - channel.peak_share)
-    return min(max((in_continuum - MANY) / _HANDOVER, 0.0), 1.0)
+    return 1.0 if n > _MOST_SINGLE else share_for_size(channel.rate.mu_b or n * (1 - channel.peak_share))
 
 
 def choose_test(
@@ -42,8 +49,7 @@ def choose_test(
         channel = background.channel(method, events, budget.cache)
         few = BackgroundToys(method, channel, n, budget, background.veto is not None, systematics)
         many = ScannedToys(HighestRatio(channel), budget) if budget.always else Formula(HighestRatio(channel))
-        share = share_of_formula(method, channel, n)
-        return few if share == 0 else many if share == 1 else Handover(few, many, share)
+        return handed_over(few, many, share_of_formula(method, channel, n))
 
     if background.factor.is_free and n > MANY:  # data that may differ smoothly from the control sample are no subset
         channel = background.channel(method, events, budget.cache)

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,25 @@ from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import AsymptoticNull, NullDistribution, between
 
 _TOYS = 2000  # which reach about 3σ
+
+
+def fitted_toy(scan: Scan, shares: Array, seed: int) -> Array:
+    """Draw a data set like the scanned one from the background whose components have these shares."""
+    channel, rng, n = scan.channel, np.random.default_rng(seed), scan.n
+    if (rate := channel.rate).mu_b is not None:
+        n = rng.poisson(rng.gamma(rate.gamma[0], 1 / rate.gamma[1]) if rate.error else rate.mu_b)
+    events, ratios, weights, is_simulated = channel.reference()
+    if is_simulated:
+        return channel.shape(shares).sample(channel.posterior.detector, int(n), seed)
+    chances = weights * (channel.components(events, ratios) @ shares)
+    return counted(events, rng.multinomial(n, chances / chances.sum()))
+
+
+def scanned_null(highest: Callable[[int], float], budget: ToyBudget) -> NullDistribution:
+    """Tally the highest ln likelihood ratio of many toys, each of which `highest` draws from a seed and scans."""
+    numbers = progress(range(budget.count or _TOYS), "background toys")
+    values = np.array([highest(derive(budget.seed, "scan", number)) for number in numbers])
+    return NullDistribution(LOG_SCALE, LOG_SCALE.tally(values)[None], weighted=False)
 
 
 @dataclass(frozen=True)
@@ -41,9 +61,6 @@ class Formula(_OfHighestRatio):
     def null(self, scan: Scan) -> NullDistribution:
         return AsymptoticNull.of(LOG_SCALE, scan.path_length)
 
-    def in_words(self, null: NullDistribution) -> str:
-        return "the asymptotic formula"
-
 
 @dataclass(frozen=True)
 class ScannedToys(_OfHighestRatio):
@@ -51,24 +68,11 @@ class ScannedToys(_OfHighestRatio):
 
     budget: ToyBudget
 
-    def _toy(self, scan: Scan, seed: int) -> Array:
-        channel, shares, rng, n = self.statistic.channel, scan.best.shares[0], np.random.default_rng(seed), scan.n
-        if (rate := channel.rate).mu_b is not None:
-            n = rng.poisson(rng.gamma(rate.gamma[0], 1 / rate.gamma[1]) if rate.error else rate.mu_b)
-        events, ratios, weights, is_simulated = channel.reference()
-        if is_simulated:
-            return channel.shape(shares).sample(channel.posterior.detector, int(n), seed)
-        chances = weights * (channel.components(events, ratios) @ shares)
-        return counted(events, rng.multinomial(n, chances / chances.sum()))
-
     def null(self, scan: Scan) -> NullDistribution:
-        numbers = progress(range(self.budget.count or _TOYS), "background toys")
-        toys = (self._toy(scan, derive(self.budget.seed, "scan", number)) for number in numbers)
-        highest = np.array([Scan(self.statistic.channel, toy).log_ratio for toy in toys])
-        return NullDistribution(LOG_SCALE, LOG_SCALE.tally(highest)[None], weighted=False)
+        def highest(seed: int) -> float:
+            return Scan(scan.channel, fitted_toy(scan, scan.best.shares[0], seed)).log_ratio
 
-    def in_words(self, null: NullDistribution) -> str:
-        return f"{null.toys} background toys"
+        return scanned_null(highest, self.budget)
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,7 @@ class Handover(Calibration):
     def statistic_name(self) -> str:
         return self.many.statistic_name
 
-    def test(self, events: Array) -> Calibrated:
+    def test(self, events: Any) -> Calibrated:
         of_many = self.many.test(events)
         return of_many._replace(p=between(self.few.test(events).p, of_many.p, self.share))
 

@@ -1,9 +1,8 @@
 """What a calibration is."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from paramhunt.quantities import Array
 from paramhunt.stats.calibration import NullDistribution, PValue
 
 
@@ -19,11 +18,12 @@ class Calibration(Protocol):
     @property
     def statistic_name(self) -> str: ...
 
-    def test(self, events: Array) -> Calibrated:
-        """Compute the statistic of the events, and its p-value."""
+    def test(self, events: Any) -> Calibrated:
+        """Compute the statistic and its p-value, of one channel's events or of the scan of several channels."""
 
     def in_words(self, null: NullDistribution) -> str:
         """Say where the null distribution of `test` came from."""
+        return null.in_words
 
     def toy_blocks(self) -> list[Callable[[], object]]:
         """Return the work of `test` that other jobs can do for it, and put into the cache."""

@@ -28,7 +28,7 @@ from paramhunt.physics.detector import Systematics, digest
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
-from paramhunt.stats.calibration import NullDistribution
+from paramhunt.stats.calibration import NullDistribution, Scale
 from paramhunt.stats.toys import Rate, Toys, draw_toys
 
 CELLS = 500_000  # toys × events at a time
@@ -55,6 +55,30 @@ class ToyBudget:
             check_number("toys.count", self.count, self.blocks, whole=True)
 
 
+def tally_in_pieces(
+    draw: Callable[[int, int], tuple[Array, Array | None]], scale: Scale, largest: int, count: int, seed: int
+) -> Array:
+    """Tally toys of up to `largest` events. From a count and a seed, `draw` gives their statistic and weights."""
+    tally, piece = np.zeros((2, scale.bins)), max(1024, min(CELLS // largest, 32_768))
+    for start in range(0, count, piece):
+        tally += scale.tally(*draw(min(piece, count - start), derive(seed, start)))
+    return tally
+
+
+def merged_blocks(
+    name: str, block: Callable[[int], Array], blocks: int, scale: Scale, weighted: bool
+) -> NullDistribution:
+    """Return the distribution that so many blocks of toys give. It is kept in memory under their `name`."""
+    key = f"{name}-{blocks}"
+    if key not in _nulls:
+        tallies = np.stack([block(number) for number in progress(range(blocks), "background toys")])
+        _nulls[key] = NullDistribution(scale, tallies, weighted)
+        while sum(null.tallies.nbytes for null in _nulls.values()) > _REMEMBERED << 20 and len(_nulls) > 1:
+            _nulls.popitem(last=False)
+    _nulls.move_to_end(key)
+    return _nulls[key]
+
+
 class ToyPool:
     """Events of several kinds, such as background and signal, prepared for a statistic so that toys can draw from them.
 
@@ -79,12 +103,8 @@ class ToyPool:
 
     def null_tally(self, rate: Rate, n: int, count: int, seed: int) -> Array:
         """Tally the statistic of background toys from the whole pool. Each has n events, unless the rate is known."""
-        scale, piece = self.statistic.scale, max(1024, min(CELLS // len(rate.counts(n)), 32_768))
-        tally = np.zeros((2, scale.bins))
-        for start in range(0, count, piece):
-            size = min(piece, count - start)
-            tally += scale.tally(*self.statistic.null_toys(self.prepared, rate, n, size, derive(seed, start)))
-        return tally
+        draw = partial(self.statistic.null_toys, self.prepared, rate, n)
+        return tally_in_pieces(draw, self.statistic.scale, len(rate.counts(n)), count, seed)
 
 
 @dataclass(frozen=True)
@@ -123,29 +143,24 @@ class NullToys:
             return usual
         return min(usual, largest * max(self.per_block // _USES, _FEWEST_CHOICES))
 
-    def _run(self, block: int) -> Array:
-        """Simulate a block's pool of background events, veto them as the data are, and tally its toys."""
+    def events(self, block: int) -> tuple[Array, Shape]:
+        """Simulate a block's pool of background events, and veto them as the data are. They come with their shape."""
         method, largest, seed = self.method, len(self.rate.counts(self.n)), derive(self.seed, "null", block)
         background = self.true_shapes[block % len(self.true_shapes)] if self.true_shapes else self.background
         signs = np.random.default_rng(derive(seed, "detector")).choice([-1, 1], len(self.systematics)).tolist()
         variation = tuple((name, sign * size) for (name, size), sign in zip(self.systematics, signs, strict=True))
         events = background.sample(method.posterior.detector.varied(variation), self._pool_size(largest), seed)
-        if self.vetoes:
-            events = events[~self._veto.rejects(events)]
-        return ToyPool(method, [events], background).null_tally(self.rate, self.n, self.per_block, seed)
+        return events[~self._veto.rejects(events)] if self.vetoes else events, background
+
+    def _run(self, block: int) -> Array:
+        (events, background), seed = self.events(block), derive(self.seed, "null", block)
+        return ToyPool(self.method, [events], background).null_tally(self.rate, self.n, self.per_block, seed)
 
     def block(self, number: int) -> Array:
         return cached(self.cache, f"null-{self.key}-{number}", lambda: self._run(number))
 
     def merged(self, blocks: int) -> NullDistribution:
-        key = f"{self.key}-{blocks}"
-        if key not in _nulls:
-            tallies = np.stack([self.block(number) for number in progress(range(blocks), "background toys")])
-            _nulls[key] = NullDistribution(self.method.scale, tallies, self.method.weighted)
-            while sum(null.tallies.nbytes for null in _nulls.values()) > _REMEMBERED << 20 and len(_nulls) > 1:
-                _nulls.popitem(last=False)
-        _nulls.move_to_end(key)
-        return _nulls[key]
+        return merged_blocks(self.key, self.block, blocks, self.method.scale, self.method.weighted)
 
 
 @dataclass(frozen=True)
@@ -195,9 +210,6 @@ class BackgroundToys(Calibration):
         pool = statistic.prepare(one_by_one(events), self.channel.stated)
         value = statistic.statistic(pool, Toys.of_all(size_of(events)), self.channel.rate).item()
         return Calibrated(value, null.p_value(value), null)
-
-    def in_words(self, null: NullDistribution) -> str:
-        return f"{null.toys} background toys"
 
     def toy_blocks(self) -> list[Callable[[], object]]:
         toys, blocks, _ = self.null_toys()

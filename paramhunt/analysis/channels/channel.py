@@ -10,7 +10,7 @@ The channel's `density` gives p(x | m), its `background` says what b may be, and
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import astuple, dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -47,6 +47,8 @@ class Pool(Ratios):
     """Events as toys and limits read them: their ratios, and their densities in the background's components."""
 
     components: Components  # over the same background density as the ratios
+    at: Callable[[Array], Array]  # gives the ratios at any points, (points, parameters)
+    totals: Array  # the integral of each event's ratios over the search space
 
 
 class Fitted(NamedTuple):
@@ -165,6 +167,10 @@ class Channel:
         """Return each event's density for a signal at each place of a grid, over that in the stated shape."""
         return self.density.ratios(events, self.stated, grid)
 
+    def ratios_at(self, events: Array, ratios: Array, points: Array) -> Array:
+        """Return the ratios at any points, (points, parameters), from the events' `ratios` in the search space."""
+        return self.density.ratios_at(events, ratios, self.stated, points)
+
     def signal_prior(self, grid: Array) -> Array:
         """Return the prior weight of a signal at each place, which is low on the background's peaks.
 
@@ -245,6 +251,8 @@ class Channel:
         )
         pool = Pool(self.density.search_ratios(events, shape), prior)
         pool.components = Components(self.components(events, pool.values, shape), counts_of(events))
+        pool.at = partial(self.density.ratios_at, events, pool.values, shape)
+        pool.totals = pool.values @ self.space.weights + 1e-300
         return pool
 
     def fit(self, events: Array) -> Fitted:

@@ -16,6 +16,8 @@ from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.search_space import SearchSpace
 
+_ON_GRID = 1e-6  # of a step, by which rounding may put a point beside the grid
+
 
 class Reference(NamedTuple):
     """Weighted events that stand for a background, so that a sum over them is an integral over all possible events."""
@@ -77,13 +79,22 @@ class EventDensity(ABC):
     def ratios_for_fits(self, rows: Array, shape: Shape) -> Array:
         """Return the ratios at those points as the fits to one data set take them."""
 
+    def ratios_at(self, events: Array, ratios: Array, shape: Shape, points: Array) -> Array:
+        """Return the ratios at any points, (points, parameters), from the events' `ratios` in the search space."""
+        if np.array_equal(points, self.space.points):
+            return ratios
+        nearest = self.space.nearest(points)
+        if (np.abs(self.space.points[nearest] - points) < _ON_GRID * self.space.steps).all():
+            return ratios[:, nearest]
+        return self.in_lines(events, ratios, shape, points if self.space.is_joint else points[:, 0])
+
     @abstractmethod
     def line_widths(self, log_posteriors: Array) -> Array:
         """Return the width of each event's posterior on the model's grid."""
 
     @abstractmethod
-    def efficiency(self, place: float) -> float:
-        """Return the share of a signal at this place that the gaps leave, or 0 where it is not searched."""
+    def efficiencies(self, places: Array) -> Array:
+        """Return the share of a signal at each place that the gaps leave, or 0 where it is not searched."""
 
     @abstractmethod
     def log_yield_error(self, shape: Shape, n: float, grid: Array) -> Array:

@@ -144,15 +144,12 @@ class MeasuredValues(_OfValues):
             density = density + self._lines(events, places) @ shares
         return density
 
-    def _seen(self, places: Array) -> Array:
+    def efficiencies(self, places: Array) -> Array:
         share = np.interp(places, self.space.axis, self._integrals / self._integrals.max())
         return np.asarray(share * (share > _LEAST_SEEN))
 
-    def efficiency(self, place: float) -> float:
-        return float(self._seen(np.array(place)))
-
     def ratios(self, events: Array, shape: Shape, grid: Array) -> Array:
-        signals = self._lines(events, grid) * (self._seen(grid) > 0)
+        signals = self._lines(events, grid) * (self.efficiencies(grid) > 0)
         return np.asarray(signals / self._background(events, shape)[:, None])
 
     def search_ratios(self, events: Array, shape: Shape) -> Array:

@@ -68,8 +68,8 @@ class PosteriorDensity(EventDensity):
     def line_widths(self, log_posteriors: Array) -> Array:
         return width(log_posteriors, self.model.grid)
 
-    def efficiency(self, place: float) -> float:
-        return 1.0
+    def efficiencies(self, places: Array) -> Array:
+        return np.ones(len(places))
 
     def log_yield_error(self, shape: Shape, n: float, grid: Array) -> Array:
         """Take the error as constant: a list of events spans too few decades of density for it to matter."""
@@ -111,6 +111,9 @@ class JointDensity(PosteriorDensity):
     def bin_of(self, events: Array) -> Array:
         numbers = (self.space.to_unit(self.model.joint_medians(events)) * self._bin_shape).astype(int)
         return np.asarray(np.ravel_multi_index(tuple(numbers.T), self._bin_shape, mode="clip"))
+
+    def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
+        return self.space.interpolated(ratios, places)
 
     def ratios_in(self, events: Array, shape: Shape, space: SearchSpace) -> Array:
         model, log_total = self.model, np.zeros(len(events))

@@ -10,8 +10,9 @@ from paramhunt.analysis.channels.channel import Channel, remembered
 from paramhunt.io.counted import size_of
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, SMALLEST_P, global_p, one_sided_z
-from paramhunt.stats.ladder import Mean
+from paramhunt.stats.ladder import Mean, Scores
 from paramhunt.stats.toys import Rate
+from paramhunt.stats.yield_fit import OwnYield
 
 
 class Scan:
@@ -81,6 +82,11 @@ class Scan:
         """The background fitted together with a free signal, once for each mass of the grid."""
         return self.ladder.beside(self.ratios.T)
 
+    def yields_at(self, points: Array) -> OwnYield:
+        """Fit the background together with a free signal at each of any points, (points, parameters)."""
+        best = self.fits if np.array_equal(points, self.channel.space.points) else None
+        return OwnYield(self.ladder, self.channel.ratios_at(self.events, self.ratios, points).T, self.variance, best)
+
     def local(self, points: Array | None = None) -> Array:
         """Return the local significance at these points of the grid, or at all."""
         fits = self.fits if points is None else self.ladder.beside(self.ratios.T[points])
@@ -90,8 +96,13 @@ class Scan:
     @cached_property
     def path_length(self) -> float:
         """The length of the path of the signal's score, which sets the look-elsewhere effect in the formula."""
+        return self.scores_at(self.channel.space.points).path_length
+
+    def scores_at(self, points: Array) -> Scores:
+        """Return how the score of a signal's yield scatters along a row of points, under background alone."""
         events, ratios, weights, _ = self.channel.reference()
-        return self.ladder.path_length(ratios, self.channel.components(events, ratios), weights)
+        signals = self.channel.ratios_at(events, ratios, points)
+        return self.ladder.scores(signals, self.channel.components(events, ratios), weights)
 
     def _significance(self, log_ratio: float) -> float:
         return one_sided_z(max(float(global_p(log_ratio / self.variance, self.path_length)), SMALLEST_P))

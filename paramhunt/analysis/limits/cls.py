@@ -1,104 +1,136 @@
-"""CLs at the points of a scan, for simulated signal events: exact for few events, and asymptotic for many."""
+"""CLs at the points of a scan, for simulated signal events: exact for few events, and asymptotic for many.
+
+Either takes one channel's sample, or those of several that share the signal.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.channels.channel import Channel, Pool
+from paramhunt.analysis.channels.background_model import Peak
+from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.channels.density import Reference
-from paramhunt.analysis.limits.continuum import Continuum
+from paramhunt.analysis.limits.sample import FEWEST_BACKGROUND, Sample, SignalPart, mixed
 from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
-from paramhunt.random_streams import derive
 from paramhunt.stats.asymptotic_cls import Profile
 from paramhunt.stats.cls_limit import Limit, upper_limit
 from paramhunt.stats.ladder import Ladder
 from paramhunt.stats.toys import Rate
+from paramhunt.stats.yield_fit import OwnYield, SharedYield
 
-FEWEST_BACKGROUND = 0.5  # events, where the fit finds none
-_SIMULATED = 8192  # background events
 _LINE_REACH = 4  # widths, within which a signal can take a line's events
 
 
 class Conditions(NamedTuple):
     level: float
     signal_error: float
-    control: int | None  # the number of events that the background was learnt from, if it was
 
 
-def expected_profile(
-    channel: Channel, ladder: Ladder, reference: Reference, points: Array, conditions: Conditions
-) -> Profile:
-    """Profile signals at these points over the Asimov data, which are just the background that the `ladder` fits."""
-    (events, ratios, weights, _), (level, signal_error, control) = reference, conditions
+def expected_yields(channel: Channel, ladder: Ladder, reference: Reference, points: Array, variance: float) -> OwnYield:
+    """Fit signals at these points to the Asimov data, which are just the background that the `ladder` fits."""
+    events, ratios, weights, _ = reference
     weights = weights * (channel.components(events, ratios) @ ladder.alone.shares[0])
     expected = counted(events, weights * ladder.background_count(ladder.alone) / weights.sum())
-    asimov, variance = channel.fit_rows(expected, ratios).ladder, 1 + ladder.n / (control or math.inf)
-    return Profile(asimov, ratios[:, points].T, level, signal_error, variance)
+    return OwnYield(channel.fit_rows(expected, ratios).ladder, channel.ratios_at(events, ratios, points).T, variance)
 
 
-class _Cls:
-    """The background is fitted beside a free signal, since one that took in part of it could give too low a limit."""
-
-    def __init__(self, continuum: Continuum, points: Array) -> None:
-        self.ladder, self.points, self.signals = continuum.ladder, points, continuum.ratios[:, points].T
-        self.fits = self.ladder.beside(self.signals)
-        self.backgrounds = self.ladder.background_count(self.fits)
-
-    def ratios(self, k: int, pool: Pool) -> Array:
-        """Return the events' ratios at point k, over the background that is fitted there."""
-        return np.asarray(pool.values[:, self.points[k]] / (pool.components.densities @ self.fits.shares[k] + 1e-300))
+def _rate_under(sample: Sample, k: int, signal: SignalPart) -> Rate:
+    """Return the background's rate beside signal k. The fit's error under that signal goes into the rate's."""
+    fits, ladder, rate = sample.yields.best, sample.yields.ladder, sample.channel.rate
+    variance = ladder.variance_under(sample.yields.signals[k], fits, k, signal.pool.components.densities)
+    if sample.control is not None:  # of the control events, one in ⟨r⟩ lies under the signal
+        variance += float(sample.stated_ratios(k, signal.pool).mean()) / sample.control
+    mu_b = rate.mu_b or max(ladder.n / (1 + fits.odds[k]), FEWEST_BACKGROUND)
+    return Rate(mu_b, min(math.hypot(rate.error, mu_b * math.sqrt(max(variance, 0))), max(mu_b, rate.error)))
 
 
-class ExactCls(_Cls):
-    """The fit's error under the signal goes into the rate's."""
+class ExactCls:
+    """All events count as one sample. Each ratio is scaled by its channel's share of the signal and background."""
 
-    def __init__(self, continuum: Continuum, points: Array, conditions: Conditions, observed: Pool, seed: int) -> None:
-        super().__init__(continuum, points)
-        self.conditions, self.observed, channel = conditions, observed, continuum.channel
-        # Background events are simulated from one fit, and reweighted to that of each mass.
-        shape = channel.shape(self.ladder.alone.shares[0])
-        events = shape.sample(channel.posterior.detector, _SIMULATED, derive(seed, "limit", 0))
-        self.simulated = channel.pool(events)
-        self.simulated_from = self.simulated.components.densities @ self.ladder.alone.shares[0] + 1e-300
+    def __init__(self, samples: Sequence[Sample], conditions: Conditions) -> None:
+        self.samples, self.conditions = samples, conditions
 
-    def limit(self, k: int, signal: Pool, nominal: Pool) -> Limit:
+    def limit(self, k: int, signal: list[SignalPart], nominal: list[SignalPart]) -> Limit:
         """The distribution of the statistic comes from the `signal` itself, so the `nominal` one is not needed."""
-        (level, signal_error, control), rate = self.conditions, self.ladder.rate
-        variance = self.ladder.variance_under(self.signals[k], self.fits, k, signal.components.densities)
-        if control is not None:  # of the control events, one in ⟨r⟩ lies under the signal
-            variance += float(signal.values[:, self.points[k]].mean()) / control
-        mu_b = rate.mu_b or max(self.ladder.n / (1 + self.fits.odds[k]), FEWEST_BACKGROUND)
-        rate = Rate(mu_b, min(math.hypot(rate.error, mu_b * math.sqrt(max(variance, 0))), max(mu_b, rate.error)))
-        ours, others, seen = (self.ratios(k, pool) for pool in (signal, self.simulated, self.observed))
-        weights = self.simulated.components.densities @ self.fits.shares[k] / self.simulated_from
-        return upper_limit(ours, others, seen, rate, level, weights, signal_error)
+        rates = [_rate_under(sample, k, part) for sample, part in zip(self.samples, signal, strict=True)]
+        counts, shares = np.array([rate.mu_b for rate in rates]), np.array([part.share for part in signal])
+        ours, others, seen, weights = [], [], [], []
+        for sample, part, count in zip(self.samples, signal, counts.tolist(), strict=True):
+            (background, drawn_from), scale = sample.background, part.share * counts.sum() / count
+            ours.append(scale * sample.ratios(k, part.pool))
+            others.append(scale * sample.ratios(k, background))
+            seen.append(scale * sample.ratios(k, sample.observed))
+            reweighted = background.components.densities @ sample.yields.best.shares[k] / drawn_from
+            weights.append(count * reweighted / reweighted.sum())
+        # A channel's error counts as much as its share of the signal does.
+        error = counts.sum() * np.linalg.norm(shares * [rate.error for rate in rates] / counts)
+        rate = Rate(float(counts.sum()), min(float(error), max(counts.sum(), *(rate.error for rate in rates))))
+        level, signal_error = self.conditions
+        pooled = mixed(ours, signal), np.concatenate(others), np.concatenate(seen)
+        return upper_limit(*pooled, rate, level, np.concatenate(weights), signal_error)
 
 
-class AsymptoticCls(_Cls):
-    """At a line, the limit is also found with that line's events put back, and the higher one holds."""
+def _lines_of_any(samples: Sequence[Sample]) -> list[Peak]:
+    """Return the lines that any sample has. One that an earlier sample has too, within its width, counts once."""
+    found: list[Peak] = []
+    for sample in samples:
+        found += [line for line in sample.continuum.lines if all(abs(line.place - at) > width for at, width in found)]
+    return found
 
-    def __init__(self, continuum: Continuum, points: Array, conditions: Conditions) -> None:
-        super().__init__(continuum, points)
-        channel, ladder = continuum.channel, self.ladder
-        profile = expected_profile(channel, ladder, channel.reference(), points, conditions)
-        self.expected, self.observed = profile.expected, profile.observed(ladder, self.signals, np.arange(len(points)))
-        for (place, width), counts in continuum.lines.items():
-            near = np.flatnonzero(np.abs(channel.space.axis[points] - place) < _LINE_REACH * width)
-            if len(near):
-                with_line = profile.observed(continuum.with_counts(continuum.counts + counts), self.signals[near], near)
-                # A line that is wider than a signal leaves a part to the background's fit. All of it may be signal.
-                is_on_line = np.abs(channel.space.axis[points[near]] - place) < width
-                self.observed[near] = np.max([self.observed[near], with_line, is_on_line * counts.sum()], axis=0)
 
-    def limit(self, k: int, signal: Pool, nominal: Pool) -> Limit:
+def _events_in(sample: Sample, line: Peak) -> Array:
+    """Return the events that the sample's own line takes of each row, if it has one at this place."""
+    lines = sample.continuum.lines
+    nearest = min(lines, key=lambda own: abs(own.place - line.place), default=None)
+    is_there = nearest is not None and abs(nearest.place - line.place) < _LINE_REACH * line.width
+    return lines[nearest] if nearest and is_there else np.zeros(len(sample.continuum.counts))
+
+
+class AsymptoticCls:
+    """The fit gives the channels these `shares` of a signal at each place, (channels, places).
+
+    At a line, the limit is also found with that line's events put back, and the higher one holds.
+    """
+
+    def __init__(self, samples: Sequence[Sample], shares: Array, conditions: Conditions) -> None:
+        self.samples, self.shares, axis = samples, shares, samples[0].axis
+        asimov = [
+            expected_yields(own.channel, own.continuum.ladder, own.channel.reference(), own.points, own.variance)
+            for own in samples
+        ]
+        profile, data = Profile(SharedYield(asimov, shares), *conditions), [own.yields for own in samples]
+        self.expected, self.observed = (
+            profile.expected,
+            profile.observed(SharedYield(data, shares), np.arange(len(axis))),
+        )
+        for line in _lines_of_any(samples):
+            near = np.flatnonzero(np.abs(axis - line.place) < _LINE_REACH * line.width)
+            if not len(near):
+                continue
+            lines = [_events_in(own, line) for own in samples]
+            data = [
+                own.yields_in(own.continuum.with_counts(own.continuum.counts + counts), near)
+                for own, counts in zip(samples, lines, strict=True)
+            ]
+            with_line = profile.observed(SharedYield(data, shares[:, near]), near)
+            # A line that is wider than a signal leaves a part to the background's fit. All of it may be signal.
+            whole = (np.abs(axis[near] - line.place) < line.width) * sum(counts.sum() for counts in lines)
+            self.observed[near] = np.max([self.observed[near], with_line, whole], axis=0)
+
+    def limit(self, k: int, signal: list[SignalPart], nominal: list[SignalPart]) -> Limit:
         """The fit assumes the `nominal` signal. The limits are divided by the share that it finds of the real one."""
         limits = np.append(self.observed[k], self.expected[k])
 
-        def found(pool: Pool) -> Array:
-            odds = limits[:, None] / self.backgrounds[k] * self.ratios(k, pool)
-            return np.average(odds / (1 + odds), axis=1, weights=pool.components.weights) + 1e-30
+        def found(parts: list[SignalPart]) -> Array:
+            total = np.full(len(limits), 1e-30)
+            for sample, share, (pool, real_share) in zip(self.samples, self.shares[:, k], parts, strict=True):
+                background = sample.yields.ladder.background_count(sample.yields.best)[k]
+                odds = share * limits[:, None] / background * sample.ratios(k, pool)
+                total += real_share * np.average(odds / (1 + odds), axis=1, weights=pool.components.weights)
+            return total
 
         limits *= found(nominal) / found(signal)
         return Limit(float(limits[0]), limits[1:])

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from paramhunt.analysis.fields import Band, BranchingLimit, Exclusion
-from paramhunt.analysis.limits.scan import NO_LIMIT, MassScan
+from paramhunt.analysis.limits.sample import NO_LIMIT
+from paramhunt.analysis.limits.scan import LimitScan
 from paramhunt.errors import InputError
 from paramhunt.physics.exposure import Exposure, band
 from paramhunt.progress import progress
@@ -30,20 +31,20 @@ class _Limits(NamedTuple):
         return np.exp([np.interp(axis, self.knots, np.log(curve).clip(max=300)) for curve in self.values.T])
 
 
-def _limits(scan: MassScan, k: int, parameter: Parameter | None, beyond: Sequence[float]) -> _Limits:
+def _limits(scan: LimitScan, k: int, parameter: Parameter | None, beyond: Sequence[float]) -> _Limits:
     """`beyond` are values on the axis outside the prior. Signals are simulated there, so nothing is extrapolated."""
     knots, values = [], []
     within = [0.0] if parameter is None else [parameter.bounds[0] + parameter.span * share for share in _KNOTS]
     for axis in sorted([*within, *beyond]):
         try:
-            signal, efficiency = scan.signal(k, None if parameter is None else float(parameter.from_axis(axis)))
+            signal, efficiency = scan.simulated(k, None if parameter is None else float(parameter.from_axis(axis)))
         except InputError:
             if axis in within:
                 raise
             values.append(np.full(len(CURVES), np.inf))  # where no event can be simulated, none is excluded
         else:
-            limit = scan.limit_for(k, signal)
-            values.append(np.array([limit.observed, scan.any_background(k, signal), *limit.expected]) / efficiency)
+            limit = scan.for_signal(k, signal)
+            values.append(np.array([limit.observed, scan.for_any_background(k, signal), *limit.expected]) / efficiency)
         knots.append(axis)
     return _Limits(np.array(knots), np.array(values), np.array(values)[np.isin(knots, within)].max(axis=0))
 
@@ -52,7 +53,7 @@ def _band(edges: Sequence[tuple[float | None, float | None]]) -> Band:
     return {"coupling_low": [low for low, _ in edges], "coupling_high": [high for _, high in edges]}
 
 
-def exclude(scan: MassScan, exposure: Exposure, background: str) -> Exclusion:
+def exclude(scan: LimitScan, exposure: Exposure, background: str) -> Exclusion:
     """`background` says in words what the scan assumes."""
     masses, model, parameters = scan.masses, exposure.model, exposure.detector.parameters
     parameter = parameters[1] if len(parameters) > 1 else None

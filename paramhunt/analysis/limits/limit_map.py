@@ -4,16 +4,19 @@ What the data say changes from one point to the next, so the profile likelihood 
 signal and background changes slowly, so that is simulated at a few *anchors* and interpolated between them.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv
 
 from paramhunt.analysis.channels.density import Reference
+from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.joint_errors import shared_values, shift
-from paramhunt.analysis.limits.cls import FEWEST_BACKGROUND, Conditions, expected_profile
+from paramhunt.analysis.limits.cls import Conditions, expected_yields
+from paramhunt.analysis.limits.sample import FEWEST_BACKGROUND
 from paramhunt.analysis.limits.scan import finite
 from paramhunt.analysis.systematics import REACH
 from paramhunt.io.cache import Memory
@@ -25,6 +28,7 @@ from paramhunt.search_space import SearchSpace
 from paramhunt.stats.asymptotic_cls import Profile
 from paramhunt.stats.cls_limit import BANDS
 from paramhunt.stats.maximum_gap import counting_limit
+from paramhunt.stats.yield_fit import OwnYield, SharedYield
 
 _ANCHORS = {2: 5, 3: 3}  # along each parameter, by their number
 _SIGNAL_EVENTS = 128  # at each anchor. All its signals share their random numbers, so their ratios are precise.
@@ -57,16 +61,13 @@ def _credibility(ratios: Array, volumes: Array) -> Array:
     return shares
 
 
-class LimitMap:
-    """Unless the background `fits`, the observed limit is that for any background, and none is expected."""
+class _Anchors:
+    """What is expected of one channel at the anchors."""
 
-    def __init__(self, steps: Steps, level: float, signal_error: float, seed: int, fits: bool) -> None:
-        self.steps, self.level, self.signal_error, self.seed, self.fits = steps, level, signal_error, seed, fits
+    def __init__(self, steps: Steps, anchors: SearchSpace, level: float, seed: int) -> None:
+        self.steps, self.level, self.seed = steps, level, seed
         self.channel, self.space = steps.channel, steps.channel.space
-        self.anchors = SearchSpace.over(
-            self.space.parameters, [_ANCHORS[len(self.space.shape)]] * len(self.space.shape)
-        )
-        self._at_anchors = self.space.nearest(self.anchors.points)  # their numbers in the search space
+        self._at_anchors = self.space.nearest(anchors.points)  # their numbers in the search space
         self._centre = self.space.points.mean(axis=0)
 
     def _signal(self, anchor: int, variation: Systematics = (), **shared: float) -> _Signal:
@@ -100,10 +101,9 @@ class LimitMap:
         drawn += ratios[:, self._at_anchors[anchors]] @ [len(own) for own, _ in near]
         return Reference(events, ratios, 1 / (drawn + 1e-30), is_simulated=True)
 
-    def _profile(self, anchors: Array) -> Profile:
-        conditions = Conditions(self.level, self.signal_error, self.steps.background.learnt_from)
-        points, ladder = self._at_anchors[anchors], self.steps.scan.ladder
-        return expected_profile(self.channel, ladder, self._reference(anchors), points, conditions)
+    def expected_yields(self, anchors: Array) -> OwnYield:
+        scan, points = self.steps.scan, self.space.points[self._at_anchors[anchors]]
+        return expected_yields(self.channel, scan.ladder, self._reference(anchors), points, scan.variance)
 
     def _found(self, signal: _Signal, signal_yield: float) -> float:
         """Return the share of a signal's events that the fit takes as signal, if it has so many."""
@@ -111,7 +111,7 @@ class LimitMap:
         backgrounds = ladder.background_count(ladder.alone)[0] * signal.components @ ladder.alone.shares[0] + 1e-30
         return float(np.sum(1 / (1 + backgrounds / (signal_yield * signal.ratios + 1e-30))) / _SIGNAL_EVENTS + 1e-30)
 
-    def _efficiencies(self, anchor: int, signal_yield: float) -> tuple[float, float]:
+    def efficiencies(self, anchor: int, signal_yield: float) -> tuple[float, float]:
         """Return what CLs and the limit for any background must be divided by, to hold for the real signal too.
 
         That has the varied detector, and any value of the first parameter that is not searched.
@@ -123,51 +123,89 @@ class LimitMap:
         in_window = betaincinv(inside + 1e-9, _SIGNAL_EVENTS - inside + 1, 1 - self.level) + 1e-30
         return min(found, 1) * (veto.efficiency if veto else 1), float(in_window)
 
+    def cost(self, anchor: int, signal_yield: float, source: Systematics) -> float:
+        """Return by how much a systematic source raises the expected limit, in proportion."""
+        return (
+            self._found(self._signal(anchor), signal_yield) / self._found(self._signal(anchor, source), signal_yield)
+            - 1
+        )
+
+    def candidates(self, points: Array) -> Array:
+        """Return how many of the events may belong to a signal at each of these points, (points, parameters)."""
+        levels = _credibility(self.steps.scan.ratios, self.space.weights)[:, self.space.nearest(points)]
+        return np.asarray(np.sum(levels < _WINDOW, axis=0))
+
+    @property
+    def reach(self) -> Array:
+        """How far along each parameter the detector's errors could shift a signal."""
+        shifts = [shift(self.channel.posterior, self._centre, (source,)) for source in self.steps.systematics]
+        return np.asarray(REACH * np.linalg.norm([0 * self._centre, *shifts], axis=0))
+
+
+class LimitMap:
+    """Unless the backgrounds `fits`, the observed limit is that for any background, and none is expected."""
+
+    def __init__(self, together: CombinedSteps, conditions: Conditions, seed: int, fits: bool) -> None:
+        self.together, self.conditions, self.fits, self.space = together, conditions, fits, together.signal.space
+        self.anchors = SearchSpace.over(
+            self.space.parameters, [_ANCHORS[len(self.space.shape)]] * len(self.space.shape)
+        )
+        self._each = [_Anchors(steps, self.anchors, conditions.level, seed) for steps in together.each]
+        self._shares = together.scan.at(self.anchors.points).shares
+
+    def _profile(self, anchors: Array) -> Profile:
+        asimov = [own.expected_yields(anchors) for own in self._each]
+        return Profile(SharedYield(asimov, self._shares[:, anchors]), *self.conditions)
+
+    def _efficiencies(self, anchor: int, signal_yield: float) -> Array:
+        shares = self._shares[:, anchor]
+        each = [own.efficiencies(anchor, share * signal_yield) for own, share in zip(self._each, shares, strict=True)]
+        return np.asarray(shares @ each)
+
     def at(self, points: Array) -> MapLimits:
         """Return the limits at these points of the search space, for a signal that appears just there."""
-        scan = self.steps.scan
-        between = self.anchors.interpolated(np.eye(len(self.anchors)), self.space.points[points]).T
+        places = self.space.points[points]
+        between = self.anchors.interpolated(np.eye(len(self.anchors)), places).T
         anchors = np.flatnonzero(between.any(axis=0))
         between, profile = between[:, anchors], self._profile(anchors)
         medians = zip(anchors.tolist(), profile.expected[:, BANDS.index(0)].tolist(), strict=True)
         efficiencies = [self._efficiencies(*own) for own in progress(list(medians), "upper limits")]
         efficiency, in_window = np.exp(between @ np.log(efficiencies)).T
-        counts = np.sum(_credibility(scan.ratios, self.space.weights)[:, points] < _WINDOW, axis=0)
-        safe = counting_limit(counts, self.level, self.signal_error) / in_window
+        safe = counting_limit(sum(own.candidates(places) for own in self._each), *self.conditions) / in_window
         if not self.fits:
             return MapLimits(safe, np.full((len(BANDS), len(points)), np.inf), safe)
-        profile, best = profile.interpolated(between), scan.fits.of(points)
-        observed = profile.observed(scan.ladder, scan.ratios.T[points], np.arange(len(points)), best)
-        return MapLimits(observed / efficiency, profile.expected.T / efficiency, safe)
+        profile, scan = profile.interpolated(between), self.together.scan
+        data = scan.yields if len(points) == len(self.space) else scan.at(places).yields
+        return MapLimits(profile.observed(data, data.all) / efficiency, profile.expected.T / efficiency, safe)
 
     def _wherever_it_appears(self, limits: Array) -> Array:
-        """Raise each limit to the highest one that the detector's errors could shift a signal to."""
+        """Raise each limit to the highest one that the detectors' errors could shift a signal to."""
         from scipy.ndimage import maximum_filter  # slow to import
 
-        shifts = [shift(self.channel.posterior, self._centre, (source,)) for source in self.steps.systematics]
-        steps = REACH * np.linalg.norm([0 * self._centre, *shifts], axis=0) / self.space.steps
-        reach = np.ceil(steps - _NO_SHIFT)
+        reach = np.ceil(np.max([own.reach for own in self._each], axis=0) / self.space.steps - _NO_SHIFT)
         return np.asarray(maximum_filter(limits.reshape(self.space.shape), 1 + 2 * reach.astype(int)).ravel())
 
     def costs(self) -> dict[str, float]:
-        """Return by how much each systematic source raises the expected limit, where a signal is likeliest."""
-        (anchor,) = near = self.anchors.nearest(self.space.points[[self.steps.scan.point]])
+        """Return by how much each systematic source of a single channel raises the expected limit at the best point."""
+        (only,), (steps,) = self._each, self.together.each
+        (anchor,) = near = self.anchors.nearest(self.space.points[[steps.scan.point]])
         limit = float(self._profile(near).expected[0, BANDS.index(0)])
-        usual = self._found(self._signal(anchor), limit)
-        return {own[0]: usual / self._found(self._signal(anchor, (own,)), limit) - 1 for own in self.steps.systematics}
+        return {source[0]: only.cost(anchor, limit, (source,)) for source in steps.systematics}
 
-    def table(self) -> UpperLimit:
-        scan, rate = self.steps.scan, self.channel.rate
+    def table(self, fitted_counts: Sequence[float]) -> UpperLimit:
+        """Return the whole map. It records each channel's fitted background count, where no rate was given."""
         observed, expected, safe = self.at(np.arange(len(self.space)))
-        background = float(np.sum(1 - self.steps.selection.details["signal_probability"]))
+        rates = [steps.background.rate.mu_b for steps in self.together.each]
         return {
-            "level": self.level,
-            "mu_b": rate.mu_b or max(background, FEWEST_BACKGROUND),
-            "mu_b_is_fitted": rate.mu_b is None,
-            "mass": scan.masses.tolist(),
+            "level": self.conditions.level,
+            "mu_b": sum(
+                mu_b or max(count, FEWEST_BACKGROUND) for mu_b, count in zip(rates, fitted_counts, strict=True)
+            ),
+            "mu_b_is_fitted": None in rates,
+            "mass": self.space.values[:, 0].tolist(),
             "observed": finite(self._wherever_it_appears(observed)),
             "expected": {f"{band:+d}": finite(own) for band, own in zip(BANDS, expected, strict=True)},
             "any_background": finite(self._wherever_it_appears(safe)),
-            "signal_error": self.signal_error,
+            "signal_error": self.conditions.signal_error,
             "axes": self.space.axes_by_name,
         }

@@ -4,10 +4,11 @@ import itertools
 
 import numpy as np
 
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.combined.scan import CombinedScan
 from paramhunt.quantities import Array
 
 _EVEN = 41  # points, which draw a curve that has no peaks
+_NONE_SEEN = 3  # events, which are excluded even if none is seen
 _BELOW, _ABOVE = 0.05, 0.1  # standard deviations, by which the lines may miss a curve. Too high is only weak.
 
 
@@ -45,11 +46,19 @@ def _following(curve: Array, error: Array, points: Array) -> Array:
         points = np.union1d(points, added)
 
 
-def limit_points(scan: Scan, reach: Array) -> Array:
+def limit_points(scan: CombinedScan, reach: Array) -> Array:
     """Choose points of the scan that follow the fitted yield and the events nearby, also if moved by `reach`."""
-    grid, fitted = scan.grid, scan.fits.odds * scan.ladder.background_count(scan.fits)
-    nearby = scan.events.counts / (scan.ratios.max(axis=1, initial=0) + 1e-30) @ scan.ratios
+    grid, fitted = scan.points[:, 0], scan.yields.fitted(scan.yields.all)
+    each = np.array(
+        [
+            own.events.counts / (own.ratios.max(axis=1, initial=0) + 1e-30) @ part.signals.T
+            for own, part in zip(scan.scans, scan.yields.parts, strict=True)
+        ]
+    )
+    # Each curve comes with its variance. The yield's is set by the most sensitive channels.
+    nearby, of_yield = each.sum(axis=0), 1 / np.sum(scan.shares**2 / (_NONE_SEEN + each), axis=0)
+    curves = [(fitted, fitted + of_yield), (nearby, _NONE_SEEN + fitted + nearby)]
     points = np.union1d(np.linspace(0, len(grid) - 1, _EVEN).astype(int), [scan.point])
-    for curve in (fitted, nearby, envelope(grid, fitted, reach), envelope(grid, nearby, reach)):
-        points = _following(curve, np.sqrt(3 + fitted + nearby), points)  # 3 events are excluded even if none is seen
+    for curve, variance in [*curves, *((envelope(grid, curve, reach), variance) for curve, variance in curves)]:
+        points = _following(curve, np.sqrt(variance), points)
     return points

@@ -1,31 +1,26 @@
-"""The upper limit on the signal yield against mass."""
+"""The upper limit on the signal yield against mass, from one channel or from several."""
 
 import math
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from paramhunt.analysis import histograms
 from paramhunt.analysis.backgrounds.veto import Veto
-from paramhunt.analysis.channels.channel import Channel, Pool
+from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.combined.signal import SharedSignal, normalised
 from paramhunt.analysis.fields import UpperLimit
-from paramhunt.analysis.limits.cls import FEWEST_BACKGROUND, AsymptoticCls, Conditions, ExactCls
-from paramhunt.analysis.limits.continuum import Continuum
+from paramhunt.analysis.limits.cls import AsymptoticCls, Conditions, ExactCls
 from paramhunt.analysis.limits.points import envelope, lifted
-from paramhunt.analysis.systematics import mass_reach, mass_shift
-from paramhunt.io.counted import one_by_one, size_of
+from paramhunt.analysis.limits.sample import NO_LIMIT, Sample, SignalPart, mixed
+from paramhunt.analysis.systematics import mass_reach
 from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
-from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import MANY
 from paramhunt.stats.cls_limit import BANDS, Limit
 from paramhunt.stats.maximum_gap import maximum_gap_limit, window_limit
 
 LEVEL = 0.95
-NO_LIMIT = 1e100  # events; any higher limit is reported as none
-_SIGNAL_EVENTS = 256
 _SECOND_VALUES = 3  # of the second parameter, from end to end of its prior
 _GAPS_UP_TO = 10  # signal-like events. Gaps between more are too narrow for the simulated signal to measure.
 
@@ -34,13 +29,124 @@ def finite(yields: Iterable[float]) -> list[float | None]:
     return [float(value) if value < NO_LIMIT else None for value in yields]
 
 
-class MassScan:
-    """Limits at some `points` of the channel's search space.
+class LimitScan:
+    """Limits on the signal events in all `samples` together, at the places that those have in common.
 
-    `count` is the fitted background count, for a rate that is not given. `control` is the number of events that the
-    background was learnt from, if it was, and `veto` the one that the events have passed. Unless the background
-    `fits`, the observed limit is that for any background, and none is expected.
+    From some masses and a value of the second parameter, or None for its whole prior, `shares` gives each sample's part
+    of the signal, (samples, masses). Unless the backgrounds `fits`, the observed limit is that for any background, and
+    none is expected.
     """
+
+    def __init__(
+        self,
+        samples: Sequence[Sample],
+        conditions: Conditions,
+        fits: bool,
+        shares: Callable[[Array, float | None], Array],
+    ) -> None:
+        self.samples, self.shares, (self.level, self.signal_error) = samples, shares, conditions
+        self.axis, parameter = samples[0].axis, samples[0].channel.parameter
+        self.masses = parameter.from_axis(self.axis).clip(parameter.low, parameter.high)
+        self.second = next((sample.second for sample in samples if sample.second), None)
+        self.mu_b, self.is_many = sum(own.mu_b for own in samples), sum(own.size for own in samples) > MANY
+        self.cls: AsymptoticCls | ExactCls | None = None
+        if fits and self.is_many:
+            seen = [own.channel.density.efficiencies(self.axis) for own in samples]
+            self.cls = AsymptoticCls(samples, normalised(shares(self.masses, None) * seen), conditions)
+        elif fits:
+            self.cls = ExactCls(samples, conditions)
+
+    def simulated(
+        self, k: int, second: float | None, systematics: Systematics | None = None
+    ) -> tuple[list[SignalPart], float]:
+        """Return a signal that appears at point k, and the share of its events that the gaps and vetoes leave.
+
+        Each channel's detector is varied by its own systematics, unless others are given.
+        """
+        each = [
+            own.signal(
+                k,
+                second if own.second == self.second else None,
+                own.systematics if systematics is None else systematics,
+            )
+            for own in self.samples
+        ]
+        seen = self.shares(self.masses[[k]], second)[:, 0] * [efficiency for _, efficiency in each]
+        parts = [SignalPart(pool, share) for (pool, _), share in zip(each, (seen / seen.sum()).tolist(), strict=True)]
+        return parts, float(seen.sum())
+
+    def for_any_background(self, k: int, signal: list[SignalPart]) -> float:
+        """Return the limit that orders the events by their posterior density at point k, and assumes nothing else."""
+        each = [
+            sample.posterior_densities(k, pool).repeat(pool.components.weights.astype(int))
+            for sample, (pool, _) in zip(self.samples, signal, strict=True)
+        ]
+        telling = [sample for sample, part in zip(self.samples, signal, strict=True) if part.share > 1 / NO_LIMIT]
+        ours, seen = mixed(each, signal), np.concatenate([own.posterior_densities(k, own.observed) for own in telling])
+        if self.is_many or not all(own.has_gaps for own in telling) or np.sum(seen > ours.min()) > _GAPS_UP_TO:
+            counts = np.concatenate([own.observed.components.weights for own in telling])
+            return window_limit(ours, seen, counts, self.level, self.signal_error)
+        return maximum_gap_limit(ours, seen, self.level, self.signal_error)
+
+    def for_signal(self, k: int, signal: list[SignalPart]) -> Limit:
+        """Return CLs, on the signal events that pass the veto. On a known peak, all events may be signal."""
+        if self.cls is None:
+            return Limit(self.for_any_background(k, signal), np.full(len(BANDS), np.inf))
+        if any(peak.covers(self.axis[k]) for own in self.samples for peak in own.channel.background.peaks):
+            safe = self.for_any_background(k, signal)
+            return Limit(safe, np.full(len(BANDS), safe))
+        return self.cls.limit(k, signal, self.simulated(k, None, ())[0] if self.is_many else signal)
+
+    def _distinctness(self, k: int, signal: list[SignalPart]) -> float:
+        """Return the mean ln likelihood ratio of an event of this signal, if it has about as many as can be seen."""
+        size = 3 + math.sqrt(self.mu_b)
+        return sum(
+            share * float(np.log1p(share * size / sample.mu_b * sample.stated_ratios(k, pool)).mean())
+            for sample, (pool, share) in zip(self.samples, signal, strict=True)
+        )
+
+    def limit(self, k: int) -> tuple[Limit, float]:
+        """Return CLs and the limit for any background, which hold at each value of the second parameter."""
+        seconds = [None]
+        if second := self.second:
+            seconds = second.from_axis(second.grid(_SECOND_VALUES)).clip(second.low, second.high).tolist()
+        signals, efficiencies = zip(*(self.simulated(k, value) for value in seconds), strict=True)
+        observed, expected = self.for_signal(k, min(signals, key=lambda signal: self._distinctness(k, signal)))
+        safe, efficiency = max(self.for_any_background(k, signal) for signal in signals), min(efficiencies)
+        return Limit(observed / efficiency, expected / efficiency), safe / efficiency
+
+    def cost(self, k: int, systematics: Systematics) -> float:
+        """Return by how much these sources raise the expected limit at a point, in proportion."""
+        if self.cls is None:
+            return 0.0
+        varied, usual = (self.for_signal(k, self.simulated(k, None, own)[0]) for own in (systematics, ()))
+        return float((varied.expected / usual.expected)[BANDS.index(0)] - 1)
+
+    def wherever_it_appears(self, observed: Iterable[float]) -> Array:
+        """Limits that also hold between the points, and if the detector shifts a signal."""
+        reach = np.max([mass_reach(own.channel.posterior, own.systematics, self.axis) for own in self.samples], axis=0)
+        values = np.fromiter(observed, float).clip(max=NO_LIMIT)
+        step = min(own.channel.space.steps[0] for own in self.samples)
+        if (found := values < NO_LIMIT).any():
+            values[found] = envelope(self.axis[found], lifted(self.axis[found], values[found], step), reach[found])
+        return values
+
+    def table(self) -> UpperLimit:
+        limits, safe = zip(*(self.limit(k) for k in progress(range(len(self.axis)), "upper limits")), strict=True)
+        return {
+            "level": self.level,
+            "mu_b": self.mu_b,
+            "mu_b_is_fitted": any(own.channel.rate.mu_b is None for own in self.samples),
+            "mass": self.masses.tolist(),
+            "observed": finite(self.wherever_it_appears(limit.observed for limit in limits)),
+            "expected": {f"{band:+d}": finite(limit.expected[k] for limit in limits) for k, band in enumerate(BANDS)},
+            "any_background": finite(self.wherever_it_appears(safe)),
+            "signal_error": self.signal_error,
+        }
+
+
+class MassScan(LimitScan):
+    """The limits of one channel, at some `points` of its search space. `Sample` explains the other arguments."""
 
     def __init__(
         self,
@@ -57,101 +163,5 @@ class MassScan:
         systematics: Systematics = (),
         fits: bool = True,
     ) -> None:
-        self.channel, self.rate, self.points, self.seed = channel, channel.rate, points, seed
-        self.level, self.signal_error, self.veto, self.systematics = level, signal_error, veto, systematics
-        self.axis, self.masses = channel.space.axis[points], channel.space.values[points, 0]
-        self.is_many = max(size_of(events), self.rate.mu_b or 0) > MANY
-        self._has_gaps = not self.is_many and histograms.has_gaps_between_events(events)
-        self.observed = self._prepared(events)
-        self._totals = self.observed.values @ channel.space.weights + 1e-300
-
-        continuum, conditions = Continuum(channel, events), Conditions(level, signal_error, control)
-        self.mu_b = self.rate.mu_b or max(min(count, continuum.ladder.n), FEWEST_BACKGROUND)
-        self.cls: AsymptoticCls | ExactCls | None = None
-        if fits and self.is_many:
-            self.cls = AsymptoticCls(continuum, points, conditions)
-        elif fits:
-            self.cls = ExactCls(continuum, points, conditions, self.observed, seed)
-        self._simulated = lru_cache(maxsize=8)(self._simulate)
-
-    def _prepared(self, events: Array) -> Pool:
-        rows = self.channel.density.condensed(events)[0] if self.is_many else one_by_one(events)
-        return self.channel.pool(rows)
-
-    def _simulate(self, k: int, second: float | None, systematics: Systematics) -> tuple[Pool, float]:
-        model, parameter = self.channel.posterior, self.channel.parameter
-        detector, axis = model.detector, self.axis[k] - mass_shift(model, systematics, self.axis[k])
-        fixed = detector.named(parameter.from_axis(axis).clip(parameter.low, parameter.high), second)
-        events = detector.varied(systematics).sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
-        inside, efficiency = detector.in_range(events), self.channel.density.efficiency(self.axis[k])
-        if len(self.channel.density.gaps):
-            events, efficiency = (events[inside], efficiency) if efficiency and inside.any() else (events, NO_LIMIT**-2)
-        if self.veto:
-            passed, efficiency = ~self.veto.rejects(events), efficiency * self.veto.efficiency
-            if second is not None and not detector.parameters[1].low <= second <= detector.parameters[1].high:
-                efficiency = max(min(efficiency, passed.mean()), 1e-9)  # the veto's own figure holds within the prior
-            events = events[passed] if passed.any() else events
-        return self._prepared(events), efficiency
-
-    def signal(self, k: int, second: float | None) -> tuple[Pool, float]:
-        """Events of the varied detector that appear at a point, and the veto's efficiency for them."""
-        return self._simulated(k, second, self.systematics)
-
-    def any_background(self, k: int, signal: Pool) -> float:
-        """Events are ordered by their posterior density at the point, which no fit to the data has touched."""
-        ours = signal.values[:, self.points[k]] / (signal.values @ self.channel.space.weights + 1e-300)
-        ours = ours.repeat(signal.components.weights.astype(int))
-        seen = self.observed.values[:, self.points[k]] / self._totals
-        if not self._has_gaps or np.sum(seen > ours.min()) > _GAPS_UP_TO:
-            return window_limit(ours, seen, self.observed.components.weights, self.level, self.signal_error)
-        return maximum_gap_limit(ours, seen, self.level, self.signal_error)
-
-    def limit_for(self, k: int, signal: Pool) -> Limit:
-        """CLs, on the signal events that pass the veto. On a known peak, all events may be signal."""
-        if self.cls is None:
-            return Limit(self.any_background(k, signal), np.full(len(BANDS), np.inf))
-        if any(peak.covers(self.axis[k]) for peak in self.channel.background.peaks):
-            safe = self.any_background(k, signal)
-            return Limit(safe, np.full(len(BANDS), safe))
-        return self.cls.limit(k, signal, self._simulated(k, None, ())[0] if self.is_many else signal)
-
-    def limit(self, k: int) -> tuple[Limit, float]:
-        """CLs and the limit for any background, which hold at each value of the second parameter."""
-        parameters, seconds = self.channel.posterior.detector.parameters, [None]
-        if len(parameters) > 1:
-            second = parameters[1]
-            seconds = second.from_axis(second.grid(_SECOND_VALUES)).clip(second.low, second.high).tolist()
-        signals, efficiencies = zip(*(self.signal(k, value) for value in seconds), strict=True)
-        odds, efficiency = (3 + math.sqrt(self.mu_b)) / self.mu_b, min(efficiencies)
-        most_like_background = min(signals, key=lambda pool: np.log1p(odds * pool.values[:, self.points[k]]).mean())
-        observed, expected = self.limit_for(k, most_like_background)
-        safe = max(self.any_background(k, signal) for signal in signals)
-        return Limit(observed / efficiency, expected / efficiency), safe / efficiency
-
-    def cost(self, k: int, systematics: Systematics) -> float:
-        """By how much they raise the expected limit at a point, in proportion."""
-        if self.cls is None:
-            return 0.0
-        varied, usual = (self.limit_for(k, self._simulated(k, None, own)[0]) for own in (systematics, ()))
-        return float((varied.expected / usual.expected)[BANDS.index(0)] - 1)
-
-    def wherever_it_appears(self, observed: Iterable[float]) -> Array:
-        """Limits that also hold between the points, and if the detector shifts a signal."""
-        reach = mass_reach(self.channel.posterior, self.systematics, self.axis)
-        values, step = np.fromiter(observed, float).clip(max=NO_LIMIT), np.diff(self.channel.space.axis[:2])[0]
-        if (found := values < NO_LIMIT).any():
-            values[found] = envelope(self.axis[found], lifted(self.axis[found], values[found], step), reach[found])
-        return values
-
-    def table(self) -> UpperLimit:
-        limits, safe = zip(*(self.limit(k) for k in progress(range(len(self.points)), "upper limits")), strict=True)
-        return {
-            "level": self.level,
-            "mu_b": self.mu_b,
-            "mu_b_is_fitted": self.rate.mu_b is None,
-            "mass": self.masses.tolist(),
-            "observed": finite(self.wherever_it_appears(limit.observed for limit in limits)),
-            "expected": {f"{band:+d}": finite(limit.expected[k] for limit in limits) for k, band in enumerate(BANDS)},
-            "any_background": finite(self.wherever_it_appears(safe)),
-            "signal_error": self.signal_error,
-        }
+        sample = Sample(channel, events, count, channel.space.axis[points], seed, control, veto, systematics)
+        super().__init__([sample], Conditions(level, signal_error), fits, SharedSignal(channel.space).shares_at)

@@ -71,14 +71,20 @@ def _closer(posterior: JointPosterior, points: int) -> SearchSpace | None:
     return closer if (steps > _WORTH_A_ZOOM * closer.steps).any() else None
 
 
-def resolved(rough: JointPosterior, log_density: Callable[[SearchSpace], Array], n: int) -> JointPosterior:
-    """Evaluate the posterior of n events on ever finer grids, from its `rough` values in the search space."""
-    posterior, most = rough, 2 ** len(rough.space.shape) * len(rough.space)
+def zoomed_in(rough: JointPosterior, log_density: Callable[[SearchSpace], Array], points: int) -> JointPosterior:
+    """Evaluate a posterior on ever finer grids of so many points, from its `rough` values in the search space."""
+    posterior = rough
     for _ in range(_MOST_ZOOMS):
-        if (space := _closer(posterior, int(np.clip(_CELLS // max(n, 1), len(rough.space), most)))) is None:
+        if (space := _closer(posterior, points)) is None:
             break
         posterior = JointPosterior(space, log_density(space))
     return posterior
+
+
+def resolved(rough: JointPosterior, log_density: Callable[[SearchSpace], Array], n: int) -> JointPosterior:
+    """Do the same with as many points as the posterior of n events can afford."""
+    most = 2 ** len(rough.space.shape) * len(rough.space)
+    return zoomed_in(rough, log_density, int(np.clip(_CELLS // max(n, 1), len(rough.space), most)))
 
 
 def product_posterior(model: PosteriorModel, events: Array) -> JointPosterior:

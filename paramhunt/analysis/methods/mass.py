@@ -118,9 +118,14 @@ def product_mass(model: PosteriorModel, events: Array, finding: Finding) -> Mass
     return MassEstimate(finding.grid, finding.log_posterior, interval, product_joint(model, events, finding))
 
 
-def network_power(model: PosteriorModel, finding: Finding) -> float:
+def bias_power(model: PosteriorModel, signal_events: float) -> float:
     """Return the power of the posterior that widens it by the network's bias, which many events do not average away."""
-    return 1.0 if model.is_exact else float(1 / (1 + _NETWORK_BIAS**2 * finding.details["signal_probability"].sum()))
+    return 1.0 if model.is_exact else 1 / (1 + _NETWORK_BIAS**2 * signal_events)
+
+
+def network_power(model: PosteriorModel, finding: Finding) -> float:
+    """Return that power for the signal events of a finding."""
+    return bias_power(model, float(finding.details["signal_probability"].sum()))
 
 
 def covering_mass(levelled: Channel, events: Array, finding: Finding) -> MassEstimate:

@@ -1,0 +1,296 @@
+"""What several channels found together. The attributes are the numbers of result.json, computed on first use."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from paramhunt.analysis.backgrounds.problems import Problem
+from paramhunt.analysis.binned import spectrum_rows
+from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.combined.signal import SharedSignal, common_space
+from paramhunt.analysis.combined.steps import CombinedSteps, common_edge
+from paramhunt.analysis.fields import Exclusion, Local, Test, UpperLimit, YieldAgreement
+from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.joint_steps import steps_of
+from paramhunt.analysis.limits.limits import CombinedLimits
+from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.result import as_test, check_size
+from paramhunt.analysis.shares import ExposureShare, GivenShare, TotalExposure
+from paramhunt.analysis.workspace import check_can_export, workspace
+from paramhunt.errors import InputError, check_number, within
+from paramhunt.io.counted import size_of
+from paramhunt.io.event_tables import Events
+from paramhunt.physics.search import as_argument
+from paramhunt.search_space import SearchSpace
+from paramhunt.stats.calibration import EVIDENCE, MANY
+from paramhunt.stats.intervals import Interval
+
+_RIVALS = 4  # lines, of which each is tried as the signal with the others in the background
+
+
+class Member(NamedTuple):
+    """One channel, as the user gave it."""
+
+    plan: Plan
+    events: Events
+    share: GivenShare | ExposureShare
+
+    @property
+    def n_events(self) -> int:
+        return size_of(self.events[self.plan.detector.in_range(self.events)])
+
+
+def _searched(member: Member) -> str:
+    detector = member.plan.detector
+    each = [
+        f"{own.name} from {own.low:g} to {own.high:g} {own.unit}".rstrip()
+        + f" on a {'log' if own.log else 'linear'} axis"
+        for own in detector.searched
+    ]
+    return ", ".join(each)
+
+
+def _common_space(members: Mapping[str, Member]) -> SearchSpace:
+    """Return the space that all channels search. In one parameter their ranges may differ, if they overlap."""
+    (first_name, first), spaces = next(iter(members.items())), []
+    for name, member in members.items():
+        ours, theirs = first.plan.detector.searched, member.plan.detector.searched
+        kinds = [[(own.name, own.unit, own.log) for own in searched] for searched in (ours, theirs)]
+        if kinds[0] != kinds[1] or (len(ours) > 1 and ours != theirs):
+            raise InputError(
+                f"The channels must search the same parameters, but '{first_name}' searches {_searched(first)}, and "
+                f"'{name}' {_searched(member)}. Give both the same {as_argument(first.plan.detector.search)}, the same "
+                "prior and unit, and for detector=peak the same detector.relative."
+            )
+        spaces.append(member.plan.method.posterior.search_space)
+    lows, highs = np.transpose([space.bounds[0] for space in spaces])
+    if lows.max() >= highs.min():
+        apart = [list(members.items())[number] for number in (highs.argmin(), lows.argmax())]
+        ranges = ", and ".join(f"'{name}' searches {_searched(member)}" for name, member in apart)
+        raise InputError(f"The channels must search the same parameters, but have no range in common: {ranges}.")
+    return common_space(spaces)
+
+
+def _shared_signal(members: Mapping[str, Member]) -> SharedSignal:
+    space, first = _common_space(members), next(iter(members.values()))
+    for name, member in members.items():
+        with within(f"Channel '{name}'"):
+            check_size(member.plan, member.events)
+            if isinstance(member.share, GivenShare):
+                member.share.check_covers(space.parameters[0])
+    shares = tuple(member.share for member in members.values())
+    seconds = first.share.seconds if isinstance(first.share, ExposureShare) else (None,)
+    signal = SharedSignal(space, shares, first.plan.mass, seconds)
+    masses = signal.masses_at(signal.points)
+    if (
+        isinstance(first.share, GivenShare)
+        and not (seen := np.any([own(masses, None) for own in shares], axis=0)).all()
+    ):
+        raise InputError(
+            f"Every channel's share is 0 at {space.parameters[0].shown(masses[seen.argmin()])}. "
+            "Give one of them a positive share there, or narrow the range."
+        )
+    return signal
+
+
+class Combination:
+    """Each channel has the background of its own verdict: the one that was given, or else any smooth one.
+
+    A signal's yield counts its events in all channels together.
+    """
+
+    method = "likelihood"
+    preferred = coupling_fit = None  # only one channel fits a coupling to its excess
+
+    def __init__(self, members: Mapping[str, Member]) -> None:
+        self.signal = _shared_signal(members)
+        self.members = {
+            name: member._replace(plan=member.plan.smoothed()) if member.plan.assumes_shape else member
+            for name, member in members.items()
+        }
+        self.plans = [member.plan for member in self.members.values()]
+        exposures = [plan.limits.exposure for plan in self.plans if plan.limits.exposure]
+        self.exposure = TotalExposure.of(exposures) if exposures else None
+        self.space, self.named_mass, first = self.signal.space, self.signal.named, self.signal.space.parameters[0]
+        self.search, self.parameter = (
+            [own.name for own in self.space.parameters],
+            {"name": first.name, "unit": first.unit},
+        )
+        self.experiment = self.plans[0].detector  # which stands for all where they must agree, as in their model
+        self.detector = ", ".join(dict.fromkeys(plan.detector.name for plan in self.plans))
+        self.systematics_in_words = " / ".join(dict.fromkeys(plan.systematics_in_words for plan in self.plans))
+        self.n_events = sum(member.n_events for member in self.members.values())
+
+    # The test
+
+    def _without_lines(self, hunt_of: Callable[[Plan], Hunt]) -> CombinedSteps:
+        return CombinedSteps([steps_of(hunt_of(own.plan), own.events) for own in self.members.values()], self.signal)
+
+    @cached_property
+    def plain(self) -> CombinedSteps:
+        """The steps with no line in the backgrounds but the declared ones."""
+        return self._without_lines(lambda plan: plan.own_hunt)
+
+    def _strongest(self, plain: CombinedSteps, hunt_of: Callable[[Plan], Hunt]) -> CombinedSteps:
+        """Lines hide each other. So each is tried as the signal, with the others as peaks of the background."""
+        first = self.space.parameters[0]
+        strengths = {line[0]: own.check.lines.strength(line) for own in plain.each for line in own.check.lines.found}
+        rivals = [
+            mass for mass in sorted(strengths, key=lambda own: -strengths[own]) if first.low <= mass <= first.high
+        ]
+        masses: list[float | None] = [*rivals] if rivals and self.named_mass is None else [self.named_mass]
+        choices = list(dict.fromkeys(tuple(own.check.lines.apart_from(mass) for own in plain.each) for mass in masses))
+
+        def beside(others: tuple[tuple[float, ...], ...]) -> CombinedSteps:
+            each = [
+                steps_of(hunt_of(member.plan.beside(peaks)), member.events) if peaks else steps
+                for member, steps, peaks in zip(self.members.values(), plain.each, others, strict=True)
+            ]
+            return CombinedSteps(each, self.signal) if any(others) else plain
+
+        tried = [beside(others) for others in choices[:_RIVALS]]
+        return tried[0] if len(tried) == 1 else max(tried, key=lambda steps: steps.scan.log_ratio)
+
+    @cached_property
+    def verdict_steps(self) -> CombinedSteps:
+        return self._strongest(self.plain, lambda plan: plan.own_hunt)
+
+    @cached_property
+    def robust_steps(self) -> CombinedSteps:
+        """The same with a smooth background in every channel, whatever was given."""
+        if all(plan.robust_hunt is plan.own_hunt for plan in self.plans):
+            return self.verdict_steps
+        return self._strongest(self._without_lines(lambda plan: plan.robust_hunt), lambda plan: plan.robust_hunt)
+
+    @property
+    def robust(self) -> Test:
+        return as_test(self.robust_steps)
+
+    @property
+    def test_statistic(self) -> float:
+        return self.verdict_steps.test.statistic
+
+    @property
+    def p_value(self) -> float:
+        return self.verdict_steps.test.p.value
+
+    @property
+    def p_value_error(self) -> float:
+        return self.verdict_steps.test.p.error
+
+    @property
+    def p_value_is_bound(self) -> bool:
+        return self.verdict_steps.test.p.is_bound
+
+    @property
+    def significance(self) -> float:
+        return self.verdict_steps.significance
+
+    @cached_property
+    def local(self) -> Local:
+        return self.verdict_steps.scan.local
+
+    @property
+    def out_of_range(self) -> list[str]:
+        """The channels that have events, of which none lies in the searched range."""
+        return [name for name, member in self.members.items() if len(member.events) and not member.n_events]
+
+    @cached_property
+    def problem(self) -> tuple[str, Problem] | None:
+        """The first channel whose background does not fit, with the reason."""
+        for name, steps in zip(self.members, self.plain.each, strict=True):
+            if problem := steps.problem(has_excess=False):
+                return name, problem
+        if self.significance < EVIDENCE or self.space.is_joint:
+            return None
+        scan = self.verdict_steps.scan
+        edge = common_edge(self.plain.each, float(scan.masses[scan.point]))
+        return None if edge is None else (list(self.members)[edge[0]], edge[1])
+
+    @property
+    def has_verdict(self) -> bool:
+        return not self.out_of_range and self.problem is None
+
+    @property
+    def has_excess(self) -> bool:
+        return self.has_verdict and self.significance >= EVIDENCE
+
+    @property
+    def rests_on_few_events(self) -> bool:
+        """Whether the p-value is the formula's for many events, while channels with few have most sensitivity."""
+        steps = self.verdict_steps
+        if steps.test.null.toys or steps.share_of_formula < 1 or not self.n_events:
+            return False
+        weights = steps.scan.yields.weights[:, steps.scan.point] * steps.scan.shares[:, steps.scan.point] ** 2
+        sizes = np.array([own.n for own in steps.scan.scans])
+        return bool(weights.sum() ** 2 / np.sum(weights**2 / sizes.clip(1)) < MANY)
+
+    # The signal
+
+    @property
+    def joint(self) -> dict[str, Interval] | None:
+        return self.verdict_steps.inference.intervals if self.n_events else None
+
+    @property
+    def mass(self) -> Interval | None:
+        """The first searched parameter, whatever its name. It is None if a mass was named."""
+        return self.joint[self.search[0]] if self.joint else None
+
+    @property
+    def signal_yield(self) -> Interval:
+        return self.verdict_steps.inference.signal_yield
+
+    @cached_property
+    def best(self) -> CombinedScan:
+        """The fits beside the strongest signal. An excess in one parameter lies at its median, between the points."""
+        scan = self.verdict_steps.scan
+        if self.has_excess and self.mass and not self.space.is_joint:
+            return scan.at(self.space.parameter.to_axis([[self.mass["median"]]]))
+        return scan.at(scan.points[[scan.point]])
+
+    @property
+    def yield_agreement(self) -> YieldAgreement:
+        return self.best.agreement
+
+    def spectrum(self) -> list[dict[str, Any]]:
+        """Return the rows of spectrum.csv: each bin's events, fitted background and signal, channel by channel."""
+        return [
+            {"channel": name, **row}
+            for number, name in enumerate(self.members)
+            for row in spectrum_rows(self.best, number)
+        ]
+
+    def to_pyhf(self, mass: float) -> dict[str, Any]:
+        """Return a pyhf workspace of all channels for a signal at this mass, whose `mu` counts the signal's events."""
+        first = self.space.parameters[0]
+        for plan in self.plans:
+            check_can_export(plan.detector, plan.method.posterior.is_exact)
+        check_number("pyhf", mass, first.low, first.high)
+        if not self.has_verdict:
+            raise InputError("There is no workspace, since a background does not fit. The verdict says what to mend.")
+        scans = [steps.check.scan_beside(mass) for steps in self.plain.each]
+        scan = CombinedScan(scans, self.signal, first.to_axis([[mass]]))
+        return workspace(scan, list(self.members), self.plans[0].limits.signal_error)
+
+    # The limits
+
+    @cached_property
+    def limits(self) -> CombinedLimits:
+        options = replace(self.plans[0].limits, exposure=self.exposure)
+        return CombinedLimits(self.plain, options, self.plans[0].budget.seed, self.problem is None)
+
+    @property
+    def limit_background(self) -> str:
+        """What the observed and the expected limits assume, in words."""
+        return self.limits.background
+
+    @property
+    def upper_limit(self) -> UpperLimit | None:
+        return None if self.out_of_range else self.limits.on_yield
+
+    @cached_property
+    def exclusion(self) -> Exclusion | None:
+        return self.limits.exclusion(self.exposure) if self.exposure and not self.out_of_range else None

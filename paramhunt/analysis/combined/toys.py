@@ -1,0 +1,143 @@
+"""The test of channels with few events: their common Bayes factor, calibrated by background toys."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
+from paramhunt.analysis.calibration.toys import NullToys, merged_blocks, tally_in_pieces
+from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.shape import Shape
+from paramhunt.analysis.statistics import LOG_SCALE, FittedBayesFactor
+from paramhunt.io.cache import cached
+from paramhunt.io.counted import one_by_one, size_of
+from paramhunt.physics.detector import array_digest, digest
+from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
+from paramhunt.stats.combined_evidence import DataSet, log_bayes_factors
+from paramhunt.stats.evidence import Quadrature, Ratios
+from paramhunt.stats.importance import weighted_toys_of_several
+from paramhunt.stats.toys import Rate, Toys
+
+
+def background_size(steps: Steps) -> float:
+    """Return the number of events in a channel's background toys, on average."""
+    return steps.background.rate.mu_b or size_of(steps.events)
+
+
+def _total_rate(each: Sequence[Steps]) -> Rate:
+    """Return the rate of all channels together. Beside a known one, an unknown rate is the count with its error."""
+    rates, total = [steps.background.rate for steps in each], sum(map(background_size, each))
+    if all(rate.mu_b is None for rate in rates):
+        return Rate()
+    errors = [
+        rate.error if rate.mu_b else math.sqrt(size_of(own.events)) for rate, own in zip(rates, each, strict=True)
+    ]
+    return Rate(total, min(math.hypot(*errors), max(total, *errors)))
+
+
+def _prior(channels: Sequence[Channel], scan: CombinedScan) -> Array:
+    """Return the weight that the Bayes factor gives each point, as `Channel.pool` does for one channel."""
+    if scan.signal.named is not None:
+        return np.ones(1)
+    space = scan.signal.space
+    of_factors = np.max([channel.background.factor.signal_weights(space) for channel in channels], axis=0)
+    return np.asarray(space.weights * of_factors * np.min([own.signal_prior(space.points) for own in channels], axis=0))
+
+
+@dataclass(frozen=True)
+class CombinedToys(Calibration):
+    """In each toy, all smooth backgrounds have the same slope or hump. That fakes a common signal most often."""
+
+    every: Sequence[Steps]
+    scan: CombinedScan  # of which the toys need only the points and the shares
+
+    @property
+    def statistic_name(self) -> str:
+        return FittedBayesFactor.statistic_name
+
+    @cached_property
+    def _has_events(self) -> list[bool]:
+        """A channel with neither events nor a rate has none in any toy."""
+        return [background_size(steps) > 0 for steps in self.every]
+
+    @cached_property
+    def _each(self) -> list[Steps]:
+        return [steps for steps, has_events in zip(self.every, self._has_events, strict=True) if has_events]
+
+    @cached_property
+    def _size(self) -> float:
+        return sum(map(background_size, self._each))
+
+    @cached_property
+    def _blocks(self) -> int:
+        """There are as many for each true shape."""
+        blocks, shapes = self._each[0].hunt.budget.blocks, max(len(self._shapes(steps)) for steps in self._each)
+        return blocks + -blocks % max(shapes, 1)
+
+    @staticmethod
+    def _shapes(steps: Steps) -> tuple[Shape, ...]:
+        return steps.channel.background.toy_shapes(steps.channel.peak_share)
+
+    @cached_property
+    def _sources(self) -> list[NullToys]:
+        """Each channel's own background toys, of which only the simulated events are used."""
+        sources = []
+        for number, steps in enumerate(self._each):
+            channel, budget, statistic = steps.channel, steps.hunt.budget, FittedBayesFactor(steps.channel)
+            per_block = math.ceil((budget.count or statistic.usual_toys(self._size)) / self._blocks)
+            seed, vetoes = derive(budget.seed, "channel", number), steps.background.veto is not None
+            settings = per_block, seed, budget.cache, self._shapes(steps), vetoes, steps.systematics
+            sources.append(NullToys(statistic, channel.stated, channel.rate, size_of(steps.events), *settings))
+        return sources
+
+    @cached_property
+    def _key(self) -> str:
+        of_signal = [array_digest(values) for values in (self.scan.points, self.scan.shares[self._has_events])]
+        return digest([source.key for source in self._sources], of_signal)
+
+    def _data_sets(self, samples: Sequence[tuple[Array, Shape]]) -> list[DataSet]:
+        """Prepare events of each channel, which come with the shape that they are read over."""
+        prior, found = _prior([steps.channel for steps in self._each], self.scan), []
+        for steps, shares, (events, shape) in zip(self._each, self.scan.shares[self._has_events], samples, strict=True):
+            channel, pool = steps.channel, steps.channel.pool(events, shape)
+            ratios = Ratios(pool.at(self.scan.points) * (shares * self._size / background_size(steps)), prior)
+            found.append(DataSet(ratios, pool.components, channel.priors, channel.rate))
+        return found
+
+    def _statistic(self, data_sets: Sequence[DataSet], toys: Sequence[Toys]) -> Array:
+        return log_bayes_factors(data_sets, toys, Quadrature.for_statistic(_total_rate(self._each), round(self._size)))
+
+    def _run(self, block: int) -> Array:
+        data_sets = self._data_sets([source.events(block) for source in self._sources])
+        counts = [source.rate.counts(source.n) for source in self._sources]
+        proposal, first = Quadrature.for_statistic(Rate(self._size), 0), self._sources[0]
+
+        def draw(count: int, seed: int) -> tuple[Array, Array]:
+            toys, weights = weighted_toys_of_several([own.ratios for own in data_sets], counts, proposal, count, seed)
+            return self._statistic(data_sets, toys), weights
+
+        return tally_in_pieces(
+            draw, LOG_SCALE, sum(map(len, counts)), first.per_block, derive(first.seed, "toys", block)
+        )
+
+    def _block(self, number: int) -> Array:
+        return cached(self._sources[0].cache, f"null-{self._key}-{number}", lambda: self._run(number))
+
+    def test(self, scan: CombinedScan) -> Calibrated:
+        """The toys take a shape that was learnt from a control sample as exact, so the significance is scaled down."""
+        null = merged_blocks(self._key, self._block, self._blocks, LOG_SCALE, weighted=True)
+        data_sets = self._data_sets([(one_by_one(steps.events), steps.channel.stated) for steps in self._each])
+        value = self._statistic(data_sets, [Toys.of_all(len(own.ratios)) for own in data_sets]).item()
+        p, variance = null.p_value(value), max(own.variance for own in scan.scans)
+        scaled = max(p.value, float(ndtr(ndtri(p.value) / math.sqrt(variance))))
+        return Calibrated(value, p._replace(value=scaled, error=p.error * scaled / p.value), null)
+
+    def toy_blocks(self) -> list[Callable[[], object]]:
+        return [partial(self._block, number) for number in range(self._blocks)]

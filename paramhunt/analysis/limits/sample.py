@@ -1,0 +1,128 @@
+"""One channel's events, and its simulated signal, as the limits read them."""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from paramhunt.analysis import histograms
+from paramhunt.analysis.backgrounds.veto import Veto
+from paramhunt.analysis.channels.channel import Channel, Pool
+from paramhunt.analysis.limits.continuum import Continuum
+from paramhunt.analysis.systematics import mass_shift
+from paramhunt.io.counted import one_by_one, size_of
+from paramhunt.physics.detector import Systematics
+from paramhunt.quantities import Array, Parameter
+from paramhunt.random_streams import derive
+from paramhunt.stats.calibration import MANY
+from paramhunt.stats.ladder import Ladder
+from paramhunt.stats.yield_fit import OwnYield
+
+NO_LIMIT = 1e100  # events; any higher limit is reported as none
+FEWEST_BACKGROUND = 0.5  # events, where the fit finds none
+_SIGNAL_EVENTS = 256
+_BACKGROUND_EVENTS = 8192
+
+
+class SignalPart(NamedTuple):
+    """A signal's simulated events in one channel."""
+
+    pool: Pool
+    share: float  # of the events that are seen in any channel
+
+
+class Sample:
+    """Limits will be set at the places `axis`.
+
+    `count` is the fitted background count, for a rate that is not given. `control` is the number of events that the
+    background was learnt from, if it was, and `veto` the one that the events have passed.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        events: Array,
+        count: float,
+        axis: Array,
+        seed: int,
+        control: int | None = None,
+        veto: Veto | None = None,
+        systematics: Systematics = (),
+    ) -> None:
+        self.channel, self.axis, self.points, self.seed = channel, axis, axis[:, None], seed
+        self.control, self.veto, self.systematics = control, veto, systematics
+        self.size = max(size_of(events), channel.rate.mu_b or 0)
+        self.has_gaps = histograms.has_gaps_between_events(events)
+        self.observed, self.continuum = self._prepared(events), Continuum(channel, events)
+        self.mu_b = channel.rate.mu_b or max(min(count, self.continuum.ladder.n), FEWEST_BACKGROUND)
+        self.signal = lru_cache(maxsize=8)(self._simulate)
+
+    @property
+    def second(self) -> Parameter | None:
+        """The parameter after the searched one, such as the lifetime."""
+        return next(iter(self.channel.posterior.detector.parameters[1:]), None)
+
+    @property
+    def variance(self) -> float:
+        """The factor by which a control sample's own fluctuations raise a yield's variance."""
+        return 1 + self.continuum.ladder.n / (self.control or np.inf)
+
+    def _prepared(self, events: Array) -> Pool:
+        rows = self.channel.density.condensed(events)[0] if self.size > MANY else one_by_one(events)
+        return self.channel.pool(rows)
+
+    def _simulate(self, k: int, second: float | None, systematics: Systematics) -> tuple[Pool, float]:
+        """Return events of the varied detector that appear at place k, and the share that the gaps and veto leave."""
+        model, parameter = self.channel.posterior, self.channel.parameter
+        detector, axis = model.detector, self.axis[k] - mass_shift(model, systematics, self.axis[k])
+        fixed = detector.named(parameter.from_axis(axis).clip(parameter.low, parameter.high), second)
+        events = detector.varied(systematics).sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
+        inside, efficiency = detector.in_range(events), self.channel.density.efficiencies(self.axis[[k]]).item()
+        if len(self.channel.density.gaps):
+            events, efficiency = (events[inside], efficiency) if efficiency and inside.any() else (events, NO_LIMIT**-2)
+        if self.veto:
+            passed, efficiency = ~self.veto.rejects(events), efficiency * self.veto.efficiency
+            if second is not None and not detector.parameters[1].low <= second <= detector.parameters[1].high:
+                efficiency = max(min(efficiency, passed.mean()), 1e-9)  # the veto's own figure holds within the prior
+            events = events[passed] if passed.any() else events
+        return self._prepared(events), efficiency
+
+    @cached_property
+    def background(self) -> tuple[Pool, Array]:
+        """Simulated events of the background as it is fitted without a signal, and their density in that."""
+        channel, shares = self.channel, self.continuum.ladder.alone.shares[0]
+        events = channel.shape(shares).sample(
+            channel.posterior.detector, _BACKGROUND_EVENTS, derive(self.seed, "limit", 0)
+        )
+        pool = channel.pool(events)
+        return pool, pool.components.densities @ shares + 1e-300
+
+    def yields_in(self, ladder: Ladder, which: Array | slice = slice(None)) -> OwnYield:
+        """Fit signals at some of the places to the continuum's rows, with the counts that this `ladder` has."""
+        signals = self.channel.ratios_at(self.continuum.events, self.continuum.ratios, self.points[which])
+        return OwnYield(ladder, signals.T, self.variance)
+
+    @cached_property
+    def yields(self) -> OwnYield:
+        """The fits with a free signal. A background that took in a part of that could give too low a limit."""
+        return self.yields_in(self.continuum.ladder)
+
+    def stated_ratios(self, k: int, pool: Pool) -> Array:
+        """Return the events' ratios at place k, over the stated shape."""
+        return np.asarray(pool.at(self.points[[k]])[:, 0])
+
+    def ratios(self, k: int, pool: Pool) -> Array:
+        """Return the events' ratios at place k, over the background that is fitted there."""
+        return self.stated_ratios(k, pool) / (pool.components.densities @ self.yields.best.shares[k] + 1e-300)
+
+    def posterior_densities(self, k: int, pool: Pool) -> Array:
+        """Return the events' posterior densities at place k, which no fit to the data has touched."""
+        return self.stated_ratios(k, pool) / pool.totals
+
+
+def mixed(values: list[Array], signal: list[SignalPart]) -> Array:
+    """Join a value of each channel's signal events, thinned so that each channel has its share of them."""
+    largest = max(range(len(signal)), key=lambda number: signal[number].share)
+    counts = [round(len(values[largest]) * part.share / signal[largest].share) for part in signal]
+    pairs = zip(values, counts, strict=True)
+    return np.concatenate([own[np.linspace(0, len(own) - 1, count).round().astype(int)] for own, count in pairs])

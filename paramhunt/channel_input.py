@@ -1,0 +1,212 @@
+"""From the channels as a user writes them, in a file or a dict, to the members of a combination."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import yaml
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from paramhunt.analysis.combination import Member
+from paramhunt.analysis.histograms import is_binned
+from paramhunt.analysis.settings import HuntSettings
+from paramhunt.analysis.shares import ExposureShare, GivenShare
+from paramhunt.api import plan_for, read_events
+from paramhunt.config import build_detector, detector_arguments, load_config, load_simulator, options, plain
+from paramhunt.errors import InputError, check_names, unknown, within
+from paramhunt.io.paths import file_list, user_path
+from paramhunt.physics.detector import Detector, array_digest
+from paramhunt.physics.event_input import is_path, most_rows
+from paramhunt.random_streams import derive
+
+READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight")
+_SETTINGS = [own.name for own in fields(HuntSettings)]
+_OF_BACKGROUND = [name for name in _SETTINGS if name.startswith("background_")]
+_OF_ONE_ONLY = ("events", "share", "mu_b", "mu_b_error", "background_events")  # which no two channels have in common
+_OF_A_CHANNEL = (*_OF_ONE_ONLY, "detector", "search", "model", "protons", "systematics", *_OF_BACKGROUND, *READING)
+FILES = ("events", "background_events", "background_table")
+_MERGED = ("systematics", "columns", "units")  # a channel's entries are added to those of all
+_EXAMPLE = "{barrel: {events: barrel.csv, share: 0.6}, endcap: {events: endcap.csv, share: 0.4}}"
+
+
+class CommandDetector(tuple[str, ...]):
+    """A detector as the arguments of a command choose it. It may lack keys that each channel then gives."""
+
+
+def _nested(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """Take the command line's spellings, such as `background.shape`, and groups of keys, as the options of Python."""
+    found: dict[str, Any] = {}
+    for key, value in entry.items():
+        group, _, name = str(key).partition(".")
+        if group == "background" and (name or isinstance(value, Mapping)):
+            found |= {f"background_{own}": given for own, given in ({name: value} if name else value).items()}
+        elif name or group in found:
+            both = [found.get(group, {}), {name: value} if name else value]
+            first, second = (own if isinstance(own, Mapping) else {"name": own} for own in both)
+            found[group] = {**first, **second}
+        else:
+            found[group] = value
+    return found
+
+
+def read_channels(path: str | Path) -> dict[str, dict[str, Any]]:
+    """Read the YAML file of `channels`. The files that it names lie beside it, unless their paths are absolute."""
+    path = user_path(path)
+    try:
+        content = plain(OmegaConf.load(path))
+    except (OSError, UnicodeError, yaml.YAMLError, OmegaConfBaseException) as error:
+        cause = " ".join(str(getattr(error, "strerror", None) or error).split())
+        raise InputError(f"Cannot read the channels in {path}: {cause}. docs/channels.md has an example.") from error
+    if isinstance(content, dict) and list(content) == ["channels"]:
+        content = content["channels"]
+    channels = _entries(content)
+    for entry in channels.values():
+        for key in FILES:
+            if isinstance(given := entry.get(key), list):
+                entry[key] = [str(path.parent / user_path(str(own))) for own in given]
+            elif given is not None:
+                entry[key] = str(path.parent / user_path(str(given)))
+    return channels
+
+
+def _entries(channels: Any) -> dict[str, dict[str, Any]]:
+    if (
+        not isinstance(channels, Mapping)
+        or not channels
+        or not all(isinstance(own, Mapping) for own in channels.values())
+    ):
+        raise InputError(f"The channels must be named, each with its options, as in {_EXAMPLE}.")
+    return {str(name): _nested(entry) for name, entry in channels.items()}
+
+
+def input_files(channels: Mapping[str, Mapping[str, Any]], key: str) -> Iterator[tuple[str, Path]]:
+    """Yield each file that a channel names under this key, with that channel's name."""
+    for name, entry in channels.items():
+        if is_path(entry.get(key)):
+            with within(f"Channel '{name}'"):
+                yield from [(name, path.resolve()) for path in file_list(entry[key])]
+
+
+def _overrides(changes: Mapping[str, Any], prefix: str = "detector") -> Iterator[str]:
+    for key, value in changes.items():
+        if isinstance(value, Mapping):
+            yield from _overrides(value, f"{prefix}.{key}")
+        else:
+            yield f"{prefix}.{key}={json.dumps(value, default=lambda own: own.tolist(), ensure_ascii=False)}"
+
+
+def _detector(given: Any, usual: Any) -> Detector:
+    """Make a channel's detector. A mapping changes keys of the one with its `name`, or else of the `usual` one."""
+    given = {"name": given} if isinstance(given, str) else {} if given is None else given
+    if not isinstance(given, Mapping):
+        return load_simulator(given)
+    changes, name = {key: value for key, value in given.items() if key != "name"}, given.get("name")
+    if not isinstance(usual, CommandDetector):
+        usual = _detector(usual, "poor") if isinstance(usual, Mapping) else usual
+        if not changes and (name is not None or usual is not None):
+            return load_simulator(usual if name is None else name)
+        usual = [f"detector={usual}"] if isinstance(usual, str) else load_simulator(usual).arguments
+    folders = [Path(own.partition("=")[2]) for own in usual if own.startswith("--config-dir=")]
+    arguments = [own for own in usual if not own.startswith("--")]
+    if name is not None and arguments[:1] != [f"detector={name}"]:
+        arguments = [f"detector={name}"]
+    if not arguments:
+        raise InputError("A simulator object has no keys to change. Give the channel a simulator of its own.")
+    choice, overrides = arguments[0].partition("=")[2], [*arguments[1:], *_overrides(changes)]
+    if choice not in options("detector", folders):
+        raise unknown("detector", choice, options("detector", folders))
+    config = load_config("simulate", [arguments[0], *overrides], folders).detector
+    if missing := OmegaConf.missing_keys(config):
+        raise InputError(f"detector.{missing.pop()} has no value. Give it among the channel's detector keys.")
+    return build_detector(plain(config), folders, detector_arguments(choice, overrides, folders))
+
+
+def _member(entry: Mapping[str, Any], common: Mapping[str, Any], number: int) -> Member:
+    if shared := [key for key in entry if key in _SETTINGS and key not in _OF_A_CHANNEL]:
+        raise InputError(f"{shared[0]} holds for all channels together. Give it outside them.")
+    check_names("key", entry, dict.fromkeys(_OF_A_CHANNEL))
+    given = {**common, **entry}
+    for key in _MERGED:
+        if isinstance(common.get(key), Mapping) and isinstance(entry.get(key), Mapping):
+            given[key] = {**common[key], **entry[key]}
+    if given.pop("events", None) is None:
+        raise InputError("It has no events. Name their file with the key events.")
+    given.pop("detector", None)
+    detector = _detector(entry.get("detector"), common.get("detector", "poor")).searching(given.pop("search", None))
+    reading, share = {key: given.pop(key) for key in READING if key in given}, given.pop("share", None)
+
+    def read(data: Any, seed: int) -> Any:
+        return read_events(data, detector, max_events=most_rows(detector), seed=seed, **reading)
+
+    # Each sample is smeared with numbers of its own.
+    seed = derive(given.get("seed") or 0, "channel", number) if number else given.get("seed") or 0
+    control = given.pop("background_events", None)
+    control = None if control is None else read(control, derive(seed, "control"))
+    plan, events = plan_for(read(entry["events"], seed), control, detector, **given)
+    if plan.limits.exposure is None:
+        return Member(plan, events, GivenShare.of(share))
+    if share is not None:
+        raise InputError("With protons, its share follows from its acceptance. Leave out share, or protons.")
+    return Member(plan, events, ExposureShare(plan.limits.exposure))
+
+
+def _check_apart(channels: Mapping[str, Mapping[str, Any]]) -> None:
+    owners: dict[Path, str] = {}
+    for name, path in input_files(channels, "events"):
+        if owners.setdefault(path, name) != name:
+            raise InputError(
+                f"The channels '{owners[path]}' and '{name}' both take {path}, whose events would count twice. "
+                "Give each channel its own events."
+            )
+
+
+def _check_no_copies(members: Mapping[str, Member]) -> None:
+    """Refuse two lists with the same events. Two histograms may agree by design, so those only get a warning."""
+    owners: dict[str, str] = {}
+    for name, member in members.items():
+        events = member.events
+        if len(events) and not is_binned(events) and (other := owners.setdefault(array_digest(events), name)) != name:
+            raise InputError(
+                f"The channels '{other}' and '{name}' have the same events, which would count twice. "
+                "Give each channel its own events."
+            )
+
+
+def _check_shares(channels: Mapping[str, Mapping[str, Any]], common: Mapping[str, Any]) -> None:
+    with_protons = [name for name, own in channels.items() if own.get("protons", common.get("protons")) is not None]
+    for name in set(channels) - set(with_protons):
+        if with_protons:
+            raise InputError(
+                f"Channel '{with_protons[0]}' has protons, and '{name}' has none. Give them for all or none."
+            )
+    for name, entry in channels.items():
+        if not with_protons and entry.get("share") is None:
+            raise InputError(
+                f"Channel '{name}' has no share. Give each channel its part of the signal's events, as in share: 0.5, "
+                "or its protons."
+            )
+
+
+def members_of(channels: Mapping[str, Mapping[str, Any]] | str | Path, common: Mapping[str, Any]) -> dict[str, Member]:
+    """Read each channel's events and plan its hunt. `common` are the options of all, which a channel's own replace."""
+    entries = read_channels(channels) if isinstance(channels, str | Path) else _entries(channels)
+    common = {key: value for key, value in common.items() if value is not None}
+    if (method := common.get("method", "likelihood")) != "likelihood":
+        raise InputError(
+            f"method={method} counts events in one sample, and cannot combine channels. Use method=likelihood."
+        )
+    if single := [key.replace("background_", "background.") for key in _OF_ONE_ONLY if common.get(key)]:
+        raise InputError(f"{single[0]} describes one channel. Give it among that channel's keys.")
+    if len(entries) == 1 and common.get("protons") is None:
+        entries = {name: entry if "protons" in entry else {"share": 1} | entry for name, entry in entries.items()}
+    _check_shares(entries, common)
+    _check_apart(entries)
+    members = {}
+    for number, (name, entry) in enumerate(entries.items()):
+        with within(f"Channel '{name}'"):
+            members[name] = _member(entry, common, number)
+    _check_no_copies(members)
+    return members

@@ -1,0 +1,182 @@
+"""A combination of channels in words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from paramhunt.analysis.combination import Combination
+from paramhunt.analysis.duplicates import duplicate_events
+from paramhunt.analysis.fields import ChannelFindings
+from paramhunt.analysis.histograms import is_binned
+from paramhunt.analysis.result import Result
+from paramhunt.io.counted import counts_of
+from paramhunt.physics.detector import array_digest
+from paramhunt.report.cautions import end_of_prior, input_warnings, known_particles, other_lines, some
+from paramhunt.report.summary import (
+    Section,
+    coupling_sections,
+    goodness_rows,
+    interval_in_words,
+    limit_sections,
+    local_rows,
+    test_rows,
+)
+from paramhunt.report.verdict import (
+    claim,
+    counted,
+    listed,
+    misfit_notice,
+    problem_notice,
+    range_notice,
+    search_assumption,
+    tested_sentence,
+)
+from paramhunt.stats.calibration import HINT
+
+Results = Mapping[str, Result]  # each channel's own hunt, by its name
+
+
+def overview(result: Combination) -> str:
+    return f"{counted(result.n_events)} in {len(result.members)} channels; method {result.method}"
+
+
+def background_name(result: Combination) -> str:
+    """Complete "3σ, for …"."""
+    names = {steps.background.words.name for steps in result.plain.each}
+    return f"{names.pop()} in each" if len(names) == 1 else "each channel's own background"
+
+
+def notice(result: Combination, results: Results) -> str:
+    """Say why there is no verdict."""
+    if result.out_of_range:
+        return f"Channel '{result.out_of_range[0]}': {range_notice(results[result.out_of_range[0]])}"
+    assert result.problem is not None
+    name, problem = result.problem
+    return f"Channel '{name}': {problem_notice(results[name], problem)}"
+
+
+def headline(result: Combination, results: Results) -> str:
+    if not result.has_verdict:
+        return f"No verdict. {notice(result, results)}"
+    events = f"{counted(result.n_events)} of {len(result.members)} channels"
+    intervals = result.joint if result.has_excess else None
+    text = tested_sentence(result, result.verdict_steps.test.p, intervals, events, background_name(result))
+    return (
+        f"{text} The channels' yields do not agree."
+        if result.has_excess and not result.yield_agreement["agrees"]
+        else text
+    )
+
+
+def _agreement(result: Combination) -> str:
+    agreement = result.yield_agreement
+    return f"{'agree' if agreement['agrees'] else 'do not agree'} with the shares (p = {agreement['p_value']:.2g})"
+
+
+def _signal(result: Combination) -> Section:
+    parameters, joint = result.space.parameters, result.joint or {}
+    rows = [(own.name, interval_in_words(joint[own.name], own.unit)) for own in parameters if own.name in joint]
+    rows.append(("signal yield", interval_in_words(result.signal_yield, "events")))
+    heading = "The signal:" if result.has_excess else "If there is a signal all the same:"
+    return Section(heading, [*rows, ("channels' yields", _agreement(result))])
+
+
+def _channel(result: Combination, name: str, found: ChannelFindings, own: Result) -> Section:
+    place, protons = result.space.parameters[0].shown(float(result.best.masses[0]), 4), own.plan.limits.exposure
+    rows = [("background", own.verdict_steps.background.limits_assume), *goodness_rows(own)]
+    rows += [("protons", f"{protons.protons:g}")] if protons else []
+    if result.has_verdict:
+        alone = "none, as its background does not fit" if own.problem else f"{found['significance']:.2f} sigma"
+        expected = f"where its share of {found['share']:.3g} gives {found['expected_yield']:.1f}"
+        rows.append(("significance", f"{alone} on its own; a local {found['local_significance']:.2f} sigma at {place}"))
+        rows.append(("signal yield", f"{found['signal_yield']:.1f} events there, {expected}"))
+        if found["selected"]:
+            rows.append(("selected", some(list(map(own.name, found["selected"])))))
+    return Section(f"Channel '{name}': {counted(own.n_events)}; detector {own.detector}", rows)
+
+
+def findings(result: Combination, channels: Mapping[str, ChannelFindings], results: Results) -> list[Section]:
+    """List the verdict and its signal, each channel, and the limits. Without a verdict no test is shown."""
+    sections = []
+    if result.has_verdict:
+        steps, given = result.verdict_steps, "for each channel's background"
+        rows = [*test_rows(steps, result.named_mass, given), *local_rows(result)]
+        sections += [Section(claim(result.significance), rows), *([_signal(result)] if result.n_events else [])]
+        if result.robust_steps is not steps:
+            rows = test_rows(result.robust_steps, result.named_mass, "for any smooth background in each channel")
+            sections.append(Section("Cross-check, if the backgrounds are only smooth:", rows))
+    sections += [_channel(result, name, found, results[name]) for name, found in channels.items()]
+    return [*sections, *limit_sections(result), *coupling_sections(result)]
+
+
+def assumptions(result: Combination) -> list[str]:
+    each = dict.fromkeys(steps.background.words.assumption for steps in result.plain.each)
+    return [
+        "The channels have no event in common, and their backgrounds are independent.",
+        *each,
+        f"A signal has one {listed(result.search)} in all channels, and each sees exactly its share of it. "
+        f"The real detectors may differ by: {result.systematics_in_words}.",
+        search_assumption(result),
+    ]
+
+
+def _copies(result: Combination) -> Iterator[str]:
+    """Find events that stand in two channels, among those whose detectors measure the same features."""
+    histograms: dict[Any, str] = {}
+    lists: dict[Any, list[str]] = {}
+    for name, (plan, events, _) in result.members.items():
+        if not is_binned(events):
+            lists.setdefault(plan.detector.features, []).append(name)
+        elif (
+            len(events)
+            and (other := histograms.setdefault(array_digest(np.append(events, counts_of(events))), name)) != name
+        ):
+            yield f"The channels '{other}' and '{name}' have the same histogram. If it is a copy, drop it."
+    for names in lists.values():
+        each = [result.members[name].events for name in names]
+        owners = np.repeat(names, list(map(len, each)))
+        groups = duplicate_events(result.members[names[0]].plan.detector, np.vstack(each)) if len(names) > 1 else []
+        if shared := [set(owners[rows]) for rows in groups if len(set(owners[rows])) > 1]:
+            both = listed(f"'{name}'" for name in sorted(set.union(*shared)))
+            yield f"The channels {both} have {counted(len(shared))} in common. Copies fake a signal: keep each in one."
+
+
+def _of_signal(result: Combination) -> Iterator[str]:
+    steps, first = result.verdict_steps, result.space.parameters[0]
+    if not result.yield_agreement["agrees"]:
+        yield (
+            f"The channels' yields {_agreement(result)}. The excess may be a fault or a background of one channel, or "
+            "the shares may be wrong, and then so are the yield and the limit."
+        )
+    if result.rests_on_few_events:
+        yield (
+            "Channels with few events have most of the sensitivity, but the p-value comes from the formula for many. "
+            "Check it with calibration=toys, or combine those channels alone."
+        )
+    if result.significance < HINT or (posterior := steps.inference.posterior) is None:
+        return
+    declared = tuple(dict.fromkeys(peak for plan in result.plans for peak in plan.peaks))
+    local = np.array(result.local["significance"])
+    yield from known_particles(result.experiment, result.space, local, declared)
+    for along, parameter in enumerate(result.space.parameters):
+        grid, log_posterior = posterior.marginal(along)
+        if (is_end := parameter.is_end(grid[log_posterior.argmax()])).any():
+            yield end_of_prior(parameter, parameter.low if is_end[0] else parameter.high)
+    if result.space.is_joint:
+        yield (
+            f"Unlike one channel's, a combination's intervals in {first.name} and the other parameters are not "
+            "corrected for the network's bias. With tens of signal events they may cover less than they say."
+        )
+
+
+def warnings(result: Combination, results: Results) -> list[str]:
+    found, first = list(_copies(result)), result.space.parameters[0]
+    for (name, own), plain, steps in zip(results.items(), result.plain.each, result.verdict_steps.each, strict=True):
+        lines = steps.background.peaks[len(plain.background.peaks) :] if result.has_verdict else ()
+        misfits = [misfit_notice(own)] if own.is_mostly_vetoed else []
+        found += [f"Channel '{name}': {text}" for text in (*misfits, *input_warnings(own), *other_lines(first, lines))]
+    if any(plan.detector.parameter != first for plan in result.plans):
+        ends = f"{first.low:g} to {first.high:g} {first.unit}".rstrip()
+        found.append(f"The channels' ranges differ. A signal is sought from {ends}, which all of them cover.")
+    return [*found, *(_of_signal(result) if result.has_verdict and result.n_events else ())]
