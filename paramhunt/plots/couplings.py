@@ -21,6 +21,7 @@ from paramhunt.plots.style import (
     Rows,
     colour_of,
     column,
+    distinct,
     groups,
     label_of,
     panels,
@@ -74,11 +75,13 @@ def exclusion_figure(
     low, high = (np.array(edges, dtype=float) for edges in (exclusion["coupling_low"], exclusion["coupling_high"]))
     ax.fill_between(mass, low, high, color=SKY, alpha=0.25, linewidth=0)
     for deviations, colour in ((2, "#FFCC00"), (1, "#00CC00")) if any(expected["-2"]["coupling_low"]) else ():
-        weak, strong = expected[f"+{deviations}"], expected[f"-{deviations}"]
-        label: str | None = f"expected ±{deviations}σ"
-        for pair in ((weak["coupling_low"], strong["coupling_low"]), (weak["coupling_high"], strong["coupling_high"])):
-            ax.fill_between(mass, *np.array(pair, dtype=float), color=colour, linewidth=0, label=label)
-            label = None
+        weak, strong = (
+            np.array([edges["coupling_low"], edges["coupling_high"]], dtype=float)
+            for edges in (expected[f"+{deviations}"], expected[f"-{deviations}"])
+        )
+        weak = np.where(np.isnan(weak), np.sqrt(strong.prod(axis=0)), weak)  # beyond its tip, the two strips meet
+        for inner, outer, label in zip(weak, strong, (f"expected ±{deviations}σ", None), strict=True):
+            ax.fill_between(mass, inner, outer, color=colour, linewidth=0, label=label)
     median, safe = expected["+0"], exclusion["any_background"]
     _outline(
         ax, mass, median["coupling_low"], median["coupling_high"], "expected", color="k", linestyle="--", linewidth=1
@@ -144,19 +147,29 @@ def branching_figure(exclusion: Exclusion, parameters: Sequence[Parameter]) -> F
     return figure
 
 
+def _lower_edges(ax: Axes, rows: Rows, parameter: Parameter) -> None:
+    """Draw each method's lower edge over that of the best, at the masses that all share."""
+    lines = list(groups([row for row in rows if not row.get("closing")], "method"))
+    best = np.fmin.reduce([column(line, "coupling_low") for _, line in lines])
+    for method, line in lines:
+        ax.plot(column(line, "mass"), column(line, "coupling_low") / best, color=colour_of(method))
+    parameter_axis(ax, parameter)
+    ax.set(ylabel="lower edge over the best")
+
+
 def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Parameter, model: str) -> Figure:
-    """Above, the contours. Below, each method's lower edge over that of the best."""
+    """Draw the contours, and below them how the methods compare, if there are several."""
     rows, first = tables["reach"], tables["reach"][0]
-    title = (
-        f"{model}: {first['protons']:.3g} protons, {first['mu_b']:g} expected background events of the assumed shape"
-    )
-    figure, axes = panels(6, 3, (4.3, 3.3), textwrap.fill(title, 130))
-    for top, bottom, (contour, own) in zip(axes[:3], axes[3:], groups(rows, "contour"), strict=True):
-        best = np.fmin.reduce([column(line, "coupling_low") for _, line in groups(own, "method")])
+    shape = first.get("background", "the assumed shape")
+    conditions = f"{first['protons']:.3g} protons, {first['mu_b']:g} expected background events; {shape}"
+    if first.get("background_shape") == "fixed":
+        conditions += ", taken as known"
+    count = 6 if len(distinct(rows, "method")) > 1 else 3
+    figure, axes = panels(count, 3, (4.3, 3.3), f"{textwrap.fill(model, 130)}\n{conditions}")
+    for top, (contour, own) in zip(axes[:3], groups(rows, "contour"), strict=True):
         for method, line in groups(own, "method"):
             mass, low, high = (column(line, key).tolist() for key in ("mass", "coupling_low", "coupling_high"))
             _outline(top, mass, low, high, words(method), color=colour_of(method), linewidth=1.2)
-            bottom.plot(mass, low / best, color=colour_of(method))
         for (name, line), style in zip(
             groups(tables.get("reach_overlays", []), "name"), ("--", ":", "-.") * 10, strict=False
         ):
@@ -165,7 +178,7 @@ def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Par
         top.set_title(
             f"Expected exclusion, {first['level']:.0%} CL" if contour == "exclusion" else f"Discovery at {contour}"
         )
-        parameter_axis(bottom, parameter)
-        bottom.set(ylabel="lower edge over the best")
+    for bottom, (_, own) in zip(axes[3:], groups(rows, "contour"), strict=False):
+        _lower_edges(bottom, own, parameter)
     axes[0].legend(frameon=False, fontsize=8, loc="upper right")
     return figure
