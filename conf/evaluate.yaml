@@ -21,6 +21,8 @@ objective: null  # the figure by which a sweep is ranked; null takes the study's
 train_missing: false
 reuse: true  # take a study's tables from the store if nothing behind them has changed
 debug_run: false
+background:
+  shape: fixed  # for study=reach: smooth takes any smooth shape, as a hunt's verdict does unless one is stated
 overlays: []  # for study=reach: files of your own contours, with the columns mass and coupling
 hepdata: false  # for study=reach: also write its contours as a HEPData submission
 toys:
@@ -36,6 +38,6 @@ hydra:
 
         paramhunt evaluate study=roc detector=poor
         paramhunt evaluate study=sensitivity methods=[bump,likelihood] models.sharp=latest
-        paramhunt evaluate study=reach detector=ship study.protons=6e20 study.mu_b=2
+        paramhunt evaluate study=reach detector=ship study.protons=6e20 study.mu_b=2 background.shape=smooth
         paramhunt evaluate study=paper
         paramhunt evaluate sweep=resolution

@@ -11,6 +11,7 @@ from typing import Any, cast
 
 from paramhunt import __version__
 from paramhunt.analysis.model_checks import model_warnings
+from paramhunt.analysis.settings import SHAPES
 from paramhunt.analysis.shape import Shape
 from paramhunt.config import load_simulator
 from paramhunt.errors import InputError, check_names, unknown
@@ -43,7 +44,7 @@ from paramhunt.studies import (
     threshold,
 )
 from paramhunt.studies.published import compare
-from paramhunt.studies.workbench import METHODS, Bench, Effort, Tables
+from paramhunt.studies.workbench import METHODS, Bench, Effort, Rows, Tables
 from paramhunt.user_classes import as_trust
 
 STUDIES: dict[str, Any] = {
@@ -107,6 +108,7 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
         config["threshold"],
         config["n_bins"],
         config["seed"],
+        config["background"]["shape"],
     )
     with suppress(MissingModelError):
         choice = config["models"]["sharp"] if chosen else "auto"
@@ -150,7 +152,8 @@ def _reach(job: Job) -> Outcome:
         require_hepdata()
     files = config["overlays"] if isinstance(config["overlays"], list) else [config["overlays"]]
     overlays = reach.overlays(files, exposure)
-    tables, computed = _tables(job, _bench(job, detector, True), reach, options)
+    bench = _bench(job, detector, True)
+    tables, computed = _tables(job, bench, reach, options)
     rows, metrics, coupling = tables["reach"], reach.metrics(tables), exposure.model.coupling
 
     write_rows(job.folder / "reach.csv", rows)
@@ -161,10 +164,24 @@ def _reach(job: Job) -> Outcome:
     if config["hepdata"]:
         places, edges = {"method": "", "contour": "", "mass": first.unit}, ("coupling_low", "coupling_high")
         about = f"The expected reach in {coupling.name}. {exposure.model.description}; {options}."
-        given = qualifiers(options["level"], exposure)
+        given = [*qualifiers(options["level"], exposure), ("Background", rows[0]["background"])]
         table = Published("reach", about, rows, places, dict.fromkeys(edges, coupling.unit), "COUPLING", given)
         write_submission(job.folder, f"paramhunt {__version__}, detector {detector.name}", [table])
-    return Outcome(_listing("reach", detector, metrics), metrics, reach.OBJECTIVE, True, not computed)
+    text = "\n".join([_listing("reach", detector, metrics), *_reach_notes(bench, rows)])
+    return Outcome(text, metrics, reach.OBJECTIVE, True, not computed)
+
+
+def _reach_notes(bench: Bench, rows: Rows) -> list[str]:
+    """Say what the contours assume, and what they leave out."""
+    notes = [f"The background has {rows[0]['mu_b']:g} expected events; {rows[0]['background']}."]
+    if bench.shape == "fixed":
+        notes.append("That shape is taken as known. For a hunt's verdict without one, give background.shape=smooth.")
+    if left_out := [label for label in bench.labels if all(row["method"] != label for row in rows)]:
+        notes.append(f"Left out, since only a likelihood can learn the shape: {', '.join(left_out)}.")
+    if any(row["coupling_low"] for row in rows if row["mass"] == rows[-1]["mass"]):
+        end = f"{bench.parameter.high:g} {bench.parameter.unit}".rstrip()
+        notes.append(f"The reach goes on beyond {end}, where the prior ends, so contours are open there.")
+    return notes
 
 
 def _listing(study: str, detector: Detector, metrics: dict[str, float]) -> str:
@@ -180,10 +197,16 @@ def run(job: Job) -> Outcome:
             f"study={study['name']} has no meaning yet with {as_argument(detector.search)}, since it follows one "
             f"parameter's posterior. Give {as_argument(detector.in_first.search)}, or take another study."
         )
+    if (shape := config["background"]["shape"]) not in SHAPES:
+        raise unknown("background.shape", shape, SHAPES)
     if study["name"] == "reach":
         return _reach(job)
     if study["name"] not in (*_RUNNABLE, "paper"):
         raise unknown("study", study["name"], [*_RUNNABLE, "reach", "paper"])
+    if shape != "fixed":
+        raise InputError(
+            f"background.shape={shape} is for study=reach only. Leave it out; study=false_alarm compares both shapes."
+        )
     chosen, paper = job.detector(), study["name"] == "paper"
     check_names("key of the study", study if paper else (), ["name", "parts", "pairs", "methods"])
     figure_folder = job.folder / "figures" if paper else job.folder

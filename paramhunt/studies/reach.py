@@ -1,22 +1,22 @@
 """The couplings that an exposure can exclude, or discover in half of all experiments, by method."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import poisson
 
-from paramhunt.analysis.backgrounds.background import Background
 from paramhunt.analysis.calibration.toys import ToyBudget, ToyPool
-from paramhunt.analysis.channels.channel import Channel
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.analysis.methods.protocol import Method
-from paramhunt.errors import check_number, offering
+from paramhunt.analysis.plan import Plan
+from paramhunt.errors import InputError, check_number, offering
 from paramhunt.io.formats import read_table
 from paramhunt.io.paths import user_path
-from paramhunt.physics.exposure import Exposure, band
+from paramhunt.physics.exposure import Exposure, Yields
 from paramhunt.progress import progress
 from paramhunt.quantities import Array, Feature
 from paramhunt.random_streams import derive
@@ -29,19 +29,23 @@ CONTOURS = ("exclusion", "3 sigma", "5 sigma")
 _SIGMAS = (3, 5)
 _BACKGROUND_POOL, _SIGNAL_POOL = 300, 150
 _TYPICAL_YIELD = 5.0  # the band's edges for so many events give the two lifetimes that are simulated
+_BLOCKS = 16  # of background toys, as in a hunt
+_MOST_TOYS = {"fixed": 160_000, "smooth": 32_000}  # of the background, as in a hunt
+_SIGNAL_SAVING = {"fixed": 10, "smooth": 40}  # toys.count over the toys of each signal count. A fit makes them slow.
 
 
-def _null_tail(bench: Bench, method: Method, mu_b: float) -> Array:
+def _hunt(bench: Bench, method: Method, mu_b: float) -> Hunt:
+    """Return the hunt that gives the verdict for a stated shape, or that which gives it for a smooth background."""
+    budget = ToyBudget(min(bench.effort.background, _MOST_TOYS[bench.shape]), _BLOCKS, bench.seed)
+    return Plan(method, bench.background, Rate(mu_b), budget, is_stated=bench.shape == "fixed").verdict_hunt
+
+
+def _null_tail(bench: Bench, hunt: Hunt, mu_b: float) -> Array:
     """The probability of each value of the statistic's scale or more, under background alone."""
+    method = hunt.method
     values = method.scale.low + method.scale.step * np.arange(method.scale.bins)
     if method.weighted:
-        budget = ToyBudget(min(bench.effort.background, 160_000), 16, bench.seed)
-        return (
-            Hunt(method, Background(bench.detector.searched, bench.background, Rate(mu_b)), budget)
-            .toys(0)
-            .null()
-            .tail(values)
-        )
+        return hunt.toys(0).null().tail(values)
     # Toys of each size apart reach far rarer values than toys of random sizes would.
     counts, tail, each = Rate(mu_b).counts(0), np.zeros(len(values)), bench.effort.background // 5
     events = bench.background.sample(
@@ -65,21 +69,25 @@ def _yield_for(chances: Array, wanted: float) -> float:
     return brentq(shortfall, 0, len(chances)) if shortfall(0) < 0 < shortfall(len(chances)) else np.inf
 
 
-def _needed(
-    bench: Bench, method: Method, tail: Array, mu_b: float, level: float, point: dict[str, float]
-) -> list[float]:
+def _needed(bench: Bench, hunt: Hunt, tail: Array, mu_b: float, level: float, point: dict[str, float]) -> Array:
     """The signal events for each of CONTOURS. The exclusion is CLs on the method's statistic, for its median."""
-    seed, most, each = derive(bench.seed, "reach", *point.values()), int(16 + 9 * mu_b**0.5), bench.effort.count // 10
+    seed, most = derive(bench.seed, "reach", *point.values()), int(16 + 9 * mu_b**0.5)
+    each, statistic = max(bench.effort.count // _SIGNAL_SAVING[bench.shape], 1), hunt.toys(0).statistic
     events = [
         bench.background.sample(bench.detector, _BACKGROUND_POOL, seed),
         bench.detector.sample(_SIGNAL_POOL, seed=seed, **point),
     ]
+    if veto := hunt.background.veto:
+        events = [own[~veto.rejects(own)] for own in events]
+    if not len(events[1]):
+        return np.full(len(CONTOURS), np.inf)
     counts = {0: np.tile(np.random.default_rng(seed).poisson(mu_b, each), most), 1: np.arange(most).repeat(each)}
-    toys = ToyPool(method, events, bench.background).statistics(counts, Rate(mu_b), seed)
-    p = tail[method.scale.index(toys)].reshape(most, each)
+    toys = ToyPool(statistic, events, bench.background).statistics(counts, Rate(mu_b), seed)
+    p = tail[statistic.scale.index(toys)].reshape(most, each)
     above_median = (p < tail[tail >= 0.5].min()).mean(axis=1)
     exclusion = _yield_for(above_median, 1 - (1 - level) * (1 - above_median[0]))
-    return [exclusion, *(_yield_for((p <= ndtr(-sigmas)).mean(axis=1), 0.5) for sigmas in _SIGMAS)]
+    passing = [exclusion, *(_yield_for((p <= ndtr(-sigmas)).mean(axis=1), 0.5) for sigmas in _SIGMAS)]
+    return np.array(passing) / (len(events[1]) / _SIGNAL_POOL)
 
 
 def _overlay(file: str, exposure: Exposure) -> Rows:
@@ -93,50 +101,80 @@ def _overlay(file: str, exposure: Exposure) -> Rows:
     ]
 
 
+def _needed_over_masses(bench: Bench, label: str, masses: Array, yields: Yields, mu_b: float, level: float) -> Array:
+    """Return the signal events for each of CONTOURS, each mass, and the band's lower and upper edge.
+
+    Nothing is simulated at a mass where no coupling gives enough events for a limit. The nearest other stands for it.
+    """
+    needed, tails = np.full((len(CONTOURS), len(masses), 2), np.inf), {}
+    simulated = np.flatnonzero(yields.expected.max(axis=1) >= -np.log(1 - level))
+    for k in progress(simulated.tolist(), f"reach of {label}"):
+        mass, expected = float(masses[k]), yields.expected[k]
+        ends = np.flatnonzero(expected >= min(_TYPICAL_YIELD, expected.max()))[[0, -1]]
+        points = [{bench.parameter.name: mass}] * 2
+        if yields.second is not None:
+            points = [points[0] | {bench.detector.parameters[1].name: float(yields.second[k, end])} for end in ends]
+        hunt = _hunt(bench, bench.method(label, mass), mu_b)
+        if hunt.method.key not in tails:
+            tails[hunt.method.key] = _null_tail(bench, hunt, mu_b)
+        for edge, point in enumerate(points):
+            needed[:, k, edge] = _needed(bench, hunt, tails[hunt.method.key], mu_b, level, point)
+        if hunt.method.has_likelihood:  # its limit is that of `hunt`, which knows the mass
+            needed[0, k] = _expected_limits(bench, hunt, mu_b, level, points)
+    if not len(simulated):
+        return needed
+    return needed[:, simulated[np.abs(np.arange(len(masses))[:, None] - simulated).argmin(axis=1)]]
+
+
+def _edges(yields: Yields, masses: Array, at_edges: Array) -> dict[float, dict[str, Any]]:
+    """Return a contour's edges at the scan's masses and at those that close it. `at_edges` is (masses, 2) events."""
+    is_lower = np.arange(len(yields.couplings)) < yields.expected.argmax(axis=1, keepdims=True)
+    needed, found = np.where(is_lower, at_edges[:, :1], at_edges[:, 1:]), {}
+    for mass in [*masses.tolist(), *yields.closing_masses(needed)]:
+        (low, high), (at_low, at_high) = yields.band(mass, needed), yields.between(at_edges, mass).tolist()
+        found[mass] = {
+            "coupling_low": low,
+            "coupling_high": high,
+            "events_low": low and at_low,
+            "events_high": high and at_high,
+        }
+    return found
+
+
 def run(bench: Bench, protons: float, mu_b: float, level: float, masses: int) -> Tables:
     check_number("study.mu_b", mu_b, 0, 30, above=True)
     check_number("study.level", level, 0.5, 0.999)
     check_number("study.masses", masses, 2, 200, whole=True)
-    exposure, first = Exposure(bench.detector, protons), bench.parameter
+    labels = [label for label in bench.labels if bench.shape == "fixed" or bench.is_likelihood(label)]
+    if not labels:
+        raise InputError(
+            f"methods=[{','.join(bench.labels)}] cannot learn the background's shape. Use methods=[likelihood], or "
+            "leave background.shape=fixed."
+        )
+    first = bench.parameter
     values = first.from_axis(first.grid(masses)).clip(first.low, first.high)
-    couplings, second, expected = exposure.along_couplings(values)
-    rows, tails = [], {}
-    for k, mass in enumerate(progress(values.tolist(), "reach")):
-        in_reach = np.flatnonzero(expected[k] >= min(_TYPICAL_YIELD, expected[k].max()))[[0, -1]]
-        points = [{first.name: mass}] * 2
-        if second is not None:
-            points = [points[0] | {bench.detector.parameters[1].name: float(second[k, end])} for end in in_reach]
-        for label in bench.labels:
-            method, needed = bench.method(label, mass), np.full((2, len(CONTOURS)), np.inf)
-            if expected[k].max() >= -np.log(1 - level):
-                if method.key not in tails:
-                    tails[method.key] = _null_tail(bench, method, mu_b)
-                needed[:] = [_needed(bench, method, tails[method.key], mu_b, level, point) for point in points]
-                if method.has_likelihood:  # its limit is that of `hunt`, which knows the mass
-                    needed[:, 0] = _expected_limits(bench, method, mu_b, level, points)
-            for contour, (at_low, at_high) in zip(CONTOURS, needed.T.tolist(), strict=True):
-                low, high = band(
-                    couplings, expected[k], np.where(couplings < couplings[expected[k].argmax()], at_low, at_high)
-                )
-                edges = {
-                    "coupling_low": low,
-                    "coupling_high": high,
-                    "events_low": low and at_low,
-                    "events_high": high and at_high,
-                }
-                rows.append(bench.row(label, mass, contour=contour, **edges, protons=protons, mu_b=mu_b, level=level))
-    return {"reach": rows}
+    yields, rows = Yields(Exposure(bench.detector, protons), values), []
+    given = {"protons": protons, "mu_b": mu_b, "level": level, "background_shape": bench.shape}
+    for label in labels:
+        background = _hunt(bench, bench.method(label, first.low), mu_b).background.words.shape
+        needed = _needed_over_masses(bench, label, values, yields, mu_b, level)
+        for contour, at_edges in zip(CONTOURS, needed, strict=True):
+            for mass, edges in _edges(yields, values, at_edges).items():
+                about = {**given, "background": background, "closing": mass not in values}
+                rows.append(bench.row(label, mass, contour=contour, **edges, **about))
+    return {"reach": sorted(rows, key=lambda row: row["mass"])}
 
 
 def _expected_limits(
-    bench: Bench, method: Method, mu_b: float, level: float, points: Sequence[dict[str, float]]
+    bench: Bench, hunt: Hunt, mu_b: float, level: float, points: Sequence[dict[str, float]]
 ) -> list[float]:
+    """Return the median limits. Without events to fit, a smooth background is as uncertain as its prior says."""
     mass, *_ = points[0].values()
-    channel = Channel.of(method.posterior, bench.background, Rate(mu_b))
+    channel, veto = hunt.toys(0).channel, hunt.background.veto
     place = np.abs(channel.space.axis - bench.parameter.to_axis(mass)).argmin(keepdims=True)
-    scan = MassScan(channel, bench.detector.sample(0), mu_b, place, bench.seed, level=level)
-    signals = [scan.signal(0, [*point.values(), None][1])[0] for point in points]
-    return [float(scan.limit_for(0, signal).expected[BANDS.index(0)]) for signal in signals]
+    scan = MassScan(channel, bench.detector.sample(0), mu_b, place, bench.seed, level=level, veto=veto)
+    signals = [scan.signal(0, [*point.values(), None][1]) for point in points]
+    return [float(scan.limit_for(0, signal).expected[BANDS.index(0)] / efficiency) for signal, efficiency in signals]
 
 
 def overlays(files: Sequence[str], exposure: Exposure) -> Rows:
@@ -145,10 +183,11 @@ def overlays(files: Sequence[str], exposure: Exposure) -> Rows:
 
 
 def metrics(tables: Tables) -> dict[str, float]:
-    """The area inside each contour, in decades of the coupling, averaged over the masses."""
+    """The area inside each contour, in decades of the coupling, averaged over the scan's masses."""
     found: dict[str, float] = {}
-    masses = len({row["mass"] for row in tables["reach"]})
-    for row in tables["reach"]:
+    rows = [row for row in tables["reach"] if not row.get("closing")]
+    masses = len({row["mass"] for row in rows})
+    for row in rows:
         name = OBJECTIVE if row["contour"] == "3 sigma" else f"{OBJECTIVE}_{row['contour'].replace(' ', '_')}"
         height = np.log10(row["coupling_high"] / row["coupling_low"]) if row["coupling_low"] else 0.0
         found[f"{name}/{row['method']}"] = found.get(f"{name}/{row['method']}", 0.0) + float(height) / masses

@@ -64,7 +64,9 @@ class Bench:
         threshold: float,
         n_bins: int | None = None,
         seed: int = 0,
+        shape: str = "fixed",
     ) -> None:
+        self.shape = shape  # as background.shape: whether the hunts take the `background` as it is, or any smooth one
         self.detector, self.models, self.effort, self.background = detector, models, effort, background
         self.threshold, self.n_bins, self.seed, self.parameter = threshold, n_bins, seed, detector.parameter
         self.labels = [label for label in labels if label != "bump" or detector.offers.observable]
@@ -114,7 +116,7 @@ class Bench:
             for label in self.labels
             for mass in self.points
         ]
-        settings = astuple(self.effort), astuple(self.background), self.threshold, self.seed
+        settings = astuple(self.effort), astuple(self.background), self.shape, self.threshold, self.seed
         return digest(self.detector.name, self.detector.fingerprint, self.labels, self.points, methods, settings)
 
     def row(self, label: str, mass: float | None, **values: Any) -> dict[str, Any]:

@@ -134,7 +134,9 @@ def test_the_reach_study(cli, poor):
         "study.mu_b=1e-3",
         "overlays=[theirs.csv]",
     )
-    folder = cli("evaluate", *arguments, "hepdata=true", *QUICK, "toys.count=2000", "toys.background=20000").folder
+    done = cli("evaluate", *arguments, "hepdata=true", *QUICK, "toys.count=2000", "toys.background=20000")
+    folder = done.folder
+    assert "taken as known" in done.out and "beyond 4.5 GeV, where the prior ends" in done.out
     rows = {(r["method"], r["contour"]): r for r in read_rows(folder / "reach.csv") if r["mass"] == "0.1"}
     # Without background: 2.3 events exclude, and the medians of one event and of three are 0.693 and 2.67.
     # The bump hunt misses the signal events whose m_gg lies outside its range.
