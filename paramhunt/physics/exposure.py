@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from paramhunt.errors import InputError, check_number
 from paramhunt.physics.detector import Detector
@@ -125,6 +124,8 @@ class Yields:
 
     def closing_masses(self, needed: Array) -> list[float]:
         """Return the further masses that follow a band to its tip, wherever it ends between two of the scan's."""
+
+        from scipy.optimize import brentq  # slow to import
 
         def surplus(place: float) -> float:
             return float((self._events(place) / _interpolated(needed, place)).max() - 1)

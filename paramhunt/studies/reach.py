@@ -173,8 +173,8 @@ def _expected_limits(
     channel, veto = hunt.toys(0).channel, hunt.background.veto
     place = np.abs(channel.space.axis - bench.parameter.to_axis(mass)).argmin(keepdims=True)
     scan = MassScan(channel, bench.detector.sample(0), mu_b, place, bench.seed, level=level, veto=veto)
-    signals = [scan.signal(0, [*point.values(), None][1]) for point in points]
-    return [float(scan.limit_for(0, signal).expected[BANDS.index(0)] / efficiency) for signal, efficiency in signals]
+    signals = [scan.simulated(0, [*point.values(), None][1]) for point in points]
+    return [float(scan.for_signal(0, signal).expected[BANDS.index(0)] / efficiency) for signal, efficiency in signals]
 
 
 def overlays(files: Sequence[str], exposure: Exposure) -> Rows:

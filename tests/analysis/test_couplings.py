@@ -119,7 +119,11 @@ def test_the_tutorial_ends_with_the_photon_coupling(cli):
     )
     cli(*simulate)
     done = cli(*hunt, "toys.count=2000", "background.tilts=[]")
-    preferred = json.loads((done.folder / "result.json").read_text())["preferred"]
+    result = json.loads((done.folder / "result.json").read_text())
+    preferred, exclusion = result["preferred"], result["exclusion"]
+    edges = zip(exclusion["mass"], exclusion["coupling_low"], exclusion["coupling_high"], strict=True)
+    tip, low, high = max(edge for edge in edges if edge[1])
+    assert 2.4 < tip < 2.5 and high < 1.05 * low
     assert "g_aγγ from" in done.out and preferred["coupling"] == pytest.approx(5.1e-8, rel=0.15)
     assert preferred["agreement_p_value"] > 0.05
 

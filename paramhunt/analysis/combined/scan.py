@@ -13,7 +13,7 @@ from paramhunt.quantities import Array
 from paramhunt.stats.ladder import Scores
 from paramhunt.stats.yield_fit import SharedYield
 
-_AT_ONCE = 8  # points that are fitted together, in the search for the highest ratio
+_AT_ONCE = 24  # points that are fitted together, in the search for the highest ratio
 _DISAGREEMENT = 0.01  # a p-value. One true signal in a hundred then gets a needless warning, at most.
 
 

@@ -9,7 +9,7 @@ from paramhunt.analysis.fields import Band, BranchingLimit, Exclusion
 from paramhunt.analysis.limits.sample import NO_LIMIT
 from paramhunt.analysis.limits.scan import LimitScan
 from paramhunt.errors import InputError
-from paramhunt.physics.exposure import Exposure, band
+from paramhunt.physics.exposure import Exposure, Yields
 from paramhunt.progress import progress
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.cls_limit import BANDS
@@ -58,15 +58,14 @@ def exclude(scan: LimitScan, exposure: Exposure, background: str) -> Exclusion:
     masses, model, parameters = scan.masses, exposure.model, exposure.detector.parameters
     parameter = parameters[1] if len(parameters) > 1 else None
     shown = np.zeros(1) if parameter is None else parameter.grid(_SHOWN)
-    if model:
-        couplings, second, expected = exposure.along_couplings(masses)
+    yields = Yields(exposure, masses) if model else None
 
     every, axes, beyond_prior = [], [], []
     for k in progress(range(len(masses)), "exclusion"):
         axis, beyond = np.zeros(1), []
-        if model and parameter and second is not None:
-            axis = parameter.to_axis(second[k])
-            in_reach = axis[expected[k] >= -np.log(1 - scan.level)]  # no limit is lower
+        if yields and parameter and yields.second is not None:
+            axis = parameter.to_axis(yields.second[k])
+            in_reach = axis[yields.expected[k] >= -np.log(1 - scan.level)]  # no limit is lower
             ends = {in_reach.min(), in_reach.max()} if len(in_reach) else set()
             beyond = [end for end in ends if not parameter.bounds[0] <= end <= parameter.bounds[1]]
         every.append(_limits(scan, k, parameter, beyond))
@@ -78,20 +77,25 @@ def exclude(scan: LimitScan, exposure: Exposure, background: str) -> Exclusion:
     for curve in map(CURVES.index, ("observed", "any_background")):
         highest = np.array([limits.within[curve] for limits in every]).clip(max=NO_LIMIT)
         rises[:, curve, 0] = scan.wherever_it_appears(highest) / highest
+    needed = rises * [limits.at(axis) for limits, axis in zip(every, axes, strict=True)]
+    on_yield = rises * [limits.at(shown) for limits in every]
+    if yields:  # further masses follow each band to its tip
+        masses = np.union1d(masses, [mass for curve in needed.swapaxes(0, 1) for mass in yields.closing_masses(curve)])
+        on_yield = np.array([yields.between(on_yield, mass) for mass in masses])
+        beyond_prior = (np.interp(masses, scan.masses, beyond_prior) > 0).tolist()
     bands = [
-        [band(couplings, expected[k], needed) if model else (None, None) for needed in rises[k] * limits.at(axes[k])]
-        for k, limits in enumerate(every)
+        [yields.band(mass, curve) if yields else (None, None) for mass in masses] for curve in needed.swapaxes(0, 1)
     ]
     seconds = None if parameter is None else parameter.from_axis(shown)
     with np.errstate(divide="ignore", over="ignore"):
-        ratios = rises * [limits.at(shown) for limits in every] / exposure.labelled(masses[:, None], seconds)[:, None]
+        ratios = on_yield / exposure.labelled(masses[:, None], seconds)[:, None]
 
     def plane(curve: str) -> list[list[float | None]]:
         return [
             [value if value < NO_LIMIT else None for value in row] for row in ratios[:, CURVES.index(curve)].tolist()
         ]
 
-    observed, any_background, *expected_bands = map(_band, zip(*bands, strict=True))
+    observed, any_background, *expected_bands = map(_band, bands)
     branching: BranchingLimit = {
         "quantity": exposure.detector.offers.branching_label,
         "second": None if seconds is None else seconds.tolist(),
