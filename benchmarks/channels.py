@@ -110,9 +110,9 @@ def split() -> None:
 
     print("| Sample | Samples | Mean Z, whole | Mean Z, split | Loss | Its error |")
     cases: list[tuple[str, Detector, Callable[[int], Array], float | None, int]] = [
-        ("ship, 5 + 3", ship, few(5, 3), None, 60),
+        ("ship, 5 + 3", ship, few(5, 3), None, 200),
         ("ship, 5 + 3, mu_b = 3", ship, few(5, 3), 3, 60),
-        ("ship, 10 + 20", ship, few(10, 20), None, 30),
+        ("ship, 10 + 20", ship, few(10, 20), None, 40),
         ("peak, 25 + 200", higgs.detector, lambda seed: higgs.sample(200, seed, 25, 125), None, 30),
         ("peak, 135 + 8,000", higgs.detector, lambda seed: higgs.sample(8000, seed, 135, 125), None, 30),
     ]
@@ -248,15 +248,17 @@ def pyhf_limit(workspace: dict[str, Any], near: float, level: float = 0.95) -> f
     return float(np.interp(-math.sqrt(-math.log(1 - level)), -np.sqrt(-np.log(cls)), yields, np.nan, np.nan))
 
 
+def atlas() -> tuple[tuple[Array, Array], Detector]:
+    """Return ATLAS's diphoton histogram of 2015, and its detector."""
+    centres, counts = np.loadtxt(_ATLAS).T
+    detector = ph.load_simulator("peak", ["range=[150,1750]", "resolution=0.02"])
+    return (counts, np.append(centres - 20, centres[-1] + 20)), detector
+
+
 def against_pyhf() -> None:
     print("| Data | Mass | Our limit | pyhf's | Ratio |")
-    centres, counts = np.loadtxt(_ATLAS).T
-    atlas = (
-        (counts, np.append(centres - 20, centres[-1] + 20)),
-        ph.load_simulator("peak", ["range=[150,1750]", "resolution=0.02"]),
-    )
     cases: list[tuple[str, float, Any]] = [
-        ("ATLAS", mass, ph.analyse(*atlas, background_shape="smooth", mass=mass))
+        ("ATLAS", mass, ph.analyse(*atlas(), background_shape="smooth", mass=mass))
         for mass in (250, 400, 750, 1000, 1400)
     ]
     for background, signal, mass in ((30_000, 0, 125), (30_000, 300, 125), (300, 0, 140), (3_000_000, 0, 110)):

@@ -134,13 +134,17 @@ class Combination:
         """The steps with no line in the backgrounds but the declared ones."""
         return self._without_lines(lambda plan: plan.own_hunt)
 
+    def _lines(self, plain: CombinedSteps) -> list[float]:
+        """Return the masses of the lines that any channel shows on its own in the common range, the plainest first."""
+        first, every = self.space.parameters[0], [steps.check.lines for steps in plain.each]
+        strengths = {
+            line[0]: own.strength(line) for own in every for line in own.found if not own.is_on_declared_peak(line)
+        }
+        return sorted((mass for mass in strengths if first.low <= mass <= first.high), key=lambda own: -strengths[own])
+
     def _strongest(self, plain: CombinedSteps, hunt_of: Callable[[Plan], Hunt]) -> CombinedSteps:
         """Lines hide each other. So each is tried as the signal, with the others as peaks of the background."""
-        first = self.space.parameters[0]
-        strengths = {line[0]: own.check.lines.strength(line) for own in plain.each for line in own.check.lines.found}
-        rivals = [
-            mass for mass in sorted(strengths, key=lambda own: -strengths[own]) if first.low <= mass <= first.high
-        ]
+        rivals = self._lines(plain)
         masses: list[float | None] = [*rivals] if rivals and self.named_mass is None else [self.named_mass]
         choices = list(dict.fromkeys(tuple(own.check.lines.apart_from(mass) for own in plain.each) for mass in masses))
 
@@ -245,10 +249,12 @@ class Combination:
 
     @cached_property
     def best(self) -> CombinedScan:
-        """The fits beside the strongest signal. An excess in one parameter lies at its median, between the points."""
+        """The fits beside the excess, or else beside a line that only some channels show, or the best fluctuation."""
         scan = self.verdict_steps.scan
         if self.has_excess and self.mass and not self.space.is_joint:
             return scan.at(self.space.parameter.to_axis([[self.mass["median"]]]))
+        if self.named_mass is None and not self.has_excess and (lines := self._lines(self.plain)):
+            return scan.at(self.space.parameter.to_axis([lines[:1]]))
         return scan.at(scan.points[[scan.point]])
 
     @property

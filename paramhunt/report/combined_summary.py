@@ -27,6 +27,7 @@ from paramhunt.report.verdict import (
     counted,
     listed,
     misfit_notice,
+    point_in_words,
     problem_notice,
     range_notice,
     search_assumption,
@@ -62,16 +63,21 @@ def headline(result: Combination, results: Results) -> str:
     events = f"{counted(result.n_events)} of {len(result.members)} channels"
     intervals = result.joint if result.has_excess else None
     text = tested_sentence(result, result.verdict_steps.test.p, intervals, events, background_name(result))
-    return (
-        f"{text} The channels' yields do not agree."
-        if result.has_excess and not result.yield_agreement["agrees"]
-        else text
-    )
+    if result.yield_agreement["agrees"]:
+        return text
+    return f"{text} The channels' yields do not agree at {_place(result)}."
+
+
+def _place(result: Combination) -> str:
+    """Say where the channels are compared."""
+    if result.space.is_joint:
+        return point_in_words(result, result.space.named(result.best.points[0]))
+    return result.space.parameter.shown(float(result.best.masses[0]), 4)
 
 
 def _agreement(result: Combination) -> str:
     agreement = result.yield_agreement
-    return f"{'agree' if agreement['agrees'] else 'do not agree'} with the shares (p = {agreement['p_value']:.2g})"
+    return f"{'agree' if agreement['agrees'] else 'do not agree'} with the shares at {_place(result)} (p = {agreement['p_value']:.2g})"
 
 
 def _signal(result: Combination) -> Section:
@@ -83,7 +89,7 @@ def _signal(result: Combination) -> Section:
 
 
 def _channel(result: Combination, name: str, found: ChannelFindings, own: Result) -> Section:
-    place, protons = result.space.parameters[0].shown(float(result.best.masses[0]), 4), own.plan.limits.exposure
+    place, protons = _place(result), own.plan.limits.exposure
     rows = [("background", own.verdict_steps.background.limits_assume), *goodness_rows(own)]
     rows += [("protons", f"{protons.protons:g}")] if protons else []
     if result.has_verdict:

@@ -79,11 +79,11 @@ class CombinedToys(Calibration):
     def _blocks(self) -> int:
         """There are as many for each true shape."""
         blocks, shapes = self._each[0].hunt.budget.blocks, max(len(self._shapes(steps)) for steps in self._each)
-        return blocks + -blocks % max(shapes, 1)
+        return blocks + -blocks % shapes
 
     @staticmethod
     def _shapes(steps: Steps) -> tuple[Shape, ...]:
-        return steps.channel.background.toy_shapes(steps.channel.peak_share)
+        return steps.channel.background.toy_shapes(steps.channel.peak_share) or (steps.channel.stated,)
 
     @cached_property
     def _sources(self) -> list[NullToys]:

@@ -1,0 +1,363 @@
+"""Channels that share a signal, a named mass, and what others can check."""
+
+import json
+import re
+
+import numpy as np
+import pyhf
+import pytest
+import yaml
+from conftest import ROOT, read_rows
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import minimize_scalar
+from scipy.special import ndtr
+from scipy.stats import poisson
+
+import paramhunt as ph
+from benchmarks import channels as measured
+from benchmarks.spectra import EDGES, SMOOTH
+from paramhunt.analysis.combined.steps import CombinedSteps
+from paramhunt.analysis.shape import Shape
+from paramhunt.stats.evidence import Quadrature, Ratios
+from paramhunt.stats.importance import weighted_toys_of_several
+from paramhunt.stats.ladder import Ladder
+from paramhunt.stats.smooth_fit import Components, Prior
+from paramhunt.stats.toys import Rate
+from paramhunt.stats.yield_fit import OwnYield, SharedYield
+
+HIGGS, BINS = SMOOTH["higgs"], np.arange(105, 161.0)
+KNOWN, FEW = {"background_index": 0}, {"toys": 4000, "blocks": 4}
+
+
+def histogram(n, seed, *lines):
+    events = np.vstack([HIGGS.sample(n, seed), *(HIGGS.sample(0, seed + 1, *line) for line in lines)])
+    return np.histogram(events, BINS)
+
+
+def two(first, second, **options):
+    channels = {"a": {"events": first, "share": 1}, "b": {"events": second, "share": 1}}
+    return ph.combine(channels, **{"detector": HIGGS.detector, **options})
+
+
+# The arithmetic
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.lists(st.tuples(st.floats(0.5, 1e4), st.floats(0, 3), st.floats(0.02, 1)), min_size=2, max_size=4))
+def test_a_shared_yield_is_that_of_counting_experiments(channels):
+    expected, over, shares = np.transpose(channels)
+    seen, shares, fixed = np.round(expected * over), shares / shares.sum(), [Prior(np.zeros(1), np.zeros((1, 0)))]
+    ladders = [
+        Ladder(Components(np.ones((1, 1)), np.array([n])), fixed, Rate(b)) for n, b in zip(seen, expected, strict=True)
+    ]
+    yields = SharedYield([OwnYield(ladder, np.ones((1, 1))) for ladder in ladders], shares[:, None])
+
+    def cost(mu):
+        return poisson.logpmf(seen, expected).sum() - poisson.logpmf(seen, expected + mu * shares).sum()
+
+    best = minimize_scalar(cost, bounds=(0, 1 + np.max(seen / shares)), options={"xatol": 1e-6})
+    assert yields.log_ratios(yields.all).item() == pytest.approx(-best.fun, abs=0.01, rel=1e-4)
+    assert cost(yields.fitted(yields.all).item()) == pytest.approx(best.fun, abs=0.01, rel=1e-4)
+    higher = best.x + 3 * yields.rough_errors
+    assert yields.q(yields.all, higher).item() == pytest.approx(2 * (cost(higher.item()) - best.fun), abs=0.03)
+
+
+def test_weighted_toys_keep_each_channels_own_law():
+    rng = np.random.default_rng(0)
+    pools = [Ratios(rng.exponential(1, (4000, 5)) ** 2 / 2, np.ones(5)) for _ in range(2)]
+    counts = [Rate(2.0, 1.0).counts(0), Rate().counts(3)]
+    toys, weights = weighted_toys_of_several(pools, counts, Quadrature.for_statistic(Rate(5.0), 0), 40_000, 0)
+    assert (toys[1].sizes == 3).all() and weights.mean() == pytest.approx(1, abs=0.02)
+    for size in (0, 5, 12):  # the last is too rare for toys without weights
+        assert np.average(toys[0].sizes == size, weights=weights) == pytest.approx(counts[0][size], rel=0.15)
+    for pool, own in zip(pools, toys, strict=True):
+        mean = np.average(pool.values[own.members, 0], weights=own.is_member * weights[:, None])
+        assert mean == pytest.approx(pool.values[:, 0].mean(), rel=0.1)
+
+
+# One channel, and the same events in two
+
+
+def test_one_channel_gives_the_plain_hunts_result(poor):
+    events, options = ph.read_events(ROOT / "examples/candidates.csv"), {"background_shape": "smooth", **FEW}
+    plain = ph.analyse(events, poor, mu_b=2, **options)
+    alone = ph.combine({"only": {"events": events, "detector": poor, "mu_b": 2}}, **options)
+    assert alone.verdict.to_dict() == plain.verdict.to_dict()
+    # The code for several channels, which a single one does not need, agrees with it too.
+    together = CombinedSteps.of_one(plain.own)
+    assert together.significance == pytest.approx(plain.significance, abs=0.25)
+    for ours, theirs, error in (
+        (together.inference.intervals["mass"], plain.mass, 0.01),
+        (together.inference.signal_yield, plain.signal_yield, 0.1),
+    ):
+        assert ours["interval_68"] == pytest.approx(theirs["interval_68"], rel=error)
+    assert together.inference.signal_probabilities[0] == pytest.approx(plain.signal_probability, abs=0.06)
+
+
+def test_halves_with_a_known_background_give_the_whole_samples_numbers():
+    flat = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.02"])
+    events = np.vstack([flat.sample(600, seed=1), flat.sample(70, mass=131, seed=2)])
+    whole = ph.analyse(events, flat, mu_b=600, **KNOWN)
+    halves = {name: {"events": events[k::2], "share": 3, "mu_b": 300} for k, name in enumerate("ab")}
+    both = ph.combine(halves, detector=flat, **KNOWN)
+    assert both.verdict.significance == pytest.approx(whole.verdict.significance, abs=0.02) and both.has_excess
+    assert both.mass["interval_68"] == pytest.approx(whole.mass["interval_68"], abs=0.03)
+    assert both.signal_yield["interval_95"] == pytest.approx(whole.signal_yield["interval_95"], rel=0.02)
+    for limit in (lambda own: own["observed"], lambda own: own["expected"]["+1"], lambda own: own["any_background"]):
+        ours, theirs = (
+            np.interp(range(101, 160), own["mass"], limit(own)) for own in (both.upper_limit, whole.upper_limit)
+        )
+        assert ours == pytest.approx(theirs, rel=0.05)
+
+
+def test_halves_of_few_events_give_the_whole_samples_limit(poor):
+    events = ph.read_events(ROOT / "examples/candidates.csv")
+    halves = {name: {"events": events[k::2], "share": 1, "mu_b": 1} for k, name in enumerate("ab")}
+    whole, both = ph.analyse(events, mu_b=2, mass=1, **KNOWN, **FEW), ph.combine(halves, mass=1, **KNOWN, **FEW)
+    assert both.upper_limit["observed"] == pytest.approx(whole.upper_limit["observed"], rel=0.01)
+    assert both.significance == pytest.approx(whole.significance, abs=0.15)
+
+
+def test_a_share_table_moves_the_signal_between_channels():
+    quiet, loud = histogram(500, 1), histogram(50_000, 2)
+    tables = {"a": [[105, 1], [130, 1], [131, 0], [160, 0]], "b": {105: 0, 130: 0, 131: 1, 160: 1}}
+    channels = {name: {"events": own, "share": tables[name]} for name, own in zip("ab", (quiet, loud), strict=True)}
+    for mass, only in ((120, quiet), (145, loud)):
+        both = ph.combine(channels, detector=HIGGS.detector, mass=mass)
+        alone = ph.analyse(only, HIGGS.detector, background_shape="smooth", mass=mass)
+        assert both.p_value == pytest.approx(alone.p_value, rel=1e-3)
+        for curve in ("observed", "any_background"):
+            assert both.upper_limit[curve] == pytest.approx(alone.upper_limit[curve], rel=0.005)
+
+
+# Right or openly unsure
+
+
+def test_an_excess_in_one_channel_alone_is_flagged():
+    result = two(histogram(5000, 1, (400, 125)), histogram(5000, 2))
+    assert result.channels["a"]["significance"] > 5 and result.yield_agreement["p_value"] < 1e-6
+    assert "The channels' yields do not agree at 125" in result.verdict.text
+
+
+def test_a_second_line_does_not_hide_the_common_one():
+    result = two(histogram(5000, 1, (500, 120), (500, 140)), histogram(5000, 2, (500, 140)))
+    assert result.mass["median"] == pytest.approx(140, abs=0.3) and result.yield_agreement["agrees"]
+    assert result.signal_yield["median"] == pytest.approx(1000, rel=0.1)
+    assert any("'a': The events have a peak at 120" in warning for warning in result.warnings)
+
+
+def test_a_background_that_does_not_fit_withholds_the_verdict():
+    counts, edges = histogram(50_000, 1)
+    result = two(histogram(5000, 2), (np.where(abs(edges[:-1] - 130) < 2, counts * 0.7, counts).round(), edges))
+    assert result.verdict.text.startswith("No verdict. Channel 'b'") and result.background_problem["kind"] == "misfit"
+    assert not result.verdict.has_excess and "sigma" not in result.summary()
+    with pytest.raises(ph.InputError, match="no workspace"):
+        result.to_pyhf(125)
+
+
+def test_an_edge_in_all_channels_is_no_signal():
+    step = EDGES["step"]
+    result = two(step.sample(2000, 1), step.sample(2000, 2), detector=step.detector)
+    assert not result.verdict.has_excess
+
+
+def test_channels_may_be_empty_and_have_other_ranges():
+    wider = {"name": "peak", "range": [90, 150], "resolution": 2, "relative": False}
+    channels = {"a": {"events": [], "detector": wider, "share": 1}, "b": {"events": [], "share": 3}}
+    result = ph.combine(channels, detector=HIGGS.detector, level=0.9, mass=120)
+    assert result.p_value == 1 and result.upper_limit["observed"] == pytest.approx([2.3], abs=0.02)
+    assert any("sought from 105 to 150 GeV" in warning for warning in result.warnings)
+    json.dumps(result.to_dict(), allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    ("second", "options", "message"),
+    [
+        ({"share": -0.1}, {}, "Channel 'b': share=-0.1 is not valid"),
+        ({"share": None}, {}, "Channel 'b' has no share"),
+        ({"share": [[110, 1], [160, 1]]}, {}, "runs from 110 to 160"),
+        ({"share": [[100, 1], [160, -1]]}, {}, "share=-1.0 is not valid"),
+        ({"share": [1, 2]}, {}, "share is no table"),
+        ({"events": [[110.0], [120.0]]}, {}, "have the same events"),
+        ({"events": None}, {}, "has no events"),
+        ({"detector": "ship", "events": []}, {}, "must search the same parameters"),
+        ({"detector": {"range": [200, 300]}}, {}, "no range in common"),
+        ({"detector": {"resolutoin": 2}}, {}, "resolutoin"),
+        ({"mub": 2}, {}, "Did you mean mu_b"),
+        ({"level": 0.9}, {}, "level holds for all channels"),
+        ({"protons": 1e20}, {}, "'b' has protons, and 'a' has none"),
+        ({}, {"mu_b": 3}, "mu_b describes one channel"),
+        ({}, {"method": "epo"}, "cannot combine"),
+        ({}, {"mass": 200}, "mass=200 is not valid"),
+    ],
+)
+def test_bad_channels_are_refused(second, options, message):
+    channels = {"a": {"events": [[110.0], [120.0]], "share": 1}, "b": {"events": [[130.0]], "share": 1} | second}
+    with pytest.raises(ph.InputError, match=message):
+        ph.combine(channels, detector=HIGGS.detector, **options)
+
+
+def test_other_searches_and_one_file_given_twice_are_refused(tmp_path):
+    channels = {name: {"events": [], "detector": "ship", "share": 1} for name in "ab"}
+    with pytest.raises(ph.InputError, match="must search the same parameters"):
+        ph.combine(channels | {"b": channels["b"] | {"search": ["mass", "ctau_over_mass"]}})
+    (tmp_path / "link.csv").symlink_to(example := ROOT / "examples/candidates.csv")
+    with pytest.raises(ph.InputError, match="'a' and 'b' both take"):
+        ph.combine({"a": {"events": example, "share": 1}, "b": {"events": str(tmp_path / "l*.csv"), "share": 1}})
+
+
+# A named mass
+
+
+def test_a_named_mass_has_no_look_elsewhere_effect_and_ignores_other_lines():
+    events = histogram(20_000, 3, (200, 125), (1500, 145))
+    result = ph.analyse(events, HIGGS.detector, background_shape="smooth", mass=125)
+    assert "at the named mass of 125 GeV" in result.verdict.text and "chosen beforehand" in result.verdict.text
+    assert result.verdict.p_value == pytest.approx(ndtr(-result.local["best_significance"]), rel=1e-6)
+    assert result.signal_yield["interval_95"][0] < 200 < result.signal_yield["interval_95"][1] and result.mass is None
+    assert result.upper_limit["mass"] == [125] and 200 < result.upper_limit["observed"][0] < 450
+    assert any("peak at 145" in warning for warning in result.warnings)
+
+
+def test_one_event_at_a_named_mass_has_the_chance_of_lying_so_near():
+    flat = ph.load_simulator("peak", ["range=[0,100]", "resolution=1", "relative=false"])
+    assert ph.analyse([[41.0]], flat, mass=40, **KNOWN).p_value == pytest.approx(0.02, rel=0.1)
+
+
+def test_the_limit_at_a_named_mass_allows_for_a_shifted_scale():
+    events, options = histogram(20_000, 3, (600, 128)), {"background_shape": "smooth", "mass": 125}
+    exact, shifted = (ph.analyse(events, HIGGS.detector, systematics={"scale": own}, **options) for own in (0, 0.015))
+    assert exact.upper_limit["observed"][0] < 500 < 600 < shifted.upper_limit["observed"][0]
+
+
+@pytest.mark.parametrize(
+    ("detector", "options", "message"),
+    [
+        ("poor", {"method": "eco"}, "cannot test a named mass"),
+        ("poor", {"mass": 9}, "at most 4.5"),
+        ("ship", {"search": ["mass", "ctau_over_mass"]}, "no meaning yet"),
+        (ph.load_simulator("peak", ["range=[0.5,2]", "resolution=0.01", "gaps=[[0.9,1.1]]"]), {}, "in a gap"),
+    ],
+)
+def test_a_mass_that_cannot_be_tested_is_refused(detector, options, message):
+    with pytest.raises(ph.InputError, match=message):
+        ph.analyse([], detector, **{"mass": 1, **options})
+
+
+# For others to check
+
+
+def test_the_command_writes_what_python_finds(cli, tmp_path):
+    channels, folder = measured.categories(30_000, 400, 1), tmp_path / "elsewhere"
+    folder.mkdir()
+    for name, entry in channels.items():
+        counts, edges = entry["events"]
+        np.savetxt(
+            folder / f"{name}.csv",
+            np.c_[edges[:-1], edges[1:], counts],
+            "%g",
+            ",",
+            header="low,high,count",
+            comments="",
+        )
+    written = {
+        name: {
+            "events": f"{name}.csv",
+            "share": own["share"],
+            "detector.resolution": own["detector"].config["resolution"],
+        }
+        for name, own in channels.items()
+    }
+    (folder / "channels.yaml").write_text(yaml.safe_dump(written, sort_keys=False))
+    detector = "detector=peak", "detector.range=[105,160]", "detector.relative=false"
+    done = cli("hunt", f"channels={folder / 'channels.yaml'}", *detector, "mass=125", "pyhf=125")
+    result, ours = json.loads((done.folder / "result.json").read_text()), ph.combine(channels, mass=125)
+    assert result["verdict"] == ours.verdict.to_dict() and result["verdict"]["has_excess"]
+    assert result["yield_agreement"]["agrees"] and list(result["channels"]) == list(channels)
+    assert all(f"Channel &#39;{name}&#39;" in (done.folder / "report.html").read_text("utf-8") for name in channels)
+
+    rows, workspace = read_rows(done.folder / "spectrum.csv"), json.loads((done.folder / "workspace.json").read_text())
+    observed, background, signal = (
+        np.array([float(row[key]) for row in rows]) for key in ("observed", "background", "signal")
+    )
+    assert observed.tolist() == np.concatenate([own["events"][0] for own in channels.values()]).tolist()
+    assert np.mean((observed - background - signal) ** 2 / background) == pytest.approx(1, abs=0.25)
+    assert signal[:55] / signal[:55].sum() == pytest.approx(np.diff(ndtr((BINS - 125) / 1.2)), abs=1e-3)
+    assert signal[:55].sum() / signal.sum() == pytest.approx(0.3)
+    assert pyhf.Workspace(workspace).model().config.poi_name == "mu"
+
+
+@pytest.mark.parametrize(
+    "options", [{"background_shape": "smooth"}, {"mu_b": 2000, "mu_b_error": 30, "signal_error": 0.1, **KNOWN}]
+)
+def test_pyhf_gives_our_limit(options):
+    flat = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.03"])
+    result = ph.analyse(np.vstack([flat.sample(2000, seed=1), flat.sample(40, mass=120)]), flat, mass=120, **options)
+    (ours,) = result.upper_limit["observed"]
+    assert measured.pyhf_limit(result.to_pyhf(120), ours) == pytest.approx(ours, rel=0.05)
+
+
+def test_pyhf_gives_our_limit_for_atlas(shared):
+    result = ph.analyse(*measured.atlas(), background_shape="smooth", mass=750)
+    (ours,) = result.upper_limit["observed"]
+    assert measured.pyhf_limit(result.to_pyhf(750), ours) == pytest.approx(ours, rel=0.1)
+
+
+def test_single_events_have_a_spectrum_but_no_workspace():
+    result = ph.analyse(ROOT / "examples/candidates.csv", **FEW)
+    observed, background, signal = (
+        np.array([row[key] for row in result.spectrum()]) for key in ("observed", "background", "signal")
+    )
+    assert observed.sum() == 7 and observed.argmax() == signal.argmax() and background.sum() < signal.sum() < 6
+    with pytest.raises(ph.InputError, match="pyhf takes binned data"):
+        result.to_pyhf(1)
+
+
+# Calibrations. `python -m benchmarks.channels` has more cases and samples.
+
+
+@pytest.mark.slow
+def test_two_periods_keep_the_false_alarm_rate_and_cover():
+    detectors, falling = [ph.load_simulator(name) for name in ("ship", "isotropic")], [Shape(-1.3), Shape(-1.3)]
+    p = np.array(
+        [
+            ph.combine(measured.periods(detectors, falling, (4, 2), seed), toys=8000).plain.test.p.value
+            for seed in range(250)
+        ]
+    )
+    assert 0.01 < np.mean(p < 0.05) < 0.1
+    with_signal = (
+        measured.periods(detectors, falling, (4, 2), seed, 7, mass=0.5, ctau_over_mass=1) for seed in range(30)
+    )
+    limits = np.array([ph.combine(own, level=0.9, mass=0.5).upper_limit["observed"][0] for own in with_signal])
+    assert np.mean(limits >= 7) > 0.78 and np.median(limits) < 14
+
+
+@pytest.mark.slow
+def test_three_categories_have_a_uniform_p_value_at_a_named_mass():
+    p = np.array([ph.combine(measured.categories(30_000, 0, seed), mass=125).plain.test.p.value for seed in range(100)])
+    assert np.mean(p < 0.05) < 0.1 and np.mean(p < 0.5) == pytest.approx(0.5, abs=0.13)
+
+
+@pytest.mark.slow
+def test_protons_set_the_shares_and_add_up_in_the_exclusion(poor):
+    options = {"level": 0.9, **FEW}
+    both = ph.combine({"a": {"events": [], "protons": 4e20}, "b": {"events": [], "protons": 2e20}}, **options)
+    assert [own["share"] for own in both.channels.values()] == pytest.approx([2 / 3, 1 / 3])
+    alone = ph.analyse([], poor, protons=6e20, **options).exclusion
+    assert both.exclusion["protons"] == 6e20
+    assert both.exclusion["coupling_low"][:30] == pytest.approx(alone["coupling_low"][:30], rel=0.02)
+
+
+@pytest.mark.slow
+def test_channels_combine_in_two_parameters():
+    detector, truth = ph.load_simulator("ship_dilepton"), {"mass": 1.5, "unseen_share": 0.7}
+    events = np.vstack([detector.sample(12, seed=1, ctau_over_mass=100, **truth), detector.sample(4, seed=2)])
+    both = two(events[::2], events[1::2], detector=detector, toys=1600)
+    assert both.has_excess and re.search("mass = .* and unseen_share = ", both.verdict.text)
+    assert all(
+        both.joint[name]["interval_95"][0] < value < both.joint[name]["interval_95"][1] for name, value in truth.items()
+    )
+    (point,) = both.space.nearest(np.array([[own.to_axis(truth[own.name]) for own in both.space.parameters]]))
+    assert 12 < both.upper_limit["observed"][point] < 25 and list(both.figures()) == ["corner", "local", "limit"]
