@@ -48,6 +48,11 @@ ITEMS = {
     "hunt_values": Item(10_000, None, ("commands.values", {}), "slower", False),
     "hunt_histogram": Item(1000, None, ("commands.histogram", {}), "slower", False),
     "hunt_lines": Item(30, None, ("commands.many_lines", {}), is_scaled=False),
+    **{
+        f"channels_{kind}_{count}": Item(count, None, ("commands.channels", {"kind": kind}), is_scaled=False)
+        for kind in ("histograms", "events")
+        for count in (2, 4, 8)
+    },
     "hunt_long_list": Item(1_000_000, None, ("commands.long_list", {})),
     "busy_hunt": Item(7, None, ("commands.busy_hunt", {}), "slower", False),
     **{

@@ -27,6 +27,7 @@ from paramhunt.report.combination import PresentedCombination
 from paramhunt.studies.true_shapes import true_shapes
 
 _FIRST_SEED = 9_000_000
+_SPLIT_TOYS = 8000  # since each way to split a sample has toys of its own
 _ATLAS = Path(__file__).resolve().parents[2] / "shared/spectra/atlas_diphoton_2015.txt"
 WORSE = ["resolution.angle_stochastic=0.03", "resolution.energy_stochastic=0.2"]
 # Each category's spectrum, its part of the background, and its share of the signal.
@@ -92,7 +93,9 @@ def limit_at(channels: Channels, mass: float) -> float:
 
 
 def _halves(events: Array, detector: Detector, seed: int, **options: float) -> Channels:
+    """Send each event to either channel with equal chances. The smaller one comes first, so that more share toys."""
     is_first = np.random.default_rng(seed).random(len(events)) < 0.5
+    is_first ^= is_first.mean() > 0.5
     return {
         name: {"events": events[rows], "detector": detector, "share": 0.5, **options}
         for name, rows in (("first", is_first), ("second", ~is_first))
@@ -120,8 +123,10 @@ def split() -> None:
         found, half = [], {"mu_b": mu_b / 2} if mu_b else {}
         for seed in seeds(count, 1):
             events = sample(seed)
-            whole = ph.analyse(events, detector, mu_b=mu_b, background_shape="smooth")
-            found.append([whole.significance, combine(_halves(events, detector, seed, **half)).significance])
+            whole = ph.analyse(events, detector, mu_b=mu_b, background_shape="smooth", toys=_SPLIT_TOYS)
+            found.append(
+                [whole.significance, combine(_halves(events, detector, seed, **half), toys=_SPLIT_TOYS).significance]
+            )
         whole_z, split_z = np.transpose(found)
         loss, error = np.mean(whole_z - split_z), np.std(whole_z - split_z) / math.sqrt(count)
         print(

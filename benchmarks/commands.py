@@ -1,5 +1,6 @@
 """Whole processes."""
 
+import json
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+import paramhunt as ph
 from benchmarks.spectra import SMOOTH, Spectrum
 from benchmarks.timing import by_turns, fastest, in_slices
 
@@ -74,6 +76,23 @@ def joint_hunt(size: int) -> list[float]:
 def large_joint_hunt(size: int) -> float:
     _run("-m", "paramhunt.simulate", "detector=ship_dilepton", f"n_events={size}", "out=events.npy")
     return fastest(lambda: _run(*_HUNT, "detector=ship_dilepton"), 1)
+
+
+def channels(size: int, kind: str) -> float:
+    """Time the whole command with an empty store, for so many histograms of 10,000 events or lists of 5."""
+    higgs, entries, edges = SMOOTH["higgs"], {}, np.arange(105, 161.0)
+    for number in range(size):
+        entries[f"channel {number}"] = {"events": (file := f"{number}.csv"), "share": 1}
+        if kind == "events":
+            ph.write_events(file, ph.load_simulator("ship").sample(5, seed=number), "ship")
+        else:
+            counts = np.histogram(higgs.sample(10_000, number, 60, 125), edges)[0]
+            np.savetxt(file, np.c_[edges[:-1], edges[1:], counts], "%g", ",", header="low,high,count", comments="")
+    Path("channels.yaml").write_text(json.dumps(entries))
+    detector = (
+        ["detector=ship"] if kind == "events" else ["detector=peak", *(f"detector.{own}" for own in higgs.overrides)]
+    )
+    return fastest(lambda: _run("-m", "paramhunt.hunt", "channels=channels.yaml", *detector), 1)
 
 
 def _idle_and_busy(command: Callable[[], None], repeats: int) -> list[float]:

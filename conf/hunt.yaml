@@ -21,23 +21,23 @@ protons: null  # the exposure, such as 6e20; it turns limits on events into limi
 hepdata: false  # also write those as a HEPData submission
 pyhf: null  # for binned data, also write workspace.json for a signal at this value
 background:
-  shape: fixed  # smooth lets the likelihood hunt learn it from the events, around index and table
+  shape: fixed  # smooth lets the likelihood hunt learn it from the events, as a correction to index and table
   scale: null  # the narrowest structure of a smooth background, on the parameter's axis; null takes the detector's
-  index: null  # null is 0, but leaves the background unstated, so that the verdict allows for any smooth shape
-  events: null  # background events over the whole range, chosen by another variable; they calibrate the test
+  index: null  # the spectral index of a known shape; null takes 0, but lets the verdict allow for any smooth shape
+  events: null  # background events over the whole range, selected by a variable other than the mass; they calibrate the test
   peaks: []  # known peaks of unknown size, such as [0.135,0.548]
-  tilts: [-1.0, -0.5, 0.5, 1.0]  # added to the index, for the cross-check of a fixed shape
+  tilts: [-1.0, -0.5, 0.5, 1.0]  # changes of the spectral index, for the cross-check of a fixed shape
 systematics:  # how far the real detector may be from the simulated one; +systematics.NAME for a simulator's own
-  scale: 0.0  # one standard deviation of the energy scale, or of the value's, in proportion
+  scale: 0.0  # one standard deviation of the energy scale, or of the value's scale; relative
   resolution: 0.0  # likewise, of all resolutions
-  alignment: 0.0  # of a tilt that all measured directions share, in radians
-  tails: 0.0  # the largest share of measurements that may have three times the error
+  alignment: 0.0  # of a misalignment that all measured directions share, in radians
+  tails: 0.0  # the largest fraction of measurements that may have three times the error
 calibration: auto  # toys for few events and a formula for many; `toys` takes toys for many too
 toys:
   count: null  # null: 160,000 for a fixed shape and 32,000 for a smooth one, and fewer for many events
   blocks: 16  # each with its own events and seed
   jobs: 1
-  job: null  # make only this job's share of the blocks, into the store
+  job: null  # make only this job's part of the blocks, into the store
 
 smear: false  # apply the detector's resolution to truth-level events
 unweight: false  # keep each event with a probability in proportion to its weight

@@ -177,7 +177,7 @@ def analyse(
     search: Sequence[str] | str | None = None,
     **options: Any,
 ) -> "PresentedResult":
-    """Hunt for an excess in `events`. Later calls reuse the model and the null toys.
+    """Hunt for an excess in `events`. Later calls reuse the model and the background toys.
 
     Args:
         events: An array with a column for each of the detector's features, in their order; or a DataFrame, Arrow
@@ -192,8 +192,8 @@ def analyse(
         mu_b_error: The standard deviation of `mu_b`.
         background_shape: "fixed", or "smooth" to let the likelihood hunt learn the shape from the events.
         background_scale: The narrowest structure of a smooth background, on the parameter's axis.
-        background_index: States the background as dN/d ln m ∝ m^index.
-        background_table: States it as a file with the columns mass and dn_dm or dn_dlogm.
+        background_index: The spectral index of a known background, as in dN/d ln m ∝ m^index.
+        background_table: A known shape, as a file with the columns mass and dn_dm or dn_dlogm.
         background_events: A control sample of background events, or the path of its file.
         background_peaks: Values of the parameter at which the background may have a peak of any size.
         mass: The only value of the searched parameter to test. It must have been chosen without seeing the events.
@@ -201,7 +201,7 @@ def analyse(
         signal_error: The relative uncertainty of the signal's normalisation, for those.
         protons: The exposure, in protons on target. It turns on `exclusion` and `preferred`.
         systematics: How far the real detector may differ, as in {"scale": 0.02, "resolution": 0.2}.
-        tilts: Changes of the index, for the cross-check in `tilted`.
+        tilts: Changes of the spectral index, for the cross-check in `tilted`.
         model: The method's model: "auto", "shipped", "latest", a kind, a path or a loaded model.
         posterior: Likewise, the model behind the mass for "eco" and "bump".
         threshold: Of the cleaning, for "eco" and "epo".

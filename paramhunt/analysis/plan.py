@@ -40,7 +40,7 @@ def _check_joint_search(detector: Detector, settings: HuntSettings) -> None:
         "background.scale": (settings.background_scale is not None, "it is a length along one parameter"),
         "mass": (settings.mass is not None, "the test would still search the other parameters"),
         "protons": (settings.protons is not None, "limits on couplings are found along the mass"),
-        "background.shape=smooth beside background.events": (
+        "background.shape=smooth together with background.events": (
             settings.background_shape == "smooth" and settings.background_events is not None,
             "data that differ from their control sample need the formula for one parameter",
         ),
@@ -60,10 +60,10 @@ def _check_line_width(detector: Detector) -> None:
     remedy = f"Give it in the range's unit{f', {parameter.unit}' if parameter.unit else ''}"
     if parameter.log:
         remedy = (
-            "It is a share of the value, so 1.5% is 0.015. For one in the range's unit, give detector.relative=false"
+            "It is a fraction of the value, so 1.5% is 0.015. For one in the range's unit, give detector.relative=false"
         )
     raise InputError(
-        f"With detector.resolution={detector.config.get('resolution')}, a line is wider than the whole range from "
+        f"With detector.resolution={detector.config.get('resolution')}, a peak is wider than the whole range from "
         f"{parameter.low:g} to {parameter.high:g}. The resolution's unit may be wrong. {remedy}."
     )
 

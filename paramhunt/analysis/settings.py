@@ -69,7 +69,7 @@ class HuntSettings:
         if self.background_shape == "smooth" and self.method != "likelihood":
             raise InputError(
                 f"method={self.method} cannot learn the background's shape. Use method=likelihood, or leave "
-                "background.shape=fixed: every result holds the smooth test as `robust`."
+                "background.shape=fixed: every result holds the test for any smooth background in its field `robust`."
             )
         if self.mass is not None and self.method != "likelihood":
             raise InputError(

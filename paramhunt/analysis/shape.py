@@ -81,7 +81,7 @@ class Shape:
 
     def in_words(self, parameter: Parameter, *others: Parameter) -> str:
         plain = "your table" if self.table else f"flat in {parameter.axis_name}"
-        first = f"{plain}, tilted by the index {self.index:g}" if self.index else plain
+        first = f"{plain}, times a power law of spectral index {self.index:g}" if self.index else plain
         return f"{first}; flat in {' and '.join(own.axis_name for own in others)}" if others else first
 
     def tilted(self, by: float) -> "Shape":

@@ -1,6 +1,7 @@
 """The figures that only a combination of channels has."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,14 +12,22 @@ from paramhunt.plots.spectrum import draw_spectrum
 from paramhunt.plots.style import COLOURS, GREY, literally, panels, parameter_axis
 
 _COLUMNS = 3
+_IN_PANEL = (0.15, 0.33, 0.81, 0.6)  # the left, bottom, width and height of a spectrum, as shares of its panel
 
 
-def spectra_figure(results: Mapping[str, Result], signals: Sequence[float]) -> Figure:
-    """Draw each channel's events over its fitted background, with a signal of its own size at these masses."""
-    figure, axes = panels(len(results), 2 if len(results) == 4 else _COLUMNS, size=(5.2, 4.2))
-    for ax, (name, result) in zip(axes, results.items(), strict=True):
-        draw_spectrum(ax, result, signals)
+def spectra_figure(result: Combination, results: Mapping[str, Result]) -> Figure:
+    """Draw each channel's events over its fit, in which the common signal and any other peak have a free size."""
+    mass = float(result.best.masses[0]) if result.has_excess else None
+    rows = math.ceil(len(results) / _COLUMNS)
+    columns = math.ceil(len(results) / rows)
+    figure, axes = panels(len(results), columns, size=(5.2, 4.4))
+    figure.set_layout_engine("none")  # which would leave no room for the strips of pulls
+    for number, (ax, (name, own)) in enumerate(zip(axes, results.items(), strict=True)):
+        others = result.plain.each[number].check.lines.apart_from(mass) if result.has_verdict else ()
+        draw_spectrum(ax, own, others if mass is None else (mass, *others))
         ax.set_title(literally(name))
+        corner = np.array([number % columns, rows - 1 - number // columns, 0, 0])
+        ax.set_position(tuple((corner + _IN_PANEL) / [columns, rows, columns, rows]))
     return figure
 
 

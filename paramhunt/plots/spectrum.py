@@ -50,8 +50,9 @@ def _per(parameter: Parameter, edges: Array) -> tuple[Array, str]:
 
 
 def draw_spectrum(ax: Axes, result: Result, signals: Sequence[float] | None = None) -> None:
-    """Draw the events over their fit, with a signal at each of the result's excesses or else at the given masses."""
-    signals = [excess["mass"] for excess in result.excesses] if signals is None else signals
+    """Draw the events over their fit, with a signal at each of the given masses, or else of the result's peaks."""
+    if signals is None:
+        signals = [*(excess["mass"] for excess in result.excesses), *result.other_lines]
     parameter, robust, control = result.experiment.parameter, result.smooth_steps, result.plan.control
     edges, is_bin = _edges(result)
     ends, middles = parameter.from_axis(edges), parameter.from_axis((edges[1:] + edges[:-1]) / 2)

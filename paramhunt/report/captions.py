@@ -15,8 +15,8 @@ HEADINGS = {
     "examples": "Worked examples",
     "false_alarm": "A wrong background",
 }
-_SAME_BACKGROUND = "The null has the same background rate, so the count is evidence too."
-_SAME_TOTAL = "The null has the same total rate, so only the events' agreement is evidence."
+_SAME_BACKGROUND = "The null hypothesis has the same background rate, so the count is evidence too."
+_SAME_TOTAL = "The null hypothesis has the same total rate, so only the events' agreement is evidence."
 _DIAGONAL = "A curve on the diagonal covers as it claims, and one below it is overconfident."
 # By the start of a file's name.
 _CAPTIONS = {

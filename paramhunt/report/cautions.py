@@ -80,7 +80,7 @@ def _of_tests(result: Result) -> Iterator[str]:
     if result.shape_was_replaced:
         yield (
             f"The assumed shape, {result.plan.shape.in_words(*result.space.parameters)}, does not fit the events. "
-            "So every number takes a smooth background in its place, as with background.shape=smooth."
+            "So every number takes a smooth background instead, as with background.shape=smooth."
         )
     if result.problem:
         return
@@ -107,12 +107,12 @@ def _of_line_shapes(result: Result) -> Iterator[str]:
     if events := result.whole_bump:
         yield (
             f"The excess is wider than a signal: it holds about {events:.0f} events, of which the yield counts only a "
-            "part. It may be two lines, or the resolution may be worse than stated."
+            "part. It may be two peaks, or the resolution may be worse than you gave."
         )
     yield from other_lines(result.experiment.parameter, result.other_lines)
     for mass in () if result.problem else result.displaced_peaks:
         yield (
-            f"The line at {mass:.5g}{unit} is taken as a part of the declared peak beside it, and is no excess. "
+            f"The peak at {mass:.5g}{unit} is taken as a part of the declared peak next to it, and not as an excess. "
             "Check that peak's place in background.peaks, and the resolution."
         )
 

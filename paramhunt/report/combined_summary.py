@@ -77,7 +77,8 @@ def _place(result: Combination) -> str:
 
 def _agreement(result: Combination) -> str:
     agreement = result.yield_agreement
-    return f"{'agree' if agreement['agrees'] else 'do not agree'} with the shares at {_place(result)} (p = {agreement['p_value']:.2g})"
+    verb = "agree" if agreement["agrees"] else "do not agree"
+    return f"{verb} with the shares at {_place(result)} (p = {agreement['p_value']:.2g})"
 
 
 def _signal(result: Combination) -> Section:

@@ -187,7 +187,7 @@ def combination_figures(result: Combination, results: Mapping[str, Result]) -> d
             "Each channel's spectrum",
             "The events, the background that was fitted to them, and the difference in standard deviations. A signal "
             "lies where the channels together put it, and has the size that this channel alone gives it.",
-            lambda: spectra_figure(results, result.best.masses.tolist() if result.has_excess else []),
+            lambda: spectra_figure(result, results),
         )
     elif result.n_events and (posterior := steps.inference.posterior):
         found["corner"] = Drawing(

@@ -63,7 +63,7 @@ def _coverage(tables: Tables) -> str:
     rows = where(tables["coverage"], scenario="signal_only", region="highest", level=0.68)
     most = max(row["n_signal"] for row in rows)
     shares = _means(where(rows, n_signal=most), "coverage", ".1%")
-    return f"With {most} signal events, the share of 68% regions that hold the truth is {shares}."
+    return f"With {most} signal events, the fraction of 68% regions that hold the truth is {shares}."
 
 
 def _scaling(tables: Tables) -> str:
@@ -75,7 +75,7 @@ def _scaling(tables: Tables) -> str:
 
 def _examples(tables: Tables) -> str:
     shares = _means(where(tables["examples"], case="success"), "frequency", ".0%")
-    return f"The share of small samples in which exactly the signal events are selected is {shares}."
+    return f"The fraction of small samples in which exactly the signal events are selected is {shares}."
 
 
 def _false_alarm(tables: Tables) -> str:
@@ -84,8 +84,8 @@ def _false_alarm(tables: Tables) -> str:
     tilt = max(abs(row["tilt"]) for row in rows)
     worst = _by_method(rows, lambda own: f"{column(own, 'rate').max():.2%}")
     return (
-        f"If the background's index is wrong by up to {tilt:g}, false alarms that should be {level:.3%} reach {worst}. "
-        "That is why a verdict does not rest on an assumed shape."
+        f"If the background's spectral index is wrong by up to {tilt:g}, false alarms that should be {level:.3%} "
+        f"reach {worst}. That is why a verdict does not rest on an assumed shape."
     )
 
 

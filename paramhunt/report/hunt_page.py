@@ -48,7 +48,7 @@ def _event_table(result: Result) -> Table:
     inside, medians = detector.in_range(events), np.full(len(rows), np.nan)
     for along, parameter in enumerate(detector.searched):
         medians[inside] = parameter.from_axis(result.plan.method.posterior.medians(events[inside], along))
-        columns[f"own {parameter.label}"] = ["" if np.isnan(value) else f"{value:.3g}" for value in medians]
+        columns[f"median {parameter.label}"] = ["" if np.isnan(value) else f"{value:.3g}" for value in medians]
     head, cells = list(columns), list(columns.values())
     for feature, values in zip(detector.features, events.T, strict=True):
         head.append(f"{feature.name} [{feature.unit}]" if feature.unit else feature.name)
@@ -63,7 +63,7 @@ def _about_events(result: Result) -> str:
     if not total:
         return "There are none."
     text = (
-        f"If there is a signal, the selected events belong to it. An event's own {result.parameter['name']} is the "
+        f"If there is a signal, the selected events belong to it. An event's {result.parameter['name']} is the "
         "median of its posterior."
     )
     if result.vetoed:

@@ -25,7 +25,7 @@ def _of_second_signal(result: Result, steps: JointSteps) -> Iterator[str]:
     if (local := (2 * rest.log_ratio / rest.variance) ** 0.5) > _SECOND_SIGNAL:
         place = point_in_words(result, result.space.named(result.space.points[rest.point]))
         yield (
-            f"Beside the best signal, events also agree at {place}, with a local {local:.1f} sigma. The hunt takes "
+            f"Apart from the best signal, events also agree at {place}, with a local {local:.1f} sigma. The hunt takes "
             "them as background, which weakens its verdict."
         )
 

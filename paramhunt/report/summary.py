@@ -61,7 +61,9 @@ def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
         lines.append(("vetoed", some(list(map(result.name, result.vetoed)))))
     if steps is result.own and result.plan.is_stated and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
-        lines.append(("if tilted", f"{least['significance']:.1f} sigma with the index changed by {least['tilt']:+g}"))
+        lines.append(
+            ("other slopes", f"{least['significance']:.1f} sigma with the spectral index changed by {least['tilt']:+g}")
+        )
     return lines
 
 

@@ -67,7 +67,7 @@ def _remedy_for_misfit(result: Result) -> str:
     if result.plan.control is not None:
         return "The data differ from the control sample. If they may do so smoothly, give background.shape=smooth."
     if result.plan.is_stated and not result.plan.frees_shape:
-        return "Correct the stated shape, or let the hunt adjust it with background.shape=smooth."
+        return "Correct the shape that you gave, or let the hunt adjust it with background.shape=smooth."
     gaps = "leave out a faulty stretch with detector.gaps, " if "gaps" in result.experiment.config else ""
     return (
         f"Check the resolution, and that the events are unweighted. Or {gaps}allow narrower structure with "
@@ -82,15 +82,16 @@ def problem_notice(result: Result, problem: Problem) -> str:
     if kind == "edge":
         return (
             f"An edge in the background near {mass:.4g}{unit} explains the events better than a peak does. Search each "
-            "side of it in a range of its own, or give a control sample that has the same edge. If it is a line after "
+            "side of it in a range of its own, or give a control sample that has the same edge. If it is a peak after "
             "all, the range cuts it or the resolution is wrong."
         )
     if kind == "misfit":
         return f"{_misfit_in_words(result, mass, *extent)} {_remedy_for_misfit(result)}"
     if kind == "rate":
         return (
-            f"The count contradicts mu_b: about {extent[0]:.0f} events are background, beside the best signal, where "
-            f"{result.plan.rate.in_words} are expected. Correct mu_b, give its mu_b_error, or leave it out."
+            f"The count contradicts mu_b: about {extent[0]:.0f} events are background, after allowing for the best "
+            f"signal, where {result.plan.rate.in_words} are expected. Correct mu_b, give its mu_b_error, or leave it "
+            "out."
         )
     if kind == "rounding":
         return (
@@ -99,7 +100,7 @@ def problem_notice(result: Result, problem: Problem) -> str:
         )
     return (
         f"The control sample does not cover the data{_whose(result, along)} from {extent[0]:.4g} to {extent[1]:.4g}"
-        f"{unit}. Take one that is chosen by another variable than the {name}, or leave out background.events."
+        f"{unit}. Take one that is chosen by a variable other than the {name}, or leave out background.events."
     )
 
 

@@ -108,13 +108,19 @@ def survivors(steps: list[Step], n: int) -> Array:
 
 
 def keep_compatible(scores: ArrayLike, threshold: float = 0.68) -> Array:
-    """The events that survive the paper's cleaning, as (n,) booleans. The last one always does.
+    """Select the events that agree with each other, by the paper's cleaning.
+
+    The event with the lowest mean score against the others is dropped, until all mean scores are above the threshold.
 
     Args:
-        scores: Symmetric (n, n) pair scores, as a pair model's `compatibility` gives them.
-        threshold: Cleaning stops once every event's mean score is above it.
+        scores: Symmetric pair scores with the shape (n, n), as a pair model's `compatibility` gives them.
+        threshold: The mean score, from 0 to 1, that every remaining event must exceed.
 
-    >>> keep_compatible([[1, 0.9, 0.1], [0.9, 1, 0.2], [0.1, 0.2, 1]], threshold=0.68).tolist()
-    [True, True, False]
+    Returns:
+        A mask of the remaining events, with the shape (n,). At least one event remains.
+
+    Examples:
+        >>> keep_compatible([[1, 0.9, 0.1], [0.9, 1, 0.2], [0.1, 0.2, 1]], threshold=0.68).tolist()
+        [True, True, False]
     """
     return survivors(cleaning_steps(scores, threshold), len(np.asarray(scores)))

@@ -2,6 +2,8 @@
 
 import json
 import re
+import shlex
+from pathlib import Path
 
 import numpy as np
 import pyhf
@@ -361,3 +363,20 @@ def test_channels_combine_in_two_parameters():
     )
     (point,) = both.space.nearest(np.array([[own.to_axis(truth[own.name]) for own in both.space.parameters]]))
     assert 12 < both.upper_limit["observed"][point] < 25 and list(both.figures()) == ["corner", "local", "limit"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["channels", "named-mass"])
+def test_the_tutorial_runs(cli, name, capsys):
+    page = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
+    blocks = {kind: re.findall(f"```{kind}\n(.*?)```", page, re.DOTALL) for kind in ("sh", "yaml", "python")}
+    Path("channels.yaml").write_text("".join(blocks["yaml"][:1]))
+    *_, done = (cli(*shlex.split(line)[1:]) for line in "".join(blocks["sh"]).replace("\\\n", "").splitlines())
+    result = json.loads((done.folder / "result.json").read_text())
+    assert result["verdict"]["has_excess"] and re.search(r"mass of 12[456] GeV", result["verdict"]["text"])
+    exec(*blocks["python"])
+    printed = capsys.readouterr().out
+    if name == "channels":
+        assert printed.startswith(result["verdict"]["text"])
+    else:
+        assert [float(printed)] == pytest.approx(result["upper_limit"]["observed"], rel=0.1)

@@ -176,7 +176,7 @@ def test_a_parameter_that_is_measured_but_not_searched_is_named(spot, poor):
         ({"background_peaks": [3]}, "background.peaks has no meaning yet.*ridge"),
         ({"background_scale": 2}, "background.scale has no meaning yet"),
         ({"protons": 1e20}, r"protons has no meaning yet.*search=\[a\]"),
-        ({"background_shape": "smooth", "background_events": np.ones((9, 2))}, "beside background.events"),
+        ({"background_shape": "smooth", "background_events": np.ones((9, 2))}, "together with background.events"),
         ({"events": np.ones((1201, 2))}, "at most 1200 events in 2 parameters"),
         ({"mu_b": 5000}, "mu_b=5000"),
     ],

@@ -80,7 +80,7 @@ def test_the_headline_and_the_assumptions_follow_the_test_that_leads(poor):
     events = np.vstack([poor.sample(6, mass=1.0, ctau_over_mass=1.0), poor.sample(1)])
     stated = ph.analyse(events, mu_b=0.5, background_index=-1, **FEW)
     assert f"at a mass of {stated.mass['median']:.3g} GeV" in headline(stated)
-    assert f"{stated.significance:.1f}σ" in headline(stated) and headline(stated).endswith("the stated background.")
+    assert f"{stated.significance:.1f}σ" in headline(stated) and headline(stated).endswith("the given background.")
     assert "index -1" in assumptions(stated)[0] and assumptions(stated)[1] == "0.5 background events are expected."
     controlled = ph.analyse(events, background_events=poor.sample(8, seed=1), **FEW)
     assert "more than" in headline(controlled) and "8 control events" in assumptions(controlled)[0]

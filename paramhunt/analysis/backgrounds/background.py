@@ -119,12 +119,12 @@ class Background:
             )
             return Wording("any smooth background", "smooth background", shape, assumption)
         return Wording(
-            name="the stated background",
+            name="the given background",
             label="assumed shape",
             shape=shape,
-            assumption=f"The background's shape is the stated one: {shape}. A wrong shape can fake a signal.",
+            assumption=f"The background's shape is the one that you gave: {shape}. A wrong shape can fake a signal.",
             proviso=", over the assumed shape",
-            otherwise="if the background may differ from the shape that you stated",
+            otherwise="if the background may differ from the shape that you gave",
         )
 
     @property

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -20,10 +21,17 @@ from paramhunt.io.counted import one_by_one, size_of
 from paramhunt.physics.detector import array_digest, digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
+from paramhunt.stats import ladder
 from paramhunt.stats.combined_evidence import DataSet, log_bayes_factors
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys_of_several
-from paramhunt.stats.toys import Rate, Toys
+from paramhunt.stats.smooth_fit import Components
+from paramhunt.stats.toys import Rate, Toys, joined_toys
+
+
+class _Pools(NamedTuple):
+    each: list[DataSet]
+    in_common: Array | None  # all events' densities in the components of one background, if the channels can share it
 
 
 def background_size(steps: Steps) -> float:
@@ -102,26 +110,62 @@ class CombinedToys(Calibration):
         of_signal = [array_digest(values) for values in (self.scan.points, self.scan.shares[self._has_events])]
         return digest([source.key for source in self._sources], of_signal)
 
-    def _data_sets(self, samples: Sequence[tuple[Array, Shape]]) -> list[DataSet]:
-        """Prepare events of each channel, which come with the shape that they are read over."""
-        prior, found = _prior([steps.channel for steps in self._each], self.scan), []
-        for steps, shares, (events, shape) in zip(self._each, self.scan.shares[self._has_events], samples, strict=True):
-            channel, pool = steps.channel, steps.channel.pool(events, shape)
-            ratios = Ratios(pool.at(self.scan.points) * (shares * self._size / background_size(steps)), prior)
-            found.append(DataSet(ratios, pool.components, channel.priors, channel.rate))
-        return found
+    @cached_property
+    def _alike(self) -> list[Channel]:
+        """The channels with the smooth factor of all their events together, if they can share one background."""
+        channels = [steps.channel for steps in self._each]
+        alike = [own.changed(factor=own.background.factor.for_size(self._size)) for own in channels]
+        can_share = len(alike) > 1 and len({own.background for own in alike}) == 1
+        return alike if can_share and alike[0].background.factor.is_free else []
 
-    def _statistic(self, data_sets: Sequence[DataSet], toys: Sequence[Toys]) -> Array:
-        return log_bayes_factors(data_sets, toys, Quadrature.for_statistic(_total_rate(self._each), round(self._size)))
+    def _prepared(self, samples: Sequence[tuple[Array, Shape]]) -> _Pools:
+        """Prepare events of each channel, which come with the shape that they are read over."""
+        prior, each, in_common = _prior([steps.channel for steps in self._each], self.scan), [], []
+        for number, (shares, (events, shape)) in enumerate(
+            zip(self.scan.shares[self._has_events], samples, strict=True)
+        ):
+            channel, part = self._each[number].channel, background_size(self._each[number]) / self._size
+            pool = channel.pool(events, shape)
+            each.append(
+                DataSet(
+                    Ratios(pool.at(self.scan.points) * (shares / part), prior),
+                    pool.components,
+                    channel.priors,
+                    channel.rate,
+                )
+            )
+            if self._alike:
+                in_common.append(self._alike[number].components(events, pool.values, shape))
+        return _Pools(each, np.concatenate(in_common) if in_common else None)
+
+    def _statistic(self, pools: _Pools, toys: Sequence[Toys]) -> Array:
+        """Return the lower of the ln Bayes factors over the channels' own backgrounds, and over one for them all.
+
+        The first alone would overrate a hump that all channels have, since each would pay for it anew. The toys have
+        such humps, so that would cost a true signal some of its significance.
+        """
+        quadrature = Quadrature.for_statistic(_total_rate(self._each), round(self._size))
+        over_own = log_bayes_factors(pools.each, toys, quadrature)
+        if pools.in_common is None:
+            return over_own
+        ratios, components = (
+            [own.ratios for own in pools.each],
+            Components(pools.in_common, np.ones(len(pools.in_common))),
+        )
+        together = joined_toys(toys, list(map(len, ratios)))[0]
+        over_one = ladder.log_bayes_factors(
+            Ratios.joined(ratios), components, self._alike[0].priors, together, quadrature
+        )
+        return np.asarray(np.minimum(over_own, over_one))
 
     def _run(self, block: int) -> Array:
-        data_sets = self._data_sets([source.events(block) for source in self._sources])
+        pools = self._prepared([source.events(block) for source in self._sources])
         counts = [source.rate.counts(source.n) for source in self._sources]
         proposal, first = Quadrature.for_statistic(Rate(self._size), 0), self._sources[0]
 
         def draw(count: int, seed: int) -> tuple[Array, Array]:
-            toys, weights = weighted_toys_of_several([own.ratios for own in data_sets], counts, proposal, count, seed)
-            return self._statistic(data_sets, toys), weights
+            toys, weights = weighted_toys_of_several([own.ratios for own in pools.each], counts, proposal, count, seed)
+            return self._statistic(pools, toys), weights
 
         return tally_in_pieces(
             draw, LOG_SCALE, sum(map(len, counts)), first.per_block, derive(first.seed, "toys", block)
@@ -133,8 +177,8 @@ class CombinedToys(Calibration):
     def test(self, scan: CombinedScan) -> Calibrated:
         """The toys take a shape that was learnt from a control sample as exact, so the significance is scaled down."""
         null = merged_blocks(self._key, self._block, self._blocks, LOG_SCALE, weighted=True)
-        data_sets = self._data_sets([(one_by_one(steps.events), steps.channel.stated) for steps in self._each])
-        value = self._statistic(data_sets, [Toys.of_all(len(own.ratios)) for own in data_sets]).item()
+        pools = self._prepared([(one_by_one(steps.events), steps.channel.stated) for steps in self._each])
+        value = self._statistic(pools, [Toys.of_all(len(own.ratios)) for own in pools.each]).item()
         p, variance = null.p_value(value), max(own.variance for own in scan.scans)
         scaled = max(p.value, float(ndtr(ndtri(p.value) / math.sqrt(variance))))
         return Calibrated(value, p._replace(value=scaled, error=p.error * scaled / p.value), null)
