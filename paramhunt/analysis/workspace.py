@@ -100,7 +100,7 @@ def workspace(scan: CombinedScan, names: Sequence[str], signal_error: float) -> 
         observations.append({"name": name, "data": binned.observed.tolist()})
         settings += of_parameters
     best, error = np.array([scan.signal_yield, scan.yields.rough_errors.item()]) / scan.efficiencies.sum()
-    settings.append({"name": POI, "inits": [float(best + error)], "bounds": [[0.0, float(best + _REACH * error)]]})
+    settings.append({"name": POI, "inits": [float(best)], "bounds": [[0.0, float(best + _REACH * error)]]})
     return {
         "channels": channels,
         "observations": observations,
