@@ -1,6 +1,6 @@
 # The paper's text, poor resolution.
 defaults:
-  - base/ship@_here_
+  - base/alp_from_b@_here_
   - _self_
 
 name: poor

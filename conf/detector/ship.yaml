@@ -1,6 +1,6 @@
 # Our geometry with SHiP's calorimeter.
 defaults:
-  - base/ship@_here_
+  - base/alp_from_b@_here_
   - base/calorimeter@_here_
   - _self_
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -26,6 +27,16 @@ def test_a_model_of_two_parameters_gives_the_numbers_that_it_gave():
     model, events = ph.load_model(folder / "sharp.safetensors"), ph.read_events(STORED / "events.csv")
     expected = json.loads((folder / "expected.json").read_text())["sharp"]
     np.testing.assert_allclose(model.log_posterior_in(events, model.search_space)[:, 1000], expected, atol=1e-3)
+
+
+def test_a_config_that_starts_from_base_ship_keeps_its_detector_and_its_models(poor):
+    Path("conf/detector").mkdir(parents=True)
+    Path("conf/detector/mine.yaml").write_text(
+        "defaults: [base/ship@_here_, _self_]\nname: poor\nresolution: {energy: 0.1, angle: 0.01}\n"
+    )
+    mine = ph.load_simulator("mine", config_dir="conf")
+    assert mine.config == poor.config and mine.identity == poor.identity
+    assert ph.load_model(STORED / "nre.safetensors", mine).kind == "nre"
 
 
 def test_a_checkpoint_resumes(cli):

@@ -51,7 +51,7 @@ class BDecays(BSource):
         """Times the efficiency."""
         if self.rates is None:
             raise InputError(
-                "This detector's config has no `analysis.rates`. Take them from conf/detector/base/ship.yaml."
+                "This detector's config has no `analysis.rates`. Take them from conf/detector/base/alp_from_b.yaml."
             )
         return self.rates.b_pairs_per_proton * self.rates.cascade * self.rates.mesons_per_pair * self.rates.efficiency
 
