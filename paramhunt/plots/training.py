@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from paramhunt.plots.style import (
     COLOURS,
@@ -24,8 +25,9 @@ from paramhunt.quantities import Parameter
 def curves_figure(history: Rows) -> Figure:
     figure, (ax,) = panels(1, size=(5, 3.6))
     for name in ("train_loss", "val_loss"):
-        band(ax, [row for row in history if name in row], "epoch", name, label=name)
+        band(ax, [row for row in history if name in row], "epoch", name, label=name, marker=".")
     ax.set(xlabel="epoch", ylabel="loss")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.legend(frameon=False)
     return figure
 
