@@ -69,7 +69,7 @@ def test_a_layer_imports_only_from_those_before_it(layer):
             assert not {name.split(".")[0] for name in imports(module)} & {"torch", "lightning", "hydra", "omegaconf"}
 
 
-def test_there_is_no_import_cycle_and_nothing_imports_legacy():
+def test_there_is_no_import_cycle_and_no_import_statement_leads_into_legacy():
     graph = {module: own_imports(module) for module in MODULES}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
     users = {module for module, used in graph.items() if any(name.startswith("legacy") for name in used)}

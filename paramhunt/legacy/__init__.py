@@ -1,1 +1,1 @@
-"""Released names that the product no longer uses. Nothing imports this package; `paramhunt.moved` leads here."""
+"""Released names that the product no longer uses. Only `paramhunt.moved` imports this package."""
