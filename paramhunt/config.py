@@ -153,15 +153,19 @@ def _detector_of(simulator: Any) -> "Detector":
 def load_simulator(
     detector: "str | Detector | Simulator", overrides: Sequence[str] = (), config_dir: str | Path | None = None
 ) -> "Detector":
-    """The simulator of a detector config, as a `Detector`, which serves as `detector` everywhere.
+    """Build a detector from its config, or wrap a simulator object as one.
 
     Args:
-        detector: The config's name, such as "poor". A simulator object serves too.
-        overrides: Changes to its keys, as in ["resolution.angle=0.02"].
+        detector: The config's name, such as "poor", or a simulator object.
+        overrides: Changes to the config's keys, as in ["resolution.angle=0.02"].
         config_dir: A folder of your own configs, with the detector's in detector/NAME.yaml.
 
-    >>> load_simulator("poor", ["resolution.energy=0.2"]).sample(3, mass=1.0, seed=0).shape
-    (3, 10)
+    Returns:
+        The detector, which every function that takes a `detector` accepts.
+
+    Examples:
+        >>> load_simulator("poor", ["resolution.energy=0.2"]).sample(3, mass=1.0, seed=0).shape
+        (3, 10)
     """
     if not isinstance(detector, str):
         return _detector_of(detector)

@@ -11,7 +11,16 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the remedy; commands print it without a traceback."""
+    """Bad input. The message names the cause and the remedy; commands print it without a traceback.
+
+    Examples:
+        >>> import paramhunt as ph
+        >>> try:
+        ...     ph.Parameter("mass", low=0, high=1)
+        ... except ph.InputError as error:
+        ...     print(error)
+        mass.low=0 is not valid. Give a finite number, above 0.
+    """
 
 
 class OptionError(InputError):

@@ -14,13 +14,17 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Feature:
-    """One column of an event. Values outside [low, high] are refused as impossible.
+    """One column of an event. A file with a value outside [low, high] is refused as impossible.
 
     Args:
         name: The column's name in files.
         unit: The unit that files are converted to, such as "GeV".
-        low: The smallest possible value.
-        high: The largest.
+        low: The smallest possible value, in that unit.
+        high: The largest possible value, in that unit.
+
+    Examples:
+        >>> Feature("energy", "GeV", low=0)
+        Feature(name='energy', unit='GeV', low=0, high=inf)
     """
 
     name: str
@@ -35,11 +39,16 @@ class Parameter:
 
     Args:
         name: The parameter's name in configs, files and results.
-        low: The lower end of its prior.
-        high: The upper end.
+        low: The lower end of its prior, in its unit.
+        high: The upper end of its prior, in its unit.
         log: Whether the axis is logarithmic.
-        unit: For labels.
-        symbol: What figures show in the place of the name.
+        unit: The unit that labels and summaries show.
+        symbol: What figures show instead of the name.
+
+    Examples:
+        >>> mass = Parameter("mass", 0.1, 10.0, unit="GeV")
+        >>> mass.bounds, float(mass.from_axis(0.0))
+        ((-1.0, 1.0), 1.0)
     """
 
     name: str
@@ -54,9 +63,11 @@ class Parameter:
         check_number(f"{self.name}.high", self.high, self.low, above=True)
 
     def to_axis(self, value: ArrayLike) -> Array:
+        """Convert values in the parameter's unit to places on its axis."""
         return np.log10(value) if self.log else np.asarray(value, dtype=float)
 
     def from_axis(self, axis: ArrayLike) -> Array:
+        """Convert places on the axis to values in the parameter's unit."""
         return np.power(10.0, axis) if self.log else np.asarray(axis, dtype=float)
 
     @property

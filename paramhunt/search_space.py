@@ -14,19 +14,25 @@ from paramhunt.quantities import Array, Parameter
 class SearchSpace:
     """An even grid over the searched parameters, given as a flat list of weighted points.
 
-    Statistics and toys only ever sum over that list, so they serve any number of parameters. The `shape` puts a value
-    for each point back onto the grid; the last parameter changes fastest.
+    Statistics and toys only ever sum over that list, so they serve any number of parameters. Reshaping one value for
+    each point to `shape` puts the values back onto the grid; the last parameter changes fastest.
 
-    >>> space = SearchSpace.over([Parameter("a", 0, 1, log=False), Parameter("b", 1, 100)], [2, 3])
-    >>> space.points.tolist()
-    [[0.0, 0.0], [0.0, 1.0], [0.0, 2.0], [1.0, 0.0], [1.0, 1.0], [1.0, 2.0]]
-    >>> space.weights.tolist()
-    [0.25, 0.5, 0.25, 0.25, 0.5, 0.25]
+    Attributes:
+        parameters: The searched parameters.
+        shape: The number of points along each parameter.
+        bounds: The first and the last of those points, on each parameter's axis.
+
+    Examples:
+        >>> space = SearchSpace.over([Parameter("a", 0, 1, log=False), Parameter("b", 1, 100)], [2, 3])
+        >>> space.points.tolist()
+        [[0.0, 0.0], [0.0, 1.0], [0.0, 2.0], [1.0, 0.0], [1.0, 1.0], [1.0, 2.0]]
+        >>> space.weights.tolist()
+        [0.25, 0.5, 0.25, 0.25, 0.5, 0.25]
     """
 
     parameters: tuple[Parameter, ...]
-    shape: tuple[int, ...]  # the number of points along each parameter
-    bounds: tuple[tuple[float, float], ...]  # the first and the last of those, on each parameter's axis
+    shape: tuple[int, ...]
+    bounds: tuple[tuple[float, float], ...]
 
     @classmethod
     def over(cls, parameters: Sequence[Parameter], shape: Sequence[int]) -> "SearchSpace":
@@ -54,7 +60,7 @@ class SearchSpace:
 
     @cached_property
     def weights(self) -> Array:
-        """The volume that each point stands for in an integral, by the trapezoid rule."""
+        """The volume that each point stands for in an integral, by the trapezoid rule, (points,)."""
         steps = [np.full(len(axis), axis[1] - axis[0]) for axis in self.axes]
         for step in steps:
             step[[0, -1]] /= 2

@@ -57,7 +57,24 @@ class Batches:
 
 
 class SimulatedData(LightningDataModule):
-    """Holds one training pool at a time. `inputs` turns events into what the network sees."""
+    """A LightningDataModule that simulates a pool of events at a time, and draws its batches from that pool.
+
+    To change one of its two steps only, derive from `paramhunt.data.pairs.PairData` for `eco` and `epo`, or from
+    `ShuffledData` for `nre` or `LabelledData` for `sharp`, which are in `paramhunt.data.single`.
+
+    Args:
+        detector: The detector that simulates the events.
+        inputs: A function that maps events (n, features) to the network's inputs (n, k).
+        settings: The config's keys under `data`, such as `batch_size`.
+        seed: The seed of the training's events and batches.
+
+    Examples:
+        >>> from paramhunt.data.pairs import PairData
+        >>> class NoisyPairs(PairData):
+        ...     def make_batch(self, pool, rng, number):
+        ...         pairs, labels = super().make_batch(pool, rng, number)
+        ...         return pairs + pairs.new_tensor(rng.normal(0, 0.01, pairs.shape)), labels
+    """
 
     def __init__(
         self, detector: Detector, inputs: Callable[[Array], Tensor], settings: DataSettings, seed: int = 0
@@ -68,10 +85,29 @@ class SimulatedData(LightningDataModule):
         self._pools: dict[str, tuple[int, Tensors]] = {}
 
     def make_pool(self, size: int, seed: int, split: str) -> Tensors:
-        """The inputs of `size` events first, then whatever else `make_batch` needs."""
+        """Simulate a pool of events.
+
+        Args:
+            size: The number of events.
+            seed: The seed for all random numbers.
+            split: "train" or "validation", to pass on to `detector.simulate`.
+
+        Returns:
+            The events' inputs with the shape (size, k), followed by any other tensors that `make_batch` needs.
+        """
         raise NotImplementedError
 
     def make_batch(self, pool: Tensors, rng: np.random.Generator, number: int) -> Tensors:
+        """Draw one batch from a pool.
+
+        Args:
+            pool: The tensors from `make_pool`.
+            rng: The generator for all random numbers, so that an interrupted training resumes exactly.
+            number: The batch's number, counted over all epochs.
+
+        Returns:
+            The tensors that the module's `measure` takes.
+        """
         raise NotImplementedError
 
     def pool(self, split: str, seed: int) -> Tensors:

@@ -19,11 +19,19 @@ from paramhunt.quantities import Array, Feature
 
 
 class Events(np.ndarray):
-    """An (n, features) array that knows what its file said besides. Slices and copies keep only `level`."""
+    """An array of events with the shape (n, features), and what their file said about them.
+
+    Slices and copies keep only `level`.
+
+    Attributes:
+        ids: Each event's id, or None if the file has no such column.
+        notes: The warnings from reading the file.
+        level: "measured", "truth", or "smeared" for truth-level events that were smeared on request.
+    """
 
     ids: list[str] | None = None
     notes: Sequence[str] = ()
-    level: str = "measured"  # or "truth", or "smeared": truth-level in the file, and smeared on request
+    level: str = "measured"
     weights: Array | None = None
 
     def __array_finalize__(self, source: object) -> None:

@@ -120,7 +120,26 @@ class _Later(nn.Module):
 
 
 class JointNetwork(nn.Module):
-    """The joint posterior. The first two inputs are a guess of the first parameter and the ln of its error."""
+    """The network of `sharp` in two or three parameters. It gives their joint posterior as a product of mixtures.
+
+    The first two inputs are a guess of the first parameter and the ln of its error.
+
+    Args:
+        inputs: The number k of one event's inputs.
+        bounds: The ends of the first parameter's prior on the network's axis.
+        layers: The number of hidden layers in `self.body`, which maps (n, k) to (n, units).
+        units: The width of each hidden layer.
+        components: The number of Gaussians in each later factor. The first factor has twice as many.
+        parameters: The number of searched parameters.
+
+    Examples:
+        >>> class Normalised(JointNetwork):
+        ...     def __init__(self, inputs, bounds, layers, units, components, parameters):
+        ...         super().__init__(inputs, bounds, layers, units, components, parameters)
+        ...         self.body.append(nn.LayerNorm(units))
+        >>> Normalised(4, (0.0, 1.0), 2, 8, 3, 2).hidden(torch.zeros(5, 4)).shape
+        torch.Size([5, 8])
+    """
 
     is_density = True  # so that `on_axes` is normalised, and can be blurred
 

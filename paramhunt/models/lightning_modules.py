@@ -104,7 +104,15 @@ class _Module(LightningModule):
 
 class _Classifier(_Module):
     def loss(self, logits: Tensor, labels: Tensor) -> Tensor:
-        """The binary cross-entropy, whose best logit is a ln likelihood ratio. Replace it for a loss of your own."""
+        """Return the binary cross-entropy, whose best logit is a ln likelihood ratio. Replace it for another loss.
+
+        Args:
+            logits: The network's outputs, with the shape (n,).
+            labels: 1 where the two parts of a row belong together and 0 elsewhere, with the shape (n,).
+
+        Returns:
+            The batch's mean loss, as a scalar.
+        """
         return nn.functional.binary_cross_entropy_with_logits(logits, labels)
 
     def _figures(self, logits: Tensor, labels: Tensor) -> dict[str, Tensor]:
@@ -112,17 +120,47 @@ class _Classifier(_Module):
 
 
 class NREModule(_Classifier):
-    """Tells events with their own parameter from events with a shuffled one."""
+    """Trains `self.network` to tell events with their true parameters from events with shuffled ones.
+
+    Examples:
+        >>> class Smoothed(NREModule):
+        ...     def loss(self, logits, labels):
+        ...         return super().loss(logits, 0.01 + 0.98 * labels)
+    """
 
     def measure(self, batch: Batch) -> dict[str, Tensor]:
+        """Compute one step's figures.
+
+        Args:
+            batch: The inputs (n, k), the parameters (n,) or (n, d) on the network's axes, and the labels (n,).
+
+        Returns:
+            Scalars by name. `loss` is minimised, and validation logs each as `val_NAME`.
+        """
         inputs, axis, labels = batch
         return self._figures(self.network(inputs, axis), labels)
 
 
 class ECOModule(_Classifier):
-    """Tells pairs that share their parameters from pairs that do not, by their observables."""
+    """Trains `self.network` to tell pairs of events that share their parameters from pairs that do not.
+
+    A class that derives from it serves `eco` and `epo` alike.
+
+    Examples:
+        >>> class Brier(ECOModule):
+        ...     def loss(self, logits, labels):
+        ...         return ((logits.sigmoid() - labels) ** 2).mean()
+    """
 
     def measure(self, batch: Batch) -> dict[str, Tensor]:
+        """Compute one step's figures.
+
+        Args:
+            batch: The inputs of both events of each pair (2, n, k), and the labels (n,).
+
+        Returns:
+            Scalars by name. `loss` is minimised, and validation logs each as `val_NAME`.
+        """
         pairs, labels = batch
         return self._figures(self.network(self.network.embed(pairs)), labels)
 

@@ -12,9 +12,21 @@ _ROWS = 8192  # of (event, grid point) at a time
 
 
 class PosteriorNetwork(Protocol):
-    """It is built as `Class(inputs, parameters, **its_keys)`, from the numbers of its inputs and of its parameters.
+    """What a network for `nre` must offer. It is any `torch.nn.Module`, and does not derive from this class.
 
+    It is built as `Class(inputs, parameters, **its_keys)`, from the numbers k of its inputs and d of its parameters.
     It may also have `on_grid(inputs, grid)`, which maps (n, k) and (g, d) to (n, g) more quickly than `forward` would.
+
+    Examples:
+        >>> class Ratio(nn.Module):
+        ...     def __init__(self, inputs, parameters, units=32):
+        ...         super().__init__()
+        ...         self.layers = nn.Sequential(nn.Linear(inputs + parameters, units), nn.SiLU(), nn.Linear(units, 1))
+        ...
+        ...     def forward(self, inputs, parameters):
+        ...         return self.layers(torch.cat([inputs, parameters], dim=1))[:, 0]
+        >>> Ratio(10, 1)(torch.zeros(5, 10), torch.zeros(5, 1)).shape
+        torch.Size([5])
     """
 
     def forward(self, inputs: Tensor, parameters: Tensor) -> Tensor:
@@ -22,10 +34,22 @@ class PosteriorNetwork(Protocol):
 
 
 class PairNetwork(Protocol):
-    """It is built as `Class(inputs, **its_keys)`, from the number of one event's inputs.
+    """What a network for `eco` or `epo` must offer. It is any `torch.nn.Module`, and does not derive from this class.
 
+    It is built as `Class(inputs, **its_keys)`, from the number k of one event's inputs.
     It may split `forward` into `embed(inputs)`, which maps (n, k) to (n, e), and `compare(first, second)` of two such
     embeddings, so that each event is embedded once. `symmetric = True` says that the order of a pair does not matter.
+
+    Examples:
+        >>> class Difference(nn.Module):
+        ...     def __init__(self, inputs):
+        ...         super().__init__()
+        ...         self.score = nn.Linear(inputs, 1)
+        ...
+        ...     def forward(self, first, second):
+        ...         return self.score((first - second).abs())[:, 0]
+        >>> Difference(10)(torch.zeros(5, 10), torch.ones(5, 10)).shape
+        torch.Size([5])
     """
 
     def forward(self, first: Tensor, second: Tensor) -> Tensor:

@@ -14,10 +14,26 @@ _CELLS = 1 << 18  # of (event, component, grid point) at a time
 
 
 class MixtureNetwork(nn.Module):
-    """p(m | x) as Gaussians plus a flat part, cut to the prior's range; the prior is flat, so r(x | m) ∝ p(m | x).
+    """The network of `sharp` in one parameter. It gives p(m | x) as Gaussians plus a flat part, cut to the prior.
 
-    The first two inputs are a guess of m and the ln of its error. Means and widths are relative to them, so
-    the network only learns corrections of order 1. A second head gives p(second parameter | m, x) on bins.
+    The prior is flat, so r(x | m) ∝ p(m | x). The first two inputs are a guess of m and the ln of its error. Means and
+    widths are relative to them, so the network only learns corrections of order 1. A second head gives
+    p(second parameter | m, x) on bins.
+
+    Args:
+        inputs: The number k of one event's inputs.
+        bounds: The prior's ends on the network's axis.
+        layers: The number of hidden layers in `self.body`, which maps (n, k) to (n, units).
+        units: The width of each hidden layer.
+        components: The number of Gaussians.
+
+    Examples:
+        >>> class Normalised(MixtureNetwork):
+        ...     def __init__(self, inputs, bounds, layers, units, components):
+        ...         super().__init__(inputs, bounds, layers, units, components)
+        ...         self.body.append(nn.LayerNorm(units))
+        >>> Normalised(4, (-1.0, 1.0), 2, 8, 3).hidden(torch.zeros(5, 4)).shape
+        torch.Size([5, 8])
     """
 
     basis: Tensor

@@ -101,6 +101,21 @@ def is_from_debug_run(info: ModelInfo) -> bool:
 
 @dataclass(eq=False)
 class Model:
+    """A trained network with the detector that it belongs to. `load_model` and `train` return one.
+
+    Attributes:
+        kind: "nre", "sharp", "eco" or "epo".
+        network: The `torch.nn.Module`. It standardises its inputs itself, so it can be exported as it is.
+        detector: The detector and the search that it was trained for.
+
+    Examples:
+        ```python
+        model = ph.load_model("nre", "poor")
+        print(model.size, model.inputs(events).shape)
+        model.save("copy.safetensors")
+        ```
+    """
+
     kind: str
     network: Any
     detector: Detector
@@ -130,7 +145,11 @@ class Model:
         return sum(weights.numel() for weights in self.network.parameters())
 
     def save(self, path: str | Path) -> None:
-        """Write the model's file, which `load_model` and `model=` take."""
+        """Write the model's file, which `load_model` and `model=` take.
+
+        Args:
+            path: The file's name, such as "model.safetensors".
+        """
         from paramhunt.models.saving import save_model
 
         save_model(self, user_path(path))
@@ -145,20 +164,41 @@ class Model:
         return Scaling(**self.info.get("scaling", {}))
 
     def inputs(self, events: ArrayLike) -> "Tensor":
-        """What the network sees of each event."""
+        """Return what the network sees of each event.
+
+        Args:
+            events: Events in the features' units, with the shape (n, features).
+
+        Returns:
+            A float32 tensor with the shape (n, inputs). For EPO, its rows are the events' ln posteriors.
+        """
         which = self.info.get("recipe", {}).get("inputs") or task_of(self.kind).inputs
         return _tensor(self.scaling.inputs(self.learnt, self.detector.as_events(events), which))
 
 
 @dataclass(eq=False)
 class PosteriorModel(Model):
-    """`nre` or `sharp`. Densities are in the parameter's axis, such as log10(m / GeV).
+    """A model that gives each event's posterior: `nre` or `sharp`.
 
-    The members that take or give a `SearchSpace` serve any search. Those with a `grid` serve one parameter.
+    Densities are per unit of the parameter's axis, such as log10(m / GeV). The members that take or give a
+    `SearchSpace` serve any search. Those that use `grid` serve a search in one parameter.
+
+    Examples:
+        ```python
+        model = ph.load_model("sharp", "poor")
+        # Each event's most probable mass, in GeV
+        masses = 10 ** model.grid[model.log_posterior(events).argmax(axis=1)]
+
+        # The best fit to the first two events together
+        space = model.search_space
+        total = model.log_likelihood_in(events[:2], space).sum(axis=0)
+        best = space.values[total.argmax()]
+        ```
     """
 
     @cached_property
     def grid(self) -> Array:
+        """The points of `log_posterior` on the parameter's axis, such as log10(m / GeV), with the shape (g,)."""
         return self.detector.parameter.grid(self.info["grid_points"])
 
     @property
@@ -173,7 +213,7 @@ class PosteriorModel(Model):
 
     @cached_property
     def search_space(self) -> SearchSpace:
-        """The points that a test statistic scans."""
+        """The grid over the searched parameters that a hunt scans."""
         count = len(self.detector.searched)
         if count == 1:
             return SearchSpace.over(self.detector.searched, [self.search_points])
@@ -190,9 +230,16 @@ class PosteriorModel(Model):
         return SearchSpace.over([self.detector.parameter], [len(self.grid)])
 
     def log_posterior_in(self, events: ArrayLike, space: SearchSpace) -> Array:
-        """Return each event's ln posterior density at the points of a space that spans the prior, (n, points).
+        """Return each event's ln posterior density on a grid in one, two or three parameters.
 
-        Peaks are widened so that none falls between two points, and each row integrates to 1 with the space's weights.
+        Peaks are widened so that none falls between two points.
+
+        Args:
+            events: Events in the features' units, with the shape (n, features).
+            space: A grid that spans the priors, such as `search_space`.
+
+        Returns:
+            The ln density, with the shape (n, points). Each density integrates to 1 with the space's weights.
         """
         if len(space.shape) == 1:
             return self.coarse_log_posterior(events, len(space))
@@ -206,9 +253,14 @@ class PosteriorModel(Model):
         return grids.in_pieces(rows, self.detector.as_events(events), len(fine), len(space))
 
     def log_likelihood_in(self, events: ArrayLike, space: SearchSpace) -> Array:
-        """Return each event's ln likelihood at the points of any space, (n, points), without widening its peaks.
+        """Return each event's ln likelihood on any grid, without widening its peaks.
 
-        Each row holds a constant, which is the same for every space.
+        Args:
+            events: Events in the features' units, with the shape (n, features).
+            space: A grid over the searched parameters. It may cover a part of the priors only.
+
+        Returns:
+            The ln likelihood, with the shape (n, points), up to a constant for each event that no grid changes.
         """
         return self.log_likelihood(events, space.axis) if len(space.shape) == 1 else self._in_space(events, space)
 
@@ -258,7 +310,14 @@ class PosteriorModel(Model):
         return out
 
     def log_posterior(self, events: ArrayLike) -> Array:
-        """(n, g) ln density on `grid`."""
+        """Return each event's ln posterior density in the searched parameter.
+
+        Args:
+            events: Events in the features' units, with the shape (n, features).
+
+        Returns:
+            The ln density at the points of `grid`, with the shape (n, g).
+        """
         values = self._on_grid(events, self.grid)
         return values if self.is_density else normalise(values, self.grid)
 
@@ -300,7 +359,7 @@ class PosteriorModel(Model):
 
     @property
     def second_grid(self) -> Array:
-        """The bin centres of the second parameter's axis."""
+        """The 64 bin centres on the second parameter's axis, at which `log_joint` is given."""
         return self.detector.parameters[1].grid(2 * NUISANCE_BINS + 1)[1::2]
 
     @_without_gradients
@@ -323,7 +382,17 @@ class PosteriorModel(Model):
         return values.reshape(len(array), len(grid), NUISANCE_BINS)
 
     def log_joint(self, events: ArrayLike, grid: Array | None = None) -> Array:
-        """ln density in both parameters, (n, len(grid), len(second_grid))."""
+        """Return each event's ln posterior density in the searched parameter and the next one.
+
+        It needs a `sharp` model of a search in one parameter.
+
+        Args:
+            events: Events in the features' units, with the shape (n, features).
+            grid: Points on the searched parameter's axis, with the shape (g,). The default is the model's `grid`.
+
+        Returns:
+            The ln density at the points of `grid` and `second_grid`, with the shape (n, g, 64).
+        """
         grid = self.grid if grid is None else grid
         conditional = self.log_conditional(events, grid) - np.log(self.detector.parameters[1].span)
         return conditional + self._on_grid(events, grid)[:, :, None]
@@ -331,7 +400,17 @@ class PosteriorModel(Model):
 
 @dataclass(eq=False)
 class PairModel(Model):
-    """`eco`, or `epo` together with the posterior model that it was trained on."""
+    """A model that scores whether two events share their parameters: `eco` or `epo`.
+
+    Attributes:
+        posterior: For EPO, the posterior model that it was trained on.
+
+    Examples:
+        ```python
+        scores = ph.load_model("epo", "poor").compatibility(events)
+        selected = events[ph.keep_compatible(scores)]
+        ```
+    """
 
     posterior: PosteriorModel | None = None
 
@@ -378,7 +457,14 @@ class PairModel(Model):
         return scores
 
     def compatibility(self, events: ArrayLike) -> Array:
-        """(n, n) symmetric scores in [0, 1], with 1 on the diagonal."""
+        """Score every pair of events.
+
+        Args:
+            events: Events in the features' units, with the shape (n, features).
+
+        Returns:
+            Symmetric scores from 0 to 1, with the shape (n, n) and 1 on the diagonal.
+        """
         return np.asarray(self.compatibilities(self.detector.as_events(events)[None])[0])
 
 

@@ -55,9 +55,16 @@ def _outline(values: Array) -> list[str]:
 
 
 class Detector:
-    """What the rest of the package knows of an experiment. `config` holds the simulator's `_target_` and arguments.
+    """A simulator together with its name and the parameters in which a signal is sought.
 
-    Its `parameters` start with the `searched` ones, and every array of parameter values has its columns in that order.
+    `load_simulator` makes one, and every function that takes a `detector` accepts it. Every array of parameter values
+    has its columns in the order of `parameters`.
+
+    Attributes:
+        name (str): The name under which its models are stored.
+        parameters (tuple[Parameter, ...]): All parameters of the simulator, starting with the searched ones.
+        searched (tuple[Parameter, ...]): The one, two or three parameters in which a signal is sought.
+        config (dict): The simulator's `_target_` and its arguments.
     """
 
     variation: Systematics = ()  # by which its events differ from the simulator's usual ones
@@ -81,7 +88,18 @@ class Detector:
         self.parameters = (*searched, *(own for own in self.own_parameters if own not in searched))
 
     def searching(self, names: Sequence[str] | str | None) -> "Detector":
-        """Return the same experiment with a signal sought in these parameters. None leaves the search as it is."""
+        """Return the same detector with a signal sought in other parameters.
+
+        Args:
+            names: The names of one, two or three parameters. None leaves the search as it is.
+
+        Examples:
+            >>> import paramhunt as ph
+            >>> detector = ph.load_simulator("poor")
+            >>> both = detector.searching([parameter.name for parameter in detector.parameters])
+            >>> len(detector.searched), len(both.searched)
+            (1, 2)
+        """
         searched = self.searched if names is None else chosen(names, self.own_parameters)
         if searched == self.searched:
             return self
@@ -125,6 +143,7 @@ class Detector:
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
+        """The columns of an event, in their order and with their units."""
         return contract.described(self.simulator, self.name, "features", Feature)
 
     @cached_property
@@ -201,7 +220,21 @@ class Detector:
         return tuple((name, float(size)) for name in offered if (size := sizes.get(name)))
 
     def draw(self, n: int, seed: int, **fixed: ArrayLike | None) -> Array:
-        """(n, parameters): the `fixed` values, each a number or one for each event, and the prior elsewhere."""
+        """Draw values of the parameters from the prior.
+
+        Args:
+            n: The number of rows.
+            seed: The seed of the random numbers.
+            **fixed: Parameters that are not drawn, in their units. Each is a number or an array of shape (n,).
+
+        Returns:
+            The values in the parameters' units, with the shape (n, parameters).
+
+        Examples:
+            >>> import paramhunt as ph
+            >>> ph.load_simulator("poor").draw(3, seed=0, mass=2.0)[:, 0].tolist()
+            [2.0, 2.0, 2.0]
+        """
         names = [p.name for p in self.parameters]
         check_names("parameter", fixed, names)
         unit = np.random.default_rng(derive(seed, "prior")).random((len(names), n))
@@ -220,7 +253,22 @@ class Detector:
         return values
 
     def simulate(self, parameters: Array, seed: int, split: str = "test") -> Array:
-        """Events of "train", "validation" or "test". No two splits share an event, whatever the seeds."""
+        """Simulate one measured event for each row of parameter values.
+
+        Args:
+            parameters: The values in the parameters' units, with the shape (n, parameters), as `draw` gives them.
+            seed: The seed of the random numbers.
+            split: "train", "validation" or "test". No two splits share an event, whatever the seeds.
+
+        Returns:
+            The events in the features' units, with the shape (n, features).
+
+        Examples:
+            >>> import paramhunt as ph
+            >>> detector = ph.load_simulator("poor")
+            >>> detector.simulate(detector.draw(3, seed=0), seed=0).shape
+            (3, 10)
+        """
         _ = self.warnings
         return self._called(parameters, derive(seed, split), split)
 
@@ -250,7 +298,22 @@ class Detector:
             yield self.simulate(parameters, derive(seed, start)), parameters
 
     def sample(self, n: int, *, seed: int = 0, **fixed: ArrayLike | None) -> Array:
-        """(n, features) measured events. A parameter that is left out is drawn from the prior for each event."""
+        """Simulate measured events that pass the selection. They are those that the command `simulate` writes.
+
+        Args:
+            n: The number of events.
+            seed: The seed of the random numbers.
+            **fixed: Values of parameters, in their units. Each is a number or an array of shape (n,). A parameter
+                that is left out is drawn from the prior for each event, as it is for a background.
+
+        Returns:
+            The events in the features' units, with the shape (n, features).
+
+        Examples:
+            >>> import paramhunt as ph
+            >>> ph.load_simulator("poor").sample(5, mass=1.0, seed=0).shape
+            (5, 10)
+        """
         return np.concatenate([events for events, _ in self.chunks(n, seed, **fixed)])
 
     def named_events(self, data: Any, reading: Reading, source: str) -> Events | None:
@@ -353,7 +416,22 @@ class Detector:
         return np.asarray(self.offers.observable(events), dtype=float)
 
     def acceptance(self, **parameters: ArrayLike) -> Any:
-        """The probability that a produced particle gives an event. The parameters may be arrays that broadcast."""
+        """Return the probability that a produced particle gives an event.
+
+        Args:
+            **parameters: The values of at least the simulator's first two parameters, by name and in their units.
+                They may be arrays that broadcast against each other.
+
+        Returns:
+            A number from 0 to 1, or an array of those with the broadcast shape.
+
+        Examples:
+            ```python
+            detector = ph.load_simulator("ship")
+            mass, lifetime = (parameter.name for parameter in detector.parameters)
+            detector.acceptance(**{mass: [0.5, 1.0], lifetime: 10.0})  # shape (2,)
+            ```
+        """
         if not self.offers.acceptance:
             raise InputError(f"The simulator of '{self.name}' has no `acceptance`. See docs/own-simulator.md.")
         names = [parameter.name for parameter in self.own_parameters]

@@ -20,30 +20,61 @@ TAIL_FACTOR = 3.0  # on the error of a measurement in the tails
 
 
 class Simulator(Protocol):
-    """Parameters in, measured events out. It may also have any of the `OptionalMembers`."""
+    """Any object that turns parameter values into measured events. It need not derive from this class.
+
+    It may also have any of the optional members that docs/own-simulator.md lists.
+
+    Examples:
+        >>> import numpy as np
+        >>> import paramhunt as ph
+        >>> class Smeared:
+        ...     features = (ph.Feature("energy", "GeV"),)
+        ...     parameters = (ph.Parameter("mass", 1.0, 10.0, unit="GeV"),)
+        ...
+        ...     def simulate(self, parameters, seed):
+        ...         return np.random.default_rng(seed).normal(parameters, 0.1)
+        >>> ph.load_simulator(Smeared()).sample(4, mass=2.0).shape
+        (4, 1)
+    """
 
     @property
-    def features(self) -> Sequence[Feature]: ...
+    def features(self) -> Sequence[Feature]:
+        """The columns of an event, in their order."""
 
     @property
     def parameters(self) -> Sequence[Parameter]:
-        """The first one is hunted, unless `search` names others. The rest are marginalised."""
+        """The model's parameters. A signal is sought in the first, unless `search` names others."""
 
     def simulate(self, parameters: Array, seed: int) -> Array:
-        """One event for each row: (n, parameters) -> (n, features), a pure function of its arguments."""
+        """Return one accepted, measured event for each row. The same arguments must give the same events.
+
+        Args:
+            parameters: The values in the parameters' units, with the shape (n, parameters).
+            seed: The seed for all random numbers.
+
+        Returns:
+            Finite numbers in the features' units, with the shape (n, features).
+        """
 
 
 class CouplingModel(Protocol):
-    """A theory in which one coupling fixes both the rate and the second parameter. The arguments broadcast."""
+    """A theory in which one coupling fixes both the rate and the second parameter.
 
-    coupling: Parameter  # the range to scan
+    The arguments of its methods are arrays that broadcast, in the units of the first parameter and of `coupling`.
+
+    Attributes:
+        coupling: The coupling's name and unit, and the range to scan.
+        description: The theory's name, for figures and tables.
+    """
+
+    coupling: Parameter
     description: str
 
     def branching(self, mass: Array, coupling: Array) -> Array:
-        """The branching ratio that `produced_per_proton` leaves out."""
+        """Return the branching ratio that `produced_per_proton` leaves out."""
 
     def second(self, mass: Array, coupling: Array) -> Array:
-        """Only a simulator with a second parameter needs this."""
+        """Return the second parameter's value, such as the lifetime. Only a simulator that has one needs this."""
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,8 @@ def train(
 
     Args:
         experiment: "nre", "sharp", "eco", "epo", "eco_twin", or one of your own configs.
-        detector: A name such as "poor", what `load_simulator` gives, or a simulator object.
-        overrides: Those of the command, as in ["trainer.max_epochs=5"]. Only "logger=wandb" sends anything to W&B.
+        detector: A name such as "poor", a detector from `load_simulator`, or a simulator object.
+        overrides: The command's arguments, as in ["trainer.max_epochs=5"]. Only "logger=wandb" sends anything to W&B.
         network: Your own `torch.nn.Module` class, as in docs/own-network.md.
         store: The folder of trained models and checkpoints.
         config_dir: A folder of your own configs.
@@ -45,6 +45,12 @@ def train(
 
     Returns:
         The model with the weights of its best epoch. `analyse` takes it as `model`, and `save(path)` writes its file.
+
+    Examples:
+        ```python
+        model = ph.train("nre", "poor", ["trainer.max_epochs=2"])
+        model.save("nre.safetensors")
+        ```
     """
     folders = [user_path(config_dir)] if config_dir else []
     changes = [protected(own, sweeping=False) for own in ([overrides] if isinstance(overrides, str) else overrides)]
