@@ -18,7 +18,7 @@ class Distance(nn.Module):
 
 
 class BrierModule(ECOModule):
-    """The squared error of the pair's probability, in the place of the cross-entropy."""
+    """The squared error of the pair's probability, instead of the cross-entropy."""
 
     def loss(self, logits: Tensor, labels: Tensor) -> Tensor:
         return ((logits.sigmoid() - labels) ** 2).mean()
