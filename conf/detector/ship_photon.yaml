@@ -17,7 +17,7 @@ production:
 analysis:
   rates:
     description: >-
-      Photon-coupled ALP (BC9), from first photons only. For SHiP's beam and target, the normalisation agrees with
+      Photon-coupled ALP (BC9), from primary photons only. For SHiP's beam and target, the normalisation agrees with
       EventCalc-SHiP but not with ALPINIST's stored table
     coupling: "g_a\u03b3\u03b3"
     symbol: $g_{a\gamma\gamma}$

@@ -1,6 +1,6 @@
 # What the paper's three networks share.
 name: null  # by which `model=NAME` finds it in the store; null takes its kind
-inputs: null  # sharp_inputs shows those to nre or eco
+inputs: null  # sharp_inputs gives nre or eco the inputs of sharp instead of the paper's
 network:
   layers: 4
   units: 64
