@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 PY = $(VENV)/bin/python
 DETECTORS ?= released_poor released_good poor good isotropic ship ship_photon
 
-.PHONY: run test validate browser-test lint bench figure wheel-check lowest weights detector-weights joint-weights mesons photons
+.PHONY: run test validate browser-test lint docs bench figure wheel-check lowest weights detector-weights joint-weights mesons photons
 
 $(VENV)/core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -35,6 +35,10 @@ lint: $(VENV)/extra-dev
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
 
+# The manual as a site, in site/. A dead link or anchor fails.
+docs: $(VENV)/extra-docs
+	$(PY) -m mkdocs build --strict
+
 wheel-check: $(VENV)/extra-dev
 	.ci/check-install $(PY)
 
@@ -50,6 +54,7 @@ bench: $(VENV)/extra-bench
 
 # The README's verdict and the manual's figures.
 figure: $(VENV)/core
+	$(PY) docs/tools/method_figure.py docs/method
 	$(PY) -m paramhunt.hunt events=examples/candidates.csv mu_b=2 mu_b_error=0.5 hydra.run.dir=outputs/readme
 	cp outputs/readme/procedure.png docs/procedure.png
 	$(PY) -m paramhunt.simulate detector=ship_photon n_events=8 mass=1 ctau_over_mass=15 out=outputs/photon.csv
