@@ -1,4 +1,7 @@
-"""Hunts in several parameters: `python -m benchmarks.joint_hunts [PART ...]`. docs/results.md has the figures."""
+"""Hunts in several parameters: `python -m benchmarks.joint_hunts [PART ...]`.
+
+docs/results-several-parameters.md has the figures.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""The smooth test with many events: `python -m benchmarks.smooth [PART ...]`. docs/results.md has the figures."""
+"""The smooth test with many events: `python -m benchmarks.smooth [PART ...]`. docs/results*.md have the figures."""
 
 from collections.abc import Iterable
 
