@@ -28,7 +28,13 @@ nav:
       - Contribute: contributing.md
   - Explanation:
       - Method: method.md
-      - Results: results.md
+      - Results:
+          - Overview: results.md
+          - Sensitivity: results-sensitivity.md
+          - False alarms: results-false-alarms.md
+          - Coverage: results-coverage.md
+          - Several parameters: results-several-parameters.md
+          - Comparison with the paper: results-paper.md
       - Performance: performance.md
   - Reference:
       - Commands and detectors: configuration.md
