@@ -55,6 +55,7 @@ bench: $(VENV)/extra-bench
 # The README's verdict and the manual's figures.
 figure: $(VENV)/core
 	$(PY) docs/tools/method_figure.py docs/method
+	$(PY) -m benchmarks.figures
 	$(PY) -m paramhunt.hunt events=examples/candidates.csv mu_b=2 mu_b_error=0.5 hydra.run.dir=outputs/readme
 	cp outputs/readme/procedure.png docs/procedure.png
 	$(PY) -m paramhunt.simulate detector=ship_photon n_events=8 mass=1 ctau_over_mass=15 out=outputs/photon.csv
