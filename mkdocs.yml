@@ -18,9 +18,11 @@ nav:
       - A list of masses: dimuons.md
       - A published histogram: histograms.md
       - Events without a peak: no-peak.md
+      - Several channels: channels.md
       - An exclusion plot: exclusion.md
   - How-to:
       - Choose the background and the detector: choices.md
+      - Test a named mass, and export the fit: named-mass.md
       - Add a network or a loss: own-network.md
       - Add a simulator: own-simulator.md
       - Run sweeps and use clusters: sweeps.md
@@ -34,6 +36,7 @@ nav:
           - False alarms: results-false-alarms.md
           - Coverage: results-coverage.md
           - Several parameters: results-several-parameters.md
+          - Channels and named masses: results-channels.md
           - Comparison with the paper: results-paper.md
       - Performance: performance.md
   - Reference:

@@ -56,7 +56,7 @@ def read_events(
     z_offset: float | None = None,
     unweight: bool = False,
 ) -> Events:
-    """The events of a file as an (n, features) array, with `.ids`, `.level` and `.notes`.
+    """Read a file's events as an (n, features) array, with `.ids`, `.level` and `.notes`.
 
     A histogram, which the detector "peak" reads, comes as the rows low, high, count.
 
@@ -72,6 +72,14 @@ def read_events(
         max_events: A file with more is refused. With `unweight`, it counts the events that are kept.
         z_offset: Metres to add to the z of a generator's vertices.
         unweight: Whether to keep each event with a probability in proportion to its weight.
+
+    Returns:
+        The events in the detector's units, which for the ALP are GeV, metres and radians.
+
+    Examples:
+        ```python
+        events = ph.read_events("examples/candidates.csv")  # (7, 10)
+        ```
     """
     if smear and detector is None:
         raise InputError("smear=True needs a resolution. Pass detector=... too.")
@@ -88,6 +96,11 @@ def write_events(path: str | Path, events: ArrayLike, detector: str | Detector |
         path: Its ending chooses the format.
         events: As `analyse` takes them.
         detector: A name, or what `load_simulator` gives. The default serves every shipped one with its features.
+
+    Examples:
+        ```python
+        ph.write_events("signal.csv", ph.load_simulator("poor").sample(100, mass=1.0))
+        ```
     """
     chosen = _detector(detector)
     array, names = chosen.as_events(events), [feature.name for feature in chosen.features]
@@ -103,7 +116,7 @@ def load_model(
     trust: Trust = (),
     search: Sequence[str] | str | None = None,
 ) -> Any:
-    """A model by its kind and detector, shipped or from the store, or by its path.
+    """Load a model by its kind and detector, shipped or from the store, or by its path.
 
     Args:
         model: "nre", "sharp", "eco", "eco_twin", "epo", "epo_sharp", the `model.name` of a training, or the path of
@@ -116,6 +129,12 @@ def load_model(
 
     Returns:
         A `PosteriorModel` for "nre" and "sharp", and a `PairModel` for the others.
+
+    Examples:
+        ```python
+        sharp = ph.load_model("sharp", "poor")
+        log_density = sharp.log_posterior(ph.read_events("examples/candidates.csv"))  # (7, len(sharp.grid))
+        ```
     """
     from paramhunt.models.copies import own_copy
     from paramhunt.models.store import KINDS, SHIPPED_NAMES, find_model, is_name, open_model
@@ -217,6 +236,13 @@ def analyse(
     Returns:
         A `Result`, whose attributes are the fields of result.json in docs/formats.md. It has `summary()`,
         `plot()` and `write_report(path)`, and a notebook shows it as that report.
+
+    Examples:
+        ```python
+        events = ph.load_simulator("ship").sample(6, mass=1.0, ctau_over_mass=1.0)  # (6, 10)
+        result = ph.analyse(events, "ship", mu_b=2, mu_b_error=0.5)
+        print(result.verdict.text, result.mass["interval_68"])  # in GeV
+        ```
     """
     from paramhunt.report.presentation import PresentedResult, python_call
 

@@ -270,7 +270,14 @@ class Combination:
         ]
 
     def to_pyhf(self, mass: float) -> dict[str, Any]:
-        """Return a pyhf workspace of all channels for a signal at this mass, whose `mu` counts the signal's events."""
+        """Return a pyhf workspace of all channels for a signal at this mass, whose `mu` counts the signal's events.
+
+        Args:
+            mass: The value of the searched parameter, in its unit.
+
+        Returns:
+            A dict that `pyhf.Workspace` takes. docs/named-mass.md describes it.
+        """
         first = self.space.parameters[0]
         for plan in self.plans:
             check_can_export(plan.detector, plan.method.posterior.is_exact)

@@ -340,6 +340,12 @@ class Result:
         """Return a pyhf workspace for a signal at this mass, whose `mu` counts the signal's events.
 
         It has the background that the limit assumes, with that background's freedom as nuisance parameters.
+
+        Args:
+            mass: The value of the searched parameter, in its unit.
+
+        Returns:
+            A dict that `pyhf.Workspace` takes. docs/named-mass.md describes it.
         """
         check_can_export(self.experiment, self.plan.method.posterior.is_exact)
         self.plan.check_searched("pyhf", mass)
