@@ -25,8 +25,18 @@ from paramhunt.random_streams import derive
 READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight")
 _SETTINGS = [own.name for own in fields(HuntSettings)]
 _OF_BACKGROUND = [name for name in _SETTINGS if name.startswith("background_")]
-_OF_ONE_ONLY = ("events", "share", "mu_b", "mu_b_error", "background_events")  # which no two channels have in common
-_OF_A_CHANNEL = (*_OF_ONE_ONLY, "detector", "search", "model", "protons", "systematics", *_OF_BACKGROUND, *READING)
+_OF_ONE_ONLY = ("events", "share", "mu_b", "background_events")  # which no two channels have in common
+_OF_A_CHANNEL = (
+    *_OF_ONE_ONLY,
+    "mu_b_error",
+    "detector",
+    "search",
+    "model",
+    "protons",
+    "systematics",
+    *_OF_BACKGROUND,
+    *READING,
+)
 FILES = ("events", "background_events", "background_table")
 _MERGED = ("systematics", "columns", "units")  # a channel's entries are added to those of all
 _EXAMPLE = "{barrel: {events: barrel.csv, share: 0.6}, endcap: {events: endcap.csv, share: 0.4}}"
@@ -147,7 +157,7 @@ def _member(entry: Mapping[str, Any], common: Mapping[str, Any], number: int) ->
     control = None if control is None else read(control, derive(seed, "control"))
     plan, events = plan_for(read(entry["events"], seed), control, detector, **given)
     if plan.limits.exposure is None:
-        return Member(plan, events, GivenShare.of(share))
+        return Member(plan, events, GivenShare.of(1 if share is None else share))
     if share is not None:
         raise InputError("With protons, its share follows from its acceptance. Leave out share, or protons.")
     return Member(plan, events, ExposureShare(plan.limits.exposure))
@@ -177,13 +187,12 @@ def _check_no_copies(members: Mapping[str, Member]) -> None:
 
 def _check_shares(channels: Mapping[str, Mapping[str, Any]], common: Mapping[str, Any]) -> None:
     with_protons = [name for name, own in channels.items() if own.get("protons", common.get("protons")) is not None]
-    for name in set(channels) - set(with_protons):
-        if with_protons:
+    for name, entry in channels.items():
+        if with_protons and name not in with_protons:
             raise InputError(
                 f"Channel '{with_protons[0]}' has protons, and '{name}' has none. Give them for all or none."
             )
-    for name, entry in channels.items():
-        if not with_protons and entry.get("share") is None:
+        if not with_protons and entry.get("share") is None and len(channels) > 1:
             raise InputError(
                 f"Channel '{name}' has no share. Give each channel its part of the signal's events, as in share: 0.5, "
                 "or its protons."
@@ -198,10 +207,8 @@ def members_of(channels: Mapping[str, Mapping[str, Any]] | str | Path, common: M
         raise InputError(
             f"method={method} counts events in one sample, and cannot combine channels. Use method=likelihood."
         )
-    if single := [key.replace("background_", "background.") for key in _OF_ONE_ONLY if common.get(key)]:
+    if single := [key.replace("background_", "background.") for key in _OF_ONE_ONLY if key in common]:
         raise InputError(f"{single[0]} describes one channel. Give it among that channel's keys.")
-    if len(entries) == 1 and common.get("protons") is None:
-        entries = {name: entry if "protons" in entry else {"share": 1} | entry for name, entry in entries.items()}
     _check_shares(entries, common)
     _check_apart(entries)
     members = {}

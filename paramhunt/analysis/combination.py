@@ -16,11 +16,11 @@ from paramhunt.analysis.fields import Exclusion, Local, Test, UpperLimit, YieldA
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import CombinedLimits
-from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.analysis.result import as_test, check_size
 from paramhunt.analysis.shares import ExposureShare, GivenShare, TotalExposure
 from paramhunt.analysis.workspace import check_can_export, workspace
-from paramhunt.errors import InputError, check_number, within
+from paramhunt.errors import InputError, within
 from paramhunt.io.counted import size_of
 from paramhunt.io.event_tables import Events
 from paramhunt.physics.search import as_argument
@@ -112,6 +112,7 @@ class Combination:
             for name, member in members.items()
         }
         self.plans = [member.plan for member in self.members.values()]
+        check_is_seen("mass", self.signal.named, self.plans)
         exposures = [plan.limits.exposure for plan in self.plans if plan.limits.exposure]
         self.exposure = TotalExposure.of(exposures) if exposures else None
         self.space, self.named_mass, first = self.signal.space, self.signal.named, self.signal.space.parameters[0]
@@ -278,14 +279,11 @@ class Combination:
         Returns:
             A dict that `pyhf.Workspace` takes. docs/named-mass.md describes it.
         """
-        first = self.space.parameters[0]
-        for plan in self.plans:
-            check_can_export(plan.detector, plan.method.posterior.is_exact)
-        check_number("pyhf", mass, first.low, first.high)
+        check_can_export(self.plans, mass)
         if not self.has_verdict:
             raise InputError("There is no workspace, since a background does not fit. The verdict says what to mend.")
         scans = [steps.check.scan_beside(mass) for steps in self.plain.each]
-        scan = CombinedScan(scans, self.signal, first.to_axis([[mass]]))
+        scan = CombinedScan(scans, self.signal, self.space.parameter.to_axis([[mass]]))
         return workspace(scan, list(self.members), self.plans[0].limits.signal_error)
 
     # The limits

@@ -1,5 +1,6 @@
 """From the settings to the hunts that answer them. Every choice of a method or a background is made here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -68,6 +69,17 @@ def _check_line_width(detector: Detector) -> None:
     )
 
 
+def check_is_seen(option: str, mass: float | None, plans: Sequence["Plan"]) -> None:
+    """Refuse a mass that lies outside some plan's range, or in a gap of each."""
+    if mass is None:
+        return
+    for plan in plans:
+        check_number(option, mass, plan.detector.parameter.low, plan.detector.parameter.high)
+    place = plans[0].detector.parameter.to_axis([mass])
+    if not any(density_of(plan.method.posterior).efficiencies(place).item() for plan in plans):
+        raise InputError(f"{option}={mass:g} lies in a gap without data. Name a value outside detector.gaps.")
+
+
 @dataclass(frozen=True)
 class Plan:
     """What the user asked for and knows, and the hunts that follow from it."""
@@ -100,14 +112,7 @@ class Plan:
         if self.scale is not None:
             check_scale(self.scale, parameter)
         if self.mass is not None:
-            self.check_searched("mass", self.mass)
-
-    def check_searched(self, option: str, mass: float) -> None:
-        """Refuse a mass at which no signal can be seen."""
-        parameter = self.detector.parameter
-        check_number(option, mass, parameter.low, parameter.high)
-        if not density_of(self.method.posterior).efficiencies(parameter.to_axis([mass])).item():
-            raise InputError(f"{option}={mass:g} lies in a gap without data. Name a value outside detector.gaps.")
+            check_number("mass", self.mass, parameter.low, parameter.high)
 
     @classmethod
     def of(cls, detector: Detector, settings: HuntSettings) -> "Plan":

@@ -347,8 +347,7 @@ class Result:
         Returns:
             A dict that `pyhf.Workspace` takes. docs/named-mass.md describes it.
         """
-        check_can_export(self.experiment, self.plan.method.posterior.is_exact)
-        self.plan.check_searched("pyhf", mass)
+        check_can_export([self.plan], mass)
         if self.problem or self.is_out_of_range:
             raise InputError("There is no workspace, since the background does not fit. The verdict says what to mend.")
         scans, point = [self.limits.steps.check.scan_beside(mass)], self.space.parameter.to_axis([[mass]])

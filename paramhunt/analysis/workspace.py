@@ -12,8 +12,8 @@ import numpy as np
 from paramhunt.analysis.binned import BinnedFit, binned_fit
 from paramhunt.analysis.channels.scan import Scan
 from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.errors import InputError
-from paramhunt.physics.detector import Detector
 from paramhunt.physics.value_axis import joined_cells
 from paramhunt.quantities import Array
 
@@ -28,12 +28,14 @@ _REACH = 30  # rough errors above the best yield, up to which pyhf may vary it. 
 Json = dict[str, Any]
 
 
-def check_can_export(detector: Detector, is_exact: bool) -> None:
-    if detector.offers.values is None or not is_exact:
-        raise InputError(
-            f"pyhf takes binned data, and the events of detector={detector.name} enter one by one through a network. "
-            "Leave out pyhf, or hunt in a histogram or a list of masses with detector=peak and model=auto."
-        )
+def check_can_export(plans: Sequence[Plan], mass: float) -> None:
+    for plan in plans:
+        if plan.detector.offers.values is None or not plan.method.posterior.is_exact:
+            raise InputError(
+                f"pyhf takes binned data, and the events of detector={plan.detector.name} enter one by one. Leave out "
+                "pyhf, or hunt in a histogram or a list of masses with detector=peak and model=auto."
+            )
+    check_is_seen("pyhf", mass, plans)
 
 
 def _bins(scan: Scan) -> Array:

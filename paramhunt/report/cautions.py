@@ -121,8 +121,8 @@ def other_lines(parameter: Parameter, masses: Sequence[float]) -> Iterator[str]:
     if masses:
         places = some([parameter.shown(mass, 4) for mass in masses])
         yield (
-            f"The events have a peak at {places}, which this test takes as background. That leaves mu_b unused. "
-            "A hunt over these events alone, with no mass named, tests it."
+            f"The events have a peak at {places}, which this test takes as background, with a fitted rate. To test "
+            "that peak, hunt in these events alone and name no mass."
         )
 
 

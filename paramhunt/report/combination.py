@@ -177,7 +177,7 @@ class _OwnResults(Mapping[str, PresentedResult]):
     def __getitem__(self, name: str) -> PresentedResult:
         if name not in self._results:
             plan, events, _ = self._members[name]
-            self._results[name] = PresentedResult.of(plan, events)
+            self._results[name] = PresentedResult(plan, events, events.ids, events.level, events.notes)
         return self._results[name]
 
     def __iter__(self) -> Iterator[str]:

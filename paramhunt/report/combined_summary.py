@@ -10,7 +10,7 @@ from paramhunt.analysis.duplicates import duplicate_events
 from paramhunt.analysis.fields import ChannelFindings
 from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.result import Result
-from paramhunt.io.counted import counts_of
+from paramhunt.io.counted import counts_of, size_of
 from paramhunt.physics.detector import array_digest
 from paramhunt.report.cautions import end_of_prior, input_warnings, known_particles, other_lines, some
 from paramhunt.report.summary import (
@@ -60,6 +60,10 @@ def notice(result: Combination, results: Results) -> str:
 def headline(result: Combination, results: Results) -> str:
     if not result.has_verdict:
         return f"No verdict. {notice(result, results)}"
+    pairs = zip(result.members.items(), result.plain.each, strict=True)
+    mostly_vetoed = [name for (name, member), steps in pairs if size_of(steps.events) < member.n_events / 2]
+    if mostly_vetoed and not result.has_excess:
+        return f"No verdict. Channel '{mostly_vetoed[0]}': {misfit_notice(results[mostly_vetoed[0]])}"
     events = f"{counted(result.n_events)} of {len(result.members)} channels"
     intervals = result.joint if result.has_excess else None
     text = tested_sentence(result, result.verdict_steps.test.p, intervals, events, background_name(result))

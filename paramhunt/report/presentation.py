@@ -10,7 +10,7 @@ import numpy as np
 
 from paramhunt import __version__, config
 from paramhunt.analysis.fields import BackgroundProblem
-from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.analysis.result import Result
 from paramhunt.errors import unknown
 from paramhunt.io.atomic import write_bytes
@@ -125,6 +125,8 @@ class PresentedResult(Presentation, Result):
 
     @classmethod
     def of(cls, plan: Plan, events: Events) -> Self:
+        """Hunt in events that are all the data. One channel among several may well have its named mass in a gap."""
+        check_is_seen("mass", plan.mass, [plan])
         return cls(plan, events, events.ids, events.level, events.notes)
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from paramhunt.analysis.shares import GivenShare
 from paramhunt.analysis.workspace import check_can_export
 from paramhunt.api import read_events
 from paramhunt.channel_input import FILES, READING, CommandDetector, input_files, members_of, read_channels
-from paramhunt.errors import InputError, check_number
+from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.hepdata import require_hepdata, write_submission
 from paramhunt.io.paths import file_list
@@ -81,12 +81,6 @@ def _channels(job: Job) -> dict[str, Member]:
     return members_of(channels, common)
 
 
-def _check_pyhf(members: Mapping[str, Member], mass: float) -> None:
-    for plan, *_ in members.values():
-        check_can_export(plan.detector, plan.method.posterior.is_exact)
-        check_number("pyhf", mass, plan.detector.parameter.low, plan.detector.parameter.high)
-
-
 def _make_toys(job: Job, members: Mapping[str, Member]) -> Outcome:
     ((plan, events, _), *others), toys = members.values(), job.config["toys"]
     if others:
@@ -127,7 +121,7 @@ def run(job: Job) -> Outcome:
         raise InputError("No events were given. Name their file: paramhunt hunt events=FILE detector=poor")
     members = _one_sample(job) if config.get("channels") is None else _channels(job)
     if (for_pyhf := config.get("pyhf")) is not None:
-        _check_pyhf(members, for_pyhf)
+        check_can_export([member.plan for member in members.values()], for_pyhf)
     if config["toys"]["job"] is not None:
         return _make_toys(job, members)
     job.tracker.start(job.run_name("hunt"))

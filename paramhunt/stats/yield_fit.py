@@ -76,10 +76,6 @@ class SharedYield:
         self._yields = np.where((shares.max(axis=0) == 1) | ~own.any(axis=0), (shares * own).sum(axis=0), np.nan)
         self._least = 2 * np.sum([part.log_ratios for part in parts], axis=0, where=shares == 0)
 
-    @classmethod
-    def of_one(cls, part: OwnYield) -> "SharedYield":
-        return cls([part], np.ones((1, len(part.signals))))
-
     @property
     def information(self) -> Array:
         return np.asarray(np.sum(self.shares**2 * [part.information for part in self.parts], axis=0))

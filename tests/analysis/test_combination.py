@@ -164,6 +164,23 @@ def test_an_edge_in_all_channels_is_no_signal():
     assert not result.verdict.has_excess
 
 
+def test_a_gap_leaves_the_signal_to_the_other_channels():
+    blinded = {"events": HIGGS.sample(300, 1), "detector": {"gaps": [[118, 132]]}, "share": 1}
+    channels = {"a": blinded, "b": {"events": (events := histogram(300, 2, (30, 125))), "share": 3}}
+    both = ph.combine(channels, detector=HIGGS.detector, mass=125)
+    alone = ph.analyse(events, HIGGS.detector, background_shape="smooth", mass=125)
+    assert both.significance == pytest.approx(alone.significance) and both.channels["a"]["share"] == 0
+    assert both.upper_limit["observed"][0] == pytest.approx(alone.upper_limit["observed"][0] / 0.75, rel=0.01)
+    everywhere = ph.combine(
+        {"a": blinded, "b": blinded | {"events": HIGGS.sample(300, 3, 14, 145)}}, detector=HIGGS.detector
+    )
+    (grid,), posterior = (
+        everywhere.verdict_steps.inference.posterior.space.axes,
+        everywhere.verdict_steps.inference.posterior,
+    )
+    assert posterior.probability[abs(grid - 125) < 4].sum() < 1e-6
+
+
 def test_channels_may_be_empty_and_have_other_ranges():
     wider = {"name": "peak", "range": [90, 150], "resolution": 2, "relative": False}
     channels = {"a": {"events": [], "detector": wider, "share": 1}, "b": {"events": [], "share": 3}}

@@ -62,8 +62,9 @@ def limits(counts, rate, level=0.95, signal_error=0.0):
     """Over a background of known shape."""
     data = Ladder(Components(FALLING[:, None], counts), [Prior(np.zeros(1), np.zeros((1, 0)))], rate)
     asimov = Ladder(Components(FALLING[:, None], FALLING * data.background_count(data.alone)), data.priors, rate)
-    profile = Profile(SharedYield.of_one(OwnYield(asimov, LINE[None])), level, signal_error)
-    return profile.observed(SharedYield.of_one(OwnYield(data, LINE[None])), np.zeros(1, int))[0], profile.expected[0]
+    expected, seen = (SharedYield([OwnYield(own, LINE[None])], np.ones((1, 1))) for own in (asimov, data))
+    profile = Profile(expected, level, signal_error)
+    return profile.observed(seen, np.zeros(1, int))[0], profile.expected[0]
 
 
 @pytest.mark.parametrize(("background", "signal"), [(3000, -40), (3000, 0), (3000, 60), (3000, 2000), (1e6, 500)])

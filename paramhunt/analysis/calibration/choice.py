@@ -23,9 +23,9 @@ def _has_scan(method: Method) -> bool:
     return method.has_likelihood and not method.posterior.search_space.is_joint
 
 
-def share_for_size(size: float) -> float:
-    """Return the weight of the test for many events, from 0 to 1, if the continuum has about so many."""
-    return min(max((size - MANY) / _HANDOVER, 0.0), 1.0)
+def share_for_size(n: int, in_continuum: float) -> float:
+    """Return the weight of the test for many events, from 0 to 1, if about so many of n are in the continuum."""
+    return 1.0 if n > _MOST_SINGLE else min(max((in_continuum - MANY) / _HANDOVER, 0.0), 1.0)
 
 
 def handed_over(few: Calibration, many: Calibration, share: float) -> Calibration:
@@ -35,9 +35,7 @@ def handed_over(few: Calibration, many: Calibration, share: float) -> Calibratio
 
 def share_of_formula(method: Method, channel: Channel, n: int) -> float:
     """Return the weight that the test for many events has in the significance of n, from 0 to 1."""
-    if not _has_scan(method):
-        return 0.0
-    return 1.0 if n > _MOST_SINGLE else share_for_size(channel.rate.mu_b or n * (1 - channel.peak_share))
+    return share_for_size(n, channel.rate.mu_b or n * (1 - channel.peak_share)) if _has_scan(method) else 0.0
 
 
 def choose_test(

@@ -48,7 +48,12 @@ class Pool(Ratios):
 
     components: Components  # over the same background density as the ratios
     at: Callable[[Array], Array]  # gives the ratios at any points, (points, parameters)
-    totals: Array  # the integral of each event's ratios over the search space
+    volumes: Array  # that the points stand for
+
+    @cached_property
+    def totals(self) -> Array:
+        """The integral of each event's ratios over the search space."""
+        return np.asarray(self.values @ self.volumes + 1e-300)
 
 
 class Fitted(NamedTuple):
@@ -251,8 +256,7 @@ class Channel:
         )
         pool = Pool(self.density.search_ratios(events, shape), prior)
         pool.components = Components(self.components(events, pool.values, shape), counts_of(events))
-        pool.at = partial(self.density.ratios_at, events, pool.values, shape)
-        pool.totals = pool.values @ self.space.weights + 1e-300
+        pool.at, pool.volumes = partial(self.density.ratios_at, events, pool.values, shape), self.space.weights
         return pool
 
     def fit(self, events: Array) -> Fitted:

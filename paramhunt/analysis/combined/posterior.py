@@ -25,6 +25,7 @@ from paramhunt.stats.intervals import Interval, central_levels, summary
 from paramhunt.stats.yield_fit import OwnYield, SharedYield
 
 _NEGLIGIBLE = 20.0  # in ln likelihood below the best point. Others are not fitted.
+_LEADING = 24  # points with the highest ceilings, among which that best one is sought
 _BELOW, _ABOVE = 5, 7  # widths around the best yield. The likelihood of few events falls more slowly above it.
 _FITS, _YIELDS = 10, 100  # that are fitted at each point, and to which those are interpolated
 _POINTS = {1: 41, 2: 300, 3: 700}  # of a grid that closes in on the posterior, by the number of parameters
@@ -36,14 +37,15 @@ def _cells(count: int) -> Array:
 
 
 class _Fits:
-    """The likelihood at some `points`, integrated over the yield. `scans` are the channels' own."""
+    """The likelihood of the `yields` at the points of a `scan`, integrated over the yield."""
 
-    def __init__(self, scans: Sequence[Scan], yields: SharedYield, points: Array) -> None:
+    def __init__(self, scan: CombinedScan, yields: SharedYield) -> None:
         from scipy.interpolate import CubicSpline  # slow to import
 
-        self.scans, self.yields, self.points = scans, yields, points
-        highest = yields.log_ratios(np.argsort(-yields.ceilings)[: 1 + len(points) // 10]).max()
-        self.which = which = np.flatnonzero(yields.ceilings >= highest - _NEGLIGIBLE)
+        self.scans, self.yields, self.points = scan.scans, yields, scan.points
+        highest = yields.log_ratios(np.argsort(-yields.ceilings)[:_LEADING]).max()
+        is_seen = scan.efficiencies.any(axis=0) | (len(scan.points) == 1)  # in a gap, any yield would fit
+        self.which = which = np.flatnonzero(is_seen & (yields.ceilings >= highest - _NEGLIGIBLE))
         best, step = yields.fitted(which), 2 * yields.rough_errors[which]
         width = step / np.sqrt(yields.q(which, best + step).clip(0.01))
         # The nodes lie evenly in the root of the yield, in which a Poisson likelihood is nearly a bell.
@@ -104,7 +106,7 @@ class CombinedPosterior:
         if not scan.signal.space.is_joint and not all(steps.channel.posterior.is_exact for steps in each):
             scans = [Scan.of(own.channel.levelled(own.cache), own.events, own.scan.variance) for own in each]
             scan = CombinedScan(scans, scan.signal)
-        self._scan, self._fits = scan, _Fits(scan.scans, scan.yields, scan.points)
+        self._scan, self._fits = scan, _Fits(scan, scan.yields)
         self._power = min(bias_power(own.channel.posterior, scan.signal_yield) for own in scan.scans)
         self._statistical, self._chances = None, np.ones(1)
         if self.signal.named is None:
@@ -118,7 +120,8 @@ class CombinedPosterior:
             OwnYield(own.ladder, own.channel.density.ratios_in(own.events, own.channel.stated, space).T, own.variance)
             for own in self._scan.scans
         ]
-        self._fits = _Fits(self._scan.scans, SharedYield(parts, self._scan.at(space.points).shares), space.points)
+        scan = self._scan.at(space.points)
+        self._fits = _Fits(scan, SharedYield(parts, scan.shares))
         return self._power * self._fits.log_density
 
     def _systematic_errors(self, steps: Steps, posterior: JointPosterior) -> Array:

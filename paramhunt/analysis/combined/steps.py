@@ -56,7 +56,7 @@ class CombinedSteps:
     """Each step is taken when it is first read."""
 
     def __init__(self, each: Sequence[Steps], signal: SharedSignal) -> None:
-        self.each, self.signal = each, signal
+        self.each, self.signal, self.n_events = each, signal, sum(size_of(steps.events) for steps in each)
 
     @classmethod
     def of_one(cls, steps: Steps) -> "CombinedSteps":
@@ -69,8 +69,9 @@ class CombinedSteps:
     @property
     def share_of_formula(self) -> float:
         """The weight of the test for many events. As in one channel, that test serves one parameter only."""
-        size = sum(map(background_size, self.each))
-        return 1.0 if not size else 0.0 if self.signal.space.is_joint else share_for_size(size)
+        if not (size := sum(map(background_size, self.each))):  # no toy would have an event
+            return 1.0
+        return 0.0 if self.signal.space.is_joint else share_for_size(self.n_events, size)
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -83,7 +84,7 @@ class CombinedSteps:
         tested = self.calibration.test(self.scan)
         # One event can speak for a signal only if the rate or the mass is known, whatever the statistic's rounding.
         knows_more = self.signal.named is not None or any(steps.background.rate.mu_b for steps in self.each)
-        is_trivial = sum(size_of(steps.events) for steps in self.each) < (1 if knows_more else 2)
+        is_trivial = self.n_events < (1 if knows_more else 2)
         return tested._replace(p=PValue(1.0, 0.0, False)) if is_trivial else tested
 
     @property
