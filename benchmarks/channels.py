@@ -1,4 +1,4 @@
-"""Combinations and named masses: `python -m benchmarks.channels [PART ...]`. docs/results.md has the figures.
+"""Combinations and named masses: `python -m benchmarks.channels [PART ...]`. docs/results-channels.md has the figures.
 
 The parts with few events take a second `ship` period, whose calorimeter is worse. Train its model first:
 
@@ -20,7 +20,7 @@ import paramhunt as ph
 from benchmarks.parts import run
 from benchmarks.spectra import SMOOTH, Spectrum
 from paramhunt.analysis.shape import Shape
-from paramhunt.channel_input import members_of
+from paramhunt.channels import members_of
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.report.combination import PresentedCombination

@@ -12,7 +12,8 @@ sys.meta_path.append(OldPaths())
 watch_forks()
 
 if TYPE_CHECKING:
-    from paramhunt.api import analyse, combine, load_model, read_events, write_events
+    from paramhunt.api import analyse, load_model, read_events, write_events
+    from paramhunt.channels import combine
     from paramhunt.config import load_simulator
     from paramhunt.errors import InputError
     from paramhunt.physics.simulator import Simulator
@@ -37,9 +38,10 @@ __all__ = [
 # Imported on first use, so that `--help` does not wait for torch.
 _HOMES = {
     **dict.fromkeys(("Feature", "Parameter"), "quantities"),
-    **dict.fromkeys(("analyse", "combine", "load_model", "read_events", "write_events"), "api"),
+    **dict.fromkeys(("analyse", "load_model", "read_events", "write_events"), "api"),
     "InputError": "errors",
     "Simulator": "physics.simulator",
+    "combine": "channels",
     "keep_compatible": "stats.cleaning",
     "load_simulator": "config",
     "train": "runs.from_python",

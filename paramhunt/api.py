@@ -20,7 +20,6 @@ from paramhunt.user_classes import Trust, as_trust
 
 if TYPE_CHECKING:
     from paramhunt.analysis.plan import Plan
-    from paramhunt.report.combination import PresentedCombination
     from paramhunt.report.presentation import PresentedResult
 
 __getattr__ = retired_names(__name__)
@@ -239,7 +238,7 @@ def analyse(
 
     Examples:
         ```python
-        events = ph.load_simulator("ship").sample(6, mass=1.0, ctau_over_mass=1.0)  # (6, 10)
+        events = ph.load_simulator("ship").sample(6, mass=1.0)  # (6, 10)
         result = ph.analyse(events, "ship", mu_b=2, mu_b_error=0.5)
         print(result.verdict.text, result.mass["interval_68"])  # in GeV
         ```
@@ -255,44 +254,4 @@ def analyse(
     result = PresentedResult.of(*plan_for(known, control, chosen, method, mu_b=mu_b, **others))
     given = {"method": method, "mu_b": mu_b, "columns": columns, "units": units, "search": search, **options}
     result.call = python_call(load_simulator(detector), given)
-    return result
-
-
-def combine(
-    channels: Mapping[str, Mapping[str, Any]] | str | Path, **options: Any
-) -> "PresentedCombination | PresentedResult":
-    """Hunt for one signal in several channels, such as periods, categories or final states.
-
-    Args:
-        channels: Each channel's options by its name, or the path of a YAML file that holds them. A channel has
-            `events`, as `analyse` takes them, and a `share`: its part of the signal's events, as a number or as rows of
-            a mass and a share. Only the shares' ratios matter. With `protons` instead, they follow from the
-            acceptances. It may also have a `detector`, `mu_b`, `mu_b_error`, `model`, `systematics`, any
-            `background_` option of `analyse`, and any option of `read_events`.
-        **options: Those of `analyse`, such as `mass`, `level` and `seed`. One that a channel may have is the default
-            for all channels.
-
-    Returns:
-        The result of all channels together, with one verdict, one mass and one limit. A single channel gives what
-        `analyse` gives.
-
-    Examples:
-        ```python
-        barrel = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.01"])
-        endcap = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.025"])
-        result = ph.combine(
-            {
-                "barrel": {"events": barrel.sample(3000, seed=1), "detector": barrel, "share": 0.6},
-                "endcap": {"events": endcap.sample(5000, seed=2), "detector": endcap, "share": 0.4},
-            }
-        )
-        print(result.verdict.text)
-        ```
-    """
-    from paramhunt.channel_input import members_of
-    from paramhunt.report.combination import combined
-    from paramhunt.report.presentation import written_options
-
-    result = combined(members_of(channels, options))
-    result.call = f"ph.combine({', '.join(['channels', *written_options(options)])})"
     return result

@@ -100,9 +100,12 @@ class Parameter:
 
         >>> Parameter("time", 5000, 5001, log=False, unit="s").shown(5000.25), Parameter("mass", 1, 10).shown(2.345)
         ('5000.25 s', '2.35')
+        >>> Parameter("mass", 200, 2000, unit="GeV").shown(1046.3)
+        '1046 GeV'
         """
         further = max(math.floor(math.log10(max(abs(self.low), abs(self.high)) / (self.high - self.low))), 0)
-        return f"{value:.{digits + further}g} {self.unit}".rstrip()
+        whole = len(f"{abs(value):.0f}")  # digits, which are written out up to a million
+        return f"{value:.{max(digits + further, whole if whole <= 6 else 0)}g} {self.unit}".rstrip()
 
     def to_unit(self, axis: ArrayLike) -> Array:
         """Map the axis to [0, 1]."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from paramhunt.analysis.combination import Combination
+from paramhunt.analysis.combined_result import Combination
 from paramhunt.analysis.result import Result
 from paramhunt.plots.spectrum import draw_spectrum
 from paramhunt.plots.style import COLOURS, GREY, literally, panels, parameter_axis

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from paramhunt import __version__
-from paramhunt.analysis.combination import Combination, Member
+from paramhunt.analysis.combined_result import Combination, Member
 from paramhunt.analysis.fields import BackgroundProblem, ChannelFindings
 from paramhunt.report import combined_summary
 from paramhunt.report.presentation import FORMAT, Presentation, PresentedResult

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.combination import Combination
+from paramhunt.analysis.combined_result import Combination
 from paramhunt.analysis.duplicates import duplicate_events
 from paramhunt.analysis.fields import ChannelFindings
 from paramhunt.analysis.histograms import is_binned

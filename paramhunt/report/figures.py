@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from paramhunt.analysis.combination import Combination
+from paramhunt.analysis.combined_result import Combination
 from paramhunt.analysis.histograms import has_spectrum
 from paramhunt.analysis.methods.joint import Joint
 from paramhunt.analysis.methods.joint_posterior import JointPosterior

@@ -40,7 +40,7 @@ def test_a_line_keeps_its_mass_where_many_events_lie_beside_a_gap():
 
 @pytest.mark.slow
 def test_the_random_challenge():
-    """The bounds are those that the rates in docs/results.md pass in 999 of 1,000 such runs."""
+    """The bounds are those that the rates in docs/results-false-alarms.md pass in 999 of 1,000 such runs."""
     trials = [trial(seed) for seed in range(9_000_000, 9_000_048)]
     outcomes = [outcome for own in trials for outcome in (own.alone, own.weak, own.strong)]
     assert sum(bool(own.contradictions) for own in outcomes) <= 3 and sum(own.is_flagged for own in outcomes) <= 7

@@ -1,4 +1,4 @@
-"""From the channels as a user writes them, in a file or a dict, to the members of a combination."""
+"""`combine`, and the way from the channels as a user writes them, in a file or a dict, to their plans and events."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -10,7 +10,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from paramhunt.analysis.combination import Member
+from paramhunt.analysis.combined_result import Member
 from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.shares import ExposureShare, GivenShare
@@ -21,6 +21,8 @@ from paramhunt.io.paths import file_list, user_path
 from paramhunt.physics.detector import Detector, array_digest
 from paramhunt.physics.event_input import is_path, most_rows
 from paramhunt.random_streams import derive
+from paramhunt.report.combination import PresentedCombination, combined
+from paramhunt.report.presentation import PresentedResult, written_options
 
 READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight")
 _SETTINGS = [own.name for own in fields(HuntSettings)]
@@ -217,3 +219,39 @@ def members_of(channels: Mapping[str, Mapping[str, Any]] | str | Path, common: M
             members[name] = _member(entry, common, number)
     _check_no_copies(members)
     return members
+
+
+def combine(
+    channels: Mapping[str, Mapping[str, Any]] | str | Path, **options: Any
+) -> PresentedCombination | PresentedResult:
+    """Hunt for one signal in several channels, such as periods, categories or final states.
+
+    Args:
+        channels: Each channel's options by its name, or the path of a YAML file that holds them. A channel has
+            `events`, as `analyse` takes them, and a `share`: its part of the signal's events, as a number or as rows of
+            a mass and a share. Only the shares' ratios matter. With `protons` instead, they follow from the
+            acceptances. It may also have a `detector`, `mu_b`, `mu_b_error`, `model`, `systematics`, any
+            `background_` option of `analyse`, and any option of `read_events`.
+        **options: Those of `analyse`, such as `mass`, `level` and `seed`. One that a channel may have is the default
+            for all channels.
+
+    Returns:
+        The result of all channels together, with one verdict, one mass and one limit. A single channel gives what
+        `analyse` gives.
+
+    Examples:
+        ```python
+        barrel = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.01"])
+        endcap = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.025"])
+        result = ph.combine(
+            {
+                "barrel": {"events": barrel.sample(3000, seed=1), "detector": barrel, "share": 0.6},
+                "endcap": {"events": endcap.sample(5000, seed=2), "detector": endcap, "share": 0.4},
+            }
+        )
+        print(result.verdict.text)
+        ```
+    """
+    result = combined(members_of(channels, options))
+    result.call = f"ph.combine({', '.join(['channels', *written_options(options)])})"
+    return result
