@@ -12,7 +12,8 @@ from paramhunt.physics.detector import digest
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMAT = 2  # of a model with a `search`, which earlier releases would misread. Any other still has format 1.
+FORMAT = 2  # of a model with one of the next keys, which earlier releases would misread. Any other still has format 1.
+_SINCE_FORMAT_2 = {"search", "scaling"}
 INNER = "posterior."  # starts the names of the weights of the posterior model inside an EPO file
 
 
@@ -40,6 +41,6 @@ def save_model(model: Any, path: Path) -> None:
 
     info, tensors = _content(model)
     described = {key: getattr(model.detector.in_first, key) for key in ("name", "config", "identity", "fingerprint")}
-    version = FORMAT if "search" in info else 1
+    version = FORMAT if _SINCE_FORMAT_2 & {*info, *info.get("posterior", ())} else 1
     header = {"format": version, "model": info, "detector": described, "checksum": checksum(info, tensors)}
     write_bytes(path, safetensors.torch.save(tensors, {"paramhunt": json.dumps(header)}))

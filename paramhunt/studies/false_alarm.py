@@ -21,6 +21,8 @@ def run(
     mixes: Sequence[Sequence[int]] = (),
     shapes: Sequence[str] | None = None,
 ) -> Tables:
+    if not tilts or not levels:
+        raise InputError(f"study.{'levels' if tilts else 'tilts'} is empty. Give at least one value.")
     for size in sizes:
         check_number("study.sizes", size, 2, 10_000, whole=True)
     for mix in mixes:

@@ -18,7 +18,7 @@ from scipy.stats import poisson
 
 import paramhunt as ph
 from benchmarks import channels as measured
-from benchmarks.spectra import EDGES, SMOOTH
+from benchmarks.spectra import EDGES, SMOOTH, Spectrum
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.shape import Shape
 from paramhunt.stats.evidence import Quadrature, Ratios
@@ -397,3 +397,50 @@ def test_the_tutorial_runs(cli, name, capsys):
         assert printed.startswith(result["verdict"]["text"])
     else:
         assert [float(printed)] == pytest.approx(result["upper_limit"]["observed"], rel=0.1)
+
+
+def random_channels(seed):
+    """Two to four categories of any size and kind, with the signal that they share, in half of the cases."""
+    rng, channels = np.random.default_rng(seed), {}
+    sizes, mass = (10 ** rng.uniform(0.3, 5.5, rng.integers(2, 5))).astype(int), rng.uniform(112, 148)
+    shares = rng.dirichlet(3 * np.ones(len(sizes)))
+    signal = rng.integers(2) * 12 / np.sqrt(np.sum(shares**2 / (2 + 0.2 * sizes)))
+    for number, (n, share) in enumerate(zip(sizes, shares, strict=True)):
+        slope, (low, high), width = (
+            rng.uniform(15, 200),
+            rng.uniform([95, 155], [105, 170]).round(),
+            rng.uniform(1, 2.5),
+        )
+        spectrum = Spectrum(lambda m, slope=slope: np.exp(-m / slope), low, high, round(width, 2), False)
+        samples = [
+            spectrum.sample(rng.poisson(n), seed + number, rng.poisson(share * signal), mass),
+            spectrum.sample(5 * n + 50, seed + 9),
+        ]
+        if rng.random() < 0.5:
+            edges = np.linspace(low, high, rng.integers(30, 120))
+            samples = [np.histogram(own, edges) for own in samples]
+        known = [{}, {}, {"mu_b": int(n), "mu_b_error": 0.1 * np.sqrt(n)}, {"background_events": samples[1]}]
+        channels[f"c{number}"] = {
+            "events": samples[0],
+            "detector": spectrum.detector,
+            "share": share,
+            **known[rng.integers(4)],
+        }
+    return channels, mass, signal
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(0, 20, 10))
+def test_a_random_combination_agrees_with_itself_and_with_its_signal(seed):
+    channels, mass, signal = random_channels(seed)
+    result = ph.combine(channels, toys=1600)
+    assert result.has_verdict and result.has_excess == (signal > 0), result.verdict.text
+    assert result.significance <= result.local["best_significance"] + 0.3 and result.yield_agreement["p_value"] > 1e-3
+    rows = result.spectrum()
+    observed, fitted = sum(row["observed"] for row in rows), sum(row["background"] + row["signal"] for row in rows)
+    assert observed == result.n_events == pytest.approx(fitted, abs=4 * np.sqrt(observed))
+    limit = result.limits.at(float(result.best.masses[0]))
+    assert result.best.signal_yield < limit["observed"][0] <= 1.5 * limit["any_background"][0]
+    if signal:
+        for found, true in ((result.mass, mass), (result.signal_yield, signal)):
+            assert abs(found["median"] - true) < np.ptp(found["interval_95"])
