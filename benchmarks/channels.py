@@ -8,7 +8,7 @@ The parts with few events take a second `ship` period, whose calorimeter is wors
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from paramhunt.channels import members_of
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.report.combination import PresentedCombination
+from paramhunt.stats.calibration import one_sided_z
 from paramhunt.studies.true_shapes import true_shapes
 
 _FIRST_SEED = 9_000_000
@@ -220,25 +221,46 @@ def intervals() -> None:
         print(f"| {name} | 60 | {' | '.join(f'{share:.2f}' for share in np.mean(found, axis=0))} |", flush=True)
 
 
-def named() -> None:
+def _at_mass(detector: Detector, mass: float, samples: Iterable[Any]) -> Iterator[float]:
+    return (ph.analyse(own, detector, mass=mass, background_shape="smooth").p_value for own in samples)
+
+
+def named_power() -> None:
+    """Compare the search with the test at the true mass, for four signal events and two others."""
+    ship = ship_periods()[0]
+    samples = [
+        np.vstack([ship.sample(4, mass=1, ctau_over_mass=1, seed=seed), ship.sample(2, seed=seed + 1000)])
+        for seed in seeds(200, 70)
+    ]
+    searched = [ph.analyse(own, ship, background_shape="smooth").p_value for own in samples]
+    print(*(f"{one_sided_z(float(np.median(p))):.2f}" for p in (searched, list(_at_mass(ship, 1, samples)))), sep=" | ")
+
+
+def named_few() -> None:
     """Measure the p-value at a named mass, in background alone."""
     print("| Sample | Samples | p < 0.5 | p < 0.05 | 3σ |")
     ship, shapes = ship_periods()[0], _shape_pairs()
 
-    def p_values(detector: Detector, mass: float, samples: Iterable[Any]) -> Iterable[float]:
-        return (ph.analyse(own, detector, mass=mass, background_shape="smooth").p_value for own in samples)
-
     for part, (name, n, mass) in enumerate(
-        (("slope 0", 6, 1.0), ("slope -2", 6, 0.15), ("hump at 0.47", 6, 0.6), ("hump at 0.47", 30, 0.6))
+        (
+            ("slope 0", 6, 1.0),
+            ("slope -2", 6, 0.15),
+            ("hump at 0.47", 6, 0.6),
+            ("hump at 0.47", 30, 0.6),
+            ("hump at 1", 6, 4.2),
+        )
     ):
-        samples = (shapes[name][0].sample(ship, n, seed) for seed in seeds(400, 50 + part))
-        print(f"| ship, {n}, {name}, at {mass} | {rates(p_values(ship, mass, samples))} |", flush=True)
+        samples = (shapes[name][0].sample(ship, n, seed) for seed in seeds(400, 80 + part))
+        print(f"| ship, {n}, {name}, at {mass} | {rates(_at_mass(ship, mass, samples))} |", flush=True)
+
+
+def named_many() -> None:
     for part, (name, n, mass) in enumerate((("higgs", 200, 125), ("higgs", 100_000, 125), ("dijet", 3000, 4000))):
         spectrum = SMOOTH[name]
         histograms = (
             (spectrum.counts(n, spectrum.edges(1), seed), spectrum.edges(1)) for seed in seeds(400, 60 + part)
         )
-        print(f"| {name}, {n:,}, at {mass} | {rates(p_values(spectrum.detector, mass, histograms))} |", flush=True)
+        print(f"| {name}, {n:,}, at {mass} | {rates(_at_mass(spectrum.detector, mass, histograms))} |", flush=True)
 
 
 def pyhf_limit(workspace: dict[str, Any], near: float, level: float = 0.95) -> float:
@@ -281,4 +303,16 @@ def against_pyhf() -> None:
 
 
 if __name__ == "__main__":
-    run(split, quadrature, few_alarms, many_alarms, mixed_alarms, coverage, intervals, named, against_pyhf)
+    run(
+        split,
+        quadrature,
+        few_alarms,
+        many_alarms,
+        mixed_alarms,
+        coverage,
+        intervals,
+        named_few,
+        named_many,
+        named_power,
+        against_pyhf,
+    )

@@ -41,6 +41,7 @@ _OF_A_CHANNEL = (
 )
 FILES = ("events", "background_events", "background_table")
 _MERGED = ("systematics", "columns", "units")  # a channel's entries are added to those of all
+_WHERE_SHARED = "Give it on the command line, or as an option of combine."
 _EXAMPLE = "{barrel: {events: barrel.csv, share: 0.6}, endcap: {events: endcap.csv, share: 0.4}}"
 
 
@@ -84,14 +85,26 @@ def read_channels(path: str | Path) -> dict[str, dict[str, Any]]:
     return channels
 
 
+def _check_keys(entry: Mapping[str, Any]) -> None:
+    if shared := [key for key in entry if key in _SETTINGS and key not in _OF_A_CHANNEL]:
+        raise InputError(f"{shared[0]} holds for all channels together. {_WHERE_SHARED}")
+    if "background" in entry:
+        raise InputError("background is a group of keys. Write it as in background: {shape: smooth}.")
+    check_names("key", entry, dict.fromkeys(_OF_A_CHANNEL))
+
+
 def _entries(channels: Any) -> dict[str, dict[str, Any]]:
-    if (
-        not isinstance(channels, Mapping)
-        or not channels
-        or not all(isinstance(own, Mapping) for own in channels.values())
-    ):
-        raise InputError(f"The channels must be named, each with its options, as in {_EXAMPLE}.")
-    return {str(name): _nested(entry) for name, entry in channels.items()}
+    if not isinstance(channels, Mapping) or not channels:
+        raise InputError(f"No channels are named. Give each with its keys, as in {_EXAMPLE}.")
+    entries = {}
+    for name, entry in channels.items():
+        if not isinstance(entry, Mapping):
+            remedy = _WHERE_SHARED if name in _SETTINGS else f"Write them as in {_EXAMPLE}."
+            raise InputError(f"'{name}' stands among the channels, but has no keys of a channel. {remedy}")
+        entries[str(name)] = _nested(entry)
+        with within(f"Channel '{name}'"):
+            _check_keys(entries[str(name)])
+    return entries
 
 
 def input_files(channels: Mapping[str, Mapping[str, Any]], key: str) -> Iterator[tuple[str, Path]]:
@@ -108,6 +121,14 @@ def _overrides(changes: Mapping[str, Any], prefix: str = "detector") -> Iterator
             yield from _overrides(value, f"{prefix}.{key}")
         else:
             yield f"{prefix}.{key}={json.dumps(value, default=lambda own: own.tolist(), ensure_ascii=False)}"
+
+
+def _check_detector_keys(changes: Mapping[str, Any], known: Any, name: str) -> None:
+    for key, value in changes.items():
+        group, _, inner = str(key).partition(".")
+        check_names(f"key of detector={name}", [group], known)
+        if (inner or isinstance(value, Mapping)) and isinstance(known[group], dict):
+            _check_detector_keys({inner: value} if inner else value, known[group], name)
 
 
 def _detector(given: Any, usual: Any) -> Detector:
@@ -130,6 +151,10 @@ def _detector(given: Any, usual: Any) -> Detector:
     choice, overrides = arguments[0].partition("=")[2], [*arguments[1:], *_overrides(changes)]
     if choice not in options("detector", folders):
         raise unknown("detector", choice, options("detector", folders))
+    if changes:
+        _check_detector_keys(
+            changes, OmegaConf.to_container(load_config("simulate", arguments, folders).detector), choice
+        )
     config = load_config("simulate", [arguments[0], *overrides], folders).detector
     if missing := OmegaConf.missing_keys(config):
         raise InputError(f"detector.{missing.pop()} has no value. Give it among the channel's detector keys.")
@@ -137,9 +162,6 @@ def _detector(given: Any, usual: Any) -> Detector:
 
 
 def _member(entry: Mapping[str, Any], common: Mapping[str, Any], number: int) -> Member:
-    if shared := [key for key in entry if key in _SETTINGS and key not in _OF_A_CHANNEL]:
-        raise InputError(f"{shared[0]} holds for all channels together. Give it outside them.")
-    check_names("key", entry, dict.fromkeys(_OF_A_CHANNEL))
     given = {**common, **entry}
     for key in _MERGED:
         if isinstance(common.get(key), Mapping) and isinstance(entry.get(key), Mapping):
@@ -151,7 +173,8 @@ def _member(entry: Mapping[str, Any], common: Mapping[str, Any], number: int) ->
     reading, share = {key: given.pop(key) for key in READING if key in given}, given.pop("share", None)
 
     def read(data: Any, seed: int) -> Any:
-        return read_events(data, detector, max_events=most_rows(detector), seed=seed, **reading)
+        with within(f"with detector={detector.name}"):
+            return read_events(data, detector, max_events=most_rows(detector), seed=seed, **reading)
 
     # Each sample is smeared with numbers of its own.
     seed = derive(given.get("seed") or 0, "channel", number) if number else given.get("seed") or 0

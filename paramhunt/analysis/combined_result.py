@@ -1,8 +1,8 @@
 """What several channels found together. The attributes are the numbers of result.json, computed on first use."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +12,15 @@ from paramhunt.analysis.binned import spectrum_rows
 from paramhunt.analysis.combined.scan import CombinedScan
 from paramhunt.analysis.combined.signal import SharedSignal, common_space
 from paramhunt.analysis.combined.steps import CombinedSteps, common_edge
-from paramhunt.analysis.fields import Exclusion, Local, Test, UpperLimit, YieldAgreement
-from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.combined_excesses import CombinedExcesses
+from paramhunt.analysis.fields import Excess, Exclusion, Local, Test, UpperLimit, YieldAgreement
+from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import CombinedLimits
 from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.analysis.result import as_test, check_size
 from paramhunt.analysis.shares import ExposureShare, GivenShare, TotalExposure
+from paramhunt.analysis.systematics import mass_reach
 from paramhunt.analysis.workspace import check_can_export, workspace
 from paramhunt.errors import InputError, within
 from paramhunt.io.counted import size_of
@@ -27,8 +29,6 @@ from paramhunt.physics.search import as_argument
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.calibration import EVIDENCE, MANY
 from paramhunt.stats.intervals import Interval
-
-_RIVALS = 4  # lines, of which each is tried as the signal with the others in the background
 
 
 class Member(NamedTuple):
@@ -122,53 +122,42 @@ class Combination:
         )
         self.experiment = self.plans[0].detector  # which stands for all where they must agree, as in their model
         self.detector = ", ".join(dict.fromkeys(plan.detector.name for plan in self.plans))
-        self.systematics_in_words = " / ".join(dict.fromkeys(plan.systematics_in_words for plan in self.plans))
+        self.systematics_in_words = self.by_channel([plan.systematics_in_words for plan in self.plans])
         self.n_events = sum(member.n_events for member in self.members.values())
+
+    def by_channel(self, texts: Sequence[str]) -> str:
+        """Join a text of each channel, with the channels' names unless all are the same."""
+        if len(set(texts)) == 1:
+            return texts[0]
+        return "; ".join(f"{name} ({text})" for name, text in zip(self.members, texts, strict=True))
 
     # The test
 
-    def _without_lines(self, hunt_of: Callable[[Plan], Hunt]) -> CombinedSteps:
-        return CombinedSteps([steps_of(hunt_of(own.plan), own.events) for own in self.members.values()], self.signal)
+    def _excesses_of(self, hunt_of: Callable[[Plan], Hunt]) -> CombinedExcesses:
+        def beside(member: Member, peaks: tuple[float, ...]) -> Steps:
+            return steps_of(hunt_of(member.plan.beside(peaks) if peaks else member.plan), member.events)
+
+        return CombinedExcesses([partial(beside, member) for member in self.members.values()], self.signal)
 
     @cached_property
+    def rivals(self) -> CombinedExcesses:
+        return self._excesses_of(lambda plan: plan.own_hunt)
+
+    @property
     def plain(self) -> CombinedSteps:
         """The steps with no line in the backgrounds but the declared ones."""
-        return self._without_lines(lambda plan: plan.own_hunt)
+        return self.rivals.plain
 
-    def _lines(self, plain: CombinedSteps) -> list[float]:
-        """Return the masses of the lines that any channel shows on its own in the common range, the plainest first."""
-        first, every = self.space.parameters[0], [steps.check.lines for steps in plain.each]
-        strengths = {
-            line[0]: own.strength(line) for own in every for line in own.found if not own.is_on_declared_peak(line)
-        }
-        return sorted((mass for mass in strengths if first.low <= mass <= first.high), key=lambda own: -strengths[own])
-
-    def _strongest(self, plain: CombinedSteps, hunt_of: Callable[[Plan], Hunt]) -> CombinedSteps:
-        """Lines hide each other. So each is tried as the signal, with the others as peaks of the background."""
-        rivals = self._lines(plain)
-        masses: list[float | None] = [*rivals] if rivals and self.named_mass is None else [self.named_mass]
-        choices = list(dict.fromkeys(tuple(own.check.lines.apart_from(mass) for own in plain.each) for mass in masses))
-
-        def beside(others: tuple[tuple[float, ...], ...]) -> CombinedSteps:
-            each = [
-                steps_of(hunt_of(member.plan.beside(peaks)), member.events) if peaks else steps
-                for member, steps, peaks in zip(self.members.values(), plain.each, others, strict=True)
-            ]
-            return CombinedSteps(each, self.signal) if any(others) else plain
-
-        tried = [beside(others) for others in choices[:_RIVALS]]
-        return tried[0] if len(tried) == 1 else max(tried, key=lambda steps: steps.scan.log_ratio)
-
-    @cached_property
+    @property
     def verdict_steps(self) -> CombinedSteps:
-        return self._strongest(self.plain, lambda plan: plan.own_hunt)
+        return self.rivals.tried[0]
 
     @cached_property
     def robust_steps(self) -> CombinedSteps:
         """The same with a smooth background in every channel, whatever was given."""
         if all(plan.robust_hunt is plan.own_hunt for plan in self.plans):
             return self.verdict_steps
-        return self._strongest(self._without_lines(lambda plan: plan.robust_hunt), lambda plan: plan.robust_hunt)
+        return self._excesses_of(lambda plan: plan.robust_hunt).tried[0]
 
     @property
     def robust(self) -> Test:
@@ -196,7 +185,7 @@ class Combination:
 
     @cached_property
     def local(self) -> Local:
-        return self.verdict_steps.scan.local
+        return self.rivals.local
 
     @property
     def out_of_range(self) -> list[str]:
@@ -254,9 +243,28 @@ class Combination:
         scan = self.verdict_steps.scan
         if self.has_excess and self.mass and not self.space.is_joint:
             return scan.at(self.space.parameter.to_axis([[self.mass["median"]]]))
-        if self.named_mass is None and not self.has_excess and (lines := self._lines(self.plain)):
+        if self.named_mass is None and not self.has_excess and (lines := self.rivals.lines):
             return scan.at(self.space.parameter.to_axis([lines[:1]]))
         return scan.at(scan.points[[scan.point]])
+
+    @cached_property
+    def excesses(self) -> list[Excess]:
+        if not self.has_excess:
+            return []
+        mass, events = float(self.best.masses[0]), self.signal_yield["median"]
+        return [Excess(mass=mass, significance=self.significance, signal_yield=events), *self.rivals.further()]
+
+    @property
+    def may_appear_apart(self) -> bool:
+        """Whether some detector's declared errors shift a signal by a good part of the width that it has there."""
+        if self.space.is_joint:
+            return False
+        place, mass = self.best.points[0], float(self.best.masses[0])
+        return any(
+            mass_reach(steps.channel.posterior, steps.systematics, place).item() > steps.channel.peak_at(mass).width
+            for steps in self.plain.each
+            if steps.systematics
+        )
 
     @property
     def yield_agreement(self) -> YieldAgreement:
@@ -291,7 +299,8 @@ class Combination:
     @cached_property
     def limits(self) -> CombinedLimits:
         options = replace(self.plans[0].limits, exposure=self.exposure)
-        return CombinedLimits(self.plain, options, self.plans[0].budget.seed, self.problem is None)
+        assumed = self.by_channel([steps.background.limits_assume for steps in self.plain.each])
+        return CombinedLimits(self.plain, options, self.plans[0].budget.seed, self.problem is None, assumed)
 
     @property
     def limit_background(self) -> str:

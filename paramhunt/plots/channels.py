@@ -34,8 +34,7 @@ def spectra_figure(result: Combination, results: Mapping[str, Result]) -> Figure
 def local_significances_figure(result: Combination, title: str) -> Figure:
     """Draw the local significance of all channels together, over that of each on its own."""
     figure, (ax,) = panels(1, size=(6.4, 3.6))
-    local, parts = result.local, result.verdict_steps.scan.yields.parts
-    each = np.sqrt([2 * part.log_ratios for part in parts])
+    local, each = result.local, result.rivals.local_of_each
     for number, (name, significance) in enumerate(zip(result.members, each, strict=True)):
         ax.plot(
             local["mass"], significance, color=COLOURS[number % len(COLOURS)], linewidth=1, label=f" {literally(name)}"

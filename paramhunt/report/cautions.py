@@ -121,8 +121,8 @@ def other_lines(parameter: Parameter, masses: Sequence[float]) -> Iterator[str]:
     if masses:
         places = some([parameter.shown(mass, 4) for mass in masses])
         yield (
-            f"The events have a peak at {places}, which this test takes as background, with a fitted rate. To test "
-            "that peak, hunt in these events alone and name no mass."
+            f"The events have a peak at {places}, which the verdict's test takes as background. Its rate is then "
+            "fitted. A search in these events alone gives that peak's own significance."
         )
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 FIELDS = (
     "n_events", "method", "detector", "test_statistic", "p_value", "p_value_error", "p_value_is_bound", "significance",
     "robust", "mass", "named_mass", "parameter", "search", "joint", "signal_yield", "yield_agreement", "channels",
-    "local", "upper_limit", "exclusion", "background_problem", "warnings",
+    "excesses", "local", "upper_limit", "exclusion", "background_problem", "warnings",
 )  # fmt: skip
 
 
@@ -35,7 +35,7 @@ class CombinedVerdict(Quoted):
         self.has_excess, self.significance = result.has_excess, steps.significance
         self.p_value, _, self.p_value_is_bound = steps.test.p
         self.statistic, self.calibration = steps.calibration.statistic_name, calibration_name(steps)
-        self.background = " / ".join(dict.fromkeys(own.background.words.shape for own in steps.each))
+        self.background = result.by_channel([own.background.words.shape for own in steps.each])
         self._result = result
 
     @property

@@ -16,6 +16,7 @@ from paramhunt.report.cautions import end_of_prior, input_warnings, known_partic
 from paramhunt.report.summary import (
     Section,
     coupling_sections,
+    excess_sections,
     goodness_rows,
     interval_in_words,
     limit_sections,
@@ -67,9 +68,13 @@ def headline(result: Combination, results: Results) -> str:
     events = f"{counted(result.n_events)} of {len(result.members)} channels"
     intervals = result.joint if result.has_excess else None
     text = tested_sentence(result, result.verdict_steps.test.p, intervals, events, background_name(result))
-    if result.yield_agreement["agrees"]:
-        return text
-    return f"{text} The channels' yields do not agree at {_place(result)}."
+    if not result.yield_agreement["agrees"]:
+        return f"{text} The channels' yields do not agree at {_place(result)}."
+    if not result.has_excess and result.named_mass is None:
+        for name, steps in zip(result.members, result.plain.each, strict=True):
+            if lines := [line for line in steps.check.lines.found if not steps.check.lines.is_on_declared_peak(line)]:
+                return f"{text} Channel '{name}' alone has a peak at {result.space.parameter.shown(lines[0][0], 4)}."
+    return text
 
 
 def _place(result: Combination) -> str:
@@ -93,17 +98,36 @@ def _signal(result: Combination) -> Section:
     return Section(heading, [*rows, ("channels' yields", _agreement(result))])
 
 
+def _on_its_own(result: Combination, found: ChannelFindings, own: Result) -> str:
+    if own.problem:
+        return "none on its own, as its background does not fit"
+    text = f"{'> ' * found['verdict']['p_value_is_bound']}{found['significance']:.2f} sigma on its own"
+    if result.named_mass is not None:
+        return text
+    where = f", at {own.experiment.parameter.shown(own.excesses[0]['mass'], 4)}" if own.excesses else ""
+    return f"{text}{where}; a local {found['local_significance']:.2f} sigma at {_place(result)}"
+
+
+def _channel_yield(result: Combination, found: ChannelFindings, own: Result) -> str:
+    if any(peak.covers(result.best.points[0, 0]) for peak in own.smooth_steps.channel.background.peaks):
+        return f"not measured, since a known peak lies at {_place(result)}"
+    expected = f"its {found['share']:.0%} of all that are seen would be {found['expected_yield']:.1f}"
+    return f"{found['signal_yield']:.1f} events at {_place(result)}, where {expected}"
+
+
 def _channel(result: Combination, name: str, found: ChannelFindings, own: Result) -> Section:
-    place, protons = _place(result), own.plan.limits.exposure
-    rows = [("background", own.verdict_steps.background.limits_assume), *goodness_rows(own)]
+    rows, protons = (
+        [("background", own.verdict_steps.background.limits_assume), *goodness_rows(own)],
+        own.plan.limits.exposure,
+    )
     rows += [("protons", f"{protons.protons:g}")] if protons else []
+    rows += [("systematics", own.systematics_in_words)] if own.plan.systematics else []
     if result.has_verdict:
-        alone = "none, as its background does not fit" if own.problem else f"{found['significance']:.2f} sigma"
-        expected = f"where its share of {found['share']:.3g} gives {found['expected_yield']:.1f}"
-        rows.append(("significance", f"{alone} on its own; a local {found['local_significance']:.2f} sigma at {place}"))
-        rows.append(("signal yield", f"{found['signal_yield']:.1f} events there, {expected}"))
-        if found["selected"]:
-            rows.append(("selected", some(list(map(own.name, found["selected"])))))
+        rows += [
+            ("significance", _on_its_own(result, found, own)),
+            ("signal yield", _channel_yield(result, found, own)),
+        ]
+        rows += [("selected", some(list(map(own.name, found["selected"]))))] if found["selected"] else []
     return Section(f"Channel '{name}': {counted(own.n_events)}; detector {own.detector}", rows)
 
 
@@ -114,6 +138,7 @@ def findings(result: Combination, channels: Mapping[str, ChannelFindings], resul
         steps, given = result.verdict_steps, "for each channel's background"
         rows = [*test_rows(steps, result.named_mass, given), *local_rows(result)]
         sections += [Section(claim(result.significance), rows), *([_signal(result)] if result.n_events else [])]
+        sections += excess_sections(result)
         if result.robust_steps is not steps:
             rows = test_rows(result.robust_steps, result.named_mass, "for any smooth background in each channel")
             sections.append(Section("Cross-check, if the backgrounds are only smooth:", rows))
@@ -159,6 +184,14 @@ def _of_signal(result: Combination) -> Iterator[str]:
         yield (
             f"The channels' yields {_agreement(result)}. The excess may be a fault or a background of one channel, or "
             "the shares may be wrong, and then so are the yield and the limit."
+        )
+        if empty := [f"'{name}'" for name, member in result.members.items() if not member.n_events]:
+            yield f"There is no event in {listed(empty)}, which speaks against any signal. Check that this is true."
+    if result.may_appear_apart:
+        yield (
+            "The declared systematics could shift a signal by more than its width in some channel, but all channels "
+            "are fitted at one mass. If their scales differ by that much, the significance, the yield and the limit "
+            "are too low. Calibrate the channels against each other first."
         )
     if result.rests_on_few_events:
         yield (

@@ -17,7 +17,7 @@ from paramhunt.report.verdict import (
     point_in_words,
     verdict,
 )
-from paramhunt.stats.calibration import EVIDENCE
+from paramhunt.stats.calibration import EVIDENCE, MANY
 from paramhunt.stats.intervals import Interval
 
 _LISTED = 20
@@ -128,7 +128,10 @@ def _signal(result: Result) -> list[tuple[str, str]]:
     if result.selected is not None:
         dropped = result.numbers[~result.own.selection.kept].tolist()
         lines.append(("selected", some(list(map(result.name, result.selected)))))
-        lines.append(("dropped", some(list(map(result.name, dropped)))))
+        if result.selected or len(dropped) <= MANY:
+            lines.append(("dropped", some(list(map(result.name, dropped)))))
+        else:
+            lines[-1] = ("selected", "none, since no single event is more likely signal than background")
     if result.signal_probability and len(result.signal_probability) <= _LISTED:
         lines.append(("P(signal)", ", ".join(f"{p:.2f}" for p in result.signal_probability)))
     intervals = _parameters(result, result.own)
@@ -165,7 +168,9 @@ def coupling_sections(result: AnyResult) -> list[Section]:
         lines.append(("excluded", text))
         if any(exclusion["beyond_prior"]):
             second = result.experiment.parameters[1].name
-            lines.append(("beyond the prior", f"the band's edges reach such {second}; the signal was simulated there"))
+            lines.append(
+                ("beyond the prior", f"the band reaches {second} outside the prior, where signals were simulated too")
+            )
         if preferred:
             best = f"{name} {preferred['coupling']:.2g} {per} at {preferred['mass']:.3g} {unit}"
             lines.append(("best fit", f"{best}, which gives {preferred['events']:.1f} events"))
@@ -174,7 +179,7 @@ def coupling_sections(result: AnyResult) -> list[Section]:
     return [Section(f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", lines)]
 
 
-def _excesses(result: Result) -> list[Section]:
+def excess_sections(result: AnyResult) -> list[Section]:
     parameter, lines = result.experiment.parameter, []
     for excess in result.excesses:
         size = f"{excess['significance']:.1f} sigma, {excess['signal_yield']:.0f} events"
@@ -220,7 +225,7 @@ def findings(result: Result) -> list[Section]:
         sections = [Section(verdict(result), [("background", shape), *goodness_rows(result)])]
     else:
         sections = [_verdict(result), *(_own_signal(result) if result.own is result.verdict_steps else [])]
-        sections += [*_excesses(result), *_cross_checks(result)]
+        sections += [*excess_sections(result), *_cross_checks(result)]
     return [*sections, *limit_sections(result), *coupling_sections(result), *_systematics(result)]
 
 

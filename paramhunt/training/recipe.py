@@ -107,6 +107,8 @@ class Recipe:
         """From the resolved config of `train`."""
         model = config["model"]
         task = _task(model.get("kind"))
+        if "optimiser" not in model:
+            raise InputError("The model's config has no optimiser. Add at least optimiser: {learning_rate: 1.0e-2}.")
         optimiser, of_optimiser = _split(model["optimiser"], Optimiser)
         data, data_module = _split(config["data"], DataSettings)
         return cls(

@@ -149,6 +149,28 @@ def test_a_second_line_does_not_hide_the_common_one():
     assert any("'a': The events have a peak at 120" in warning for warning in result.warnings)
 
 
+def test_two_common_lines_are_both_listed():
+    result = two(*(histogram(1000, seed, (100, 120), (150, 140)) for seed in (1, 5)))
+    assert [excess["mass"] for excess in result.excesses] == pytest.approx([140, 120], abs=0.6)
+    assert np.interp(120, result.local["mass"], result.local["significance"]) > 5
+
+
+def test_a_known_peak_leaves_the_limit_to_the_other_channel():
+    clear, options = histogram(2000, 2), {"detector": HIGGS.detector, "mass": 125}
+    peaked = {"events": histogram(2000, 1, (900, 125)), "background": {"peaks": [125]}, "share": 1}
+    both = ph.combine({"a": peaked, "b": {"events": clear, "share": 1}}, **options)
+    alone = ph.analyse(clear, background_shape="smooth", **options)
+    assert both.upper_limit["observed"][0] == pytest.approx(2 * alone.upper_limit["observed"][0], rel=0.01)
+    assert "not measured, since a known peak lies at 125" in both.summary()
+
+
+def test_a_channel_that_hardly_counts_hardly_widens_the_mass():
+    main = {"events": histogram(1000, 1, (200, 125)), "share": 99}
+    minor = {"events": histogram(1000, 2), "share": 1, "systematics": {"scale": 0.05}}
+    result = ph.combine({"a": main, "b": minor}, detector=HIGGS.detector)
+    assert np.ptp(result.mass["interval_68"]) < 0.5 and result.may_appear_apart
+
+
 def test_a_background_that_does_not_fit_withholds_the_verdict():
     counts, edges = histogram(50_000, 1)
     result = two(histogram(5000, 2), (np.where(abs(edges[:-1] - 130) < 2, counts * 0.7, counts).round(), edges))
@@ -202,7 +224,8 @@ def test_channels_may_be_empty_and_have_other_ranges():
         ({"events": None}, {}, "has no events"),
         ({"detector": "ship", "events": []}, {}, "must search the same parameters"),
         ({"detector": {"range": [200, 300]}}, {}, "no range in common"),
-        ({"detector": {"resolutoin": 2}}, {}, "resolutoin"),
+        ({"detector": {"resolutoin": 2}}, {}, "Did you mean resolution"),
+        ({"background": "smooth"}, {}, "background is a group"),
         ({"mub": 2}, {}, "Did you mean mu_b"),
         ({"level": 0.9}, {}, "level holds for all channels"),
         ({"protons": 1e20}, {}, "'b' has protons, and 'a' has none"),
@@ -354,6 +377,15 @@ def test_two_periods_keep_the_false_alarm_rate_and_cover():
 
 
 @pytest.mark.slow
+def test_a_named_mass_on_a_hump_of_few_events_has_a_safe_p_value():
+    def p_value(seed):
+        values = np.random.default_rng(seed).normal(123, HIGGS.detector.smooth_scale * 1.6, (6, 1))
+        return ph.analyse(values, HIGGS.detector, background_shape="smooth", mass=123).p_value
+
+    assert np.mean([p_value(seed) < 0.05 for seed in range(150)]) < 0.08
+
+
+@pytest.mark.slow
 def test_three_categories_have_a_uniform_p_value_at_a_named_mass():
     p = np.array([ph.combine(measured.categories(30_000, 0, seed), mass=125).plain.test.p.value for seed in range(100)])
     assert np.mean(p < 0.05) < 0.1 and np.mean(p < 0.5) == pytest.approx(0.5, abs=0.13)
@@ -430,7 +462,7 @@ def random_channels(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(0, 20, 10))
+@pytest.mark.parametrize("seed", (20, 30, 40))
 def test_a_random_combination_agrees_with_itself_and_with_its_signal(seed):
     channels, mass, signal = random_channels(seed)
     result = ph.combine(channels, toys=1600)

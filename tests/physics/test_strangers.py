@@ -15,6 +15,7 @@ from numpy.random import default_rng
 import paramhunt as ph
 from paramhunt import Feature, Parameter
 from paramhunt.analysis.duplicates import duplicate_events
+from paramhunt.models.file import read_header
 from paramhunt.models.scaling import Scaling
 from paramhunt.physics.tabulated import TableSimulator
 from paramhunt.training.find_or_train import train_model
@@ -214,7 +215,9 @@ def test_epo_does_not_depend_on_the_axis(tmp_path):
 )
 def test_the_shared_simulators_find_their_signal(faulty, tmp_path, name, events, significance):
     simulator = getattr(faulty, name)()
-    result = ph.analyse(events, simulator, model=trained(simulator, tmp_path))
+    result = ph.analyse(events, simulator, model=(model := trained(simulator, tmp_path)))
+    model.save(file := tmp_path / "saved.safetensors")
+    assert read_header(file)["format"] == 2  # which 0.3.0 refuses, since it would not scale the inputs
     assert result.significance > significance - 0.3 and result.warnings == []
     assert result.mass["interval_68"][0] < events[:5, 0].mean() < result.mass["interval_68"][1]
 

@@ -127,6 +127,8 @@ class CombinedPosterior:
     def _systematic_errors(self, steps: Steps, posterior: JointPosterior) -> Array:
         """Return the error that one channel's detector gives each parameter."""
         model = steps.method.posterior
+        if not steps.systematics:
+            return np.zeros(len(posterior.space.shape))
         if posterior.space.is_joint:
             errors = joint_errors.source_errors(model, posterior, steps.systematics)
             return np.asarray(np.linalg.norm(list(errors.values()), axis=0))
@@ -134,16 +136,26 @@ class CombinedPosterior:
         estimate = MassEstimate(*posterior.marginal(0), interval, None)
         return np.array([mass_errors(model, steps.systematics, estimate).systematic])
 
+    def _weights_in_the_mass(self) -> Array:
+        """Return roughly each channel's part in the measurement: its expected Z² over its squared line width."""
+        scan = self._scan
+        weights = scan.shares[:, scan.point] ** 2 * scan.yields.weights[:, scan.point]
+        if scan.signal.space.is_joint:
+            return np.asarray(weights)
+        return np.asarray(
+            weights / [own.channel.peak_at(float(scan.masses[scan.point])).width ** 2 for own in self.each]
+        )
+
     @cached_property
     def posterior(self) -> JointPosterior | None:
         """The posterior of the searched parameters, unless a mass is named.
 
-        The detectors may share their errors, which then do not average out. So the largest of them counts.
+        The detectors may share their errors, which then do not average out. So the mean of those counts.
         """
-        if self._statistical is None:
-            return None
-        errors = [self._systematic_errors(steps, self._statistical) for steps in self.each if steps.systematics]
-        return joint_errors.widened(self._statistical, np.max(errors, axis=0)) if errors else self._statistical
+        if self._statistical is None or not any(steps.systematics for steps in self.each):
+            return self._statistical
+        errors = [self._systematic_errors(steps, self._statistical) for steps in self.each]
+        return joint_errors.widened(self._statistical, np.average(errors, axis=0, weights=self._weights_in_the_mass()))
 
     @cached_property
     def intervals(self) -> dict[str, Interval] | None:

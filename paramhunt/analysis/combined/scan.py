@@ -54,7 +54,7 @@ class CombinedScan:
     @property
     def log_ratio(self) -> float:
         """The highest ln likelihood ratio."""
-        return max(self.yields.log_ratios(np.array([self.point])).item(), 0.0)
+        return max(0.0, self.yields.log_ratios(np.array([self.point])).item())
 
     @property
     def signal_yield(self) -> float:

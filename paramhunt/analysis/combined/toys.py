@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from paramhunt.physics.detector import array_digest, digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats import ladder
+from paramhunt.stats.calibration import NullDistribution
 from paramhunt.stats.combined_evidence import DataSet, log_bayes_factors
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys_of_several
@@ -84,10 +85,14 @@ class CombinedToys(Calibration):
         return sum(map(background_size, self._each))
 
     @cached_property
+    def _shape_count(self) -> int:
+        return max(len(self._shapes(steps)) for steps in self._each)
+
+    @property
     def _blocks(self) -> int:
         """There are as many for each true shape."""
-        blocks, shapes = self._each[0].hunt.budget.blocks, max(len(self._shapes(steps)) for steps in self._each)
-        return blocks + -blocks % shapes
+        blocks = self._each[0].hunt.budget.blocks
+        return blocks + -blocks % self._shape_count
 
     @staticmethod
     def _shapes(steps: Steps) -> tuple[Shape, ...]:
@@ -171,14 +176,25 @@ class CombinedToys(Calibration):
             draw, LOG_SCALE, sum(map(len, counts)), first.per_block, derive(first.seed, "toys", block)
         )
 
+    def _nulls(self) -> list[NullDistribution]:
+        """Return the distributions of which the least favourable one gives the p-value.
+
+        A search meets a background's densest part wherever that lies, so its toys of all shapes can be pooled. A named
+        mass may lie just there or far away, which only the toys of a single shape can show.
+        """
+        null, shapes = merged_blocks(self._key, self._block, self._blocks, LOG_SCALE, weighted=True), self._shape_count
+        if self.scan.signal.named is None:
+            return [null]
+        return [replace(null, tallies=null.tallies[number::shapes]) for number in range(shapes)]
+
     def _block(self, number: int) -> Array:
         return cached(self._sources[0].cache, f"null-{self._key}-{number}", lambda: self._run(number))
 
     def test(self, scan: CombinedScan) -> Calibrated:
         """The toys take a shape that was learnt from a control sample as exact, so the significance is scaled down."""
-        null = merged_blocks(self._key, self._block, self._blocks, LOG_SCALE, weighted=True)
         pools = self._prepared([(one_by_one(steps.events), steps.channel.stated) for steps in self._each])
         value = self._statistic(pools, [Toys.of_all(len(own.ratios)) for own in pools.each]).item()
+        null = max(self._nulls(), key=lambda own: own.p_value(value).value)
         p, variance = null.p_value(value), max(own.variance for own in scan.scans)
         scaled = max(p.value, float(ndtr(ndtri(p.value) / math.sqrt(variance))))
         return Calibrated(value, p._replace(value=scaled, error=p.error * scaled / p.value), null)

@@ -47,12 +47,14 @@ def _identity(steps: Steps) -> tuple[object, ...]:
 
 
 class CombinedLimits:
-    """Unless the backgrounds `fits` the data, the only limit is the one that holds for any background."""
+    """Unless the backgrounds `fits` the data, the only limit is the one that holds for any background.
 
-    def __init__(self, together: CombinedSteps, options: LimitOptions, seed: int, fits: bool = True) -> None:
+    `assumed` says in words what the backgrounds are.
+    """
+
+    def __init__(self, together: CombinedSteps, options: LimitOptions, seed: int, fits: bool, assumed: str) -> None:
         self.together, self.signal, self.options, self.seed, self.fits = together, together.signal, options, seed, fits
         self.conditions = Conditions(options.level, options.signal_error)
-        assumed = " / ".join(dict.fromkeys(steps.background.limits_assume for steps in together.each))
         self.background = assumed if fits else "any, since the fitted one does not describe the events"
 
     def _reach(self, axis: Array) -> Array:
@@ -147,7 +149,7 @@ class Limits(CombinedLimits):
     """The limits of one channel, with what only one channel gives."""
 
     def __init__(self, steps: Steps, options: LimitOptions, seed: int, fits: bool = True) -> None:
-        super().__init__(CombinedSteps.of_one(steps), options, seed, fits)
+        super().__init__(CombinedSteps.of_one(steps), options, seed, fits, steps.background.limits_assume)
         self.steps = steps
 
     def _background_counts(self) -> list[float]:

@@ -63,6 +63,12 @@ class Sample:
         return next(iter(self.channel.posterior.detector.parameters[1:]), None)
 
     @property
+    def is_on_peak(self) -> Array:
+        """Whether each place lies on a known peak of the background."""
+        covered = [peak.covers(self.axis) for peak in self.channel.background.peaks]
+        return np.asarray(np.any([np.zeros(len(self.axis), bool), *covered], axis=0))
+
+    @property
     def variance(self) -> float:
         """The factor by which a control sample's own fluctuations raise a yield's variance."""
         return 1 + self.continuum.ladder.n / (self.control or np.inf)

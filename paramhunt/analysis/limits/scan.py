@@ -49,10 +49,14 @@ class LimitScan:
         self.masses = parameter.from_axis(self.axis).clip(parameter.low, parameter.high)
         self.second = next((sample.second for sample in samples if sample.second), None)
         self.mu_b, self.is_many = sum(own.mu_b for own in samples), sum(own.size for own in samples) > MANY
+        # On a known peak a channel cannot tell a signal, which is then left to the others if any sees it.
+        given = shares(self.masses, None) * [own.channel.density.efficiencies(self.axis) for own in samples]
+        is_clear = ~np.array([own.is_on_peak for own in samples])
+        self._is_hidden = ~(given * is_clear).any(axis=0) & ~is_clear.all(axis=0)
+        self._takes_part = is_clear | self._is_hidden
         self.cls: AsymptoticCls | ExactCls | None = None
         if fits and self.is_many:
-            seen = [own.channel.density.efficiencies(self.axis) for own in samples]
-            self.cls = AsymptoticCls(samples, normalised(shares(self.masses, None) * seen), conditions)
+            self.cls = AsymptoticCls(samples, normalised(given * self._takes_part), conditions)
         elif fits:
             self.cls = ExactCls(samples, conditions)
 
@@ -71,7 +75,11 @@ class LimitScan:
             )
             for own in self.samples
         ]
-        seen = self.shares(self.masses[[k]], second)[:, 0] * [efficiency for _, efficiency in each]
+        seen = (
+            self.shares(self.masses[[k]], second)[:, 0]
+            * self._takes_part[:, k]
+            * [efficiency for _, efficiency in each]
+        )
         parts = [SignalPart(pool, share) for (pool, _), share in zip(each, (seen / seen.sum()).tolist(), strict=True)]
         return parts, float(seen.sum())
 
@@ -92,7 +100,7 @@ class LimitScan:
         """Return CLs, on the signal events that pass the veto. On a known peak, all events may be signal."""
         if self.cls is None:
             return Limit(self.for_any_background(k, signal), np.full(len(BANDS), np.inf))
-        if any(peak.covers(self.axis[k]) for own in self.samples for peak in own.channel.background.peaks):
+        if self._is_hidden[k]:
             safe = self.for_any_background(k, signal)
             return Limit(safe, np.full(len(BANDS), safe))
         return self.cls.limit(k, signal, self.simulated(k, None, ())[0] if self.is_many else signal)
