@@ -1,6 +1,5 @@
 """`combine`, and the way from the channels as a user writes them, in a file or a dict, to their plans and events."""
 
-import json
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -10,15 +9,16 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from paramhunt.analysis.combined_result import Member
 from paramhunt.analysis.histograms import is_binned
+from paramhunt.analysis.members import Member
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.shares import ExposureShare, GivenShare
 from paramhunt.api import plan_for, read_events
-from paramhunt.config import build_detector, detector_arguments, load_config, load_simulator, options, plain
-from paramhunt.errors import InputError, check_names, unknown, within
+from paramhunt.channel_detector import channel_detector
+from paramhunt.config import plain
+from paramhunt.errors import InputError, check_names, within
 from paramhunt.io.paths import file_list, user_path
-from paramhunt.physics.detector import Detector, array_digest
+from paramhunt.physics.detector import array_digest
 from paramhunt.physics.event_input import is_path, most_rows
 from paramhunt.random_streams import derive
 from paramhunt.report.combination import PresentedCombination, combined
@@ -28,25 +28,12 @@ READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweigh
 _SETTINGS = [own.name for own in fields(HuntSettings)]
 _OF_BACKGROUND = [name for name in _SETTINGS if name.startswith("background_")]
 _OF_ONE_ONLY = ("events", "share", "mu_b", "background_events")  # which no two channels have in common
-_OF_A_CHANNEL = (
-    *_OF_ONE_ONLY,
-    "mu_b_error",
-    "detector",
-    "search",
-    "model",
-    "protons",
-    "systematics",
-    *_OF_BACKGROUND,
-    *READING,
-)
+_OF_ONE_OR_ALL = ("mu_b_error", "detector", "search", "model", "protons", "systematics", *_OF_BACKGROUND, *READING)
+_OF_A_CHANNEL = (*_OF_ONE_ONLY, *_OF_ONE_OR_ALL)
 FILES = ("events", "background_events", "background_table")
 _MERGED = ("systematics", "columns", "units")  # a channel's entries are added to those of all
 _WHERE_SHARED = "Give it on the command line, or as an option of combine."
 _EXAMPLE = "{barrel: {events: barrel.csv, share: 0.6}, endcap: {events: endcap.csv, share: 0.4}}"
-
-
-class CommandDetector(tuple[str, ...]):
-    """A detector as the arguments of a command choose it. It may lack keys that each channel then gives."""
 
 
 def _nested(entry: Mapping[str, Any]) -> dict[str, Any]:
@@ -115,52 +102,6 @@ def input_files(channels: Mapping[str, Mapping[str, Any]], key: str) -> Iterator
                 yield from [(name, path.resolve()) for path in file_list(entry[key])]
 
 
-def _overrides(changes: Mapping[str, Any], prefix: str = "detector") -> Iterator[str]:
-    for key, value in changes.items():
-        if isinstance(value, Mapping):
-            yield from _overrides(value, f"{prefix}.{key}")
-        else:
-            yield f"{prefix}.{key}={json.dumps(value, default=lambda own: own.tolist(), ensure_ascii=False)}"
-
-
-def _check_detector_keys(changes: Mapping[str, Any], known: Any, name: str) -> None:
-    for key, value in changes.items():
-        group, _, inner = str(key).partition(".")
-        check_names(f"key of detector={name}", [group], known)
-        if (inner or isinstance(value, Mapping)) and isinstance(known[group], dict):
-            _check_detector_keys({inner: value} if inner else value, known[group], name)
-
-
-def _detector(given: Any, usual: Any) -> Detector:
-    """Make a channel's detector. A mapping changes keys of the one with its `name`, or else of the `usual` one."""
-    given = {"name": given} if isinstance(given, str) else {} if given is None else given
-    if not isinstance(given, Mapping):
-        return load_simulator(given)
-    changes, name = {key: value for key, value in given.items() if key != "name"}, given.get("name")
-    if not isinstance(usual, CommandDetector):
-        usual = _detector(usual, "poor") if isinstance(usual, Mapping) else usual
-        if not changes and (name is not None or usual is not None):
-            return load_simulator(usual if name is None else name)
-        usual = [f"detector={usual}"] if isinstance(usual, str) else load_simulator(usual).arguments
-    folders = [Path(own.partition("=")[2]) for own in usual if own.startswith("--config-dir=")]
-    arguments = [own for own in usual if not own.startswith("--")]
-    if name is not None and arguments[:1] != [f"detector={name}"]:
-        arguments = [f"detector={name}"]
-    if not arguments:
-        raise InputError("A simulator object has no keys to change. Give the channel a simulator of its own.")
-    choice, overrides = arguments[0].partition("=")[2], [*arguments[1:], *_overrides(changes)]
-    if choice not in options("detector", folders):
-        raise unknown("detector", choice, options("detector", folders))
-    if changes:
-        _check_detector_keys(
-            changes, OmegaConf.to_container(load_config("simulate", arguments, folders).detector), choice
-        )
-    config = load_config("simulate", [arguments[0], *overrides], folders).detector
-    if missing := OmegaConf.missing_keys(config):
-        raise InputError(f"detector.{missing.pop()} has no value. Give it among the channel's detector keys.")
-    return build_detector(plain(config), folders, detector_arguments(choice, overrides, folders))
-
-
 def _member(entry: Mapping[str, Any], common: Mapping[str, Any], number: int) -> Member:
     given = {**common, **entry}
     for key in _MERGED:
@@ -169,7 +110,8 @@ def _member(entry: Mapping[str, Any], common: Mapping[str, Any], number: int) ->
     if given.pop("events", None) is None:
         raise InputError("It has no events. Name their file with the key events.")
     given.pop("detector", None)
-    detector = _detector(entry.get("detector"), common.get("detector", "poor")).searching(given.pop("search", None))
+    detector = channel_detector(entry.get("detector"), common.get("detector", "poor"))
+    detector = detector.searching(given.pop("search", None))
     reading, share = {key: given.pop(key) for key in READING if key in given}, given.pop("share", None)
 
     def read(data: Any, seed: int) -> Any:

@@ -3,97 +3,29 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from paramhunt.analysis.backgrounds.problems import Problem
 from paramhunt.analysis.binned import spectrum_rows
 from paramhunt.analysis.combined.scan import CombinedScan
-from paramhunt.analysis.combined.signal import SharedSignal, common_space
 from paramhunt.analysis.combined.steps import CombinedSteps, common_edge
 from paramhunt.analysis.combined_excesses import CombinedExcesses
 from paramhunt.analysis.fields import Excess, Exclusion, Local, Test, UpperLimit, YieldAgreement
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import CombinedLimits
-from paramhunt.analysis.plan import Plan, check_is_seen
-from paramhunt.analysis.result import as_test, check_size
-from paramhunt.analysis.shares import ExposureShare, GivenShare, TotalExposure
+from paramhunt.analysis.members import Member, shared_signal
+from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.result import as_test
+from paramhunt.analysis.shares import TotalExposure
 from paramhunt.analysis.systematics import mass_reach
 from paramhunt.analysis.workspace import check_can_export, workspace
-from paramhunt.errors import InputError, within
+from paramhunt.errors import InputError
 from paramhunt.io.counted import size_of
-from paramhunt.io.event_tables import Events
-from paramhunt.physics.search import as_argument
-from paramhunt.search_space import SearchSpace
 from paramhunt.stats.calibration import EVIDENCE, MANY
 from paramhunt.stats.intervals import Interval
-
-
-class Member(NamedTuple):
-    """One channel, as the user gave it."""
-
-    plan: Plan
-    events: Events
-    share: GivenShare | ExposureShare
-
-    @property
-    def n_events(self) -> int:
-        return size_of(self.events[self.plan.detector.in_range(self.events)])
-
-
-def _searched(member: Member) -> str:
-    detector = member.plan.detector
-    each = [
-        f"{own.name} from {own.low:g} to {own.high:g} {own.unit}".rstrip()
-        + f" on a {'log' if own.log else 'linear'} axis"
-        for own in detector.searched
-    ]
-    return ", ".join(each)
-
-
-def _common_space(members: Mapping[str, Member]) -> SearchSpace:
-    """Return the space that all channels search. In one parameter their ranges may differ, if they overlap."""
-    (first_name, first), spaces = next(iter(members.items())), []
-    for name, member in members.items():
-        ours, theirs = first.plan.detector.searched, member.plan.detector.searched
-        kinds = [[(own.name, own.unit, own.log) for own in searched] for searched in (ours, theirs)]
-        if kinds[0] != kinds[1] or (len(ours) > 1 and ours != theirs):
-            raise InputError(
-                f"The channels must search the same parameters, but '{first_name}' searches {_searched(first)}, and "
-                f"'{name}' {_searched(member)}. Give both the same {as_argument(first.plan.detector.search)}, the same "
-                "prior and unit, and for detector=peak the same detector.relative."
-            )
-        spaces.append(member.plan.method.posterior.search_space)
-    lows, highs = np.transpose([space.bounds[0] for space in spaces])
-    if lows.max() >= highs.min():
-        apart = [list(members.items())[number] for number in (highs.argmin(), lows.argmax())]
-        ranges = ", and ".join(f"'{name}' searches {_searched(member)}" for name, member in apart)
-        raise InputError(f"The channels must search the same parameters, but have no range in common: {ranges}.")
-    return common_space(spaces)
-
-
-def _shared_signal(members: Mapping[str, Member]) -> SharedSignal:
-    space, first = _common_space(members), next(iter(members.values()))
-    for name, member in members.items():
-        with within(f"Channel '{name}'"):
-            check_size(member.plan, member.events)
-            if isinstance(member.share, GivenShare):
-                member.share.check_covers(space.parameters[0])
-    shares = tuple(member.share for member in members.values())
-    seconds = first.share.seconds if isinstance(first.share, ExposureShare) else (None,)
-    signal = SharedSignal(space, shares, first.plan.mass, seconds)
-    masses = signal.masses_at(signal.points)
-    if (
-        isinstance(first.share, GivenShare)
-        and not (seen := np.any([own(masses, None) for own in shares], axis=0)).all()
-    ):
-        raise InputError(
-            f"Every channel's share is 0 at {space.parameters[0].shown(masses[seen.argmin()])}. "
-            "Give one of them a positive share there, or narrow the range."
-        )
-    return signal
 
 
 class Combination:
@@ -106,20 +38,17 @@ class Combination:
     preferred = coupling_fit = None  # only one channel fits a coupling to its excess
 
     def __init__(self, members: Mapping[str, Member]) -> None:
-        self.signal = _shared_signal(members)
+        self.signal = shared_signal(members)
         self.members = {
             name: member._replace(plan=member.plan.smoothed()) if member.plan.assumes_shape else member
             for name, member in members.items()
         }
         self.plans = [member.plan for member in self.members.values()]
-        check_is_seen("mass", self.signal.named, self.plans)
         exposures = [plan.limits.exposure for plan in self.plans if plan.limits.exposure]
         self.exposure = TotalExposure.of(exposures) if exposures else None
         self.space, self.named_mass, first = self.signal.space, self.signal.named, self.signal.space.parameters[0]
-        self.search, self.parameter = (
-            [own.name for own in self.space.parameters],
-            {"name": first.name, "unit": first.unit},
-        )
+        self.search = [own.name for own in self.space.parameters]
+        self.parameter = {"name": first.name, "unit": first.unit}
         self.experiment = self.plans[0].detector  # which stands for all where they must agree, as in their model
         self.detector = ", ".join(dict.fromkeys(plan.detector.name for plan in self.plans))
         self.systematics_in_words = self.by_channel([plan.systematics_in_words for plan in self.plans])
@@ -205,8 +134,16 @@ class Combination:
         return None if edge is None else (list(self.members)[edge[0]], edge[1])
 
     @property
+    def mostly_vetoed(self) -> list[str]:
+        """The channels of whose events more than half fit no signal."""
+        pairs = zip(self.members.items(), self.plain.each, strict=True)
+        return [name for (name, member), steps in pairs if size_of(steps.events) < member.n_events / 2]
+
+    @property
     def has_verdict(self) -> bool:
-        return not self.out_of_range and self.problem is None
+        """Whether the test means anything. Where most of a channel's events were vetoed, only an excess does."""
+        is_sound = not self.out_of_range and self.problem is None
+        return is_sound and (not self.mostly_vetoed or self.significance >= EVIDENCE)
 
     @property
     def has_excess(self) -> bool:
@@ -218,9 +155,8 @@ class Combination:
         steps = self.verdict_steps
         if steps.test.null.toys or steps.share_of_formula < 1 or not self.n_events:
             return False
-        weights = steps.scan.yields.weights[:, steps.scan.point] * steps.scan.shares[:, steps.scan.point] ** 2
-        sizes = np.array([own.n for own in steps.scan.scans])
-        return bool(weights.sum() ** 2 / np.sum(weights**2 / sizes.clip(1)) < MANY)
+        sizes = np.array([own.n for own in steps.scan.scans]).clip(1)
+        return bool(1 / np.sum(steps.scan.sensitivities**2 / sizes) < MANY)
 
     # The signal
 
@@ -256,7 +192,7 @@ class Combination:
 
     @property
     def may_appear_apart(self) -> bool:
-        """Whether some detector's declared errors shift a signal by a good part of the width that it has there."""
+        """Whether some detector's declared errors shift a signal by more than the width that it has there."""
         if self.space.is_joint:
             return False
         place, mass = self.best.points[0], float(self.best.masses[0])
@@ -289,7 +225,7 @@ class Combination:
         """
         check_can_export(self.plans, mass)
         if not self.has_verdict:
-            raise InputError("There is no workspace, since a background does not fit. The verdict says what to mend.")
+            raise InputError("There is no workspace, since there is no verdict. Its text says what to mend.")
         scans = [steps.check.scan_beside(mass) for steps in self.plain.each]
         scan = CombinedScan(scans, self.signal, self.space.parameter.to_axis([[mass]]))
         return workspace(scan, list(self.members), self.plans[0].limits.signal_error)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from paramhunt import __version__
-from paramhunt.analysis.combined_result import Combination, Member
+from paramhunt.analysis.combined_result import Combination
 from paramhunt.analysis.fields import BackgroundProblem, ChannelFindings
+from paramhunt.analysis.members import Member
 from paramhunt.report import combined_summary
+from paramhunt.report.combined_cautions import combined_warnings
 from paramhunt.report.presentation import FORMAT, Presentation, PresentedResult
 from paramhunt.report.quoted import Quoted
 from paramhunt.report.summary import Section, as_text
@@ -86,7 +88,7 @@ class PresentedCombination(Presentation, Combination):
 
     @cached_property
     def warnings(self) -> list[str]:
-        return combined_summary.warnings(self, self.results)
+        return combined_warnings(self, self.results)
 
     @property
     def background_problem(self) -> BackgroundProblem | None:

@@ -1,18 +1,11 @@
 """A combination of channels in words."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping
 
 from paramhunt.analysis.combined_result import Combination
-from paramhunt.analysis.duplicates import duplicate_events
 from paramhunt.analysis.fields import ChannelFindings
-from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.result import Result
-from paramhunt.io.counted import counts_of, size_of
-from paramhunt.physics.detector import array_digest
-from paramhunt.report.cautions import end_of_prior, input_warnings, known_particles, other_lines, some
+from paramhunt.report.cautions import some
 from paramhunt.report.summary import (
     Section,
     coupling_sections,
@@ -34,7 +27,6 @@ from paramhunt.report.verdict import (
     search_assumption,
     tested_sentence,
 )
-from paramhunt.stats.calibration import HINT
 
 Results = Mapping[str, Result]  # each channel's own hunt, by its name
 
@@ -43,7 +35,7 @@ def overview(result: Combination) -> str:
     return f"{counted(result.n_events)} in {len(result.members)} channels; method {result.method}"
 
 
-def background_name(result: Combination) -> str:
+def _background_name(result: Combination) -> str:
     """Complete "3σ, for …"."""
     names = {steps.background.words.name for steps in result.plain.each}
     return f"{names.pop()} in each" if len(names) == 1 else "each channel's own background"
@@ -53,7 +45,8 @@ def notice(result: Combination, results: Results) -> str:
     """Say why there is no verdict."""
     if result.out_of_range:
         return f"Channel '{result.out_of_range[0]}': {range_notice(results[result.out_of_range[0]])}"
-    assert result.problem is not None
+    if result.problem is None:
+        return f"Channel '{result.mostly_vetoed[0]}': {misfit_notice(results[result.mostly_vetoed[0]])}"
     name, problem = result.problem
     return f"Channel '{name}': {problem_notice(results[name], problem)}"
 
@@ -61,13 +54,9 @@ def notice(result: Combination, results: Results) -> str:
 def headline(result: Combination, results: Results) -> str:
     if not result.has_verdict:
         return f"No verdict. {notice(result, results)}"
-    pairs = zip(result.members.items(), result.plain.each, strict=True)
-    mostly_vetoed = [name for (name, member), steps in pairs if size_of(steps.events) < member.n_events / 2]
-    if mostly_vetoed and not result.has_excess:
-        return f"No verdict. Channel '{mostly_vetoed[0]}': {misfit_notice(results[mostly_vetoed[0]])}"
     events = f"{counted(result.n_events)} of {len(result.members)} channels"
     intervals = result.joint if result.has_excess else None
-    text = tested_sentence(result, result.verdict_steps.test.p, intervals, events, background_name(result))
+    text = tested_sentence(result, result.verdict_steps.test.p, intervals, events, _background_name(result))
     if not result.yield_agreement["agrees"]:
         return f"{text} The channels' yields do not agree at {_place(result)}."
     if not result.has_excess and result.named_mass is None:
@@ -84,7 +73,7 @@ def _place(result: Combination) -> str:
     return result.space.parameter.shown(float(result.best.masses[0]), 4)
 
 
-def _agreement(result: Combination) -> str:
+def agreement_in_words(result: Combination) -> str:
     agreement = result.yield_agreement
     verb = "agree" if agreement["agrees"] else "do not agree"
     return f"{verb} with the shares at {_place(result)} (p = {agreement['p_value']:.2g})"
@@ -95,7 +84,7 @@ def _signal(result: Combination) -> Section:
     rows = [(own.name, interval_in_words(joint[own.name], own.unit)) for own in parameters if own.name in joint]
     rows.append(("signal yield", interval_in_words(result.signal_yield, "events")))
     heading = "The signal:" if result.has_excess else "If there is a signal all the same:"
-    return Section(heading, [*rows, ("channels' yields", _agreement(result))])
+    return Section(heading, [*rows, ("channels' yields", agreement_in_words(result))])
 
 
 def _on_its_own(result: Combination, found: ChannelFindings, own: Result) -> str:
@@ -116,11 +105,8 @@ def _channel_yield(result: Combination, found: ChannelFindings, own: Result) -> 
 
 
 def _channel(result: Combination, name: str, found: ChannelFindings, own: Result) -> Section:
-    rows, protons = (
-        [("background", own.verdict_steps.background.limits_assume), *goodness_rows(own)],
-        own.plan.limits.exposure,
-    )
-    rows += [("protons", f"{protons.protons:g}")] if protons else []
+    rows = [("background", own.verdict_steps.background.limits_assume), *goodness_rows(own)]
+    rows += [("protons", f"{exposure.protons:g}")] if (exposure := own.plan.limits.exposure) else []
     rows += [("systematics", own.systematics_in_words)] if own.plan.systematics else []
     if result.has_verdict:
         rows += [
@@ -155,72 +141,3 @@ def assumptions(result: Combination) -> list[str]:
         f"The real detectors may differ by: {result.systematics_in_words}.",
         search_assumption(result),
     ]
-
-
-def _copies(result: Combination) -> Iterator[str]:
-    """Find events that stand in two channels, among those whose detectors measure the same features."""
-    histograms: dict[Any, str] = {}
-    lists: dict[Any, list[str]] = {}
-    for name, (plan, events, _) in result.members.items():
-        if not is_binned(events):
-            lists.setdefault(plan.detector.features, []).append(name)
-        elif (
-            len(events)
-            and (other := histograms.setdefault(array_digest(np.append(events, counts_of(events))), name)) != name
-        ):
-            yield f"The channels '{other}' and '{name}' have the same histogram. If it is a copy, drop it."
-    for names in lists.values():
-        each = [result.members[name].events for name in names]
-        owners = np.repeat(names, list(map(len, each)))
-        groups = duplicate_events(result.members[names[0]].plan.detector, np.vstack(each)) if len(names) > 1 else []
-        if shared := [set(owners[rows]) for rows in groups if len(set(owners[rows])) > 1]:
-            both = listed(f"'{name}'" for name in sorted(set.union(*shared)))
-            yield f"The channels {both} have {counted(len(shared))} in common. Copies fake a signal: keep each in one."
-
-
-def _of_signal(result: Combination) -> Iterator[str]:
-    steps, first = result.verdict_steps, result.space.parameters[0]
-    if not result.yield_agreement["agrees"]:
-        yield (
-            f"The channels' yields {_agreement(result)}. The excess may be a fault or a background of one channel, or "
-            "the shares may be wrong, and then so are the yield and the limit."
-        )
-        if empty := [f"'{name}'" for name, member in result.members.items() if not member.n_events]:
-            yield f"There is no event in {listed(empty)}, which speaks against any signal. Check that this is true."
-    if result.may_appear_apart:
-        yield (
-            "The declared systematics could shift a signal by more than its width in some channel, but all channels "
-            "are fitted at one mass. If their scales differ by that much, the significance, the yield and the limit "
-            "are too low. Calibrate the channels against each other first."
-        )
-    if result.rests_on_few_events:
-        yield (
-            "Channels with few events have most of the sensitivity, but the p-value comes from the formula for many. "
-            "Check it with calibration=toys, or combine those channels alone."
-        )
-    if result.significance < HINT or (posterior := steps.inference.posterior) is None:
-        return
-    declared = tuple(dict.fromkeys(peak for plan in result.plans for peak in plan.peaks))
-    local = np.array(result.local["significance"])
-    yield from known_particles(result.experiment, result.space, local, declared)
-    for along, parameter in enumerate(result.space.parameters):
-        grid, log_posterior = posterior.marginal(along)
-        if (is_end := parameter.is_end(grid[log_posterior.argmax()])).any():
-            yield end_of_prior(parameter, parameter.low if is_end[0] else parameter.high)
-    if result.space.is_joint:
-        yield (
-            f"Unlike one channel's, a combination's intervals in {first.name} and the other parameters are not "
-            "corrected for the network's bias. With tens of signal events they may cover less than they say."
-        )
-
-
-def warnings(result: Combination, results: Results) -> list[str]:
-    found, first = list(_copies(result)), result.space.parameters[0]
-    for (name, own), plain, steps in zip(results.items(), result.plain.each, result.verdict_steps.each, strict=True):
-        lines = steps.background.peaks[len(plain.background.peaks) :] if result.has_verdict else ()
-        misfits = [misfit_notice(own)] if own.is_mostly_vetoed else []
-        found += [f"Channel '{name}': {text}" for text in (*misfits, *input_warnings(own), *other_lines(first, lines))]
-    if any(plan.detector.parameter != first for plan in result.plans):
-        ends = f"{first.low:g} to {first.high:g} {first.unit}".rstrip()
-        found.append(f"The channels' ranges differ. A signal is sought from {ends}, which all of them cover.")
-    return [*found, *(_of_signal(result) if result.has_verdict and result.n_events else ())]

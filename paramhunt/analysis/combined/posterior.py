@@ -138,13 +138,10 @@ class CombinedPosterior:
 
     def _weights_in_the_mass(self) -> Array:
         """Return roughly each channel's part in the measurement: its expected Z² over its squared line width."""
-        scan = self._scan
-        weights = scan.shares[:, scan.point] ** 2 * scan.yields.weights[:, scan.point]
+        scan, mass = self._scan, float(self._scan.masses[self._scan.point])
         if scan.signal.space.is_joint:
-            return np.asarray(weights)
-        return np.asarray(
-            weights / [own.channel.peak_at(float(scan.masses[scan.point])).width ** 2 for own in self.each]
-        )
+            return scan.sensitivities
+        return np.asarray(scan.sensitivities / [own.channel.peak_at(mass).width ** 2 for own in self.each])
 
     @cached_property
     def posterior(self) -> JointPosterior | None:

@@ -61,6 +61,11 @@ class CombinedScan:
         """The fitted number of events in the strongest signal, in all channels together."""
         return float(self.yields.fitted(np.array([self.point])).item())
 
+    @property
+    def sensitivities(self) -> Array:
+        """Roughly each channel's part in the expected Z² of the strongest signal. They add up to 1."""
+        return normalised(self.shares**2 * self.yields.weights)[:, self.point]
+
     @cached_property
     def path_length(self) -> float:
         """The length of the path of the signal's score, which is the sum of the channels' scores times their shares."""

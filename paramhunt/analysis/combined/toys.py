@@ -126,19 +126,11 @@ class CombinedToys(Calibration):
     def _prepared(self, samples: Sequence[tuple[Array, Shape]]) -> _Pools:
         """Prepare events of each channel, which come with the shape that they are read over."""
         prior, each, in_common = _prior([steps.channel for steps in self._each], self.scan), [], []
-        for number, (shares, (events, shape)) in enumerate(
-            zip(self.scan.shares[self._has_events], samples, strict=True)
-        ):
-            channel, part = self._each[number].channel, background_size(self._each[number]) / self._size
-            pool = channel.pool(events, shape)
-            each.append(
-                DataSet(
-                    Ratios(pool.at(self.scan.points) * (shares / part), prior),
-                    pool.components,
-                    channel.priors,
-                    channel.rate,
-                )
-            )
+        for number, (events, shape) in enumerate(samples):
+            steps, shares = self._each[number], self.scan.shares[self._has_events][number]
+            pool, of_background = steps.channel.pool(events, shape), background_size(steps) / self._size
+            ratios = Ratios(pool.at(self.scan.points) * (shares / of_background), prior)
+            each.append(DataSet(ratios, pool.components, steps.channel.priors, steps.channel.rate))
             if self._alike:
                 in_common.append(self._alike[number].components(events, pool.values, shape))
         return _Pools(each, np.concatenate(in_common) if in_common else None)
@@ -153,14 +145,10 @@ class CombinedToys(Calibration):
         over_own = log_bayes_factors(pools.each, toys, quadrature)
         if pools.in_common is None:
             return over_own
-        ratios, components = (
-            [own.ratios for own in pools.each],
-            Components(pools.in_common, np.ones(len(pools.in_common))),
-        )
+        ratios, priors = [own.ratios for own in pools.each], self._alike[0].priors
+        components = Components(pools.in_common, np.ones(len(pools.in_common)))
         together = joined_toys(toys, list(map(len, ratios)))[0]
-        over_one = ladder.log_bayes_factors(
-            Ratios.joined(ratios), components, self._alike[0].priors, together, quadrature
-        )
+        over_one = ladder.log_bayes_factors(Ratios.joined(ratios), components, priors, together, quadrature)
         return np.asarray(np.minimum(over_own, over_one))
 
     def _run(self, block: int) -> Array:

@@ -125,10 +125,8 @@ class _Anchors:
 
     def cost(self, anchor: int, signal_yield: float, source: Systematics) -> float:
         """Return by how much a systematic source raises the expected limit, in proportion."""
-        return (
-            self._found(self._signal(anchor), signal_yield) / self._found(self._signal(anchor, source), signal_yield)
-            - 1
-        )
+        usual, varied = (self._found(self._signal(anchor, own), signal_yield) for own in ((), source))
+        return usual / varied - 1
 
     def candidates(self, points: Array) -> Array:
         """Return how many of the events may belong to a signal at each of these points, (points, parameters)."""

@@ -47,7 +47,7 @@ def _following(curve: Array, error: Array, points: Array) -> Array:
 
 
 def limit_points(scan: CombinedScan, reach: Array) -> Array:
-    """Choose points of the scan that follow the fitted yield and the events nearby, also if moved by `reach`."""
+    """Choose points that follow the fitted yield, the events nearby and the shares, also if moved by `reach`."""
     grid, fitted = scan.points[:, 0], scan.yields.fitted(scan.yields.all)
     each = np.array(
         [
@@ -58,6 +58,7 @@ def limit_points(scan: CombinedScan, reach: Array) -> Array:
     # Each curve comes with its variance. The yield's is set by the most sensitive channels.
     nearby, of_yield = each.sum(axis=0), 1 / np.sum(scan.shares**2 / (_NONE_SEEN + each), axis=0)
     curves = [(fitted, fitted + of_yield), (nearby, _NONE_SEEN + fitted + nearby)]
+    curves += [(shares, np.ones(len(grid))) for shares in scan.shares]
     points = np.union1d(np.linspace(0, len(grid) - 1, _EVEN).astype(int), [scan.point])
     for curve, variance in [*curves, *((envelope(grid, curve, reach), variance) for curve, variance in curves)]:
         points = _following(curve, np.sqrt(variance), points)

@@ -67,20 +67,13 @@ class LimitScan:
 
         Each channel's detector is varied by its own systematics, unless others are given.
         """
-        each = [
-            own.signal(
-                k,
-                second if own.second == self.second else None,
-                own.systematics if systematics is None else systematics,
-            )
-            for own in self.samples
-        ]
-        seen = (
-            self.shares(self.masses[[k]], second)[:, 0]
-            * self._takes_part[:, k]
-            * [efficiency for _, efficiency in each]
-        )
-        parts = [SignalPart(pool, share) for (pool, _), share in zip(each, (seen / seen.sum()).tolist(), strict=True)]
+        pools, seen = [], self.shares(self.masses[[k]], second)[:, 0] * self._takes_part[:, k]
+        for number, own in enumerate(self.samples):
+            variation = own.systematics if systematics is None else systematics
+            pool, efficiency = own.signal(k, second if own.second == self.second else None, variation)
+            pools.append(pool)
+            seen[number] *= efficiency
+        parts = [SignalPart(pool, share) for pool, share in zip(pools, (seen / seen.sum()).tolist(), strict=True)]
         return parts, float(seen.sum())
 
     def for_any_background(self, k: int, signal: list[SignalPart]) -> float:
