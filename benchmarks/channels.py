@@ -228,12 +228,13 @@ def _at_mass(detector: Detector, mass: float, samples: Iterable[Any]) -> Iterato
 def named_power() -> None:
     """Compare the search with the test at the true mass, for four signal events and two others."""
     ship = ship_periods()[0]
-    samples = [
-        np.vstack([ship.sample(4, mass=1, ctau_over_mass=1, seed=seed), ship.sample(2, seed=seed + 1000)])
-        for seed in seeds(200, 70)
-    ]
-    searched = [ph.analyse(own, ship, background_shape="smooth").p_value for own in samples]
-    print(*(f"{one_sided_z(float(np.median(p))):.2f}" for p in (searched, list(_at_mass(ship, 1, samples)))), sep=" | ")
+    print("| Mass | Median Z, searched | Median Z, named |")
+    for mass in (0.2, 1, 4):
+        signals = {seed: ship.sample(4, mass=mass, ctau_over_mass=1, seed=seed) for seed in seeds(150, 72)}
+        samples = [np.vstack([signal, ship.sample(2, seed=seed + 1000)]) for seed, signal in signals.items()]
+        searched = [ph.analyse(own, ship, background_shape="smooth").p_value for own in samples]
+        medians = [one_sided_z(float(np.median(p))) for p in (searched, list(_at_mass(ship, mass, samples)))]
+        print(f"| {mass} | {medians[0]:.2f} | {medians[1]:.2f} |", flush=True)
 
 
 def named_few() -> None:
@@ -250,7 +251,7 @@ def named_few() -> None:
             ("hump at 1", 6, 4.2),
         )
     ):
-        samples = (shapes[name][0].sample(ship, n, seed) for seed in seeds(400, 80 + part))
+        samples = (shapes[name][0].sample(ship, n, seed) for seed in seeds(400, 100 + part))
         print(f"| ship, {n}, {name}, at {mass} | {rates(_at_mass(ship, mass, samples))} |", flush=True)
 
 

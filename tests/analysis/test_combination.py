@@ -267,6 +267,13 @@ def test_one_event_at_a_named_mass_has_the_chance_of_lying_so_near():
     assert ph.analyse([[41.0]], flat, mass=40, **KNOWN).p_value == pytest.approx(0.02, rel=0.1)
 
 
+@pytest.mark.parametrize("mass", [106, 159])
+def test_few_events_at_a_named_end_of_the_range_are_an_excess(mass):
+    """Some of the toys' shapes have no event there at all."""
+    result = ph.analyse(HIGGS.sample(2, 0, 10, mass), HIGGS.detector, background_shape="smooth", mass=mass, **FEW)
+    assert result.significance > 2
+
+
 def test_the_limit_at_a_named_mass_allows_for_a_shifted_scale():
     events, options = histogram(20_000, 3, (600, 128)), {"background_shape": "smooth", "mass": 125}
     exact, shifted = (ph.analyse(events, HIGGS.detector, systematics={"scale": own}, **options) for own in (0, 0.015))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -22,7 +22,6 @@ from paramhunt.physics.detector import array_digest, digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats import ladder
-from paramhunt.stats.calibration import NullDistribution
 from paramhunt.stats.combined_evidence import DataSet, log_bayes_factors
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys_of_several
@@ -84,19 +83,27 @@ class CombinedToys(Calibration):
     def _size(self) -> float:
         return sum(map(background_size, self._each))
 
+    def _true_shapes(self, channel: Channel) -> tuple[Shape, ...]:
+        """Return the shapes from which a channel's toys come.
+
+        A search meets a background's densest part wherever that lies, so all shapes serve it alike. A named mass may
+        lie just there, so it gets the one shape that is densest at it.
+        """
+        shapes = channel.background.toy_shapes(channel.peak_share) or (channel.stated,)
+        if self.scan.signal.named is None:
+            return shapes
+        (point,) = channel.space.nearest(self.scan.points)
+        return (max(shapes, key=lambda shape: shape.density_in(channel.space)[point]),)
+
     @cached_property
-    def _shape_count(self) -> int:
-        return max(len(self._shapes(steps)) for steps in self._each)
+    def _shapes(self) -> list[tuple[Shape, ...]]:
+        return [self._true_shapes(steps.channel) for steps in self._each]
 
     @property
     def _blocks(self) -> int:
         """There are as many for each true shape."""
         blocks = self._each[0].hunt.budget.blocks
-        return blocks + -blocks % self._shape_count
-
-    @staticmethod
-    def _shapes(steps: Steps) -> tuple[Shape, ...]:
-        return steps.channel.background.toy_shapes(steps.channel.peak_share) or (steps.channel.stated,)
+        return blocks + -blocks % max(map(len, self._shapes))
 
     @cached_property
     def _sources(self) -> list[NullToys]:
@@ -106,7 +113,7 @@ class CombinedToys(Calibration):
             channel, budget, statistic = steps.channel, steps.hunt.budget, FittedBayesFactor(steps.channel)
             per_block = math.ceil((budget.count or statistic.usual_toys(self._size)) / self._blocks)
             seed, vetoes = derive(budget.seed, "channel", number), steps.background.veto is not None
-            settings = per_block, seed, budget.cache, self._shapes(steps), vetoes, steps.systematics
+            settings = per_block, seed, budget.cache, self._shapes[number], vetoes, steps.systematics
             sources.append(NullToys(statistic, channel.stated, channel.rate, size_of(steps.events), *settings))
         return sources
 
@@ -164,17 +171,6 @@ class CombinedToys(Calibration):
             draw, LOG_SCALE, sum(map(len, counts)), first.per_block, derive(first.seed, "toys", block)
         )
 
-    def _nulls(self) -> list[NullDistribution]:
-        """Return the distributions of which the least favourable one gives the p-value.
-
-        A search meets a background's densest part wherever that lies, so its toys of all shapes can be pooled. A named
-        mass may lie just there or far away, which only the toys of a single shape can show.
-        """
-        null, shapes = merged_blocks(self._key, self._block, self._blocks, LOG_SCALE, weighted=True), self._shape_count
-        if self.scan.signal.named is None:
-            return [null]
-        return [replace(null, tallies=null.tallies[number::shapes]) for number in range(shapes)]
-
     def _block(self, number: int) -> Array:
         return cached(self._sources[0].cache, f"null-{self._key}-{number}", lambda: self._run(number))
 
@@ -182,7 +178,7 @@ class CombinedToys(Calibration):
         """The toys take a shape that was learnt from a control sample as exact, so the significance is scaled down."""
         pools = self._prepared([(one_by_one(steps.events), steps.channel.stated) for steps in self._each])
         value = self._statistic(pools, [Toys.of_all(len(own.ratios)) for own in pools.each]).item()
-        null = max(self._nulls(), key=lambda own: own.p_value(value).value)
+        null = merged_blocks(self._key, self._block, self._blocks, LOG_SCALE, weighted=True)
         p, variance = null.p_value(value), max(own.variance for own in scan.scans)
         scaled = max(p.value, float(ndtr(ndtri(p.value) / math.sqrt(variance))))
         return Calibrated(value, p._replace(value=scaled, error=p.error * scaled / p.value), null)
