@@ -63,11 +63,11 @@ def read_events(
         path: A file in any format of docs/formats.md, a glob, a list of those, or a table in memory.
         detector: A name, or what `load_simulator` gives. The default serves every shipped one with its features.
         columns: The file's name for each of ours that it spells otherwise, as in {"E1": "e_lead", "id": "run"}.
-        units: By dimension or by column, as in {"energy": "MeV"}, where the header names none.
-        encoding: Of a text file that is not Unicode.
-        tree: Of a ROOT file that has several.
+        units: The units by dimension or by column, as in {"energy": "MeV"}, where the header names none.
+        encoding: The encoding of a text file that is not Unicode.
+        tree: The tree or histogram to read, in a ROOT file that has several.
         smear: Whether to apply the resolution of `detector` to truth-level events.
-        seed: Of the smearing and the unweighting.
+        seed: The seed of the smearing and the unweighting.
         max_events: A file with more is refused. With `unweight`, it counts the events that are kept.
         z_offset: Metres to add to the z of a generator's vertices.
         unweight: Whether to keep each event with a probability in proportion to its weight.
@@ -93,7 +93,7 @@ def write_events(path: str | Path, events: ArrayLike, detector: str | Detector |
 
     Args:
         path: Its ending chooses the format.
-        events: As `analyse` takes them.
+        events: The events, with the shape (n, features) or in any form that `analyse` takes.
         detector: A name, or what `load_simulator` gives. The default serves every shipped one with its features.
 
     Examples:
@@ -202,8 +202,8 @@ def analyse(
             table, dict, or structured or awkward array, whose columns are matched by name. "peak" also takes a
             histogram: the columns low, high and count, the pair from `np.histogram`, or any UHI histogram.
         detector: A name such as "poor", what `load_simulator` gives, or a simulator object.
-        columns: As in `read_events`, for the events and the control sample.
-        units: Likewise.
+        columns: The names of the columns, as in `read_events`, for the events and the control sample.
+        units: The units of those columns, as in `read_events`.
         search: The one, two or three parameters in which a signal is sought. The default is the simulator's.
         method: "likelihood", "epo", "eco" or "bump".
         mu_b: The expected number of background events. Without it, the p-value is for the number seen.
@@ -216,18 +216,18 @@ def analyse(
         background_peaks: Values of the parameter at which the background may have a peak of any size.
         mass: The only value of the searched parameter to test. It must have been chosen without seeing the events.
         level: The confidence level of limits and exclusions.
-        signal_error: The relative uncertainty of the signal's normalisation, for those.
+        signal_error: The relative uncertainty of the signal's normalisation, which limits allow for.
         protons: The exposure, in protons on target. It turns on `exclusion` and `preferred`.
         systematics: How far the real detector may differ, as in {"scale": 0.02, "resolution": 0.2}.
         tilts: Changes of the spectral index, for the cross-check in `tilted`.
         model: The method's model: "auto", "shipped", "latest", a kind, a path or a loaded model.
-        posterior: Likewise, the model behind the mass for "eco" and "bump".
-        threshold: Of the cleaning, for "eco" and "epo".
-        n_bins: The bin edges of "bump".
+        posterior: The model that gives the mass for "eco" and "bump", chosen in the same way.
+        threshold: The mean pair score that an event needs to stay selected, for "eco" and "epo".
+        n_bins: The number of bin edges of "bump".
         calibration: "auto" takes toys for few events and a formula for many; "toys" takes toys for many too.
         toys: The number of background toys.
         blocks: The number of independent pools of events that they come from.
-        seed: Of the toys.
+        seed: The seed of the toys' random numbers.
         store: The folder of trained models.
         trust: The classes of your own, or their names, that a model's file may ask for.
         cache: A folder that keeps the toys. Without one they are kept in memory only.
