@@ -230,7 +230,7 @@ def named_power() -> None:
     ship = ship_periods()[0]
     print("| Mass | Median Z, searched | Median Z, named |")
     for mass in (0.2, 1, 4):
-        signals = {seed: ship.sample(4, mass=mass, ctau_over_mass=1, seed=seed) for seed in seeds(150, 72)}
+        signals = {seed: ship.sample(4, mass=mass, ctau_over_mass=1, seed=seed) for seed in seeds(150, 73)}
         samples = [np.vstack([signal, ship.sample(2, seed=seed + 1000)]) for seed, signal in signals.items()]
         searched = [ph.analyse(own, ship, background_shape="smooth").p_value for own in samples]
         medians = [one_sided_z(float(np.median(p))) for p in (searched, list(_at_mass(ship, mass, samples)))]
@@ -251,7 +251,7 @@ def named_few() -> None:
             ("hump at 1", 6, 4.2),
         )
     ):
-        samples = (shapes[name][0].sample(ship, n, seed) for seed in seeds(400, 100 + part))
+        samples = (shapes[name][0].sample(ship, n, seed) for seed in seeds(800, 110 + part))
         print(f"| ship, {n}, {name}, at {mass} | {rates(_at_mass(ship, mass, samples))} |", flush=True)
 
 

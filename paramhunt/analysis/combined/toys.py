@@ -87,13 +87,14 @@ class CombinedToys(Calibration):
         """Return the shapes from which a channel's toys come.
 
         A search meets a background's densest part wherever that lies, so all shapes serve it alike. A named mass may
-        lie just there, so it gets the one shape that is densest at it.
+        lie just there, so it gets the one shape that puts most events under its line.
         """
         shapes = channel.background.toy_shapes(channel.peak_share) or (channel.stated,)
         if self.scan.signal.named is None:
             return shapes
-        (point,) = channel.space.nearest(self.scan.points)
-        return (max(shapes, key=lambda shape: shape.density_in(channel.space)[point]),)
+        place, width = channel.peak_at(self.scan.signal.named)
+        overlap = np.exp(-0.25 * ((channel.space.axis - place) / width) ** 2) * channel.space.weights  # of two lines
+        return (max(shapes, key=lambda shape: shape.density_in(channel.space) @ overlap),)
 
     @cached_property
     def _shapes(self) -> list[tuple[Shape, ...]]:
