@@ -19,6 +19,7 @@ from scipy.special import ndtr
 import paramhunt as ph
 from benchmarks.parts import run
 from benchmarks.spectra import SMOOTH, Spectrum
+from paramhunt.analysis.limits.limits import CombinedLimits, LimitOptions
 from paramhunt.analysis.shape import Shape
 from paramhunt.channels import members_of
 from paramhunt.physics.detector import Detector
@@ -91,6 +92,12 @@ def limit_at(channels: Channels, mass: float) -> float:
     """Return the 90% limit of the scan over all masses, at this one."""
     limit: Any = combine(channels, level=0.9).limits.near([mass])
     return float(np.interp(mass, limit["mass"], limit["observed"]))
+
+
+def limit_without_test(channels: Channels, mass: float) -> float:
+    """Return the 90% limit at just this mass. A result would first make toys, for each pair of counts anew."""
+    limits = CombinedLimits(combine(channels).plain, LimitOptions(0.9), seed=0, fits=True, assumed="")
+    return limits.at(mass)["observed"][0] or math.inf
 
 
 def _halves(events: Array, detector: Detector, seed: int, **options: float) -> Channels:
@@ -181,26 +188,25 @@ def mixed_alarms() -> None:
     print(f"| 5 and 5,000 | {rates(map(p_value, seeds(400, 5)))} |")
 
 
-def coverage() -> None:
-    print("| Channels | Signal | Samples | Limit covers |")
-    for part, (background, signal, mass) in enumerate(((30_000, 150, 125), (300, 20, 140))):
-        limits = [limit_at(categories(background, signal, seed, mass), mass) for seed in seeds(100, 30 + part)]
-        print(
-            f"| categories, {background:,} | {signal} | 100 | {np.mean(np.array(limits) >= signal):.3f} |", flush=True
-        )
-    shapes = _shape_pairs()
-    for part, (name, sizes, signal, at) in enumerate(
-        (("slope 0", (4, 2), 6, (1.0, 1.0)), ("hump at 0.47", (12, 8), 12, (0.6, 0.05)))
-    ):
+def _covered(name: str, signal: float, limits: Iterable[float]) -> None:
+    values = np.fromiter(limits, float)
+    print(f"| {name} | {signal} | {len(values)} | {np.mean(values >= signal):.3f} |", flush=True)
+
+
+def many_coverage() -> None:
+    for part, (background, signal, mass, count) in enumerate(((30_000, 150, 125, 100), (300, 20, 140, 300))):
+        every = (categories(background, signal, seed, mass) for seed in seeds(count, 30 + part))
+        _covered(f"categories, {background:,}", signal, (limit_at(own, mass) for own in every))
+
+
+def few_coverage() -> None:
+    cases = ("slope 0", (4, 2), 6, 1.0, 1.0), ("hump at 0.47", (12, 8), 12, 0.6, 0.05)
+    for part, (name, sizes, signal, mass, lifetime) in enumerate(cases):
         every = (
-            periods(ship_periods(), shapes[name], sizes, seed, signal, mass=at[0], ctau_over_mass=at[1])
-            for seed in seeds(100, 35 + part)
+            periods(ship_periods(), _shape_pairs()[name], sizes, seed, signal, mass=mass, ctau_over_mass=lifetime)
+            for seed in seeds(150, 35 + part)
         )
-        limits = [combine(own, level=0.9, mass=at[0]).limits.on_yield["observed"][0] or math.inf for own in every]
-        print(
-            f"| periods, {sum(sizes)}, {name} | {signal} | 100 | {np.mean(np.array(limits) >= signal):.3f} |",
-            flush=True,
-        )
+        _covered(f"periods, {sum(sizes)}, {name}", signal, (limit_without_test(own, mass) for own in every))
 
 
 def intervals() -> None:
@@ -259,7 +265,7 @@ def named_many() -> None:
     for part, (name, n, mass) in enumerate((("higgs", 200, 125), ("higgs", 100_000, 125), ("dijet", 3000, 4000))):
         spectrum = SMOOTH[name]
         histograms = (
-            (spectrum.counts(n, spectrum.edges(1), seed), spectrum.edges(1)) for seed in seeds(400, 60 + part)
+            (spectrum.counts(n, spectrum.edges(1), seed), spectrum.edges(1)) for seed in seeds(400, 120 + part)
         )
         print(f"| {name}, {n:,}, at {mass} | {rates(_at_mass(spectrum.detector, mass, histograms))} |", flush=True)
 
@@ -310,7 +316,8 @@ if __name__ == "__main__":
         few_alarms,
         many_alarms,
         mixed_alarms,
-        coverage,
+        many_coverage,
+        few_coverage,
         intervals,
         named_few,
         named_many,

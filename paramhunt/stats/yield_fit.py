@@ -65,15 +65,17 @@ class OwnYield:
 class SharedYield:
     """Data sets that take these `shares` of each signal, (data sets, signals), which add up to 1.
 
-    A signal's best yield is sought only when it is first asked for.
+    A signal's best yield is sought only when it is first asked for. Where one data set has the whole signal, its free
+    fit stands for that, unless `always_seek` is set. In that fit each prior has a yield of its own, which raises a ln
+    likelihood ratio near 0 slightly. A scan's highest ratio does not notice, but the p-value of a single signal does.
     """
 
-    def __init__(self, parts: Sequence[OwnYield], shares: Array) -> None:
+    def __init__(self, parts: Sequence[OwnYield], shares: Array, always_seek: bool = False) -> None:
         self.parts, self.shares, self.all = parts, shares, np.arange(shares.shape[1])
         self.ceilings = np.sum([part.log_ratios for part in parts], axis=0)  # of the ln likelihood ratios
         own = np.array([part.fitted for part in parts])
-        # Where one data set has the whole signal, or none has an excess, there is nothing to seek.
-        self._yields = np.where((shares.max(axis=0) == 1) | ~own.any(axis=0), (shares * own).sum(axis=0), np.nan)
+        is_known = ~own.any(axis=0) | ((shares.max(axis=0) == 1) & (not always_seek))
+        self._yields = np.where(is_known, (shares * own).sum(axis=0), np.nan)
         self._least = 2 * np.sum([part.log_ratios for part in parts], axis=0, where=shares == 0)
 
     @property

@@ -40,7 +40,8 @@ class CombinedScan:
 
     @cached_property
     def yields(self) -> SharedYield:
-        return SharedYield([scan.yields_at(self.points) for scan in self.scans], self.shares)
+        parts = [scan.yields_at(self.points) for scan in self.scans]
+        return SharedYield(parts, self.shares, always_seek=len(self.points) == 1)
 
     @cached_property
     def point(self) -> int:
