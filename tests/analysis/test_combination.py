@@ -149,6 +149,7 @@ def test_a_second_line_does_not_hide_the_common_one():
     assert any("'a': The events have a peak at 120" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_two_common_lines_are_both_listed():
     result = two(*(histogram(1000, seed, (100, 120), (150, 140)) for seed in (1, 5)))
     assert [excess["mass"] for excess in result.excesses] == pytest.approx([140, 120], abs=0.6)

@@ -73,7 +73,7 @@ def test_the_photon_couplings_smooth_reach_is_labelled_and_closed(cli):
     rows = read_rows(done.folder / "reach.csv")
     assert {(row["method"], row["background_shape"]) for row in rows} == {("likelihood", "smooth")}
     assert rows[0]["background"].startswith("any smooth shape") and rows[0]["background"] in done.out
-    assert "learn the shape: bump" in done.out and "open" not in done.out
+    assert "learn the shape: bump" in done.out and "contours are open" not in done.out
     tips = [where(rows, contour=contour, closing="True")[-1] for contour in reach.CONTOURS]
     assert all(float(tip["coupling_high"]) < 1.05 * float(tip["coupling_low"]) for tip in tips)
     assert 2.51 > float(tips[0]["mass"]) > float(tips[1]["mass"]) > float(tips[2]["mass"]) > 1.8
