@@ -378,7 +378,7 @@ def test_two_periods_keep_the_false_alarm_rate_and_cover():
     )
     assert 0.01 < np.mean(p < 0.05) < 0.1
     with_signal = (
-        measured.periods(detectors, falling, (4, 2), seed, 7, mass=0.5, ctau_over_mass=1) for seed in range(30)
+        measured.periods(detectors, falling, (4, 2), seed, 7, mass=0.5, ctau_over_mass=1) for seed in range(60)
     )
     limits = np.array([measured.limit_without_test(own, 0.5) for own in with_signal])
     assert np.mean(limits >= 7) > 0.78 and np.median(limits) < 14
