@@ -29,6 +29,7 @@ def test_the_search_for_the_highest_point_and_the_estimates_agree_with_fits_at_e
     assert scan.log_ratio > fitted.max() - 0.02 and estimated == pytest.approx(fitted, abs=0.1)
 
 
+@pytest.mark.slow
 def test_an_event_on_the_rim_of_a_gap_does_not_break_the_fit():
     own = trial(8_000_069)
     assert not own.weak.is_flagged and own.strong.significance > 5

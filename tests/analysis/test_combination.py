@@ -142,6 +142,7 @@ def test_an_excess_in_one_channel_alone_is_flagged():
     assert "The channels' yields do not agree at 125" in result.verdict.text
 
 
+@pytest.mark.slow
 def test_a_second_line_does_not_hide_the_common_one():
     result = two(histogram(5000, 1, (500, 120), (500, 140)), histogram(5000, 2, (500, 140)))
     assert result.mass["median"] == pytest.approx(140, abs=0.3) and result.yield_agreement["agrees"]
@@ -181,12 +182,14 @@ def test_a_background_that_does_not_fit_withholds_the_verdict():
         result.to_pyhf(125)
 
 
+@pytest.mark.slow
 def test_an_edge_in_all_channels_is_no_signal():
     step = EDGES["step"]
     result = two(step.sample(2000, 1), step.sample(2000, 2), detector=step.detector)
     assert not result.verdict.has_excess
 
 
+@pytest.mark.slow
 def test_a_gap_leaves_the_signal_to_the_other_channels():
     blinded = {"events": HIGGS.sample(300, 1), "detector": {"gaps": [[118, 132]]}, "share": 1}
     channels = {"a": blinded, "b": {"events": (events := histogram(300, 2, (30, 125))), "share": 3}}

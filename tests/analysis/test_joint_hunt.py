@@ -163,6 +163,7 @@ def test_a_second_signal_too_few_toys_and_each_end_of_a_prior_get_a_warning(spot
     assert "Raise toys.count" in " ".join(ph.analyse(events[12:], spot, background_events=control, **FEW).warnings)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_is_measured_but_not_searched_is_named(spot, poor):
     assert "search=[a,b]" in " ".join(ph.analyse(with_signal(spot, 3, 1), spot, search="a", **FEW).warnings)
     dilepton = ph.load_simulator("ship_dilepton")

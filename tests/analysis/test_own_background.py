@@ -32,6 +32,7 @@ class PowerLawPlan(Plan):
 
 
 @pytest.mark.parametrize("method", ["likelihood", "bump"])
+@pytest.mark.slow
 def test_a_new_background_serves_every_step_and_the_report(method):
     peak = ph.load_simulator("peak", ["range=[1,50]", "resolution=0.03"])
     usual = make_plan(peak, method, toys=3000, blocks=2, tilts=[])

@@ -24,6 +24,7 @@ def limit_at(result, mass):
     return np.interp(mass, result.upper_limit["mass"], np.array(result.upper_limit["observed"], dtype=float))
 
 
+@pytest.mark.slow
 def test_a_list_and_its_fine_histogram_agree():
     values, masses = HIGGS.sample(8000, 1, 200, 125), np.linspace(106, 159, 30)
     listed, binned = (
@@ -86,6 +87,7 @@ def test_a_line_has_its_closed_form_in_the_likelihood_and_in_the_simulation(shap
     assert stats.chi2.sf(np.sum((counts - expected) ** 2 / expected), 22) > 1e-3
 
 
+@pytest.mark.slow
 def test_a_declared_peak_has_the_line_shape_too():
     detector = ph.load_simulator("peak", [*HIGGS.overrides, "tail=[1,4]", "width=2.5"])
     values = np.vstack([HIGGS.sample(50_000, 0), detector.sample(50_000, mass=135)])

@@ -160,6 +160,7 @@ AXES = {"offset": st.sampled_from([0, -3e4, 1e9]), "unit": st.sampled_from([1e-1
 
 @given(**AXES)
 @settings(max_examples=6)
+@pytest.mark.slow
 def test_an_exact_hunt_does_not_depend_on_the_axis(plain, offset, unit):
     simulator = Exact(offset * unit, unit)
     result = ph.analyse(simulator.events, simulator, **FEW)

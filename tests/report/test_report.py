@@ -52,6 +52,7 @@ def test_the_report_stands_alone_keeps_text_as_text_and_its_command_repeats_it(c
     assert (again / "report.html").read_text(encoding="utf-8") == page
 
 
+@pytest.mark.slow
 def test_a_cached_limit_serves_its_own_events_and_settings_only(monkeypatch):
     tables = itertools.count()
     monkeypatch.setattr(LimitScan, "table", lambda _: next(tables))

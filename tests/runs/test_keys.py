@@ -44,6 +44,7 @@ def test_a_label_gets_a_warning_and_a_key_that_is_read_gets_none(cli):
     assert "nothing reads the key 'campaign'" in log and "size" not in log
 
 
+@pytest.mark.slow
 def test_a_folder_that_is_used_again_keeps_no_stale_result_and_all_else(cli):
     cli("simulate", "n_events=3", "hydra.run.dir=run")
     Path("run/notes.txt").write_text("mine")
@@ -66,6 +67,7 @@ def test_a_sweeps_table_has_no_job_of_an_earlier_sweep(cli):
     assert [row["seed"] for row in read_rows("sweep/sweep.csv")] == ["3", "4"]
 
 
+@pytest.mark.slow
 def test_paths_start_where_the_user_is_under_chdir(cli, poor):
     ph.write_events("here.csv", poor.sample(3))
     folder = cli("hunt", "events=here.csv", *HUNT[2:], "method=bump", "hydra.job.chdir=true").folder

@@ -55,6 +55,7 @@ def test_optuna_searches_past_failed_trials():
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_through_submitits_local_executor():
     done = process("simulate", "-m", "hydra/launcher=submitit_local", "n_events=3", "seed=0,1")
     folder = output_folder(done.stdout)

@@ -175,6 +175,7 @@ def test_a_job_leads_only_by_more_than_the_errors(values, expected):
     assert leaders(records) == {"z": expected}
 
 
+@pytest.mark.slow
 def test_a_sweep_is_ranked_by_the_figure_that_is_named(cli):
     done = cli(
         "train", *QUICK, "-m", "experiment=eco", "model.optimiser.learning_rate=1e-7,3e-2", "objective=test_auc/4"
