@@ -1,5 +1,7 @@
 """Hunts with fixed seeds, of each method over each kind of background, with few events and with many.
 
+A name that ends in `named` tests one mass, and one with `halves` takes the same events as two channels.
+
     python tests/recorded_hunts.py FOLDER [NAME ...]
 
 writes the result.json of those whose names start with a NAME, or of all. Before a change that should move no number,
@@ -49,7 +51,12 @@ FURTHER = {
     "peak-likelihood-smooth-many-two_lines": {},
     "histogram-likelihood-default-many-two_lines": {},
     "poor-likelihood-smooth-between-two_lines": {},
+    "poor-likelihood-smooth-few-halves-systematics": {"systematics": {"scale": 0.02}},
+    "peak-likelihood-smooth-many-halves-two_lines": {},
+    "peak-likelihood-smooth-many-two_lines-named": {},
+    "joint-likelihood-smooth-few-systematics": {"systematics": {"scale": 0.02}},
 }
+JOINT = ["default-few", "smooth-few", "stated-between", "control-few", "smooth-few-halves", "stated-between-halves"]
 
 
 def names():
@@ -62,13 +69,17 @@ def names():
             yield "-".join((detector, method, background, size))
     yield from ("peak-bump-default-few", "poor-bump-stated-many", "poor-eco-stated-many", "poor-epo-stated-many")
     yield from FURTHER
+    every = itertools.product(("poor", "histogram"), ("stated", "smooth_rate", "control"), ("few", "many"))
+    for (detector, background, size), end in itertools.product(every, ("named", "halves", "halves-named")):
+        yield f"{detector}-likelihood-{background}-{size}-{end}"
+    yield from (f"joint-likelihood-{case}" for case in JOINT)
 
 
 @cache
 def detector_of(kind):
-    return (
-        ph.load_simulator("poor") if kind == "poor" else ph.load_simulator("peak", SPECTRA.get(kind, SPECTRA["peak"]))
-    )
+    if kind in ("poor", "joint"):
+        return ph.load_simulator("poor" if kind == "poor" else "ship_dilepton")
+    return ph.load_simulator("peak", SPECTRA.get(kind, SPECTRA["peak"]))
 
 
 def hunted(name):
@@ -83,14 +94,20 @@ def hunted(name):
     def as_given(events):
         return np.histogram(events, np.geomspace(0.1, 4.5, 81)) if kind == "histogram" else events
 
-    lines = [detector.sample(signal, mass=mass, seed=1) for mass in ((1.0, 0.2) if "two_lines" in name else (1.0,))]
-    if "mu_b" in options:
-        options |= {"mu_b": others, "mu_b_error": others / 10}
-    if "background_events" in options:
-        options["background_events"] = as_given(sample(40 + 2 * others, 4))
-    events = as_given(np.vstack([*lines, sample(others, 2)]))
-    result = ph.analyse(events, detector, method, **TOYS | options | FURTHER.get(name, {}))
-    return json.loads(json.dumps(result.to_dict()))
+    def channel(events, parts, seed):
+        rate = {"mu_b": others / parts, "mu_b_error": others / parts / 10} if "mu_b" in options else {}
+        control = {"background_events": as_given(sample(40 + 2 * others, seed))} if "control" in background else {}
+        return {"events": as_given(events), **rate, **control}
+
+    further = {"unseen_share": 0.5, "ctau_over_mass": 100} if kind == "joint" else {}
+    masses = (1.0, 0.2) if "two_lines" in name else (1.0,)
+    events = np.vstack([*(detector.sample(signal, mass=mass, seed=1, **further) for mass in masses), sample(others, 2)])
+    common = {key: value for key, value in options.items() if value is not True} | TOYS | FURTHER.get(name, {})
+    common |= {"detector": detector, "method": method} | ({"mass": 1.0} if name.endswith("named") else {})
+    if "halves" in name:
+        halves = {half: channel(events[k::2], 2, 4 + 2 * k) | {"share": 1} for k, half in enumerate("ab")}
+        return json.loads(json.dumps(ph.combine(halves, **common).to_dict()))
+    return json.loads(json.dumps(ph.analyse(**channel(events, 1, 4), **common).to_dict()))
 
 
 def differences(found, recorded, tolerance, path=""):
