@@ -7,7 +7,7 @@ from scipy.special import chdtri
 
 import paramhunt as ph
 from benchmarks.parts import run
-from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.scan import MassScan
@@ -45,7 +45,7 @@ def limits(name: str, place: int, lifetime: float) -> str:
     """`place` is a point of the search grid."""
     detector, points, found = ph.load_simulator(name), np.array([place]), []
     plan, flat = make_plan(detector), Shape()
-    fixed = Channel.of(plan.method.posterior, flat, Rate())
+    fixed = ChannelModel.of(plan.method.posterior, flat, Rate())
     smooth = plan.smooth_background.channel_for_size(plan.method, round(_MU_B + _MU_S), None)
     point = {"mass": float(fixed.space.values[place, 0]), "ctau_over_mass": lifetime}
     samples = [toys(detector, truth, _MU_B, _MU_S, **point) for truth in (flat, Shape(-1))]

@@ -1,11 +1,11 @@
-"""The excesses of several channels. Lines hide each other, so each is tried with the others in the backgrounds."""
+"""The excesses of several channels. FoundPeaks hide each other, so each is tried with the others in the backgrounds."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from paramhunt.analysis.combined.signal import SharedSignal
+from paramhunt.analysis.signal import Signal
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.fields import Excess, Local
 from paramhunt.analysis.hunt import Steps
@@ -18,7 +18,7 @@ _RIVALS = 4  # lines that are tried, since each takes a scan of all channels
 class CombinedExcesses:
     """Each of `beside` gives one channel's steps with peaks at some masses. `plain` has no peaks but the declared."""
 
-    def __init__(self, beside: Sequence[Callable[[tuple[float, ...]], Steps]], signal: SharedSignal) -> None:
+    def __init__(self, beside: Sequence[Callable[[tuple[float, ...]], Steps]], signal: Signal) -> None:
         self._beside, self.plain = beside, CombinedSteps([own(()) for own in beside], signal)
 
     @cached_property

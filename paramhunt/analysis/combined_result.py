@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.problems import Problem
-from paramhunt.analysis.binned import spectrum_rows
-from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.diagnostics.problems import Problem
+from paramhunt.analysis.export.bins import spectrum_rows
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.combined.steps import CombinedSteps, common_edge
 from paramhunt.analysis.combined_excesses import CombinedExcesses
 from paramhunt.analysis.fields import Excess, Exclusion, Local, Test, UpperLimit, YieldAgreement
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import CombinedLimits
-from paramhunt.analysis.members import Member, shared_signal
+from paramhunt.analysis.channel import Member, shared_signal
 from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.result import as_test
 from paramhunt.analysis.shares import TotalExposure
-from paramhunt.analysis.systematics import mass_reach
-from paramhunt.analysis.workspace import check_can_export, workspace
+from paramhunt.analysis.inference.systematics import mass_reach
+from paramhunt.analysis.export.workspace import check_can_export, workspace
 from paramhunt.errors import InputError
 from paramhunt.io.counted import size_of
 from paramhunt.stats.calibration import EVIDENCE, MANY
@@ -174,7 +174,7 @@ class Combination:
         return self.verdict_steps.inference.signal_yield
 
     @cached_property
-    def best(self) -> CombinedScan:
+    def best(self) -> Likelihood:
         """The fits beside the excess, or else beside a line that only some channels show, or the best fluctuation."""
         scan = self.verdict_steps.scan
         if self.has_excess and self.mass and not self.space.is_joint:
@@ -227,7 +227,7 @@ class Combination:
         if not self.has_verdict:
             raise InputError("There is no workspace, since there is no verdict. Its text says what to mend.")
         scans = [steps.check.scan_beside(mass) for steps in self.plain.each]
-        scan = CombinedScan(scans, self.signal, self.space.parameter.to_axis([[mass]]))
+        scan = Likelihood(scans, self.signal, self.space.parameter.to_axis([[mass]]))
         return workspace(scan, list(self.members), self.plans[0].limits.signal_error)
 
     # The limits

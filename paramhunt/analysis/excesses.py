@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 from paramhunt.analysis import histograms
-from paramhunt.analysis.backgrounds.edges import edge
-from paramhunt.analysis.backgrounds.lines import Line, masses_of
+from paramhunt.analysis.diagnostics.edges import edge
+from paramhunt.analysis.diagnostics.found_peaks import Line, masses_of
 from paramhunt.analysis.fields import Excess
 from paramhunt.analysis.hunt import Hunt, Steps
 from paramhunt.analysis.joint_steps import steps_of
@@ -40,7 +40,7 @@ class Excesses:
 
     @cached_property
     def on_declared_peaks(self) -> list[Line]:
-        """Lines that only show that a declared peak lies a little off, or has another shape. They are no excess."""
+        """FoundPeaks that only show that a declared peak lies a little off, or has another shape. They are no excess."""
         return [line for line in self._found if self.plain.check.lines.is_on_declared_peak(line)]
 
     def _each(self) -> Iterator[tuple[Line, Steps]]:
@@ -67,7 +67,7 @@ class Excesses:
     def strongest(self) -> Steps:
         """The hunt of the strongest excess, which gives the verdict.
 
-        Lines hide each other from the plain hunt, so that wins only where there is one, or its rate adds evidence.
+        FoundPeaks hide each other from the plain hunt, so that wins only where there is one, or its rate adds evidence.
         """
         tested = []
         for _, steps in self._each():
@@ -119,7 +119,7 @@ class Excesses:
 
 
 class NamedExcess(Excesses):
-    """Only the named mass is tested. Lines elsewhere are peaks of the background, and no excess."""
+    """Only the named mass is tested. FoundPeaks elsewhere are peaks of the background, and no excess."""
 
     @cached_property
     def strongest(self) -> Steps:

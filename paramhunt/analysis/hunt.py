@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from paramhunt.analysis.backgrounds.background import Background
-from paramhunt.analysis.backgrounds.check import Check
-from paramhunt.analysis.backgrounds.lines import find_lines
-from paramhunt.analysis.backgrounds.problems import Problem, coarse_values, uncovered
+from paramhunt.analysis.diagnostics.check import Check
+from paramhunt.analysis.diagnostics.found_peaks import find_peaks
+from paramhunt.analysis.diagnostics.problems import Problem, coarse_values, uncovered
 from paramhunt.analysis.calibration.choice import choose_test
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.calibration.toys import BackgroundToys, ToyBudget
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
-from paramhunt.analysis.systematics import MassErrors, mass_errors, widened
+from paramhunt.analysis.inference.systematics import MassErrors, mass_errors, widened
 from paramhunt.io.counted import size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array
@@ -55,7 +55,7 @@ class Steps:
         self.events, self.numbers = events[taken], np.flatnonzero(taken) + 1
 
     @cached_property
-    def channel(self) -> Channel:
+    def channel(self) -> ChannelModel:
         """The statistical model of the events."""
         return self.background.channel(self.method, self.events, self.cache)
 
@@ -91,7 +91,7 @@ class Steps:
         if self.background.control is None or not len(self.events):
             return None
         smooth = self.background.smooth_channel(self.channel.posterior, self.scan.n, self.cache)
-        scan, control = find_lines(smooth, self.events).rest, self.background.control.events
+        scan, control = find_peaks(smooth, self.events).rest, self.background.control.events
         return next(filter(None, (uncovered(scan, control, along) for along in range(len(smooth.space.shape)))), None)
 
     def edge(self) -> Problem | None:

@@ -7,11 +7,11 @@ import numpy as np
 from paramhunt.analysis import joint_errors
 from paramhunt.analysis.backgrounds.joint_check import JointCheck
 from paramhunt.analysis.hunt import Hunt, Steps
-from paramhunt.analysis.methods.joint_posterior import JointPosterior
-from paramhunt.analysis.methods.mass import covering_intervals, network_power
+from paramhunt.analysis.inference.posterior import Posterior
+from paramhunt.analysis.inference.intervals import covering_intervals, network_power
 from paramhunt.analysis.methods.protocol import MassEstimate
 from paramhunt.analysis.named_mass import NamedSteps
-from paramhunt.analysis.systematics import MassErrors
+from paramhunt.analysis.inference.systematics import MassErrors
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import Interval
 
@@ -42,7 +42,7 @@ class JointSteps(Steps):
         return bool((np.abs(allowed) > _LARGE_BIAS * self.selection.details["joint"].moments[1]).any())
 
     @cached_property
-    def _statistical_posterior(self) -> JointPosterior | None:
+    def _statistical_posterior(self) -> Posterior | None:
         """The posterior without systematic errors. The likelihood hunt's allows for what its model gets wrong."""
         if self.selection.log_posterior is None:
             return None
@@ -50,7 +50,7 @@ class JointSteps(Steps):
         if not self.method.has_likelihood:
             return found
         power = network_power(self.channel.posterior, self.selection)
-        return joint_errors.unbiased(JointPosterior(found.space, power * found.log_density), self._biases)
+        return joint_errors.unbiased(Posterior(found.space, power * found.log_density), self._biases)
 
     @cached_property
     def source_errors(self) -> dict[str, Array]:
@@ -68,7 +68,7 @@ class JointSteps(Steps):
         )
 
     @cached_property
-    def posterior(self) -> JointPosterior | None:
+    def posterior(self) -> Posterior | None:
         """The posterior of the signal's parameters, with all errors. It is None if no event is left."""
         if self._statistical_posterior is None or not self.systematics:
             return self._statistical_posterior

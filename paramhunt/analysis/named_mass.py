@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from paramhunt.analysis.backgrounds.problems import Problem
+from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.combined.steps import CombinedSteps, common_edge
 from paramhunt.analysis.hunt import Steps

@@ -10,8 +10,8 @@ from paramhunt.analysis.backgrounds.background import Background
 from paramhunt.analysis.backgrounds.control import ControlSample, usable_control
 from paramhunt.analysis.backgrounds.veto import veto_of
 from paramhunt.analysis.calibration.toys import ToyBudget
-from paramhunt.analysis.channels.channel import density_of, smooth_factor
-from paramhunt.analysis.channels.smooth_factor import check_scale
+from paramhunt.analysis.model.channel_model import density_of, smooth_factor
+from paramhunt.analysis.model.smooth_factor import check_scale
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import LimitOptions
@@ -88,7 +88,7 @@ class Plan:
     shape: Shape
     rate: Rate
     budget: ToyBudget
-    is_stated: bool = False  # the background, by the user, rather than assumed by default
+    is_given: bool = False  # the background, by the user, rather than assumed by default
     frees_shape: bool = False  # background.shape=smooth
     scale: float | None = None  # of a smooth background; None takes the detector's
     peaks: tuple[float, ...] = ()
@@ -189,7 +189,7 @@ class Plan:
     @property
     def verdict_hunt(self) -> Hunt:
         """The hunt that gives the verdict. It assumes no more than the user has stated."""
-        is_trusted = self.control is not None or (self.is_stated and not self.ignores_peaks)
+        is_trusted = self.control is not None or (self.is_given and not self.ignores_peaks)
         return self.own_hunt if is_trusted else self.robust_hunt
 
     def beside(self, masses: tuple[float, ...]) -> "Plan":
@@ -199,7 +199,7 @@ class Plan:
     @property
     def assumes_shape(self) -> bool:
         """Whether the own hunt takes a shape that nobody stated, and could take a smooth one."""
-        return self.has_likelihood and not (self.is_stated or self.frees_shape or self.control is not None)
+        return self.has_likelihood and not (self.is_given or self.frees_shape or self.control is not None)
 
     def smoothed(self) -> "Plan":
         return replace(self, frees_shape=True)
@@ -229,7 +229,7 @@ class Plan:
             "table": [list(row) for row in self.shape.table] or None,
             "shape": "smooth" if self.frees_shape else "fixed",
             "scale": None if len(self.detector.searched) > 1 else self.smooth_scale,
-            "stated": self.is_stated,
+            "stated": self.is_given,
             "peaks": list(self.peaks),
             "control_events": None if self.control is None else size_of(self.control),
         }

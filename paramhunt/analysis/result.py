@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.problems import Problem
-from paramhunt.analysis.binned import spectrum_rows
-from paramhunt.analysis.combined.scan import CombinedScan
-from paramhunt.analysis.combined.signal import SharedSignal
+from paramhunt.analysis.diagnostics.problems import Problem
+from paramhunt.analysis.export.bins import spectrum_rows
+from paramhunt.analysis.product_likelihood import Likelihood
+from paramhunt.analysis.signal import Signal
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.duplicates import duplicate_events
 from paramhunt.analysis.event_checks import unusual_events
@@ -32,10 +32,10 @@ from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
 from paramhunt.analysis.methods.choice import max_events
-from paramhunt.analysis.methods.joint import Joint
-from paramhunt.analysis.methods.joint_posterior import JointPosterior
+from paramhunt.analysis.inference.second_parameter import Joint
+from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.plan import Plan
-from paramhunt.analysis.workspace import check_can_export, workspace
+from paramhunt.analysis.export.workspace import check_can_export, workspace
 from paramhunt.errors import InputError
 from paramhunt.io.counted import counted, counts_of, size_of
 from paramhunt.moved import retired_members, retired_names
@@ -314,7 +314,7 @@ class Result:
         return self.own.selection.details.get("signal_yield")
 
     @property
-    def joint_posterior(self) -> Joint | JointPosterior | None:
+    def joint_posterior(self) -> Joint | Posterior | None:
         return self.own.inference.joint if self.own.inference else None
 
     @property
@@ -334,7 +334,7 @@ class Result:
             mass = self.excesses[0]["mass"] if self.excesses else self.local["best_mass"]
             point = self.space.parameter.to_axis([[mass]])
         scan = plain.scan if self.problem else plain.check.scan_beside(self.space.named(point[0])[self.search[0]])
-        return spectrum_rows(CombinedScan([scan], SharedSignal(self.space), point), 0)
+        return spectrum_rows(Likelihood([scan], Signal(self.space), point), 0)
 
     def to_pyhf(self, mass: float) -> dict[str, Any]:
         """Return a pyhf workspace for a signal at this mass, whose `mu` counts the signal's events.
@@ -352,7 +352,7 @@ class Result:
             raise InputError("There is no workspace, since the background does not fit. The verdict says what to mend.")
         scans, point = [self.limits.steps.check.scan_beside(mass)], self.space.parameter.to_axis([[mass]])
         return workspace(
-            CombinedScan(scans, SharedSignal(self.space), point), ["events"], self.plan.limits.signal_error
+            Likelihood(scans, Signal(self.space), point), ["events"], self.plan.limits.signal_error
         )
 
     # The limits

@@ -8,15 +8,15 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from paramhunt.analysis.channels.channel import Channel, Pool, density_of
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.model.channel_model import ChannelModel, Pool, density_of
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.shape import Shape
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import Scale
 from paramhunt.stats.evidence import Quadrature, Ratios, log_evidence
 from paramhunt.stats.importance import weighted_null, weighted_toys
-from paramhunt.stats.ladder import log_bayes_factors
+from paramhunt.stats.averaged_fit import log_bayes_factors
 from paramhunt.stats.toys import Rate, Toys
 
 LOG_SCALE = Scale(-10.0, 0.002, 25_001)  # to which the ln of a Bayes factor or of a likelihood ratio is rounded
@@ -102,7 +102,7 @@ class BayesFactor(_AnyBayesFactor):
 class FittedBayesFactor(_AnyBayesFactor):
     """The evidence for a signal, where the channel's background is fitted to each toy, with and without the signal."""
 
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: ChannelModel) -> None:
         self.channel, self.posterior = channel, channel.posterior
 
     @property
@@ -132,7 +132,7 @@ class FittedBayesFactor(_AnyBayesFactor):
         return self.statistic(pool, toys, rate), weights
 
 
-def bayes_factor(channel: Channel) -> Statistic:
+def bayes_factor(channel: ChannelModel) -> Statistic:
     """Return the Bayes factor of this channel. It is much quicker where the background has nothing to fit."""
     return BayesFactor(channel.posterior) if channel.background.is_fixed else FittedBayesFactor(channel)
 
@@ -144,7 +144,7 @@ class HighestRatio:
     An error of the background that the fit does not know, as of a control sample, divides it by a `variance`.
     """
 
-    channel: Channel
+    channel: ChannelModel
     variance: float = 1.0
     statistic_name: ClassVar[str] = "the highest ln likelihood ratio"
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.channels.smooth_factor import check_scale
+from paramhunt.analysis.model.smooth_factor import check_scale
 from paramhunt.analysis.shape import Shape, Variation
 from paramhunt.legacy.fitted_evidence import Candidate
 from paramhunt.quantities import Array, Parameter

@@ -1,4 +1,4 @@
-"""`FittedHunt`, as an adapter to a `Channel`. Its test and its inference are those of today's model."""
+"""`FittedHunt`, as an adapter to a `ChannelModel`. Its test and its inference are those of today's model."""
 
 import copy
 from collections.abc import Sequence
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from paramhunt.analysis.backgrounds.background import fitted_peak_share
-from paramhunt.analysis.channels.channel import Channel, density_of
-from paramhunt.analysis.channels.smooth_factor import SmoothFactor
+from paramhunt.analysis.model.channel_model import ChannelModel, density_of
+from paramhunt.analysis.model.smooth_factor import SmoothFactor
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import FittedBayesFactor
@@ -26,21 +26,21 @@ class FittedHunt(LikelihoodHunt):
         self, posterior: PosteriorModel, stated: Shape, scale: float | None, peaks: Sequence[float] = ()
     ) -> None:
         super().__init__(posterior)
-        self._channel = Channel.of(posterior, stated, Rate()).with_peaks(peaks)
+        self._channel = ChannelModel.of(posterior, stated, Rate()).with_peaks(peaks)
         if scale is not None:
             self._channel = self._channel.changed(factor=SmoothFactor(self.parameter, scale))
 
     @classmethod
-    def adapting(cls, method: Any, channel: Channel) -> Any:
+    def adapting(cls, method: Any, channel: ChannelModel) -> Any:
         """Return the method as one object with the channel's background, if that has anything to fit."""
         return method if channel.background.is_fixed else cls(channel.posterior, Shape(), None)._with(channel)
 
-    def _with(self, channel: Channel) -> "FittedHunt":
+    def _with(self, channel: ChannelModel) -> "FittedHunt":
         other = copy.copy(self)
         other._channel = channel
         return other
 
-    def channel(self, background: Shape, rate: Rate) -> Channel:
+    def channel(self, background: Shape, rate: Rate) -> ChannelModel:
         return replace(self._channel, density=density_of(self.posterior), rate=rate)
 
     @property
@@ -54,10 +54,10 @@ class FittedHunt(LikelihoodHunt):
     @property
     def family(self) -> BackgroundFamily:
         model, scale = self._channel.background, getattr(self._channel.background.factor, "scale", None)
-        return BackgroundFamily(self.parameter, model.stated, scale, tuple(Peak(*peak) for peak in model.peaks))
+        return BackgroundFamily(self.parameter, model.nominal, scale, tuple(Peak(*peak) for peak in model.peaks))
 
     def around(self, stated: Shape) -> "FittedHunt":
-        return self._with(self._channel.changed(stated=stated))
+        return self._with(self._channel.changed(nominal=stated))
 
     def with_peak_share(self, share: float) -> "FittedHunt":
         return self._with(replace(self._channel, peak_share=share))
@@ -99,6 +99,6 @@ class FittedHunt(LikelihoodHunt):
     def fitted_background(self, events: Array, rate: Rate, mass: float | None = None) -> Shape:
         """The best shape beside a signal at `mass`, or without a signal."""
         channel = self.channel(Shape(), rate)
-        rows, _, ladder = channel.fit(events)
-        mean = ladder.alone if mass is None else ladder.beside(channel.ratios(rows, self.parameter.to_axis([mass])).T)
+        rows, _, background_fit = channel.fit(events)
+        mean = background_fit.alone if mass is None else background_fit.beside(channel.ratios(rows, self.parameter.to_axis([mass])).T)
         return channel.shape(mean.shares[0])

@@ -40,11 +40,11 @@ def signal_tilts(ratios: Ratios, components: Array, counts: Array) -> Array:
     tilts = []
     for signal, projected in zip(signals.T, signals.T @ basis, strict=True):
         yields = np.array([nnls(triangle, flat - fraction * projected, maxiter=1000)[0] for fraction in fractions])
-        ladder = np.maximum(components @ yields.T + signal[:, None] * fractions, _SMALLEST_TILT)
-        ladder *= (1 + count_is_random * fractions) / ladder.mean(axis=0)
-        some = ladder[:_ENOUGH_EVENTS]
+        background_fit = np.maximum(components @ yields.T + signal[:, None] * fractions, _SMALLEST_TILT)
+        background_fit *= (1 + count_is_random * fractions) / background_fit.mean(axis=0)
+        some = background_fit[:_ENOUGH_EVENTS]
         significance = np.sqrt(2 * size * np.mean(some * np.log(some) - some + 1, axis=0).clip(0))
-        tilts.append(ladder[:, np.abs(significance[:, None] - _SIGNIFICANCES).argmin(axis=0)])
+        tilts.append(background_fit[:, np.abs(significance[:, None] - _SIGNIFICANCES).argmin(axis=0)])
     return np.hstack(tilts)
 
 

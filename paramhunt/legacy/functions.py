@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from paramhunt.analysis.backgrounds.control import learn_shape
-from paramhunt.analysis.channels.channel import Channel, Pool
-from paramhunt.analysis.channels.scan import Scan
-from paramhunt.analysis.combined.scan import CombinedScan
-from paramhunt.analysis.combined.signal import SharedSignal
+from paramhunt.analysis.model.channel_model import ChannelModel, Pool
+from paramhunt.analysis.model.scan import Scan
+from paramhunt.analysis.product_likelihood import Likelihood
+from paramhunt.analysis.signal import Signal
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.limits import scan
 from paramhunt.analysis.limits.points import limit_points
 from paramhunt.analysis.limits.preferred import CouplingFit, best_coupling
 from paramhunt.analysis.limits.sample import SignalPart
 from paramhunt.analysis.methods import mixture as _mixture
-from paramhunt.analysis.methods.joint import Joint
+from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
-from paramhunt.analysis.methods.mass import joint_around, product_joint
+from paramhunt.analysis.inference.intervals import joint_around, product_joint
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.shape import Shape
@@ -35,7 +35,7 @@ from paramhunt.stats.toys import Rate
 Background = Shape
 
 
-def _channel(method: Method, background: Shape, rate: Rate) -> Channel:
+def _channel(method: Method, background: Shape, rate: Rate) -> ChannelModel:
     return (method if isinstance(method, LikelihoodHunt) else LikelihoodHunt(method.posterior)).channel(
         background, rate
     )
@@ -45,7 +45,7 @@ class OldLikelihoodHunt(LikelihoodHunt):
     """`LikelihoodHunt` borrows these members."""
 
     def ratios(self, events: Array, background: Shape, grid: Array) -> Array:
-        return Channel.of(self.posterior, background, Rate()).ratios(events, grid)
+        return ChannelModel.of(self.posterior, background, Rate()).ratios(events, grid)
 
     def refitted_ratios(self, events: Array, background: Shape, rate: Rate, grid: Array) -> tuple[Array, Array]:
         return _mixture.refitted_ratios(self.channel(background, rate), events, grid)
@@ -99,7 +99,7 @@ class MassScan(scan.MassScan):
     ) -> "MassScan":
         channel = method.channel(background, rate)
         points = limit_points(
-            CombinedScan([Scan(channel, events)], SharedSignal(channel.space)), np.zeros(len(method.grid))
+            Likelihood([Scan(channel, events)], Signal(channel.space)), np.zeros(len(method.grid))
         )
         return cls(method, events, background, rate, len(events) - signal_probability.sum(), points, seed, **options)
 

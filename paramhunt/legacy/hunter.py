@@ -65,7 +65,7 @@ class Hunter:
             scale = plan.smooth_scale if plan.frees_shape else None
             method = FittedHunt(method.posterior, plan.shape, scale, plan.peaks)
         toys = budget.count, budget.blocks, tuple(tilt for tilt, _ in plan.tilted_hunts), budget.seed, budget.cache
-        known = plan.scale, plan.is_stated, plan.peaks, plan.control
+        known = plan.scale, plan.is_given, plan.peaks, plan.control
         return cls(method, plan.shape, plan.rate, *toys, *known, limits.level, limits.signal_error, limits.exposure)
 
     @classmethod
@@ -103,7 +103,7 @@ class Hunter:
     def for_events(self, events: Array) -> "Hunter":
         channel = self.plan.own_hunt.background.channel(self.plan.method, events, self.cache)
         method = self.plan.method.for_size(self.rate.mu_b or len(events), self.cache)
-        return replace(self, method=FittedHunt.adapting(method, channel), background=channel.stated)
+        return replace(self, method=FittedHunt.adapting(method, channel), background=channel.nominal)
 
     def _simulated(self, tilt: float) -> Hunt:
         background = replace(self.plan.assumed_background, shape=self.background.tilted(tilt))

@@ -83,7 +83,7 @@ class OldVerdict(Verdict):
     @property
     def fit(self) -> Fit:
         method = self.method.for_size(self.channel.rate.mu_b or len(self.events), self.cache)
-        return Fit(FittedHunt.adapting(method, self.channel), self.channel.stated, self.channel.rate)
+        return Fit(FittedHunt.adapting(method, self.channel), self.channel.nominal, self.channel.rate)
 
 
 def leading_result(result: Result) -> Result:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from paramhunt.analysis.hunt import Steps
-from paramhunt.analysis.methods.joint_posterior import JointPosterior
+from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.result import Result
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.plots.spectrum import draw_spectrum
@@ -61,7 +61,7 @@ def _first_parameter(model: PosteriorModel, events: Array) -> tuple[Array, Array
     if not (space := model.search_space).is_joint:
         return model.grid, np.exp(model.log_posterior(events))
     return space.axes[0], np.exp(
-        [JointPosterior(space, own).marginal(0)[1] for own in model.log_posterior_in(events, space)]
+        [Posterior(space, own).marginal(0)[1] for own in model.log_posterior_in(events, space)]
     )
 
 

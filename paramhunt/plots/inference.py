@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from paramhunt.analysis.fields import Local, UpperLimit
-from paramhunt.analysis.methods.joint import Joint
+from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.plots.style import BLUE, GREY, SKY, decade_axis, label_of, literally, panels, parameter_axis
 from paramhunt.quantities import Parameter
 

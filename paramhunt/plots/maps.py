@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from paramhunt.analysis.fields import Local, UpperLimit
-from paramhunt.analysis.methods.joint_posterior import JointPosterior
+from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.plots.style import BLUE, GREY, ORANGE, RED, label_of, literally, panels, parameter_axis
 from paramhunt.quantities import Array, Parameter
 from paramhunt.search_space import SearchSpace
@@ -45,7 +45,7 @@ def _values(space: SearchSpace, along: int) -> Array:
     return space.parameters[along].from_axis(space.axes[along])
 
 
-def _region(posterior: JointPosterior, pair: tuple[int, int], levels: Sequence[float]) -> tuple[Array, list[float]]:
+def _region(posterior: Posterior, pair: tuple[int, int], levels: Sequence[float]) -> tuple[Array, list[float]]:
     """Return the density in two parameters, (second, first), and the heights that enclose these shares of it."""
     cells = posterior.summed(*pair)
     density = cells / np.outer(*(weights(posterior.space.axes[along]) for along in pair))
@@ -55,7 +55,7 @@ def _region(posterior: JointPosterior, pair: tuple[int, int], levels: Sequence[f
 
 
 def _crossing(
-    ax: Axes, posterior: JointPosterior, events: Sequence[tuple[JointPosterior, bool]], pair: tuple[int, int]
+    ax: Axes, posterior: Posterior, events: Sequence[tuple[Posterior, bool]], pair: tuple[int, int]
 ) -> None:
     for event, is_selected in events:
         (density, (height,)), colour = _region(event, pair, [EVENT_LEVEL]), BLUE if is_selected else GREY
@@ -68,7 +68,7 @@ def _crossing(
     _plane(ax, *(posterior.space.parameters[along] for along in pair))
 
 
-def _marginal(ax: Axes, posterior: JointPosterior, events: Sequence[tuple[JointPosterior, bool]], along: int) -> None:
+def _marginal(ax: Axes, posterior: Posterior, events: Sequence[tuple[Posterior, bool]], along: int) -> None:
     for own, colour, width in [*((own, BLUE if kept else GREY, 0.7) for own, kept in events), (posterior, RED, 1.8)]:
         log_density = own.marginal(along)[1]
         ax.plot(_values(own.space, along), np.exp(log_density - log_density.max()), color=colour, linewidth=width)
@@ -78,7 +78,7 @@ def _marginal(ax: Axes, posterior: JointPosterior, events: Sequence[tuple[JointP
     ax.set(title=literally(f"{parameter.name}: {parameter.shown(median)}"), ylim=(0, 1.05), yticks=[])
 
 
-def corner_figure(posterior: JointPosterior, events: Sequence[tuple[JointPosterior, bool]], total: int) -> Figure:
+def corner_figure(posterior: Posterior, events: Sequence[tuple[Posterior, bool]], total: int) -> Figure:
     """Draw the signal's posterior over those of some `events` of the `total`, each with whether it was selected."""
     count = len(posterior.space.shape)
     figure, axes = panels(count**2, count, size=(3.6, 3.1))

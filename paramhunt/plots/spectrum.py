@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import gammaincinv, xlogy
 
-from paramhunt.analysis.binned import drawn_bins
+from paramhunt.analysis.export.bins import drawn_bins
 from paramhunt.analysis.result import Result
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.moved import retired_names

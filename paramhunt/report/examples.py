@@ -24,7 +24,7 @@ def example_figures(tables: Tables, bench: Bench) -> Figures:
         if not rows or (label != lead and mass != middle):
             continue
         budget = ToyBudget(4 * bench.effort.count, _BLOCKS, bench.seed)
-        plan = Plan(bench.method(label, mass), bench.background, Rate(), budget, is_stated=True)
+        plan = Plan(bench.method(label, mass), bench.background, Rate(), budget, is_given=True)
         events = np.array([[row[feature.name] for feature in bench.detector.features] for row in rows])
         signal = f"events 1 to {sum(row['is_signal'] for row in rows)} are signal, {named(bench.parameter, mass)}"
         note = f"{capital(words(case))}, as in {example['frequency']:.0%} of toys; {signal}"

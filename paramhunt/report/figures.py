@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from paramhunt.analysis.combined_result import Combination
 from paramhunt.analysis.histograms import has_spectrum
-from paramhunt.analysis.methods.joint import Joint
-from paramhunt.analysis.methods.joint_posterior import JointPosterior
+from paramhunt.analysis.inference.second_parameter import Joint
+from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.result import Result
 from paramhunt.plots.channels import local_significances_figure, spectra_figure
 from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
@@ -102,12 +102,12 @@ def _of_limits(result: AnyResult) -> dict[str, Drawing]:
     return found | _of_couplings(result)
 
 
-def _corner_figure(result: Result, posterior: JointPosterior) -> Figure:
+def _corner_figure(result: Result, posterior: Posterior) -> Figure:
     kept, model = result.own.selection.kept, result.own.channel.posterior
     turns = np.where(kept, kept.cumsum(), 2 * (~kept).cumsum())  # two selected events for each other one
     rows = np.argsort(turns, kind="stable")[:_CORNER_EVENTS]
     each = model.log_posterior_in(result.events[rows], result.space)
-    events = [(JointPosterior(result.space, own), kept[row]) for own, row in zip(each, rows, strict=True)]
+    events = [(Posterior(result.space, own), kept[row]) for own, row in zip(each, rows, strict=True)]
     return corner_figure(posterior, events, len(kept))
 
 
@@ -119,7 +119,7 @@ def _scan_title(result: AnyResult) -> str:
 def _joint_figures(result: Result) -> dict[str, Drawing]:
     """Return the figures of a hunt in several parameters."""
     posterior, names, found = result.joint_posterior, listed(result.search), {}
-    if isinstance(posterior, JointPosterior):
+    if isinstance(posterior, Posterior):
         found["corner"] = Drawing(
             "Where the events cross",
             f"Each event allows a region of {names}, and those of a signal cross at one point. The signal's regions "

@@ -59,7 +59,7 @@ def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
     lines = [("background", steps.background.words.shape), *test_rows(steps, result.named_mass, given)]
     if steps is result.robust_steps and result.vetoed:
         lines.append(("vetoed", some(list(map(result.name, result.vetoed)))))
-    if steps is result.own and result.plan.is_stated and result.n_events and result.tilted:
+    if steps is result.own and result.plan.is_given and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
         lines.append(
             ("other slopes", f"{least['significance']:.1f} sigma with the spectral index changed by {least['tilt']:+g}")
@@ -113,7 +113,7 @@ def _cross_checks(result: Result) -> list[Section]:
     own, robust, sections = result.own, result.robust_steps, []
     if own is not result.verdict_steps:
         condition = (
-            f"by method={result.method}" if result.plan.is_stated else "only if the background has the assumed shape"
+            f"by method={result.method}" if result.plan.is_given else "only if the background has the assumed shape"
         )
         sections.append(Section(f"Cross-check, {condition}:", _test(result, own)))
         sections += _own_signal(result)

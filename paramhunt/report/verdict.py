@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.problems import Problem
+from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.combined_result import Combination
 from paramhunt.analysis.hunt import Steps
@@ -62,11 +62,11 @@ def _remedy_for_misfit(result: Result) -> str:
         return "The data lack a narrow structure that the control sample has. Take another sample, or leave it out."
     if result.space.is_joint and result.plan.control is not None:
         return "The data differ from the control sample, or hold a second signal. Take another sample, or leave it out."
-    if result.space.is_joint and (result.plan.frees_shape or not result.plan.is_stated):
+    if result.space.is_joint and (result.plan.frees_shape or not result.plan.is_given):
         return "It has narrow structure, or there is a second signal. Give a control sample, or search one parameter."
     if result.plan.control is not None:
         return "The data differ from the control sample. If they may do so smoothly, give background.shape=smooth."
-    if result.plan.is_stated and not result.plan.frees_shape:
+    if result.plan.is_given and not result.plan.frees_shape:
         return "Correct the shape that you gave, or let the hunt adjust it with background.shape=smooth."
     gaps = "leave out a faulty stretch with detector.gaps, " if "gaps" in result.experiment.config else ""
     return (

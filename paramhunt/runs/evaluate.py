@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from paramhunt import __version__
-from paramhunt.analysis.model_checks import model_warnings
+from paramhunt.analysis.diagnostics.model_checks import model_warnings
 from paramhunt.analysis.settings import SHAPES
 from paramhunt.analysis.shape import Shape
 from paramhunt.config import load_simulator

@@ -7,7 +7,7 @@ from typing import cast
 
 from omegaconf import OmegaConf
 
-from paramhunt.analysis.model_checks import model_warnings
+from paramhunt.analysis.diagnostics.model_checks import model_warnings
 from paramhunt.config import CONF, count_devices
 from paramhunt.errors import InputError, check_number
 from paramhunt.io.atomic import write_bytes, write_json, write_rows

@@ -14,41 +14,41 @@ from functools import cached_property
 import numpy as np
 
 from paramhunt.quantities import Array
-from paramhunt.stats.ladder import Ladder, Mean
+from paramhunt.stats.averaged_fit import BackgroundFit, Mean
 
 _NO_SIGNAL = 1e-6  # events, which stand for none, since a fit takes a yield of 0 for a free one
 _TOLERANCE = 0.02  # of a fitted yield, in standard deviations. It changes D by 0.0004.
 
 
-class OwnYield:
+class ChannelYield:
     """The fits of one data set beside some signals, which are given by their densities at its rows, (signals, rows).
 
     An error of the background that the fits do not know raises the `variance` of the yield.
     """
 
-    def __init__(self, ladder: Ladder, signals: Array, variance: float = 1.0, best: Mean | None = None) -> None:
-        self.ladder, self.signals, self.variance = ladder, signals, variance
-        self.best = ladder.beside(signals) if best is None else best
-        self.fitted = self.best.odds * ladder.background_count(self.best)
-        self.log_ratios = (self.best.log_evidence - ladder.alone.log_evidence).clip(0) * (self.fitted > 0) / variance
+    def __init__(self, background_fit: BackgroundFit, signals: Array, variance: float = 1.0, best: Mean | None = None) -> None:
+        self.background_fit, self.signals, self.variance = background_fit, signals, variance
+        self.best = background_fit.beside(signals) if best is None else best
+        self.fitted = self.best.odds * background_fit.background_count(self.best)
+        self.log_ratios = (self.best.log_evidence - background_fit.alone.log_evidence).clip(0) * (self.fitted > 0) / variance
 
     @property
     def events_under(self) -> Array:
         """The effective number of events that lie under each signal."""
-        rows, ladder = self.ladder.rows, self.ladder
-        ratios = self.signals / (rows.densities @ ladder.alone.shares[0] + 1e-50)
+        rows, background_fit = self.background_fit.rows, self.background_fit
+        ratios = self.signals / (rows.densities @ background_fit.alone.shares[0] + 1e-50)
         return np.asarray((ratios @ rows.weights) ** 2 / (ratios**2 @ rows.weights + 1e-100))
 
     @property
     def information(self) -> Array:
         """Roughly the inverse variance of each yield, if the data set is the expected background."""
-        rows, signals = self.ladder.rows, self.signals
-        background = self.ladder.n * rows.densities @ self.ladder.alone.shares[0] + 1e-300
+        rows, signals = self.background_fit.rows, self.signals
+        background = self.background_fit.n * rows.densities @ self.background_fit.alone.shares[0] + 1e-300
         return np.asarray(signals**2 / background / (background + 2 * signals) @ rows.weights)
 
     def fits_at(self, which: Array, yields: Array) -> Mean:
         """Fit the background beside each of the signals that `which` lists, at a given yield."""
-        return self.ladder.at_yields(self.signals[which], self.best.of(which), yields.clip(_NO_SIGNAL))
+        return self.background_fit.at_yields(self.signals[which], self.best.of(which), yields.clip(_NO_SIGNAL))
 
     def q(self, which: Array, yields: Array) -> Array:
         """Return −2 ln of those fits' likelihood, over that of the best ones."""
@@ -59,7 +59,7 @@ class OwnYield:
         """Return the chance that an event of each row is signal in those fits, (len(which), rows)."""
         fits = self.fits_at(which, yields)
         signal = fits.odds[:, None] * self.signals[which]
-        return np.asarray(signal / (signal + fits.shares @ self.ladder.rows.densities.T + 1e-300))
+        return np.asarray(signal / (signal + fits.shares @ self.background_fit.rows.densities.T + 1e-300))
 
 
 class SharedYield:
@@ -70,7 +70,7 @@ class SharedYield:
     likelihood ratio near 0 slightly. A scan's highest ratio does not notice, but the p-value of a single signal does.
     """
 
-    def __init__(self, parts: Sequence[OwnYield], shares: Array, always_seek: bool = False) -> None:
+    def __init__(self, parts: Sequence[ChannelYield], shares: Array, always_seek: bool = False) -> None:
         self.parts, self.shares, self.all = parts, shares, np.arange(shares.shape[1])
         self.ceilings = np.sum([part.log_ratios for part in parts], axis=0)  # of the ln likelihood ratios
         own = np.array([part.fitted for part in parts])

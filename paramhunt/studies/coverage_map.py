@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.methods.combination import combined_posterior
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.inference.product import combined_posterior
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
@@ -20,7 +20,7 @@ _ROUNDING = 1e-9
 
 def _reported(bench: Bench, method: Method, events: Array) -> dict[str, Array]:
     """The ends of the 68% and 95% intervals on the axis: what `hunt` reports, and what it would without its care."""
-    channel = Channel.of(method.posterior, bench.background, Rate())
+    channel = ChannelModel.of(method.posterior, bench.background, Rate())
     finding = method.select(channel, events)
     estimate = method.infer(channel, events, finding, None)
     assert finding.log_posterior is not None

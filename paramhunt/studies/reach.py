@@ -37,7 +37,7 @@ _SIGNAL_SAVING = {"fixed": 10, "smooth": 40}  # toys.count over the toys of each
 def _hunt(bench: Bench, method: Method, mu_b: float) -> Hunt:
     """Return the hunt that gives the verdict for a stated shape, or that which gives it for a smooth background."""
     budget = ToyBudget(min(bench.effort.background, _MOST_TOYS[bench.shape]), _BLOCKS, bench.seed)
-    return Plan(method, bench.background, Rate(mu_b), budget, is_stated=bench.shape == "fixed").verdict_hunt
+    return Plan(method, bench.background, Rate(mu_b), budget, is_given=bench.shape == "fixed").verdict_hunt
 
 
 def _null_tail(bench: Bench, hunt: Hunt, mu_b: float) -> Array:

@@ -23,10 +23,10 @@ from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.shape import Shape
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys_of_several
-from paramhunt.stats.ladder import Ladder
+from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.smooth_fit import Components, Prior
 from paramhunt.stats.toys import Rate
-from paramhunt.stats.yield_fit import OwnYield, SharedYield
+from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
 HIGGS, BINS = SMOOTH["higgs"], np.arange(105, 161.0)
 KNOWN, FEW = {"background_index": 0}, {"toys": 4000, "blocks": 4}
@@ -50,10 +50,10 @@ def two(first, second, **options):
 def test_a_shared_yield_is_that_of_counting_experiments(channels):
     expected, over, shares = np.transpose(channels)
     seen, shares, fixed = np.round(expected * over), shares / shares.sum(), [Prior(np.zeros(1), np.zeros((1, 0)))]
-    ladders = [
-        Ladder(Components(np.ones((1, 1)), np.array([n])), fixed, Rate(b)) for n, b in zip(seen, expected, strict=True)
+    background_fits = [
+        BackgroundFit(Components(np.ones((1, 1)), np.array([n])), fixed, Rate(b)) for n, b in zip(seen, expected, strict=True)
     ]
-    yields = SharedYield([OwnYield(ladder, np.ones((1, 1))) for ladder in ladders], shares[:, None])
+    yields = SharedYield([ChannelYield(background_fit, np.ones((1, 1))) for background_fit in background_fits], shares[:, None])
 
     def cost(mu):
         return poisson.logpmf(seen, expected).sum() - poisson.logpmf(seen, expected + mu * shares).sum()

@@ -7,7 +7,7 @@ from conftest import QUICK, read_rows
 import paramhunt as ph
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.limits.scan import MassScan
-from paramhunt.analysis.methods.mass import covering_interval
+from paramhunt.analysis.inference.intervals import covering_interval
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
 

@@ -5,7 +5,7 @@ import pytest
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds.background import Background, Wording
-from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.shape import Shape
@@ -22,7 +22,7 @@ class PowerLaw(Background):
     def channel(self, method, events, cache):
         indices, logs = np.linspace(-3, 3, 60), np.log(events[:, 0])
         best = np.argmax(indices * logs.mean() + np.log(indices / (50**indices - 1)))
-        return Channel.of(method.posterior, Shape(float(indices[best])), self.rate)
+        return ChannelModel.of(method.posterior, Shape(float(indices[best])), self.rate)
 
 
 class PowerLawPlan(Plan):
@@ -36,7 +36,7 @@ class PowerLawPlan(Plan):
 def test_a_new_background_serves_every_step_and_the_report(method):
     peak = ph.load_simulator("peak", ["range=[1,50]", "resolution=0.03"])
     usual = make_plan(peak, method, toys=3000, blocks=2, tilts=[])
-    plan = PowerLawPlan(usual.method, usual.shape, usual.rate, usual.budget, is_stated=True)
+    plan = PowerLawPlan(usual.method, usual.shape, usual.rate, usual.budget, is_given=True)
     background = Shape(-0.7).sample(peak, 20, 1)
     assert PresentedResult(plan, background).p_value > 0.05
 

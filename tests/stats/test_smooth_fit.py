@@ -10,11 +10,11 @@ from scipy import optimize, special, stats
 
 from paramhunt.stats.asymptotic_cls import Profile
 from paramhunt.stats.calibration import global_p
-from paramhunt.stats.ladder import Ladder
+from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.maximum_gap import counting_limit, window_limit
 from paramhunt.stats.smooth_fit import Components, Prior, count_prior, fit_smooth
 from paramhunt.stats.toys import Rate, Toys
-from paramhunt.stats.yield_fit import OwnYield, SharedYield
+from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
 RATES = [Rate(), Rate(40.0), Rate(40.0, 8.0)]
 BINS = np.arange(40)
@@ -60,9 +60,9 @@ def test_the_global_p_value_against_the_maxima_of_a_random_field():
 
 def limits(counts, rate, level=0.95, signal_error=0.0):
     """Over a background of known shape."""
-    data = Ladder(Components(FALLING[:, None], counts), [Prior(np.zeros(1), np.zeros((1, 0)))], rate)
-    asimov = Ladder(Components(FALLING[:, None], FALLING * data.background_count(data.alone)), data.priors, rate)
-    expected, seen = (SharedYield([OwnYield(own, LINE[None])], np.ones((1, 1))) for own in (asimov, data))
+    data = BackgroundFit(Components(FALLING[:, None], counts), [Prior(np.zeros(1), np.zeros((1, 0)))], rate)
+    asimov = BackgroundFit(Components(FALLING[:, None], FALLING * data.background_count(data.alone)), data.priors, rate)
+    expected, seen = (SharedYield([ChannelYield(own, LINE[None])], np.ones((1, 1))) for own in (asimov, data))
     profile = Profile(expected, level, signal_error)
     return profile.observed(seen, np.zeros(1, int))[0], profile.expected[0]
 

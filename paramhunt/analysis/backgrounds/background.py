@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from paramhunt.analysis.backgrounds.control import ControlSample, learn_shape
 from paramhunt.analysis.backgrounds.veto import Veto
-from paramhunt.analysis.channels.channel import Channel, density_of
-from paramhunt.analysis.channels.smooth_factor import Factor, FixedShape
+from paramhunt.analysis.model.channel_model import ChannelModel, density_of
+from paramhunt.analysis.model.smooth_factor import Factor, FixedShape
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
@@ -30,14 +30,14 @@ class Wording(NamedTuple):
     otherwise: str = "if the background is only smooth"  # heads the robust test, below a verdict on this background
 
 
-def fitted_peak_share(channel: Channel, events: Array) -> float:
+def fitted_peak_share(channel: ChannelModel, events: Array) -> float:
     """Return the share of the events that a fit puts into the background's peaks.
 
     It is rounded to steps of √2 in the number of other events, so that similar samples share their toys.
     """
     if not channel.background.peaks or size_of(events) <= _FEWEST_OTHERS:
         return 0.0
-    shares = channel.with_rate(Rate()).fit(events).ladder.alone.shares[0]
+    shares = channel.with_rate(Rate()).fit(events).background_fit.alone.shares[0]
     others = max(channel.background.parts(shares).continuum.sum(), _FEWEST_OTHERS / size_of(events))
     return 1 - 2 ** (round(2 * math.log2(others)) / 2)
 
@@ -59,13 +59,13 @@ class Background:
         """The number of control events, which limits how well the shape is known."""
         return self.control.size if self.control else None
 
-    def channel_for_size(self, method: Method, n: int, cache: Path | None, peak_share: float = 0.0) -> Channel:
+    def channel_for_size(self, method: Method, n: int, cache: Path | None, peak_share: float = 0.0) -> ChannelModel:
         """Return the channel of this shape for any n events, of which about this share lies in the known peaks."""
-        size, channel = self.rate.mu_b or n, Channel.of(method.posterior, self.shape, self.rate)
+        size, channel = self.rate.mu_b or n, ChannelModel.of(method.posterior, self.shape, self.rate)
         channel = channel.changed(factor=self.factor.for_size(size * (1 - peak_share))).with_peaks(self.peaks)
         return replace(channel, density=density_of(method.for_size(size, cache).posterior), peak_share=peak_share)
 
-    def channel(self, method: Method, events: Array, cache: Path | None) -> Channel:
+    def channel(self, method: Method, events: Array, cache: Path | None) -> ChannelModel:
         """Return the channel for these events, through which the test, the inference and the limits read them."""
         n = size_of(events)
         if self.control:
@@ -73,7 +73,7 @@ class Background:
         peak_share = fitted_peak_share(self.channel_for_size(method, n, cache), events)
         return self.channel_for_size(method, n, cache, peak_share)
 
-    def smooth_channel(self, posterior: PosteriorModel, n: int, cache: Path | None) -> Channel:
+    def smooth_channel(self, posterior: PosteriorModel, n: int, cache: Path | None) -> ChannelModel:
         """Return the channel that fits a shape to n events of a control sample, or to as many of the data."""
         assert self.control is not None
         smooth = replace(self, factor=self.control.factor, peaks=self.control.peaks)
@@ -82,7 +82,7 @@ class Background:
     def _learnt(self, method: Method, sample: Array, cache: Path | None) -> "Background":
         return replace(self, shape=learn_shape(self.smooth_channel(method.posterior, size_of(sample), cache), sample))
 
-    def pooled_channel(self, method: Method, pooled: Array, n: int, cache: Path | None) -> Channel:
+    def pooled_channel(self, method: Method, pooled: Array, n: int, cache: Path | None) -> ChannelModel:
         """Return the channel for a permutation test of n events among the `pooled` ones of data and control.
 
         Its shape is learnt from all of those, so that it does not depend on which are the data. A count needs none.

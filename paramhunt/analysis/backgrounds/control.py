@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from paramhunt.analysis import histograms
-from paramhunt.analysis.backgrounds.lines import find_lines
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.channels.smooth_factor import Factor
+from paramhunt.analysis.diagnostics.found_peaks import find_peaks
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.model.smooth_factor import Factor
 from paramhunt.analysis.shape import Shape
 from paramhunt.errors import InputError
 from paramhunt.io.counted import size_of
@@ -48,7 +48,7 @@ def usable_control(control: Events, detector: Detector, method: str, seed: int) 
     return Events.of(events, None, control.level, notes)
 
 
-def learn_shape(smooth: Channel, events: Array) -> Shape:
+def learn_shape(smooth: ChannelModel, events: Array) -> Shape:
     """Fit a smooth shape to background events, with a narrow peak wherever they show one."""
-    scan = find_lines(smooth, events).rest
-    return scan.channel.shape(scan.ladder.alone.shares[0])
+    scan = find_peaks(smooth, events).rest
+    return scan.channel.shape(scan.background_fit.alone.shares[0])

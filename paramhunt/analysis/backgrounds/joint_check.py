@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-from paramhunt.analysis.backgrounds.check import Check
-from paramhunt.analysis.backgrounds.problems import Problem
-from paramhunt.analysis.backgrounds.residuals import Residuals, Stretch
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.diagnostics.check import Check
+from paramhunt.analysis.diagnostics.problems import Problem
+from paramhunt.analysis.diagnostics.residuals import Residuals, Stretch
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.io.counted import counted
 from paramhunt.stats.toys import Rate
 
@@ -15,7 +15,7 @@ class JointCheck(Check):
     def beside_best_signal(self) -> Scan:
         """The scan of the data less their best signal: each event counts with its chance of being background."""
         scan = self.scan
-        background = scan.ladder.rows.densities @ scan.best.shares[0] + 1e-300
+        background = scan.background_fit.rows.densities @ scan.best.shares[0] + 1e-300
         rest = counted(scan.events, background / (background + scan.best.odds[0] * scan.ratios[:, scan.point]))
         return Scan.of(scan.channel.with_rate(Rate()), rest, scan.variance)
 

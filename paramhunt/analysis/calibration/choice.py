@@ -6,7 +6,7 @@ from paramhunt.analysis.calibration.formula import Formula, Handover, ScannedToy
 from paramhunt.analysis.calibration.permutations import BinnedPermutations, Permutations
 from paramhunt.analysis.calibration.protocol import Calibration
 from paramhunt.analysis.calibration.toys import BackgroundToys, ToyBudget
-from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.statistics import HighestRatio
 from paramhunt.io.counted import joined, size_of
@@ -33,7 +33,7 @@ def handed_over(few: Calibration, many: Calibration, share: float) -> Calibratio
     return few if share == 0 else many if share == 1 else Handover(few, many, share)
 
 
-def share_of_formula(method: Method, channel: Channel, n: int) -> float:
+def share_of_formula(method: Method, channel: ChannelModel, n: int) -> float:
     """Return the weight that the test for many events has in the significance of n, from 0 to 1."""
     return share_for_size(n, channel.rate.mu_b or n * (1 - channel.peak_share)) if _has_scan(method) else 0.0
 

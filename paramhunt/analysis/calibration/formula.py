@@ -9,7 +9,7 @@ import numpy as np
 
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.calibration.toys import ToyBudget
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.statistics import LOG_SCALE, HighestRatio
 from paramhunt.io.counted import counted
 from paramhunt.progress import progress

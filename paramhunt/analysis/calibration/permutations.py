@@ -7,8 +7,8 @@ import numpy as np
 
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.calibration.toys import CELLS
-from paramhunt.analysis.channels.background_model import Peak
-from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.model.background_model import Peak
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import LOG_SCALE, HighestRatio, Statistic
 from paramhunt.errors import check_number
@@ -55,7 +55,7 @@ def control_test(
 
 @dataclass(frozen=True)
 class _Subsets(Calibration):
-    channel: Channel  # whose shape was learnt from data and control together
+    channel: ChannelModel  # whose shape was learnt from data and control together
     control: Array
     count: int  # of the subsets
     seed: int
@@ -106,7 +106,7 @@ class Permutations(_Subsets):
         return self.statistic.statistic_name
 
     def test(self, events: Array) -> Calibrated:
-        pooled, known = joined(events, self.control), (self.channel.stated, self.channel.rate)
+        pooled, known = joined(events, self.control), (self.channel.nominal, self.channel.rate)
         statistic, p, null = control_test(self.statistic, pooled, len(events), *known, self.count, self.seed)
         if p.is_bound and self.further:
             p = p._replace(value=min(p.value, max(2 * self.further.test(events).p.value, SMALLEST_P)))

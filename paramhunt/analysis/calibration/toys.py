@@ -17,7 +17,7 @@ import numpy as np
 
 from paramhunt.analysis.backgrounds.veto import Veto, veto_of
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
-from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
@@ -168,7 +168,7 @@ class BackgroundToys(Calibration):
     """Simulated background experiments of the channel give the p-value of the method's statistic for n events."""
 
     method: Method
-    channel: Channel
+    channel: ChannelModel
     n: int
     budget: ToyBudget
     vetoes: bool = False
@@ -198,7 +198,7 @@ class BackgroundToys(Calibration):
         blocks = budget.blocks + -budget.blocks % max(len(shapes), 1)  # so that each shape has as many
         per_block = math.ceil((budget.count or statistic.usual_toys(rate.mu_b or size)) / blocks)
         settings = per_block, budget.seed, budget.cache, shapes, self.vetoes, self.systematics
-        toys = NullToys(statistic, channel.stated, rate, size, *settings)
+        toys = NullToys(statistic, channel.nominal, rate, size, *settings)
         return toys, max(2, blocks // budget.thinning), math.log((1 - channel.peak_share) / (1 - share))
 
     def null(self) -> NullDistribution:
@@ -207,7 +207,7 @@ class BackgroundToys(Calibration):
 
     def test(self, events: Array) -> Calibrated:
         statistic, null = self.statistic, self.null()
-        pool = statistic.prepare(one_by_one(events), self.channel.stated)
+        pool = statistic.prepare(one_by_one(events), self.channel.nominal)
         value = statistic.statistic(pool, Toys.of_all(size_of(events)), self.channel.rate).item()
         return Calibrated(value, null.p_value(value), null)
 

@@ -11,18 +11,18 @@ import numpy as np
 from scipy.special import softmax
 
 from paramhunt.analysis import joint_errors
-from paramhunt.analysis.channels.scan import Scan
-from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.model.scan import Scan
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.hunt import Steps
-from paramhunt.analysis.methods.joint_posterior import JointPosterior, zoomed_in
-from paramhunt.analysis.methods.mass import bias_power, covering_intervals
+from paramhunt.analysis.inference.posterior import Posterior, zoomed_in
+from paramhunt.analysis.inference.intervals import bias_power, covering_intervals
 from paramhunt.analysis.methods.protocol import MassEstimate
-from paramhunt.analysis.systematics import mass_errors
+from paramhunt.analysis.inference.systematics import mass_errors
 from paramhunt.quantities import Array, Parameter
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.evidence import log_sum
 from paramhunt.stats.intervals import Interval, central_levels, summary
-from paramhunt.stats.yield_fit import OwnYield, SharedYield
+from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
 _NEGLIGIBLE = 20.0  # in ln likelihood below the best point. Others are not fitted.
 _LEADING = 24  # points with the highest ceilings, among which that best one is sought
@@ -39,7 +39,7 @@ def _cells(count: int) -> Array:
 class _Fits:
     """The likelihood of the `yields` at the points of a `scan`, integrated over the yield."""
 
-    def __init__(self, scan: CombinedScan, yields: SharedYield) -> None:
+    def __init__(self, scan: Likelihood, yields: SharedYield) -> None:
         from scipy.interpolate import CubicSpline  # slow to import
 
         self.scans, self.yields, self.points = scan.scans, yields, scan.points
@@ -69,8 +69,8 @@ class _Fits:
         """A flat prior in the yield would favour the masses where its error is large, so it is divided by that."""
         points, inverse_variance, log_prior = self.points[self.which], *np.zeros((2, len(self.which)))
         for scan, shares in zip(self.scans, self.yields.shares[:, self.which], strict=True):
-            channel, ladder = scan.channel, scan.ladder
-            log_errors = channel.density.log_yield_error(channel.shape(ladder.alone.shares[0]), ladder.n, points[:, 0])
+            channel, background_fit = scan.channel, scan.background_fit
+            log_errors = channel.density.log_yield_error(channel.shape(background_fit.alone.shares[0]), background_fit.n, points[:, 0])
             inverse_variance += shares**2 * np.exp(-2 * log_errors)
             log_prior = np.minimum(log_prior, np.log(channel.signal_prior(points)))
         of_errors = np.log(inverse_variance / np.sum(self.yields.shares[:, self.which] ** 2, axis=0)) / 2
@@ -101,30 +101,30 @@ class _Fits:
 class CombinedPosterior:
     """In one parameter, each network's bias is divided out first, as the hunt in one channel does for its mass."""
 
-    def __init__(self, each: Sequence[Steps], scan: CombinedScan) -> None:
+    def __init__(self, each: Sequence[Steps], scan: Likelihood) -> None:
         self.each, self.signal = each, scan.signal
         if not scan.signal.space.is_joint and not all(steps.channel.posterior.is_exact for steps in each):
             scans = [Scan.of(own.channel.levelled(own.cache), own.events, own.scan.variance) for own in each]
-            scan = CombinedScan(scans, scan.signal)
+            scan = Likelihood(scans, scan.signal)
         self._scan, self._fits = scan, _Fits(scan, scan.yields)
         self._power = min(bias_power(own.channel.posterior, scan.signal_yield) for own in scan.scans)
         self._statistical, self._chances = None, np.ones(1)
         if self.signal.named is None:
-            rough = JointPosterior(self.signal.space, self._power * self._fits.log_density)
+            rough = Posterior(self.signal.space, self._power * self._fits.log_density)
             self._statistical = zoomed_in(rough, self._log_density, _POINTS[len(self.signal.space.shape)])
             self._chances = self._statistical.probability.ravel()[self._fits.which]
 
     def _log_density(self, space: SearchSpace) -> Array:
         """Fit a finer grid, with the events' ratios at their full resolution, and keep those fits."""
         parts = [
-            OwnYield(own.ladder, own.channel.density.ratios_in(own.events, own.channel.stated, space).T, own.variance)
+            ChannelYield(own.background_fit, own.channel.density.ratios_in(own.events, own.channel.nominal, space).T, own.variance)
             for own in self._scan.scans
         ]
         scan = self._scan.at(space.points)
         self._fits = _Fits(scan, SharedYield(parts, scan.shares))
         return self._power * self._fits.log_density
 
-    def _systematic_errors(self, steps: Steps, posterior: JointPosterior) -> Array:
+    def _systematic_errors(self, steps: Steps, posterior: Posterior) -> Array:
         """Return the error that one channel's detector gives each parameter."""
         model = steps.method.posterior
         if not steps.systematics:
@@ -144,7 +144,7 @@ class CombinedPosterior:
         return np.asarray(scan.sensitivities / [own.channel.peak_at(mass).width ** 2 for own in self.each])
 
     @cached_property
-    def posterior(self) -> JointPosterior | None:
+    def posterior(self) -> Posterior | None:
         """The posterior of the searched parameters, unless a mass is named.
 
         The detectors may share their errors, which then do not average out. So the mean of those counts.

@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.edges import edge_margin
-from paramhunt.analysis.backgrounds.problems import Problem
+from paramhunt.analysis.diagnostics.edges import edge_margin
+from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.calibration.choice import handed_over, share_for_size
 from paramhunt.analysis.calibration.formula import fitted_toy, scanned_null
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.calibration.toys import ToyBudget
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.combined.posterior import CombinedPosterior
-from paramhunt.analysis.combined.scan import CombinedScan
-from paramhunt.analysis.combined.signal import SharedSignal
-from paramhunt.analysis.combined.toys import CombinedToys, background_size
+from paramhunt.analysis.product_likelihood import Likelihood
+from paramhunt.analysis.signal import Signal
+from paramhunt.analysis.calibration.shared_signal_toys import CombinedToys, background_size
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.statistics import LOG_SCALE, HighestRatio
 from paramhunt.io.counted import size_of
@@ -34,7 +34,7 @@ class _OfCombinedRatio(Calibration):
     def statistic_name(self) -> str:
         return HighestRatio.statistic_name
 
-    def _null(self, scan: CombinedScan) -> NullDistribution:
+    def _null(self, scan: Likelihood) -> NullDistribution:
         if not self.budget.always:
             return AsymptoticNull.of(LOG_SCALE, scan.path_length)
 
@@ -43,11 +43,11 @@ class _OfCombinedRatio(Calibration):
                 Scan(own.channel, fitted_toy(own, part.best.shares[scan.point], derive(seed, number)))
                 for number, (own, part) in enumerate(zip(scan.scans, scan.yields.parts, strict=True))
             ]
-            return CombinedScan(toys, scan.signal).log_ratio
+            return Likelihood(toys, scan.signal).log_ratio
 
         return scanned_null(highest, self.budget)
 
-    def test(self, scan: CombinedScan) -> Calibrated:
+    def test(self, scan: Likelihood) -> Calibrated:
         null = self._null(scan)
         return Calibrated(scan.log_ratio, null.p_value(scan.log_ratio), null)
 
@@ -55,16 +55,16 @@ class _OfCombinedRatio(Calibration):
 class CombinedSteps:
     """Each step is taken when it is first read."""
 
-    def __init__(self, each: Sequence[Steps], signal: SharedSignal) -> None:
+    def __init__(self, each: Sequence[Steps], signal: Signal) -> None:
         self.each, self.signal, self.n_events = each, signal, sum(size_of(steps.events) for steps in each)
 
     @classmethod
     def of_one(cls, steps: Steps) -> "CombinedSteps":
-        return cls([steps], SharedSignal(steps.channel.space, named=steps.hunt.mass))
+        return cls([steps], Signal(steps.channel.space, named=steps.hunt.mass))
 
     @cached_property
-    def scan(self) -> CombinedScan:
-        return CombinedScan([steps.scan for steps in self.each], self.signal)
+    def scan(self) -> Likelihood:
+        return Likelihood([steps.scan for steps in self.each], self.signal)
 
     @property
     def share_of_formula(self) -> float:

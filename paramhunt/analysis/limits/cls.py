@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.channels.background_model import Peak
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.channels.density import Reference
+from paramhunt.analysis.model.background_model import Peak
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.model.density import Reference
 from paramhunt.analysis.limits.sample import FEWEST_BACKGROUND, Sample, SignalPart, mixed
 from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
 from paramhunt.stats.asymptotic_cls import Profile
 from paramhunt.stats.cls_limit import Limit, upper_limit
-from paramhunt.stats.ladder import Ladder
+from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.toys import Rate
-from paramhunt.stats.yield_fit import OwnYield, SharedYield
+from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
 _LINE_REACH = 4  # widths, within which a signal can take a line's events
 
@@ -29,21 +29,21 @@ class Conditions(NamedTuple):
     signal_error: float
 
 
-def expected_yields(channel: Channel, ladder: Ladder, reference: Reference, points: Array, variance: float) -> OwnYield:
-    """Fit signals at these points to the Asimov data, which are just the background that the `ladder` fits."""
+def expected_yields(channel: ChannelModel, background_fit: BackgroundFit, reference: Reference, points: Array, variance: float) -> ChannelYield:
+    """Fit signals at these points to the Asimov data, which are just the background of the `background_fit`."""
     events, ratios, weights, _ = reference
-    weights = weights * (channel.components(events, ratios) @ ladder.alone.shares[0])
-    expected = counted(events, weights * ladder.background_count(ladder.alone) / weights.sum())
-    return OwnYield(channel.fit_rows(expected, ratios).ladder, channel.ratios_at(events, ratios, points).T, variance)
+    weights = weights * (channel.components(events, ratios) @ background_fit.alone.shares[0])
+    expected = counted(events, weights * background_fit.background_count(background_fit.alone) / weights.sum())
+    return ChannelYield(channel.fit_rows(expected, ratios).background_fit, channel.ratios_at(events, ratios, points).T, variance)
 
 
 def _rate_under(sample: Sample, k: int, signal: SignalPart) -> Rate:
     """Return the background's rate beside signal k. The fit's error under that signal goes into the rate's."""
-    fits, ladder, rate = sample.yields.best, sample.yields.ladder, sample.channel.rate
-    variance = ladder.variance_under(sample.yields.signals[k], fits, k, signal.pool.components.densities)
+    fits, background_fit, rate = sample.yields.best, sample.yields.background_fit, sample.channel.rate
+    variance = background_fit.variance_under(sample.yields.signals[k], fits, k, signal.pool.components.densities)
     if sample.control is not None:  # of the control events, one in ⟨r⟩ lies under the signal
-        variance += float(sample.stated_ratios(k, signal.pool).mean()) / sample.control
-    mu_b = rate.mu_b or max(ladder.n / (1 + fits.odds[k]), FEWEST_BACKGROUND)
+        variance += float(sample.nominal_ratios(k, signal.pool).mean()) / sample.control
+    mu_b = rate.mu_b or max(background_fit.n / (1 + fits.odds[k]), FEWEST_BACKGROUND)
     return Rate(mu_b, min(math.hypot(rate.error, mu_b * math.sqrt(max(variance, 0))), max(mu_b, rate.error)))
 
 
@@ -98,7 +98,7 @@ class AsymptoticCls:
     def __init__(self, samples: Sequence[Sample], shares: Array, conditions: Conditions) -> None:
         self.samples, self.shares, axis = samples, shares, samples[0].axis
         asimov = [
-            expected_yields(own.channel, own.continuum.ladder, own.channel.reference(), own.points, own.variance)
+            expected_yields(own.channel, own.continuum.background_fit, own.channel.reference(), own.points, own.variance)
             for own in samples
         ]
         profile, data = Profile(SharedYield(asimov, shares), *conditions), [own.yields for own in samples]
@@ -127,7 +127,7 @@ class AsymptoticCls:
         def found(parts: list[SignalPart]) -> Array:
             total = np.full(len(limits), 1e-30)
             for sample, share, (pool, real_share) in zip(self.samples, self.shares[:, k], parts, strict=True):
-                background = sample.yields.ladder.background_count(sample.yields.best)[k]
+                background = sample.yields.background_fit.background_count(sample.yields.best)[k]
                 odds = share * limits[:, None] / background * sample.ratios(k, pool)
                 total += real_share * np.average(odds / (1 + odds), axis=1, weights=pool.components.weights)
             return total

@@ -1,20 +1,20 @@
 """The data without their significant lines, which would otherwise pass for background in the limit at another mass."""
 
-from paramhunt.analysis.backgrounds.lines import find_lines
-from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.diagnostics.found_peaks import find_peaks
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.io.counted import counted, size_of
 from paramhunt.quantities import Array
-from paramhunt.stats.ladder import Ladder
+from paramhunt.stats.averaged_fit import BackgroundFit
 
 
 class Continuum:
-    """Lines are sought over a smooth background, whatever the `channel` assumes: a wrong shape would give some."""
+    """Peaks are sought over a smooth background, whatever the `channel` assumes: a wrong shape would give some."""
 
-    def __init__(self, channel: Channel, events: Array) -> None:
-        self.channel, found = channel, find_lines(channel.smoothed(size_of(events)), events)
+    def __init__(self, channel: ChannelModel, events: Array) -> None:
+        self.channel, found = channel, find_peaks(channel.smoothed(size_of(events)), events)
         self.events, self.ratios, self.counts = found.rest.events, found.rest.ratios, found.without(found.found).counts
         self.lines = {found.peak(line): counts for line, counts in found.counts.items()}  # what each takes of each row
-        self.ladder = self.with_counts(self.counts) if self.lines else channel.fit(events).ladder
+        self.background_fit = self.with_counts(self.counts) if self.lines else channel.fit(events).background_fit
 
-    def with_counts(self, counts: Array) -> Ladder:
-        return self.channel.fit_rows(counted(self.events, counts), self.ratios).ladder
+    def with_counts(self, counts: Array) -> BackgroundFit:
+        return self.channel.fit_rows(counted(self.events, counts), self.ratios).background_fit

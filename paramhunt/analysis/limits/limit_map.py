@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from paramhunt.analysis.channels.density import Reference
+from paramhunt.analysis.model.density import Reference
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.hunt import Steps
-from paramhunt.analysis.joint_errors import shared_values, shift
+from paramhunt.analysis.inference.bias import shared_values, shift
 from paramhunt.analysis.limits.cls import Conditions, expected_yields
 from paramhunt.analysis.limits.sample import FEWEST_BACKGROUND
 from paramhunt.analysis.limits.scan import finite
-from paramhunt.analysis.systematics import REACH
+from paramhunt.analysis.inference.systematics import REACH
 from paramhunt.io.cache import Memory
 from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
@@ -28,7 +28,7 @@ from paramhunt.search_space import SearchSpace
 from paramhunt.stats.asymptotic_cls import Profile
 from paramhunt.stats.cls_limit import BANDS
 from paramhunt.stats.maximum_gap import counting_limit
-from paramhunt.stats.yield_fit import OwnYield, SharedYield
+from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
 _ANCHORS = {2: 5, 3: 3}  # along each parameter, by their number
 _SIGNAL_EVENTS = 128  # at each anchor. All its signals share their random numbers, so their ratios are precise.
@@ -86,7 +86,7 @@ class _Anchors:
             return _Signal(ratios.copy(), pool.components.densities, int(inside.sum()), first)
 
         # The components are the same for any number of events, so hunts of many data sets share these signals.
-        model = channel.posterior, channel.posterior.digest, channel.stated, channel.background.factor.is_free
+        model = channel.posterior, channel.posterior.digest, channel.nominal, channel.background.factor.is_free
         return _signals.get((model, veto and veto.cut, variation, self.seed, point, *fixed.items()), simulate)
 
     def _reference(self, anchors: Array) -> Reference:
@@ -101,14 +101,14 @@ class _Anchors:
         drawn += ratios[:, self._at_anchors[anchors]] @ [len(own) for own, _ in near]
         return Reference(events, ratios, 1 / (drawn + 1e-30), is_simulated=True)
 
-    def expected_yields(self, anchors: Array) -> OwnYield:
+    def expected_yields(self, anchors: Array) -> ChannelYield:
         scan, points = self.steps.scan, self.space.points[self._at_anchors[anchors]]
-        return expected_yields(self.channel, scan.ladder, self._reference(anchors), points, scan.variance)
+        return expected_yields(self.channel, scan.background_fit, self._reference(anchors), points, scan.variance)
 
     def _found(self, signal: _Signal, signal_yield: float) -> float:
         """Return the share of a signal's events that the fit takes as signal, if it has so many."""
-        ladder = self.steps.scan.ladder
-        backgrounds = ladder.background_count(ladder.alone)[0] * signal.components @ ladder.alone.shares[0] + 1e-30
+        background_fit = self.steps.scan.background_fit
+        backgrounds = background_fit.background_count(background_fit.alone)[0] * signal.components @ background_fit.alone.shares[0] + 1e-30
         return float(np.sum(1 / (1 + backgrounds / (signal_yield * signal.ratios + 1e-30))) / _SIGNAL_EVENTS + 1e-30)
 
     def efficiencies(self, anchor: int, signal_yield: float) -> tuple[float, float]:

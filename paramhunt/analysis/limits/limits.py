@@ -17,7 +17,7 @@ from paramhunt.analysis.limits.points import limit_points
 from paramhunt.analysis.limits.preferred import CouplingFit, best_coupling
 from paramhunt.analysis.limits.sample import Sample
 from paramhunt.analysis.limits.scan import LEVEL, LimitScan
-from paramhunt.analysis.systematics import mass_reach
+from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.errors import check_number
 from paramhunt.io.cache import cached_json
 from paramhunt.io.counted import counts_of

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.quantities import Array
 
 _EVEN = 41  # points, which draw a curve that has no peaks
@@ -46,7 +46,7 @@ def _following(curve: Array, error: Array, points: Array) -> Array:
         points = np.union1d(points, added)
 
 
-def limit_points(scan: CombinedScan, reach: Array) -> Array:
+def limit_points(scan: Likelihood, reach: Array) -> Array:
     """Choose points that follow the fitted yield, the events nearby and the shares, also if moved by `reach`."""
     grid, fitted = scan.points[:, 0], scan.yields.fitted(scan.yields.all)
     each = np.array(

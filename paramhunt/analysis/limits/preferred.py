@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.fields import Preferred, Region
-from paramhunt.analysis.methods.mixture import refitted_ratios
+from paramhunt.analysis.inference.mixture import refitted_ratios
 from paramhunt.analysis.methods.protocol import MassEstimate
-from paramhunt.analysis.systematics import MassErrors
+from paramhunt.analysis.inference.systematics import MassErrors
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
@@ -76,7 +76,7 @@ def _mass_shift(model: PosteriorModel, mass: float, second: float) -> float:
 
 
 def best_coupling(
-    channel: Channel,
+    channel: ChannelModel,
     events: Array,
     estimate: MassEstimate,
     exposure: Exposure,
@@ -108,7 +108,7 @@ def best_coupling(
 
 
 def _fit(
-    channel: Channel,
+    channel: ChannelModel,
     events: Array,
     grid: Array,
     apparent: Array,

@@ -7,16 +7,16 @@ import numpy as np
 
 from paramhunt.analysis import histograms
 from paramhunt.analysis.backgrounds.veto import Veto
-from paramhunt.analysis.channels.channel import Channel, Pool
+from paramhunt.analysis.model.channel_model import ChannelModel, Pool
 from paramhunt.analysis.limits.continuum import Continuum
-from paramhunt.analysis.systematics import mass_shift
+from paramhunt.analysis.inference.systematics import mass_shift
 from paramhunt.io.counted import one_by_one, size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import MANY
-from paramhunt.stats.ladder import Ladder
-from paramhunt.stats.yield_fit import OwnYield
+from paramhunt.stats.averaged_fit import BackgroundFit
+from paramhunt.stats.yield_fit import ChannelYield
 
 NO_LIMIT = 1e100  # events; any higher limit is reported as none
 FEWEST_BACKGROUND = 0.5  # events, where the fit finds none
@@ -40,7 +40,7 @@ class Sample:
 
     def __init__(
         self,
-        channel: Channel,
+        channel: ChannelModel,
         events: Array,
         count: float,
         axis: Array,
@@ -54,7 +54,7 @@ class Sample:
         self.size = max(size_of(events), channel.rate.mu_b or 0)
         self.has_gaps = histograms.has_gaps_between_events(events)
         self.observed, self.continuum = self._prepared(events), Continuum(channel, events)
-        self.mu_b = channel.rate.mu_b or max(min(count, self.continuum.ladder.n), FEWEST_BACKGROUND)
+        self.mu_b = channel.rate.mu_b or max(min(count, self.continuum.background_fit.n), FEWEST_BACKGROUND)
         self.signal = lru_cache(maxsize=8)(self._simulate)
 
     @property
@@ -71,7 +71,7 @@ class Sample:
     @property
     def variance(self) -> float:
         """The factor by which a control sample's own fluctuations raise a yield's variance."""
-        return 1 + self.continuum.ladder.n / (self.control or np.inf)
+        return 1 + self.continuum.background_fit.n / (self.control or np.inf)
 
     def _prepared(self, events: Array) -> Pool:
         rows = self.channel.density.condensed(events)[0] if self.size > MANY else one_by_one(events)
@@ -96,34 +96,34 @@ class Sample:
     @cached_property
     def background(self) -> tuple[Pool, Array]:
         """Simulated events of the background as it is fitted without a signal, and their density in that."""
-        channel, shares = self.channel, self.continuum.ladder.alone.shares[0]
+        channel, shares = self.channel, self.continuum.background_fit.alone.shares[0]
         events = channel.shape(shares).sample(
             channel.posterior.detector, _BACKGROUND_EVENTS, derive(self.seed, "limit", 0)
         )
         pool = channel.pool(events)
         return pool, pool.components.densities @ shares + 1e-300
 
-    def yields_in(self, ladder: Ladder, which: Array | slice = slice(None)) -> OwnYield:
-        """Fit signals at some of the places to the continuum's rows, with the counts that this `ladder` has."""
+    def yields_in(self, background_fit: BackgroundFit, which: Array | slice = slice(None)) -> ChannelYield:
+        """Fit signals at some of the places to the continuum's rows, with the counts that this `background_fit` has."""
         signals = self.channel.ratios_at(self.continuum.events, self.continuum.ratios, self.points[which])
-        return OwnYield(ladder, signals.T, self.variance)
+        return ChannelYield(background_fit, signals.T, self.variance)
 
     @cached_property
-    def yields(self) -> OwnYield:
+    def yields(self) -> ChannelYield:
         """The fits with a free signal. A background that took in a part of that could give too low a limit."""
-        return self.yields_in(self.continuum.ladder)
+        return self.yields_in(self.continuum.background_fit)
 
-    def stated_ratios(self, k: int, pool: Pool) -> Array:
+    def nominal_ratios(self, k: int, pool: Pool) -> Array:
         """Return the events' ratios at place k, over the stated shape."""
         return np.asarray(pool.at(self.points[[k]])[:, 0])
 
     def ratios(self, k: int, pool: Pool) -> Array:
         """Return the events' ratios at place k, over the background that is fitted there."""
-        return self.stated_ratios(k, pool) / (pool.components.densities @ self.yields.best.shares[k] + 1e-300)
+        return self.nominal_ratios(k, pool) / (pool.components.densities @ self.yields.best.shares[k] + 1e-300)
 
     def posterior_densities(self, k: int, pool: Pool) -> Array:
         """Return the events' posterior densities at place k, which no fit to the data has touched."""
-        return self.stated_ratios(k, pool) / pool.totals
+        return self.nominal_ratios(k, pool) / pool.totals
 
 
 def mixed(values: list[Array], signal: list[SignalPart]) -> Array:

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from paramhunt.analysis.backgrounds.veto import Veto
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.combined.signal import SharedSignal, normalised
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.signal import Signal, normalised
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.limits.cls import AsymptoticCls, Conditions, ExactCls
 from paramhunt.analysis.limits.points import envelope, lifted
 from paramhunt.analysis.limits.sample import NO_LIMIT, Sample, SignalPart, mixed
-from paramhunt.analysis.systematics import mass_reach
+from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
@@ -102,7 +102,7 @@ class LimitScan:
         """Return the mean ln likelihood ratio of an event of this signal, if it has about as many as can be seen."""
         size = 3 + math.sqrt(self.mu_b)
         return sum(
-            share * float(np.log1p(share * size / sample.mu_b * sample.stated_ratios(k, pool)).mean())
+            share * float(np.log1p(share * size / sample.mu_b * sample.nominal_ratios(k, pool)).mean())
             for sample, (pool, share) in zip(self.samples, signal, strict=True)
         )
 
@@ -151,7 +151,7 @@ class MassScan(LimitScan):
 
     def __init__(
         self,
-        channel: Channel,
+        channel: ChannelModel,
         events: Array,
         count: float,
         points: Array,
@@ -165,4 +165,4 @@ class MassScan(LimitScan):
         fits: bool = True,
     ) -> None:
         sample = Sample(channel, events, count, channel.space.axis[points], seed, control, veto, systematics)
-        super().__init__([sample], Conditions(level, signal_error), fits, SharedSignal(channel.space).shares_at)
+        super().__init__([sample], Conditions(level, signal_error), fits, Signal(channel.space).shares_at)

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.methods.combination import combined_posterior
-from paramhunt.analysis.methods.joint_posterior import product_posterior
-from paramhunt.analysis.methods.mass import product_mass
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.inference.product import combined_posterior
+from paramhunt.analysis.inference.posterior import product_posterior
+from paramhunt.analysis.inference.intervals import product_mass
 from paramhunt.analysis.methods.protocol import Details, Finding, MassEstimate
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
@@ -33,7 +33,7 @@ class CountingHunt:
     def usual_toys(self, size: float) -> int:
         return min(160_000, max(16_000, int(3e6 / max(size, 1))))
 
-    def statistic_of(self: Statistic, channel: Channel) -> Statistic:
+    def statistic_of(self: Statistic, channel: ChannelModel) -> Statistic:
         return self
 
     def statistic(self, pool: Array, toys: Toys, rate: Rate) -> Array:
@@ -46,10 +46,10 @@ class CountingHunt:
     def examine(self, events: Array, background: Shape, rate: Rate) -> Finding:
         raise NotImplementedError
 
-    def select(self, channel: Channel, events: Array) -> Finding:
-        return self.examine(events, channel.stated, channel.rate)
+    def select(self, channel: ChannelModel, events: Array) -> Finding:
+        return self.examine(events, channel.nominal, channel.rate)
 
-    def infer(self, channel: Channel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
+    def infer(self, channel: ChannelModel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
         return product_mass(self.posterior, events, finding)
 
     def _finding(self, events: Array, kept: Array, details: Details) -> Finding:

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from paramhunt.analysis.channels.channel import Channel, density_of
+from paramhunt.analysis.model.channel_model import ChannelModel, density_of
 from paramhunt.analysis.methods import joint_mixture, mixture
-from paramhunt.analysis.methods.mass import covering_mass
+from paramhunt.analysis.inference.intervals import covering_mass
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import BayesFactor, Statistic, bayes_factor
@@ -50,17 +50,17 @@ class LikelihoodHunt(BayesFactor):
     def for_size(self, size: float, cache: Path | None) -> Self:
         return self if size < _LEVEL_FROM else self.levelled(cache)
 
-    def channel(self, background: Shape, rate: Rate) -> Channel:
+    def channel(self, background: Shape, rate: Rate) -> ChannelModel:
         """Return the channel whose background has just this shape."""
-        return Channel.of(self.posterior, background, rate)
+        return ChannelModel.of(self.posterior, background, rate)
 
-    def statistic_of(self, channel: Channel) -> Statistic:
+    def statistic_of(self, channel: ChannelModel) -> Statistic:
         return bayes_factor(channel)
 
-    def select(self, channel: Channel, events: Array) -> Finding:
+    def select(self, channel: ChannelModel, events: Array) -> Finding:
         return (joint_mixture if channel.space.is_joint else mixture).find_signal(channel, events)
 
-    def infer(self, channel: Channel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
+    def infer(self, channel: ChannelModel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
         return covering_mass(channel.levelled(cache), events, finding)
 
     def examine(self, events: Array, background: Shape, rate: Rate) -> Finding:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Protocol, Self, TypedDict
 
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.methods.joint import Joint
-from paramhunt.analysis.methods.joint_posterior import JointPosterior
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.inference.second_parameter import Joint
+from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
 from paramhunt.models.trained import Model
@@ -31,7 +31,7 @@ class Details(TypedDict, total=False):
     signal_probability: Array  # the likelihood hunt: (n,)
     signal_yield: Interval
 
-    joint: JointPosterior  # any method, in several parameters
+    joint: Posterior  # any method, in several parameters
 
 
 @dataclass
@@ -48,7 +48,7 @@ class MassEstimate(NamedTuple):
     grid: Array
     log_posterior: Array
     interval: Interval
-    joint: Joint | JointPosterior | None
+    joint: Joint | Posterior | None
 
 
 class Method(Statistic, Protocol):
@@ -67,13 +67,13 @@ class Method(Statistic, Protocol):
     def for_size(self, size: float, cache: Path | None) -> Self:
         """Return the method for a sample of about so many events."""
 
-    def statistic_of(self, channel: Channel) -> Statistic:
+    def statistic_of(self, channel: ChannelModel) -> Statistic:
         """Return the statistic with which toys or permutations test the events of this channel."""
 
-    def select(self, channel: Channel, events: Array) -> Finding:
+    def select(self, channel: ChannelModel, events: Array) -> Finding:
         """Find out which of the channel's events are signal."""
 
-    def infer(self, channel: Channel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
+    def infer(self, channel: ChannelModel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
         """Estimate the mass, from a finding that has a posterior."""
 
     def examine(self, events: Array, background: Shape, rate: Rate) -> Finding:

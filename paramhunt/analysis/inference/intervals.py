@@ -13,10 +13,10 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from paramhunt.analysis.channels.channel import Channel
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.methods import mixture
-from paramhunt.analysis.methods.joint import Joint
-from paramhunt.analysis.methods.joint_posterior import JointPosterior
+from paramhunt.analysis.inference.second_parameter import Joint
+from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array, Parameter
@@ -63,7 +63,7 @@ def covering_interval(log_posterior: Array, grid: Array, parameter: Parameter) -
     return summary(parameter.from_axis(values).clip(parameter.low, parameter.high))
 
 
-def covering_intervals(posterior: JointPosterior) -> dict[str, Interval]:
+def covering_intervals(posterior: Posterior) -> dict[str, Interval]:
     """Return each parameter's `covering_interval`.
 
     Where one reaches an end of its prior, but not both, the signal may lie just there, at the rim of its posterior. The
@@ -85,7 +85,7 @@ def covering_intervals(posterior: JointPosterior) -> dict[str, Interval]:
     return {own.name: interval for own, interval in zip(parameters, found, strict=True)}
 
 
-def _one_lifetime(channel: Channel, events: Array, finding: Finding, power: float) -> tuple[Array, Array, Joint]:
+def _one_lifetime(channel: ChannelModel, events: Array, finding: Finding, power: float) -> tuple[Array, Array, Joint]:
     """Return the joint posterior's marginal. It can lie well off the finding's, so the grid follows it."""
     bounds = channel.parameter.bounds
     for _ in range(_TRIES):
@@ -128,7 +128,7 @@ def network_power(model: PosteriorModel, finding: Finding) -> float:
     return bias_power(model, float(finding.details["signal_probability"].sum()))
 
 
-def covering_mass(levelled: Channel, events: Array, finding: Finding) -> MassEstimate:
+def covering_mass(levelled: ChannelModel, events: Array, finding: Finding) -> MassEstimate:
     """Return the likelihood hunt's estimate, from the mixture's finding and the channel with the levelled model."""
     model, power, joint = levelled.posterior, network_power(levelled.posterior, finding), None
     if model.has_joint:

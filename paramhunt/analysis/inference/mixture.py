@@ -6,8 +6,8 @@ Where the background has anything to fit, it is fitted anew beside a signal at e
 import numpy as np
 from scipy.special import softmax
 
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.methods.combination import zoomed_grid
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.inference.product import zoomed_grid
 from paramhunt.analysis.methods.protocol import Details, Finding
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.quantities import Array
@@ -25,7 +25,7 @@ def _some(first: int, last: int, most: int) -> Array:
     return np.unique(np.linspace(first, last, most).round().astype(int))
 
 
-def refitted_ratios(channel: Channel, events: Array, grid: Array) -> tuple[Array, Array]:
+def refitted_ratios(channel: ChannelModel, events: Array, grid: Array) -> tuple[Array, Array]:
     """Return the ratios over the background that goes with a signal at each place, and that background's ln likelihood.
 
     A fixed shape is the same at all places.
@@ -33,19 +33,19 @@ def refitted_ratios(channel: Channel, events: Array, grid: Array) -> tuple[Array
     if channel.background.is_fixed:
         return channel.ratios(events, grid), np.zeros(len(grid))
     fits = np.clip(3 * np.ptp(grid) / np.diff(channel.space.axis[:2])[0], _FEWEST_FITS, _MOST_FITS)
-    (rows, _, ladder), some = channel.fit(events), _some(0, len(grid) - 1, int(fits))
+    (rows, _, background_fit), some = channel.fit(events), _some(0, len(grid) - 1, int(fits))
     signals = channel.ratios(rows, grid[some]).T
-    mean = ladder.beside(signals)
+    mean = background_fit.beside(signals)
     shares = np.array([np.interp(grid, grid[some], column) for column in mean.shares.T])
     fitted = channel.pool(events).components.densities @ shares + 1e-300
-    log_prior = np.interp(grid, grid[some], ladder.log_priors(signals, mean))
-    log_yield_error = channel.density.log_yield_error(channel.shape(ladder.alone.shares[0]), ladder.n, grid)
+    log_prior = np.interp(grid, grid[some], background_fit.log_priors(signals, mean))
+    log_yield_error = channel.density.log_yield_error(channel.shape(background_fit.alone.shares[0]), background_fit.n, grid)
     log_prior += np.log(channel.signal_prior(grid)) - log_yield_error
     ratios = channel.ratios(events, grid) / fitted
     return ratios, counts_of(events) @ np.log(fitted, out=fitted) + log_prior
 
 
-def strength_probabilities(channel: Channel, events: Array, mixture: Mixture) -> Array:
+def strength_probabilities(channel: ChannelModel, events: Array, mixture: Mixture) -> Array:
     """Return the posterior probability of each strength of the mixture.
 
     A stronger signal leaves less to the background. So that is refitted for each strength at the best mass, which
@@ -53,13 +53,13 @@ def strength_probabilities(channel: Channel, events: Array, mixture: Mixture) ->
     """
     if channel.background.is_fixed:
         return mixture.strength_probabilities
-    (rows, _, ladder), point = channel.fit(events), mixture.log_posterior.argmax()
+    (rows, _, background_fit), point = channel.fit(events), mixture.log_posterior.argmax()
     at_best, odds = mixture.probability[:, point], mixture.quadrature.odds
     nodes = np.flatnonzero(at_best > UNLIKELY)
     some = odds[_some(nodes[0], nodes[-1], _FEWEST_FITS)]
     signals = channel.ratios(rows, mixture.grid[[point]]).T.repeat(len(some), axis=0)
-    unchanged = ladder.beside(signals, some)._replace(shares=ladder.beside(signals[:1]).shares)
-    log = np.log(at_best[nodes]) + np.interp(odds[nodes], some, ladder.log_priors(signals, unchanged))
+    unchanged = background_fit.beside(signals, some)._replace(shares=background_fit.beside(signals[:1]).shares)
+    log = np.log(at_best[nodes]) + np.interp(odds[nodes], some, background_fit.log_priors(signals, unchanged))
 
     is_near = channel.peak_at(channel.mass_at(mixture.grid[point])).covers(mixture.grid)
     chances = mixture.probability[:, ~is_near].sum(axis=1)
@@ -67,7 +67,7 @@ def strength_probabilities(channel: Channel, events: Array, mixture: Mixture) ->
     return np.asarray(chances)
 
 
-def find_signal(channel: Channel, events: Array) -> Finding:
+def find_signal(channel: ChannelModel, events: Array) -> Finding:
     """Return each event's probability of being signal, with the posteriors of the signal's mass and yield."""
     rows, which = channel.density.condensed(events)
 
@@ -86,7 +86,7 @@ def find_signal(channel: Channel, events: Array) -> Finding:
     return Finding(probability > 0.5, mixture.grid, mixture.log_posterior if len(events) else None, details)
 
 
-def log_joint(channel: Channel, events: Array, grid: Array) -> Array:
+def log_joint(channel: ChannelModel, events: Array, grid: Array) -> Array:
     """Return the ln posterior of the mass and the second parameter, (grid, the model's second grid)."""
     model, n = channel.posterior, len(events)
     ratios, log_background = refitted_ratios(channel, events, grid)

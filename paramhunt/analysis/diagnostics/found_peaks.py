@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.problems import coarse_values
-from paramhunt.analysis.channels.background_model import Peak
-from paramhunt.analysis.channels.channel import Channel, remembered
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.diagnostics.problems import coarse_values
+from paramhunt.analysis.model.background_model import Peak
+from paramhunt.analysis.model.channel_model import ChannelModel, remembered
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.io.counted import Counted, counted
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT
@@ -30,16 +30,16 @@ def masses_of(lines: Sequence[Line]) -> tuple[float, ...]:
     return tuple(mass for line in lines for mass in line)
 
 
-class Lines:
+class FoundPeaks:
     """`rest` is the scan with all the `found` lines in the background, and `channel` is without them."""
 
-    def __init__(self, channel: Channel, events: Array, found: Sequence[Line], variance: float) -> None:
+    def __init__(self, channel: ChannelModel, events: Array, found: Sequence[Line], variance: float) -> None:
         channel = channel.with_rate(Rate())
         self.channel, self.events, self.found, self.variance = channel, events, list(found), variance
         self.rest = Scan.of(channel.with_peaks(masses_of(found)), events, variance)
 
-    def changed(self, found: Sequence[Line]) -> "Lines":
-        return Lines(self.channel, self.events, found, self.variance)
+    def changed(self, found: Sequence[Line]) -> "FoundPeaks":
+        return FoundPeaks(self.channel, self.events, found, self.variance)
 
     def peak(self, line: Line) -> Peak:
         return self.channel.peak_at(line[0])
@@ -66,9 +66,9 @@ class Lines:
     @cached_property
     def counts(self) -> dict[Line, Array]:
         """The events that each line takes of each row of the data."""
-        ladder = self.rest.ladder
-        parts = ladder.rows.densities * ladder.alone.shares[0] + 1e-300
-        parts *= (ladder.rows.weights / parts.sum(axis=1))[:, None]
+        background_fit = self.rest.background_fit
+        parts = background_fit.rows.densities * background_fit.alone.shares[0] + 1e-300
+        parts *= (background_fit.rows.weights / parts.sum(axis=1))[:, None]
         of_peaks = self.rest.channel.background.parts(parts).peaks[:, len(self.channel.background.peaks) :]
         ends = np.cumsum([0, *map(len, self.found)])
         return {line: of_peaks[:, ends[k] : ends[k + 1]].sum(axis=1) for k, line in enumerate(self.found)}
@@ -91,7 +91,7 @@ class Lines:
         return self.strength(line) > _PLAIN
 
 
-def _with_candidates(lines: Lines) -> Lines:
+def _with_candidates(lines: FoundPeaks) -> FoundPeaks:
     """Add the hills of the scan as lines. One within the reach of a known line is a part of that."""
     scan, found = lines.rest, list(lines.found)
     for point in scan.hills(_TOGETHER):
@@ -105,12 +105,12 @@ def _with_candidates(lines: Lines) -> Lines:
     return lines if found == lines.found else lines.changed(found)
 
 
-def _significance(lines: Lines, line: Line) -> float:
+def _significance(lines: FoundPeaks, line: Line) -> float:
     scan = lines.changed(lines.others(line)).rest
     return scan.significance if lines.peak(line).covers(scan.grid[scan.point]) else 0.0
 
 
-def _with_doublets_apart(lines: Lines) -> Lines:
+def _with_doublets_apart(lines: FoundPeaks) -> FoundPeaks:
     """A line with further peaks is several lines if its first is more significant beside them than alone."""
     for line in lines.found:
         if len(line) > 1:
@@ -120,9 +120,9 @@ def _with_doublets_apart(lines: Lines) -> Lines:
     return lines
 
 
-def _search(channel: Channel, events: Array, variance: float) -> Lines:
-    lines = Lines(channel, events, [], variance)
-    # Lines lie along one parameter, and each of some coarsely rounded values would be one.
+def _search(channel: ChannelModel, events: Array, variance: float) -> FoundPeaks:
+    lines = FoundPeaks(channel, events, [], variance)
+    # Peaks lie along one parameter, and each of some coarsely rounded values would be one.
     if channel.space.is_joint or coarse_values(channel.posterior.detector, events):
         return lines
     for _ in range(_MOST_ROUNDS):
@@ -141,7 +141,7 @@ def _search(channel: Channel, events: Array, variance: float) -> Lines:
     return lines
 
 
-def find_lines(channel: Channel, events: Array, variance: float = 1.0) -> Lines:
+def find_peaks(channel: ChannelModel, events: Array, variance: float = 1.0) -> FoundPeaks:
     """The lines that reach a global 3σ by the formula. `variance` is as in `Scan`."""
     key = "lines", channel.with_rate(Rate()).identity, variance
     return remembered(key, events, lambda: _search(channel, events, variance))

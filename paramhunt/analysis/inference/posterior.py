@@ -20,7 +20,7 @@ _CELLS = 3_000_000  # of (event, grid point), up to which few events get a grid 
 
 
 @dataclass(frozen=True)
-class JointPosterior:
+class Posterior:
     space: SearchSpace
     log_density: Array  # at its points, up to a constant
 
@@ -44,10 +44,10 @@ class JointPosterior:
         marginals = map(self.marginal, range(len(self.space.shape)))
         return [quantiles(log_density, grid, levels) for grid, log_density in marginals]
 
-    def at_end(self, along: int, end: int) -> "JointPosterior":
+    def at_end(self, along: int, end: int) -> "Posterior":
         """Return the posterior if one parameter lies at the first point of its grid, `end` 0, or at the last, -1."""
         is_there = self.space.points[:, along] == self.space.axes[along][end]
-        return JointPosterior(self.space, np.where(is_there, self.log_density, -np.inf))
+        return Posterior(self.space, np.where(is_there, self.log_density, -np.inf))
 
     @property
     def best_point(self) -> Array:
@@ -61,7 +61,7 @@ class JointPosterior:
         return mean, np.sqrt(self.probability.ravel() @ (self.space.points - mean) ** 2)
 
 
-def _closer(posterior: JointPosterior, points: int) -> SearchSpace | None:
+def _closer(posterior: Posterior, points: int) -> SearchSpace | None:
     """Return a grid of so many points over where the posterior lies, unless that would hardly be finer."""
     space, steps = posterior.space, posterior.space.steps
     lows, highs = np.transpose(posterior.quantiles([_TAIL, 1 - _TAIL]))
@@ -71,24 +71,24 @@ def _closer(posterior: JointPosterior, points: int) -> SearchSpace | None:
     return closer if (steps > _WORTH_A_ZOOM * closer.steps).any() else None
 
 
-def zoomed_in(rough: JointPosterior, log_density: Callable[[SearchSpace], Array], points: int) -> JointPosterior:
+def zoomed_in(rough: Posterior, log_density: Callable[[SearchSpace], Array], points: int) -> Posterior:
     """Evaluate a posterior on ever finer grids of so many points, from its `rough` values in the search space."""
     posterior = rough
     for _ in range(_MOST_ZOOMS):
         if (space := _closer(posterior, points)) is None:
             break
-        posterior = JointPosterior(space, log_density(space))
+        posterior = Posterior(space, log_density(space))
     return posterior
 
 
-def resolved(rough: JointPosterior, log_density: Callable[[SearchSpace], Array], n: int) -> JointPosterior:
+def resolved(rough: Posterior, log_density: Callable[[SearchSpace], Array], n: int) -> Posterior:
     """Do the same with as many points as the posterior of n events can afford."""
     most = 2 ** len(rough.space.shape) * len(rough.space)
     return zoomed_in(rough, log_density, int(np.clip(_CELLS // max(n, 1), len(rough.space), most)))
 
 
-def product_posterior(model: PosteriorModel, events: Array) -> JointPosterior:
+def product_posterior(model: PosteriorModel, events: Array) -> Posterior:
     """Return the posterior of events that are all signal, which is the product of their likelihoods."""
     space = model.search_space
-    rough = JointPosterior(space, model.log_posterior_in(events, space).sum(axis=0, dtype=float))
+    rough = Posterior(space, model.log_posterior_in(events, space).sum(axis=0, dtype=float))
     return resolved(rough, lambda own: model.log_likelihood_in(events, own).sum(axis=0, dtype=float), len(events))

@@ -1,4 +1,4 @@
-"""The model of a background: a continuum of a stated shape, times a factor, beside known peaks of unknown size.
+"""The model of a background: a continuum of a nominal shape, times a factor, beside known peaks of unknown size.
 
 It is a sum of components, whose shares a fit chooses. A fixed shape without peaks has one component, and so nothing to
 fit.
@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from paramhunt.analysis.channels.smooth_factor import Factor, FixedShape
-from paramhunt.analysis.channels.smooth_priors import AMPLITUDE
+from paramhunt.analysis.model.smooth_factor import Factor, FixedShape
+from paramhunt.analysis.model.smooth_priors import AMPLITUDE
 from paramhunt.analysis.shape import Shape
 from paramhunt.quantities import Array
 from paramhunt.search_space import SearchSpace
@@ -90,7 +90,7 @@ class Parts(NamedTuple):
 @dataclass(frozen=True)
 class BackgroundModel:
     space: SearchSpace
-    stated: Shape
+    nominal: Shape
     factor: Factor = field(default_factory=FixedShape)
     peaks: tuple[Peak, ...] = ()
     edge: Edge | Dip | None = None  # to try in the place of a signal
@@ -105,12 +105,12 @@ class BackgroundModel:
         return Parts.of(row, len(self.peaks))
 
     @cached_property
-    def stated_density(self) -> Array:
-        """The stated shape's density at the points of the search space."""
-        return self.stated.density_in(self.space)
+    def nominal_density(self) -> Array:
+        """The nominal shape's density at the points of the search space."""
+        return self.nominal.density_in(self.space)
 
     def factors(self, axis: Array) -> Array:
-        """Return the part of the stated shape that each of the continuum's components has at these places.
+        """Return the part of the nominal shape that each of the continuum's components has at these places.
 
         They add up to 1. An edge splits each spline into its parts on the two sides.
         """
@@ -123,7 +123,7 @@ class BackgroundModel:
     @property
     def least_areas(self) -> Array:
         """A component in a gap or beyond an edge keeps this share, or an event on its rim would outweigh all others."""
-        whole = _LEAST_AREA * self.factor.basis(self.space.points) @ (self.stated_density * self.space.weights)
+        whole = _LEAST_AREA * self.factor.basis(self.space.points) @ (self.nominal_density * self.space.weights)
         return np.asarray(np.tile(whole, 2 if self.edge else 1) + 1e-100)
 
     def shoulders(self, grid: Array, widening: float = 1.0) -> Array:
@@ -136,7 +136,7 @@ class BackgroundModel:
     def priors(self, areas: Array) -> list[Prior]:
         """Return a Gaussian prior on the components' ln shares for each process of the factor.
 
-        They centre on the `areas`, which are the shares that give the stated shape.
+        They centre on the `areas`, which are the shares that give the nominal shape.
         """
         peaks, priors = len(self.peaks), []
         offsets = Parts(np.log(areas), np.zeros(peaks), np.full((peaks, 2), _SHOULDER_OFFSET)).row
@@ -154,4 +154,4 @@ class BackgroundModel:
     def toy_shapes(self, peak_share: float) -> tuple[Shape, ...]:
         """Return the true shapes from which background toys come in equal numbers. A fixed shape needs no others."""
         peaks = tuple((peak.place, peak_share / len(self.peaks)) for peak in self.peaks)
-        return () if self.is_fixed else tuple(self.factor.toy_shapes(replace(self.stated, peaks=peaks)))
+        return () if self.is_fixed else tuple(self.factor.toy_shapes(replace(self.nominal, peaks=peaks)))

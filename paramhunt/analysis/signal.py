@@ -38,7 +38,7 @@ def common_space(spaces: Sequence[SearchSpace]) -> SearchSpace:
 
 
 @dataclass(frozen=True)
-class SharedSignal:
+class Signal:
     """The signal is sought at all points of the `space`, or only at a `named` value of its one parameter."""
 
     space: SearchSpace

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.binned import BinnedFit, binned_fit
-from paramhunt.analysis.channels.scan import Scan
-from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.export.bins import BinnedFit, binned_fit
+from paramhunt.analysis.model.scan import Scan
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.errors import InputError
 from paramhunt.physics.value_axis import joined_cells
@@ -52,7 +52,7 @@ def _modifier(name: str, kind: str, data: Any = None) -> Json:
 def _freedoms(scan: Scan, binned: BinnedFit) -> tuple[Array, Array]:
     """Return how each nuisance parameter changes the components' ln sizes, and where its constraint centres."""
     (shares,), rate, count = binned.fit.shares, scan.channel.rate, binned.components.sum()
-    prior = scan.ladder.priors[binned.fit.likeliest[0]]
+    prior = scan.background_fit.priors[binned.fit.likeliest[0]]
     # The fit is an average over priors. The likeliest one's parameters are those that come nearest to it.
     modes, log_shares = prior.modes - shares @ prior.modes, np.log(shares) - prior.offsets
     weighted = modes.T * (count * shares)
@@ -86,7 +86,7 @@ def _backgrounds(name: str, scan: Scan, binned: BinnedFit) -> tuple[list[Json], 
     ]
 
 
-def workspace(scan: CombinedScan, names: Sequence[str], signal_error: float) -> Json:
+def workspace(scan: Likelihood, names: Sequence[str], signal_error: float) -> Json:
     """Return the workspace for a signal at the scan's one point. `mu` is the number of its events in all channels."""
     channels, observations, settings = [], [], []
     of_signal = [_modifier(POI, "normfactor")]

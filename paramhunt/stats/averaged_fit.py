@@ -1,4 +1,4 @@
-"""A background whose flexibility the events choose: a *ladder* of priors, summed by their evidence.
+"""A background whose flexibility the events choose: fits under several priors, summed by their evidence.
 
 With Z_k the evidence of `smooth_fit` under prior k, a signal at the mass m has the ln likelihood ratio
 
@@ -81,7 +81,7 @@ def log_bayes_factors(
     return np.asarray(with_signal - without).round(6)  # the fit's last bits depend on how it was compiled
 
 
-class Ladder:
+class BackgroundFit:
     """The fits of one data set. Signals are given by their density at each of its rows, (signals, rows).
 
     `penalty` takes the shares of some fits, and gives the ln evidence that each loses for a shape that is ruled out.

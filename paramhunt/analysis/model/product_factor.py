@@ -13,8 +13,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from paramhunt.analysis.channels.smooth_factor import STEEPEST, Penalty, higher_at_ends, rounded_size, splines_at
-from paramhunt.analysis.channels.smooth_priors import gentle_product, knots, modes_of
+from paramhunt.analysis.model.smooth_factor import STEEPEST, Penalty, higher_at_ends, rounded_size, splines_at
+from paramhunt.analysis.model.smooth_priors import gentle_product, knots, modes_of
 from paramhunt.analysis.shape import Shape, SpaceTable
 from paramhunt.quantities import Array
 from paramhunt.search_space import SearchSpace
@@ -27,7 +27,7 @@ _HUMP_OFFSET = 0.25  # of each range, from its middle to a hump of the toys
 
 @dataclass(frozen=True)
 class ProductFactor:
-    """The continuum is the stated shape times any factor without structure narrower than a quarter of each range."""
+    """The continuum is the nominal shape times any factor without structure narrower than a quarter of each range."""
 
     space: SearchSpace
     size: float = 1000  # about how many events the background has
@@ -36,7 +36,7 @@ class ProductFactor:
     def for_size(self, size: float) -> "ProductFactor":
         return replace(self, size=rounded_size(size))
 
-    def in_words(self, stated: str) -> str:
+    def in_words(self, nominal: str) -> str:
         *others, last = (parameter.axis_name for parameter in self.space.parameters)
         return (
             f"any smooth shape: no structure narrower than {SCALE:.0%} of the ranges of {', '.join(others)} and {last}"
@@ -57,13 +57,13 @@ class ProductFactor:
     def signal_weights(self, space: SearchSpace) -> Array:
         return higher_at_ends(space)
 
-    def toy_shapes(self, stated: Shape) -> list[Shape]:
+    def toy_shapes(self, nominal: Shape) -> list[Shape]:
         """Return the true shapes of the background toys: a slope and a hump towards each side and each corner."""
         count, centred = len(self.space.shape), self.space.to_unit(self.space.points) - 0.5
         directions = np.array([*np.eye(count), *-np.eye(count), *itertools.product((-1, 1), repeat=count)])
         slopes = [STEEPEST * centred @ own / np.abs(own).sum() for own in directions]
         humps = [-0.5 * (((centred - _HUMP_OFFSET * own) / SCALE) ** 2).sum(axis=1) for own in directions]
-        return [replace(stated, factor=SpaceTable.of(self.space, log)) for log in (*slopes, *humps)]
+        return [replace(nominal, factor=SpaceTable.of(self.space, log)) for log in (*slopes, *humps)]
 
 
 @lru_cache(maxsize=32)

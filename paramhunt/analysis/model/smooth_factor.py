@@ -1,10 +1,10 @@
-"""How far a background's continuum may depart from its stated shape: not at all, or by a smooth factor.
+"""How far a background's continuum may depart from its nominal shape: not at all, or by a smooth factor.
 
 With u the parameter's axis, from 0 to 1, the smooth factor gives
 
-    ln b(u) = ln stated(u) + a Gaussian process.
+    ln b(u) = ln nominal(u) + a Gaussian process.
 
-Each process of `smooth_priors` is one prior of a `stats.ladder`, so the events choose among them. Cubic B-splines carry
+Each process of `smooth_priors` is one prior of a `BackgroundFit`, so the events choose among them. Cubic B-splines carry
 the factor, which makes b a sum of components with positive shares.
 """
 
@@ -16,7 +16,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from paramhunt.analysis.channels.smooth_priors import knots, processes
+from paramhunt.analysis.model.smooth_priors import knots, processes
 from paramhunt.analysis.shape import Shape, Variation
 from paramhunt.errors import check_number
 from paramhunt.quantities import Array, Parameter
@@ -56,17 +56,17 @@ def higher_at_ends(space: SearchSpace) -> Array:
 
 
 class Factor(Protocol):
-    """What a background's continuum may be, beyond its stated shape."""
+    """What a background's continuum may be, beyond its nominal shape."""
 
     is_free: ClassVar[bool]
 
     def for_size(self, size: float) -> "Factor":
         """Return the factor for a continuum of about so many events."""
 
-    def in_words(self, stated: str) -> str: ...
+    def in_words(self, nominal: str) -> str: ...
 
     def basis(self, places: Array, /) -> Array:
-        """Return the part of the stated shape that each component has at these places. They add up to 1."""
+        """Return the part of the nominal shape that each component has at these places. They add up to 1."""
 
     def processes(self) -> list[tuple[Array, float]]:
         """Return the modes of each Gaussian process in the components' ln shares, with the process's prior weight."""
@@ -77,21 +77,21 @@ class Factor(Protocol):
     def signal_weights(self, space: SearchSpace) -> Array:
         """Return the weight that the Bayes factor gives a signal at each of the search space's points."""
 
-    def toy_shapes(self, stated: Shape) -> list[Shape]:
+    def toy_shapes(self, nominal: Shape) -> list[Shape]:
         """Return the true shapes from which background toys come."""
 
 
 @dataclass(frozen=True)
 class FixedShape:
-    """The continuum has just the stated shape. It is a single component, with nothing to fit."""
+    """The continuum has just the nominal shape. It is a single component, with nothing to fit."""
 
     is_free: ClassVar[bool] = False
 
     def for_size(self, size: float) -> "FixedShape":
         return self
 
-    def in_words(self, stated: str) -> str:
-        return stated
+    def in_words(self, nominal: str) -> str:
+        return nominal
 
     def basis(self, axis: Array) -> Array:
         return np.ones((1, len(axis)))
@@ -105,13 +105,13 @@ class FixedShape:
     def signal_weights(self, space: SearchSpace) -> Array:
         return np.ones(len(space))
 
-    def toy_shapes(self, stated: Shape) -> list[Shape]:
-        return [replace(stated, variation=Variation())]
+    def toy_shapes(self, nominal: Shape) -> list[Shape]:
+        return [replace(nominal, variation=Variation())]
 
 
 @dataclass(frozen=True)
 class SmoothFactor:
-    """The continuum is the stated shape times any factor that has no structure narrower than `scale`."""
+    """The continuum is the nominal shape times any factor that has no structure narrower than `scale`."""
 
     parameter: Parameter
     scale: float  # on the parameter's axis
@@ -121,7 +121,7 @@ class SmoothFactor:
     def for_size(self, size: float) -> "SmoothFactor":
         return replace(self, size=rounded_size(size))
 
-    def in_words(self, stated: str) -> str:
+    def in_words(self, nominal: str) -> str:
         return f"any smooth shape: no structure narrower than {self.scale:.2g} in {self.parameter.axis_name}"
 
     @property
@@ -145,7 +145,7 @@ class SmoothFactor:
 
         A process only makes those unlikely, so it would take up two strong lines side by side, or one that is too wide.
         In any sum of Gaussians of width s, ln b lies at most d² / 2s² above its mean at the distance d to each side.
-        `continuum` gives the stated density, and `areas` are its shares under the splines.
+        `continuum` gives the nominal density, and `areas` are its shares under the splines.
         """
         axis = self.parameter.grid(1 + math.ceil(_STEPS_IN_SCALE * self.parameter.span / self.scale))
         basis, density, step = self.basis(axis), continuum(axis), (axis[1] - axis[0]) / self.scale
@@ -166,9 +166,9 @@ class SmoothFactor:
     def signal_weights(self, space: SearchSpace) -> Array:
         return higher_at_ends(space)
 
-    def toy_shapes(self, stated: Shape) -> list[Shape]:
+    def toy_shapes(self, nominal: Shape) -> list[Shape]:
         """Return the true shapes of the background toys: seven slopes, and nine humps across the range."""
         width = max(self.scale, _HUMP * self.parameter.span)
         slopes = [Variation(slope) for slope in np.linspace(-STEEPEST, STEEPEST, 7).tolist()]
         humps = [Variation(humps=(place,), width=width) for place in self.parameter.grid(11)[1:-1].tolist()]
-        return [replace(stated, variation=variation) for variation in (*slopes, *humps)]
+        return [replace(nominal, variation=variation) for variation in (*slopes, *humps)]

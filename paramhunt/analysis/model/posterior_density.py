@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from paramhunt.analysis.channels.background_model import BackgroundModel
-from paramhunt.analysis.channels.density import EventDensity, Reference
+from paramhunt.analysis.model.background_model import BackgroundModel
+from paramhunt.analysis.model.density import EventDensity, Reference
 from paramhunt.analysis.shape import Shape
 from paramhunt.io.counted import Counted, counted, counts_of
 from paramhunt.models.trained import PosteriorModel
@@ -79,13 +79,13 @@ class PosteriorDensity(EventDensity):
         return np.asarray(posteriors @ (shape.density_in(space) * space.weights).astype(posteriors.dtype))
 
     def areas(self, background: BackgroundModel) -> Array:
-        return np.asarray(background.factors(self.space.points) @ (background.stated_density * self.space.weights))
+        return np.asarray(background.factors(self.space.points) @ (background.nominal_density * self.space.weights))
 
     def in_continuum(
         self, events: Array, ratios: Array, shape: Shape, background: BackgroundModel, areas: Array
     ) -> Array:
-        stated = np.float32(background.stated_density) * np.float32(self.space.weights)
-        return np.asarray(ratios @ (np.float32(background.factors(self.space.points) / areas[:, None]) * stated).T)
+        nominal = np.float32(background.nominal_density) * np.float32(self.space.weights)
+        return np.asarray(ratios @ (np.float32(background.factors(self.space.points) / areas[:, None]) * nominal).T)
 
     def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
         lines = np.array([spike(self.space.axis, place) for place in places], np.float32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.combined.signal import SharedSignal, common_space
+from paramhunt.analysis.signal import Signal, common_space
 from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.analysis.result import check_size
 from paramhunt.analysis.shares import ExposureShare, GivenShare
@@ -59,7 +59,7 @@ def _common_space(members: Mapping[str, Member]) -> SearchSpace:
     return common_space(spaces)
 
 
-def shared_signal(members: Mapping[str, Member]) -> SharedSignal:
+def shared_signal(members: Mapping[str, Member]) -> Signal:
     space, first = _common_space(members), next(iter(members.values()))
     check_is_seen("mass", first.plan.mass, [member.plan for member in members.values()])
     for name, member in members.items():
@@ -69,7 +69,7 @@ def shared_signal(members: Mapping[str, Member]) -> SharedSignal:
                 member.share.check_covers(space.parameters[0])
     shares = tuple(member.share for member in members.values())
     seconds = first.share.seconds if isinstance(first.share, ExposureShare) else (None,)
-    signal = SharedSignal(space, shares, first.plan.mass, seconds)
+    signal = Signal(space, shares, first.plan.mass, seconds)
     masses = signal.masses_at(signal.points)
     seen = np.any([share(masses, seconds[0]) for share in shares], axis=0)
     if not seen.all():

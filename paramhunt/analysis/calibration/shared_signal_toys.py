@@ -11,8 +11,8 @@ from scipy.special import ndtr, ndtri
 
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.calibration.toys import NullToys, merged_blocks, tally_in_pieces
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import LOG_SCALE, FittedBayesFactor
@@ -21,7 +21,7 @@ from paramhunt.io.counted import one_by_one, size_of
 from paramhunt.physics.detector import array_digest, digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
-from paramhunt.stats import ladder
+from paramhunt.stats import background_fit
 from paramhunt.stats.combined_evidence import DataSet, log_bayes_factors
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys_of_several
@@ -50,8 +50,8 @@ def _total_rate(each: Sequence[Steps]) -> Rate:
     return Rate(total, min(math.hypot(*errors), max(total, *errors)))
 
 
-def _prior(channels: Sequence[Channel], scan: CombinedScan) -> Array:
-    """Return the weight that the Bayes factor gives each point, as `Channel.pool` does for one channel."""
+def _prior(channels: Sequence[ChannelModel], scan: Likelihood) -> Array:
+    """Return the weight that the Bayes factor gives each point, as `ChannelModel.pool` does for one channel."""
     if scan.signal.named is not None:
         return np.ones(1)
     space = scan.signal.space
@@ -64,7 +64,7 @@ class CombinedToys(Calibration):
     """In each toy, all smooth backgrounds have the same slope or hump. That fakes a common signal most often."""
 
     every: Sequence[Steps]
-    scan: CombinedScan  # of which the toys need only the points and the shares
+    scan: Likelihood  # of which the toys need only the points and the shares
 
     @property
     def statistic_name(self) -> str:
@@ -83,13 +83,13 @@ class CombinedToys(Calibration):
     def _size(self) -> float:
         return sum(map(background_size, self._each))
 
-    def _true_shapes(self, channel: Channel) -> tuple[Shape, ...]:
+    def _true_shapes(self, channel: ChannelModel) -> tuple[Shape, ...]:
         """Return the shapes from which a channel's toys come.
 
         A search meets a background's densest part wherever that lies, so all shapes serve it alike. A named mass may
         lie just there, so it gets the one shape that puts most events under its line.
         """
-        shapes = channel.background.toy_shapes(channel.peak_share) or (channel.stated,)
+        shapes = channel.background.toy_shapes(channel.peak_share) or (channel.nominal,)
         if self.scan.signal.named is None:
             return shapes
         place, width = channel.peak_at(self.scan.signal.named)
@@ -115,7 +115,7 @@ class CombinedToys(Calibration):
             per_block = math.ceil((budget.count or statistic.usual_toys(self._size)) / self._blocks)
             seed, vetoes = derive(budget.seed, "channel", number), steps.background.veto is not None
             settings = per_block, seed, budget.cache, self._shapes[number], vetoes, steps.systematics
-            sources.append(NullToys(statistic, channel.stated, channel.rate, size_of(steps.events), *settings))
+            sources.append(NullToys(statistic, channel.nominal, channel.rate, size_of(steps.events), *settings))
         return sources
 
     @cached_property
@@ -124,7 +124,7 @@ class CombinedToys(Calibration):
         return digest([source.key for source in self._sources], of_signal)
 
     @cached_property
-    def _alike(self) -> list[Channel]:
+    def _alike(self) -> list[ChannelModel]:
         """The channels with the smooth factor of all their events together, if they can share one background."""
         channels = [steps.channel for steps in self._each]
         alike = [own.changed(factor=own.background.factor.for_size(self._size)) for own in channels]
@@ -156,7 +156,7 @@ class CombinedToys(Calibration):
         ratios, priors = [own.ratios for own in pools.each], self._alike[0].priors
         components = Components(pools.in_common, np.ones(len(pools.in_common)))
         together = joined_toys(toys, list(map(len, ratios)))[0]
-        over_one = ladder.log_bayes_factors(Ratios.joined(ratios), components, priors, together, quadrature)
+        over_one = background_fit.log_bayes_factors(Ratios.joined(ratios), components, priors, together, quadrature)
         return np.asarray(np.minimum(over_own, over_one))
 
     def _run(self, block: int) -> Array:
@@ -175,9 +175,9 @@ class CombinedToys(Calibration):
     def _block(self, number: int) -> Array:
         return cached(self._sources[0].cache, f"null-{self._key}-{number}", lambda: self._run(number))
 
-    def test(self, scan: CombinedScan) -> Calibrated:
+    def test(self, scan: Likelihood) -> Calibrated:
         """The toys take a shape that was learnt from a control sample as exact, so the significance is scaled down."""
-        pools = self._prepared([(one_by_one(steps.events), steps.channel.stated) for steps in self._each])
+        pools = self._prepared([(one_by_one(steps.events), steps.channel.nominal) for steps in self._each])
         value = self._statistic(pools, [Toys.of_all(len(own.ratios)) for own in pools.each]).item()
         null = merged_blocks(self._key, self._block, self._blocks, LOG_SCALE, weighted=True)
         p, variance = null.p_value(value), max(own.variance for own in scan.scans)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from paramhunt.analysis.hunt import Steps
-from paramhunt.analysis.methods.joint_posterior import JointPosterior
+from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.quantities import Parameter
 from paramhunt.random_streams import derive
 
@@ -18,7 +18,7 @@ def ends_of_priors(steps: Steps) -> dict[Parameter, float]:
     if (estimate := steps.inference) is None:
         return {}
     marginals, found = [(estimate.grid, estimate.log_posterior)], {}
-    if isinstance(estimate.joint, JointPosterior):
+    if isinstance(estimate.joint, Posterior):
         marginals = [estimate.joint.marginal(along) for along in range(len(estimate.joint.space.shape))]
     for parameter, (grid, log_posterior) in zip(steps.method.posterior.detector.searched, marginals, strict=True):
         is_low, is_high = parameter.is_end(grid[log_posterior.argmax()])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, kl_div
 
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.fields import GoodnessOfFit
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.quantities import Array
@@ -47,22 +47,22 @@ class Residuals:
             return np.bincount(bin_of(events), counts_of(events), len(cells))
 
         events, ratios, weights, is_simulated = channel.reference(scan.n)
-        parts = channel.components(events, ratios) * scan.ladder.alone.shares[0] * weights[:, None]
+        parts = channel.components(events, ratios) * scan.background_fit.alone.shares[0] * weights[:, None]
         parts *= scan.n / parts.sum()
         of_peaks, where = channel.background.parts(parts).peaks.sum(axis=1), bin_of(events)
-        expected, in_lines, stated = (
+        expected, in_lines, nominal = (
             np.bincount(where, own, len(cells)) for own in (parts.sum(axis=1), of_peaks, weights)
         )
         seen = binned(scan.events)
         if control is not None:
-            seen = seen - scan.n * (binned(control) / size_of(control) - stated / stated.sum())
+            seen = seen - scan.n * (binned(control) / size_of(control) - nominal / nominal.sum())
         noise = np.bincount(where, parts.sum(axis=1) ** 2, len(cells)) * is_simulated
 
         starts = _joined(expected, _FEWEST * scan.variance)
         self.lows, self.highs = cells[starts, 0], cells[np.append(starts[1:], len(cells)) - 1, 1]
         self.seen, self.expected, in_lines, noise = np.add.reduceat([seen, expected, in_lines, noise], starts, axis=1)
         self.variances = scan.variance * self.expected + noise + (_LINE_ERROR * in_lines) ** 2 + 1e-30
-        self.freedom = max(len(starts) - scan.ladder.fitted_parameters, 1)
+        self.freedom = max(len(starts) - scan.background_fit.fitted_parameters, 1)
 
     @property
     def goodness(self) -> GoodnessOfFit:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.channels.background_model import BackgroundModel
+from paramhunt.analysis.model.background_model import BackgroundModel
 from paramhunt.analysis.shape import Shape
 from paramhunt.io.counted import Counted
 from paramhunt.models.trained import PosteriorModel
@@ -111,7 +111,7 @@ class EventDensity(ABC):
 
     @abstractmethod
     def areas(self, background: BackgroundModel) -> Array:
-        """Return the share of the stated shape that each of the continuum's components has."""
+        """Return the share of the nominal shape that each of the continuum's components has."""
 
     @abstractmethod
     def in_continuum(

@@ -6,14 +6,14 @@ from functools import cached_property
 from scipy.special import chdtrc
 
 from paramhunt.analysis import histograms
-from paramhunt.analysis.backgrounds.edges import dip, edge
-from paramhunt.analysis.backgrounds.lines import Lines, find_lines
-from paramhunt.analysis.backgrounds.problems import Problem
-from paramhunt.analysis.backgrounds.residuals import Residuals, Stretch
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.diagnostics.edges import dip, edge
+from paramhunt.analysis.diagnostics.found_peaks import FoundPeaks, find_peaks
+from paramhunt.analysis.diagnostics.problems import Problem
+from paramhunt.analysis.diagnostics.residuals import Residuals, Stretch
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.fields import GoodnessOfFit
 from paramhunt.quantities import Array
-from paramhunt.stats.ladder import Ladder
+from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.smooth_fit import count_deviance
 from paramhunt.stats.toys import Rate
 
@@ -30,12 +30,12 @@ class Check:
         self.has_spectrum = histograms.has_spectrum(events)
 
     @cached_property
-    def _smooth_lines(self) -> Lines:
-        return find_lines(self.scan.channel.smoothed(self.scan.n), self.events, self.scan.variance)
+    def _smooth_lines(self) -> FoundPeaks:
+        return find_peaks(self.scan.channel.smoothed(self.scan.n), self.events, self.scan.variance)
 
     @cached_property
-    def _beside_smooth_lines(self) -> Lines:
-        return Lines(self.scan.channel, self.events, self._smooth_lines.found, self.scan.variance)
+    def _beside_smooth_lines(self) -> FoundPeaks:
+        return FoundPeaks(self.scan.channel, self.events, self._smooth_lines.found, self.scan.variance)
 
     @cached_property
     def has_wrong_shape(self) -> bool:
@@ -47,18 +47,18 @@ class Check:
             return False
         fixed, smooth = self._beside_smooth_lines.rest, self._smooth_lines.rest
         priors = smooth.channel.priors
-        even = Ladder(
-            smooth.ladder.rows, [prior._replace(log_weight=-math.log(len(priors))) for prior in priors], Rate()
+        even = BackgroundFit(
+            smooth.background_fit.rows, [prior._replace(log_weight=-math.log(len(priors))) for prior in priors], Rate()
         )
         gain = even.beside(smooth.ratios.T[[smooth.point, fixed.point]]).log_evidence.max() - fixed.best.log_evidence[0]
         return bool(gain > _BETTER_SHAPE + _CONTROL_NOISE * (self.scan.variance - 1))
 
     @cached_property
-    def lines(self) -> Lines:
+    def lines(self) -> FoundPeaks:
         """A wrong shape would give lines without end, so there they are those over a smooth one."""
         if self.has_wrong_shape:
             return self._beside_smooth_lines
-        return find_lines(self.scan.channel, self.events, self.scan.variance)
+        return find_peaks(self.scan.channel, self.events, self.scan.variance)
 
     def scan_beside(self, mass: float) -> Scan:
         """Return the scan for a signal at this mass. Other lines are peaks in it, and then leave the rate unknown."""
@@ -95,10 +95,10 @@ class Check:
         error = math.hypot(rate.error, *(lines.error(line) for line in others))
         given = Rate(rate.mu_b, max(min(error, rate.mu_b), rate.error))
         free, held = (Scan.of(lines.channel.with_rate(own), events, self.scan.variance) for own in (Rate(), given))
-        q = 2 * (free.best.log_evidence[0] - held.best.log_evidence[0]) + count_deviance(free.ladder.n, given)
+        q = 2 * (free.best.log_evidence[0] - held.best.log_evidence[0]) + count_deviance(free.background_fit.n, given)
         if chdtrc(1, max(q, 0)) > _UNLIKELY:
             return None
-        return Problem("rate", free.mass, (free.ladder.n / (1 + float(free.best.odds[0])),))
+        return Problem("rate", free.mass, (free.background_fit.n / (1 + float(free.best.odds[0])),))
 
     def edge(self) -> Problem | None:
         """Report an edge that explains the strongest excess better than a signal does."""

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from paramhunt.analysis.channels.background_model import Peak
-from paramhunt.analysis.channels.channel import Channel, remembered
+from paramhunt.analysis.model.background_model import Peak
+from paramhunt.analysis.model.channel_model import ChannelModel, remembered
 from paramhunt.io.counted import size_of
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, SMALLEST_P, global_p, one_sided_z
-from paramhunt.stats.ladder import Mean, Scores
+from paramhunt.stats.averaged_fit import Mean, Scores
 from paramhunt.stats.toys import Rate
-from paramhunt.stats.yield_fit import OwnYield
+from paramhunt.stats.yield_fit import ChannelYield
 
 
 class Scan:
@@ -21,15 +21,15 @@ class Scan:
     An error of the background that the fit does not know, as of a control sample, raises a significance's `variance`.
     """
 
-    def __init__(self, channel: Channel, events: Array, variance: float = 1.0) -> None:
+    def __init__(self, channel: ChannelModel, events: Array, variance: float = 1.0) -> None:
         self.channel, self.n, self.variance = channel, size_of(events), variance
         self.masses = channel.space.values[:, 0]  # the first searched parameter at each point
-        self.events, self.ratios, self.ladder = channel.fit(events)
-        heights = self.ladder.summits(self.ratios)
+        self.events, self.ratios, self.background_fit = channel.fit(events)
+        heights = self.background_fit.summits(self.ratios)
         self.point, self.log_ratio = int(heights.argmax()), max(float(heights.max()), 0.0)
 
     @classmethod
-    def of(cls, channel: Channel, events: Array, variance: float = 1.0) -> "Scan":
+    def of(cls, channel: ChannelModel, events: Array, variance: float = 1.0) -> "Scan":
         """Return the scan, which is remembered since the test, the checks and the limits all read it."""
         return remembered(("scan", channel.identity, variance), events, lambda: cls(channel, events, variance))
 
@@ -40,18 +40,18 @@ class Scan:
 
     @cached_property
     def best(self) -> Mean:
-        return self.ladder.beside(self.ratios.T[[self.point]])
+        return self.background_fit.beside(self.ratios.T[[self.point]])
 
     @property
     def signal_yield(self) -> float:
         """The fitted number of events in the strongest signal."""
-        return float(self.best.odds[0] * self.ladder.background_count(self.best)[0])
+        return float(self.best.odds[0] * self.background_fit.background_count(self.best)[0])
 
     def mass_near(self, point: int) -> float:
         """Return the top of the hill at this point of the grid, placed between the points by a parabola."""
         grid = self.grid
         near = np.clip(point, 1, len(grid) - 2) + np.arange(-1, 2)
-        before, at, after = self.ladder.log_ratios(self.ratios.T[near])
+        before, at, after = self.background_fit.log_ratios(self.ratios.T[near])
         steps = np.clip((after - before) / 2 / max(2 * at - before - after, 1e-9), -1, 1)
         return self.channel.mass_at(grid[near[1]] + steps * (grid[1] - grid[0]))
 
@@ -69,7 +69,7 @@ class Scan:
 
         They lie so far apart that the reaches of their lines do not meet.
         """
-        heights, found = self.ladder.summits(self.ratios, share), [self.point]
+        heights, found = self.background_fit.summits(self.ratios, share), [self.point]
         while True:
             place, width = self.channel.peak_at(float(self.masses[found[-1]]))
             heights[Peak(place, 2 * width).covers(self.grid)] = -1
@@ -80,17 +80,17 @@ class Scan:
     @cached_property
     def fits(self) -> Mean:
         """The background fitted together with a free signal, once for each mass of the grid."""
-        return self.ladder.beside(self.ratios.T)
+        return self.background_fit.beside(self.ratios.T)
 
-    def yields_at(self, points: Array) -> OwnYield:
+    def yields_at(self, points: Array) -> ChannelYield:
         """Fit the background together with a free signal at each of any points, (points, parameters)."""
         best = self.fits if np.array_equal(points, self.channel.space.points) else None
-        return OwnYield(self.ladder, self.channel.ratios_at(self.events, self.ratios, points).T, self.variance, best)
+        return ChannelYield(self.background_fit, self.channel.ratios_at(self.events, self.ratios, points).T, self.variance, best)
 
     def local(self, points: Array | None = None) -> Array:
         """Return the local significance at these points of the grid, or at all."""
-        fits = self.fits if points is None else self.ladder.beside(self.ratios.T[points])
-        log_ratios = (fits.log_evidence - self.ladder.alone.log_evidence).clip(0) * (fits.odds > 0)
+        fits = self.fits if points is None else self.background_fit.beside(self.ratios.T[points])
+        log_ratios = (fits.log_evidence - self.background_fit.alone.log_evidence).clip(0) * (fits.odds > 0)
         return np.asarray(np.sqrt(2 * log_ratios / self.variance))
 
     @cached_property
@@ -102,7 +102,7 @@ class Scan:
         """Return how the score of a signal's yield scatters along a row of points, under background alone."""
         events, ratios, weights, _ = self.channel.reference()
         signals = self.channel.ratios_at(events, ratios, points)
-        return self.ladder.scores(signals, self.channel.components(events, ratios), weights)
+        return self.background_fit.scores(signals, self.channel.components(events, ratios), weights)
 
     def _significance(self, log_ratio: float) -> float:
         return one_sided_z(max(float(global_p(log_ratio / self.variance, self.path_length)), SMALLEST_P))
@@ -115,11 +115,11 @@ class Scan:
     def spectra(self, edges: Array, signals: Sequence[float]) -> Array:
         """Return the events that are expected in bins of their median, (3, bins).
 
-        The rows are those of the fitted background, of signals at these masses, and of the stated shape.
+        The rows are those of the fitted background, of signals at these masses, and of the nominal shape.
         """
         channel, known = self.channel.with_peaks(signals), len(self.channel.background.peaks)
         events, ratios, weight, _ = channel.reference(self.n)
-        shares = channel.with_rate(Rate()).fit(self.events).ladder.alone.shares[0]
+        shares = channel.with_rate(Rate()).fit(self.events).background_fit.alone.shares[0]
         parts = channel.background.parts(channel.components(events, ratios) * shares)
         background = parts.continuum.sum(axis=1) + parts.peaks[:, :known].sum(axis=1)
         medians, densities = channel.posterior.medians(events), (background, parts.peaks[:, known:].sum(axis=1), 1)

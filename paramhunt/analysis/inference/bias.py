@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.methods.joint_posterior import JointPosterior, product_posterior
-from paramhunt.analysis.systematics import MassErrors
+from paramhunt.analysis.inference.posterior import Posterior, product_posterior
+from paramhunt.analysis.inference.systematics import MassErrors
 from paramhunt.analysis.unsearched import regression, standardised
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.detector import Detector, Systematics
@@ -76,7 +76,7 @@ def _scatter(model: PosteriorModel, point: Array, variation: Systematics) -> Arr
     space = model.search_space
     events = model.detector.varied(variation).sample(_EVENTS, seed=derive("response"), **space.named(point))
     groups = model.log_posterior_in(events, space).reshape(-1, _GROUP, len(space)).sum(axis=1, dtype=float)
-    return np.asarray(np.std([JointPosterior(space, own).moments[0] for own in groups], axis=0))
+    return np.asarray(np.std([Posterior(space, own).moments[0] for own in groups], axis=0))
 
 
 def shift(model: PosteriorModel, point: Array, variation: Systematics) -> Array:
@@ -87,7 +87,7 @@ def shift(model: PosteriorModel, point: Array, variation: Systematics) -> Array:
     return np.asarray(response(model, inside, variation).offset - response(model, inside).offset)
 
 
-def _bias(model: PosteriorModel, posterior: JointPosterior, n: float, shared: dict[str, float]) -> Array:
+def _bias(model: PosteriorModel, posterior: Posterior, n: float, shared: dict[str, float]) -> Array:
     """Return the bias of a signal of n events that appears where this posterior is highest.
 
     Along a ridge that no number of events resolves, an offset means nothing. So it counts only as far as the many
@@ -103,7 +103,7 @@ def _bias(model: PosteriorModel, posterior: JointPosterior, n: float, shared: di
     return np.asarray(share * offset)
 
 
-def likely_biases(model: PosteriorModel, posterior: JointPosterior, events: Array, chances: Array) -> Biases:
+def likely_biases(model: PosteriorModel, posterior: Posterior, events: Array, chances: Array) -> Biases:
     """Return the biases that the posterior can have, for events with these chances of being signal.
 
     The events tell roughly what value of the other parameter they share. A regression on simulated events gives each
@@ -140,7 +140,7 @@ def _grown(space: SearchSpace, below: Array, above: Array) -> SearchSpace:
     return SearchSpace(space.parameters, space.shape, tuple(map(tuple, ends.T.tolist())))
 
 
-def unbiased(posterior: JointPosterior, possible: Biases) -> JointPosterior:
+def unbiased(posterior: Posterior, possible: Biases) -> Posterior:
     """Move the posterior by each bias that it may have.
 
     Each point keeps the bias that suits it best. An average would miss a signal at the other parameter's far end.
@@ -152,10 +152,10 @@ def unbiased(posterior: JointPosterior, possible: Biases) -> JointPosterior:
     space = _grown(posterior.space, biases.max(axis=0).clip(0), -biases.min(axis=0).clip(max=0))
     density = np.exp(posterior.log_density - posterior.log_density.max())
     moved = [posterior.space.interpolated(density, space.points + bias) for bias in biases]
-    return JointPosterior(space, np.log(np.max(likelihoods[:, None] * moved, axis=0) + 1e-300))
+    return Posterior(space, np.log(np.max(likelihoods[:, None] * moved, axis=0) + 1e-300))
 
 
-def source_errors(model: PosteriorModel, posterior: JointPosterior, systematics: Systematics) -> dict[str, Array]:
+def source_errors(model: PosteriorModel, posterior: Posterior, systematics: Systematics) -> dict[str, Array]:
     """Return each source's error of each parameter: its shift and what it adds to the scatter, in quadrature."""
     point, statistical, errors = posterior.best_point, posterior.moments[1], {}
     for source in systematics:
@@ -166,17 +166,17 @@ def source_errors(model: PosteriorModel, posterior: JointPosterior, systematics:
     return errors
 
 
-def first_errors(posterior: JointPosterior, sources: dict[str, Array]) -> MassErrors:
+def first_errors(posterior: Posterior, sources: dict[str, Array]) -> MassErrors:
     """Return the errors of the first searched parameter."""
     low, high = posterior.quantiles([0.16, 0.84])[0]
     return MassErrors(float(high - low) / 2, {name: float(errors[0]) for name, errors in sources.items()})
 
 
-def widened(posterior: JointPosterior, errors: Array) -> JointPosterior:
+def widened(posterior: Posterior, errors: Array) -> Posterior:
     """Convolve the posterior with a Gaussian error of each parameter, which is mirrored at the ends of the grid."""
     wider, cells = _grown(posterior.space, _MARGIN * errors, _MARGIN * errors), posterior.probability
     for old, new, error in zip(posterior.space.axes, wider.axes, np.hypot(errors, wider.steps / 2), strict=True):
         images = np.array([old, 2 * new[0] - old, 2 * new[-1] - old])
         moves = np.exp(-0.5 * ((new - images[..., None]) / error) ** 2).sum(axis=0) * weights(new)
         cells = np.tensordot(cells, moves / moves.sum(axis=1, keepdims=True), axes=(0, 0))
-    return JointPosterior(wider, np.log(cells.ravel() / wider.weights + 1e-300))
+    return Posterior(wider, np.log(cells.ravel() / wider.weights + 1e-300))

@@ -10,9 +10,9 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from paramhunt.analysis.channels.background_model import BackgroundModel
-from paramhunt.analysis.channels.density import EventDensity, Reference
-from paramhunt.analysis.channels.posterior_density import PosteriorDensity
+from paramhunt.analysis.model.background_model import BackgroundModel
+from paramhunt.analysis.model.density import EventDensity, Reference
+from paramhunt.analysis.model.posterior_density import PosteriorDensity
 from paramhunt.analysis.shape import Shape
 from paramhunt.io.counted import Counted
 from paramhunt.models.trained import PosteriorModel
@@ -60,39 +60,39 @@ class _OfValues(EventDensity):
         widths = np.hypot(2 * math.sqrt(math.pi) * values.resolution(grid), values.widths[values.cell_of(grid)])
         return np.asarray(np.log1p(n * density * widths) / 2)
 
-    def _in_stated_continuum(self, events: Array, shape: Shape) -> Array:
+    def _in_nominal_continuum(self, events: Array, shape: Shape) -> Array:
         density = partial(shape.continuum, self.space.parameter)
         return np.asarray(
             shape.continuum_share * self.values.at_events(density, events) / self.values.integral(density)
         )
 
     def in_background(self, events: Array, posteriors: Array, shape: Shape, space: SearchSpace) -> Array:
-        continuum = self._in_stated_continuum(events.reshape(-1, 1), shape).reshape(posteriors.shape[:-1])
+        continuum = self._in_nominal_continuum(events.reshape(-1, 1), shape).reshape(posteriors.shape[:-1])
         return np.asarray(continuum + posteriors @ (shape.spikes(space.axis) * space.weights))
 
     def _components(self, background: BackgroundModel, axis: Array) -> Array:
-        return np.asarray(background.factors(axis) * background.stated.continuum(self.space.parameter, axis))
+        return np.asarray(background.factors(axis) * background.nominal.continuum(self.space.parameter, axis))
 
     def areas(self, background: BackgroundModel) -> Array:
-        stated, areas = background.stated, self.values.integral(partial(self._components, background))
-        places, shares = np.reshape(stated.peaks, (-1, 2)).T
-        return np.asarray(stated.continuum_share * areas / areas.sum() + background.factors(places) @ shares)
+        nominal, areas = background.nominal, self.values.integral(partial(self._components, background))
+        places, shares = np.reshape(nominal.peaks, (-1, 2)).T
+        return np.asarray(nominal.continuum_share * areas / areas.sum() + background.factors(places) @ shares)
 
     def in_continuum(
         self, events: Array, ratios: Array, shape: Shape, background: BackgroundModel, areas: Array
     ) -> Array:
-        """The factor acts on the measured value. A peak of the stated shape is scaled as a whole."""
-        stated, components = background.stated, self.values.at_events(partial(self._components, background), events)
+        """The factor acts on the measured value. A peak of the nominal shape is scaled as a whole."""
+        nominal, components = background.nominal, self.values.at_events(partial(self._components, background), events)
         densities = (components / components.sum(axis=0) / areas[:, None]).T
-        if stated.peaks:
-            places, shares = np.array(stated.peaks).T
-            in_peaks, at_peaks = self.ratios(events, stated, places) * shares, background.factors(places).T / areas
+        if nominal.peaks:
+            places, shares = np.array(nominal.peaks).T
+            in_peaks, at_peaks = self.ratios(events, nominal, places) * shares, background.factors(places).T / areas
             densities = (1 - in_peaks.sum(axis=1, keepdims=True)).clip(0) * densities + in_peaks @ at_peaks
-        if shape == stated:
+        if shape == nominal:
             return np.asarray(densities)
         flat = ratios @ np.float32(self.space.weights) + 1e-30  # the density in a flat background, over that in `shape`
-        in_stated = flat * self.in_background(events, ratios / flat[:, None], stated, self.space)
-        return np.asarray(densities * in_stated[:, None])
+        in_nominal = flat * self.in_background(events, ratios / flat[:, None], nominal, self.space)
+        return np.asarray(densities * in_nominal[:, None])
 
     def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
         """Compute the lines anew, since one between two points of the search space would come out too wide."""
@@ -138,7 +138,7 @@ class MeasuredValues(_OfValues):
         return np.asarray(self._unnormalised_lines(events, places) / self._integrals_at(places))
 
     def _background(self, events: Array, shape: Shape) -> Array:
-        density = self._in_stated_continuum(events, shape)
+        density = self._in_nominal_continuum(events, shape)
         if shape.peaks:
             places, shares = np.array(shape.peaks).T
             density = density + self._lines(events, places) @ shares

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from paramhunt.analysis.channels.scan import Scan
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.rounding import rounding_of
@@ -40,7 +40,7 @@ def uncovered(scan: Scan, control: Array, along: int = 0) -> Problem | None:
 
     `scan` is of the data over a smooth background. Its signal and its peaks do not count, so they may lie anywhere.
     """
-    channel, rows, shares = scan.channel, scan.ladder.rows, scan.best.shares[0]
+    channel, rows, shares = scan.channel, scan.background_fit.rows, scan.best.shares[0]
     total = rows.densities @ shares + scan.best.odds[0] * scan.ratios[:, scan.point] + 1e-300
     in_continuum = channel.background.parts(rows.densities).continuum @ channel.background.parts(shares).continuum
     counts = rows.weights * in_continuum / total

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.combined.scan import CombinedScan
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.io.counted import counts_of
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.value_axis import joined_cells
 from paramhunt.quantities import Array
-from paramhunt.stats.ladder import Mean
+from paramhunt.stats.averaged_fit import Mean
 
 _FEWEST_BINS, _MOST_BINS = 16, 160  # of a spectrum that is drawn
 
@@ -36,7 +36,7 @@ def drawn_bins(detector: Detector, n: int) -> Array:
     return joined_cells(values.cells, values.widths.min() * np.ceil(parameter.span / count / values.widths.min()))
 
 
-def binned_fit(scan: CombinedScan, number: int, bins: Array) -> BinnedFit:
+def binned_fit(scan: Likelihood, number: int, bins: Array) -> BinnedFit:
     """Return the fit of the channel with this number, beside the strongest signal of all channels together."""
     own, part, point = scan.scans[number], scan.yields.parts[number], np.array([scan.point])
     channel, signal_yield = own.channel, scan.signal_yield * scan.shares[number, point]
@@ -49,13 +49,13 @@ def binned_fit(scan: CombinedScan, number: int, bins: Array) -> BinnedFit:
 
     signal = channel.ratios_at(events, ratios, scan.points[point])
     both = summed(events, weights[:, None] * np.hstack([signal, channel.components(events, ratios) * fit.shares]))
-    count = own.ladder.background_count(fit).item()
+    count = own.background_fit.background_count(fit).item()
     components, shape = both[:, 1:] * count / both[:, 1:].sum(), both[:, 0] / (both[:, 0].sum() + 1e-300)
     observed = summed(own.events, counts_of(own.events))
     return BinnedFit(channel.parameter.from_axis(bins), observed, components, shape, signal_yield.item(), fit)
 
 
-def spectrum_rows(scan: CombinedScan, number: int) -> list[dict[str, float]]:
+def spectrum_rows(scan: Likelihood, number: int) -> list[dict[str, float]]:
     """Return the rows of spectrum.csv for the channel with this number. A histogram keeps its own bins."""
     own = scan.scans[number]
     detector = own.channel.posterior.detector

@@ -16,12 +16,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from paramhunt.analysis.channels.background_model import BackgroundModel, Dip, Edge, Parts, Peak
-from paramhunt.analysis.channels.density import EventDensity, Reference
-from paramhunt.analysis.channels.measured_values import MeasuredValues, ValuesWithLearntLine
-from paramhunt.analysis.channels.posterior_density import JointDensity, PosteriorDensity
-from paramhunt.analysis.channels.product_factor import ProductFactor
-from paramhunt.analysis.channels.smooth_factor import Factor, SmoothFactor
+from paramhunt.analysis.model.background_model import BackgroundModel, Dip, Edge, Parts, Peak
+from paramhunt.analysis.model.density import EventDensity, Reference
+from paramhunt.analysis.model.measured_values import MeasuredValues, ValuesWithLearntLine
+from paramhunt.analysis.model.posterior_density import JointDensity, PosteriorDensity
+from paramhunt.analysis.model.product_factor import ProductFactor
+from paramhunt.analysis.model.smooth_factor import Factor, SmoothFactor
 from paramhunt.analysis.shape import Shape, SpaceTable
 from paramhunt.errors import InputError
 from paramhunt.io.cache import Memory
@@ -33,7 +33,7 @@ from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.evidence import Ratios
-from paramhunt.stats.ladder import Ladder
+from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.smooth_fit import Components, Prior
 from paramhunt.stats.toys import Rate
 
@@ -60,8 +60,8 @@ class Fitted(NamedTuple):
     """One data set, with the fits of the background to it."""
 
     events: Counted
-    ratios: Array  # over the stated shape, at the points of the search space
-    ladder: Ladder
+    ratios: Array  # over the nominal shape, at the points of the search space
+    background_fit: BackgroundFit
 
 
 def remembered(key: tuple[Any, ...], events: Array, compute: Callable[[], _Value]) -> _Value:
@@ -97,7 +97,7 @@ def peak_at(model: PosteriorModel, value: float) -> Peak:
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelModel:
     density: EventDensity
     background: BackgroundModel
     rate: Rate
@@ -122,8 +122,8 @@ class Channel:
         return self.space.parameters[0]
 
     @property
-    def stated(self) -> Shape:
-        return self.background.stated
+    def nominal(self) -> Shape:
+        return self.background.nominal
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -169,12 +169,12 @@ class Channel:
         return float(self.parameter.from_axis(axis).clip(self.parameter.low, self.parameter.high))
 
     def ratios(self, events: Array, grid: Array) -> Array:
-        """Return each event's density for a signal at each place of a grid, over that in the stated shape."""
-        return self.density.ratios(events, self.stated, grid)
+        """Return each event's density for a signal at each place of a grid, over that in the nominal shape."""
+        return self.density.ratios(events, self.nominal, grid)
 
     def ratios_at(self, events: Array, ratios: Array, points: Array) -> Array:
         """Return the ratios at any points, (points, parameters), from the events' `ratios` in the search space."""
-        return self.density.ratios_at(events, ratios, self.stated, points)
+        return self.density.ratios_at(events, ratios, self.nominal, points)
 
     def signal_prior(self, grid: Array) -> Array:
         """Return the prior weight of a signal at each place, which is low on the background's peaks.
@@ -198,9 +198,9 @@ class Channel:
     def components(self, events: Array, ratios: Array, shape: Shape | None = None) -> Array:
         """Return the events' densities in the background's components, (events, components).
 
-        Like the events' `ratios`, they are relative to the density in a `shape`, which is the stated one by default.
+        Like the events' `ratios`, they are relative to the density in a `shape`, which is the nominal one by default.
         """
-        background, shape = self.background, shape or self.stated
+        background, shape = self.background, shape or self.nominal
         continuum = self.density.in_continuum(events, ratios, shape, background, self._areas)
         if not background.peaks:
             return np.ascontiguousarray(continuum, dtype=float)
@@ -210,26 +210,26 @@ class Channel:
         return np.ascontiguousarray(Parts(continuum, cores, shoulders.reshape(*cores.shape, 2)).row)
 
     def reference(self, n: int = 0) -> Reference:
-        """Return weighted events that stand for the stated shape, and are enough to draw the spectrum of n."""
-        return self.density.reference(self.stated, n)
+        """Return weighted events that stand for the nominal shape, and are enough to draw the spectrum of n."""
+        return self.density.reference(self.nominal, n)
 
     def shape(self, shares: Array) -> Shape:
         """Turn the fitted shares of the components into a shape, with the continuum as a table."""
-        stated, parts = self.stated, self.background.parts(shares)
+        nominal, parts = self.nominal, self.background.parts(shares)
 
         def factor_at(axis: Array) -> Array:
             return np.asarray(parts.continuum @ (self.background.factors(axis) / self._areas[:, None]))
 
         if self.space.is_joint:
-            density = self.background.stated_density * factor_at(self.space.points)
+            density = self.background.nominal_density * factor_at(self.space.points)
             return Shape(factor=SpaceTable.of(self.space, np.log(density + 1e-300)))
         grid = self.density.table_grid
-        density = stated.continuum_share * np.exp(replace(stated, peaks=()).log_density(self.parameter, grid))
+        density = nominal.continuum_share * np.exp(replace(nominal, peaks=()).log_density(self.parameter, grid))
         density *= factor_at(grid)
         density += np.einsum(
             "ps,psg->g", parts.shoulders, self.background.shoulders(grid, self.density.shoulder_widening)
         )
-        peaks = [(place, share * factor_at(np.array([place])).item()) for place, share in stated.peaks]
+        peaks = [(place, share * factor_at(np.array([place])).item()) for place, share in nominal.peaks]
         peaks += [(peak.place, float(share)) for peak, share in zip(self.background.peaks, parts.cores, strict=True)]
         table = zip(self.parameter.from_axis(grid).tolist(), (density + 1e-300).tolist(), strict=True)
         return Shape(table=tuple(table), peaks=tuple(peaks))
@@ -242,13 +242,13 @@ class Channel:
 
     def _continuum_with_data(self, axis: Array) -> Array:
         low, high = self.density.gaps.T[..., None]
-        return np.asarray(self.stated.continuum(self.parameter, axis) * ~((axis > low) & (axis < high)).any(axis=0))
+        return np.asarray(self.nominal.continuum(self.parameter, axis) * ~((axis > low) & (axis < high)).any(axis=0))
 
     # Events
 
     def pool(self, events: Array, shape: Shape | None = None) -> Pool:
         """Prepare events from which many toys will be drawn. `shape` is the one that they were simulated from."""
-        shape = shape or self.stated
+        shape = shape or self.nominal
         prior = (
             self.space.weights
             * self.signal_prior(self.space.points)
@@ -264,10 +264,10 @@ class Channel:
 
         def rows_and_ratios() -> tuple[Counted, Array]:
             rows = self.density.condensed(events)[0]
-            return rows, self.density.ratios_for_fits(rows, self.stated)
+            return rows, self.density.ratios_for_fits(rows, self.nominal)
 
         def fitted() -> Fitted:
-            key = "ratios", self.posterior, self.posterior.digest, self.stated
+            key = "ratios", self.posterior, self.posterior.digest, self.nominal
             return self.fit_rows(*remembered(key, events, rows_and_ratios))
 
         return remembered(("fit", self.identity), events, fitted)
@@ -276,4 +276,4 @@ class Channel:
         """Fit the background to weighted rows whose ratios are known already."""
         components = Components(self.components(rows, ratios), rows.counts)
         penalty = self.background.factor.penalty(self._continuum_with_data, self._areas, size_of(rows))
-        return Fitted(rows, ratios, Ladder(components, self.priors, self.rate, penalty))
+        return Fitted(rows, ratios, BackgroundFit(components, self.priors, self.rate, penalty))

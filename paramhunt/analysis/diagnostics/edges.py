@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.lines import Lines, masses_of
-from paramhunt.analysis.backgrounds.problems import Problem
-from paramhunt.analysis.backgrounds.residuals import Residuals, Stretch
-from paramhunt.analysis.channels.background_model import Dip, Edge
-from paramhunt.analysis.channels.channel import Channel
-from paramhunt.analysis.channels.scan import Scan
-from paramhunt.stats.ladder import Mean
+from paramhunt.analysis.diagnostics.found_peaks import FoundPeaks, masses_of
+from paramhunt.analysis.diagnostics.problems import Problem
+from paramhunt.analysis.diagnostics.residuals import Residuals, Stretch
+from paramhunt.analysis.model.background_model import Dip, Edge
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.model.scan import Scan
+from paramhunt.stats.averaged_fit import Mean
 from paramhunt.stats.toys import Rate
 
 _REACH, _PLACES = 5, 15  # an edge is sought within so many resolutions of the excess, first at so many places
@@ -20,7 +20,7 @@ _WORTH_A_FIT = -2.5  # standard deviations of a deficit
 _CLEAR_DIP = 4.0  # in ln evidence over the best signal. Chance then gives fewer dips than excesses.
 
 
-def _around(lines: Lines, mass: float, rate: Rate) -> Scan:
+def _around(lines: FoundPeaks, mass: float, rate: Rate) -> Scan:
     """The scan that an edge or a dip at this mass must beat. The lines that it could not replace leave the data."""
     far = lines.far_from(mass)
     near = sorted((line for line in lines.found if line not in far), key=lines.strength, reverse=True)
@@ -29,12 +29,12 @@ def _around(lines: Lines, mass: float, rate: Rate) -> Scan:
     return Scan.of(lines.channel.with_peaks(beside).with_rate(Rate() if beside else rate), events, lines.variance)
 
 
-def _fitter(channel: Channel, scan: Scan) -> Callable[[Edge | Dip], Mean]:
+def _fitter(channel: ChannelModel, scan: Scan) -> Callable[[Edge | Dip], Mean]:
     channel = channel.with_rate(scan.channel.rate)
-    return cache(lambda rival: channel.with_edge(rival).fit_rows(scan.events, scan.ratios).ladder.alone)
+    return cache(lambda rival: channel.with_edge(rival).fit_rows(scan.events, scan.ratios).background_fit.alone)
 
 
-def _best_edge(channel: Channel, scan: Scan, mass: float) -> tuple[float, Problem]:
+def _best_edge(channel: ChannelModel, scan: Scan, mass: float) -> tuple[float, Problem]:
     """Return the highest ln evidence of a step or a hole in the background near this mass, and where that lies."""
     (place, width), fit = channel.peak_at(mass), _fitter(channel, scan)
     between = (scan.grid[1:] + scan.grid[:-1]) / 2  # where a sharp step splits no bin
@@ -56,25 +56,25 @@ def _best_edge(channel: Channel, scan: Scan, mass: float) -> tuple[float, Proble
     return evidence(best), Problem("edge", float(channel.parameter.from_axis(best.place)))
 
 
-def edge(lines: Lines, mass: float, rate: Rate) -> Problem | None:
+def edge(lines: FoundPeaks, mass: float, rate: Rate) -> Problem | None:
     """Find where a step in the background, or a hole, has more evidence than the signal at this mass."""
     scan = _around(lines, mass, rate)
     evidence, problem = _best_edge(lines.channel, scan, mass)
     return problem if evidence > scan.best.log_evidence[0] else None
 
 
-def edge_margin(lines: Lines, mass: float, rate: Rate, may_have_edge: bool) -> tuple[float, Problem]:
+def edge_margin(lines: FoundPeaks, mass: float, rate: Rate, may_have_edge: bool) -> tuple[float, Problem]:
     """Return by how much the background, with an edge or without, has more ln evidence than any signal near this mass.
 
     The margins of several channels add up, though none of them may show the excess on its own.
     """
     scan = _around(lines, mass, rate)
     evidence, problem = _best_edge(lines.channel, scan, mass) if may_have_edge else (-np.inf, Problem("edge", mass))
-    signals = scan.ladder.log_ratios(scan.ratios.T[lines.channel.peak_at(mass).covers(scan.grid)])
-    return float(max(evidence - scan.ladder.alone.log_evidence[0], 0) - signals.max()) / lines.variance, problem
+    signals = scan.background_fit.log_ratios(scan.ratios.T[lines.channel.peak_at(mass).covers(scan.grid)])
+    return float(max(evidence - scan.background_fit.alone.log_evidence[0], 0) - signals.max()) / lines.variance, problem
 
 
-def dip(lines: Lines, residuals: Residuals) -> Stretch | None:
+def dip(lines: FoundPeaks, residuals: Residuals) -> Stretch | None:
     """Return the narrow stretch that lacks most events, if a dip has clearly more evidence than lines beside it."""
     channel = lines.channel
     low, high, pull = residuals.worst(deficit_within=channel.posterior.detector.smooth_scale)

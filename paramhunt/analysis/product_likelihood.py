@@ -6,26 +6,26 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
-from paramhunt.analysis.channels.scan import Scan
-from paramhunt.analysis.combined.signal import SharedSignal, normalised
+from paramhunt.analysis.model.scan import Scan
+from paramhunt.analysis.signal import Signal, normalised
 from paramhunt.analysis.fields import Local, YieldAgreement
 from paramhunt.quantities import Array
-from paramhunt.stats.ladder import Scores
+from paramhunt.stats.averaged_fit import Scores
 from paramhunt.stats.yield_fit import SharedYield
 
 _AT_ONCE = 24  # points that are fitted together, in the search for the highest ratio
 _DISAGREEMENT = 0.01  # a p-value. One true signal in a hundred then gets a needless warning, at most.
 
 
-class CombinedScan:
+class Likelihood:
     """Each channel has its own scan, which holds its fits. The `points` are the signal's, unless others are given."""
 
-    def __init__(self, scans: Sequence[Scan], signal: SharedSignal, points: Array | None = None) -> None:
+    def __init__(self, scans: Sequence[Scan], signal: Signal, points: Array | None = None) -> None:
         self.scans, self.signal, self.points = scans, signal, signal.points if points is None else points
         self.masses = signal.masses_at(self.points)
 
-    def at(self, points: Array) -> "CombinedScan":
-        return CombinedScan(self.scans, self.signal, points)
+    def at(self, points: Array) -> "Likelihood":
+        return Likelihood(self.scans, self.signal, points)
 
     @cached_property
     def efficiencies(self) -> Array:

@@ -1,0 +1,1 @@
+"""The checks that a hunt makes of its background, its models and its intervals."""

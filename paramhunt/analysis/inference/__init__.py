@@ -1,0 +1,1 @@
+"""What the events say of a signal: its posterior, its intervals and their errors."""
