@@ -7,10 +7,10 @@ from scipy.special import chdtri
 
 import paramhunt as ph
 from benchmarks.parts import run
-from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector

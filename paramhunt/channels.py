@@ -9,8 +9,8 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.channel import Member
+from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.shares import ExposureShare, GivenShare
 from paramhunt.api import plan_for, read_events

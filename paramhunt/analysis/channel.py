@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.signal import Signal, common_space
 from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.analysis.result import check_size
 from paramhunt.analysis.shares import ExposureShare, GivenShare
+from paramhunt.analysis.signal import Signal, common_space
 from paramhunt.errors import InputError, within
 from paramhunt.io.counted import size_of
 from paramhunt.io.event_tables import Events

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from paramhunt.analysis.signal import Signal
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.fields import Excess, Local
 from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.signal import Signal
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE
 

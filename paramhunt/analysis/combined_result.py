@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.diagnostics.problems import Problem
-from paramhunt.analysis.export.bins import spectrum_rows
-from paramhunt.analysis.product_likelihood import Likelihood
+from paramhunt.analysis.channel import Member, shared_signal
 from paramhunt.analysis.combined.steps import CombinedSteps, common_edge
 from paramhunt.analysis.combined_excesses import CombinedExcesses
+from paramhunt.analysis.diagnostics.problems import Problem
+from paramhunt.analysis.export.bins import spectrum_rows
+from paramhunt.analysis.export.workspace import check_can_export, workspace
 from paramhunt.analysis.fields import Excess, Exclusion, Local, Test, UpperLimit, YieldAgreement
 from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import CombinedLimits
-from paramhunt.analysis.channel import Member, shared_signal
 from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.result import as_test
 from paramhunt.analysis.shares import TotalExposure
-from paramhunt.analysis.inference.systematics import mass_reach
-from paramhunt.analysis.export.workspace import check_can_export, workspace
 from paramhunt.errors import InputError
 from paramhunt.io.counted import size_of
 from paramhunt.stats.calibration import EVIDENCE, MANY

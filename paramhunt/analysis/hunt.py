@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from paramhunt.analysis.backgrounds.background import Background
-from paramhunt.analysis.diagnostics.check import Check
-from paramhunt.analysis.diagnostics.found_peaks import find_peaks
-from paramhunt.analysis.diagnostics.problems import Problem, coarse_values, uncovered
 from paramhunt.analysis.calibration.choice import choose_test
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.calibration.toys import BackgroundToys, ToyBudget
+from paramhunt.analysis.diagnostics.check import Check
+from paramhunt.analysis.diagnostics.found_peaks import find_peaks
+from paramhunt.analysis.diagnostics.problems import Problem, coarse_values, uncovered
+from paramhunt.analysis.inference.systematics import MassErrors, mass_errors, widened
+from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
 from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.model.scan import Scan
-from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
-from paramhunt.analysis.inference.systematics import MassErrors, mass_errors, widened
 from paramhunt.io.counted import size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from paramhunt.analysis import joint_errors
 from paramhunt.analysis.backgrounds.joint_check import JointCheck
 from paramhunt.analysis.hunt import Hunt, Steps
-from paramhunt.analysis.inference.posterior import Posterior
+from paramhunt.analysis.inference import bias as joint_errors
 from paramhunt.analysis.inference.intervals import covering_intervals, network_power
+from paramhunt.analysis.inference.posterior import Posterior
+from paramhunt.analysis.inference.systematics import MassErrors
 from paramhunt.analysis.methods.protocol import MassEstimate
 from paramhunt.analysis.named_mass import NamedSteps
-from paramhunt.analysis.inference.systematics import MassErrors
 from paramhunt.quantities import Array
 from paramhunt.stats.intervals import Interval
 

@@ -2,9 +2,9 @@
 
 from functools import cached_property
 
-from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.combined.steps import CombinedSteps, common_edge
+from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.methods.protocol import Details, Finding
 

@@ -10,14 +10,14 @@ from paramhunt.analysis.backgrounds.background import Background
 from paramhunt.analysis.backgrounds.control import ControlSample, usable_control
 from paramhunt.analysis.backgrounds.veto import veto_of
 from paramhunt.analysis.calibration.toys import ToyBudget
-from paramhunt.analysis.model.channel_model import density_of, smooth_factor
-from paramhunt.analysis.model.smooth_factor import check_scale
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import LimitOptions
 from paramhunt.analysis.methods.choice import make_method, max_events
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
+from paramhunt.analysis.model.channel_model import density_of, smooth_factor
+from paramhunt.analysis.model.smooth_factor import check_scale
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.shape import Shape
 from paramhunt.errors import InputError, check_number

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
+from paramhunt.analysis.fields import Local, YieldAgreement
 from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.signal import Signal, normalised
-from paramhunt.analysis.fields import Local, YieldAgreement
 from paramhunt.quantities import Array
 from paramhunt.stats.averaged_fit import Scores
 from paramhunt.stats.yield_fit import SharedYield

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.analysis.diagnostics.problems import Problem
-from paramhunt.analysis.export.bins import spectrum_rows
-from paramhunt.analysis.product_likelihood import Likelihood
-from paramhunt.analysis.signal import Signal
 from paramhunt.analysis.combined.steps import CombinedSteps
+from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.duplicates import duplicate_events
 from paramhunt.analysis.event_checks import unusual_events
 from paramhunt.analysis.excesses import Excesses, NamedExcess
+from paramhunt.analysis.export.bins import spectrum_rows
+from paramhunt.analysis.export.workspace import check_can_export, workspace
 from paramhunt.analysis.fields import (
     Excess,
     Exclusion,
@@ -28,14 +27,15 @@ from paramhunt.analysis.fields import (
 )
 from paramhunt.analysis.histograms import is_binned, of_single_events
 from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.analysis.inference.posterior import Posterior
+from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
 from paramhunt.analysis.methods.choice import max_events
-from paramhunt.analysis.inference.second_parameter import Joint
-from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.plan import Plan
-from paramhunt.analysis.export.workspace import check_can_export, workspace
+from paramhunt.analysis.product_likelihood import Likelihood
+from paramhunt.analysis.signal import Signal
 from paramhunt.errors import InputError
 from paramhunt.io.counted import counted, counts_of, size_of
 from paramhunt.moved import retired_members, retired_names
@@ -351,9 +351,7 @@ class Result:
         if self.problem or self.is_out_of_range:
             raise InputError("There is no workspace, since the background does not fit. The verdict says what to mend.")
         scans, point = [self.limits.steps.check.scan_beside(mass)], self.space.parameter.to_axis([[mass]])
-        return workspace(
-            Likelihood(scans, Signal(self.space), point), ["events"], self.plan.limits.signal_error
-        )
+        return workspace(Likelihood(scans, Signal(self.space), point), ["events"], self.plan.limits.signal_error)
 
     # The limits
 

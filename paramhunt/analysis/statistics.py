@@ -13,10 +13,10 @@ from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.shape import Shape
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
+from paramhunt.stats.averaged_fit import log_bayes_factors
 from paramhunt.stats.calibration import Scale
 from paramhunt.stats.evidence import Quadrature, Ratios, log_evidence
 from paramhunt.stats.importance import weighted_null, weighted_toys
-from paramhunt.stats.averaged_fit import log_bayes_factors
 from paramhunt.stats.toys import Rate, Toys
 
 LOG_SCALE = Scale(-10.0, 0.002, 25_001)  # to which the ln of a Bayes factor or of a likelihood ratio is rounded

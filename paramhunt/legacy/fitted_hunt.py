@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from paramhunt.analysis.backgrounds.background import fitted_peak_share
+from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.model.channel_model import ChannelModel, density_of
 from paramhunt.analysis.model.smooth_factor import SmoothFactor
-from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import FittedBayesFactor
 from paramhunt.legacy.background_family import BackgroundFamily, Components, Peak
@@ -100,5 +100,9 @@ class FittedHunt(LikelihoodHunt):
         """The best shape beside a signal at `mass`, or without a signal."""
         channel = self.channel(Shape(), rate)
         rows, _, background_fit = channel.fit(events)
-        mean = background_fit.alone if mass is None else background_fit.beside(channel.ratios(rows, self.parameter.to_axis([mass])).T)
+        mean = (
+            background_fit.alone
+            if mass is None
+            else background_fit.beside(channel.ratios(rows, self.parameter.to_axis([mass])).T)
+        )
         return channel.shape(mean.shares[0])

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 
 from paramhunt.analysis.backgrounds.control import learn_shape
-from paramhunt.analysis.model.channel_model import ChannelModel, Pool
-from paramhunt.analysis.model.scan import Scan
-from paramhunt.analysis.product_likelihood import Likelihood
-from paramhunt.analysis.signal import Signal
 from paramhunt.analysis.fields import UpperLimit
+from paramhunt.analysis.inference import mixture as _mixture
+from paramhunt.analysis.inference.intervals import joint_around, product_joint
+from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.limits import scan
 from paramhunt.analysis.limits.points import limit_points
 from paramhunt.analysis.limits.preferred import CouplingFit, best_coupling
 from paramhunt.analysis.limits.sample import SignalPart
-from paramhunt.analysis.methods import mixture as _mixture
-from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
-from paramhunt.analysis.inference.intervals import joint_around, product_joint
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
+from paramhunt.analysis.model.channel_model import ChannelModel, Pool
+from paramhunt.analysis.model.scan import Scan
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.shape import Shape
+from paramhunt.analysis.signal import Signal
 from paramhunt.physics.alp.decays import events_of_decays
 from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
 from paramhunt.physics.beam_dump.meson_table import read_meson_table, resampled
@@ -98,9 +98,7 @@ class MassScan(scan.MassScan):
         **options: Any,
     ) -> "MassScan":
         channel = method.channel(background, rate)
-        points = limit_points(
-            Likelihood([Scan(channel, events)], Signal(channel.space)), np.zeros(len(method.grid))
-        )
+        points = limit_points(Likelihood([Scan(channel, events)], Signal(channel.space)), np.zeros(len(method.grid)))
         return cls(method, events, background, rate, len(events) - signal_probability.sum(), points, seed, **options)
 
 

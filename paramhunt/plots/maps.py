@@ -54,9 +54,7 @@ def _region(posterior: Posterior, pair: tuple[int, int], levels: Sequence[float]
     return density.T, [height * (1 - 1e-9 * number) for number, height in enumerate(heights.tolist(), 1)]
 
 
-def _crossing(
-    ax: Axes, posterior: Posterior, events: Sequence[tuple[Posterior, bool]], pair: tuple[int, int]
-) -> None:
+def _crossing(ax: Axes, posterior: Posterior, events: Sequence[tuple[Posterior, bool]], pair: tuple[int, int]) -> None:
     for event, is_selected in events:
         (density, (height,)), colour = _region(event, pair, [EVENT_LEVEL]), BLUE if is_selected else GREY
         places = [_values(event.space, along) for along in pair]

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from paramhunt.analysis.duplicates import duplicate_events
-from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.diagnostics.mass_checks import ends_of_priors, shifts_by_shared_parameters
 from paramhunt.analysis.diagnostics.model_checks import model_warnings
+from paramhunt.analysis.duplicates import duplicate_events
+from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.unsearched import well_measured
 from paramhunt.io.counted import joined, size_of

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from paramhunt import __version__
+from paramhunt.analysis.channel import Member
 from paramhunt.analysis.combined_result import Combination
 from paramhunt.analysis.fields import BackgroundProblem, ChannelFindings
-from paramhunt.analysis.channel import Member
 from paramhunt.report import combined_summary
 from paramhunt.report.combined_cautions import combined_warnings
 from paramhunt.report.presentation import FORMAT, Presentation, PresentedResult

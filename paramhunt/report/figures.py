@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from paramhunt.analysis.combined_result import Combination
 from paramhunt.analysis.histograms import has_spectrum
-from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.inference.posterior import Posterior
+from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.result import Result
 from paramhunt.plots.channels import local_significances_figure, spectra_figure
 from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.combined_result import Combination
+from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.result import Result
 from paramhunt.stats.calibration import DISCOVERY, EVIDENCE, PValue, one_sided_z

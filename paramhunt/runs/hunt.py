@@ -5,11 +5,11 @@ from pathlib import Path
 
 from paramhunt import __version__
 from paramhunt.analysis.channel import Member
+from paramhunt.analysis.export.workspace import check_can_export
 from paramhunt.analysis.methods.choice import max_events
 from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.shares import GivenShare
-from paramhunt.analysis.export.workspace import check_can_export
 from paramhunt.api import read_events
 from paramhunt.channel_detector import CommandDetector
 from paramhunt.channels import FILES, READING, input_files, members_of, read_channels

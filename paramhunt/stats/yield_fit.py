@@ -26,11 +26,15 @@ class ChannelYield:
     An error of the background that the fits do not know raises the `variance` of the yield.
     """
 
-    def __init__(self, background_fit: BackgroundFit, signals: Array, variance: float = 1.0, best: Mean | None = None) -> None:
+    def __init__(
+        self, background_fit: BackgroundFit, signals: Array, variance: float = 1.0, best: Mean | None = None
+    ) -> None:
         self.background_fit, self.signals, self.variance = background_fit, signals, variance
         self.best = background_fit.beside(signals) if best is None else best
         self.fitted = self.best.odds * background_fit.background_count(self.best)
-        self.log_ratios = (self.best.log_evidence - background_fit.alone.log_evidence).clip(0) * (self.fitted > 0) / variance
+        self.log_ratios = (
+            (self.best.log_evidence - background_fit.alone.log_evidence).clip(0) * (self.fitted > 0) / variance
+        )
 
     @property
     def events_under(self) -> Array:

@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.inference.product import combined_posterior
 from paramhunt.analysis.methods.protocol import Method
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive

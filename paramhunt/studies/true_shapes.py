@@ -16,8 +16,8 @@ from paramhunt.search_space import SearchSpace
 _POINTS, _JOINT_POINTS = 201, 33  # along each parameter
 
 
-def true_shapes(parameter: Parameter, nominal: Shape, scale: float) -> dict[str, Shape]:
-    """Each is `nominal` times a factor. Places are shares of the range; a slope of 2 is the family's steepest."""
+def true_shapes(parameter: Parameter, stated: Shape, scale: float) -> dict[str, Shape]:
+    """Each is `stated` times a factor. Places are shares of the range; a slope of 2 is the family's steepest."""
     grid = parameter.grid(_POINTS)
     x, width = parameter.to_unit(grid), scale / parameter.span
 
@@ -39,14 +39,14 @@ def true_shapes(parameter: Parameter, nominal: Shape, scale: float) -> dict[str,
     factors["hump on a plateau"] = 1 + 1.4 * hump(0.6)
     factors["rise at the end"] = 1 + 2.8 * hump(1)
 
-    base, values = np.exp(replace(nominal, index=0).log_density(parameter, grid)), parameter.from_axis(grid).tolist()
+    base, values = np.exp(replace(stated, index=0).log_density(parameter, grid)), parameter.from_axis(grid).tolist()
     return {
-        name: replace(nominal, table=tuple(zip(values, (base * factor).clip(1e-300).tolist(), strict=True)))
+        name: replace(stated, table=tuple(zip(values, (base * factor).clip(1e-300).tolist(), strict=True)))
         for name, factor in factors.items()
     }
 
 
-def joint_true_shapes(searched: Sequence[Parameter], nominal: Shape) -> dict[str, Shape]:
+def joint_true_shapes(searched: Sequence[Parameter], stated: Shape) -> dict[str, Shape]:
     """Return the same for two or three parameters. None of them is a shape of the toys."""
     space = SearchSpace.over(searched, [_JOINT_POINTS] * len(searched))
     units = space.to_unit(space.points)
@@ -69,4 +69,4 @@ def joint_true_shapes(searched: Sequence[Parameter], nominal: Shape) -> dict[str
         "exponential": np.exp(STEEPEST / 2 * first - np.exp(STEEPEST / 2 * first) / 6 - last),
         "step": 1 + 3 / (1 + np.exp((first + last - 1) / (SCALE / 2))),
     }
-    return {name: replace(nominal, factor=SpaceTable.of(space, np.log(own))) for name, own in factors.items()}
+    return {name: replace(stated, factor=SpaceTable.of(space, np.log(own))) for name, own in factors.items()}

@@ -21,9 +21,9 @@ from benchmarks import channels as measured
 from benchmarks.spectra import EDGES, SMOOTH, Spectrum
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.shape import Shape
+from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys_of_several
-from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.smooth_fit import Components, Prior
 from paramhunt.stats.toys import Rate
 from paramhunt.stats.yield_fit import ChannelYield, SharedYield
@@ -51,9 +51,12 @@ def test_a_shared_yield_is_that_of_counting_experiments(channels):
     expected, over, shares = np.transpose(channels)
     seen, shares, fixed = np.round(expected * over), shares / shares.sum(), [Prior(np.zeros(1), np.zeros((1, 0)))]
     background_fits = [
-        BackgroundFit(Components(np.ones((1, 1)), np.array([n])), fixed, Rate(b)) for n, b in zip(seen, expected, strict=True)
+        BackgroundFit(Components(np.ones((1, 1)), np.array([n])), fixed, Rate(b))
+        for n, b in zip(seen, expected, strict=True)
     ]
-    yields = SharedYield([ChannelYield(background_fit, np.ones((1, 1))) for background_fit in background_fits], shares[:, None])
+    yields = SharedYield(
+        [ChannelYield(background_fit, np.ones((1, 1))) for background_fit in background_fits], shares[:, None]
+    )
 
     def cost(mu):
         return poisson.logpmf(seen, expected).sum() - poisson.logpmf(seen, expected + mu * shares).sum()

@@ -13,8 +13,8 @@ import yaml
 from conftest import QUICK, ROOT, read_rows
 
 import paramhunt as ph
-from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.limits.scan import MassScan
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.exposure import Exposure, band
@@ -32,7 +32,9 @@ def test_the_limit_without_a_rate_covers_where_signal_looks_like_background():
     for seed in range(150):
         signal = detector.sample(rng.poisson(8), mass=10 ** plan.method.grid[120], ctau_over_mass=500.0, seed=seed)
         events = np.vstack([signal, detector.sample(rng.poisson(5), seed=seed + 1000)])
-        scan = MassScan(ChannelModel.of(plan.method.posterior, plan.shape, Rate()), events, 5, np.array([120]), 0, level=0.9)
+        scan = MassScan(
+            ChannelModel.of(plan.method.posterior, plan.shape, Rate()), events, 5, np.array([120]), 0, level=0.9
+        )
         limit, safe = scan.limit(0)
         limits.append([limit.observed, safe])
     assert (np.mean(np.array(limits) >= 8, axis=0) > 0.87).all()  # which 83% would pass once in ten runs

@@ -6,8 +6,8 @@ from conftest import QUICK, read_rows
 
 import paramhunt as ph
 from paramhunt.analysis.hunt import Steps
-from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.analysis.inference.intervals import covering_interval
+from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
 

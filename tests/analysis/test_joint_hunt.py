@@ -14,8 +14,8 @@ from scipy import stats
 import paramhunt as ph
 from benchmarks import joint_hunts
 from benchmarks.several_parameters import Blob, Ridge, Tube
-from paramhunt.analysis.model.product_factor import ProductFactor
 from paramhunt.analysis.joint_steps import steps_of
+from paramhunt.analysis.model.product_factor import ProductFactor
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.unsearched import well_measured
 from paramhunt.api import make_plan

@@ -5,8 +5,8 @@ import pytest
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds.background import Background, Wording
-from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 from paramhunt.stats.asymptotic_cls import Profile
-from paramhunt.stats.calibration import global_p
 from paramhunt.stats.averaged_fit import BackgroundFit
+from paramhunt.stats.calibration import global_p
 from paramhunt.stats.maximum_gap import counting_limit, window_limit
 from paramhunt.stats.smooth_fit import Components, Prior, count_prior, fit_smooth
 from paramhunt.stats.toys import Rate, Toys

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from paramhunt.analysis.backgrounds.control import ControlSample, learn_shape
 from paramhunt.analysis.backgrounds.veto import Veto
-from paramhunt.analysis.model.channel_model import ChannelModel, density_of
-from paramhunt.analysis.model.smooth_factor import Factor, FixedShape
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
+from paramhunt.analysis.model.channel_model import ChannelModel, density_of
+from paramhunt.analysis.model.smooth_factor import Factor, FixedShape
 from paramhunt.analysis.shape import Shape
 from paramhunt.io.counted import size_of
 from paramhunt.models.trained import PosteriorModel

@@ -6,8 +6,8 @@ from paramhunt.analysis.calibration.formula import Formula, Handover, ScannedToy
 from paramhunt.analysis.calibration.permutations import BinnedPermutations, Permutations
 from paramhunt.analysis.calibration.protocol import Calibration
 from paramhunt.analysis.calibration.toys import BackgroundToys, ToyBudget
-from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.methods.protocol import Method
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.statistics import HighestRatio
 from paramhunt.io.counted import joined, size_of
 from paramhunt.physics.detector import Systematics

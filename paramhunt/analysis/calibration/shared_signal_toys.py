@@ -11,9 +11,9 @@ from scipy.special import ndtr, ndtri
 
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.calibration.toys import NullToys, merged_blocks, tally_in_pieces
+from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.product_likelihood import Likelihood
-from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import LOG_SCALE, FittedBayesFactor
 from paramhunt.io.cache import cached
@@ -21,7 +21,7 @@ from paramhunt.io.counted import one_by_one, size_of
 from paramhunt.physics.detector import array_digest, digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
-from paramhunt.stats import background_fit
+from paramhunt.stats import averaged_fit
 from paramhunt.stats.combined_evidence import DataSet, log_bayes_factors
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys_of_several
@@ -156,7 +156,7 @@ class CombinedToys(Calibration):
         ratios, priors = [own.ratios for own in pools.each], self._alike[0].priors
         components = Components(pools.in_common, np.ones(len(pools.in_common)))
         together = joined_toys(toys, list(map(len, ratios)))[0]
-        over_one = background_fit.log_bayes_factors(Ratios.joined(ratios), components, priors, together, quadrature)
+        over_one = averaged_fit.log_bayes_factors(Ratios.joined(ratios), components, priors, together, quadrature)
         return np.asarray(np.minimum(over_own, over_one))
 
     def _run(self, block: int) -> Array:

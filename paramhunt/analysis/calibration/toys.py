@@ -17,8 +17,8 @@ import numpy as np
 
 from paramhunt.analysis.backgrounds.veto import Veto, veto_of
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
-from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.methods.protocol import Method
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
 from paramhunt.errors import check_number

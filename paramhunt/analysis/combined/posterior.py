@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from paramhunt.analysis import joint_errors
+from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.inference import bias as joint_errors
+from paramhunt.analysis.inference.intervals import bias_power, covering_intervals
+from paramhunt.analysis.inference.posterior import Posterior, zoomed_in
+from paramhunt.analysis.inference.systematics import mass_errors
+from paramhunt.analysis.methods.protocol import MassEstimate
 from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.product_likelihood import Likelihood
-from paramhunt.analysis.hunt import Steps
-from paramhunt.analysis.inference.posterior import Posterior, zoomed_in
-from paramhunt.analysis.inference.intervals import bias_power, covering_intervals
-from paramhunt.analysis.methods.protocol import MassEstimate
-from paramhunt.analysis.inference.systematics import mass_errors
 from paramhunt.quantities import Array, Parameter
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.evidence import log_sum
@@ -70,7 +70,9 @@ class _Fits:
         points, inverse_variance, log_prior = self.points[self.which], *np.zeros((2, len(self.which)))
         for scan, shares in zip(self.scans, self.yields.shares[:, self.which], strict=True):
             channel, background_fit = scan.channel, scan.background_fit
-            log_errors = channel.density.log_yield_error(channel.shape(background_fit.alone.shares[0]), background_fit.n, points[:, 0])
+            log_errors = channel.density.log_yield_error(
+                channel.shape(background_fit.alone.shares[0]), background_fit.n, points[:, 0]
+            )
             inverse_variance += shares**2 * np.exp(-2 * log_errors)
             log_prior = np.minimum(log_prior, np.log(channel.signal_prior(points)))
         of_errors = np.log(inverse_variance / np.sum(self.yields.shares[:, self.which] ** 2, axis=0)) / 2
@@ -117,7 +119,11 @@ class CombinedPosterior:
     def _log_density(self, space: SearchSpace) -> Array:
         """Fit a finer grid, with the events' ratios at their full resolution, and keep those fits."""
         parts = [
-            ChannelYield(own.background_fit, own.channel.density.ratios_in(own.events, own.channel.nominal, space).T, own.variance)
+            ChannelYield(
+                own.background_fit,
+                own.channel.density.ratios_in(own.events, own.channel.nominal, space).T,
+                own.variance,
+            )
             for own in self._scan.scans
         ]
         scan = self._scan.at(space.points)

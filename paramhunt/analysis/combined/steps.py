@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from paramhunt.analysis.diagnostics.edges import edge_margin
-from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.calibration.choice import handed_over, share_for_size
 from paramhunt.analysis.calibration.formula import fitted_toy, scanned_null
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
+from paramhunt.analysis.calibration.shared_signal_toys import CombinedToys, background_size
 from paramhunt.analysis.calibration.toys import ToyBudget
-from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.combined.posterior import CombinedPosterior
+from paramhunt.analysis.diagnostics.edges import edge_margin
+from paramhunt.analysis.diagnostics.problems import Problem
+from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.signal import Signal
-from paramhunt.analysis.calibration.shared_signal_toys import CombinedToys, background_size
-from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.statistics import LOG_SCALE, HighestRatio
 from paramhunt.io.counted import size_of
 from paramhunt.random_streams import derive

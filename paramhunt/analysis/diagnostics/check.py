@@ -10,8 +10,8 @@ from paramhunt.analysis.diagnostics.edges import dip, edge
 from paramhunt.analysis.diagnostics.found_peaks import FoundPeaks, find_peaks
 from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.diagnostics.residuals import Residuals, Stretch
-from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.fields import GoodnessOfFit
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.quantities import Array
 from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.smooth_fit import count_deviance

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, kl_div
 
-from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.fields import GoodnessOfFit
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import SMALLEST_P

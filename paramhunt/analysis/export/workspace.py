@@ -11,8 +11,8 @@ import numpy as np
 
 from paramhunt.analysis.export.bins import BinnedFit, binned_fit
 from paramhunt.analysis.model.scan import Scan
-from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.plan import Plan, check_is_seen
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.errors import InputError
 from paramhunt.physics.value_axis import joined_cells
 from paramhunt.quantities import Array

@@ -13,11 +13,11 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from paramhunt.analysis.model.channel_model import ChannelModel
-from paramhunt.analysis.methods import mixture
-from paramhunt.analysis.inference.second_parameter import Joint
+from paramhunt.analysis.inference import mixture
 from paramhunt.analysis.inference.posterior import Posterior
+from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.evidence import log_sum

@@ -6,9 +6,9 @@ Where the background has anything to fit, it is fitted anew beside a signal at e
 import numpy as np
 from scipy.special import softmax
 
-from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.inference.product import zoomed_grid
 from paramhunt.analysis.methods.protocol import Details, Finding
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.quantities import Array
 from paramhunt.stats.evidence import Quadrature, log_sum
@@ -39,7 +39,9 @@ def refitted_ratios(channel: ChannelModel, events: Array, grid: Array) -> tuple[
     shares = np.array([np.interp(grid, grid[some], column) for column in mean.shares.T])
     fitted = channel.pool(events).components.densities @ shares + 1e-300
     log_prior = np.interp(grid, grid[some], background_fit.log_priors(signals, mean))
-    log_yield_error = channel.density.log_yield_error(channel.shape(background_fit.alone.shares[0]), background_fit.n, grid)
+    log_yield_error = channel.density.log_yield_error(
+        channel.shape(background_fit.alone.shares[0]), background_fit.n, grid
+    )
     log_prior += np.log(channel.signal_prior(grid)) - log_yield_error
     ratios = channel.ratios(events, grid) / fitted
     return ratios, counts_of(events) @ np.log(fitted, out=fitted) + log_prior

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.inference.intervals import covering_interval
+from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.methods.protocol import MassEstimate
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.detector import Systematics

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paramhunt.analysis.limits.sample import FEWEST_BACKGROUND, Sample, SignalPart, mixed
 from paramhunt.analysis.model.background_model import Peak
 from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.model.density import Reference
-from paramhunt.analysis.limits.sample import FEWEST_BACKGROUND, Sample, SignalPart, mixed
 from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
 from paramhunt.stats.asymptotic_cls import Profile
-from paramhunt.stats.cls_limit import Limit, upper_limit
 from paramhunt.stats.averaged_fit import BackgroundFit
+from paramhunt.stats.cls_limit import Limit, upper_limit
 from paramhunt.stats.toys import Rate
 from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
@@ -29,12 +29,16 @@ class Conditions(NamedTuple):
     signal_error: float
 
 
-def expected_yields(channel: ChannelModel, background_fit: BackgroundFit, reference: Reference, points: Array, variance: float) -> ChannelYield:
+def expected_yields(
+    channel: ChannelModel, background_fit: BackgroundFit, reference: Reference, points: Array, variance: float
+) -> ChannelYield:
     """Fit signals at these points to the Asimov data, which are just the background of the `background_fit`."""
     events, ratios, weights, _ = reference
     weights = weights * (channel.components(events, ratios) @ background_fit.alone.shares[0])
     expected = counted(events, weights * background_fit.background_count(background_fit.alone) / weights.sum())
-    return ChannelYield(channel.fit_rows(expected, ratios).background_fit, channel.ratios_at(events, ratios, points).T, variance)
+    return ChannelYield(
+        channel.fit_rows(expected, ratios).background_fit, channel.ratios_at(events, ratios, points).T, variance
+    )
 
 
 def _rate_under(sample: Sample, k: int, signal: SignalPart) -> Rate:
@@ -98,7 +102,9 @@ class AsymptoticCls:
     def __init__(self, samples: Sequence[Sample], shares: Array, conditions: Conditions) -> None:
         self.samples, self.shares, axis = samples, shares, samples[0].axis
         asimov = [
-            expected_yields(own.channel, own.continuum.background_fit, own.channel.reference(), own.points, own.variance)
+            expected_yields(
+                own.channel, own.continuum.background_fit, own.channel.reference(), own.points, own.variance
+            )
             for own in samples
         ]
         profile, data = Profile(SharedYield(asimov, shares), *conditions), [own.yields for own in samples]

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from paramhunt.analysis.model.density import Reference
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.hunt import Steps
 from paramhunt.analysis.inference.bias import shared_values, shift
+from paramhunt.analysis.inference.systematics import REACH
 from paramhunt.analysis.limits.cls import Conditions, expected_yields
 from paramhunt.analysis.limits.sample import FEWEST_BACKGROUND
 from paramhunt.analysis.limits.scan import finite
-from paramhunt.analysis.inference.systematics import REACH
+from paramhunt.analysis.model.density import Reference
 from paramhunt.io.cache import Memory
 from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
@@ -108,7 +108,12 @@ class _Anchors:
     def _found(self, signal: _Signal, signal_yield: float) -> float:
         """Return the share of a signal's events that the fit takes as signal, if it has so many."""
         background_fit = self.steps.scan.background_fit
-        backgrounds = background_fit.background_count(background_fit.alone)[0] * signal.components @ background_fit.alone.shares[0] + 1e-30
+        backgrounds = (
+            background_fit.background_count(background_fit.alone)[0]
+            * signal.components
+            @ background_fit.alone.shares[0]
+            + 1e-30
+        )
         return float(np.sum(1 / (1 + backgrounds / (signal_yield * signal.ratios + 1e-30))) / _SIGNAL_EVENTS + 1e-30)
 
     def efficiencies(self, anchor: int, signal_yield: float) -> tuple[float, float]:

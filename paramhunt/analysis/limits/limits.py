@@ -10,6 +10,7 @@ import numpy as np
 from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.fields import Exclusion, UpperLimit
 from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.analysis.limits.cls import Conditions
 from paramhunt.analysis.limits.exclusion import exclude
 from paramhunt.analysis.limits.limit_map import LimitMap
@@ -17,7 +18,6 @@ from paramhunt.analysis.limits.points import limit_points
 from paramhunt.analysis.limits.preferred import CouplingFit, best_coupling
 from paramhunt.analysis.limits.sample import Sample
 from paramhunt.analysis.limits.scan import LEVEL, LimitScan
-from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.errors import check_number
 from paramhunt.io.cache import cached_json
 from paramhunt.io.counted import counts_of

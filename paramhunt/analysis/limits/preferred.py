@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.fields import Preferred, Region
 from paramhunt.analysis.inference.mixture import refitted_ratios
-from paramhunt.analysis.methods.protocol import MassEstimate
 from paramhunt.analysis.inference.systematics import MassErrors
+from paramhunt.analysis.methods.protocol import MassEstimate
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array

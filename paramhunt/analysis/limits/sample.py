@@ -7,15 +7,15 @@ import numpy as np
 
 from paramhunt.analysis import histograms
 from paramhunt.analysis.backgrounds.veto import Veto
-from paramhunt.analysis.model.channel_model import ChannelModel, Pool
-from paramhunt.analysis.limits.continuum import Continuum
 from paramhunt.analysis.inference.systematics import mass_shift
+from paramhunt.analysis.limits.continuum import Continuum
+from paramhunt.analysis.model.channel_model import ChannelModel, Pool
 from paramhunt.io.counted import one_by_one, size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
-from paramhunt.stats.calibration import MANY
 from paramhunt.stats.averaged_fit import BackgroundFit
+from paramhunt.stats.calibration import MANY
 from paramhunt.stats.yield_fit import ChannelYield
 
 NO_LIMIT = 1e100  # events; any higher limit is reported as none

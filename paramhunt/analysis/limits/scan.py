@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from paramhunt.analysis.backgrounds.veto import Veto
-from paramhunt.analysis.model.channel_model import ChannelModel
-from paramhunt.analysis.signal import Signal, normalised
 from paramhunt.analysis.fields import UpperLimit
+from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.analysis.limits.cls import AsymptoticCls, Conditions, ExactCls
 from paramhunt.analysis.limits.points import envelope, lifted
 from paramhunt.analysis.limits.sample import NO_LIMIT, Sample, SignalPart, mixed
-from paramhunt.analysis.inference.systematics import mass_reach
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.signal import Signal, normalised
 from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
 from paramhunt.quantities import Array

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from paramhunt.analysis.model.channel_model import ChannelModel
-from paramhunt.analysis.inference.product import combined_posterior
-from paramhunt.analysis.inference.posterior import product_posterior
 from paramhunt.analysis.inference.intervals import product_mass
+from paramhunt.analysis.inference.posterior import product_posterior
+from paramhunt.analysis.inference.product import combined_posterior
 from paramhunt.analysis.methods.protocol import Details, Finding, MassEstimate
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
 from paramhunt.models.trained import PosteriorModel

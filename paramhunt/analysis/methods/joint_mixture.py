@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from paramhunt.analysis.model.channel_model import ChannelModel
-from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.inference.posterior import Posterior, resolved
 from paramhunt.analysis.methods.protocol import Details, Finding
+from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.quantities import Array
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.evidence import Quadrature

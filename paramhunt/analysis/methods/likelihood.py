@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from paramhunt.analysis.model.channel_model import ChannelModel, density_of
-from paramhunt.analysis.methods import joint_mixture, mixture
+from paramhunt.analysis.inference import mixture
 from paramhunt.analysis.inference.intervals import covering_mass
+from paramhunt.analysis.methods import joint_mixture
 from paramhunt.analysis.methods.protocol import Finding, MassEstimate
+from paramhunt.analysis.model.channel_model import ChannelModel, density_of
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import BayesFactor, Statistic, bayes_factor
 from paramhunt.models.levelled import levelled

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Protocol, Self, TypedDict
 
-from paramhunt.analysis.model.channel_model import ChannelModel
-from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.inference.posterior import Posterior
+from paramhunt.analysis.inference.second_parameter import Joint
+from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
 from paramhunt.models.trained import Model

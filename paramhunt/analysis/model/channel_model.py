@@ -32,8 +32,8 @@ from paramhunt.physics.detector import array_digest
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
 from paramhunt.search_space import SearchSpace
-from paramhunt.stats.evidence import Ratios
 from paramhunt.stats.averaged_fit import BackgroundFit
+from paramhunt.stats.evidence import Ratios
 from paramhunt.stats.smooth_fit import Components, Prior
 from paramhunt.stats.toys import Rate
 
@@ -104,7 +104,7 @@ class ChannelModel:
     peak_share: float = 0.0  # roughly, of the events in the background's peaks. It shapes priors and toys, but no fit.
 
     @classmethod
-    def of(cls, model: PosteriorModel, shape: Shape, rate: Rate) -> "Channel":
+    def of(cls, model: PosteriorModel, shape: Shape, rate: Rate) -> "ChannelModel":
         """Return the channel whose background has just this shape."""
         return cls(density_of(model), BackgroundModel(model.search_space, shape), rate)
 
@@ -137,26 +137,26 @@ class ChannelModel:
 
     # Other channels for the same events
 
-    def changed(self, **of_background: Any) -> "Channel":
+    def changed(self, **of_background: Any) -> "ChannelModel":
         return replace(self, background=replace(self.background, **of_background))
 
-    def with_rate(self, rate: Rate) -> "Channel":
+    def with_rate(self, rate: Rate) -> "ChannelModel":
         return self if rate == self.rate else replace(self, rate=rate)
 
-    def with_peaks(self, masses: Sequence[float]) -> "Channel":
+    def with_peaks(self, masses: Sequence[float]) -> "ChannelModel":
         """Return the channel with further peaks in its background."""
         return self.changed(peaks=(*self.background.peaks, *map(self.peak_at, masses))) if len(masses) else self
 
-    def with_edge(self, edge: Edge | Dip) -> "Channel":
+    def with_edge(self, edge: Edge | Dip) -> "ChannelModel":
         return self.changed(edge=edge)
 
-    def smoothed(self, n: int) -> "Channel":
+    def smoothed(self, n: int) -> "ChannelModel":
         """Return the channel with a smooth factor on its background of n events, unless it has one."""
         if self.background.factor.is_free:
             return self
         return self.changed(factor=smooth_factor(self.space, self.posterior.detector.smooth_scale).for_size(n))
 
-    def levelled(self, cache: Path | None = None) -> "Channel":
+    def levelled(self, cache: Path | None = None) -> "ChannelModel":
         """Return the channel with the network's bias divided out, as `models/levelled.py` does it."""
         return replace(self, density=density_of(levelled(self.posterior, cache)))
 

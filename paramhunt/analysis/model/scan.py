@@ -9,8 +9,8 @@ from paramhunt.analysis.model.background_model import Peak
 from paramhunt.analysis.model.channel_model import ChannelModel, remembered
 from paramhunt.io.counted import size_of
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import EVIDENCE, SMALLEST_P, global_p, one_sided_z
 from paramhunt.stats.averaged_fit import Mean, Scores
+from paramhunt.stats.calibration import EVIDENCE, SMALLEST_P, global_p, one_sided_z
 from paramhunt.stats.toys import Rate
 from paramhunt.stats.yield_fit import ChannelYield
 
@@ -85,7 +85,9 @@ class Scan:
     def yields_at(self, points: Array) -> ChannelYield:
         """Fit the background together with a free signal at each of any points, (points, parameters)."""
         best = self.fits if np.array_equal(points, self.channel.space.points) else None
-        return ChannelYield(self.background_fit, self.channel.ratios_at(self.events, self.ratios, points).T, self.variance, best)
+        return ChannelYield(
+            self.background_fit, self.channel.ratios_at(self.events, self.ratios, points).T, self.variance, best
+        )
 
     def local(self, points: Array | None = None) -> Array:
         """Return the local significance at these points of the grid, or at all."""

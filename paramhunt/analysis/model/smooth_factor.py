@@ -4,8 +4,8 @@ With u the parameter's axis, from 0 to 1, the smooth factor gives
 
     ln b(u) = ln nominal(u) + a Gaussian process.
 
-Each process of `smooth_priors` is one prior of a `BackgroundFit`, so the events choose among them. Cubic B-splines carry
-the factor, which makes b a sum of components with positive shares.
+Each process of `smooth_priors` is one prior of a `BackgroundFit`, so the events choose among them. Cubic B-splines
+carry the factor, which makes b a sum of components with positive shares.
 """
 
 import math
