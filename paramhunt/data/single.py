@@ -16,7 +16,9 @@ class LabelledData(SimulatedData):
         values, parameters = self.detector.draw(size, seed), self.detector.parameters
         axis = self.network_axis(parameters[0].to_axis(values[:, 0]))
         if len(searched := self.detector.searched) > 1:
-            axis = np.column_stack([own.to_unit(own.to_axis(values[:, k])) for k, own in enumerate(searched)])
+            axis = np.column_stack(
+                [parameter.to_unit(parameter.to_axis(values[:, k])) for k, parameter in enumerate(searched)]
+            )
         # With one parameter only, the second head learns a flat density.
         second = np.random.default_rng(seed).random(size)
         if len(parameters) > 1:

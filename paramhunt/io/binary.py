@@ -155,7 +155,9 @@ def _range_indexes(schema: Any, rows: int) -> dict[str, Array]:
     named = [index for index in indexes if isinstance(index, dict) and index["name"] not in (None, *schema.names)]
     ranges = {str(index["name"]): range(index["start"], index["stop"], index["step"]) for index in named}
     # Other programs may drop rows and keep that record.
-    return {name: np.arange(own.start, own.stop, own.step) for name, own in ranges.items() if len(own) == rows}
+    return {
+        name: np.arange(index.start, index.stop, index.step) for name, index in ranges.items() if len(index) == rows
+    }
 
 
 def read_parquet(path: Path, limit: int | None, useful: Useful) -> Table:

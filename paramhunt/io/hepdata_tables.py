@@ -68,7 +68,7 @@ def _table(path: Path, unit: str | None, places: Sequence[Sequence[Any]], headin
     """`places` are each bin's two edges, or its centre. HEPData asks for empty bins to be omitted."""
     if len(places) != len(counts):
         raise InputError(f"{path} has {len(counts)} values for {len(places)} bins. Check that it is whole.")
-    places = [found.groups() if (found := _RANGE.fullmatch(str(own[0]))) else own for own in places]
+    places = [found.groups() if (found := _RANGE.fullmatch(str(place[0]))) else place for place in places]
     try:
         given = np.array(places, dtype=float).reshape(len(counts), -1)
     except ValueError as error:
@@ -95,19 +95,19 @@ def table_of_yaml(path: Path, text: str, named: str | None) -> Table:
     if len(content["independent_variables"]) != 1:
         raise _not_over_one_variable(path)
     (axis,), columns = content["independent_variables"], content["dependent_variables"]
-    headings = [f"{own['header']['name']} {own['header'].get('units') or ''}".strip() for own in columns]
+    headings = [f"{column['header']['name']} {column['header'].get('units') or ''}".strip() for column in columns]
     labels = [
-        " ".join([heading, *(str(qualifier["value"]) for qualifier in own.get("qualifiers") or ())])
-        for heading, own in zip(headings, columns, strict=True)
+        " ".join([heading, *(str(qualifier["value"]) for qualifier in column.get("qualifiers") or ())])
+        for heading, column in zip(headings, columns, strict=True)
     ]
     k = _chosen(path, headings, labels, named)
-    has_edges = any("low" in own for own in axis["values"])  # a label such as ">1000" among those is an overflow
+    has_edges = any("low" in place for place in axis["values"])  # a label such as ">1000" among those is an overflow
     places = [
-        (own.get("low", math.inf), own.get("high", math.inf)) if has_edges else (own["value"],)
-        for own in axis["values"]
+        (place.get("low", math.inf), place.get("high", math.inf)) if has_edges else (place["value"],)
+        for place in axis["values"]
     ]
     unit = axis["header"].get("units") or _unit_in(axis["header"]["name"])
-    return _table(path, unit, places, headings[k], [own["value"] for own in columns[k]["values"]])
+    return _table(path, unit, places, headings[k], [cell["value"] for cell in columns[k]["values"]])
 
 
 def table_of_csv(path: Path, text: str, named: str | None) -> Table:

@@ -25,8 +25,8 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 def _from_root(path: Path, name: str | None) -> Table | None:
     with unpacked(path) as real, real.open("rb") as handle, require("uproot", "root").open(handle) as file:
         kinds = file.classnames(cycle=False)
-        found = [own for own, kind in kinds.items() if kind.startswith(("TH1", "TH2", "TH3", "TProfile"))]
-        found = [own for own in found if not ((match := _FROM_HEPDATA.fullmatch(own)) and match["of_errors"])]
+        found = [key for key, kind in kinds.items() if kind.startswith(("TH1", "TH2", "TH3", "TProfile"))]
+        found = [key for key in found if not ((match := _FROM_HEPDATA.fullmatch(key)) and match["of_errors"])]
         has_trees = any("Tree" in kind or "tuple" in kind.lower() for kind in kinds.values())
         if name not in found and (has_trees or not found):
             return None

@@ -31,12 +31,14 @@ class ExactModel(PosteriorModel):
         return self._at_values(events, self.detector.parameter.from_axis(grid))
 
     def _in_space(self, events: ArrayLike, space: SearchSpace, is_blurred: bool = False) -> Array:
-        own = space.in_order(self.detector.searched)
-        return own.reordered(self._at_values(events, own.values), space.parameters)
+        ordered_space = space.in_order(self.detector.searched)
+        return ordered_space.reordered(self._at_values(events, ordered_space.values), space.parameters)
 
     def log_likelihood_at(self, events: ArrayLike, points: Array) -> Array:
         array = self.detector.as_events(events)
-        values = np.column_stack([own.from_axis(points[:, k]) for k, own in enumerate(self.detector.searched)])
+        values = np.column_stack(
+            [parameter.from_axis(points[:, k]) for k, parameter in enumerate(self.detector.searched)]
+        )
         pieces = [slice(start, start + _DIAGONAL) for start in range(0, len(array), _DIAGONAL)]
         return np.concatenate([self._at_values(array[rows], values[rows]).diagonal() for rows in pieces])
 

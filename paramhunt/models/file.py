@@ -111,7 +111,7 @@ def read_weights(path: Path) -> tuple[ModelInfo, dict[str, "Tensor"]]:
 
 def own_classes(info: ModelInfo) -> list[str]:
     """The classes of a user's that a model asks for."""
-    named = [own["network"].get("_target_") for own in (info, info.get("posterior")) if own]
+    named = [record["network"].get("_target_") for record in (info, info.get("posterior")) if record]
     return [name for name in dict.fromkeys(named) if name is not None and name not in OUR_NETWORKS]
 
 
@@ -142,8 +142,8 @@ def read_model(path: Path, detector: Detector | None = None, trust: Trust = ()) 
                 f"{path} needs the class {names}, and importing that runs its code. "
                 f"If you trust it, give trust=[{names}]."
             )
-        own = _detector_of(path, saved, detector)
-        detector = detector or own.searching(info.get("search"))
+        file_detector = _detector_of(path, saved, detector)
+        detector = detector or file_detector.searching(info.get("search"))
         check_search(info, detector, str(path))
     except (KeyError, TypeError, AttributeError) as error:
         raise _damaged(path) from error

@@ -54,7 +54,10 @@ def in_pieces(compute: Callable[[Array], Array], events: Array, points: int, wid
 
 def refined(space: SearchSpace, needed: Sequence[int]) -> SearchSpace:
     """Divide each step of a grid evenly, until it has at least the `needed` points along each parameter."""
-    shape = [(own - 1) * math.ceil((least - 1) / (own - 1)) + 1 for own, least in zip(space.shape, needed, strict=True)]
+    shape = [
+        (points - 1) * math.ceil((least - 1) / (points - 1)) + 1
+        for points, least in zip(space.shape, needed, strict=True)
+    ]
     return SearchSpace(space.parameters, tuple(shape), space.bounds)
 
 
@@ -63,8 +66,8 @@ def averaged(log_density: Array, fine: SearchSpace, space: SearchSpace) -> Array
     if fine == space:
         return log_density
     density = np.exp(normalised(log_density, fine), dtype=float).reshape(len(log_density), *fine.shape)
-    for own, coarse in zip(fine.axes, space.axes, strict=True):
-        shares = (1 - np.abs(own[:, None] - coarse) / (coarse[1] - coarse[0])).clip(0)
+    for fine_axis, coarse in zip(fine.axes, space.axes, strict=True):
+        shares = (1 - np.abs(fine_axis[:, None] - coarse) / (coarse[1] - coarse[0])).clip(0)
         shares[[0, -1]] /= 2
         density = np.tensordot(density, shares / shares.sum(axis=0), axes=(1, 0))
     return np.asarray(np.log(density.reshape(len(density), -1) + 1e-300))

@@ -179,8 +179,8 @@ class JointNetwork(nn.Module):
         """
         out = inputs.new_empty(len(inputs), math.prod(map(len, axes)))
         rows = max(1, _CELLS // out.shape[1])
-        for own, piece in zip(inputs.split(rows), out.split(rows), strict=True):
-            torch.log(self._density(own, axes, is_blurred).view_as(piece), out=piece)
+        for piece_inputs, piece in zip(inputs.split(rows), out.split(rows), strict=True):
+            torch.log(self._density(piece_inputs, axes, is_blurred).view_as(piece), out=piece)
         return out
 
     def _density(self, inputs: Tensor, axes: Sequence[Tensor], is_blurred: bool) -> Tensor:

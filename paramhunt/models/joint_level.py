@@ -34,7 +34,7 @@ class LevelledJointModel(PosteriorModel):
 
         along = dict(zip(self.detector.searched, points.T, strict=True))
         sizes = zip(self.learnt.searched, self.log_excess.shape, strict=True)
-        places = [own.to_unit(along[own]) * (size - 1) for own, size in sizes]
+        places = [parameter.to_unit(along[parameter]) * (size - 1) for parameter, size in sizes]
         return np.asarray(map_coordinates(self.log_excess, places, order=1, mode="nearest"), dtype=np.float32)
 
     def _in_space(self, events: ArrayLike, space: SearchSpace, is_blurred: bool = False) -> Array:
@@ -50,7 +50,9 @@ class LevelledJointModel(PosteriorModel):
 
 @lru_cache(maxsize=8)
 def _excess_in(model: LevelledJointModel, space: SearchSpace) -> Array:
-    return model._excess_at(space.points[:, [space.parameters.index(own) for own in model.detector.searched]])
+    return model._excess_at(
+        space.points[:, [space.parameters.index(parameter) for parameter in model.detector.searched]]
+    )
 
 
 def measure_joint(model: PosteriorModel) -> Array:
@@ -62,7 +64,10 @@ def measure_joint(model: PosteriorModel) -> Array:
     space = model.search_space.in_order(detector.searched)
     # Points that fill the priors evenly add less noise than random ones.
     shares = Sobol(len(detector.parameters), seed=seed).random(_PIECES * _PIECE)
-    values = [own.from_axis(own.bounds[0] + own.span * shares[:, k]) for k, own in enumerate(detector.parameters)]
+    values = [
+        parameter.from_axis(parameter.bounds[0] + parameter.span * shares[:, k])
+        for k, parameter in enumerate(detector.parameters)
+    ]
     pieces = np.split(detector.simulate(np.column_stack(values), seed, "train"), _PIECES)
     means = [np.exp(model.log_posterior_in(piece, space)).mean(axis=0, dtype=float) for piece in pieces]
     cosines = np.array([dctn(mean.reshape(space.shape) * space.weights.sum() - 1, type=1) for mean in means])

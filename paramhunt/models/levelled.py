@@ -35,8 +35,8 @@ class LevelledModel(PosteriorModel):
     second_excess: Array = field(kw_only=True)  # the same of the second parameter, (knots, bins)
 
     def _on_grid(self, events: ArrayLike, grid: Array, *blur: float) -> Array:
-        own = np.interp(grid, self.detector.parameter.grid(len(self.log_excess)), self.log_excess)
-        return super()._on_grid(events, grid, *blur) - own.astype(np.float32)
+        log_excess = np.interp(grid, self.detector.parameter.grid(len(self.log_excess)), self.log_excess)
+        return super()._on_grid(events, grid, *blur) - log_excess.astype(np.float32)
 
     def log_conditional(self, events: ArrayLike, grid: Array) -> Array:
         knots = self.detector.parameter.grid(self.search_points)[_knots(self)]

@@ -59,10 +59,10 @@ class PairNetwork(Protocol):
 class AroundPosteriorNetwork(nn.Module):
     """Gives a `PosteriorNetwork` the scaling and the members that `RatioNetwork` has."""
 
-    def __init__(self, own: Any, inputs: int, bounds: tuple[float, float], parameters: int = 1) -> None:
+    def __init__(self, network: Any, inputs: int, bounds: tuple[float, float], parameters: int = 1) -> None:
         super().__init__()
         self.centre, self.spread = sum(bounds) / 2, (bounds[1] - bounds[0]) / 12**0.5
-        self.scale, self.own = Standardise(inputs), own
+        self.scale, self.own = Standardise(inputs), network
         self._count = parameters
 
     def _parameters_at(self, axis: Tensor) -> Tensor:
@@ -93,11 +93,11 @@ class AroundPosteriorNetwork(nn.Module):
 class AroundPairNetwork(nn.Module):
     """Gives a `PairNetwork` the scaling and the members that `ObservablePairNetwork` has."""
 
-    def __init__(self, own: Any, inputs: int) -> None:
+    def __init__(self, network: Any, inputs: int) -> None:
         super().__init__()
-        self.scale, self.own = Standardise(inputs), own
-        self.symmetric = bool(getattr(own, "symmetric", False))
-        self._embeds = hasattr(own, "embed") and hasattr(own, "compare")
+        self.scale, self.own = Standardise(inputs), network
+        self.symmetric = bool(getattr(network, "symmetric", False))
+        self._embeds = hasattr(network, "embed") and hasattr(network, "compare")
 
     def embed(self, inputs: Tensor) -> Tensor:
         scaled: Tensor = self.scale(inputs)

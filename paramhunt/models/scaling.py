@@ -49,7 +49,7 @@ class Scaling(NamedTuple):
         events = detector.simulate(detector.draw(_EVENTS, seed), seed, "train")
         seen = detector.precise_inputs(events, is_sharp)[:, 2 * is_sharp :]
         if not offers.network_inputs and not (is_sharp and offers.sharp_inputs):
-            return scaling._replace(quantiles=[np.quantile(np.unique(own), _LEVELS).tolist() for own in seen.T])
+            return scaling._replace(quantiles=[np.quantile(np.unique(column), _LEVELS).tolist() for column in seen.T])
         loses_digits = (seen != seen.astype(np.float32)).any(axis=0) & (np.ptp(seen, axis=0) > 0)
         is_far = loses_digits & (np.abs(seen.mean(axis=0)) > _FAR * seen.std(axis=0))
         return scaling._replace(offsets=(seen.mean(axis=0) * is_far).tolist()) if is_far.any() else scaling
@@ -70,7 +70,9 @@ class Scaling(NamedTuple):
         guess, seen = np.split(detector.precise_inputs(events, is_sharp), [2 * is_sharp], axis=1)
         columns = [self.axis(guess[:, 0]), guess[:, 1] - math.log(self.unit)] if is_sharp else []
         if self.quantiles:
-            columns += [own for pair in zip(seen.T, self.quantiles, strict=True) for own in _place_and_rank(*pair)]
+            columns += [
+                column for pair in zip(seen.T, self.quantiles, strict=True) for column in _place_and_rank(*pair)
+            ]
         else:
             columns.append(seen - self.offsets if self.offsets else seen)
         return np.column_stack(columns).astype(np.float32)

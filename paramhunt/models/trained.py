@@ -268,7 +268,7 @@ class PosteriorModel(Model):
     def log_likelihood_at(self, events: ArrayLike, points: Array) -> Array:
         """Return the same for each event at a point of its own, given on the axes of several parameters: (n,)."""
         searched = self.detector.searched
-        places = [own.to_unit(points[:, searched.index(own)]) for own in self.learnt.searched]
+        places = [parameter.to_unit(points[:, searched.index(parameter)]) for parameter in self.learnt.searched]
         log = self.network(self.inputs(events), _tensor(np.column_stack(places).astype(np.float32))).numpy()
         return np.asarray(log - self._log_volume)
 
@@ -281,13 +281,16 @@ class PosteriorModel(Model):
         """Run the network on a grid in several parameters, each of which it takes from 0 to 1."""
         import torch
 
-        own, inputs = space.in_order(self.learnt.searched), self.inputs(events)
-        axes = [_tensor(p.to_unit(axis).astype(np.float32)) for p, axis in zip(own.parameters, own.axes, strict=True)]
+        learnt_space, inputs = space.in_order(self.learnt.searched), self.inputs(events)
+        axes = [
+            _tensor(p.to_unit(axis).astype(np.float32))
+            for p, axis in zip(learnt_space.parameters, learnt_space.axes, strict=True)
+        ]
         if self.is_density:
             log = self.network.on_axes(inputs, axes, is_blurred)
         else:
             log = self.network.on_grid(inputs, torch.cartesian_prod(*axes))
-        return own.reordered(log.sub_(self._log_volume).numpy(), space.parameters)
+        return learnt_space.reordered(log.sub_(self._log_volume).numpy(), space.parameters)
 
     def _check_one_parameter(self) -> None:
         if len(self.detector.searched) > 1:
@@ -371,8 +374,11 @@ class PosteriorModel(Model):
         hidden, out = self.network.hidden(inputs), np.empty((len(rows), NUISANCE_BINS), dtype=np.float32)
         for start in range(0, len(rows), _PAIRS):
             piece = slice(start, start + _PAIRS)
-            own, points = _tensor(np.array(rows[piece])), _tensor(self.scaling.axis(axis[piece]).astype(np.float32))
-            out[piece] = self.network.log_nuisance(inputs[own], hidden[own], points).numpy()
+            piece_rows, points = (
+                _tensor(np.array(rows[piece])),
+                _tensor(self.scaling.axis(axis[piece]).astype(np.float32)),
+            )
+            out[piece] = self.network.log_nuisance(inputs[piece_rows], hidden[piece_rows], points).numpy()
         return out + np.float32(np.log(NUISANCE_BINS))
 
     def log_conditional(self, events: ArrayLike, grid: Array) -> Array:

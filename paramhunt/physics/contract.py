@@ -112,8 +112,8 @@ def check_randomness(
     """
     rows = values.repeat(_ROWS, axis=0)
     calls = np.array([simulate(rows, derive("contract", call)) for call in range(_CALLS)])
-    for feature, own in zip(features, np.moveaxis(calls, -1, 0), strict=True):
-        if _differ_between_calls(own):
+    for feature, feature_values in zip(features, np.moveaxis(calls, -1, 0), strict=True):
+        if _differ_between_calls(feature_values):
             raise InputError(
                 f"In the simulator of '{name}', the rows of one call share a random number in {feature.name}. Draw "
                 "one for each row, as in rng.normal(size=len(parameters))."

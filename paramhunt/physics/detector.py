@@ -85,7 +85,7 @@ class Detector:
 
     def _seek_in(self, searched: Search) -> None:
         self.searched, self.parameter = searched, searched[0]
-        self.parameters = (*searched, *(own for own in self.own_parameters if own not in searched))
+        self.parameters = (*searched, *(parameter for parameter in self.own_parameters if parameter not in searched))
 
     def searching(self, names: Sequence[str] | str | None) -> "Detector":
         """Return the same detector with a signal sought in other parameters.
@@ -119,7 +119,7 @@ class Detector:
     @property
     def in_own_order(self) -> "Detector":
         """The same search with its parameters in the simulator's order, which is how networks learn them."""
-        return self.searching([own.name for own in self.own_parameters if own in self.searched])
+        return self.searching([parameter.name for parameter in self.own_parameters if parameter in self.searched])
 
     @property
     def in_first(self) -> "Detector":
@@ -130,7 +130,9 @@ class Detector:
         """Put the columns into the simulator's order."""
         if self.parameters == self.own_parameters:
             return parameters
-        return np.asarray(parameters).take([self.parameters.index(own) for own in self.own_parameters], axis=1)
+        return np.asarray(parameters).take(
+            [self.parameters.index(parameter) for parameter in self.own_parameters], axis=1
+        )
 
     def command(self, verb: str, *arguments: str) -> str:
         """A command line for this detector, quoted for a shell."""
@@ -138,8 +140,8 @@ class Detector:
 
     @cached_property
     def offers(self) -> OptionalMembers:
-        own = OptionalMembers.of(self.simulator)
-        return members_for(own, self.searched, self.default_search, self.own_parameters[0])
+        members = OptionalMembers.of(self.simulator)
+        return members_for(members, self.searched, self.default_search, self.own_parameters[0])
 
     @cached_property
     def features(self) -> tuple[Feature, ...]:
@@ -161,9 +163,11 @@ class Detector:
     def identity(self) -> dict[str, Any]:
         """What a model must share with this detector to be used with it."""
         given = {key: v for key, v in self.config.items() if v is not None or key not in self.offers.later_keys}
-        own = self.offers.identity() if self.offers.identity else given
+        settings = self.offers.identity() if self.offers.identity else given
         prior = {p.name: [p.low, p.high] if p.log else [p.low, p.high, "linear"] for p in self.own_parameters}
-        plain: dict[str, Any] = json.loads(json.dumps({"_target_": self.config["_target_"], "prior": prior, **own}))
+        plain: dict[str, Any] = json.loads(
+            json.dumps({"_target_": self.config["_target_"], "prior": prior, **settings})
+        )
         return plain
 
     @cached_property
@@ -183,7 +187,7 @@ class Detector:
             self.all_inputs,
             *([self.observable] if self.offers.observable else []),
         ]
-        return digest(self.identity, [_outline(np.column_stack([view(own) for view in views])) for own in events])
+        return digest(self.identity, [_outline(np.column_stack([view(sample) for view in views])) for sample in events])
 
     @cached_property
     def coarse_fingerprint(self) -> str:

@@ -28,9 +28,9 @@ class Exposure:
                 f"The simulator of '{self.detector.name}' has no `acceptance`, so events cannot be turned into rates. "
                 "Leave out protons, or see docs/own-simulator.md."
             )
-        if self.detector.parameters[:2] != (own := self.detector.own_parameters[:2]):
+        if self.detector.parameters[:2] != (rate_parameters := self.detector.own_parameters[:2]):
             raise InputError(
-                f"Rates are given in {' and '.join(parameter.name for parameter in own)}, in that order. "
+                f"Rates are given in {' and '.join(parameter.name for parameter in rate_parameters)}, in that order. "
                 "Leave out protons, or let search start so."
             )
 
@@ -47,8 +47,10 @@ class Exposure:
 
     def labelled(self, mass: Array, second: Array | None) -> Array:
         """Those of them that come from the process that the branching ratio names."""
-        own = self.detector.offers.labelled_per_proton
-        return self.protons * own(**self.detector.named(mass, second)) if own else self.events(mass, second)
+        per_proton = self.detector.offers.labelled_per_proton
+        return (
+            self.protons * per_proton(**self.detector.named(mass, second)) if per_proton else self.events(mass, second)
+        )
 
     def along_couplings(self, masses: Array) -> tuple[Array, Array | None, Array]:
         """The model's couplings, and for each mass and coupling the second parameter and the expected events."""

@@ -43,6 +43,6 @@ def share_between(low: Array, high: Array, tail: Tail, widths: Array) -> Array:
         return np.asarray(np.abs(ndtr(side * high) - ndtr(side * low)))
     shares, steps = np.empty(low.shape), np.rint(np.log(widths + 1e-300) / _WIDTH_STEP)
     for step in np.unique(steps):
-        table, own = _table(tail, step * _WIDTH_STEP if widths.any() else None), steps == step
-        shares[:, own] = np.interp(high[:, own], _PULLS, table) - np.interp(low[:, own], _PULLS, table)
+        table, at_step = _table(tail, step * _WIDTH_STEP if widths.any() else None), steps == step
+        shares[:, at_step] = np.interp(high[:, at_step], _PULLS, table) - np.interp(low[:, at_step], _PULLS, table)
     return shares

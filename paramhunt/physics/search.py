@@ -86,9 +86,9 @@ def marginal(
     others = SearchSpace.over(rest, [points[parameter] for parameter in rest])
     out, step = np.empty((len(events), len(values))), max(1, _CELLS // (max(len(events), 1) * len(others)))
     for start in range(0, len(values), step):
-        own = values[start : start + step]
-        every = np.column_stack([own.repeat(len(others), axis=0), np.tile(others.values, (len(own), 1))])
-        log = log_likelihood(events, every[:, order]).reshape(len(events), len(own), len(others))
+        piece = values[start : start + step]
+        every = np.column_stack([piece.repeat(len(others), axis=0), np.tile(others.values, (len(piece), 1))])
+        log = log_likelihood(events, every[:, order]).reshape(len(events), len(piece), len(others))
         out[:, start : start + step] = logsumexp(log + np.log(others.weights), axis=2)
     return out
 
@@ -101,9 +101,9 @@ def benchmarks_for(given: list[dict[str, float]] | None, searched: Search, first
     spread: list[dict[str, float]] = [{} for _ in points]
     for parameter in searched:
         values = parameter.from_axis(parameter.grid(2 * len(points) + 1)[1::2])
-        for own, value in zip(spread, values, strict=True):
-            own[parameter.name] = float(parameter.shown(value).split()[0])
-    filled = [own | point for own, point in zip(spread, points, strict=True)]
+        for spread_point, value in zip(spread, values, strict=True):
+            spread_point[parameter.name] = float(parameter.shown(value).split()[0])
+    filled = [spread_point | point for spread_point, point in zip(spread, points, strict=True)]
     if len({tuple(point[parameter.name] for parameter in searched) for point in filled}) == len(filled):
         return filled
-    return [point | own for own, point in zip(spread, filled, strict=True)]
+    return [point | spread_point for spread_point, point in zip(spread, filled, strict=True)]

@@ -36,7 +36,7 @@ def _table(detector: Detector, path: Path, reading: Reading, limit: int | None) 
     except OptionError:
         with contextlib.suppress(OptionError):
             table = read_table(path, further, **options)
-            if sum(table.find(own) is not None for own in set(further)) > 1:
+            if sum(table.find(column) is not None for column in set(further)) > 1:
                 return table
         raise
 
@@ -89,7 +89,7 @@ def _rows(events: Events, detector: Detector) -> Events:
         if inside.sum() > MOST_VALUES:
             raise InputError(f"A list may hold {MOST_VALUES} values, not {inside.sum()}. Give their histogram.")
         pieces = np.array_split(np.asarray(events)[inside], 1 + len(events) // _PIECE)
-        parts = [values.condensed(own)[0] for own in pieces]
+        parts = [values.condensed(piece)[0] for piece in pieces]
         if not inside.all():  # one row stands for all that a hunt will drop
             parts.append(counted(np.asarray(events)[[inside.argmin()]], np.array([np.sum(~inside)])))
         rows = counted(np.concatenate(parts), np.concatenate([part.counts for part in parts]))
@@ -120,7 +120,7 @@ def as_hunted(
                 f"method={method} needs single events, and cannot take a histogram. Use method=likelihood."
             )
         return detector, events, control
-    bins = [np.asarray(own)[:, :2] for own in (events, control) if isinstance(own, Histogram)]
+    bins = [np.asarray(sample)[:, :2] for sample in (events, control) if isinstance(sample, Histogram)]
     if len(bins) == 2 and not (bins[0].shape == bins[1].shape and np.allclose(bins[0], bins[1])):
         raise InputError("The control sample's histogram has other bins than the data's. Give both the same.")
     if not bins and all(model in (None, "auto", "exact") for model in models):

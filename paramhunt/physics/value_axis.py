@@ -77,7 +77,7 @@ class ValueAxis:
 def even_cells(windows: Array, step: float) -> Array:
     """Of about this width, in each of the (windows, 2)."""
     edges = [np.linspace(low, high, 1 + max(round((high - low) / step), 1)) for low, high in windows]
-    return np.concatenate([np.column_stack([own[:-1], own[1:]]) for own in edges])
+    return np.concatenate([np.column_stack([window_edges[:-1], window_edges[1:]]) for window_edges in edges])
 
 
 def joined_cells(cells: Array, width: float) -> Array:

@@ -81,7 +81,7 @@ def _sharpness(model: PosteriorModel) -> list[float]:
     detector, seed = model.detector, derive("sharpness")
     values = detector.draw(_SHARPNESS_EVENTS, seed)
     events, searched = detector.simulate(values, seed, "validation"), detector.searched
-    truth = np.column_stack([own.to_axis(values[:, k]) for k, own in enumerate(searched)])
+    truth = np.column_stack([parameter.to_axis(values[:, k]) for k, parameter in enumerate(searched)])
     return sharpness(partial(model.log_likelihood_at, events), truth, searched)
 
 

@@ -46,7 +46,7 @@ def check_posterior(model: PosteriorModel, n_events: int) -> tuple[dict[str, flo
     score, n_events = (_in_one, n_events) if len(searched) == 1 else (_in_several, min(n_events, _MOST_JOINT))
     for start in range(0, n_events, _PIECE):
         events, parameters = next(model.detector.chunks(min(_PIECE, n_events - start), derive("test", start)))
-        truth = np.column_stack([own.to_axis(parameters[:, k]) for k, own in enumerate(searched)])
+        truth = np.column_stack([parameter.to_axis(parameters[:, k]) for k, parameter in enumerate(searched)])
         at_truth, levels = score(model, events, truth)
         log_densities.append(at_truth)
         credibilities.append(levels)

@@ -30,7 +30,7 @@ def _unless_usual(part: Mapping[str, Any]) -> Part:
 
 def _split(group: Mapping[str, Any], kind: type) -> tuple[dict[str, Any], Part]:
     """The keys of a config group that are fields of this dataclass, and the others."""
-    names = [own.name for own in fields(kind) if own.name != "others"]
+    names = [key.name for key in fields(kind) if key.name != "others"]
     others = {key: value for key, value in group.items() if key not in names}
     return {key: group[key] for key in names if key in group}, _unless_usual(others)
 
@@ -73,7 +73,7 @@ class Recipe:
         if self.name and (not re.fullmatch(r"[a-zA-Z_]\w*", str(self.name), re.ASCII) or self.name in _TAKEN):
             raise InputError(f"model.name={self.name} is not valid. Give a word of your own, such as {self.kind}_mine.")
         if "_target_" not in self.data_module:
-            check_names("key of data", self.data_module, [own.name for own in fields(DataSettings)])
+            check_names("key of data", self.data_module, [key.name for key in fields(DataSettings)])
         for name, callback in self.callbacks.items():
             if not isinstance(callback, dict) or "_target_" not in callback:
                 raise InputError(f"callbacks.{name} names no class. Give +callbacks.{name}._target_=CLASS.")

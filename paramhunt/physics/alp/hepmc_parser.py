@@ -51,7 +51,9 @@ class _Record:
         decays = list(two_photon_decays(self.particles, self.end_vertices))
         if decays or any(particle.pdg != PHOTON for particle in self.particles.values()):
             return [[self._photon(photon, origin) for photon in photons] for origin, photons in decays]
-        photons = [self._photon(own, own.origin) for own in self.particles.values() if own.status == FINAL]
+        photons = [
+            self._photon(particle, particle.origin) for particle in self.particles.values() if particle.status == FINAL
+        ]
         return [photons] if len(photons) == 2 else []
 
 

@@ -33,11 +33,11 @@ from paramhunt.threads import in_threads
 
 @helper()
 def _daughter(
-    state: np.uint64, mass: float, px: float, py: float, pz: float, own: float, other: float
+    state: np.uint64, mass: float, px: float, py: float, pz: float, daughter_mass: float, other: float
 ) -> tuple[np.uint64, float, float, float]:
-    """The laboratory momentum of the daughter of mass `own` in an isotropic two-body decay."""
-    energy = (mass**2 + own**2 - other**2) / (2 * mass)
-    momentum = math.sqrt(energy**2 - own**2)
+    """The laboratory momentum of the daughter of mass `daughter_mass` in an isotropic two-body decay."""
+    energy = (mass**2 + daughter_mass**2 - other**2) / (2 * mass)
+    momentum = math.sqrt(energy**2 - daughter_mass**2)
     state, u, _ = uniforms(state)
     state, cos, sin = direction(state)
     kz, kt = momentum * (2 * u - 1), momentum * 2 * math.sqrt(u * (1 - u))

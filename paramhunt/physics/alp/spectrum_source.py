@@ -65,8 +65,10 @@ class SpectrumSource(TabulatedSource):
         sheets = self._sheets
 
         def alps_at(value: float) -> Array:
-            (own,), (shares,) = self._mixture(np.array([value]))
-            return np.concatenate([sheet_alps(value, *part, sheets) for part in zip(own, shares, strict=True)])
+            (sheet_indices,), (shares,) = self._mixture(np.array([value]))
+            return np.concatenate(
+                [sheet_alps(value, *part, sheets) for part in zip(sheet_indices, shares, strict=True)]
+            )
 
         return acceptance(alps_at, mass, lifetime, self.geometry, self.selection)
 

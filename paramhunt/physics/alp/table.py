@@ -32,8 +32,8 @@ class DiphotonTable(TableSimulator):
         self.benchmarks = [{"mass": point["mass"]} for point in alp.benchmarks]
 
     def identity(self) -> dict[str, Any]:
-        own = self._alp.identity()
-        return {**super().identity(), **{section: own[section] for section in ("geometry", "resolution")}}
+        alp_identity = self._alp.identity()
+        return {**super().identity(), **{section: alp_identity[section] for section in ("geometry", "resolution")}}
 
     def read_events(self, path: Path, reading: Reading, limit: int | None) -> Events:
         cuts = (self._alp.geometry, self._alp.selection)

@@ -85,7 +85,7 @@ def _event(
     state: np.uint64,
     point: Array,
     row: int,
-    own: Array,
+    sheet_indices: Array,
     odds: Array,
     sheets: Sheets,
     g: Volume,
@@ -94,7 +94,7 @@ def _event(
     mass = point[0]
     for _ in range(MAX_TRIES if odds[-1] > 0 else 0):
         state, u, _ = uniforms(state)
-        sheet = own[_choose(odds, u)[0]]
+        sheet = sheet_indices[_choose(odds, u)[0]]
         state, u, v = uniforms(state)
         tent, energy = from_tents(sheets.energy_sums[sheet, row], sheets.energies[sheet], u)
         if energy > mass:
@@ -115,7 +115,7 @@ def _events(
     failed: Array,
     parameters: Array,
     rows: Array,
-    own: Array,
+    sheet_indices: Array,
     odds: Array,
     sheets: Sheets,
     g: Volume,
@@ -123,15 +123,17 @@ def _events(
     seed: int,
 ) -> None:
     for i in range(start, stop):
-        if failed[0] < 0 and not _event(out[i], stream(seed, i), parameters[i], rows[i], own[i], odds[i], sheets, g, s):
+        if failed[0] < 0 and not _event(
+            out[i], stream(seed, i), parameters[i], rows[i], sheet_indices[i], odds[i], sheets, g, s
+        ):
             failed[0] = i
 
 
 def sample_events(
-    parameters: Array, own: Array, shares: Array, sheets: Sheets, g: Volume, s: Signature, seed: int
+    parameters: Array, sheet_indices: Array, shares: Array, sheets: Sheets, g: Volume, s: Signature, seed: int
 ) -> Array:
-    """Each event has a row of `own` sheets, and of their `shares` of the particles of its mass."""
+    """Each event has a row of `sheet_indices`, and of their `shares` of the particles of its mass."""
     flight.check_lifetimes(parameters[:, -1], sheets.rate_edges)
     rows = np.searchsorted(sheets.rate_edges, 1 / parameters[:, -1]) - 1
-    odds = running(shares * sheets.energy_sums[own, rows[:, None], -1])
-    return flight.accepted_events(_events, s.truth_columns, parameters, rows, own, odds, sheets, g, s, seed)
+    odds = running(shares * sheets.energy_sums[sheet_indices, rows[:, None], -1])
+    return flight.accepted_events(_events, s.truth_columns, parameters, rows, sheet_indices, odds, sheets, g, s, seed)

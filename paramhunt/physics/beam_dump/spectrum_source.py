@@ -41,19 +41,19 @@ class TabulatedSource:
 
     def _mixture(self, mass: Array) -> tuple[Array, Array]:
         """For each mass, the two sheets of each spectrum that lie beside it, and their shares of its particles."""
-        own, yields, first = [], [], 0
+        sheet_indices, yields, first = [], [], 0
         for spectrum in self.spectra:
             count = len(spectrum.masses)
             place, total = np.interp(mass, spectrum.masses, np.arange(count)), spectrum.total(mass)
             below = np.minimum(place.astype(int), count - 2)
-            own += [first + below, first + below + 1]
+            sheet_indices += [first + below, first + below + 1]
             yields += [total * (below + 1 - place), total * (place - below)]
             first += count
-        return np.column_stack(own), np.column_stack(yields) / np.sum(yields, axis=0)[:, None]
+        return np.column_stack(sheet_indices), np.column_stack(yields) / np.sum(yields, axis=0)[:, None]
 
     def truth(self, parameters: Array, seed: int) -> Array:
-        own, shares = self._mixture(parameters[:, 0])
-        return sample_events(parameters, own, shares, self._sheets, self.geometry, self.selection, seed)
+        sheet_indices, shares = self._mixture(parameters[:, 0])
+        return sample_events(parameters, sheet_indices, shares, self._sheets, self.geometry, self.selection, seed)
 
 
 def table_files(production: Mapping[str, Any], key: str) -> list[Path]:
@@ -74,9 +74,13 @@ def read_spectra(production: Mapping[str, Any]) -> tuple[list[Spectrum], dict[st
         )
     spectra = [read_spectrum(*files) for files in zip(distributions, totals, strict=True)]
     # The files count by their content. The yields shape the events only where they weigh one spectrum against another.
-    content = [part for own in spectra for part in (own.masses, own.thetas, own.energies, own.density.ravel())]
+    content = [
+        part
+        for spectrum in spectra
+        for part in (spectrum.masses, spectrum.thetas, spectrum.energies, spectrum.density.ravel())
+    ]
     if len(spectra) > 1:
-        content += [part for own in spectra for part in (own.total.masses, own.total.values)]
+        content += [part for spectrum in spectra for part in (spectrum.total.masses, spectrum.total.values)]
     return spectra, {"tables": array_digest(np.concatenate(content))}
 
 

@@ -18,5 +18,5 @@ def track_features(momentum: tuple[float, float], slope: float, x: float, y: flo
     """The ten features, for a range of momenta and the largest size of a slope, of x and of y."""
     limits = [("GeV", *momentum), ("", -slope, slope), ("", -slope, slope), ("m", -x, x), ("m", -y, y)]
     return tuple(
-        Feature(f"{name}{track}", *own) for track in (1, 2) for name, own in zip(_QUANTITIES, limits, strict=True)
+        Feature(f"{name}{track}", *bounds) for track in (1, 2) for name, bounds in zip(_QUANTITIES, limits, strict=True)
     )
