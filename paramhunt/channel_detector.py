@@ -21,7 +21,7 @@ def _overrides(changes: Mapping[str, Any], prefix: str = "detector") -> Iterator
         if isinstance(value, Mapping):
             yield from _overrides(value, f"{prefix}.{key}")
         else:
-            yield f"{prefix}.{key}={json.dumps(value, default=lambda own: own.tolist(), ensure_ascii=False)}"
+            yield f"{prefix}.{key}={json.dumps(value, default=lambda array: array.tolist(), ensure_ascii=False)}"
 
 
 def _check_detector_keys(changes: Mapping[str, Any], known: Any, name: str) -> None:
@@ -41,8 +41,8 @@ def _arguments_of(usual: Any) -> Sequence[str]:
 
 def _composed(name: str | None, changes: Mapping[str, Any], usual: Sequence[str]) -> Detector:
     """Compose a detector's config. One with the usual detector's name, or none, starts from that one's changes."""
-    folders = [Path(own.partition("=")[2]) for own in usual if own.startswith("--config-dir=")]
-    arguments = [own for own in usual if not own.startswith("--")]
+    folders = [Path(argument.partition("=")[2]) for argument in usual if argument.startswith("--config-dir=")]
+    arguments = [argument for argument in usual if not argument.startswith("--")]
     if name is not None and arguments[:1] != [f"detector={name}"]:
         arguments = [f"detector={name}"]
     if not arguments:

@@ -56,7 +56,9 @@ class SearchSpace:
     def values(self) -> Array:
         """The same points in the parameters' own units, (points, parameters)."""
         pairs = zip(self.parameters, self.points.T, strict=True)
-        return np.column_stack([own.from_axis(along).clip(own.low, own.high) for own, along in pairs])
+        return np.column_stack(
+            [parameter.from_axis(along).clip(parameter.low, parameter.high) for parameter, along in pairs]
+        )
 
     @cached_property
     def weights(self) -> Array:
@@ -80,12 +82,18 @@ class SearchSpace:
     def axes_by_name(self) -> dict[str, list[float]]:
         """The grid along each parameter, in its own unit."""
         pairs = zip(self.parameters, self.axes, strict=True)
-        return {own.name: own.from_axis(axis).clip(own.low, own.high).tolist() for own, axis in pairs}
+        return {
+            parameter.name: parameter.from_axis(axis).clip(parameter.low, parameter.high).tolist()
+            for parameter, axis in pairs
+        }
 
     def named(self, point: Array) -> dict[str, float]:
         """Return the values at a place on the parameters' axes by name, each kept within its prior."""
         pairs = zip(self.parameters, point, strict=True)
-        return {own.name: float(own.from_axis(place).clip(own.low, own.high)) for own, place in pairs}
+        return {
+            parameter.name: float(parameter.from_axis(place).clip(parameter.low, parameter.high))
+            for parameter, place in pairs
+        }
 
     def to_unit(self, points: Array) -> Array:
         """Map places on the parameters' axes, (..., parameters), so that the grid runs from 0 to 1 along each."""

@@ -51,8 +51,8 @@ def in_threads(kernel: Callable[..., None], rows: int, *arguments: Any, fewest: 
         kernel(0, rows, *arguments)
         return
     pool, threads = _pool(), min(numba.get_num_threads(), rows // fewest)
-    own, *others = itertools.pairwise(rows * k // threads for k in range(threads + 1))
+    first, *others = itertools.pairwise(rows * k // threads for k in range(threads + 1))
     running = [pool.submit(kernel, *stretch, *arguments) for stretch in others]
-    kernel(*own, *arguments)
+    kernel(*first, *arguments)
     for future in running:
         future.result()

@@ -28,7 +28,10 @@ def as_trust(given: Any) -> tuple[str | type, ...]:
 
 def make_importable(config_folders: Iterable[Path] = ()) -> None:
     """A user's module may lie in the working folder, or in or beside a folder of configs."""
-    places = [Path.cwd(), *(own for folder in config_folders for own in (folder.resolve(), folder.resolve().parent))]
+    places = [
+        Path.cwd(),
+        *(place for folder in config_folders for place in (folder.resolve(), folder.resolve().parent)),
+    ]
     sys.path.extend(str(place) for place in places if str(place) not in sys.path)
 
 
@@ -36,7 +39,7 @@ def class_named(name: str, at_hand: Trust = ()) -> Any:
     """Import a class, unless it is among those `at_hand`, as one of a notebook must be."""
     from hydra.utils import get_object
 
-    if found := [own for own in at_hand if isinstance(own, type) and name_of(own) == name]:
+    if found := [kind for kind in at_hand if isinstance(kind, type) and name_of(kind) == name]:
         return found[0]
     if not name.startswith("paramhunt."):
         make_importable()
@@ -57,9 +60,9 @@ def code_digest(kind: type) -> str:
         code = inspect.getsource(sys.modules[kind.__module__]) if kind.__module__ != "__main__" else ""
     except (OSError, TypeError, KeyError):
         code = ""
-    functions = [own.__code__ for own in vars(kind).values() if inspect.isfunction(own)]
-    constants = [[value for value in own.co_consts if not inspect.iscode(value)] for own in functions]
-    compiled = [(own.co_code, own.co_names) for own in functions]
+    functions = [member.__code__ for member in vars(kind).values() if inspect.isfunction(member)]
+    constants = [[value for value in function.co_consts if not inspect.iscode(value)] for function in functions]
+    compiled = [(function.co_code, function.co_names) for function in functions]
     return hashlib.sha256((code or repr([compiled, constants])).encode()).hexdigest()[:8]
 
 

@@ -80,7 +80,7 @@ def duplicate_events(detector: Detector, events: Array) -> list[list[int]]:
 
     def is_chance(key: tuple[str, ...]) -> bool:
         return discrete is not None and all(
-            own is None or value in own for value, own in zip(key, discrete, strict=True)
+            levels is None or value in levels for value, levels in zip(key, discrete, strict=True)
         )
 
     return [rows for key, rows in groups.items() if len(rows) > 1 and not is_chance(key)]

@@ -82,7 +82,7 @@ class Shape:
     def in_words(self, parameter: Parameter, *others: Parameter) -> str:
         plain = "your table" if self.table else f"flat in {parameter.axis_name}"
         first = f"{plain}, times a power law of spectral index {self.index:g}" if self.index else plain
-        return f"{first}; flat in {' and '.join(own.axis_name for own in others)}" if others else first
+        return f"{first}; flat in {' and '.join(other.axis_name for other in others)}" if others else first
 
     def tilted(self, by: float) -> "Shape":
         return replace(self, index=self.index + by)
@@ -130,7 +130,10 @@ class Shape:
         cells = space.points[rng.choice(len(space), n, p=self.density_in(space) * space.weights)]
         shares = space.to_unit(cells + space.steps * rng.uniform(-0.5, 0.5, cells.shape))
         places = space.from_unit(1 - np.abs(1 - np.abs(shares)))  # the cells at a prior's end are half as wide
-        return {own.name: own.from_axis(places[:, k]).clip(own.low, own.high) for k, own in enumerate(space.parameters)}
+        return {
+            parameter.name: parameter.from_axis(places[:, k]).clip(parameter.low, parameter.high)
+            for k, parameter in enumerate(space.parameters)
+        }
 
     def sample(self, detector: Detector, n: int, seed: int) -> Array:
         """Background events. The other parameters follow their priors. Of n, those in a detector's gaps are lost."""

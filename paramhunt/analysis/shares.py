@@ -95,18 +95,18 @@ class TotalExposure(Exposure):
     @classmethod
     def of(cls, parts: Sequence[Exposure]) -> "TotalExposure":
         kinds = {
-            (own.detector.offers.branching_label, own.model and own.model.description, own.detector.parameters[1:2])
-            for own in parts
+            (part.detector.offers.branching_label, part.model and part.model.description, part.detector.parameters[1:2])
+            for part in parts
         }
         if len(kinds) > 1:
             raise InputError(
                 "The channels' detectors give rates for different models, so protons cannot set their shares. "
                 "Take detectors with one source and one prior, or give each channel its share in the place of protons."
             )
-        return cls(parts[0].detector, sum(own.protons for own in parts), tuple(parts))
+        return cls(parts[0].detector, sum(part.protons for part in parts), tuple(parts))
 
     def events(self, mass: Array, second: Array | None) -> Array:
-        return np.asarray(np.sum([own.events(mass, second) for own in self.parts], axis=0))
+        return np.asarray(np.sum([part.events(mass, second) for part in self.parts], axis=0))
 
     def labelled(self, mass: Array, second: Array | None) -> Array:
-        return np.asarray(np.sum([own.labelled(mass, second) for own in self.parts], axis=0))
+        return np.asarray(np.sum([part.labelled(mass, second) for part in self.parts], axis=0))

@@ -33,7 +33,7 @@ def regression(regressors: Array, targets: Array) -> Array:
 def _regressors(columns: Array, seed: int) -> Array:
     """Return the columns standardised, which suits a sum of parameters, beside bent functions of their ranks."""
     rng = np.random.default_rng(seed)
-    ranks = np.column_stack([np.searchsorted(np.sort(own), own) for own in columns.T]) / len(columns) - 0.5
+    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in columns.T]) / len(columns) - 0.5
     slopes = rng.normal(size=(columns.shape[1], _FEATURES)) * 4 / columns.shape[1] ** 0.5
     return np.column_stack([standardised(columns), np.tanh(ranks @ slopes + rng.normal(size=_FEATURES))])
 
@@ -45,7 +45,9 @@ def explained_variances(detector: Detector) -> dict[Parameter, float]:
     if len(detector.parameters) == count:
         return {}
     values = detector.draw(_EVENTS, seed)
-    axes = np.column_stack([own.to_axis(column) for own, column in zip(detector.parameters, values.T, strict=True)])
+    axes = np.column_stack(
+        [parameter.to_axis(column) for parameter, column in zip(detector.parameters, values.T, strict=True)]
+    )
     inputs = detector.all_inputs(detector.simulate(values, seed, "train"))
     (fitted, tested), wanted = np.split(_regressors(np.hstack([inputs, axes[:, :count]]), seed), 2), axes[:, count:]
     known, unknown = np.split(wanted - wanted.mean(axis=0), 2)
@@ -56,4 +58,7 @@ def explained_variances(detector: Detector) -> dict[Parameter, float]:
 def well_measured(detector: Detector) -> list[Parameter]:
     """Return the parameters that are not searched although single events measure them, the best measured first."""
     shares = explained_variances(detector)
-    return sorted((own for own in shares if shares[own] > _WELL_MEASURED), key=lambda own: -shares[own])
+    return sorted(
+        (parameter for parameter in shares if shares[parameter] > _WELL_MEASURED),
+        key=lambda parameter: -shares[parameter],
+    )

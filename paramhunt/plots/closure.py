@@ -22,10 +22,10 @@ def closure(tables: Mapping[str, Rows], parameter: Parameter) -> Iterator[tuple[
     rows, variations = tables["closure"], distinct(tables["closure"], "variation")
     title = f"Closure on '{rows[0]['detector']}', with the real detector one standard deviation off"
     figure, axes = panels(len(distinct(rows, "quantity")), 4, title=title)
-    for ax, (quantity, own) in zip(axes, groups(rows, "quantity"), strict=True):
+    for ax, (quantity, quantity_rows) in zip(axes, groups(rows, "quantity"), strict=True):
         name, nominal = _PANELS.get(quantity, (f"p < 0.05 in {quantity.rpartition('_')[2]} background events", 0.05))
         for is_declared, offset, colour, label in ((False, -0.12, RED, "not declared"), (True, 0.12, BLUE, "declared")):
-            chosen = where(own, declared=is_declared)
+            chosen = where(quantity_rows, declared=is_declared)
             bars = column(chosen, "spread" if quantity.endswith("pull") else "mean_error")
             ax.errorbar(
                 np.arange(len(chosen)) + offset, column(chosen, "mean"), bars, fmt="o", color=colour, label=label

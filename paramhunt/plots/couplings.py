@@ -166,8 +166,8 @@ def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Par
         conditions += ", taken as known"
     count = 6 if len(distinct(rows, "method")) > 1 else 3
     figure, axes = panels(count, 3, (4.3, 3.3), f"{textwrap.fill(model, 130)}\n{conditions}")
-    for top, (contour, own) in zip(axes[:3], groups(rows, "contour"), strict=True):
-        for method, line in groups(own, "method"):
+    for top, (contour, contour_rows) in zip(axes[:3], groups(rows, "contour"), strict=True):
+        for method, line in groups(contour_rows, "method"):
             mass, low, high = (column(line, key).tolist() for key in ("mass", "coupling_low", "coupling_high"))
             _outline(top, mass, low, high, words(method), color=colour_of(method), linewidth=1.2)
         for (name, line), style in zip(
@@ -178,7 +178,7 @@ def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Par
         top.set_title(
             f"Expected exclusion, {first['level']:.0%} CL" if contour == "exclusion" else f"Discovery at {contour}"
         )
-    for bottom, (_, own) in zip(axes[3:], groups(rows, "contour"), strict=False):
-        _lower_edges(bottom, own, parameter)
+    for bottom, (_, contour_rows) in zip(axes[3:], groups(rows, "contour"), strict=False):
+        _lower_edges(bottom, contour_rows, parameter)
     axes[0].legend(frameon=False, fontsize=8, loc="upper right")
     return figure

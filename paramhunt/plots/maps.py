@@ -67,9 +67,12 @@ def _crossing(ax: Axes, posterior: Posterior, events: Sequence[tuple[Posterior, 
 
 
 def _marginal(ax: Axes, posterior: Posterior, events: Sequence[tuple[Posterior, bool]], along: int) -> None:
-    for own, colour, width in [*((own, BLUE if kept else GREY, 0.7) for own, kept in events), (posterior, RED, 1.8)]:
-        log_density = own.marginal(along)[1]
-        ax.plot(_values(own.space, along), np.exp(log_density - log_density.max()), color=colour, linewidth=width)
+    for density, colour, width in [
+        *((event, BLUE if kept else GREY, 0.7) for event, kept in events),
+        (posterior, RED, 1.8),
+    ]:
+        log_density = density.marginal(along)[1]
+        ax.plot(_values(density.space, along), np.exp(log_density - log_density.max()), color=colour, linewidth=width)
     parameter = posterior.space.parameters[along]
     _across(ax, parameter)
     median = float(parameter.from_axis(posterior.quantiles([0.5])[along][0]))
@@ -131,6 +134,8 @@ def limit_map(limit: UpperLimit, space: SearchSpace) -> Figure:
         "expected": limit["expected"]["+0"],
         "any background": limit["any_background"],
     }
-    maps = {name: own for name, values in named.items() if np.isfinite(own := np.array(values, dtype=float)).any()}
+    maps = {
+        name: limits for name, values in named.items() if np.isfinite(limits := np.array(values, dtype=float)).any()
+    }
     norm = LogNorm(np.nanmin(list(maps.values())), 1.01 * np.nanmax(list(maps.values())))
     return _maps(space, maps, f"{limit['level']:.0%} CL upper limits", "signal events", cmap="viridis", norm=norm)

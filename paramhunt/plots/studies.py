@@ -76,9 +76,9 @@ def sensitivity(tables: Tables, parameter: Parameter) -> Figures:
         against = "the same μb" if null == "same_background" else "the same total"
         figure, cells = _grid(rows, parameter, f"{title}, against {against}")
         top = np.abs(column(rows, quantity)).max()
-        for ax, own in cells:
-            x, y = distinct(own, "mu_b"), distinct(own, "mu_s")
-            values = column(own, quantity).reshape(len(x), len(y)).T
+        for ax, panel_rows in cells:
+            x, y = distinct(panel_rows, "mu_b"), distinct(panel_rows, "mu_s")
+            values = column(panel_rows, quantity).reshape(len(x), len(y)).T
             mesh = ax.pcolormesh(
                 x, y, values, cmap="RdBu" if gain else "viridis", vmin=-top if gain else 0, vmax=top, shading="nearest"
             )
@@ -132,8 +132,8 @@ def threshold(tables: Tables, parameter: Parameter) -> Figures:
         ),
     ):
         figure, cells = _grid([row for row in rows if row["setting"] != "none"], parameter, title)
-        for ax, own in cells:
-            for number, (value, line) in enumerate(groups(own, by)):
+        for ax, panel_rows in cells:
+            for number, (value, line) in enumerate(groups(panel_rows, by)):
                 _scan(ax, line, quantity, color=COLOURS[number % len(COLOURS)], label=f"{words(by)}: {value:g}")
         figure.legend(handles=cells[0][0].get_lines(), frameon=False, loc="outside lower center", ncols=4)
         yield name, figure
@@ -143,9 +143,9 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
     rows = where(tables["coverage"], region="highest")
     pure = where(rows, scenario="signal_only")
     figure, axes = panels(len(distinct(pure, "method")), size=(4.2, 4))
-    for ax, (kind, own) in zip(axes, groups(pure, "method"), strict=True):
+    for ax, (kind, method_rows) in zip(axes, groups(pure, "method"), strict=True):
         coverage_axes(ax, f"{words(kind)}, signal only")
-        for n, line in groups(own, "n_signal"):
+        for n, line in groups(method_rows, "n_signal"):
             band(ax, line, "level", "coverage", label=f"{n} combined" if n > 1 else "one event")
         ax.legend(frameon=False)
     yield "coverage", figure
@@ -161,8 +161,8 @@ def coverage(tables: Tables, parameter: Parameter) -> Figures:
             band(ax, line, "level", "coverage", color=colour_of(method), label=words(method))
     axes[0].legend(frameon=False, fontsize=8)
     yield "coverage_with_background", figure
-    for method, own in groups(where(tables.get("coverage_map", []), interval="reported"), "method"):
-        yield f"coverage_map_{method}", coverage_map_figure(own, parameter)
+    for method, method_rows in groups(where(tables.get("coverage_map", []), interval="reported"), "method"):
+        yield f"coverage_map_{method}", coverage_map_figure(method_rows, parameter)
     if near := tables.get("coverage_near_perfect"):
         figure, (ax,) = panels(1, size=(5, 3.8), title=f"Detector {near[0]['detector']}")
         for kind, line in groups(near, "method"):
@@ -196,11 +196,13 @@ def _shapes_figure(rows: Rows) -> Figure:
     levels, sizes, shapes = (distinct(rows, key) for key in ("level", "n_events", "true_shape"))
     figure, axes = panels(len(levels) * len(sizes), len(sizes), (4.4, 4.4), "False alarms by the true background")
     for ax, (level, n) in zip(axes, product(levels, sizes), strict=True):
-        for (assumed, own), colour in zip(
+        for (assumed, shape_rows), colour in zip(
             groups(where(rows, level=level, n_events=n), "background_shape"), (RED, BLUE), strict=True
         ):
-            rates = column(own, "rate").clip(level / 20)
-            ax.errorbar(rates, range(len(shapes)), xerr=column(own, "rate_error"), fmt=".", color=colour, label=assumed)
+            rates = column(shape_rows, "rate").clip(level / 20)
+            ax.errorbar(
+                rates, range(len(shapes)), xerr=column(shape_rows, "rate_error"), fmt=".", color=colour, label=assumed
+            )
         ax.axvline(level, color="k", linestyle=":", label="nominal")
         ax.set_yticks(range(len(shapes)), shapes, fontsize=8)
         ax.set(title=f"{n} events, p ≤ {level:g}", xlabel="false-alarm rate", xscale="log", xlim=(level / 25, 1.2))

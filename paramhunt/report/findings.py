@@ -13,11 +13,11 @@ def _by_method(rows: Rows, describe: Callable[[Rows], str]) -> str:
     def name(method: str) -> str:
         return f"the {words(method)}" if "hunt" in words(method) else words(method)
 
-    return listed(f"{describe(own)} for {name(method)}" for method, own in groups(rows, "method"))
+    return listed(f"{describe(method_rows)} for {name(method)}" for method, method_rows in groups(rows, "method"))
 
 
 def _means(rows: Rows, key: str, style: str) -> str:
-    return _by_method(rows, lambda own: format(column(own, key).mean(), style))
+    return _by_method(rows, lambda method_rows: format(column(method_rows, key).mean(), style))
 
 
 def _published(tables: Tables) -> str:
@@ -69,7 +69,9 @@ def _coverage(tables: Tables) -> str:
 def _scaling(tables: Tables) -> str:
     most = max(row["n_signal"] for row in tables["scaling"])
     rows = where(tables["scaling"], n_signal=most)
-    ratios = _by_method(rows, lambda own: f"{(column(own, 'width') / column(own, 'inverse_root_n')).mean():.2f}")
+    ratios = _by_method(
+        rows, lambda method_rows: f"{(column(method_rows, 'width') / column(method_rows, 'inverse_root_n')).mean():.2f}"
+    )
     return f"With {most} events, the posterior's width over what 1/√n predicts is {ratios}."
 
 
@@ -82,7 +84,7 @@ def _false_alarm(tables: Tables) -> str:
     level = min(row["level"] for row in tables["false_alarm"])
     rows = where(tables["false_alarm"], level=level)
     tilt = max(abs(row["tilt"]) for row in rows)
-    worst = _by_method(rows, lambda own: f"{column(own, 'rate').max():.2%}")
+    worst = _by_method(rows, lambda method_rows: f"{column(method_rows, 'rate').max():.2%}")
     return (
         f"If the background's spectral index is wrong by up to {tilt:g}, false alarms that should be {level:.3%} "
         f"reach {worst}. That is why a verdict does not rest on an assumed shape."

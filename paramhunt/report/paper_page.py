@@ -29,8 +29,8 @@ class _Section(NamedTuple):
 
 def published_figure(rows: Rows) -> Figure:
     figure, axes = panels(len(distinct(rows, "quantity")), 4, (3.3, 3.3))
-    for ax, (quantity, own) in zip(axes, groups(rows, "quantity"), strict=True):
-        for method, points in groups(own, "method"):
+    for ax, (quantity, quantity_rows) in zip(axes, groups(rows, "quantity"), strict=True):
+        for method, points in groups(quantity_rows, "method"):
             ax.errorbar(
                 column(points, "published"),
                 column(points, "ours"),
@@ -39,7 +39,7 @@ def published_figure(rows: Rows) -> Figure:
                 color=colour_of(method),
                 label=words(method),
             )
-        ends = [min(row["published"] for row in own), max(row["published"] for row in own)]
+        ends = [min(row["published"] for row in quantity_rows), max(row["published"] for row in quantity_rows)]
         ax.plot(ends, ends, "k:", linewidth=1)
         ax.set(title=capital(words(quantity)), xlabel="published", ylabel="ours")
     axes[0].legend(frameon=False)
@@ -65,8 +65,8 @@ def _table(rows: Rows) -> Table:
 def _tables(study: str, tables: Mapping[str, Rows]) -> dict[str, Table]:
     if study == "published":
         return {words(quantity): _table(rows) for quantity, rows in groups(tables.get(study, []), "quantity")}
-    own = {name: rows for name, rows in tables.items() if name.startswith(study) and 0 < len(rows) <= _SHOWN_ROWS}
-    return {words(name): _table(rows) for name, rows in own.items()}
+    shown = {name: rows for name, rows in tables.items() if name.startswith(study) and 0 < len(rows) <= _SHOWN_ROWS}
+    return {words(name): _table(rows) for name, rows in shown.items()}
 
 
 def _pictures(paths: Sequence[Path], detectors: Sequence[str]) -> dict[str, list[Picture]]:

@@ -219,20 +219,20 @@ def run(job: Job) -> Outcome:
         bench = _bench(job, detector, detector is chosen)
         for warning in dict.fromkeys(text for model in bench.own.values() for text in model_warnings(model)):
             log.warning("warning: %s", warning)
-        own: Tables = {}
+        detector_tables: Tables = {}
         parts = progress(study["parts"].values(), f"studies of {detector.name}") if paper else [study]
         for part in parts:
             name, options = part["name"], {key: value for key, value in part.items() if key != "name"}
             tables, fresh = _tables(job, bench, _RUNNABLE[name], options)
-            own, computed = own | tables, computed or fresh
+            detector_tables, computed = detector_tables | tables, computed or fresh
             prefix = f"{detector.name}/{name}/" if paper else ""
             metrics |= {prefix + key: v for key, v in _RUNNABLE[name].metrics(tables).items()}
             drawn = example_figures(tables, bench) if name == "examples" else FIGURES[name](tables, detector.parameter)
             figures[name] += [
                 save(figure, figure_folder / f"{stem}_{detector.name}", _FORMATS) for stem, figure in drawn
             ]
-        own["published"] = compare(detector, own) if bench.background == Shape() else []
-        for name, rows in own.items():
+        detector_tables["published"] = compare(detector, detector_tables) if bench.background == Shape() else []
+        for name, rows in detector_tables.items():
             everything[name] += [row for row in rows if name != "coverage_near_perfect" or row not in everything[name]]
 
     if everything["published"]:

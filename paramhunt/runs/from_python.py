@@ -53,7 +53,9 @@ def train(
         ```
     """
     folders = [user_path(config_dir)] if config_dir else []
-    changes = [protected(own, sweeping=False) for own in ([overrides] if isinstance(overrides, str) else overrides)]
+    changes = [
+        protected(override, sweeping=False) for override in ([overrides] if isinstance(overrides, str) else overrides)
+    ]
     check_names("experiment", [experiment], options("experiment", folders))
     if isinstance(detector, str):
         check_names("detector", [detector], options("detector", folders))

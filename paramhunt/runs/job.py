@@ -107,7 +107,7 @@ def run_job(composed: DictConfig) -> float | None:
         if hydra.job.chdir:  # results go to the run's folder anyway, and the paths of inputs start where the user is
             config |= {"out": str(folder / user_path(str(config["out"])))} if config.get("out") else {}
             os.chdir(hydra.runtime.cwd)
-        if own_folders := [own for own in folders if own.resolve() != CONF]:
+        if own_folders := [config_folder for config_folder in folders if config_folder.resolve() != CONF]:
             make_importable(own_folders)
         line = command_line(command, record["overrides"], folders)
         swept = hydra_values() if in_sweep else agent_values()

@@ -110,11 +110,11 @@ def check_keys(command: str, config: dict[str, Any], unresolved: str, overrides:
             continue
         group = path.rpartition(".")[0]
         if group:
-            raise unknown("key", path, [own for own in ours if own.rpartition(".")[0] == group])
+            raise unknown("key", path, [known_path for known_path in ours if known_path.rpartition(".")[0] == group])
         if path in _INSTEAD:
             raise InputError(f"Nothing reads the key '{path}'. {_INSTEAD[path]}")
         # Short words such as "group" or "id" are also people's own labels.
-        elsewhere = [own for own in ours if own.endswith(f".{path}") and "_" in path]
+        elsewhere = [known_path for known_path in ours if known_path.endswith(f".{path}") and "_" in path]
         if close := elsewhere or difflib.get_close_matches(path, ours, 1, _ALIKE):
             raise InputError(f"Nothing reads the key '{path}'. Did you mean {close[0]}?")
         log.warning("warning: nothing reads the key '%s'. It is only recorded with the job.", path)

@@ -34,7 +34,7 @@ def _choices_on_command_line(command: str) -> list[list[str]]:
         group, _, values = argument.partition("=")
         if group in groups_of(command) and set(values.split(",")) <= set(options(group)):
             chosen.append([f"{group}={value}" for value in values.split(",")])
-    return [list(own) for own in itertools.product(*chosen)]
+    return [list(job_choices) for job_choices in itertools.product(*chosen)]
 
 
 def _keys_beside(path: str, command: str, chosen: list[str]) -> list[str]:
@@ -54,7 +54,10 @@ def _explain(error: Exception, command: str) -> str:
     if match := re.match(r"Could not override '([\w.]+)'", text):
         cause = error.__cause__
         path = (getattr(cause, "full_key", None) or match[1]).rpartition(".")[0]
-        of_jobs = {" ".join(own): _keys_beside(path, command, own) for own in _choices_on_command_line(command)}
+        of_jobs = {
+            " ".join(job_choices): _keys_beside(path, command, job_choices)
+            for job_choices in _choices_on_command_line(command)
+        }
         lacking = [job for job, keys in of_jobs.items() if match[1] not in keys]
         if lacking and len(lacking) < len(of_jobs):
             return f"With {lacking[0]} there is no key '{match[1]}'. Sweep that in a command of its own."

@@ -114,24 +114,27 @@ class Tracker:
 
     def _open(self, name: str) -> None:
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-        options, own = self.config["logger"], own_settings()
-        if own.sweep_id:  # an agent's runs belong where its sweep is
+        options, settings = self.config["logger"], own_settings()
+        if settings.sweep_id:  # an agent's runs belong where its sweep is
             options = options | {"project": None, "entity": None}
         if self.is_side_run:
-            own.run_name = own.run_id = own.sweep_id = None
+            settings.run_name = settings.run_id = settings.sweep_id = None
         arguments = {
-            "project": options["project"] or own.project or "paramhunt",
+            "project": options["project"] or settings.project or "paramhunt",
             "entity": options["entity"],
             "tags": options["tags"] or None,
-            "name": own.run_name or name,
-            "group": options["group"] or own.run_group or self.group,
-            "job_type": own.run_job_type or self.command,
-            "config": with_values(self.config, agent_values() if own.sweep_id else {}),
+            "name": settings.run_name or name,
+            "group": options["group"] or settings.run_group or self.group,
+            "job_type": settings.run_job_type or self.command,
+            "config": with_values(self.config, agent_values() if settings.sweep_id else {}),
             "dir": None if os.environ.get("WANDB_DIR") else self.folder,
-            "id": own.run_id if own.run_id and not self.group else self._run_id(),  # a sweep's jobs need their own
+            # A sweep's jobs each need their own id.
+            "id": settings.run_id if settings.run_id and not self.group else self._run_id(),
         }
-        mode = own.mode if options["mode"] == "auto" else options["mode"]
-        self._run = open_run(mode, arguments, own.sweep_id, None if arguments["id"] == own.run_id else self._new_run_id)
+        mode = settings.mode if options["mode"] == "auto" else options["mode"]
+        self._run = open_run(
+            mode, arguments, settings.sweep_id, None if arguments["id"] == settings.run_id else self._new_run_id
+        )
         # Each row of curves has its epoch. With step_sync, a resumed run's figures would get an epoch of 0.
         self._run.define_metric("*", step_metric="epoch" if self.command == "train" else None, step_sync=False)
         if not self._run.disabled:

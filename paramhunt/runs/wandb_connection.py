@@ -44,11 +44,13 @@ def warn_unsent(problem: str, command: list[str]) -> None:
 def _init(mode: Any, arguments: Mapping[str, Any], sweep_id: str | None) -> Any:
     import wandb
 
-    own = own_settings()
-    if own.sweep_id:  # W&B would take every run of this process for the one that the agent asked for
+    user_settings = own_settings()
+    if user_settings.sweep_id:  # W&B would take every run of this process for the one that the agent asked for
         shared = wandb.setup().settings
         shared.sweep_id = shared.sweep_param_path = None
-    patience: dict[str, Any] = {key: value for key, value in _PATIENCE.items() if key not in own.model_fields_set}
+    patience: dict[str, Any] = {
+        key: value for key, value in _PATIENCE.items() if key not in user_settings.model_fields_set
+    }
     settings = wandb.Settings(silent=True, console="off", finish_timeout_raises=True, sweep_id=sweep_id, **patience)
     return wandb.init(mode=mode, resume="allow", reinit="create_new", settings=settings, **arguments)
 

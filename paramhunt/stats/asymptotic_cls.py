@@ -49,7 +49,7 @@ class Profile:
     def __init__(self, asimov: SharedYield, level: float, signal_error: float) -> None:
         self.level, self.signal_error = level, signal_error
         yields = 2 / np.sqrt(asimov.information + 1e-12)[:, None] * _YIELDS
-        roots = np.column_stack([np.sqrt(asimov.q(asimov.all, own)) for own in yields.T])
+        roots = np.column_stack([np.sqrt(asimov.q(asimov.all, signal_yields)) for signal_yields in yields.T])
         log_roots = np.maximum.accumulate(np.log(roots + 1e-3), axis=1)
         # √A grows as μ for a small yield, and at least as √μ for a large one.
         self._log_yields, self._log_roots = (

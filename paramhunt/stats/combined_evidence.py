@@ -50,19 +50,23 @@ def log_bayes_factors(data_sets: Sequence[DataSet], toys: Sequence[Toys], quadra
     together, order = joined_toys(toys, starts)
 
     def evidence(backgrounds: Sequence[_Background]) -> tuple[Array, Array]:
-        densities = np.take_along_axis(np.hstack([own.densities for own in backgrounds]), order, axis=1)
+        densities = np.take_along_axis(np.hstack([background.densities for background in backgrounds]), order, axis=1)
         gain, points = rescaled_evidence(pooled, together, quadrature, np.ascontiguousarray(densities))
-        return gain + np.sum([own.log_evidence for own in backgrounds], axis=0), points
+        return gain + np.sum([background.log_evidence for background in backgrounds], axis=0), points
 
     pairs = list(zip(data_sets, toys, strict=True))
-    fits = [[fit_smooth(data.components, prior, own, data.rate) for prior in data.priors] for data, own in pairs]
-    alone = [_averaged(*pair, own) for pair, own in zip(pairs, fits, strict=True)]
+    fits = [
+        [fit_smooth(data.components, prior, toy_part, data.rate) for prior in data.priors] for data, toy_part in pairs
+    ]
+    alone = [_averaged(*pair, prior_fits) for pair, prior_fits in zip(pairs, fits, strict=True)]
     with_signal, points = evidence(alone)
     beside = []
-    for (data, own), first in zip(pairs, fits, strict=True):
-        signal = data.ratios.values[own.members, points[:, None]]
+    for (data, toy_part), first in zip(pairs, fits, strict=True):
+        signal = data.ratios.values[toy_part.members, points[:, None]]
         starts_of_priors = zip(data.priors, first, strict=True)
-        refits = [fit_smooth(data.components, prior, own, data.rate, signal, fit) for prior, fit in starts_of_priors]
-        beside.append(_averaged(data, own, refits, signal))
-    without = np.sum([own.log_evidence for own in alone], axis=0)
+        refits = [
+            fit_smooth(data.components, prior, toy_part, data.rate, signal, fit) for prior, fit in starts_of_priors
+        ]
+        beside.append(_averaged(data, toy_part, refits, signal))
+    without = np.sum([background.log_evidence for background in alone], axis=0)
     return np.asarray(np.maximum(with_signal, evidence(beside)[0]) - without).round(6)

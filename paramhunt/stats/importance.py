@@ -93,24 +93,30 @@ def weighted_toys_of_several(
     Each pool has its own P(n) in `counts`. The quadrature must be that of an exact rate, whose weights hold for any n.
     """
     rng, prior = np.random.default_rng(derive(seed, "proposal")), pools[0].prior
-    slots = [_in_slots(pool, own) for pool, own in zip(pools, counts, strict=True)]
+    slots = [_in_slots(pool, probabilities) for pool, probabilities in zip(pools, counts, strict=True)]
     node, points = _nodes_of_toys(quadrature, toys, rng), np.zeros(toys, np.int64)
-    sizes = [draw_counts(own, toys, derive(seed, "counts", number)) for number, own in enumerate(counts)]
-    log_counts = [np.log(own, where=own > 0, out=np.full(len(own), -np.inf)) for own in counts]
+    sizes = [
+        draw_counts(probabilities, toys, derive(seed, "counts", number)) for number, probabilities in enumerate(counts)
+    ]
+    log_counts = [
+        np.log(probabilities, where=probabilities > 0, out=np.full(len(probabilities), -np.inf))
+        for probabilities in counts
+    ]
     log_z = quadrature.log_weights(np.zeros(1))[0].copy()
     for j, odds in enumerate(quadrature.odds):
         pairs = zip(slots, log_counts, strict=True)
-        each = [np.log1p(odds * mean).cumsum(axis=0).T + own for (_, mean), own in pairs]  # (points, sizes)
-        of_points = np.log(prior) + np.sum([log_sum(own) for own in each], axis=0)
+        each = [np.log1p(odds * mean).cumsum(axis=0).T + log_count for (_, mean), log_count in pairs]  # (points, sizes)
+        of_points = np.log(prior) + np.sum([log_sum(log_joint) for log_joint in each], axis=0)
         log_z[j] += log_sum(of_points)
         chosen = points[node == j] = rng.choice(len(prior), int((node == j).sum()), p=softmax(of_points))
-        for own_sizes, own in zip(sizes, each, strict=True):  # the highest of ln P and a Gumbel noise is a draw from P
-            own_sizes[node == j] = (own[chosen] + rng.gumbel(size=own[chosen].shape)).argmax(axis=1)
+        # The highest of ln P and a Gumbel noise is a draw from P.
+        for pool_sizes, log_joint in zip(sizes, each, strict=True):
+            pool_sizes[node == j] = (log_joint[chosen] + rng.gumbel(size=log_joint[chosen].shape)).argmax(axis=1)
 
     odds = np.append(quadrature.odds, 0)[node]
     parts = [
-        Toys(choose_members(running, own, points, odds, derive(seed, "events", number)), own)
-        for number, ((running, _), own) in enumerate(zip(slots, sizes, strict=True))
+        Toys(choose_members(running, pool_sizes, points, odds, derive(seed, "events", number)), pool_sizes)
+        for number, ((running, _), pool_sizes) in enumerate(zip(slots, sizes, strict=True))
     ]
     together = joined_toys(parts, [len(pool) for pool in pools])[0]
     return parts, _weights(log_terms(Ratios.joined(pools), together, quadrature), log_z)

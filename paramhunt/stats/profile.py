@@ -31,10 +31,10 @@ def _profile(
 ) -> None:
     n = ratios.shape[1]
     for cell in range(start, stop):
-        own, background, scale = ratios[columns[cell]], mu_b, 1.0
+        cell_ratios, background, scale = ratios[columns[cell]], mu_b, 1.0
         for _ in range(_MOST_STEPS):  # of expectation maximisation
             signal = 0.0
-            for ratio in own:
+            for ratio in cell_ratios:
                 signal += 1 / (1 + background / (scale * events[cell] * ratio + 1e-300))
             before = background, scale
             background = (n - signal + b_shape) / (1 + b_shape / mu_b)
@@ -43,7 +43,7 @@ def _profile(
                 break
         value = b_shape * (math.log(background / mu_b) - background / mu_b + 1)
         value += s_shape * (math.log(scale) - scale + 1)
-        for ratio in own:
+        for ratio in cell_ratios:
             value += math.log(background + scale * events[cell] * ratio)
         out[cell] = value - background - scale * events[cell]
 

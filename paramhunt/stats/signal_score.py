@@ -46,14 +46,14 @@ class SignalScore:
         self._freedoms, slopes = [], []  # of the ln shares and of ln b, in parameters whose errors are 1
         for prior, shares, background in zip(priors, self._shares, self._backgrounds.T, strict=True):
             ways = np.column_stack([prior.modes - shares @ prior.modes, np.ones(len(shares))])
-            own = rows.densities @ (shares[:, None] * ways) / background[:, None]
-            curvature = own.T * rows.weights @ own + np.diag(np.append(np.ones(ways.shape[1] - 1), alpha))
+            gradients = rows.densities @ (shares[:, None] * ways) / background[:, None]
+            curvature = gradients.T * rows.weights @ gradients + np.diag(np.append(np.ones(ways.shape[1] - 1), alpha))
             root = solve_triangular(np.linalg.cholesky(curvature), np.eye(len(curvature)), lower=True).T
             self._freedoms.append(ways @ root)
-            slopes.append(own @ root)
-        self.fitted_parameters = [float(rows.weights @ np.square(own).sum(axis=1)) for own in slopes]
-        self._ends = np.cumsum([0, *(own.shape[1] for own in slopes)])
-        self._slopes = np.hstack([own * over[:, None] for own, over in zip(slopes, self._over.T, strict=True)])
+            slopes.append(gradients @ root)
+        self.fitted_parameters = [float(rows.weights @ np.square(slope).sum(axis=1)) for slope in slopes]
+        self._ends = np.cumsum([0, *(slope.shape[1] for slope in slopes)])
+        self._slopes = np.hstack([slope * over[:, None] for slope, over in zip(slopes, self._over.T, strict=True)])
 
     def estimates(self, signals: Array, odds: Array | None = None) -> Estimates:
         """For signals with these densities at the rows, (signals, rows), and with given or free odds."""

@@ -37,7 +37,7 @@ def _overlaps(model: PosteriorModel, events: Array) -> Array:
     space, found = model.search_space if model.search_space.is_joint else model.fine_space, []
     log_posterior = partial(model.log_posterior_in, space=space) if space.is_joint else model.log_posterior
     for piece in np.array_split(events.reshape(-1, 2, events.shape[1]), 1 + len(events) // _PIECE):
-        first, second = (np.exp(log_posterior(own), dtype=float) for own in (piece[:, 0], piece[:, 1]))
+        first, second = (np.exp(log_posterior(members), dtype=float) for members in (piece[:, 0], piece[:, 1]))
         found.append(space.weights.sum() * (first * second) @ space.weights)
     return np.concatenate(found)
 
@@ -96,9 +96,11 @@ def _bump_points(bench: Bench, signal: Array, background: Array, n_bins: Sequenc
 
 def _again(bench: Bench, label: str, trainings: int) -> list[Model]:
     """One of our pair networks with the seeds from 1 on. A user's is as it was given."""
-    own = bench.own.get(label)
-    is_ours = isinstance(own, PairModel) and label in (*METHODS, *SHIPPED_NAMES) and not own_classes(own.info)
-    return [bench.models([own.name], bench.detector, seed) for seed in range(1, trainings)] if own and is_ours else []
+    model = bench.own.get(label)
+    is_ours = isinstance(model, PairModel) and label in (*METHODS, *SHIPPED_NAMES) and not own_classes(model.info)
+    return (
+        [bench.models([model.name], bench.detector, seed) for seed in range(1, trainings)] if model and is_ours else []
+    )
 
 
 def further_models(bench: Bench, trainings: int, **_: object) -> list[Model]:
@@ -116,17 +118,17 @@ def run(bench: Bench, trainings: int, n_bins: Sequence[int]) -> Tables:
     signals = {mass: bench.signal(mass, n, "roc") for mass in bench.points}
     tables: Tables = {"roc": [], "roc_curves": [], "roc_trainings": []}
     for label in progress([*bench.labels, *([OVERLAP] if bench.reference else [])], "ROC curves"):
-        own = bench.reference if label == OVERLAP else bench.own.get(label)
-        if own is None:
+        model = bench.reference if label == OVERLAP else bench.own.get(label)
+        if model is None:
             for mass, signal in signals.items():
                 tables["roc_curves"] += [
                     bench.row(label, mass, **p) for p in _bump_points(bench, signal, background, n_bins)
                 ]
             continue
-        scorers: list[Any] = [own, *_again(bench, label, trainings)]
+        scorers: list[Any] = [model, *_again(bench, label, trainings)]
         if bench.is_likelihood(label):
             scorers = [bench.method(label, next(iter(signals)))]
-        paired = isinstance(own, PairModel)
+        paired = isinstance(model, PairModel)
         theirs = [_scores(bench, scorer, background) for scorer in scorers]
         for mass, signal in signals.items():
             ours = [_scores(bench, scorer, signal) for scorer in scorers]

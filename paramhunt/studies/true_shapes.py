@@ -69,4 +69,4 @@ def joint_true_shapes(searched: Sequence[Parameter], stated: Shape) -> dict[str,
         "exponential": np.exp(STEEPEST / 2 * first - np.exp(STEEPEST / 2 * first) / 6 - last),
         "step": 1 + 3 / (1 + np.exp((first + last - 1) / (SCALE / 2))),
     }
-    return {name: replace(stated, factor=SpaceTable.of(space, np.log(own))) for name, own in factors.items()}
+    return {name: replace(stated, factor=SpaceTable.of(space, np.log(factor))) for name, factor in factors.items()}

@@ -84,8 +84,8 @@ class Bench:
 
     def posterior(self, label: str) -> PosteriorModel:
         """What gives the mass for a method. ECO and the bump hunt borrow NRE, or `sharp` where there is no NRE."""
-        own = self.own.get(label)
-        model = own.posterior if isinstance(own, PairModel) else own
+        method_model = self.own.get(label)
+        model = method_model.posterior if isinstance(method_model, PairModel) else method_model
         model = model or self.models(["exact", "nre", "sharp"], self.detector, None)
         assert isinstance(model, PosteriorModel)
         return model
@@ -101,10 +101,10 @@ class Bench:
         return isinstance(self.own.get(label), PosteriorModel)
 
     def method(self, label: str, mass: float) -> Method:
-        own = self.own.get(label)
-        if isinstance(own, PairModel):
-            return PairHunt(own, self.posterior(label), self.threshold)
-        if own is None:
+        model = self.own.get(label)
+        if isinstance(model, PairModel):
+            return PairHunt(model, self.posterior(label), self.threshold)
+        if model is None:
             return BumpHunt(self.posterior(label), self.n_bins or self.detector.bump_bins(mass))
         return LikelihoodHunt(self.posterior(label))
 

@@ -39,9 +39,11 @@ def _of_grid(model: PosteriorModel) -> list[str]:
     tops = np.array(np.unravel_index(log.argmax(axis=1), space.shape)).T.clip(1, np.array(space.shape) - 2)
     for way in np.eye(len(space.shape), dtype=int):
         beside = (np.ravel_multi_index(tuple((tops + side * way).T), space.shape) for side in (-1, 0, 1))
-        before, at, after = (log[np.arange(len(log)), own] for own in beside)
+        before, at, after = (log[np.arange(len(log)), indices] for indices in beside)
         steps.append(math.sqrt(max(np.quantile(2 * at - before - after, 0.75), 0)))
-    step, points, parameter = max(zip(steps, space.shape, space.parameters, strict=True), key=lambda own: own[0])
+    step, points, parameter = max(
+        zip(steps, space.shape, space.parameters, strict=True), key=lambda candidate: candidate[0]
+    )
     which = f" for {parameter.name}" if space.is_joint else ""
     if step <= _WIDEST_STEP:
         return []

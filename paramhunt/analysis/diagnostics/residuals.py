@@ -51,7 +51,7 @@ class Residuals:
         parts *= scan.n / parts.sum()
         of_peaks, where = channel.background.parts(parts).peaks.sum(axis=1), bin_of(events)
         expected, in_lines, nominal = (
-            np.bincount(where, own, len(cells)) for own in (parts.sum(axis=1), of_peaks, weights)
+            np.bincount(where, event_weights, len(cells)) for event_weights in (parts.sum(axis=1), of_peaks, weights)
         )
         seen = binned(scan.events)
         if control is not None:
@@ -74,7 +74,7 @@ class Residuals:
 
     def worst(self, deficit_within: float | None = None) -> Stretch:
         """The run of bins that differs most from the fit; or the one that lacks most events and is about so narrow."""
-        surplus, variance = (np.append(0, own.cumsum()) for own in (self.seen - self.expected, self.variances))
+        surplus, variance = (np.append(0, per_bin.cumsum()) for per_bin in (self.seen - self.expected, self.variances))
         first, last = np.triu_indices(len(self.lows))
         pulls = (surplus[last + 1] - surplus[first]) / np.sqrt(variance[last + 1] - variance[first] + 1e-30)
         scores = np.abs(pulls)

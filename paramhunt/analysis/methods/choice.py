@@ -63,19 +63,19 @@ def make_method(
             raise InputError(f"The model given is no {' or '.join(kinds)} model of the detector '{detector.name}'.")
         return for_hunts(choice, detector)
 
-    own = find(KINDS[name], posterior if model == "auto" and name in ("likelihood", "bump") else model)
-    if isinstance(own, PairModel):
+    found = find(KINDS[name], posterior if model == "auto" and name in ("likelihood", "bump") else model)
+    if isinstance(found, PairModel):
         try:
-            mass = own.posterior if own.posterior and posterior == "auto" else find(KINDS["bump"], posterior)
+            mass = found.posterior if found.posterior and posterior == "auto" else find(KINDS["bump"], posterior)
         except MissingModelError:
             if posterior != "auto":
                 raise
-            mass = _trained_for_the_mass(own, store)
+            mass = _trained_for_the_mass(found, store)
         assert isinstance(mass, PosteriorModel)
-        return PairHunt(own, mass, threshold)
-    assert isinstance(own, PosteriorModel)
+        return PairHunt(found, mass, threshold)
+    assert isinstance(found, PosteriorModel)
     return (
-        LikelihoodHunt(own)
+        LikelihoodHunt(found)
         if name == "likelihood"
-        else BumpHunt(own, detector.bump_bins() if n_bins is None else n_bins)
+        else BumpHunt(found, detector.bump_bins() if n_bins is None else n_bins)
     )

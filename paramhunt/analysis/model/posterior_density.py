@@ -51,10 +51,10 @@ class PosteriorDensity(EventDensity):
         fine, rows = model.fine_space, max(1, _PIECE // len(model.grid))
         for start in range(0, len(events), rows):
             piece = events[start : start + rows]
-            own = model.log_likelihood(piece, model.grid)
-            wanted = own if grid is model.grid else model.log_likelihood(piece, grid)
-            log_total = log_sum(own + np.log(fine.weights))[:, None]
-            in_background = self.in_background(piece, np.exp(own - log_total), shape, fine)
+            log_likelihood = model.log_likelihood(piece, model.grid)
+            wanted = log_likelihood if grid is model.grid else model.log_likelihood(piece, grid)
+            log_total = log_sum(log_likelihood + np.log(fine.weights))[:, None]
+            in_background = self.in_background(piece, np.exp(log_likelihood - log_total), shape, fine)
             out[start : start + rows] = np.exp(wanted - log_total) / (in_background[:, None] + 1e-300)
         return out
 

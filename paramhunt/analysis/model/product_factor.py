@@ -44,7 +44,7 @@ class ProductFactor:
 
     def basis(self, points: Array) -> Array:
         """Return the products of splines at these points, (components, points). They add up to 1."""
-        along = [splines_at(own, _SPLINES[points.shape[1]]) for own in self.space.to_unit(points).T]
+        along = [splines_at(places, _SPLINES[points.shape[1]]) for places in self.space.to_unit(points).T]
         return np.asarray(reduce(lambda left, right: (left[:, None] * right).reshape(-1, len(points)), along))
 
     def processes(self) -> list[tuple[Array, float]]:
@@ -61,8 +61,8 @@ class ProductFactor:
         """Return the true shapes of the background toys: a slope and a hump towards each side and each corner."""
         count, centred = len(self.space.shape), self.space.to_unit(self.space.points) - 0.5
         directions = np.array([*np.eye(count), *-np.eye(count), *itertools.product((-1, 1), repeat=count)])
-        slopes = [STEEPEST * centred @ own / np.abs(own).sum() for own in directions]
-        humps = [-0.5 * (((centred - _HUMP_OFFSET * own) / SCALE) ** 2).sum(axis=1) for own in directions]
+        slopes = [STEEPEST * centred @ direction / np.abs(direction).sum() for direction in directions]
+        humps = [-0.5 * (((centred - _HUMP_OFFSET * direction) / SCALE) ** 2).sum(axis=1) for direction in directions]
         return [replace(nominal, factor=SpaceTable.of(self.space, log)) for log in (*slopes, *humps)]
 
 
