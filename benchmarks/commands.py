@@ -55,7 +55,7 @@ def hunt(size: int, method: str = "likelihood", first_run: bool = False, other_e
 def systematics(size: int) -> list[float]:
     """The hunt on `ship` with an empty store: as it is, and with declared errors."""
     _run("-m", "paramhunt.simulate", "detector=ship", f"n_events={size}", "mass=1", "out=events.npy")
-    sizes = [f"systematics.{own}" for own in ("scale=0.02", "resolution=0.2", "alignment=0.0005", "tails=0.05")]
+    sizes = [f"systematics.{error}" for error in ("scale=0.02", "resolution=0.2", "alignment=0.0005", "tails=0.05")]
 
     def command(*declared: str) -> None:
         _run(*_HUNT, "detector=ship", f"store={tempfile.mkdtemp(dir=Path.cwd())}", *declared)
@@ -90,7 +90,9 @@ def channels(size: int, kind: str) -> float:
             np.savetxt(file, np.c_[edges[:-1], edges[1:], counts], "%g", ",", header="low,high,count", comments="")
     Path("channels.yaml").write_text(json.dumps(entries))
     detector = (
-        ["detector=ship"] if kind == "events" else ["detector=peak", *(f"detector.{own}" for own in higgs.overrides)]
+        ["detector=ship"]
+        if kind == "events"
+        else ["detector=peak", *(f"detector.{override}" for override in higgs.overrides)]
     )
     return fastest(lambda: _run("-m", "paramhunt.hunt", "channels=channels.yaml", *detector), 1)
 

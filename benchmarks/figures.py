@@ -62,9 +62,9 @@ def sensitivity() -> None:
         "Likelihood, known shape": ("Likelihood hunt, known shape", RED),
     }
     figure, axes = panels(3, size=(3.0, 3.1), title="Four signal and two background events")
-    for ax, (detector, own) in zip(axes, groups(rows, "Detector"), strict=True):
-        for name, places in _bars(ax, own, columns).items():
-            for place in places[numbers(own, name) == 0]:
+    for ax, (detector, detector_rows) in zip(axes, groups(rows, "Detector"), strict=True):
+        for name, places in _bars(ax, detector_rows, columns).items():
+            for place in places[numbers(detector_rows, name) == 0]:
                 ax.text(place, 0.03, "0", ha="center", color=columns[name][1])
         ax.set(title=f"detector={detector}", ylim=(0, 3.6))
     axes[0].set_ylabel("Median significance in σ")
@@ -75,10 +75,12 @@ def false_alarms() -> None:
     rows = tables("results-false-alarms.md", "An unknown background")[0]
     figure, axes = panels(2, size=(4.5, 3.3), title="Background alone, with the least favourable of 18 shapes")
     for ax, (level, nominal) in zip(axes, {"p < 0.05": 5, "3σ": 0.135}.items(), strict=True):
-        for (detector, own), marker in zip(groups(rows, "Detector"), "os^", strict=True):
+        for (detector, detector_rows), marker in zip(groups(rows, "Detector"), "os^", strict=True):
             for test, colour in (("Fixed", RED), ("Smooth", GREEN)):
-                rates, label = numbers(own, f"{test}, {level}"), f"{test} test, {detector}"
-                ax.plot(numbers(own, "Events"), rates, marker=marker, color=colour, fillstyle="none", label=label)
+                rates, label = numbers(detector_rows, f"{test}, {level}"), f"{test} test, {detector}"
+                ax.plot(
+                    numbers(detector_rows, "Events"), rates, marker=marker, color=colour, fillstyle="none", label=label
+                )
         ax.axhline(nominal, color="black", linestyle="--", linewidth=1, label="Nominal rate")
         ax.set(xscale="log", yscale="log", ylim=(0.08, 150), xlabel="Events", ylabel=f"Samples at {level}, in %")
         sizes = [float(row["Events"].replace(",", "")) for row in rows if row[f"Smooth, {level}"]]
@@ -118,9 +120,9 @@ def paper() -> None:
     }
     figure, axes = panels(2, size=(4.5, 3.3), title="Four signal and two background events, against six of background")
     for ax, detector in zip(axes, ("released_good", "released_poor"), strict=True):
-        own = where(rows, Detector=detector)
-        places = _bars(ax, own, columns)
-        points = [(places[name], numbers(own, f"{name}, published")) for name in ("bump", "eco", "epo")]
+        detector_rows = where(rows, Detector=detector)
+        places = _bars(ax, detector_rows, columns)
+        points = [(places[name], numbers(detector_rows, f"{name}, published")) for name in ("bump", "eco", "epo")]
         ax.plot(*np.hstack(points), "D", color="black", markerfacecolor="white", markersize=5, label="Published")
         ax.set(title=f"detector={detector}", ylim=(0, 3.8))
     axes[0].set_ylabel("Mean two-sided significance in σ")

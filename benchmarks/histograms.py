@@ -19,10 +19,10 @@ def against_lists() -> None:
         for seed in seeds(5):
             values = spectrum.sample(n, seed, signal, mass)
             both = values, np.histogram(values, spectrum.edges(0.1))
-            listed, binned = (ph.analyse(own, spectrum.detector, background_shape="smooth") for own in both)
+            listed, binned = (ph.analyse(events, spectrum.detector, background_shape="smooth") for events in both)
             assert listed.upper_limit and binned.upper_limit
             ours, theirs = (
-                np.array([own["mass"], own["observed"]]) for own in (listed.upper_limit, binned.upper_limit)
+                np.array([limit["mass"], limit["observed"]]) for limit in (listed.upper_limit, binned.upper_limit)
             )
             ratios = np.abs(np.interp(ours[0], *theirs) / ours[1] - 1)
             found.append([abs(listed.significance - binned.significance), np.median(ratios), ratios.max()])

@@ -181,10 +181,12 @@ class RandomSpectrum:
         parts = [(self.density * (m if self.relative else 1), size / self.n * self.background.sum())]
         parts += [(self._line(mass), events) for mass, events in lines]
         if self.is_list and size < 10 * _LONGEST_LIST:
-            sums = [(np.append(0, (own[1:] + own[:-1]).cumsum()), rng.poisson(events)) for own, events in parts]
+            sums = [
+                (np.append(0, (density[1:] + density[:-1]).cumsum()), rng.poisson(events)) for density, events in parts
+            ]
             values = np.concatenate([np.interp(rng.random(count) * below[-1], below, m) for below, count in sums])
             return values[self.detector.in_range(values[:, None])]
-        counts = rng.poisson(np.sum([self._in_bins(own) * events for own, events in parts], axis=0))
+        counts = rng.poisson(np.sum([self._in_bins(density) * events for density, events in parts], axis=0))
         ends = self.from_axis(self.edges)
         return {"low": ends[:-1][self.is_open], "high": ends[1:][self.is_open], "count": counts[self.is_open]}
 

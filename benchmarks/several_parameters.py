@@ -46,7 +46,10 @@ class _Gaussian:
         self.features += [ph.Feature(f"measured{k}") for k in range(len(self.errors))]
         self.log_likelihood = self._log_likelihood if exact else None
         self.benchmarks = [
-            {own.name: float(own.from_axis(own.bounds[0] + own.span * u)) for own, u in zip(self.own, at, strict=True)}
+            {
+                parameter.name: float(parameter.from_axis(parameter.bounds[0] + parameter.span * u))
+                for parameter, u in zip(self.own, at, strict=True)
+            }
             for at in self.places
         ]
 
@@ -56,7 +59,10 @@ class _Gaussian:
 
     def _places(self, values: Array) -> list[Array]:
         columns = values.T[self._order]
-        return [2 * own.to_unit(own.to_axis(column)) - 1 for own, column in zip(self.own, columns, strict=True)]
+        return [
+            2 * parameter.to_unit(parameter.to_axis(column)) - 1
+            for parameter, column in zip(self.own, columns, strict=True)
+        ]
 
     def simulate(self, parameters: Array, seed: int) -> Array:
         rng = np.random.default_rng(seed)
@@ -114,7 +120,7 @@ def median_z(model: PosteriorModel, seed: int, pool: int = POOL, toys: int = NUL
         return np.exp(model.log_posterior_in(events, space)) * np.float32(space.weights.sum())
 
     def statistic(rows: Array, count: int, parts: list[tuple[int, range]]) -> Array:
-        drawn = draw_toys([(np.full(count, n), own) for n, own in parts], seed)
+        drawn = draw_toys([(np.full(count, n), members) for n, members in parts], seed)
         return log_evidence(Ratios(rows, space.weights), drawn, Quadrature.for_statistic(Rate(), size))
 
     background, found = ratios(detector.sample(pool, seed=seed)), []
@@ -131,16 +137,16 @@ def combined_coverage(model: PosteriorModel, n: int, seed: int, signals: int = 2
     detector, levels = model.detector, []
     searched, values = detector.searched, detector.draw(signals, seed)
     events = detector.simulate(values.repeat(n, axis=0), seed).reshape(signals, n, -1)
-    for own, row in zip(events, values, strict=True):
+    for signal_events, row in zip(events, values, strict=True):
         truth = np.array([parameter.to_axis(row[k]) for k, parameter in enumerate(searched)])
         space = SearchSpace.over(searched, [{2: 25, 3: 11}[len(searched)]] * len(searched))
         for _ in range(3):  # each grid spans what the one before it allows, and one step more
-            log = model.log_likelihood_in(own, space).sum(axis=0, dtype=float)
+            log = model.log_likelihood_in(signal_events, space).sum(axis=0, dtype=float)
             masses, allowed = np.exp(log - log.max()) * space.weights, space.points[log > log.max() - 8]
             steps, priors = [axis[1] - axis[0] for axis in space.axes], np.array([p.bounds for p in searched]).T
             ends = np.clip([allowed.min(axis=0) - steps, allowed.max(axis=0) + steps], *priors)
             space = SearchSpace(searched, space.shape, tuple(zip(*ends, strict=True)))
-        at_truth = model.log_likelihood_at(own, np.tile(truth, (n, 1))).sum(dtype=float)
+        at_truth = model.log_likelihood_at(signal_events, np.tile(truth, (n, 1))).sum(dtype=float)
         levels.append(masses[log > at_truth].sum() / masses.sum())
     return [float(np.mean(np.array(levels) <= level)) for level in (0.68, 0.95)]
 
@@ -161,7 +167,9 @@ def main() -> None:
     for model in (exact_model(detector), trained):
         figures: dict[str, Any] = {**check_posterior(model, 6000)[0], "z": median_z(levelled(model), chosen.seed)}
         figures |= {f"coverage_of_{n}": combined_coverage(levelled(model), n, chosen.seed) for n in (5, 200)}
-        print(model.kind, model.search_space.shape, {key: np.round(own, 3).tolist() for key, own in figures.items()})
+        print(
+            model.kind, model.search_space.shape, {key: np.round(values, 3).tolist() for key, values in figures.items()}
+        )
 
 
 if __name__ == "__main__":

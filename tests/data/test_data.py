@@ -41,8 +41,8 @@ def test_positive_pairs_share_both_parameters_but_not_the_event():
 
 def test_negative_samples_have_another_events_parameter():
     inputs, axis, labels = data(ShuffledData).train_batch(4)
-    own = inputs[:, 0].float() == axis
-    assert own[labels == 1].all() and own[labels == 0].sum() <= 1 and labels.mean() == 0.5
+    is_matched = inputs[:, 0].float() == axis
+    assert is_matched[labels == 1].all() and is_matched[labels == 0].sum() <= 1 and labels.mean() == 0.5
 
 
 @pytest.mark.parametrize("kind", [ShuffledData, PairData])

@@ -91,10 +91,10 @@ def test_a_masked_or_missing_value_is_refused(events, named):
 
 
 def test_a_result_does_not_follow_the_callers_arrays(events, poor):
-    own, control = events.copy(), poor.sample(50)
+    data, control = events.copy(), poor.sample(50)
     expected = ph.analyse(events, background_events=control, **FEW).mass
-    result = ph.analyse(own, background_events=control, **FEW)
-    own[:], control[:] = poor.sample(6, mass=3.0), poor.sample(50, mass=1.0)
+    result = ph.analyse(data, background_events=control, **FEW)
+    data[:], control[:] = poor.sample(6, mass=3.0), poor.sample(50, mass=1.0)
     assert result.mass == expected
 
 

@@ -48,9 +48,9 @@ def test_the_grid_is_finest_where_events_measure_best(ship):
 
 def test_one_model_serves_both_orders(ship):
     other, events = ph.load_model("sharp", "ship", search=BOTH[::-1]), ship.detector.sample(5)
-    own = ship.log_posterior_in(events, ship.search_space).reshape(5, *ship.search_space.shape)
+    log_posterior = ship.log_posterior_in(events, ship.search_space).reshape(5, *ship.search_space.shape)
     turned = other.log_posterior_in(events, other.search_space)
-    assert turned == pytest.approx(own.transpose(0, 2, 1).reshape(5, -1), abs=1e-5)
+    assert turned == pytest.approx(log_posterior.transpose(0, 2, 1).reshape(5, -1), abs=1e-5)
     assert for_hunts(ship, other.detector).search_space == other.search_space
 
 
@@ -120,7 +120,9 @@ class Product(nn.Module):
 def test_a_short_training_nears_the_exact_posterior(experiment, network, search, loss):
     short = ["trainer.max_epochs=3", "data.batch_size=512", "data.sample_size=100000"]
     model = train(experiment, Blob(), short, network, search=search)
-    found, best = (check_posterior(own, 1000)[0]["test_log_posterior"] for own in (model, exact_model(model.detector)))
+    found, best = (
+        check_posterior(candidate, 1000)[0]["test_log_posterior"] for candidate in (model, exact_model(model.detector))
+    )
     assert best - loss < found < best + 0.03
 
 
@@ -128,5 +130,7 @@ def test_a_short_training_nears_the_exact_posterior(experiment, network, search,
 def test_a_hunt_along_a_trained_ridge_is_as_strong_as_the_exact_one():
     short = ["trainer.max_epochs=6", "data.batch_size=512", "data.sample_size=200000"]
     model = levelled(train("sharp", Ridge(exact=False, swapped=True), short))
-    found, best = (median_z(own, 3, 4000, 10_000) for own in (model, exact_model(ph.load_simulator(Ridge(True, True)))))
+    found, best = (
+        median_z(candidate, 3, 4000, 10_000) for candidate in (model, exact_model(ph.load_simulator(Ridge(True, True))))
+    )
     assert found == pytest.approx(best, abs=0.2)

@@ -293,7 +293,9 @@ def test_the_alps_two_parameters_are_refused(detector):
 def test_any_point_of_the_prior_gives_possible_events_that_its_seed_repeats(detector, mass, share, lifetime, seed):
     parameters = np.tile([mass, share, lifetime], (20, 1))
     events = detector.simulate(parameters, seed)
-    assert all(f.low <= own.min() and own.max() <= f.high for f, own in zip(detector.features, events.T, strict=True))
+    assert all(
+        f.low <= column.min() and column.max() <= f.high for f, column in zip(detector.features, events.T, strict=True)
+    )
     assert (events[:, MOMENTUM[0]] >= events[:, MOMENTUM[1]]).all()
     np.testing.assert_array_equal(events[:5], detector.simulate(parameters[:5], seed))
 

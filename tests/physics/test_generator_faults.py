@@ -134,9 +134,9 @@ def test_one_odd_lhe_event_is_dropped_and_counted(odd, reason):
 
 def decay(z, pdg=36, daughters=(22, 22), copies=0):
     """A particle as (pdg, momentum, z of its end, daughters)."""
-    particles = [(own, momentum, None, []) for own, momentum in zip(daughters, PHOTONS, strict=True)]
+    particles = [(daughter, momentum, None, []) for daughter, momentum in zip(daughters, PHOTONS, strict=True)]
     for _ in range(copies):
-        particles = [(own[0], own[1], z, [own]) for own in particles]
+        particles = [(particle[0], particle[1], z, [particle]) for particle in particles]
     return pdg, ALP, z, particles
 
 
@@ -274,7 +274,7 @@ def test_too_many_records_are_refused_before_any_is_parsed(content, monkeypatch)
 def test_the_shared_files_give_their_decays_at_50_metres(shared, name, events, note):
     found = ph.read_events(shared / "faults" / name, "poor")
     assert depths(found) == [50] * events
-    assert [own[: len(note)] for own in found.notes] == ([note] if note else [])
+    assert [found_note[: len(note)] for found_note in found.notes] == ([note] if note else [])
 
 
 def test_the_other_shared_files(shared):

@@ -63,10 +63,10 @@ def test_a_bad_search_is_refused(names, message):
 
 def test_the_likelihood_serves_any_order():
     tube = ph.load_simulator(Tube())
-    own, other = exact_model(tube), exact_model(tube.searching(["phase", "mass", "share"]))
+    model, other = exact_model(tube), exact_model(tube.searching(["phase", "mass", "share"]))
     events = tube.sample(3)
     assert other.search_space.shape == (16, 22, 22)
-    first = own.log_posterior_in(events, own.search_space).reshape(3, 22, 22, 16)
+    first = model.log_posterior_in(events, model.search_space).reshape(3, 22, 22, 16)
     second = other.log_posterior_in(events, other.search_space)
     assert second.dtype == np.float32 and np.exp(second) @ other.search_space.weights == pytest.approx(1, abs=1e-5)
     assert second.reshape(3, 16, 22, 22) == pytest.approx(first.transpose(0, 3, 1, 2), abs=1e-4)
@@ -91,7 +91,7 @@ def test_a_ridge_does_not_fall_between_the_points_of_a_coarse_grid():
     ridge = ph.load_simulator(Ridge())
     model, events = exact_model(ridge), ridge.sample(20)
     fine, coarse = model.search_space, SearchSpace.over(ridge.searched, [8, 11])
-    means = [(np.exp(model.log_posterior_in(events, own)) * own.weights) @ own.points for own in (fine, coarse)]
+    means = [(np.exp(model.log_posterior_in(events, space)) * space.weights) @ space.points for space in (fine, coarse)]
     assert means[1] == pytest.approx(means[0], abs=1e-4)
 
 

@@ -171,7 +171,9 @@ def test_an_exact_hunt_does_not_depend_on_the_axis(plain, offset, unit):
 
 @given(**AXES)
 def test_a_networks_inputs_do_not_depend_on_the_axis(offset, unit):
-    pairs = [(ph.load_simulator(own), own.events) for own in (Gaussian(), Gaussian(offset * unit, unit))]
+    pairs = [
+        (ph.load_simulator(simulator), simulator.events) for simulator in (Gaussian(), Gaussian(offset * unit, unit))
+    ]
     usual, other = (
         Scaling.of(detector, "network_inputs").inputs(detector, events, "network_inputs") for detector, events in pairs
     )

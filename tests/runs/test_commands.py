@@ -182,10 +182,10 @@ def test_a_tilde_and_a_trailing_backslash_work_in_every_path(cli, monkeypatch, t
 def test_the_commands_that_we_print_run_as_printed(cli, experiment):
     shutil.copytree(ROOT / "examples", "my examples")
     Path("my examples/conf/detector/ionisation.yaml").rename("my examples/conf/detector/mine.yaml")
-    own = ("--config-dir", "my examples/conf", "detector=mine", "detector.scatter=0.3", "store=my store")
-    cli("simulate", *own, "n_events=4", "out=FILE.csv")
+    arguments = ("--config-dir", "my examples/conf", "detector=mine", "detector.scatter=0.3", "store=my store")
+    cli("simulate", *arguments, "n_events=4", "out=FILE.csv")
     method = "likelihood" if experiment == "sharp" else experiment
-    advice = cli("hunt", *own, "events=FILE.csv", f"method={method}", ok=False).error.partition("Train one: ")[2]
+    advice = cli("hunt", *arguments, "events=FILE.csv", f"method={method}", ok=False).error.partition("Train one: ")[2]
     trained = cli(*shlex.split(advice)[1:], *QUICK)
     assert list(Path("my store/models").glob(f"{experiment}-*"))
     command = shlex.split(trained.out.partition("Use it: ")[2].splitlines()[0].replace("FILE", "FILE.csv"))

@@ -25,10 +25,10 @@ def machine(monkeypatch):
     for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"):
         monkeypatch.delenv(name, raising=False)
 
-    def set_to(now, own, *seconds):
+    def set_to(now, process_seconds, *seconds):
         rows = [f"cpu{core} {60 * s} {30 * s} {10 * s} 999 0 0 0" for core, s in enumerate(seconds)]
         Path("stat").write_text("\n".join(["cpu  9 9 9 9", *rows, "ctxt 1"]))
-        monkeypatch.setattr(cores, "time", SimpleNamespace(monotonic=lambda: now, process_time=lambda: own))
+        monkeypatch.setattr(cores, "time", SimpleNamespace(monotonic=lambda: now, process_time=lambda: process_seconds))
 
     monkeypatch.setattr(cores, "_CONTROL_GROUP", Path("cgroup"))
     set_to(0, 0, 5, 5, 5, 5, 5)

@@ -76,7 +76,7 @@ def test_paths_start_where_the_user_is_under_chdir(cli, poor):
 
 def test_steps_and_accumulated_batches_reach_the_schedule_and_the_curves(cli):
     keys = "experiment=sharp", "+trainer.accumulate_grad_batches=3", "+trainer.max_steps=9", "trainer.max_epochs=5"
-    plain, rows = (read_rows(cli(*TRAIN, *own).folder / "metrics.csv") for own in (keys[:1], keys))
+    plain, rows = (read_rows(cli(*TRAIN, *overrides).folder / "metrics.csv") for overrides in (keys[:1], keys))
     assert len(rows) == 2 and float(rows[0]["train_loss"]) == pytest.approx(float(plain[0]["train_loss"]), abs=0.3)
 
 
@@ -91,7 +91,9 @@ def test_changed_weights_get_their_own_toys_and_stay_the_users(poor):
     model = ph.load_model("sharp", poor)
     before = ph.analyse(events, poor, model=model, **options)
     model.network.head.weight.data *= 0.5
-    after, again = (ph.analyse(events, poor, model=own, **options) for own in (model, ph.load_model("sharp", poor)))
+    after, again = (
+        ph.analyse(events, poor, model=candidate, **options) for candidate in (model, ph.load_model("sharp", poor))
+    )
     assert not np.array_equal(after.null.tallies, before.null.tallies) and "were changed" in after.warnings[0]
     assert again.p_value == before.p_value and again.test_statistic == before.test_statistic != after.test_statistic
 

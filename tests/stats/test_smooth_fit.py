@@ -62,7 +62,7 @@ def limits(counts, rate, level=0.95, signal_error=0.0):
     """Over a background of known shape."""
     data = BackgroundFit(Components(FALLING[:, None], counts), [Prior(np.zeros(1), np.zeros((1, 0)))], rate)
     asimov = BackgroundFit(Components(FALLING[:, None], FALLING * data.background_count(data.alone)), data.priors, rate)
-    expected, seen = (SharedYield([ChannelYield(own, LINE[None])], np.ones((1, 1))) for own in (asimov, data))
+    expected, seen = (SharedYield([ChannelYield(fit, LINE[None])], np.ones((1, 1))) for fit in (asimov, data))
     profile = Profile(expected, level, signal_error)
     return profile.observed(seen, np.zeros(1, int))[0], profile.expected[0]
 
@@ -105,5 +105,5 @@ def test_an_uncertain_normalisation_weakens_a_limit_as_it_does_a_count():
 def test_the_count_in_a_window_covers_however_few_events_stand_for_the_signal(size):
     rng = np.random.default_rng(0)
     seen = (rng.random(rng.poisson(size)) for _ in range(1000))
-    found = np.array([window_limit(rng.random(256), own, np.ones(len(own)), 0.9) for own in seen])
+    found = np.array([window_limit(rng.random(256), values, np.ones(len(values)), 0.9) for values in seen])
     assert np.mean(found >= size) > 0.87 and np.median(found) < 1.05 * counting_limit(size, 0.9)

@@ -49,11 +49,11 @@ def test_false_alarms_are_nominal_under_the_right_background_only():
 
 @pytest.mark.parametrize("label", ["bump", "eco", "epo", "likelihood"])
 def test_the_studies_select_as_hunt_does(poor, label):
-    own = bench("poor", [label])
-    method = own.method(label, 1.0)
-    events = np.hstack([own.signal(1.0, 60).reshape(20, 3, -1), poor.sample(40).reshape(20, 2, -1)])
-    kept = select(own, method, events, log_posteriors(method.posterior, events))[0]
-    assert kept.tolist() == [method.examine(toy, own.background, Rate()).kept.tolist() for toy in events]
+    workbench = bench("poor", [label])
+    method = workbench.method(label, 1.0)
+    events = np.hstack([workbench.signal(1.0, 60).reshape(20, 3, -1), poor.sample(40).reshape(20, 2, -1)])
+    kept = select(workbench, method, events, log_posteriors(method.posterior, events))[0]
+    assert kept.tolist() == [method.examine(toy, workbench.background, Rate()).kept.tolist() for toy in events]
 
 
 @pytest.mark.slow

@@ -171,7 +171,10 @@ def test_eco_trains_no_posterior_and_epo_announces_its_own(cli):
 @pytest.mark.parametrize(("values", "expected"), [((2.0, 2.3, 1.0), ["1"]), ((2.0, 2.1, 1.0), ["1", "0"])])
 def test_a_job_leads_only_by_more_than_the_errors(values, expected):
     metrics = ({"z": value, "z_error": 0.1} for value in values)
-    records = {str(job): {"objective": "z", "maximise": True, "metrics": own} for job, own in enumerate(metrics)}
+    records = {
+        str(job): {"objective": "z", "maximise": True, "metrics": job_metrics}
+        for job, job_metrics in enumerate(metrics)
+    }
     assert leaders(records) == {"z": expected}
 
 
@@ -189,7 +192,7 @@ def test_tensorboard_gets_the_curves(cli):
 
     folder = cli("train", "debug=quick", "logger=tensorboard").folder
     curve = EventAccumulator(str(folder / "tensorboard")).Reload().Scalars("val_loss")
-    assert [own.value for own in curve] == pytest.approx(
+    assert [point.value for point in curve] == pytest.approx(
         [float(row["val_loss"]) for row in read_rows(folder / "metrics.csv")]
     )
 
