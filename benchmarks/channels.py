@@ -19,12 +19,10 @@ from scipy.special import ndtr
 import paramhunt as ph
 from benchmarks.parts import run
 from benchmarks.spectra import SMOOTH, Spectrum
-from paramhunt.analysis.limits.limits import CombinedLimits, LimitOptions
 from paramhunt.analysis.shape import Shape
-from paramhunt.channels import members_of
+from paramhunt.channels import combine
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
-from paramhunt.report.combination import PresentedCombination
 from paramhunt.stats.calibration import one_sided_z
 from paramhunt.studies.true_shapes import true_shapes
 
@@ -40,10 +38,6 @@ CATEGORIES = {
 }
 SHARES = (0.6, 0.4)  # of the two periods
 Channels = dict[str, dict[str, Any]]
-
-
-def combine(channels: Channels, **options: Any) -> PresentedCombination:
-    return PresentedCombination(members_of(channels, options))
 
 
 def seeds(count: int, part: int = 0) -> range:
@@ -77,8 +71,8 @@ def periods(
     """Return lists with so many background events, and a Poisson number of signal events."""
     channels, rng = {}, np.random.default_rng(seed)
     for number, (detector, shape, n, share) in enumerate(zip(detectors, shapes, sizes, SHARES, strict=True)):
-        own = int(rng.integers(2**31))
-        events = [shape.sample(detector, n, own), detector.sample(rng.poisson(share * signal), seed=own + 1, **at)]
+        drawn = int(rng.integers(2**31))
+        events = [shape.sample(detector, n, drawn), detector.sample(rng.poisson(share * signal), seed=drawn + 1, **at)]
         channels[f"period {number}"] = {"events": np.vstack(events), "detector": detector, "share": share}
     return channels
 
@@ -94,10 +88,9 @@ def limit_at(channels: Channels, mass: float) -> float:
     return float(np.interp(mass, limit["mass"], limit["observed"]))
 
 
-def limit_without_test(channels: Channels, mass: float) -> float:
-    """Return the 90% limit at just this mass. A result would first make toys, for each pair of counts anew."""
-    limits = CombinedLimits(combine(channels).plain, LimitOptions(0.9), seed=0, fits=True, assumed="")
-    return limits.at(mass)["observed"][0] or math.inf
+def limit_at_just(channels: Channels, mass: float) -> float:
+    """Return the 90% limit at just this mass."""
+    return combine(channels, level=0.9).limits.at(mass)["observed"][0] or math.inf
 
 
 def _halves(events: Array, detector: Detector, seed: int, **options: float) -> Channels:
@@ -148,7 +141,7 @@ def quadrature() -> None:
     for background, signal in ((30_000, 250), (30_000, 500), (3_000_000, 3500)):
         found = []
         for seed in seeds(40, 2):
-            yields = combine(categories(background, signal, seed), mass=125).verdict_steps.scan.yields
+            yields = combine(categories(background, signal, seed), mass=125).hunt.likelihood.yields
             found.append(np.sqrt(2 * np.array([yields.log_ratios(yields.all), yields.ceilings])).ravel())
         (together, added), gap = np.mean(found, axis=0), np.median(np.diff(found))
         print(f"| {background:,} | {signal} | 40 | {together:.2f} | {added:.2f} | {gap:.2f} |", flush=True)
@@ -166,14 +159,14 @@ def few_alarms() -> None:
     for part, sizes in enumerate(((4, 2), (12, 8))):
         for number, (name, shapes) in enumerate(_shape_pairs().items()):
             every = (periods(ship_periods(), shapes, sizes, seed) for seed in seeds(400, 10 + 10 * part + number))
-            print(f"| {name} | {sum(sizes)} | {rates(combine(own).plain.test.p.value for own in every)} |", flush=True)
+            print(f"| {name} | {sum(sizes)} | {rates(combine(channels).p_value for channels in every)} |", flush=True)
 
 
 def many_alarms() -> None:
     print("| Events | Samples | p < 0.5 | p < 0.05 | 3σ |")
     for part, background in enumerate((300, 30_000)):
         every = (combine(categories(background, 0, seed)) for seed in seeds(500, 3 + part))
-        print(f"| {background:,} | {rates(own.plain.test.p.value for own in every)} |", flush=True)
+        print(f"| {background:,} | {rates(result.p_value for result in every)} |", flush=True)
 
 
 def mixed_alarms() -> None:
@@ -182,8 +175,8 @@ def mixed_alarms() -> None:
 
     def p_value(seed: int) -> float:
         events = higgs.sample(5, seed), (higgs.counts(5000, higgs.edges(1), seed), higgs.edges(1))
-        channels = {f"{number}": {"events": own, "share": 0.5} for number, own in enumerate(events)}
-        return combine(channels, detector=higgs.detector).plain.test.p.value
+        channels = {f"{number}": {"events": sample, "share": 0.5} for number, sample in enumerate(events)}
+        return combine(channels, detector=higgs.detector).p_value
 
     print(f"| 5 and 5,000 | {rates(map(p_value, seeds(400, 5)))} |")
 
@@ -196,7 +189,7 @@ def _covered(name: str, signal: float, limits: Iterable[float]) -> None:
 def many_coverage() -> None:
     for part, (background, signal, mass, count) in enumerate(((30_000, 150, 125, 100), (300, 20, 140, 300))):
         every = (categories(background, signal, seed, mass) for seed in seeds(count, 30 + part))
-        _covered(f"categories, {background:,}", signal, (limit_at(own, mass) for own in every))
+        _covered(f"categories, {background:,}", signal, (limit_at(channels, mass) for channels in every))
 
 
 def few_coverage() -> None:
@@ -206,7 +199,7 @@ def few_coverage() -> None:
             periods(ship_periods(), _shape_pairs()[name], sizes, seed, signal, mass=mass, ctau_over_mass=lifetime)
             for seed in seeds(150, 35 + part)
         )
-        _covered(f"periods, {sum(sizes)}, {name}", signal, (limit_without_test(own, mass) for own in every))
+        _covered(f"periods, {sum(sizes)}, {name}", signal, (limit_at_just(channels, mass) for channels in every))
 
 
 def intervals() -> None:
@@ -222,13 +215,17 @@ def intervals() -> None:
             result: Any = combine(channels(seed))
             pairs = zip((result.mass, result.signal_yield), truths, strict=True)
             found.append(
-                [own[key][0] <= truth <= own[key][1] for own, truth in pairs for key in ("interval_68", "interval_95")]
+                [
+                    seen[key][0] <= truth <= seen[key][1]
+                    for seen, truth in pairs
+                    for key in ("interval_68", "interval_95")
+                ]
             )
         print(f"| {name} | 60 | {' | '.join(f'{share:.2f}' for share in np.mean(found, axis=0))} |", flush=True)
 
 
 def _at_mass(detector: Detector, mass: float, samples: Iterable[Any]) -> Iterator[float]:
-    return (ph.analyse(own, detector, mass=mass, background_shape="smooth").p_value for own in samples)
+    return (ph.analyse(events, detector, mass=mass, background_shape="smooth").p_value for events in samples)
 
 
 def named_power() -> None:
@@ -238,7 +235,7 @@ def named_power() -> None:
     for mass in (0.2, 1, 4):
         signals = {seed: ship.sample(4, mass=mass, ctau_over_mass=1, seed=seed) for seed in seeds(150, 73)}
         samples = [np.vstack([signal, ship.sample(2, seed=seed + 1000)]) for seed, signal in signals.items()]
-        searched = [ph.analyse(own, ship, background_shape="smooth").p_value for own in samples]
+        searched = [ph.analyse(events, ship, background_shape="smooth").p_value for events in samples]
         medians = [one_sided_z(float(np.median(p))) for p in (searched, list(_at_mass(ship, mass, samples)))]
         print(f"| {mass} | {medians[0]:.2f} | {medians[1]:.2f} |", flush=True)
 
@@ -278,7 +275,7 @@ def pyhf_limit(workspace: dict[str, Any], near: float, level: float = 0.95) -> f
     model, yields = checked.model(), near * np.array([1.3, 1, 0.7])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of its optimiser, which tries steps beyond the bounds
-        cls = [float(pyhf.infer.hypotest(own, checked.data(model), model)) for own in yields]
+        cls = [float(pyhf.infer.hypotest(mu, checked.data(model), model)) for mu in yields]
     return float(np.interp(-math.sqrt(-math.log(1 - level)), -np.sqrt(-np.log(cls)), yields, np.nan, np.nan))
 
 

@@ -12,11 +12,10 @@ from scipy.special import ndtr
 import paramhunt as ph
 from benchmarks.parts import run
 from benchmarks.several_parameters import Ridge, Tube
-from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.hunt import Hunt
-from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.cls import Conditions
 from paramhunt.analysis.limits.limit_map import LimitMap
+from paramhunt.analysis.setup import Setup
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector
@@ -35,15 +34,15 @@ POINTS = [
 _POOL, _PAIR_POOL, _TOYS = 4000, 1000, 4000  # which give a significance to about 0.05
 
 
-def p_values(hunt: Hunt, point: dict[str, float], pool: int = _POOL) -> Array:
+def p_values(setup: Setup, point: dict[str, float], pool: int = _POOL) -> Array:
     """Return the p-values of toys with four signal events at this point among two of background."""
-    detector = hunt.method.posterior.detector
+    detector = setup.method.posterior.detector
     parts = [(4, detector.sample(pool, seed=SEED, **point)), (2, detector.sample(pool, seed=SEED + 1))]
-    return toy_p_values(hunt, parts, _TOYS, SEED)
+    return toy_p_values(setup, parts, _TOYS, SEED)
 
 
-def median_z(hunt: Hunt, point: dict[str, float]) -> float:
-    return one_sided_z(float(np.median(p_values(hunt, point))))
+def median_z(setup: Setup, point: dict[str, float]) -> float:
+    return one_sided_z(float(np.median(p_values(setup, point))))
 
 
 def _row(label: str, values: Sequence[float]) -> None:
@@ -51,31 +50,31 @@ def _row(label: str, values: Sequence[float]) -> None:
 
 
 def no_peak() -> None:
-    bumps = [make_plan("ship_dilepton", "bump", n_bins=edges).own_hunt for edges in range(15, 70, 5)]
-    _row("Bump hunt, with the best bins", [max(median_z(hunt, point) for hunt in bumps) for point in POINTS])
+    bumps = [make_plan("ship_dilepton", "bump", n_bins=edges).requested_setup for edges in range(15, 70, 5)]
+    _row("Bump hunt, with the best bins", [max(median_z(setup, point) for setup in bumps) for point in POINTS])
     for search in (["mass"], ["mass", "unseen_share"]):
         plan = make_plan("ship_dilepton", search=search)
-        for label, hunt in (("shape known", plan.own_hunt), ("smooth", plan.robust_hunt)):
-            _row(f"{search}, {label}", [median_z(hunt, point) for point in POINTS])
+        for label, setup in (("shape known", plan.requested_setup), ("smooth", plan.robust_setup)):
+            _row(f"{search}, {label}", [median_z(setup, point) for point in POINTS])
 
 
 def lifetime() -> None:
     """EPO's statistic is a count, whose median moves in steps, so it gets the mean significance."""
     points = [{"mass": 1.0, "ctau_over_mass": value} for value in (0.07, 0.2, 1.0, 100.0)]
     for search in (["mass"], ["mass", "ctau_over_mass"]):
-        hunt = make_plan("ship", search=search).own_hunt
-        _row(f"Likelihood hunt, {search}", [median_z(hunt, point) for point in points])
-        hunt = make_plan("ship", "epo", search=search).own_hunt
-        every = [p_values(hunt, point, _PAIR_POOL) for point in points]
+        setup = make_plan("ship", search=search).requested_setup
+        _row(f"Likelihood hunt, {search}", [median_z(setup, point) for point in points])
+        setup = make_plan("ship", "epo", search=search).requested_setup
+        every = [p_values(setup, point, _PAIR_POOL) for point in points]
         _row(f"EPO, {search}", [float(np.mean([one_sided_z(p) for p in own])) for own in every])
 
 
 def false_alarms(detector: Detector, sizes: dict[int, int], names: Sequence[str] = ()) -> dict[str, Array]:
     """Return each true shape's rates of p < 0.05 and of 3σ, (sizes, 2). `sizes` gives the toys for each size."""
-    hunt, shapes, found = make_plan(detector).robust_hunt, joint_true_shapes(detector.searched, Shape()), {}
+    setup, shapes, found = make_plan(detector).robust_setup, joint_true_shapes(detector.searched, Shape()), {}
     for name in names or shapes:
         pools = {n: shapes[name].sample(detector, max(60 * n, _POOL), SEED + n) for n in sizes}
-        every = [toy_p_values(hunt, [(n, pools[n])], toys, SEED) for n, toys in sizes.items()]
+        every = [toy_p_values(setup, [(n, pools[n])], toys, SEED) for n, toys in sizes.items()]
         found[name] = np.array([[np.mean(p < 0.05), np.mean(p < ndtr(-3))] for p in every])
         _row(name, 100 * found[name].ravel())
     return found
@@ -96,13 +95,13 @@ def alarms_in_three() -> None:
 def misfits() -> None:
     """A smooth background of 200 events should fit, also beside a signal of 30."""
     detector = ph.load_simulator("ship_dilepton")
-    hunt, found = make_plan(detector).robust_hunt, []
+    setup, found = make_plan(detector).robust_setup, []
     for number, shape in enumerate(list(joint_true_shapes(detector.searched, Shape()).values()) * 6):
         background, signal = (
             shape.sample(detector, 200, SEED + number),
             detector.sample(30, seed=number, **POINTS[number % 3]),
         )
-        checks = [steps_of(hunt, events).check for events in (background, np.vstack([background, signal]))]
+        checks = [Hunt.of(setup, events).fits[0].check for events in (background, np.vstack([background, signal]))]
         found.append(
             [
                 [check.goodness_of_fit["p_value"] < level for level in (0.05, 0.00135)]
@@ -121,14 +120,13 @@ def covered(
     """Return whether each toy's 95% intervals hold the true values, then whether its 90% limits hold the yield."""
     plan, truth = make_plan(detector, **options), joint_true_shapes(detector.searched, Shape())[shape]
     place, found = np.array([[own.to_axis(point[own.name]) for own in detector.searched]]), []
+    space = plan.method.posterior.search_space
     for seed in range(_COVERAGE_SEED, _COVERAGE_SEED + toys):
         sizes = np.random.default_rng(seed).poisson([signal, background]).tolist()
         events = np.vstack([detector.sample(sizes[0], seed=seed, **point), truth.sample(detector, sizes[1], seed)])
-        steps = steps_of(plan.own_hunt, events)
-        intervals = [(own["interval_95"], point[name]) for name, own in (steps.intervals or {}).items()]
-        limits = LimitMap(CombinedSteps.of_one(steps), Conditions(0.9, 0.0), 0, fits=True).at(
-            steps.channel.space.nearest(place)
-        )
+        hunt = Hunt.of(plan.requested_setup, events)
+        intervals = [(interval["interval_95"], point[name]) for name, interval in (hunt.intervals or {}).items()]
+        limits = LimitMap(hunt, Conditions(0.9, 0.0), 0, fits=True).at(space.points[space.nearest(place)])
         holds = [low <= value <= high for (low, high), value in intervals] or [True] * len(detector.searched)
         found.append([*holds, limits.observed[0] >= signal, limits.any_background[0] >= signal])
     return np.array(found)

@@ -7,7 +7,7 @@ from scipy.special import chdtri
 
 import paramhunt as ph
 from benchmarks.parts import run
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.analysis.model.channel_model import ChannelModel
@@ -50,9 +50,9 @@ def limits(name: str, place: int, lifetime: float) -> str:
     point = {"mass": float(fixed.space.values[place, 0]), "ctau_over_mass": lifetime}
     samples = [toys(detector, truth, _MU_B, _MU_S, **point) for truth in (flat, Shape(-1))]
     for events, falling in zip(*samples, strict=True):
-        count = max(len(events) - plan.method.select(fixed, events).details["signal_probability"].sum(), 0.5)
+        count = max(len(events) - plan.method.examine(events, flat, Rate()).details["signal_probability"].sum(), 0.5)
         cases = [(fixed.with_rate(rate), events) for rate in (Rate(_MU_B), Rate(count), Rate())] + [(smooth, falling)]
-        each = [MassScan(channel, own, count, points, 0, level=_LEVEL).limit(0) for channel, own in cases]
+        each = [MassScan(channel, sample, count, points, 0, level=_LEVEL).limit(0) for channel, sample in cases]
         found.append([*(limit.observed for limit, _ in each), each[-1][1]])
     return row(f"`{name}`, {point['mass']:.2g} GeV, {lifetime:g}", np.mean(np.array(found) >= _MU_S, axis=0))
 
@@ -64,7 +64,7 @@ def covered(detector: Detector, background: int, sizes: dict[float, int], count:
         true = {mass * rng.uniform(0.97, 1.03): size for mass, size in sizes.items()}
         parts = [detector.sample(rng.poisson(size), seed=seed + size * count, mass=mass) for mass, size in true.items()]
         events = np.vstack([*parts, detector.sample(rng.poisson(background), seed=seed)])
-        limit: Any = Limits(Steps(plan.own_hunt, events), plan.limits, seed).near(list(true))
+        limit: Any = Limits(Hunt.of(plan.requested_setup, events), plan.limits, seed).near(list(true))
         at = [np.interp(list(true), limit["mass"], limit[kind]) for kind in ("observed", "any_background")]
         found.append(np.divide(at, list(true.values())))
     return np.array(found)
@@ -84,7 +84,7 @@ def regions(name: str, long_lived: bool) -> str:
     assert coupling and exposure.model
     lifetime = float(exposure.model.second(np.ones(1), np.array(coupling))[0])
     for events in toys(detector, Shape(), 2.0, 12.0, mass=1.0, ctau_over_mass=lifetime):
-        fit = Limits(Steps(plan.own_hunt, events), plan.limits, 0).coupling_fit(exposure)
+        fit = Limits(Hunt.of(plan.requested_setup, events), plan.limits, 0).coupling_fit(exposure)
         drop = np.interp(1.0, fit.masses, [np.interp(coupling, fit.couplings, row) for row in fit.drop], 1e3, 1e3)
         found.append([drop <= chdtri(2, 0.32), drop <= chdtri(2, 0.05), fit.summary()["agrees"]])
     return row(f"`{name}`, cτ/m = {lifetime:.2g}", np.mean(found, axis=0))
@@ -119,11 +119,13 @@ def cost_of_declaring() -> None:
             (4, ship.sample(8000, mass=mass, ctau_over_mass=1.0, seed=_SEED)),
             (2, ship.sample(8000, seed=_SEED + 1)),
         ]
-        z = [one_sided_z(float(np.median(toy_p_values(plan.own_hunt, parts, 10_000, _SEED)))) for plan in plans]
+        z = [one_sided_z(float(np.median(toy_p_values(plan.requested_setup, parts, 10_000, _SEED)))) for plan in plans]
         print(f"4 + 2 at {mass} GeV: median Z {z[0]:.2f}, and {z[1]:.2f} if declared")
     masses = np.geomspace(0.1, 4.5, 50)
     for n in (2, 6, 40):
-        tables = [Limits(Steps(plan.own_hunt, ship.sample(n, seed=_SEED)), plan.limits, 0).on_yield for plan in plans]
+        tables = [
+            Limits(Hunt.of(plan.requested_setup, ship.sample(n, seed=_SEED)), plan.limits, 0).on_yield for plan in plans
+        ]
         exact, unsure = (np.interp(masses, own["mass"], np.array(own["expected"]["+0"], dtype=float)) for own in tables)
         rise = unsure / exact - 1
         print(f"{n} events: the expected limit rises by {rise.mean():.1%}, at most {rise.max():.1%}")

@@ -7,7 +7,8 @@ import numpy as np
 import paramhunt as ph
 from benchmarks.parts import run
 from paramhunt.analysis.backgrounds.veto import veto_of
-from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.setup import Setup
 from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
@@ -26,12 +27,12 @@ def samples(true: Detector, count: int, n: int, **point: float) -> Array:
 def masses() -> None:
     for assumed, true in PAIRS:
         print(f"{assumed.name} on {true.name}; ten events: vetoed, 95% interval covers, mass over the true one")
-        hunt = make_plan(assumed).own_hunt
+        hunt = make_plan(assumed).requested_setup
         for mass in _MASSES:
             cells = []
             for lifetime in _LIFETIMES:
                 toys = samples(true, 200, 10, mass=mass, ctau_over_mass=lifetime)
-                found = [interval for toy in toys if (interval := Steps(hunt, toy).mass)]
+                found = [interval for toy in toys if (interval := Hunt.of(hunt, toy).mass)]
                 covered = np.mean([own["interval_95"][0] <= mass <= own["interval_95"][1] for own in found])
                 vetoed = veto_of(assumed).rejects(np.concatenate(toys)).mean()
                 cells.append(f"{vetoed:.4f} {covered:.3f} {np.median([own['median'] for own in found]) / mass:.3f}")
@@ -40,10 +41,10 @@ def masses() -> None:
 
 def significances() -> None:
     for assumed, true in PAIRS:
-        hunt = make_plan(assumed, background_shape="smooth").own_hunt
+        hunt = make_plan(assumed, background_shape="smooth").requested_setup
 
-        def p_values(toys: Array, hunt: Hunt = hunt) -> Array:
-            return np.array([Steps(hunt, toy).test.p.value for toy in toys])
+        def p_values(toys: Array, hunt: Setup = hunt) -> Array:
+            return np.array([Hunt.of(hunt, toy).test.p.value for toy in toys])
 
         background = samples(assumed, 400, 2)
         signals = (np.hstack([samples(true, 400, 4, mass=m, ctau_over_mass=1.0), background]) for m in (0.2, 1.0, 4.0))

@@ -4,7 +4,7 @@ import numpy as np
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds.veto import veto_of
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
@@ -22,7 +22,7 @@ def samples(n: int, seed: int, **parameters: float) -> Array:
 
 
 def p_value(plan: Plan, events: Array) -> float:
-    return Steps(plan.own_hunt, events).test.p.value
+    return Hunt.of(plan.requested_setup, events).test.p.value
 
 
 def p_values(plan: Plan, *parts: Array) -> Array:

@@ -8,7 +8,8 @@ from scipy.special import ndtr
 from benchmarks.informed_fit import InformedFit, global_significance
 from benchmarks.parts import run
 from benchmarks.spectra import EDGES, SIGNALS, SMOOTH
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.excesses import Excesses
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.plan import Plan
 from paramhunt.api import make_plan
 from paramhunt.config import load_simulator
@@ -29,7 +30,7 @@ def smooth_plan(detector: Detector, mu_b: float | None = None) -> Plan:
 
 
 def p_values(plan: Plan, samples: Iterable[Array]) -> Array:
-    return np.array([Steps(plan.own_hunt, events).test.p.value for events in samples])
+    return np.array([Hunt.of(plan.requested_setup, events).test.p.value for events in samples])
 
 
 def rates(p: Array) -> str:
@@ -38,8 +39,8 @@ def rates(p: Array) -> str:
 
 def judged(plan: Plan, samples: Iterable[Array]) -> Array:
     """Each sample's significance, and whether its background has a problem."""
-    every = (Steps(plan.own_hunt, events) for events in samples)
-    return np.array([(own.significance, bool(own.problem(own.significance >= EVIDENCE))) for own in every]).T
+    every = (Hunt.of(plan.requested_setup, events) for events in samples)
+    return np.array([(hunt.significance, bool(hunt.problem(Excesses(hunt).edge))) for hunt in every]).T
 
 
 def power() -> None:
@@ -90,7 +91,7 @@ def step_between_tests(name: str, shape: str, mass: float, signal: int, count: i
     changes = []
     for seed in seeds(count):
         events = np.vstack([detector.sample(MANY, seed=seed), detector.sample(signal, mass=mass, seed=seed + count)])
-        few, many = (Steps(plan.own_hunt, events).significance for plan in plans)
+        few, many = (Hunt.of(plan.requested_setup, events).significance for plan in plans)
         changes.append(many - few)
     return float(np.median(changes))
 

@@ -1,44 +1,31 @@
 """The Python interface. `hunt` is built on it."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from paramhunt.analysis.settings import HuntSettings
-from paramhunt.config import load_config, load_simulator, plain
-from paramhunt.errors import InputError, offering, unknown
-from paramhunt.io.event_tables import Events, Reading
+from paramhunt.analysis.settings import OPTIONS
+from paramhunt.config import load_simulator
+from paramhunt.errors import InputError, check_names, offering, unknown
+from paramhunt.io.event_tables import Events
 from paramhunt.io.paths import user_path
 from paramhunt.moved import retired_names
+from paramhunt.options import defaults, reading_of
+from paramhunt.options import make_plan as make_plan  # it was released here
 from paramhunt.physics.detector import Detector
-from paramhunt.physics.event_input import is_path, load_events, most_rows
-from paramhunt.physics.spectrum_input import as_hunted
+from paramhunt.physics.event_input import load_events
 from paramhunt.user_classes import Trust, as_trust
 
 if TYPE_CHECKING:
-    from paramhunt.analysis.plan import Plan
     from paramhunt.report.presentation import PresentedResult
 
 __getattr__ = retired_names(__name__)
 
 
-@lru_cache(maxsize=1)
-def _defaults() -> dict[str, Any]:
-    return dict(plain(load_config("hunt")))
-
-
 def _detector(detector: str | Detector | None) -> Detector:
-    return load_simulator(_defaults()["detector"]["name"] if detector is None else detector)
-
-
-def _reading(
-    columns: Mapping[str, str | None] | None, units: Mapping[str, str | None] | None, **others: Any
-) -> Reading:
-    maps = [{name: str(v) for name, v in (given or {}).items() if v is not None} for given in (columns, units)]
-    return Reading(maps[0], maps[1], **others)
+    return load_simulator(defaults()["detector"]["name"] if detector is None else detector)
 
 
 def read_events(
@@ -82,7 +69,7 @@ def read_events(
     """
     if smear and detector is None:
         raise InputError("smear=True needs a resolution. Pass detector=... too.")
-    reading = _reading(
+    reading = reading_of(
         columns, units, encoding=encoding, tree=tree, z_offset=z_offset, smear=smear, unweight=unweight, seed=seed
     )
     return load_events(path, _detector(detector), reading, max_events)
@@ -153,37 +140,6 @@ def load_model(
     return own_copy(open_model(Path(model), chosen, trusted))
 
 
-def _taken(events: Any, detector: Detector, reading: Reading, source: str) -> Events:
-    """Of the options that `read_events` has, a hunt has these two."""
-    with offering("columns", "units"):
-        return load_events(events, detector, reading, most_rows(detector) if is_path(events) else None, source)
-
-
-def _models(options: Mapping[str, Any]) -> list[Any]:
-    return [options.get("model"), options.get("posterior")]
-
-
-def make_plan(
-    detector: str | Detector, method: str = "likelihood", mu_b: float | None = None, **options: Any
-) -> "Plan":
-    """The hunts without their events, for running many. The arguments are those of `analyse`."""
-    from paramhunt.analysis.plan import Plan
-
-    chosen, control = load_simulator(detector).searching(options.pop("search", None)), options.get("background_events")
-    if control is not None:
-        control = _taken(control, chosen, Reading(), "The control events")
-        chosen, _, options["background_events"] = as_hunted(chosen, control, control, method, _models(options))
-    return Plan.of(chosen, HuntSettings.from_config(_defaults(), method=method, mu_b=mu_b, **options))
-
-
-def plan_for(
-    events: Events, control: Events | None, detector: Detector, method: str = "likelihood", **options: Any
-) -> tuple["Plan", Events]:
-    """Return the plan for events that were read already, and those events as its hunts take them."""
-    binned, events, control = as_hunted(detector, events, control, method, _models(options))
-    return make_plan(binned, method, background_events=control, **options), events
-
-
 def analyse(
     events: Any,
     detector: str | Detector = "poor",
@@ -195,7 +151,7 @@ def analyse(
     search: Sequence[str] | str | None = None,
     **options: Any,
 ) -> "PresentedResult":
-    """Hunt for an excess in `events`. Later calls reuse the model and the background toys.
+    """Hunt for an excess in `events`, as `combine` does in one channel. Later calls reuse the model and the toys.
 
     Args:
         events: An array with a column for each of the detector's features, in their order; or a DataFrame, Arrow
@@ -214,7 +170,8 @@ def analyse(
         background_table: A known shape, as a file with the columns mass and dn_dm or dn_dlogm.
         background_events: A control sample of background events, or the path of its file.
         background_peaks: Values of the parameter at which the background may have a peak of any size.
-        mass: The only value of the searched parameter to test. It must have been chosen without seeing the events.
+        mass: The only value of the searched parameter to test, or a list or dict with those of several. It must have
+            been chosen without seeing the events.
         level: The confidence level of limits and exclusions.
         signal_error: The relative uncertainty of the signal's normalisation, which limits allow for.
         protons: The exposure, in protons on target. It turns on `exclusion` and `preferred`.
@@ -243,15 +200,12 @@ def analyse(
         print(result.verdict.text, result.mass["interval_68"])  # in GeV
         ```
     """
-    from paramhunt.report.presentation import PresentedResult, python_call
+    from paramhunt.channels import combine
+    from paramhunt.report.presentation import python_call
 
-    chosen, reading = load_simulator(detector).searching(search), _reading(columns, units)
-    known = _taken(events, chosen, reading, "The events")
-    control = options.get("background_events")
-    if control is not None:
-        control = _taken(control, chosen, reading, "The control events")
-    others = {name: value for name, value in options.items() if name != "background_events"}
-    result = PresentedResult.of(*plan_for(known, control, chosen, method, mu_b=mu_b, **others))
+    check_names("option", options, OPTIONS)
     given = {"method": method, "mu_b": mu_b, "columns": columns, "units": units, "search": search, **options}
+    with offering("columns", "units"):  # of the options that `read_events` has
+        result = combine({"events": {"events": events}}, detector=detector, **given)
     result.call = python_call(load_simulator(detector), given)
     return result

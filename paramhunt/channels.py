@@ -1,7 +1,7 @@
-"""`combine`, and the way from the channels as a user writes them, in a file or a dict, to their plans and events."""
+"""`combine`, and the way from the channels as a user writes them, in a file or a dict, to those of a hunt."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +9,21 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from paramhunt.analysis.channel import Member
-from paramhunt.analysis.histograms import is_binned
-from paramhunt.analysis.settings import HuntSettings
+from paramhunt.analysis.channel import Channel
+from paramhunt.analysis.settings import OPTIONS
 from paramhunt.analysis.shares import ExposureShare, GivenShare
-from paramhunt.api import plan_for, read_events
 from paramhunt.channel_detector import channel_detector
 from paramhunt.config import plain
 from paramhunt.errors import InputError, check_names, within
+from paramhunt.io.counted import copied
 from paramhunt.io.paths import file_list, user_path
+from paramhunt.options import READING, read_sample
 from paramhunt.physics.detector import array_digest
-from paramhunt.physics.event_input import is_path, most_rows
+from paramhunt.physics.event_input import is_path
 from paramhunt.random_streams import derive
-from paramhunt.report.combination import PresentedCombination, combined
 from paramhunt.report.presentation import PresentedResult, written_options
 
-READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight")
-_SETTINGS = [own.name for own in fields(HuntSettings)]
-_OF_BACKGROUND = [name for name in _SETTINGS if name.startswith("background_")]
+_OF_BACKGROUND = [name for name in OPTIONS if name.startswith("background_")]
 _OF_ONE_ONLY = ("events", "share", "mu_b", "background_events")  # which no two channels have in common
 _OF_ONE_OR_ALL = ("mu_b_error", "detector", "search", "model", "protons", "systematics", *_OF_BACKGROUND, *READING)
 _OF_A_CHANNEL = (*_OF_ONE_ONLY, *_OF_ONE_OR_ALL)
@@ -42,10 +39,10 @@ def _nested(entry: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in entry.items():
         group, _, name = str(key).partition(".")
         if group == "background" and (name or isinstance(value, Mapping)):
-            found |= {f"background_{own}": given for own, given in ({name: value} if name else value).items()}
+            found |= {f"background_{part}": given for part, given in ({name: value} if name else value).items()}
         elif name or group in found:
             both = [found.get(group, {}), {name: value} if name else value]
-            first, second = (own if isinstance(own, Mapping) else {"name": own} for own in both)
+            first, second = (part if isinstance(part, Mapping) else {"name": part} for part in both)
             found[group] = {**first, **second}
         else:
             found[group] = value
@@ -66,14 +63,14 @@ def read_channels(path: str | Path) -> dict[str, dict[str, Any]]:
     for entry in channels.values():
         for key in FILES:
             if isinstance(given := entry.get(key), list):
-                entry[key] = [str(path.parent / user_path(str(own))) for own in given]
+                entry[key] = [str(path.parent / user_path(str(file))) for file in given]
             elif given is not None:
                 entry[key] = str(path.parent / user_path(str(given)))
     return channels
 
 
 def _check_keys(entry: Mapping[str, Any]) -> None:
-    if shared := [key for key in entry if key in _SETTINGS and key not in _OF_A_CHANNEL]:
+    if shared := [key for key in entry if key in OPTIONS and key not in _OF_A_CHANNEL]:
         raise InputError(f"{shared[0]} holds for all channels together. {_WHERE_SHARED}")
     if "background" in entry:
         raise InputError("background is a group of keys. Write it as in background: {shape: smooth}.")
@@ -86,7 +83,7 @@ def _entries(channels: Any) -> dict[str, dict[str, Any]]:
     entries = {}
     for name, entry in channels.items():
         if not isinstance(entry, Mapping):
-            remedy = _WHERE_SHARED if name in _SETTINGS else f"Write them as in {_EXAMPLE}."
+            remedy = _WHERE_SHARED if name in OPTIONS else f"Write them as in {_EXAMPLE}."
             raise InputError(f"'{name}' stands among the channels, but has no keys of a channel. {remedy}")
         entries[str(name)] = _nested(entry)
         with within(f"Channel '{name}'"):
@@ -102,32 +99,23 @@ def input_files(channels: Mapping[str, Mapping[str, Any]], key: str) -> Iterator
                 yield from [(name, path.resolve()) for path in file_list(entry[key])]
 
 
-def _member(entry: Mapping[str, Any], common: Mapping[str, Any], number: int) -> Member:
+def _channel(name: str, entry: Mapping[str, Any], common: Mapping[str, Any], seed: int) -> Channel:
     given = {**common, **entry}
     for key in _MERGED:
         if isinstance(common.get(key), Mapping) and isinstance(entry.get(key), Mapping):
             given[key] = {**common[key], **entry[key]}
-    if given.pop("events", None) is None:
+    events, share, _ = (given.pop(key, None) for key in ("events", "share", "detector"))
+    if events is None:
         raise InputError("It has no events. Name their file with the key events.")
-    given.pop("detector", None)
-    detector = channel_detector(entry.get("detector"), common.get("detector", "poor"))
-    detector = detector.searching(given.pop("search", None))
-    reading, share = {key: given.pop(key) for key in READING if key in given}, given.pop("share", None)
-
-    def read(data: Any, seed: int) -> Any:
-        with within(f"with detector={detector.name}"):
-            return read_events(data, detector, max_events=most_rows(detector), seed=seed, **reading)
-
-    # Each sample is smeared with numbers of its own.
-    seed = derive(given.get("seed") or 0, "channel", number) if number else given.get("seed") or 0
-    control = given.pop("background_events", None)
-    control = None if control is None else read(control, derive(seed, "control"))
-    plan, events = plan_for(read(entry["events"], seed), control, detector, **given)
-    if plan.limits.exposure is None:
-        return Member(plan, events, GivenShare.of(1 if share is None else share))
-    if share is not None:
+    plan, events = read_sample(
+        events, channel_detector(entry.get("detector"), common.get("detector", "poor")), given, seed
+    )
+    if plan.limits.exposure and share is not None:
         raise InputError("With protons, its share follows from its acceptance. Leave out share, or protons.")
-    return Member(plan, events, ExposureShare(plan.limits.exposure))
+    share = (
+        ExposureShare(plan.limits.exposure) if plan.limits.exposure else GivenShare.of(1 if share is None else share)
+    )
+    return Channel(name, plan, copied(events), share, events.ids and list(events.ids), events.level, list(events.notes))
 
 
 def _check_apart(channels: Mapping[str, Mapping[str, Any]]) -> None:
@@ -140,55 +128,63 @@ def _check_apart(channels: Mapping[str, Mapping[str, Any]]) -> None:
             )
 
 
-def _check_no_copies(members: Mapping[str, Member]) -> None:
+def _check_no_copies(channels: list[Channel]) -> None:
     """Refuse two lists with the same events. Two histograms may agree by design, so those only get a warning."""
     owners: dict[str, str] = {}
-    for name, member in members.items():
-        events = member.events
-        if len(events) and not is_binned(events) and (other := owners.setdefault(array_digest(events), name)) != name:
+    for channel in (channel for channel in channels if len(channel.events) and not channel.is_counted):
+        if (other := owners.setdefault(array_digest(channel.events), channel.name)) != channel.name:
             raise InputError(
-                f"The channels '{other}' and '{name}' have the same events, which would count twice. "
+                f"The channels '{other}' and '{channel.name}' have the same events, which would count twice. "
                 "Give each channel its own events."
             )
 
 
 def _check_shares(channels: Mapping[str, Mapping[str, Any]], common: Mapping[str, Any]) -> None:
-    with_protons = [name for name, own in channels.items() if own.get("protons", common.get("protons")) is not None]
+    with_protons = [name for name, entry in channels.items() if entry.get("protons", common.get("protons")) is not None]
     for name, entry in channels.items():
         if with_protons and name not in with_protons:
             raise InputError(
                 f"Channel '{with_protons[0]}' has protons, and '{name}' has none. Give them for all or none."
             )
-        if not with_protons and entry.get("share") is None and len(channels) > 1:
+        if not with_protons and entry.get("share") is None:
             raise InputError(
                 f"Channel '{name}' has no share. Give each channel its part of the signal's events, as in share: 0.5, "
                 "or its protons."
             )
 
 
-def members_of(channels: Mapping[str, Mapping[str, Any]] | str | Path, common: Mapping[str, Any]) -> dict[str, Member]:
-    """Read each channel's events and plan its hunt. `common` are the options of all, which a channel's own replace."""
-    entries = read_channels(channels) if isinstance(channels, str | Path) else _entries(channels)
-    common = {key: value for key, value in common.items() if value is not None}
+def _check_together(entries: Mapping[str, Mapping[str, Any]], common: Mapping[str, Any]) -> None:
+    """A single channel may take any key from the `common` ones, and needs no share."""
+    first, *others = entries.values()
+    if single := [key for key in _OF_ONE_ONLY if key in common and (others or key in first)]:
+        raise InputError(
+            f"{single[0].replace('_events', '.events')} describes one channel. Give it among that channel's keys."
+        )
+    if not others:
+        return
     if (method := common.get("method", "likelihood")) != "likelihood":
         raise InputError(
             f"method={method} counts events in one sample, and cannot combine channels. Use method=likelihood."
         )
-    if single := [key.replace("background_", "background.") for key in _OF_ONE_ONLY if key in common]:
-        raise InputError(f"{single[0]} describes one channel. Give it among that channel's keys.")
     _check_shares(entries, common)
     _check_apart(entries)
-    members = {}
-    for number, (name, entry) in enumerate(entries.items()):
-        with within(f"Channel '{name}'"):
-            members[name] = _member(entry, common, number)
-    _check_no_copies(members)
-    return members
 
 
-def combine(
-    channels: Mapping[str, Mapping[str, Any]] | str | Path, **options: Any
-) -> PresentedCombination | PresentedResult:
+def channels_of(given: Mapping[str, Mapping[str, Any]] | str | Path, common: Mapping[str, Any]) -> list[Channel]:
+    """Read each channel's events and plan its hunt. `common` are the options of all, which a channel's own replace."""
+    entries = read_channels(given) if isinstance(given, str | Path) else _entries(given)
+    common, channels = {key: value for key, value in common.items() if value is not None}, []
+    _check_together(entries, common)
+    has_several = len(entries) > 1
+    for name, entry in entries.items():
+        with within(f"Channel '{name}'") if has_several else nullcontext():
+            seed = common.get("seed", 0)  # each sample is smeared with numbers of its own
+            channels.append(_channel(name, entry, common, derive(seed, "channel", name) if has_several else seed))
+    _check_no_copies(channels)
+    return channels
+
+
+def combine(channels: Mapping[str, Mapping[str, Any]] | str | Path, **options: Any) -> PresentedResult:
     """Hunt for one signal in several channels, such as periods, categories or final states.
 
     Args:
@@ -217,6 +213,6 @@ def combine(
         print(result.verdict.text)
         ```
     """
-    result = combined(members_of(channels, options))
+    result = PresentedResult.of(channels_of(channels, options))
     result.call = f"ph.combine({', '.join(['channels', *written_options(options)])})"
     return result

@@ -18,7 +18,7 @@ import torch
 from hypothesis import settings
 
 import paramhunt as ph
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.models import levelled
 from paramhunt.runs.launch import launch
 from paramhunt.runs.sweep import Watcher
@@ -50,7 +50,7 @@ def closed_port():
 def _private(tmp_path, monkeypatch, closed_port):
     """Each test has its own folder and store, and neither a W&B account nor a server."""
     monkeypatch.chdir(tmp_path)
-    for name in [name for name in os.environ if name.startswith(("WANDB_", "PARAMHUNT_"))]:
+    for name in [name for name in os.environ if name.startswith(("WANDB_", "PARAMHunt_"))]:
         monkeypatch.delenv(name)
     for name in ("NETRC", "WANDB_CONFIG_DIR", "WANDB_CACHE_DIR", "WANDB_DATA_DIR"):
         monkeypatch.setenv(name, str(tmp_path / f".{name.lower()}"))
@@ -114,7 +114,7 @@ def cli(monkeypatch, capsys):
 
 
 def p_value(plan, events):
-    return Steps(plan.own_hunt, events).test.p.value
+    return Hunt.of(plan.requested_setup, events).test.p.value
 
 
 def output_folder(out):

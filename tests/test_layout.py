@@ -11,7 +11,7 @@ import pytest
 from conftest import ROOT
 
 import paramhunt as ph
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.api import make_plan
 from paramhunt.physics.simulator import OptionalMembers
 
@@ -19,10 +19,9 @@ PACKAGE = ROOT / "paramhunt"
 ORDER = [
     "io", "physics", "physics.beam_dump", "physics.alp", "physics.dilepton", "stats", "data", "models", "training",
     "analysis.shape_table", "analysis.shape", "analysis.fields", "analysis.duplicates", "analysis.event_checks",
-    "analysis.histograms", "analysis.channels", "analysis.statistics", "analysis.methods", "analysis.backgrounds",
-    "analysis.calibration", "analysis.systematics", "analysis.unsearched",
-    "analysis.joint_errors", "analysis.hunt", "analysis.combined",
-    "analysis.limits", "analysis",
+    "analysis.histograms", "analysis.unsearched", "analysis.model", "analysis.signal", "analysis.product_likelihood",
+    "analysis.statistics", "analysis.inference", "analysis.methods", "analysis.diagnostics", "analysis.backgrounds",
+    "analysis.setup", "analysis.channel_fit", "analysis.calibration", "analysis.hunt", "analysis.limits", "analysis",
     "studies", "plots", "report", "runs", "legacy",
 ]  # fmt: skip
 # Only a particle's own folder, and `legacy`, knows of that particle and of the beam dump.
@@ -118,7 +117,7 @@ def test_the_contributors_page_follows_the_calls_behind_the_readmes_p_value():
     plan = make_plan("poor", mu_b=2, mu_b_error=0.5, toys=32, blocks=2, seed=30)
     sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code))
     try:
-        assert Steps(plan.verdict_hunt, events).test.p.value < 1
+        assert Hunt.of(plan.quoted_setup, events).test.p.value < 1
     finally:
         sys.setprofile(None)
     remaining = iter(calls)

@@ -1,141 +1,205 @@
-"""Every excess of a data set. Each is tested with the others as known peaks of the background."""
+"""Every excess of a hunt. Peaks hide each other, so each is tested with the others in the backgrounds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from paramhunt.analysis import histograms
-from paramhunt.analysis.diagnostics.edges import edge
-from paramhunt.analysis.diagnostics.found_peaks import Line, masses_of
+from paramhunt.analysis.channel_fit import ChannelFit
+from paramhunt.analysis.diagnostics.found_peaks import FoundPeak, masses_of
+from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.fields import Excess
-from paramhunt.analysis.hunt import Hunt, Steps
-from paramhunt.analysis.joint_steps import steps_of
+from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.model.background_model import Peak
 from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT, SMALLEST_P
-from paramhunt.stats.toys import Rate
 
-_MOST_FITTED = 5  # further lines, which triple the time of a fit
-_WIDER = 1.2  # times the yield. Real lines have some tails, and a yield that is so far off is worth a warning.
-_RIVALS = 4  # lines that are tested for the verdict where one already has the smallest p-value that we quote
+_MOST_FITTED = 5  # further peaks, which triple the time of a fit
+_WIDER = 1.2  # times the yield. Real peaks have some tails, and a yield that is so far off is worth a warning.
+_RIVALS = 4  # candidates that are tested for the verdict where one already has the smallest p-value that we quote
+_MOST_ROUNDS = 8  # of seeking a peak that only several channels together show, each of which fits them all anew
+_MAY_BE_EXCESS = 2.5  # a local significance. A global one is lower, apart from the noise of few events.
 
 
-def _rank(steps: Steps) -> tuple[float, float]:
-    return steps.significance, steps.scan.log_ratio
+@dataclass(eq=False)
+class Candidate:
+    """A peak that may be a signal. Some channels may show it on their own."""
+
+    mass: float
+    extent: Peak
+    found_in: dict[ChannelFit, FoundPeak] = field(default_factory=dict)
+
+    def is_only_hinted_at_in(self, fit: ChannelFit) -> bool:
+        """Return whether a channel that does not show the peak has an excess of a standard deviation there."""
+        return fit not in self.found_in and fit.scan.yields_at(np.array([[self.extent.place]])).log_ratios.item() > 0.5
+
+    @property
+    def is_obvious(self) -> bool:
+        return any(fit.check.found_peaks.is_obvious(peak) for fit, peak in self.found_in.items())
+
+
+def _rank(hunt: Hunt) -> tuple[float, float]:
+    return hunt.significance, hunt.likelihood.log_ratio
 
 
 class Excesses:
-    """`plain` is a hunt that knows of no line. `beside` gives the same hunt with peaks at further masses."""
+    """The `first` hunt has no peaks in its backgrounds but the declared ones."""
 
-    def __init__(self, plain: Steps, beside: Callable[[tuple[float, ...]], Hunt], events: Array) -> None:
-        self.plain, self._beside, self._events = plain, beside, events
-        self._steps: dict[Line, Steps] = {}
-
-    @cached_property
-    def _found(self) -> list[Line]:
-        """The lines, plainest first. Few events without a hint of one are spared the search."""
-        check = self.plain.check
-        if self.plain.significance < HINT and not check.has_spectrum:
-            return []
-        return sorted(check.lines.found, key=check.lines.strength, reverse=True)
+    def __init__(self, first: Hunt) -> None:
+        self.first, self._hunts = first, dict[object, Hunt]()
 
     @cached_property
-    def on_declared_peaks(self) -> list[Line]:
-        """FoundPeaks that only show that a declared peak lies a little off, or has another shape. They are no excess."""
-        return [line for line in self._found if self.plain.check.lines.is_on_declared_peak(line)]
+    def _found(self) -> dict[ChannelFit, list[FoundPeak]]:
+        """The peaks of each channel on its own. Those of few events count only if the test shows a hint of one."""
+        first, found = self.first, {fit: fit.check.found_peaks.found for fit in self.first.fits}
+        is_doubtful = any(found.values()) and not (first.has_spectrum or first.signal.named or len(found) > 1)
+        return {fit: [] for fit in found} if is_doubtful and first.significance < HINT else found
 
-    def _each(self) -> Iterator[tuple[Line, Steps]]:
-        """The lines with their hunts. A single line needs none of its own."""
-        for line in self._found:
-            if len(self._found) > 1 and line not in self.on_declared_peaks:
-                if line not in self._steps:
-                    self._steps[line] = self._hunt_for(line)
-                yield line, self._steps[line]
-
-    def _hunt_for(self, line: Line) -> Steps:
-        """In a histogram with many plain lines, those far away leave the data. Fitting them would take minutes."""
-        lines, events = self.plain.check.lines, self._events
-        leaving = [other for other in lines.far_from(line[0]) if lines.is_plain(other)]
-        if histograms.can_subtract_lines(events) and lines.is_plain(line) and len(leaving) > _MOST_FITTED:
-            rest = lines.without(leaving)
-            events = counted(rest, rest.counts.round())
-        else:
-            leaving = []
-        fitted = [other for other in lines.others(line) if other not in leaving]
-        return Steps(self._beside(masses_of(fitted)), events)
-
-    @cached_property
-    def strongest(self) -> Steps:
-        """The hunt of the strongest excess, which gives the verdict.
-
-        FoundPeaks hide each other from the plain hunt, so that wins only where there is one, or its rate adds evidence.
-        """
-        tested = []
-        for _, steps in self._each():
-            tested.append(steps)
-            if len(tested) >= _RIVALS and min(own.test.p.value for own in tested) <= SMALLEST_P:
-                break
-        if self.on_declared_peaks and not tested:
-            return Steps(self._beside(masses_of(self._found)), self._events)
-        best = max(tested, key=_rank, default=self.plain)
-        return self.plain if self.plain.significance > best.significance and not self.on_declared_peaks else best
-
-    @cached_property
-    def others(self) -> list[Steps]:
-        """The hunts of the further excesses. One that was counted already, or that an edge explains, is none."""
-        lines, found = self.plain.check.lines, []
-        taken = [self.strongest.scan.peak] if self._found else []
-        for line, steps in self._each():
-            is_counted = any(abs(place - steps.scan.peak.place) < width for place, width in taken)
-            if steps.significance < EVIDENCE or is_counted:
+    def _merged(self) -> list[Candidate]:
+        """Take the peaks of the channels that lie in one place as one. A peak on a declared one is no candidate."""
+        parameter, candidates = self.first.signal.space.parameters[0], list[Candidate]()
+        every = [(fit, fit.check.found_peaks, peak) for fit, peaks in self._found.items() for peak in peaks]
+        for fit, peaks, peak in sorted(every, key=lambda found: -found[1].strength(found[2])):
+            if peaks.is_on_declared_peak(peak) or not parameter.low <= peak[0] <= parameter.high:
                 continue
-            if lines.is_plain(line) or edge(lines, line[0], Rate()) is None:
-                found.append(steps)
-                taken.append(steps.scan.peak)
+            extent = peaks.extent(peak)
+            near = [other for other in candidates if fit not in other.found_in and extent.covers(other.extent.place)]
+            if not near:
+                candidates.append(Candidate(peak[0], extent))
+            min(near or candidates[-1:], key=lambda other: abs(other.extent.place - extent.place)).found_in[fit] = peak
+        return candidates
+
+    @cached_property
+    def candidates(self) -> list[Candidate]:
+        """The peaks that some channel shows, the strongest first, and then those that only all together show."""
+        candidates, first = self._merged(), self.first
+        for _ in range(_MOST_ROUNDS if len(first.fits) > 1 and not first.signal.space.is_joint else 0):
+            rest = self._hunt_beside(candidates).likelihood.everywhere
+            known = [peak for scan in rest.scans for peak in scan.channel.background.peaks]
+            is_low = rest.log_ratio < EVIDENCE**2 / 2 or rest.significance < EVIDENCE
+            if is_low or any(peak.covers(rest.peak.place) for peak in known):
+                break
+            candidates.append(Candidate(rest.mass, rest.peak))
+        return candidates
+
+    def _peaks(self, fit: ChannelFit, beside: Collection[Candidate], leaving: Collection[FoundPeak]) -> list[FoundPeak]:
+        """Return the peaks of a channel's background: its own but those `leaving`, and those that it only hints at."""
+        hinted = [(candidate.mass,) for candidate in beside if candidate.is_only_hinted_at_in(fit)]
+        return [peak for peak in self._found[fit] if peak not in leaving] + hinted
+
+    def _fit_beside(self, fit: ChannelFit, beside: Sequence[Candidate], tested: Sequence[FoundPeak]) -> ChannelFit:
+        """In a histogram with many obvious peaks, those far from a tested one leave the data, which saves minutes."""
+        peaks, far, events = fit.check.found_peaks, [], None
+        if histograms.can_subtract_peaks(fit.events) and tested and peaks.is_obvious(tested[0]):
+            far = [peak for peak in peaks.far_from(tested[0][0]) if peaks.is_obvious(peak)]
+        if len(far) > _MOST_FITTED:
+            rest = peaks.without(far)
+            events, tested = counted(rest, rest.counts.round()), [*tested, *far]
+        return fit.with_peaks(masses_of(self._peaks(fit, beside, tested)), events)
+
+    def _hunt_beside(self, beside: Sequence[Candidate], tested: Sequence[Candidate] = ()) -> Hunt:
+        if (key := (tuple(beside), tuple(tested))) not in self._hunts:
+            fits = [
+                self._fit_beside(fit, beside, [each.found_in[fit] for each in tested if fit in each.found_in])
+                for fit in self.first.fits
+            ]
+            self._hunts[key] = self.first if fits == list(self.first.fits) else Hunt(fits, self.first.signal)
+        return self._hunts[key]
+
+    def _hunt_for(self, tested: Sequence[Candidate]) -> Hunt:
+        return self._hunt_beside([candidate for candidate in self.candidates if candidate not in tested], tested)
+
+    def _at(self, mass: float) -> list[Candidate]:
+        place = self.first.signal.space.parameters[0].to_axis(mass)
+        return [candidate for candidate in self.candidates if candidate.extent.covers(place)]
+
+    def peaks_beside(self, mass: float) -> list[tuple[float, ...]]:
+        """Return the masses of the peaks that belong to each channel's background, if a signal lies at this mass."""
+        tested = self._at(mass)
+        beside = [candidate for candidate in self.candidates if candidate not in tested]
+        return [
+            masses_of(self._peaks(fit, beside, [each.found_in[fit] for each in tested if fit in each.found_in]))
+            for fit in self.first.fits
+        ]
+
+    @cached_property
+    def strongest(self) -> Hunt:
+        """The hunt at the named point, or that of the strongest excess. It gives the verdict.
+
+        Peaks hide each other from the first hunt, so that wins only where there is one, or its rate adds evidence.
+        """
+        if named := self.first.signal.named:
+            return self._hunt_for(self._at(named[0]))
+        tested = []
+        for candidate in self.candidates:
+            tested.append(self._hunt_for([candidate]))
+            if len(tested) >= _RIVALS and min(hunt.test.p.value for hunt in tested) <= SMALLEST_P:
+                break
+        if len(tested) < 2:
+            return tested[0] if tested else self._hunt_for([])
+        best = max(tested, key=_rank)
+        only_candidates = sum(map(len, self._found.values())) == sum(len(each.found_in) for each in self.candidates)
+        return self.first if only_candidates and self.first.significance > best.significance else best
+
+    @cached_property
+    def others(self) -> list[Hunt]:
+        """The hunts of the further excesses. One that was counted already, or that an edge explains, is none."""
+        if self.first.signal.named or len(self.candidates) < 2:
+            return []
+        found, taken = [], [self.strongest.likelihood.peak]
+        for candidate in self.candidates:
+            peak = (hunt := self._hunt_for([candidate])).likelihood.peak
+            if any(abs(place - peak.place) < width for place, width in taken) or hunt.significance < EVIDENCE:
+                continue
+            if candidate.is_obvious or self.first.edge(candidate.mass) is None:
+                found.append(hunt)
+                taken.append(peak)
         return sorted(found, key=_rank, reverse=True)
+
+    def edge(self) -> Problem | None:
+        """Report an edge that explains the strongest excess, if that is significant. The toys are asked last."""
+        likelihood = self.strongest.likelihood
+        found = self.first.edge(likelihood.mass) if likelihood.log_ratio > _MAY_BE_EXCESS**2 / 2 else None
+        return found if found and self.strongest.significance >= EVIDENCE else None
+
+    def local_significances(self, has_excess: bool) -> Array:
+        """Return those of the strongest's likelihood. At each further excess, the others are in the background."""
+        points, values = self.first.signal.points, self.strongest.likelihood.local_significances
+        for other in self.others if has_excess else ():
+            near = np.flatnonzero(other.likelihood.peak.covers(points[:, 0]))
+            values[:, near] = np.maximum(values[:, near], other.likelihood.at(points[near]).local_significances)
+        return values
+
+    @property
+    def displaced_peaks(self) -> list[float]:
+        """The masses at which the data have a peak that a declared one covers, but does not describe."""
+        each = [fit.check.found_peaks for fit in self.first.samples if fit.background.peaks]
+        return [peak[0] for peaks in each for peak in peaks.found if peaks.is_on_declared_peak(peak)]
 
     @property
     def whole_bump(self) -> float | None:
         """The events of the strongest excess with its tails, if those are clearly more than a signal's shape takes."""
-        lines, scan = self.plain.check.lines, self.strongest.scan
-        line = next((line for line in self._found if scan.peak.covers(lines.peak(line).place)), None)
-        if line is None or (events := float(lines.counts[line].sum())) < _WIDER * scan.signal_yield:
+        if self.first.signal.space.is_joint:
             return None
-        return events if events - scan.signal_yield > EVIDENCE * lines.error(line) else None
+        likelihood, events, in_signal, variance = self.strongest.likelihood, 0.0, 0.0, 0.0
+        shares = {fit.names[0]: share for fit, share in zip(self.first.fits, likelihood.shares, strict=True)}
+        for fit in self.first.samples:
+            peaks = fit.check.found_peaks
+            near = [peak for peak in peaks.found if likelihood.peak.covers(peaks.extent(peak).place)]
+            if peak := max(near, key=peaks.strength, default=None):
+                events, variance = events + float(peaks.counts[peak].sum()), variance + peaks.error(peak) ** 2
+                in_signal += likelihood.signal_yield * sum(shares[name][likelihood.point] for name in fit.names)
+        return events if events >= _WIDER * in_signal and events - in_signal > EVIDENCE * variance**0.5 else None
 
     def listed(self) -> list[Excess]:
         """The first has the medians of its posteriors, and the others their best fits, which are much quicker."""
-        first = self.strongest
-        if first.mass is None:
-            return []
-        interval = first.selection.details.get("signal_yield")
-        events = interval["median"] if interval else float(first.selection.kept.sum())
-        return [
-            Excess(mass=first.mass["median"], significance=first.significance, signal_yield=events),
-            *(
-                Excess(mass=s.scan.mass, significance=s.significance, signal_yield=s.scan.signal_yield)
-                for s in self.others
-            ),
-        ]
-
-
-class NamedExcess(Excesses):
-    """Only the named mass is tested. FoundPeaks elsewhere are peaks of the background, and no excess."""
-
-    @cached_property
-    def strongest(self) -> Steps:
-        others = self.plain.check.lines.apart_from(self.plain.hunt.mass)
-        return steps_of(self._beside(others), self._events) if others else self.plain
-
-    @cached_property
-    def others(self) -> list[Steps]:
-        return []
-
-    @property
-    def whole_bump(self) -> float | None:
-        return None
-
-    def listed(self) -> list[Excess]:
-        steps, mass = self.strongest, self.plain.hunt.mass
-        assert mass is not None
-        events = steps.selection.details["signal_yield"]["median"]
-        return [Excess(mass=mass, significance=steps.significance, signal_yield=events)]
+        first, found = self.strongest, []
+        if first.signal.named or first.mass:
+            interval = first.selection.details.get("signal_yield")
+            events = interval["median"] if interval else float(first.selection.kept.sum())
+            found.append((first.mass["median"] if first.mass else first.signal.named[0], first.significance, events))
+            found += [(hunt.likelihood.mass, hunt.significance, hunt.likelihood.signal_yield) for hunt in self.others]
+        return [Excess(mass=mass, significance=sigmas, signal_yield=events) for mass, sigmas, events in found]

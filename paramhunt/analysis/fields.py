@@ -52,22 +52,27 @@ class YieldAgreement(TypedDict):
     agrees: bool
 
 
-class ChannelFindings(TypedDict):
-    """One channel of a combination. The fields before `share` are its own hunt's, and the rest the common signal's."""
+class ChannelAtSignal(TypedDict):
+    """What one channel says at the signal that all channels share."""
 
-    n_events: int
-    detector: str
-    models: dict[str, str]
-    settings: dict[str, Any]
-    verdict: dict[str, Any]
-    significance: float
-    goodness_of_fit: GoodnessOfFit | None
     share: float
     local_significance: float
     signal_yield: float  # as the channel's own events give it
     expected_yield: float  # its share of the common yield
     signal_probability: list[float] | None
     selected: list[int] | None
+
+
+class ChannelFindings(ChannelAtSignal):
+    """The same, with what the channel's own hunt says."""
+
+    n_events: int
+    detector: str
+    models: dict[str, str] | None
+    settings: dict[str, Any]
+    verdict: dict[str, Any]
+    significance: float
+    goodness_of_fit: GoodnessOfFit | None
 
 
 class BackgroundProblem(TypedDict):

@@ -1,154 +1,165 @@
-"""A hunt, and its three steps as in section 3.4 of the paper: test, select and infer."""
+"""A hunt for one signal in any channels, and its three steps as in section 3.4 of the paper: test, select and infer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.backgrounds.background import Background
 from paramhunt.analysis.calibration.choice import choose_test
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
-from paramhunt.analysis.calibration.toys import BackgroundToys, ToyBudget
-from paramhunt.analysis.diagnostics.check import Check
-from paramhunt.analysis.diagnostics.found_peaks import find_peaks
-from paramhunt.analysis.diagnostics.problems import Problem, coarse_values, uncovered
-from paramhunt.analysis.inference.systematics import MassErrors, mass_errors, widened
-from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
-from paramhunt.analysis.model.channel_model import ChannelModel
-from paramhunt.analysis.model.scan import Scan
-from paramhunt.io.counted import size_of
-from paramhunt.physics.detector import Systematics
+from paramhunt.analysis.channel_fit import ChannelFit, largest_samples
+from paramhunt.analysis.diagnostics.edges import edge_margin
+from paramhunt.analysis.diagnostics.problems import Problem
+from paramhunt.analysis.histograms import has_spectrum
+from paramhunt.analysis.inference.findings import Finding, Inference, MassErrors
+from paramhunt.analysis.inference.systematics import source_errors, widened
+from paramhunt.analysis.product_likelihood import Likelihood
+from paramhunt.analysis.setup import Setup
+from paramhunt.analysis.signal import Signal
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import PValue, one_sided_z
-from paramhunt.stats.intervals import Interval, central_levels, summary
+from paramhunt.stats.calibration import MANY, PValue, one_sided_z
+from paramhunt.stats.intervals import Interval
 
 
-class Hunt(NamedTuple):
-    """A method with all that its p-value assumes. It knows no events yet."""
+class Hunt:
+    """Each step is taken when it is first read."""
 
-    method: Method
-    background: Background
-    budget: ToyBudget
-    systematics: Systematics = ()  # of the detector
-    mass: float | None = None  # the only one at which a signal is sought, if one is named
+    def __init__(self, fits: Sequence[ChannelFit], signal: Signal) -> None:
+        self.fits, self.signal, self.method, self.budget = fits, signal, fits[0].method, fits[0].budget
+        self.n = sum(fit.n for fit in fits)
 
-    def takes(self, events: Array) -> Array:
-        """Return a mask of the events that enter: those in range that are not vetoed."""
-        taken = self.method.posterior.detector.in_range(events).copy()
-        if self.background.veto:
-            taken[taken] = ~self.background.veto.rejects(events[taken])
-        return taken
+    @classmethod
+    def of(cls, setup: Setup, events: Array) -> "Hunt":
+        """Return the search of one sample."""
+        return cls([ChannelFit(setup, events)], Signal(setup.method.posterior.search_space))
 
-    def toys(self, n: int, peak_share: float = 0.0) -> BackgroundToys:
-        """Return the background toys that calibrate the method's statistic for any n events."""
-        channel = self.background.channel_for_size(self.method, n, self.budget.cache, peak_share)
-        return BackgroundToys(self.method, channel, n, self.budget, self.background.veto is not None, self.systematics)
+    def by_channel(self, texts: Sequence[str]) -> str:
+        """Join a text of each channel, with the channels' names unless all are the same."""
+        if len(set(texts)) == 1:
+            return texts[0]
+        return "; ".join(f"{fit.names[0]} ({text})" for fit, text in zip(self.fits, texts, strict=True))
 
+    @property
+    def has_control(self) -> bool:
+        return any(fit.background.control for fit in self.fits)
 
-class Steps:
-    """A hunt on one data set. Each step is taken when it is first read."""
-
-    def __init__(self, hunt: Hunt, events: Array) -> None:
-        self.hunt, self.method, self.background, self.systematics = hunt, hunt.method, hunt.background, hunt.systematics
-        taken, self.cache = hunt.takes(events), hunt.budget.cache
-        self.events, self.numbers = events[taken], np.flatnonzero(taken) + 1
+    @property
+    def has_spectrum(self) -> bool:
+        return self.n > MANY or any(has_spectrum(fit.events) for fit in self.fits)
 
     @cached_property
-    def channel(self) -> ChannelModel:
-        """The statistical model of the events."""
-        return self.background.channel(self.method, self.events, self.cache)
+    def likelihood(self) -> Likelihood:
+        return Likelihood([fit.scan for fit in self.fits], self.signal)
+
+    # Step one: can background alone explain the events?
 
     @cached_property
     def calibration(self) -> Calibration:
         """The statistic that tests the events, with the way in which it becomes a p-value."""
-        return choose_test(self.method, self.background, self.hunt.budget, self.systematics, self.events)
+        return choose_test(self.fits, self.likelihood)
 
     @cached_property
     def test(self) -> Calibrated:
-        """Step one: can background alone explain the events?"""
-        tested = self.calibration.test(self.events)
-        # Without a rate, one event or none cannot speak for a signal, whatever the rounding of the statistic.
-        is_trivial = size_of(self.events) < (2 if self.background.rate.mu_b is None else 1)
-        return tested._replace(p=PValue(1.0, 0.0, False)) if is_trivial and not self.background.control else tested
+        tested = self.calibration.test(self.likelihood)
+        # One event can speak for a signal only if a rate or the mass is known, whatever the statistic's rounding.
+        knows_more = self.signal.named or any(fit.background.rate.mu_b for fit in self.fits)
+        return tested._replace(p=PValue(1.0, 0.0, False)) if self.n < (1 if knows_more else 2) else tested
 
     @property
     def significance(self) -> float:
         return one_sided_z(self.test.p.value)
 
     @cached_property
-    def scan(self) -> Scan:
-        """The scan of the likelihood ratio over the mass, whatever the method."""
-        control = self.background.learnt_from  # which fluctuates as the data do, and so limits the significance
-        return Scan.of(self.channel, self.events, 1 + size_of(self.events) / control if control else 1.0)
+    def samples(self) -> list[ChannelFit]:
+        """The channels, of which those that look alike are joined, so that splitting a sample hides no misfit."""
+        return largest_samples(self.fits)
 
-    @cached_property
-    def check(self) -> Check:
-        control = self.background.control
-        return Check(self.scan, self.events, control.events if control else None)
-
-    def _uncovered(self) -> Problem | None:
-        if self.background.control is None or not len(self.events):
-            return None
-        smooth = self.background.smooth_channel(self.channel.posterior, self.scan.n, self.cache)
-        scan, control = find_peaks(smooth, self.events).rest, self.background.control.events
-        return next(filter(None, (uncovered(scan, control, along) for along in range(len(smooth.space.shape)))), None)
-
-    def edge(self) -> Problem | None:
-        """Report an edge that explains the tested excess better than a signal does."""
-        return self.check.edge()
-
-    def problem(self, has_excess: bool) -> Problem | None:
-        """Return why the background does not fit the events, if it does not. The more specific causes come first.
+    def edge(self, mass: float) -> Problem | None:
+        """Report edges in the backgrounds near this mass, if they explain the events better than a signal does.
 
         An edge is no problem where there is a control sample, since that has it too.
         """
-        return (
-            coarse_values(self.method.posterior.detector, self.events)
-            or self._uncovered()
-            or self.check.wrong_shape()
-            or self.check.wrong_rate()
-            or (self.edge() if has_excess and not self.background.control else None)
-            or self.check.misfit()
-        )
+        if self.signal.space.is_joint:
+            return None
+        found = [
+            edge_margin(fit.check.found_peaks, mass, fit.background.rate, not fit.background.control)
+            for fit in self.samples
+        ]
+        margins = [margin for margin, _ in found]
+        clearest = int(np.argmax(margins))
+        return found[clearest][1]._replace(channels=self.samples[clearest].names) if sum(margins) > 0 else None
+
+    def problem(self, edge: Callable[[], Problem | None]) -> Problem | None:
+        """Return why a background does not fit, if one does not. The more specific causes come first.
+
+        `edge` reports an edge that explains the excess, if there is an excess.
+        """
+        checked = list(dict.fromkeys([*self.fits, *self.samples]))
+
+        def first(find: Callable[[ChannelFit], Problem | None]) -> Problem | None:
+            return next((found._replace(channels=fit.names) for fit in checked if (found := find(fit))), None)
+
+        return first(ChannelFit.wrong_input) or edge() or first(lambda fit: fit.check.misfit())
+
+    # Step two: if it cannot, which events are signal?
 
     @cached_property
     def selection(self) -> Finding:
-        """Step two: if it cannot, which events are signal?"""
-        return self.method.select(self.channel, self.events)
+        """Its arrays run over the events of all channels, one channel after the other."""
+        return self.method.select(self.likelihood)
+
+    def in_channels(self, values: Array) -> list[Array]:
+        """Divide a value for each event of the selection among the channels."""
+        return np.split(values, np.cumsum([len(fit.events) for fit in self.fits])[:-1])
+
+    # Step three: what do they say of the signal?
 
     @cached_property
-    def _statistical(self) -> MassEstimate | None:
+    def statistical_inference(self) -> Inference | None:
+        """It is None if no event is left, or if a point is named."""
         if self.selection.log_posterior is None:
             return None
-        return self.method.infer(self.channel, self.events, self.selection, self.cache)
+        return self.method.infer(self.likelihood, self.selection, self.budget.cache)
 
     @cached_property
+    def source_errors(self) -> dict[str, Array]:
+        """Each systematic source's error of each searched parameter, on its axis.
+
+        The detectors may share their errors, which then do not average out. So the mean of those counts, in which each
+        channel has roughly its part in the measurement: its expected Z² over its squared line width.
+        """
+        names = dict.fromkeys(name for fit in self.fits for name, _ in fit.systematics)
+        if not names or (inference := self.statistical_inference) is None:
+            return {}
+        each = [source_errors(fit.method.posterior, inference, fit.systematics) for fit in self.fits]
+        weights, space = self.likelihood.sensitivities.mean(axis=1), self.signal.space
+        if not space.is_joint:
+            weights = weights / [fit.model.peak_at(inference.mass["median"]).width ** 2 for fit in self.fits]
+        none = np.zeros(len(space.shape))
+        return {name: np.average([errors.get(name, none) for errors in each], 0, weights) for name in names}
+
+    @property
     def mass_errors(self) -> MassErrors | None:
-        return self._statistical and mass_errors(self.method.posterior, self.systematics, self._statistical)
+        if self.statistical_inference is None:
+            return None
+        low, high = self.signal.space.parameters[0].to_axis(self.statistical_inference.mass["interval_68"])
+        return MassErrors(
+            float(high - low) / 2, {name: float(first) for name, (first, *_) in self.source_errors.items()}
+        )
 
     @cached_property
-    def inference(self) -> MassEstimate | None:
-        """Step three: what do they say of the signal? None if no event is left."""
-        if self._statistical and self.mass_errors and self.systematics:
-            return widened(self.method.posterior, self._statistical, self.mass_errors.systematic)
-        return self._statistical
+    def inference(self) -> Inference | None:
+        """The posterior and the intervals, with all errors."""
+        if self.statistical_inference is None or not self.source_errors:
+            return self.statistical_inference
+        return widened(self.statistical_inference, np.linalg.norm(list(self.source_errors.values()), axis=0))
 
     @property
     def mass(self) -> Interval | None:
-        return self.inference.interval if self.inference else None
-
-    @property
-    def source_errors(self) -> Mapping[str, Sequence[float] | Array]:
-        """Each systematic source's error of each searched parameter, on its axis."""
-        return {name: [error] for name, error in self.mass_errors.sources.items()} if self.mass_errors else {}
+        """The intervals of the first searched parameter, whatever its name."""
+        return self.inference.mass if self.inference else None
 
     @property
     def intervals(self) -> dict[str, Interval] | None:
-        """The intervals of the mass and of the second parameter, if the model gives their joint posterior."""
-        if self.inference is None or self.inference.joint is None:
-            return None
-        pairs = zip(
-            self.method.posterior.detector.parameters, self.inference.joint.quantiles(central_levels()), strict=False
-        )
-        return {parameter.name: summary(parameter.from_axis(axis)) for parameter, axis in pairs}
+        """The intervals of each parameter, if several were inferred together."""
+        return self.inference.joint_intervals if self.inference else None

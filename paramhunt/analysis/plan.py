@@ -1,6 +1,6 @@
-"""From the settings to the hunts that answer them. Every choice of a method or a background is made here."""
+"""From a channel's settings to the setups that answer them. Every method and background is chosen here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,9 +9,6 @@ from typing import Any
 from paramhunt.analysis.backgrounds.background import Background
 from paramhunt.analysis.backgrounds.control import ControlSample, usable_control
 from paramhunt.analysis.backgrounds.veto import veto_of
-from paramhunt.analysis.calibration.toys import ToyBudget
-from paramhunt.analysis.hunt import Hunt
-from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import LimitOptions
 from paramhunt.analysis.methods.choice import make_method, max_events
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -19,16 +16,15 @@ from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.model.channel_model import density_of, smooth_factor
 from paramhunt.analysis.model.smooth_factor import check_scale
 from paramhunt.analysis.settings import HuntSettings
+from paramhunt.analysis.setup import Setup, ToyBudget
 from paramhunt.analysis.shape import Shape
-from paramhunt.errors import InputError, check_number
+from paramhunt.errors import InputError, check_names, check_number
 from paramhunt.io.counted import size_of
 from paramhunt.io.event_tables import Events
 from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector, Systematics
 from paramhunt.physics.exposure import Exposure
 from paramhunt.physics.search import as_argument
-from paramhunt.progress import progress
-from paramhunt.quantities import Array
 from paramhunt.stats.intervals import FULL_WIDTH
 from paramhunt.stats.toys import Rate
 from paramhunt.user_classes import as_trust
@@ -39,7 +35,6 @@ def _check_joint_search(detector: Detector, settings: HuntSettings) -> None:
     refused = {
         "background.peaks": (len(settings.background_peaks), "a peak would be a ridge of unknown shape"),
         "background.scale": (settings.background_scale is not None, "it is a length along one parameter"),
-        "mass": (settings.mass is not None, "the test would still search the other parameters"),
         "protons": (settings.protons is not None, "limits on couplings are found along the mass"),
         "background.shape=smooth together with background.events": (
             settings.background_shape == "smooth" and settings.background_events is not None,
@@ -69,6 +64,27 @@ def _check_line_width(detector: Detector) -> None:
     )
 
 
+def _named_point(given: Any, detector: Detector) -> tuple[float, ...]:
+    """Take a value of the first searched parameter, or values of the first few in a list or by their names."""
+    if isinstance(given, Mapping):
+        check_names("searched parameter in mass", given, detector.search)
+        if skipped := [name for name in detector.search[: len(given)] if name not in given]:
+            order = sorted(detector.search, key=lambda name: name not in given)
+            raise InputError(
+                f"mass gives no value of {skipped[0]}, which comes first. Give one, or {as_argument(order)}."
+            )
+        given = [given[name] for name in detector.search[: len(given)]]
+    values = given if isinstance(given, list) else [] if given is None else [given]
+    if len(values) > len(detector.searched):
+        raise InputError(
+            f"mass={values} has more values than {as_argument(detector.search)} has parameters. "
+            "A hunt tests one point: give one value for each."
+        )
+    for number, (value, parameter) in enumerate(zip(values, detector.searched, strict=False)):
+        check_number(f"mass.{parameter.name}" if number else "mass", value, parameter.low, parameter.high)
+    return tuple(map(float, values))
+
+
 def check_is_seen(option: str, mass: float | None, plans: Sequence["Plan"]) -> None:
     """Refuse a mass that lies outside some plan's range, or in a gap of each."""
     if mass is None:
@@ -96,7 +112,7 @@ class Plan:
     tilts: tuple[float, ...] = ()
     limits: LimitOptions = field(default_factory=LimitOptions)
     systematics: Systematics = ()
-    mass: float | None = None  # the only one that is tested, if one is named
+    named: tuple[float, ...] = ()  # the only values of the first searched parameters that are tested
 
     def __post_init__(self) -> None:
         parameter = self.detector.parameter
@@ -105,14 +121,14 @@ class Plan:
             check_number("mu_b", self.rate.mu_b, 0, most)
             check_number("mu_b_error", self.rate.error, 0, most / 20)
         _check_line_width(self.detector)
-        if taken := {"n", "seed"} & {own.name for own in self.detector.parameters[: len(self.detector.searched) + 1]}:
+        if taken := {"n", "seed"} & {
+            prior.name for prior in self.detector.parameters[: len(self.detector.searched) + 1]
+        }:
             raise InputError(f"A parameter cannot be named {taken.pop()}, as an argument of `sample` is. Rename it.")
         for tilt in self.tilts:
             check_number("background.tilts", tilt, -5, 5)
         if self.scale is not None:
             check_scale(self.scale, parameter)
-        if self.mass is not None:
-            check_number("mass", self.mass, parameter.low, parameter.high)
 
     @classmethod
     def of(cls, detector: Detector, settings: HuntSettings) -> "Plan":
@@ -134,7 +150,7 @@ class Plan:
             tuple(s.tilts),
             LimitOptions(s.level, s.signal_error, None if s.protons is None else Exposure(detector, s.protons)),
             detector.systematics(s.systematics),
-            s.mass,
+            _named_point(s.mass, detector),
         )
 
     @property
@@ -168,54 +184,48 @@ class Plan:
         return Background(self.detector.searched, self.shape, self.rate, peaks=self.peaks * self.has_likelihood)
 
     @cached_property
-    def own_hunt(self) -> Hunt:
-        """The hunt that was asked for, which gives `p_value`, the selection and the mass."""
+    def requested_setup(self) -> Setup:
+        """The setup that was asked for, which gives `p_value`, the selection and the mass."""
         background, control = self.assumed_background, self.control
         if control is not None:
             passed = control[~background.veto.rejects(control)] if background.veto else control
             sample = ControlSample(passed, size_of(control), self.smooth_background.factor, self.peaks)
             background = replace(background, control=sample)
-        return Hunt(self.method, background, self.budget, self.systematics, self.mass)
+        return Setup(self.method, background, self.budget, self.systematics)
 
     @cached_property
-    def robust_hunt(self) -> Hunt:
+    def robust_setup(self) -> Setup:
         """The likelihood hunt over a smooth background, which gives `robust`."""
         if self.frees_shape and self.control is None:
-            return self.own_hunt
-        return Hunt(
-            LikelihoodHunt(self.method.posterior), self.smooth_background, self.budget, self.systematics, self.mass
-        )
+            return self.requested_setup
+        return Setup(LikelihoodHunt(self.method.posterior), self.smooth_background, self.budget, self.systematics)
 
     @property
-    def verdict_hunt(self) -> Hunt:
-        """The hunt that gives the verdict. It assumes no more than the user has stated."""
+    def quoted_setup(self) -> Setup:
+        """The setup that gives the verdict. It assumes no more than the user has given."""
         is_trusted = self.control is not None or (self.is_given and not self.ignores_peaks)
-        return self.own_hunt if is_trusted else self.robust_hunt
-
-    def beside(self, masses: tuple[float, ...]) -> "Plan":
-        """Plan a hunt beside other lines at these masses. It takes a likelihood to fit them, and a free rate."""
-        return replace(self, method=LikelihoodHunt(self.method.posterior), rate=Rate(), peaks=(*self.peaks, *masses))
+        return self.requested_setup if is_trusted else self.robust_setup
 
     @property
     def assumes_shape(self) -> bool:
-        """Whether the own hunt takes a shape that nobody stated, and could take a smooth one."""
+        """Whether the requested setup takes a shape that nobody gave, and could take a smooth one."""
         return self.has_likelihood and not (self.is_given or self.frees_shape or self.control is not None)
 
     def smoothed(self) -> "Plan":
         return replace(self, frees_shape=True)
 
     @property
-    def limit_hunt(self) -> Hunt:
-        return self.own_hunt if self.has_likelihood else self.robust_hunt
+    def limit_setup(self) -> Setup:
+        return self.requested_setup if self.has_likelihood else self.robust_setup
 
     @cached_property
-    def tilted_hunts(self) -> list[tuple[float, Hunt]]:
+    def tilted_setups(self) -> dict[float, Setup]:
         """Cross-checks of a background that nothing fits or calibrates."""
         if self.frees_shape or self.control is not None or (self.peaks and self.has_likelihood):
-            return []
-        hunt = self.own_hunt._replace(budget=replace(self.budget, thinning=4))
-        shapes = {tilt: self.shape.tilted(tilt) for tilt in self.tilts}
-        return [(tilt, hunt._replace(background=replace(hunt.background, shape=shapes[tilt]))) for tilt in self.tilts]
+            return {}
+        setup = self.requested_setup._replace(budget=replace(self.budget, thinning=4))
+        backgrounds = {tilt: replace(setup.background, shape=self.shape.tilted(tilt)) for tilt in self.tilts}
+        return {tilt: setup._replace(background=background) for tilt, background in backgrounds.items()}
 
     @property
     def systematics_in_words(self) -> str:
@@ -233,14 +243,3 @@ class Plan:
             "peaks": list(self.peaks),
             "control_events": None if self.control is None else size_of(self.control),
         }
-
-    def make_toys(self, events: Array, job: int, jobs: int) -> int:
-        """Put every `jobs`-th block of all the hunts' toys into the cache, and return how many those were."""
-        check_number("toys.jobs", jobs, 1, whole=True)
-        check_number("toys.job", job, 0, jobs - 1, whole=True)
-        hunts = [self.own_hunt, *(hunt for _, hunt in self.tilted_hunts)]
-        hunts += [] if self.robust_hunt is self.own_hunt else [self.robust_hunt]
-        share = [make for hunt in hunts for make in steps_of(hunt, events).calibration.toy_blocks()]
-        for make in progress(share[job::jobs], "background toys"):
-            make()
-        return len(share[job::jobs])

@@ -1,19 +1,22 @@
-"""What the hunts of a plan found. The attributes are the numbers of result.json; most are computed on first use."""
+"""What a hunt found in its channels. The attributes are the numbers of result.json, each computed when first read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from operator import attrgetter
+from typing import Any, Self
 
 import numpy as np
 
-from paramhunt.analysis.combined.steps import CombinedSteps
+from paramhunt.analysis.channel import ONLY, Channel, shared_signal, telling
+from paramhunt.analysis.channel_fit import ChannelFit
 from paramhunt.analysis.diagnostics.problems import Problem
-from paramhunt.analysis.duplicates import duplicate_events
-from paramhunt.analysis.event_checks import unusual_events
-from paramhunt.analysis.excesses import Excesses, NamedExcess
+from paramhunt.analysis.diagnostics.residuals import total_goodness
+from paramhunt.analysis.excesses import Excesses
 from paramhunt.analysis.export.bins import spectrum_rows
 from paramhunt.analysis.export.workspace import check_can_export, workspace
 from paramhunt.analysis.fields import (
+    ChannelAtSignal,
     Excess,
     Exclusion,
     GoodnessOfFit,
@@ -24,56 +27,56 @@ from paramhunt.analysis.fields import (
     Test,
     TiltedTest,
     UpperLimit,
+    YieldAgreement,
 )
-from paramhunt.analysis.histograms import is_binned, of_single_events
-from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.inference.second_parameter import Joint
-from paramhunt.analysis.joint_steps import steps_of
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
-from paramhunt.analysis.methods.choice import max_events
-from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.analysis.product_likelihood import Likelihood
-from paramhunt.analysis.signal import Signal
-from paramhunt.errors import InputError
-from paramhunt.io.counted import counted, counts_of, size_of
+from paramhunt.analysis.setup import Setup
+from paramhunt.analysis.shares import TotalExposure
+from paramhunt.errors import InputError, check_number
+from paramhunt.io.counted import copied
 from paramhunt.moved import retired_members, retired_names
+from paramhunt.progress import progress
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import EVIDENCE, HINT, one_sided_z
+from paramhunt.stats.calibration import EVIDENCE, HINT
 from paramhunt.stats.intervals import Interval
 
 __getattr__ = retired_names(__name__)
 
 
-def check_size(plan: Plan, events: Array) -> None:
-    """Refuse more single events in range than the plan's method takes."""
-    detector, method = plan.detector, plan.method.name
-    if (n := int(detector.in_range(events).sum())) > (most := max_events(method, detector)) and not is_binned(events):
-        where = f" in {len(detector.searched)} parameters" if len(detector.searched) > 1 else ""
-        raise InputError(f"method={method} takes at most {most} events{where}, not {n}. Select fewer.")
-
-
-def as_test(steps: Steps | CombinedSteps) -> Test:
-    statistic, p, _ = steps.test
+def as_test(hunt: Hunt) -> Test:
+    statistic, p, _ = hunt.test
     return Test(
         test_statistic=statistic,
         p_value=p.value,
         p_value_error=p.error,
         p_value_is_bound=p.is_bound,
-        significance=steps.significance,
+        significance=hunt.significance,
     )
+
+
+def _read_from(path: str) -> Any:
+    return property(attrgetter(path))
+
+
+def _of_single_events(read: Callable[["Result", Channel], Any]) -> Any:
+    """Make a field that names events. It is None for a histogram, and for several channels."""
+    return property(lambda self: None if self.has_several or self.only.is_counted else read(self, self.only))
 
 
 @retired_members
 class Result:
-    """`own`, `robust_steps` and `verdict_steps` are the steps of the plan's hunts, and each has its `background`.
+    """The verdict is that of the `hunt`. The `requested_hunt` gives `p_value`, the selection and the mass.
 
-    Where a shape that nobody stated does not fit, `shape_was_replaced`: the plan is then that of a smooth background.
+    A shape that nobody gave is replaced by a smooth background if it does not fit, and always in several channels.
 
-    Events go by their numbers in the input, from 1. `events` are those that enter the own hunt, and `numbers` theirs.
-    A histogram or a long list `is_counted`: its rows are bins, and the fields that name events are None.
-    `detector` is a name, as in result.json; `experiment` is the `Detector` itself.
+    `all_inputs` are the channels as they were given, and `inputs` those that the hunts take, in the order of their
+    fits. `detector` is a name, as in result.json. `experiment` is the first `Detector`, which stands for all.
     """
 
     def __init__(
@@ -84,262 +87,347 @@ class Result:
         input_level: str = "measured",
         notes: Sequence[str] = (),
     ) -> None:
-        self.plan, self.input_level, self.notes = hunter, input_level, list(notes)
-        self.is_counted = is_binned(events)
-        self.input_events = counted(np.array(events), counts_of(events)) if self.is_counted else np.array(events)
-        self.method = self.plan.method.name
-        self.models = {model.kind: model.source for model in self.plan.method.models}
-        self.event_ids = None if event_ids is None else list(event_ids)
-        self.experiment = self.plan.detector
-        self.detector, self.space = self.experiment.name, self.plan.method.posterior.search_space
-        self.search, self.named_mass = list(self.experiment.search), self.plan.mass
-        self.systematics_in_words = self.plan.systematics_in_words
+        ids = None if event_ids is None else list(event_ids)
+        self._start([Channel(ONLY, hunter, copied(events), ids=ids, level=input_level, notes=list(notes))])
+
+    @classmethod
+    def of(cls, channels: Sequence[Channel]) -> Self:
+        """Hunt in channels that are all the data. One of them alone may well have the named mass in a gap."""
+        result = cls.__new__(cls)
+        result._start(channels)
+        check_is_seen("mass", result.named_mass, [channel.plan for channel in result._telling])
+        return result
+
+    def _start(self, channels: Sequence[Channel]) -> None:
+        self.all_inputs, self._telling, self.has_several = list(channels), telling(channels), len(channels) > 1
+        self.signal, plans = shared_signal(self._telling), [channel.plan for channel in self._telling]
+        self.space, self.experiment, self.method = self.signal.space, plans[0].detector, plans[0].method.name
+        self.detector = ", ".join(dict.fromkeys(channel.plan.detector.name for channel in channels))
+        self.search, self.n_events = list(self.experiment.search), sum(channel.n_events for channel in channels)
         self.parameter = {"name": self.experiment.parameter.name, "unit": self.experiment.parameter.unit}
-
-        inside = self.experiment.in_range(self.input_events)
-        self.in_range, self.n_events = np.flatnonzero(inside) + 1, size_of(self.input_events[inside])
-        check_size(self.plan, self.input_events)
-
-        self._steps: dict[Hunt, Steps] = {}
-        plain = self._plain(self.plan.own_hunt)
-        self.shape_was_replaced = self.plan.assumes_shape and plain.check.has_wrong_shape
-        if self.shape_was_replaced:
-            self.plan = self.plan.smoothed()
-        is_verdict = self.plan.own_hunt is self.plan.verdict_hunt and self.plan.has_likelihood
-        self.own = self.verdict_steps if is_verdict else plain
-        self.events, self.numbers = self.own.events, self.own.numbers
-        self.test_statistic, (self.p_value, self.p_value_error, self.p_value_is_bound), self.null = self.own.test
-        self.significance = self.own.significance
+        self.named_mass = next(iter(self.signal.named), None)
+        self.named_point = dict(zip(self.search, self.signal.named, strict=False)) or None
+        exposures = [plan.limits.exposure for plan in (channel.plan for channel in channels) if plan.limits.exposure]
+        self.exposure = TotalExposure.of(exposures) if exposures[1:] else next(iter(exposures), None)
+        self._excesses: dict[tuple[Setup, ...], Excesses] = {}
 
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, n_events={self.n_events}, p_value={self.p_value:.3g})"
 
-    # The other tests
-
-    def _plain(self, hunt: Hunt) -> Steps:
-        """The steps of one of the plan's hunts, with no line in the background but the declared ones."""
-        if hunt not in self._steps:
-            self._steps[hunt] = steps_of(hunt, self.input_events)
-        return self._steps[hunt]
-
-    def _excesses_of(self, plain: Steps, beside: Callable[[tuple[float, ...]], Hunt]) -> Excesses:
-        return (Excesses if self.named_mass is None else NamedExcess)(plain, beside, self.input_events)
+    # The hunts
 
     @cached_property
-    def _excesses(self) -> Excesses:
-        if self.plan.verdict_hunt is self.plan.robust_hunt:
-            return self._robust_excesses
-        return self._excesses_of(self._plain(self.plan.own_hunt), lambda masses: self.plan.beside(masses).own_hunt)
+    def shape_was_replaced(self) -> bool:
+        """Whether the events of a single channel do not fit the shape that nobody gave."""
+        plan = self._telling[0].plan
+        if self.has_several or not plan.assumes_shape:
+            return False
+        return self._excesses_of([plan.requested_setup]).first.fits[0].check.has_wrong_shape
 
     @cached_property
-    def _robust_excesses(self) -> Excesses:
-        return self._excesses_of(self.smooth_steps, lambda masses: self.plan.beside(masses).robust_hunt)
+    def inputs(self) -> list[Channel]:
+        smooths = self.has_several or self.shape_was_replaced
+        return [channel.without_assumed_shape() if smooths else channel for channel in self._telling]
+
+    def _excesses_of(self, setups: Sequence[Setup]) -> Excesses:
+        """A network's bias piles up over the events of all channels, so their number decides on its correction."""
+        if (key := tuple(setups)) not in self._excesses:
+            size, fits = sum(channel.plan.rate.mu_b or channel.n_events for channel in self._telling), []
+            for setup, channel in zip(setups, self._telling, strict=True):
+                method = setup.method.for_size(size, setup.budget.cache) if len(setups) > 1 else setup.method
+                fits.append(ChannelFit(setup._replace(method=method), channel.events, (channel.name,)))
+            self._excesses[key] = Excesses(Hunt(fits, self.signal))
+        return self._excesses[key]
 
     @property
-    def smooth_steps(self) -> Steps:
-        """The hunt over a smooth background, before any line is found."""
-        return self._plain(self.plan.robust_hunt)
+    def quoted(self) -> Excesses:
+        """The excesses over the backgrounds of the verdict."""
+        return self._excesses_of([channel.plan.quoted_setup for channel in self.inputs])
 
     @property
-    def robust_steps(self) -> Steps:
-        return self._robust_excesses.strongest
+    def smooth(self) -> Excesses:
+        """The excesses over a smooth background in every channel, whatever was given."""
+        return self._excesses_of([channel.plan.robust_setup for channel in self.inputs])
 
-    @property
-    def verdict_steps(self) -> Steps:
-        return self._excesses.strongest
+    @cached_property
+    def requested_hunt(self) -> Hunt:
+        requested = self._excesses_of([channel.plan.requested_setup for channel in self.inputs])
+        return self.hunt if requested is self.quoted and requested.first.method.has_likelihood else requested.first
+
+    hunt: Hunt = _read_from("quoted.strongest")
+    robust_hunt: Hunt = _read_from("smooth.strongest")
 
     @property
     def verdict(self) -> Any:
-        """The same as `verdict_steps`. A `PresentedResult` adds its words."""
-        return self.verdict_steps
+        """The same as `hunt`. A `PresentedResult` adds its words."""
+        return self.hunt
+
+    @cached_property
+    def _tilted_hunts(self) -> dict[float, Hunt]:
+        plans = [channel.plan for channel in self.inputs]
+        tilts = dict.fromkeys(tilt for plan in plans for tilt in plan.tilted_setups)
+        each = {tilt: [plan.tilted_setups.get(tilt, plan.requested_setup) for plan in plans] for tilt in tilts}
+        return {tilt: self._excesses_of(setups).first for tilt, setups in each.items()}
+
+    def make_toys(self, job: int, jobs: int) -> int:
+        """Put every `jobs`-th block of the hunts' toys into the cache, and return how many those were."""
+        check_number("toys.jobs", jobs, 1, whole=True)
+        check_number("toys.job", job, 0, jobs - 1, whole=True)
+        requested = self._excesses_of([channel.plan.requested_setup for channel in self.inputs])
+        hunts = dict.fromkeys([requested.first, *self._tilted_hunts.values(), self.smooth.first])
+        share = [make for hunt in hunts for make in hunt.calibration.toy_blocks()][job::jobs]
+        for make in progress(share, "background toys"):
+            make()
+        return len(share)
+
+    # The tests
+
+    test_statistic: float = _read_from("requested_hunt.test.statistic")
+    p_value: float = _read_from("requested_hunt.test.p.value")
+    p_value_error: float = _read_from("requested_hunt.test.p.error")
+    p_value_is_bound: bool = _read_from("requested_hunt.test.p.is_bound")
+    significance: float = _read_from("requested_hunt.significance")
+    null = _read_from("requested_hunt.test.null")
 
     @property
     def robust(self) -> Test:
-        return as_test(self.robust_steps)
+        return as_test(self.robust_hunt)
 
-    @cached_property
+    @property
     def tilted(self) -> list[TiltedTest]:
-        tests = [(tilt, steps_of(hunt, self.events).test.p) for tilt, hunt in self.plan.tilted_hunts]
+        tests = [(tilt, hunt.test.p, hunt.significance) for tilt, hunt in self._tilted_hunts.items()]
         return [
-            {"tilt": tilt, "p_value": p.value, "p_value_is_bound": p.is_bound, "significance": one_sided_z(p.value)}
-            for tilt, p in tests
+            TiltedTest(tilt=tilt, p_value=p.value, p_value_is_bound=p.is_bound, significance=z) for tilt, p, z in tests
         ]
 
     @cached_property
+    def local_significances(self) -> Array:
+        """The local significance at each point: a row for all channels together, and then one for each of `inputs`."""
+        return self.quoted.local_significances(len(self.quoted.candidates) > 1 and self.has_excess)
+
+    @cached_property
     def local(self) -> Local:
-        """The local significance at each mass. At each excess, it has the others in the background."""
-        if self.named_mass is not None:
-            return CombinedSteps.of_one(self.verdict_steps).scan.local
-        scan = self.verdict_steps.scan
-        significance = scan.local()
-        for other in self._excesses.others if self.has_excess else ():
-            near = np.flatnonzero(other.scan.peak.covers(scan.grid))
-            significance[near] = np.maximum(significance[near], other.scan.local(near))
+        significance, likelihood = self.local_significances[0], self.hunt.likelihood
         local: Local = {
-            "mass": scan.masses.tolist(),
+            "mass": likelihood.masses.tolist(),
             "significance": significance.tolist(),
-            "best_mass": float(scan.masses[significance.argmax()]),
+            "best_mass": float(likelihood.masses[significance.argmax()]),
             "best_significance": float(significance.max()),
         }
         if self.space.is_joint:
-            local["axes"] = self.space.axes_by_name
-            local["best_point"] = self.space.named(self.space.points[significance.argmax()])
+            local["axes"] = self.signal.axes_by_name
+            local["best_point"] = self.space.named(likelihood.points[significance.argmax()])
         return local
 
     @property
     def goodness_of_fit(self) -> GoodnessOfFit | None:
         """Where the background's shape does not fit, no excess is reported, so none helps the fit."""
-        check = self._excesses.plain.check
-        return check.goodness_without_lines if self.problem and self.problem.kind != "rate" else check.goodness_of_fit
+        checks, has_misfit = (
+            [fit.check for fit in self.quoted.first.samples],
+            self.problem and self.problem.kind != "rate",
+        )
+        return total_goodness(
+            [check.goodness_without_peaks if has_misfit else check.goodness_of_fit for check in checks]
+        )
+
+    @property
+    def is_out_of_range(self) -> bool:
+        """Whether a channel has events, of which none lies in the searched range."""
+        return any(channel.is_out_of_range for channel in self._telling)
+
+    @property
+    def is_mostly_vetoed(self) -> bool:
+        return any(channel.is_mostly_vetoed for channel in self.inputs)
 
     @cached_property
     def problem(self) -> Problem | None:
-        """Why the verdict's background does not fit, if it does not."""
-        if self.is_out_of_range:
-            return None
-        return self._excesses.plain.problem(self.verdict_steps.significance >= EVIDENCE)
+        """Why a background of the verdict does not fit, if one does not."""
+        return None if self.is_out_of_range else self.quoted.first.problem(self.quoted.edge)
+
+    @property
+    def has_fit(self) -> bool:
+        """Whether the backgrounds describe the events, without which no test means anything."""
+        return not (self.is_out_of_range or self.problem)
 
     @property
     def has_excess(self) -> bool:
-        return self.verdict_steps.significance >= EVIDENCE and self.problem is None
+        return self.hunt.significance >= EVIDENCE and self.has_fit
 
     @cached_property
     def excesses(self) -> list[Excess]:
-        return self._excesses.listed() if self.has_excess else []
-
-    @property
-    def whole_bump(self) -> float | None:
-        """The events of the verdict's excess, if it is much wider than a signal."""
-        return self._excesses.whole_bump if self.has_excess else None
-
-    @property
-    def displaced_peaks(self) -> list[float]:
-        """Where the data have a line that a declared peak covers, but does not describe."""
-        return [line[0] for line in self._excesses.on_declared_peaks]
-
-    @property
-    def other_lines(self) -> list[float]:
-        """Where the data have a line away from the named mass, which the background takes up."""
-        check = self._excesses.plain.check
-        return [] if self.named_mass is None or self.problem else list(check.lines.apart_from(self.named_mass))
+        return self.quoted.listed() if self.has_excess else []
 
     # The events
 
     @property
-    @of_single_events
-    def out_of_range(self) -> list[int]:
-        return list(np.setdiff1d(np.arange(len(self.input_events)) + 1, self.in_range).tolist())
+    def only(self) -> Channel:
+        """The channel of a result that has just one."""
+        if self.has_several:
+            raise AttributeError("Each of several channels has its own. Read it from result.results[name].")
+        return self.inputs[0]
 
-    @cached_property
-    @of_single_events
-    def unusual(self) -> list[int]:
-        real = self.experiment.varied(self.plan.systematics)
-        rows = unusual_events(real, self.input_events[self.in_range - 1], self.plan.budget.cache)
-        return list(self.in_range[rows].tolist())
-
-    @cached_property
-    @of_single_events
-    def duplicates(self) -> list[list[int]]:
-        groups = duplicate_events(self.experiment, self.input_events[self.in_range - 1])
-        return [self.in_range[rows].tolist() for rows in groups]
-
-    @cached_property
-    @of_single_events
-    def vetoed(self) -> list[int]:
-        """The events that no signal explains. They leave the smooth test only."""
-        return list(np.setdiff1d(self.in_range, self.robust_steps.numbers).tolist())
+    plan: Plan = _read_from("only.plan")
+    input_events: Array = _read_from("only.events")
+    in_range: Array = _read_from("only.in_range")
+    is_counted: bool = _read_from("only.is_counted")
+    notes: Sequence[str] = _read_from("only.notes")
 
     @property
-    def is_out_of_range(self) -> bool:
-        """Whether there are events, and none lies in the searched range."""
-        return not self.n_events and len(self.input_events) > 0
+    def events(self) -> Array:
+        """The events that enter the requested hunt. `numbers` are their numbers."""
+        return self.input_events[self.numbers - 1]
 
     @property
-    def is_mostly_vetoed(self) -> bool:
-        return len(self.vetoed or ()) > self.n_events / 2
+    def numbers(self) -> Array:
+        return self.requested_hunt.fits[self.inputs.index(self.only)].numbers
 
-    @property
-    @of_single_events
-    def selected(self) -> list[int]:
-        return list(self.numbers[self.own.selection.kept].tolist())
+    def selected_in(self, channel: Channel) -> list[int]:
+        hunt, number = self.requested_hunt, self.inputs.index(channel)
+        return list(hunt.fits[number].numbers[hunt.in_channels(hunt.selection.kept)[number]].tolist())
 
-    @property
-    @of_single_events
-    def signal_probability(self) -> list[float] | None:
-        """The probability that each event of the input is signal; 0 for one that does not enter the test."""
-        if "signal_probability" not in self.own.selection.details:
+    def signal_probability_in(self, channel: Channel) -> list[float] | None:
+        """Return the probability that each event of the input is signal; 0 for one that does not enter the test."""
+        hunt, number, probability = self.requested_hunt, self.inputs.index(channel), np.zeros(len(channel.events))
+        if (chances := hunt.selection.details.get("signal_probability")) is None:
             return None
-        probability = np.zeros(len(self.input_events))
-        probability[self.numbers - 1] = self.own.selection.details["signal_probability"]
+        probability[hunt.fits[number].numbers - 1] = hunt.in_channels(chances)[number]
         return list(probability.tolist())
 
+    selected: list[int] | None = _of_single_events(selected_in)
+    signal_probability: list[float] | None = _of_single_events(signal_probability_in)
+    out_of_range: list[int] | None = _of_single_events(lambda _, channel: channel.out_of_range)
+    unusual: list[int] | None = _of_single_events(lambda _, channel: channel.unusual)
+    duplicates: list[list[int]] | None = _of_single_events(lambda _, channel: channel.duplicates)
+    vetoed: list[int] | None = _of_single_events(lambda _, channel: channel.vetoed)
+    event_ids: Sequence[str] | None = _of_single_events(lambda _, channel: channel.ids)
+
     def name(self, number: int) -> str:
-        """An event's number, with its id if it has one."""
-        own = self.event_ids[number - 1] if self.event_ids else None
-        return f"{number} ({own})" if own else str(number)
+        """Return an event's number, with its id if it has one."""
+        return self.only.event_name(number)
 
     # The signal
 
+    mass: Interval | None = _read_from("requested_hunt.mass")  # the first searched parameter, whatever its name
+
     @property
-    def mass(self) -> Interval | None:
-        """The hunted parameter, whatever its name."""
-        return self.own.mass
+    def joint(self) -> dict[str, Interval] | None:
+        """The intervals of all parameters that were inferred together. Several channels give them for one, too."""
+        hunt = self.requested_hunt
+        return hunt.intervals or (hunt.inference.intervals if self.has_several and hunt.inference else None)
+
+    @property
+    def joint_posterior(self) -> Joint | Posterior | None:
+        return inference.joint if (inference := self.requested_hunt.inference) else None
+
+    @property
+    def signal_yield(self) -> Interval | None:
+        return self.requested_hunt.selection.details.get("signal_yield")
 
     def in_units(self, error: float, along: int = 0) -> float:
         """Turn an error on a searched parameter's axis into one in its unit, at the signal."""
-        parameter = self.space.parameters[along]
-        interval = (self.joint or {})[parameter.name] if along else self.mass
-        assert interval is not None
-        low, high = parameter.from_axis(parameter.to_axis(interval["median"]) + np.array([-error, error]))
-        return float(high - low) / 2
+        parameter, inference = self.space.parameters[along], self.requested_hunt.inference
+        assert inference is not None
+        place = parameter.to_axis(inference.intervals[parameter.name]["median"])
+        return float(np.ptp(parameter.from_axis(place + np.array([-error, error])))) / 2
 
     @property
     def mass_error(self) -> MassError | None:
-        if (errors := self.own.mass_errors) is None:
+        if (errors := self.requested_hunt.mass_errors) is None:
             return None
         return {"statistical": self.in_units(errors.statistical), "systematic": self.in_units(errors.systematic)}
 
     @property
     def systematics(self) -> list[SourceCost]:
-        costs: list[SourceCost] = []
-        for name, size in self.plan.systematics:
-            on_axes = enumerate(self.own.source_errors.get(name, ()))
+        """A source's size is the largest that any channel declares."""
+        costs, declared = [], [source for channel in self.inputs for source in channel.plan.systematics]
+        for name in dict(declared):
+            on_axes = enumerate(self.requested_hunt.source_errors.get(name, ()))
             errors = {self.search[along]: self.in_units(error, along) for along, error in on_axes}
-            first, rise = errors.get(self.search[0]), self.limits.costs[name]
+            size, first = max(size for source, size in declared if source == name), errors.get(self.search[0])
+            rise = self.limits.costs[name]
             costs.append(SourceCost(source=name, size=size, mass_error=first, errors=errors, limit_rise=rise))
         return costs
 
-    @property
-    def signal_yield(self) -> Interval | None:
-        return self.own.selection.details.get("signal_yield")
+    # Each channel
+
+    @cached_property
+    def results(self) -> dict[str, Self]:
+        """The whole result of each channel's own hunt, by its name."""
+        if not self.has_several:
+            return {self.only.name: self}
+        each = map(Channel.without_assumed_shape, self.all_inputs)
+        return {
+            channel.name: type(self)(channel.plan, channel.events, channel.ids, channel.level, channel.notes)
+            for channel in each
+        }
+
+    def _at_the_signal(self, name: str) -> ChannelAtSignal:
+        """A channel that the hunt leaves out has no part in the signal."""
+        channel = next((channel for channel in self.inputs if channel.name == name), None)
+        if channel is None:
+            alone = self.results[name]
+            point = np.clip(self.best.points[0], *np.transpose(alone.space.bounds))
+            part, share = alone._fit_at(alone.quoted, point).yields.parts[0], 0.0
+        else:
+            number = self.inputs.index(channel)
+            part, share = self.best.yields.parts[number], float(self.best.shares[number, 0])
+        has_events = channel is not None and not channel.is_counted
+        return ChannelAtSignal(
+            share=share,
+            local_significance=float(np.sqrt(2 * part.log_ratios[0])),
+            signal_yield=float(part.fitted[0]),
+            expected_yield=share * self.best.signal_yield,
+            signal_probability=self.signal_probability_in(channel) if channel and has_events else None,
+            selected=self.selected_in(channel) if channel and has_events else None,
+        )
+
+    @cached_property
+    def channels(self) -> Mapping[str, ChannelAtSignal]:
+        """What each channel says at the signal that all of them share, by its name."""
+        return {channel.name: self._at_the_signal(channel.name) for channel in self.all_inputs}
+
+    # The fit, for others to check
+
+    def _fit_at(self, excesses: Excesses, point: Array) -> Likelihood:
+        fits, mass = excesses.first.fits, self.signal.masses_at(point[None]).item()
+        peaks = excesses.peaks_beside(mass) if self.has_fit else [()] * len(fits)
+        scans = [fit.check.scan_beside(masses) for fit, masses in zip(fits, peaks, strict=True)]
+        return Likelihood(scans, self.signal, point[None])
+
+    @cached_property
+    def best(self) -> Likelihood:
+        """The fit beside the excess, or else beside a peak that only some channels show, or the largest fluctuation."""
+        excesses = self.quoted if self.hunt.method.has_likelihood else self.smooth
+        point = excesses.strongest.likelihood.points[excesses.strongest.likelihood.point]
+        if not self.space.is_joint and not self.signal.named:
+            in_some = [candidate.mass for candidate in excesses.candidates if len(self.inputs) > 1]
+            masses = [*(excess["mass"] for excess in self.excesses), *in_some, self.local["best_mass"]]
+            point = self.space.parameter.to_axis(masses[:1])
+        return self._fit_at(excesses, point)
+
+    yield_agreement: YieldAgreement = _read_from("best.agreement")
 
     @property
-    def joint_posterior(self) -> Joint | Posterior | None:
-        return self.own.inference.joint if self.own.inference else None
-
-    @property
-    def joint(self) -> dict[str, Interval] | None:
-        return self.own.intervals
-
-    # For others to check
+    def numbered_inputs(self) -> list[tuple[int, Channel]]:
+        """The channels that the hunts take, in the order in which they were given, each with the number of its fit."""
+        names = [channel.name for channel in self.all_inputs]
+        return sorted(enumerate(self.inputs), key=lambda numbered: names.index(numbered[1].name))
 
     def spectrum(self) -> list[dict[str, Any]]:
         """Return the rows of spectrum.csv: each bin's events, the verdict's fitted background, and the signal.
 
         The signal is the verdict's excess, the one at a named mass, or else the largest fluctuation.
         """
-        plain = self._excesses.plain if self.verdict_steps.method.has_likelihood else self.smooth_steps
-        point = self.space.points[[plain.scan.point]]
-        if not self.space.is_joint:
-            mass = self.excesses[0]["mass"] if self.excesses else self.local["best_mass"]
-            point = self.space.parameter.to_axis([[mass]])
-        scan = plain.scan if self.problem else plain.check.scan_beside(self.space.named(point[0])[self.search[0]])
-        return spectrum_rows(Likelihood([scan], Signal(self.space), point), 0)
+        return [
+            {"channel": channel.name, **row} if self.has_several else row
+            for number, channel in self.numbered_inputs
+            for row in spectrum_rows(self.best, number)
+        ]
 
     def to_pyhf(self, mass: float) -> dict[str, Any]:
-        """Return a pyhf workspace for a signal at this mass, whose `mu` counts the signal's events.
+        """Return a pyhf workspace for a signal at this mass, whose `mu` counts the signal's events in all channels.
 
-        It has the background that the limit assumes, with that background's freedom as nuisance parameters.
+        It has the backgrounds that the limit assumes, with their freedom as nuisance parameters.
 
         Args:
             mass: The value of the searched parameter, in its unit.
@@ -347,57 +435,75 @@ class Result:
         Returns:
             A dict that `pyhf.Workspace` takes. docs/named-mass.md describes it.
         """
-        check_can_export([self.plan], mass)
-        if self.problem or self.is_out_of_range:
+        check_can_export([channel.plan for channel in self.inputs], mass)
+        if not self.has_fit:
             raise InputError("There is no workspace, since the background does not fit. The verdict says what to mend.")
-        scans, point = [self.limits.steps.check.scan_beside(mass)], self.space.parameter.to_axis([[mass]])
-        return workspace(Likelihood(scans, Signal(self.space), point), ["events"], self.plan.limits.signal_error)
+        likelihood = self._fit_at(self._of_limits, self.space.parameter.to_axis([mass]))
+        names = {channel.name: number for number, channel in self.numbered_inputs}
+        return workspace(likelihood, names, self.limits.options.signal_error)
 
     # The limits
 
+    @property
+    def _of_limits(self) -> Excesses:
+        return self._excesses_of([channel.plan.limit_setup for channel in self.inputs])
+
     @cached_property
     def limits(self) -> Limits:
-        return Limits(self._plain(self.plan.limit_hunt), self.plan.limits, self.plan.budget.seed, self.problem is None)
+        hunt, options = self._of_limits.first, replace(self.inputs[0].plan.limits, exposure=self.exposure)
+        return Limits(hunt, options, hunt.budget.seed, self.problem is None)
 
-    @property
-    def limit_background(self) -> str:
-        """What the observed and the expected limits assume, in words."""
-        return self.limits.background
+    limit_background: str = _read_from("limits.background")  # what the observed and the expected limits assume
 
     @property
     def upper_limit(self) -> UpperLimit | None:
-        return self.limits.on_yield if self.plan.has_likelihood else None
+        return self.limits.on_yield if self.inputs[0].plan.has_likelihood and not self.is_out_of_range else None
 
     @cached_property
     def exclusion(self) -> Exclusion | None:
-        exposure = self.plan.limits.exposure
-        return self.limits.exclusion(exposure) if exposure else None
+        return self.limits.exclusion(self.exposure) if self.exposure and not self.is_out_of_range else None
 
     @cached_property
-    @of_single_events
     def coupling_fit(self) -> CouplingFit | None:
-        """The fit of the coupling, if the limits' hunt sees an excess that does not rest on an unstated shape."""
-        exposure, steps = self.plan.limits.exposure, self.limits.steps
-        if exposure is None or exposure.model is None or steps.significance < HINT or steps.inference is None:
+        """The fit of the coupling to single events, if the limits' hunt and the verdict's both see an excess."""
+        if self.exposure is None or self.exposure.model is None or any(channel.is_counted for channel in self.inputs):
             return None
-        if self.problem or self.verdict_steps.significance < HINT:
+        if min(self.limits.hunt.significance, self.hunt.significance) < HINT or not self.has_fit:
             return None
-        return self.limits.coupling_fit(exposure)
+        return self.limits.coupling_fit(self.exposure) if self.limits.hunt.inference else None
 
     @property
     def preferred(self) -> Preferred | None:
         return self.coupling_fit.summary() if self.coupling_fit else None
 
+    # What was asked for. Of several channels, it is None where they differ.
+
+    def _if_alike(self, read: Callable[[Channel], Any]) -> Any:
+        first, *others = map(read, self.inputs)
+        return first if all(other == first for other in others) else None
+
+    @property
+    def input_level(self) -> str | None:
+        return self._if_alike(lambda channel: channel.level) or None
+
+    @property
+    def models(self) -> dict[str, str] | None:
+        return (
+            self._if_alike(lambda channel: {model.kind: model.source for model in channel.plan.method.models}) or None
+        )
+
     @property
     def settings(self) -> dict[str, Any]:
-        plan = self.plan
-        rate = {"mu_b": plan.rate.mu_b, "mu_b_error": plan.rate.error}
-        calibration = {"calibration": self.null.kind, "robust_calibration": self.robust_steps.test.null.kind}
-        toys = {"toys": self.null.toys, "seed": plan.budget.seed, **calibration}
+        rate, plan = self.quoted.first.likelihood.rate, self.inputs[0].plan
+        replaced = {"shape_was_replaced": self.shape_was_replaced}
         return {
-            **rate,
-            "background": plan.recorded | {"shape_was_replaced": self.shape_was_replaced},
-            "systematics": dict(plan.systematics),
-            **toys,
+            "mu_b": rate.mu_b,
+            "mu_b_error": rate.error,
+            "background": self._if_alike(lambda channel: channel.plan.recorded | replaced),
+            "systematics": self._if_alike(lambda channel: dict(channel.plan.systematics)),
+            "toys": self.null.toys,
+            "seed": plan.budget.seed,
+            "calibration": self.null.kind,
+            "robust_calibration": self.robust_hunt.test.null.kind,
             **plan.method.settings,
         }

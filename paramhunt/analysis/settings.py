@@ -52,7 +52,7 @@ class HuntSettings:
     calibration: str = "auto"
     systematics: Mapping[str, float] = field(default_factory=dict)
     trust: Sequence[str | type] = ()
-    mass: float | None = None
+    mass: float | Sequence[float] | Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -89,7 +89,7 @@ class HuntSettings:
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}
         options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table", "peaks")}
         options |= {"toys": config["toys"]["count"], "blocks": config["toys"]["blocks"]}
-        check_names("option", others, [own.name for own in fields(cls)])
+        check_names("option", others, OPTIONS)
         return cls(**options | {name: value for name, value in others.items() if value is not None})
 
     @property
@@ -97,3 +97,6 @@ class HuntSettings:
         return any(
             given is not None for given in (self.background_index, self.background_table, self.background_events)
         )
+
+
+OPTIONS = [option.name for option in fields(HuntSettings)]

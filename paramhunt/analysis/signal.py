@@ -1,7 +1,8 @@
-"""The signal that several channels share: where it is sought, and which part of it each channel sees."""
+"""The signal of a hunt: where it is sought, and which part of it each channel sees."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def normalised(shares: Array) -> Array:
 def common_space(spaces: Sequence[SearchSpace]) -> SearchSpace:
     """Return a grid over the range that all the spaces cover, which is as fine as the finest of them."""
     parameters = tuple(
-        replace(each[0], low=max(own.low for own in each), high=min(own.high for own in each))
+        replace(each[0], low=max(prior.low for prior in each), high=min(prior.high for prior in each))
         for each in zip(*(space.parameters for space in spaces), strict=True)
     )
     steps = np.min([space.steps for space in spaces], axis=0)
@@ -39,17 +40,40 @@ def common_space(spaces: Sequence[SearchSpace]) -> SearchSpace:
 
 @dataclass(frozen=True)
 class Signal:
-    """The signal is sought at all points of the `space`, or only at a `named` value of its one parameter."""
+    """The signal is sought at all points of the `space`, unless values of its first parameters are `named`."""
 
     space: SearchSpace
     shares: tuple[Share, ...] = (whole_signal,)
-    named: float | None = None
+    named: tuple[float, ...] = ()
     seconds: tuple[float | None, ...] = (None,)  # values of the second parameter, over which the shares are averaged
 
-    @property
+    @cached_property
+    def axes(self) -> tuple[Array, ...]:
+        """The places along each parameter at which it is sought."""
+        named = [
+            parameter.to_axis([value]) for parameter, value in zip(self.space.parameters, self.named, strict=False)
+        ]
+        return *named, *self.space.axes[len(named) :]
+
+    @cached_property
     def points(self) -> Array:
         """The points at which it is sought, (points, parameters)."""
-        return self.space.points if self.named is None else self.space.parameter.to_axis([[self.named]])
+        return np.column_stack([along.ravel() for along in np.meshgrid(*self.axes, indexing="ij")])
+
+    @property
+    def volumes(self) -> Array:
+        """The volume that each of those points stands for, up to a factor."""
+        return np.asarray(self.space.weights[self.space.nearest(self.points)])
+
+    @property
+    def axes_by_name(self) -> dict[str, list[float]]:
+        """The values of each parameter at which it is sought, in the parameter's unit."""
+        pairs = zip(self.space.parameters, self.named, strict=False)
+        return self.space.axes_by_name | {parameter.name: [value] for parameter, value in pairs}
+
+    def seen_by(self, numbers: Sequence[int]) -> "Signal":
+        """Return the part of the signal that lies in the channels with these numbers."""
+        return replace(self, shares=tuple(self.shares[number] for number in numbers))
 
     def masses_at(self, points: Array) -> Array:
         """Return the value of the first parameter at each of these points."""

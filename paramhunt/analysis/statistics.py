@@ -3,13 +3,12 @@
 A statistic says how much a set of events looks like a signal. `calibration/` turns it into a p-value.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Protocol
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from paramhunt.analysis.model.channel_model import ChannelModel, Pool, density_of
-from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.shape import Shape
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
@@ -20,6 +19,7 @@ from paramhunt.stats.importance import weighted_null, weighted_toys
 from paramhunt.stats.toys import Rate, Toys
 
 LOG_SCALE = Scale(-10.0, 0.002, 25_001)  # to which the ln of a Bayes factor or of a likelihood ratio is rounded
+HIGHEST_RATIO = "the highest ln likelihood ratio"  # the name of the statistic of many events
 _JOINT_SAVING = 4  # times fewer toys in several parameters, where each has six times the points or more
 
 
@@ -135,21 +135,3 @@ class FittedBayesFactor(_AnyBayesFactor):
 def bayes_factor(channel: ChannelModel) -> Statistic:
     """Return the Bayes factor of this channel. It is much quicker where the background has nothing to fit."""
     return BayesFactor(channel.posterior) if channel.background.is_fixed else FittedBayesFactor(channel)
-
-
-@dataclass(frozen=True)
-class HighestRatio:
-    """The highest ln likelihood ratio of a signal, over all masses. Each data set takes a scan of its own.
-
-    An error of the background that the fit does not know, as of a control sample, divides it by a `variance`.
-    """
-
-    channel: ChannelModel
-    variance: float = 1.0
-    statistic_name: ClassVar[str] = "the highest ln likelihood ratio"
-
-    def scan(self, events: Array) -> Scan:
-        return Scan.of(self.channel, events, self.variance)
-
-    def of(self, events: Array) -> float:
-        return self.scan(events).log_ratio / self.variance

@@ -35,11 +35,14 @@ def size_of(events: Array) -> int:
     return round(events.counts.sum()) if isinstance(events, Counted) else len(events)
 
 
+def copied(events: Array) -> Array:
+    return counted(np.array(events), events.counts) if isinstance(events, Counted) else np.array(events)
+
+
 def one_by_one(events: Array) -> Array:
     return np.asarray(events).repeat(events.counts.astype(int), axis=0) if isinstance(events, Counted) else events
 
 
-def joined(first: Array, second: Array) -> Array:
-    rows = np.vstack([first, second])
-    is_counted = isinstance(first, Counted) or isinstance(second, Counted)
-    return counted(rows, np.append(counts_of(first), counts_of(second))) if is_counted else rows
+def joined(*samples: Array) -> Array:
+    rows, is_counted = np.vstack(samples), any(isinstance(sample, Counted) for sample in samples)
+    return counted(rows, np.concatenate([counts_of(sample) for sample in samples])) if is_counted else rows

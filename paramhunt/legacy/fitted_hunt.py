@@ -84,17 +84,19 @@ class FittedHunt(LikelihoodHunt):
         """Its callers do not suit the model to the sample's size first, as a hunt does."""
         channel = self.channel(Shape(), rate)
         channel = channel.changed(factor=channel.background.factor.for_size((rate.mu_b or n) * (1 - self.peak_share)))
-        own: Any = copy.copy(pool)
-        own.components = own.components._replace(densities=channel.components(own.events, own.values, own.background))
-        return FittedBayesFactor(channel), own
+        sized: Any = copy.copy(pool)
+        sized.components = sized.components._replace(
+            densities=channel.components(sized.events, sized.values, sized.background)
+        )
+        return FittedBayesFactor(channel), sized
 
     def statistic(self, pool: Ratios, toys: Toys, rate: Rate) -> Array:
-        statistic, own = self._sized(pool, rate, toys.sizes.mean())
-        return statistic.statistic(own, toys, rate)
+        statistic, sized = self._sized(pool, rate, toys.sizes.mean())
+        return statistic.statistic(sized, toys, rate)
 
     def null_toys(self, pool: Ratios, rate: Rate, n: int, count: int, seed: int) -> tuple[Array, Array]:
-        statistic, own = self._sized(pool, rate, n)
-        return statistic.null_toys(own, rate, n, count, seed)
+        statistic, sized = self._sized(pool, rate, n)
+        return statistic.null_toys(sized, rate, n, count, seed)
 
     def fitted_background(self, events: Array, rate: Rate, mass: float | None = None) -> Shape:
         """The best shape beside a signal at `mass`, or without a signal."""

@@ -1,6 +1,6 @@
 """Small names from several modules."""
 
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,37 +8,39 @@ import numpy as np
 
 from paramhunt.analysis.backgrounds.control import learn_shape
 from paramhunt.analysis.fields import UpperLimit
-from paramhunt.analysis.inference import mixture as _mixture
-from paramhunt.analysis.inference.intervals import joint_around, product_joint
-from paramhunt.analysis.inference.second_parameter import Joint
+from paramhunt.analysis.inference.findings import Finding, MassEstimate
+from paramhunt.analysis.inference.mixture import PooledEvents
+from paramhunt.analysis.inference.posterior import product_posterior
+from paramhunt.analysis.inference.second_parameter import Joint, joint_around
 from paramhunt.analysis.limits import scan
 from paramhunt.analysis.limits.points import limit_points
 from paramhunt.analysis.limits.preferred import CouplingFit, best_coupling
 from paramhunt.analysis.limits.sample import SignalPart
+from paramhunt.analysis.methods.counting import product_joint
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
-from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
+from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.model.channel_model import ChannelModel, Pool
-from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.shape import Shape
-from paramhunt.analysis.signal import Signal
+from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.alp.decays import events_of_decays
 from paramhunt.physics.alp.hepmc_parser import read_hepmc_decays
 from paramhunt.physics.beam_dump.meson_table import read_meson_table, resampled
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
 from paramhunt.stats.cls_limit import Limit
+from paramhunt.stats.intervals import quantiles
 from paramhunt.stats.signal_posterior import Mixture
 from paramhunt.stats.toys import Rate
 
 Background = Shape
+_ZOOMED_POINTS = 401
 
 
-def _channel(method: Method, background: Shape, rate: Rate) -> ChannelModel:
-    return (method if isinstance(method, LikelihoodHunt) else LikelihoodHunt(method.posterior)).channel(
-        background, rate
-    )
+def _likelihood(method: Method, events: Array, background: Shape, rate: Rate) -> Likelihood:
+    hunt = method if isinstance(method, LikelihoodHunt) else LikelihoodHunt(method.posterior)
+    return Likelihood.of(hunt.channel(background, rate), events)
 
 
 class OldLikelihoodHunt(LikelihoodHunt):
@@ -48,10 +50,14 @@ class OldLikelihoodHunt(LikelihoodHunt):
         return ChannelModel.of(self.posterior, background, Rate()).ratios(events, grid)
 
     def refitted_ratios(self, events: Array, background: Shape, rate: Rate, grid: Array) -> tuple[Array, Array]:
-        return _mixture.refitted_ratios(self.channel(background, rate), events, grid)
+        pooled = PooledEvents(_likelihood(self, events, background, rate))
+        ratios, log_background = pooled.refitted_on(grid)
+        return ratios[pooled.which], log_background
 
     def strength_probabilities(self, events: Array, background: Shape, mixture: Mixture) -> Array:
-        return _mixture.strength_probabilities(self.channel(background, mixture.quadrature.rate), events, mixture)
+        return PooledEvents(_likelihood(self, events, background, mixture.quadrature.rate)).strength_probabilities(
+            mixture
+        )
 
 
 class MassScan(scan.MassScan):
@@ -97,16 +103,15 @@ class MassScan(scan.MassScan):
         seed: int,
         **options: Any,
     ) -> "MassScan":
-        channel = method.channel(background, rate)
-        points = limit_points(Likelihood([Scan(channel, events)], Signal(channel.space)), np.zeros(len(method.grid)))
+        points = limit_points(_likelihood(method, events, background, rate), np.zeros(len(method.grid)))
         return cls(method, events, background, rate, len(events) - signal_probability.sum(), points, seed, **options)
 
 
 def estimate_mass(
     method: Method, events: Array, finding: Finding, background: Shape, rate: Rate, cache: Path | None = None
 ) -> MassEstimate | None:
-    channel = _channel(method, background, rate)
-    return None if finding.log_posterior is None else method.infer(channel, events, finding, cache)
+    likelihood = _likelihood(method, events, background, rate)
+    return None if finding.log_posterior is None else method.infer(likelihood, finding, cache).estimate
 
 
 def joint_posterior(
@@ -114,8 +119,30 @@ def joint_posterior(
 ) -> Joint | None:
     if not method.has_likelihood:
         return product_joint(method.posterior, events, finding, power)
-    log_joint = partial(_mixture.log_joint, _channel(method, background, rate), events)
-    return joint_around(method.posterior, finding, log_joint, power)
+    if not (model := method.posterior).has_joint or finding.log_posterior is None:
+        return None
+    log_joint = PooledEvents(_likelihood(method, events, background, rate)).log_joint
+    return joint_around(
+        model.detector.parameter, finding.grid, finding.log_posterior, model.second_grid, log_joint, power
+    )
+
+
+def zoomed_grid(log_posterior: Array, grid: Array, tail: float = 1e-6) -> Array:
+    """Return `grid` itself, or a finer one where all but 2 `tail` of the posterior lies."""
+    step, (low, high) = grid[1] - grid[0], quantiles(log_posterior, grid, [tail, 1 - tail])
+    if high - low > step * _ZOOMED_POINTS / 2:
+        return grid
+    return np.linspace(max(low - step, grid[0]), min(high + step, grid[-1]), _ZOOMED_POINTS)
+
+
+def zoomed(log_posterior: Callable[[Array], Array], grid: Array, tail: float = 1e-6) -> tuple[Array, Array]:
+    values = log_posterior(grid)
+    fine = zoomed_grid(values, grid, tail)
+    return fine, values if fine is grid else log_posterior(fine)
+
+
+def combined_posterior(model: PosteriorModel, events: Array) -> tuple[Array, Array]:
+    return product_posterior(model, events).marginal(0)
 
 
 def fit_coupling(
@@ -127,7 +154,7 @@ def fit_coupling(
     exposure: Exposure,
     signal_error: float,
 ) -> CouplingFit:
-    return best_coupling(method.channel(background, rate), events, estimate, exposure, signal_error)
+    return best_coupling(_likelihood(method, events, background, rate), estimate, exposure, signal_error)
 
 
 def learn_background(smooth: LikelihoodHunt, events: Array) -> Shape:

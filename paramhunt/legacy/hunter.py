@@ -5,17 +5,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from paramhunt.analysis.calibration.toys import BackgroundToys, NullToys, ToyBudget
-from paramhunt.analysis.hunt import Hunt, Steps
+from paramhunt.analysis.calibration.toys import BackgroundToys, NullToys
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.limits.limits import LimitOptions
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.result import Result
 from paramhunt.analysis.settings import HuntSettings
+from paramhunt.analysis.setup import Setup, ToyBudget
 from paramhunt.analysis.shape import Shape
-from paramhunt.api import make_plan
 from paramhunt.io.event_tables import Events
 from paramhunt.legacy.fitted_hunt import FittedHunt
+from paramhunt.options import make_plan
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
@@ -64,7 +66,7 @@ class Hunter:
         if plan.frees_shape or (plan.peaks and plan.has_likelihood):
             scale = plan.smooth_scale if plan.frees_shape else None
             method = FittedHunt(method.posterior, plan.shape, scale, plan.peaks)
-        toys = budget.count, budget.blocks, tuple(tilt for tilt, _ in plan.tilted_hunts), budget.seed, budget.cache
+        toys = budget.count, budget.blocks, tuple(plan.tilted_setups), budget.seed, budget.cache
         known = plan.scale, plan.is_given, plan.peaks, plan.control
         return cls(method, plan.shape, plan.rate, *toys, *known, limits.level, limits.signal_error, limits.exposure)
 
@@ -78,7 +80,7 @@ class Hunter:
 
     @property
     def shape_in_words(self) -> str:
-        return str(self.plan.own_hunt.background.words.shape)
+        return str(self.plan.requested_setup.background.words.shape)
 
     @cached_property
     def smooth(self) -> FittedHunt:
@@ -93,25 +95,25 @@ class Hunter:
         return replace(self, method=self.smooth, tilts=(), control=None)
 
     def takes(self, events: Array) -> Array:
-        hunt: Hunt = self.plan.own_hunt
-        return hunt.takes(events)
+        setup: Setup = self.plan.requested_setup
+        return setup.takes(events)
 
     def for_sample(self, n: int) -> "Hunter":
         method = self.method.for_size(self.rate.mu_b or n, self.cache)
         return self if method is self.method else replace(self, method=method)
 
     def for_events(self, events: Array) -> "Hunter":
-        channel = self.plan.own_hunt.background.channel(self.plan.method, events, self.cache)
+        channel = self.plan.requested_setup.background.channel(self.plan.method, events, self.cache)
         method = self.plan.method.for_size(self.rate.mu_b or len(events), self.cache)
         return replace(self, method=FittedHunt.adapting(method, channel), background=channel.nominal)
 
-    def _simulated(self, tilt: float) -> Hunt:
+    def _simulated(self, tilt: float) -> Setup:
         background = replace(self.plan.assumed_background, shape=self.background.tilted(tilt))
         is_thinned = tilt and not isinstance(self.method, FittedHunt)
-        return Hunt(self.plan.method, background, replace(self.plan.budget, thinning=4 if is_thinned else 1))
+        return Setup(self.plan.method, background, replace(self.plan.budget, thinning=4 if is_thinned else 1))
 
     def _toys(self, n: int, tilt: float) -> BackgroundToys:
-        return self._simulated(tilt).toys(n, getattr(self.method, "peak_share", 0.0))
+        return BackgroundToys.of(self._simulated(tilt), n, getattr(self.method, "peak_share", 0.0))
 
     def null_toys(self, n: int, tilt: float = 0.0) -> tuple[NullToys, int]:
         return self._toys(n, tilt).null_toys()[:2]
@@ -120,13 +122,15 @@ class Hunter:
         return self._toys(n, tilt).null()
 
     def test(self, events: Array, tilt: float = 0.0) -> tuple[float, PValue, NullDistribution]:
-        return Steps(self._simulated(tilt) if tilt and self.control is None else self.plan.own_hunt, events).test
+        return Hunt.of(
+            self._simulated(tilt) if tilt and self.control is None else self.plan.requested_setup, events
+        ).test
 
     def run_share(self, n: int, job: int, jobs: int, events: Array | None = None) -> int:
         if events is None:  # any n events will do that the veto keeps
             events = self.background.sample(self.plan.detector, 2 * n + 20, self.seed)
-            events = events[self.plan.robust_hunt.takes(events)][:n]
-        return int(self.plan.make_toys(events, job, jobs))
+            events = events[self.plan.robust_setup.takes(events)][:n]
+        return Result(self.plan, events).make_toys(job, jobs)
 
 
 def make_hunter(

@@ -2,9 +2,13 @@
 
 from typing import Any, NamedTuple
 
+from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.fields import Test
-from paramhunt.analysis.methods.protocol import Finding, MassEstimate, Method
+from paramhunt.analysis.inference.findings import Finding, MassEstimate
+from paramhunt.analysis.inference.posterior import Posterior
+from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.result import Result, as_test
+from paramhunt.analysis.setup import Setup
 from paramhunt.analysis.shape import Shape
 from paramhunt.legacy.fitted_hunt import FittedHunt
 from paramhunt.legacy.hunter import Hunter
@@ -12,6 +16,7 @@ from paramhunt.physics.detector import Detector
 from paramhunt.report.cautions import all_warnings
 from paramhunt.report.presentation import FIELDS, FORMAT, PresentedResult
 from paramhunt.report.quoted import Verdict
+from paramhunt.report.verdict import background_words
 from paramhunt.stats.toys import Rate
 
 __all__ = ["FIELDS", "FORMAT"]
@@ -23,7 +28,7 @@ def _given(result: Result) -> Hunter:
 
 
 def _robust_result(result: Result) -> Result:
-    if result.robust_steps is result.own:
+    if result.robust_hunt is result.requested_hunt:
         return result
     if "_robust_result" not in vars(result):
         robust: Any = _given(result).robust
@@ -45,19 +50,19 @@ class OldResult(Result):
 
     @property
     def rests_on_robust(self) -> bool:
-        return self.verdict_steps is self.robust_steps
+        return self.hunt is self.robust_hunt
 
     @property
     def own_test(self) -> Test:
-        return as_test(self.own)
+        return as_test(self.requested_hunt)
 
     @property
     def finding(self) -> Finding:
-        return self.own.selection
+        return self.requested_hunt.selection
 
     @property
     def mass_estimate(self) -> MassEstimate | None:
-        return self.own.inference
+        return self.requested_hunt.inference.estimate if self.requested_hunt.inference else None
 
     @property
     def limits_assume(self) -> str:
@@ -85,15 +90,33 @@ class OldVerdict(Verdict):
         method = self.method.for_size(self.channel.rate.mu_b or len(self.events), self.cache)
         return Fit(FittedHunt.adapting(method, self.channel), self.channel.nominal, self.channel.rate)
 
+    @property
+    def hunt(self) -> Setup:
+        return self._fit.setup
+
+    @property
+    def posterior(self) -> Posterior | None:
+        return self._hunt.inference.posterior if self._hunt.inference else None
+
+    @property
+    def has_large_bias(self) -> bool:
+        return bool(self._hunt.inference and self._hunt.inference.has_large_bias)
+
+    def edge(self) -> Problem | None:
+        return self._hunt.edge(self._hunt.likelihood.mass)
+
+    def problem(self, has_excess: bool) -> Problem | None:
+        return self._hunt.problem(lambda: self._hunt.edge(self._hunt.likelihood.mass) if has_excess else None)
+
 
 def leading_result(result: Result) -> Result:
     """The hunt that the verdict rests on."""
-    return result if result.verdict_steps is result.own else _robust_result(result)
+    return result if result.hunt is result.requested_hunt else _robust_result(result)
 
 
 def leading_test(result: Result) -> Test:
-    return as_test(result.verdict_steps)
+    return as_test(result.hunt)
 
 
 def leading_background(result: Result) -> str:
-    return result.verdict_steps.background.words.name
+    return background_words(result.hunt).name

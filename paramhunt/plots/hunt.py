@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.result import Result
 from paramhunt.models.trained import PosteriorModel
@@ -50,7 +50,7 @@ def _label_peaks(ax: Axes, result: Result, densities: Array) -> None:
     places, heights = densities.argmax(axis=1) / (densities.shape[1] - 1), densities.max(axis=1) / ax.get_ylim()[1]
     order = np.argsort(places)
     for row, place in zip(order, spread(places[order], gap), strict=True):
-        colour = BLUE if result.own.selection.kept[row] else GREY
+        colour = BLUE if result.requested_hunt.selection.kept[row] else GREY
         line = [places[row], places[row], place], [heights[row], 1 / _HEADROOM, 0.9]
         ax.plot(*line, ":", color=colour, linewidth=0.6, transform=ax.transAxes)
         ax.text(place, 0.92, str(result.numbers[row]), color=colour, ha="center", fontsize=9, transform=ax.transAxes)
@@ -61,12 +61,16 @@ def _first_parameter(model: PosteriorModel, events: Array) -> tuple[Array, Array
     if not (space := model.search_space).is_joint:
         return model.grid, np.exp(model.log_posterior(events))
     return space.axes[0], np.exp(
-        [Posterior(space, own).marginal(0)[1] for own in model.log_posterior_in(events, space)]
+        [Posterior(space, row).marginal(0)[1] for row in model.log_posterior_in(events, space)]
     )
 
 
 def _posteriors(ax: Axes, result: Result) -> None:
-    model, parameter, kept = result.own.channel.posterior, result.experiment.parameter, result.own.selection.kept
+    model, parameter, kept = (
+        result.requested_hunt.fits[0].model.posterior,
+        result.experiment.parameter,
+        result.requested_hunt.selection.kept,
+    )
     grid, densities = _first_parameter(model, result.events[:_DRAWN])
     for row, density in enumerate(densities):
         ax.plot(parameter.from_axis(grid), density, color=BLUE if kept[row] else GREY, linewidth=1)
@@ -107,10 +111,10 @@ def _bars(ax: Axes, heights: Array, colours: list[str], line: float, **labels: s
 
 def _probabilities(ax: Axes, result: Result) -> None:
     """Against the events' masses, where their numbers would say nothing."""
-    parameter, colours = result.experiment.parameter, np.where(result.own.selection.kept, BLUE, GREY)
+    parameter, colours = result.experiment.parameter, np.where(result.requested_hunt.selection.kept, BLUE, GREY)
     ax.scatter(
         parameter.from_axis(result.plan.method.posterior.medians(result.events)),
-        result.own.selection.details["signal_probability"],
+        result.requested_hunt.selection.details["signal_probability"],
         6,
         colours,
     )
@@ -132,7 +136,7 @@ def _all_steps(ax: Axes, steps: list[Step], threshold: float) -> None:
 
 
 def _window(ax: Axes, result: Result) -> None:
-    details = result.own.selection.details
+    details = result.requested_hunt.selection.details
     ax.axvspan(*details["window"], color=BLUE, alpha=0.2)
     ax.hist(details["observable"], details["n_bins"] - 1, range=details["bounds"], color=GREY, edgecolor="w")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -143,12 +147,12 @@ def _window(ax: Axes, result: Result) -> None:
     )
 
 
-def _null(ax: Axes, steps: Steps) -> None:
-    statistic, p, null = steps.test
+def _null(ax: Axes, hunt: Hunt) -> None:
+    statistic, p, null = hunt.test
     scale, weight = null.scale, null.tallies[:, 1].sum(axis=0)
     values = scale.low + scale.step * np.arange(scale.bins)
     tail = null.tail(values)
-    is_evidence = steps.method.has_likelihood
+    is_evidence = hunt.method.has_likelihood
     shown = (tail > max(p.value / 100, SMALLEST_P)) & (np.arange(scale.bins) >= np.argmax(weight > 0))
     ax.plot(
         values[shown],
@@ -160,18 +164,19 @@ def _null(ax: Axes, steps: Steps) -> None:
     ax.axvline(statistic, color=RED, label="observed")
     if not is_evidence:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    name = steps.calibration.statistic_name.removeprefix("the ")
-    ax.set(title=f"Test, {steps.background.words.label}", xlabel=name, ylabel="probability of this or more")
+    name = hunt.calibration.statistic_name.removeprefix("the ")
+    ax.set(title=f"Test, {hunt.fits[0].background.words.label}", xlabel=name, ylabel="probability of this or more")
     decade_axis(ax)
     ax.legend(frameon=False, fontsize=8, loc="lower left")
 
 
-def _combination(ax: Axes, result: Result, truth: float | None) -> None:
-    estimate, parameter = result.own.inference, result.experiment.parameter
-    if estimate is None:
+def _mass(ax: Axes, result: Result, truth: float | None) -> None:
+    inference, parameter = result.requested_hunt.inference, result.experiment.parameter
+    if inference is None:
         ax.text(0.5, 0.5, "no event selected", ha="center", transform=ax.transAxes)
         ax.set_axis_off()
         return
+    estimate = inference.estimate
     values, density, mass = parameter.from_axis(estimate.grid), np.exp(estimate.log_posterior), estimate.interval
     ax.plot(values, density, color="k", linewidth=1)
     for level, (low, high), alpha in ((68, mass["interval_68"], 0.5), (95, mass["interval_95"], 0.25)):
@@ -200,7 +205,7 @@ def _combination(ax: Axes, result: Result, truth: float | None) -> None:
 
 
 def _selection(axes: list[Axes], result: Result) -> None:
-    details, n = result.own.selection.details, len(result.events)
+    details, n = result.requested_hunt.selection.details, len(result.events)
     _posteriors(axes[0], result)
     if "scores" in details:
         _scores(axes[1], details["scores"])
@@ -209,7 +214,7 @@ def _selection(axes: list[Axes], result: Result) -> None:
     elif n > _DRAWN or (result.numbers != np.arange(1, n + 1)).any():
         _probabilities(axes[1], result)
     else:
-        colours = [BLUE if kept else GREY for kept in result.own.selection.kept]
+        colours = [BLUE if kept else GREY for kept in result.requested_hunt.selection.kept]
         labels = {"title": "Signal probability", "ylabel": "if there is a signal"}
         _bars(axes[1], details["signal_probability"], colours, 0.5, **labels)
     if len(steps := details.get("steps", [])) > _STEPS:
@@ -220,13 +225,13 @@ def _selection(axes: list[Axes], result: Result) -> None:
 
 
 def hunt_figure(result: Result, title: str, truth: float | None, spectrum: bool) -> Figure:
-    details, n = result.own.selection.details, len(result.events)
+    details, n = result.requested_hunt.selection.details, len(result.events)
     if not n:
         figure, (ax,) = panels(1, size=(12, 1), title=title)
         ax.set_axis_off()
         return figure
     steps = details.get("steps", [])
-    tests = [result.own] if result.verdict_steps is result.own else [result.verdict_steps, result.own]
+    tests = [result.requested_hunt] if result.hunt is result.requested_hunt else [result.hunt, result.requested_hunt]
     has_mass, of_events = result.named_mass is None, 0 if result.is_counted else 2
     of_events += len(steps) if len(steps) <= _STEPS else 1
     count = int(spectrum) + of_events + len(tests) + int(has_mass)
@@ -239,5 +244,5 @@ def hunt_figure(result: Result, title: str, truth: float | None, spectrum: bool)
     for ax, tested in zip(axes[of_events:], tests, strict=False):
         _null(ax, tested)
     if has_mass:
-        _combination(axes[-1], result, truth)
+        _mass(axes[-1], result, truth)
     return figure

@@ -1,7 +1,8 @@
 """The local significance, the upper limit and the joint posterior."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,22 +10,26 @@ from matplotlib.patches import Patch
 
 from paramhunt.analysis.fields import Local, UpperLimit
 from paramhunt.analysis.inference.second_parameter import Joint
-from paramhunt.plots.style import BLUE, GREY, SKY, decade_axis, label_of, literally, panels, parameter_axis
-from paramhunt.quantities import Parameter
+from paramhunt.plots.style import BLUE, COLOURS, GREY, SKY, decade_axis, label_of, literally, panels, parameter_axis
+from paramhunt.quantities import Array, Parameter
 
 _LOGARITHMIC_FROM = 8  # times the lowest limit, for the highest
 
 
-def local_figure(local: Local, parameter: Parameter, global_significance: float, is_bound: bool) -> Figure:
+def local_figure(local: Local, parameter: Parameter, title: str, of_channels: Mapping[str, Array]) -> Figure:
+    """Draw the local significance, over that of any channels on their own."""
     figure, (ax,) = panels(1, size=(6.4, 3.2))
     figure.set_layout_engine("none")  # fixed margins are quicker
-    ax.set_position((0.1, 0.15, 0.87, 0.75))
-    ax.plot(local["mass"], local["significance"], color=BLUE)
+    ax.set_position((0.1, 0.15, 0.7 if of_channels else 0.87, 0.75))
+    for colour, (name, significance) in zip(cycle(COLOURS), of_channels.items()):
+        ax.plot(local["mass"], significance, color=colour, linewidth=1, label=f" {literally(name)}")
+    ax.plot(local["mass"], local["significance"], color="k" if of_channels else BLUE, label=" together")
     ax.grid(axis="y", color=GREY, linestyle=":", linewidth=0.6)
     parameter_axis(ax, parameter)
-    best = f"{local['best_significance']:.1f}σ at {literally(parameter.shown(local['best_mass'], 4))}"
-    ax.set(title=f"Local {best}; global {'> ' * is_bound}{global_significance:.1f}σ", ylabel="local significance [σ]")
-    ax.set_ylim(0, max(1.1 * local["best_significance"], 3.2))
+    highest = np.vstack([local["significance"], *of_channels.values()]).max()
+    ax.set(title=title, ylabel="local significance [σ]", ylim=(0, max(1.1 * highest, 3.2)))
+    if of_channels:
+        ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from paramhunt.analysis.calibration.toys import ToyBudget
 from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.result import Result
+from paramhunt.analysis.setup import ToyBudget
 from paramhunt.plots.studies import Figures, Tables
 from paramhunt.plots.style import named, where
 from paramhunt.plots.words import capital, words

@@ -1,17 +1,15 @@
-"""Which figures a result has, and what they show."""
+"""Which figures a result has, and what they show. Each function of the list at the end gives those that apply."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from paramhunt.analysis.combined_result import Combination
 from paramhunt.analysis.histograms import has_spectrum
 from paramhunt.analysis.inference.posterior import Posterior
-from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.result import Result
-from paramhunt.plots.channels import local_significances_figure, spectra_figure
 from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
 from paramhunt.plots.hunt import hunt_figure
 from paramhunt.plots.inference import joint_figure, limit_figure, local_figure
@@ -19,7 +17,7 @@ from paramhunt.plots.maps import corner_figure, limit_map, local_map
 from paramhunt.plots.spectrum import spectrum_figure
 from paramhunt.plots.style import literally
 from paramhunt.plots.words import capital, words
-from paramhunt.report.verdict import AnyResult, counted, listed, misfit_notice, verdict
+from paramhunt.report.verdict import background_words, counted, listed, misfit_notice, point_in_words, verdict
 
 _NO_EVIDENCE = "No verdict: the background does not fit, so this is no evidence"
 _CORNER_EVENTS = 20  # beyond which their regions would hide each other
@@ -38,27 +36,19 @@ class Drawing(NamedTuple):
 
 def procedure_figure(result: Result, truth: float | None = None, note: str = "", spectrum: bool = True) -> Figure:
     """The `spectrum` with its fitted background needs the smooth test, which is no part of the paper's procedure."""
-    steps, p = result.verdict_steps, result.verdict_steps.test.p
+    hunt, p = result.hunt, result.hunt.test.p
     title = f"{capital(words(result.method))}, {counted(result.n_events)}: {verdict(result)} "
-    title += f"p {'<' if p.is_bound else '='} {p.value:.2g}, {steps.significance:.1f}σ one-sided, "
-    title += f"for {steps.background.words.name}"
-    if result.named_mass is not None:
-        title += f", at {literally(result.space.parameter.shown(result.named_mass, 6))} only"
-    if result.problem or result.is_out_of_range:
+    title += f"p {'<' if p.is_bound else '='} {p.value:.2g}, {hunt.significance:.1f}σ one-sided, "
+    title += f"for {background_words(hunt).name}"
+    if result.named_point:
+        title += f", at {literally(point_in_words(result, result.named_point, 6))} only"
+    if not result.has_fit:
         title = f"{capital(words(result.method))}, {counted(result.n_events)}. {verdict(result)}"
     lines = [misfit_notice(result) if result.is_mostly_vetoed else "", title, note]
     return hunt_figure(result, "\n".join(filter(None, lines)), truth, spectrum and not result.space.is_joint)
 
 
-def _local_figure(result: Result) -> Figure:
-    steps = result.verdict_steps
-    figure = local_figure(result.local, result.experiment.parameter, steps.significance, steps.test.p.is_bound)
-    if result.problem:
-        figure.axes[0].set_title(_NO_EVIDENCE)
-    return figure
-
-
-def _of_couplings(result: AnyResult) -> dict[str, Drawing]:
+def _of_couplings(result: Result) -> dict[str, Drawing]:
     exclusion, fit, detector = result.exclusion, result.coupling_fit, result.experiment
     if exclusion is None:
         return {}
@@ -86,121 +76,90 @@ def _of_couplings(result: AnyResult) -> dict[str, Drawing]:
     return found
 
 
-def _of_limits(result: AnyResult) -> dict[str, Drawing]:
-    """Return the figures of the limits. The limit at a named mass is one number, and has none."""
-    limit, space, title, found = result.upper_limit, result.space, "Upper limit on the number of signal events", {}
-    if limit and space.is_joint:
+def _of_limits(result: Result) -> dict[str, Drawing]:
+    """The limit at a named point has too few numbers for a figure."""
+    limit, space, title = result.upper_limit, result.space, "Upper limit on the number of signal events"
+    if limit is None or result.named_point:
+        return {}
+    if space.is_joint:
         caption = f"The observed and the expected limit assume this background: {result.limit_background}."
-        found["limit"] = Drawing(title, caption, lambda: limit_map(limit, space))
-    elif limit and result.named_mass is None:
-        found["limit"] = Drawing(
-            title,
-            "The bands are what background alone would give. An excess lifts the observed limit above them.",
-            lambda: limit_figure(limit, space.parameter, result.limit_background),
-            for_a_paper=result.exclusion is not None,
-        )
-    return found | _of_couplings(result)
+        return {"limit": Drawing(title, caption, lambda: limit_map(limit, space))}
+    caption = "The bands are what background alone would give. An excess lifts the observed limit above them."
+    draw = partial(limit_figure, limit, space.parameter, result.limit_background)
+    return {"limit": Drawing(title, caption, draw, for_a_paper=result.exclusion is not None)}
 
 
 def _corner_figure(result: Result, posterior: Posterior) -> Figure:
-    kept, model = result.own.selection.kept, result.own.channel.posterior
+    hunt, events = result.requested_hunt, []
+    kept = hunt.selection.kept
     turns = np.where(kept, kept.cumsum(), 2 * (~kept).cumsum())  # two selected events for each other one
-    rows = np.argsort(turns, kind="stable")[:_CORNER_EVENTS]
-    each = model.log_posterior_in(result.events[rows], result.space)
-    events = [(Posterior(result.space, own), kept[row]) for own, row in zip(each, rows, strict=True)]
+    is_drawn = np.isin(np.arange(len(kept)), np.argsort(turns, kind="stable")[:_CORNER_EVENTS])
+    for fit, drawn, selected in zip(hunt.fits, hunt.in_channels(is_drawn), hunt.in_channels(kept), strict=True):
+        each = fit.model.posterior.log_posterior_in(fit.events[drawn], result.space)
+        events += [(Posterior(result.space, log), is_kept) for log, is_kept in zip(each, selected[drawn], strict=True)]
     return corner_figure(posterior, events, len(kept))
 
 
-def _scan_title(result: AnyResult) -> str:
-    steps, local = result.verdict_steps, result.local
-    return f"Local {local['best_significance']:.1f}σ; global {'> ' * steps.test.p.is_bound}{steps.significance:.1f}σ"
+def _of_corner(result: Result) -> dict[str, Drawing]:
+    if not isinstance(posterior := result.joint_posterior, Posterior):
+        return {}
+    caption = (
+        f"Each event allows a region of {listed(result.search)}, and those of a signal cross at one point. "
+        "The signal's regions assume that there is one."
+    )
+    return {"corner": Drawing("Where the events cross", caption, lambda: _corner_figure(result, posterior))}
 
 
-def _joint_figures(result: Result) -> dict[str, Drawing]:
-    """Return the figures of a hunt in several parameters."""
-    posterior, names, found = result.joint_posterior, listed(result.search), {}
-    if isinstance(posterior, Posterior):
-        found["corner"] = Drawing(
-            "Where the events cross",
-            f"Each event allows a region of {names}, and those of a signal cross at one point. The signal's regions "
-            "assume that there is one.",
-            lambda: _corner_figure(result, posterior),
-        )
-    found["procedure"] = Drawing(
-        "The hunt",
-        f"Each event's {result.search[0]}, which events belong together, how often background looks this much like a "
-        f"signal, and the {result.search[0]} of that signal.",
-        lambda: procedure_figure(result),
+def _of_procedure(result: Result) -> dict[str, Drawing]:
+    """It follows the events of one sample. Several channels each have it in their own result."""
+    if result.has_several:
+        return {}
+    name, spectrum = result.search[0], "" if result.space.is_joint else "the events over the fitted background, "
+    of_events = "" if result.is_counted else f"each event's {name}, which events belong together, "
+    caption = f"how often background looks this much like a signal, and the {name} of that signal unless it was named."
+    return {"procedure": Drawing("The hunt", capital(spectrum + of_events + caption), lambda: procedure_figure(result))}
+
+
+def _of_spectrum(result: Result) -> dict[str, Drawing]:
+    """The few events of one sample have theirs in the procedure's figure."""
+    if result.space.is_joint or not (result.has_several or has_spectrum(result.input_events[result.in_range - 1])):
+        return {}
+    caption = "The events, the background that was fitted to them, and the difference in standard deviations."
+    caption += " A signal has the size that each channel alone gives it." * result.has_several
+    return {"spectrum": Drawing("The spectrum", caption, lambda: spectrum_figure(result))}
+
+
+def _local_figure(result: Result) -> Figure:
+    hunt, local = result.hunt, result.local
+    place = "" if result.space.is_joint else f" at {literally(result.space.parameter.shown(local['best_mass'], 4))}"
+    title = (
+        f"Local {local['best_significance']:.1f}σ{place}; global {'> ' * hunt.test.p.is_bound}{hunt.significance:.1f}σ"
     )
-    found["local"] = Drawing(
-        "Local significance",
-        f"Of a signal at each point, for {result.verdict_steps.background.words.name}. "
-        "It does not allow for the search.",
-        lambda: local_map(result.local, result.space, _NO_EVIDENCE if result.problem else _scan_title(result)),
-    )
-    return found | _of_limits(result)
+    title = title if result.has_fit else _NO_EVIDENCE
+    if result.space.is_joint:
+        return local_map(local, result.space, title)
+    each = {channel.name: result.local_significances[1 + number] for number, channel in result.numbered_inputs}
+    return local_figure(local, result.space.parameter, title, each if len(each) > 1 else {})
+
+
+def _of_local(result: Result) -> dict[str, Drawing]:
+    if result.named_point:
+        return {}
+    caption = f"Of a signal at each {listed(result.search)}, for {background_words(result.hunt).name}."
+    caption += " It does not allow for the search."
+    return {"local": Drawing("Local significance", caption, lambda: _local_figure(result))}
+
+
+def _of_second_parameter(result: Result) -> dict[str, Drawing]:
+    if (inference := result.requested_hunt.inference) is None or inference.second is None:
+        return {}
+    draw = partial(joint_figure, inference.second[1], (result.space.parameter, inference.second[0]))
+    return {
+        "joint": Drawing("The signal's two parameters together", "These regions assume that there is a signal.", draw)
+    }
 
 
 def result_figures(result: Result) -> dict[str, Drawing]:
     """Return the result's figures by the names of their files."""
-    if result.space.is_joint:
-        return _joint_figures(result)
-    detector, joint = result.experiment, result.joint_posterior
-    name = detector.parameter.name
-    of_events = "" if result.is_counted else f"each event's {name}, which events belong together, "
-    found = {
-        "procedure": Drawing(
-            "The hunt",
-            f"The events over the fitted background, {of_events}how often "
-            f"background looks this much like a signal, and the {name} of that signal unless it was named.",
-            lambda: procedure_figure(result),
-        )
-    }
-    if has_spectrum(result.input_events[result.in_range - 1]):
-        found["spectrum"] = Drawing(
-            "The spectrum",
-            "The events, the background that was fitted to them, and the difference in standard deviations.",
-            lambda: spectrum_figure(result),
-        )
-    if result.named_mass is None:
-        found["local"] = Drawing(
-            "Local significance",
-            f"Of a signal at each {name}, for {result.verdict_steps.background.words.name}. "
-            "It does not allow for the search.",
-            lambda: _local_figure(result),
-        )
-    if isinstance(joint, Joint):
-        found["joint"] = Drawing(
-            "The signal's two parameters together",
-            "These regions assume that there is a signal.",
-            lambda: joint_figure(joint, detector.parameters),
-        )
-    return found | _of_limits(result)
-
-
-def combination_figures(result: Combination, results: Mapping[str, Result]) -> dict[str, Drawing]:
-    """Return the figures of several channels by the names of their files. `results` are the channels' own."""
-    steps, space, found = result.verdict_steps, result.space, {}
-    title = _scan_title(result) if result.has_verdict else _NO_EVIDENCE
-    if not space.is_joint:
-        found["spectrum"] = Drawing(
-            "Each channel's spectrum",
-            "The events, the background that was fitted to them, and the difference in standard deviations. A signal "
-            "lies where the channels together put it, and has the size that this channel alone gives it.",
-            lambda: spectra_figure(result, results),
-        )
-    elif result.n_events and (posterior := steps.inference.posterior):
-        found["corner"] = Drawing(
-            "The signal's parameters",
-            "These regions assume that there is a signal.",
-            lambda: corner_figure(posterior, [], 0),
-        )
-    if result.named_mass is None:
-        found["local"] = Drawing(
-            "Local significance",
-            f"Of a signal at each {listed(result.search)}. It does not allow for the search.",
-            lambda: (
-                local_map(result.local, space, title) if space.is_joint else local_significances_figure(result, title)
-            ),
-        )
-    return found | _of_limits(result)
+    parts = _of_corner, _of_procedure, _of_spectrum, _of_local, _of_second_parameter, _of_limits, _of_couplings
+    return {name: drawing for part in parts for name, drawing in part(result).items()}

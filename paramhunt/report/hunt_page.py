@@ -57,10 +57,11 @@ def _event_table(result: Result) -> Table:
 
 
 def _about_events(result: Result) -> str:
-    total = len(result.input_events)
+    if result.has_several:
+        return "Those of each channel are in selection.csv, unless they were taken in bins."
     if result.is_counted:
         return "They were taken in bins, so none is selected or listed."
-    if not total:
+    if not (total := len(result.input_events)):
         return "There are none."
     text = (
         f"If there is a signal, the selected events belong to it. An event's {result.parameter['name']} is the "
@@ -77,19 +78,22 @@ def _digest(events: Array) -> str:
     return f"digest {array_digest(np.append(events, events.counts) if isinstance(events, Counted) else events)}"
 
 
-def provenance(result: Result) -> list[tuple[str, str]]:
-    return [
-        ("paramhunt", __version__),
-        ("seed", str(result.plan.budget.seed)),
-        *((f"model {model.kind}", f"{model.source}; digest {model.digest}") for model in result.plan.method.models),
-        ("detector", f"{result.detector}; digest {result.experiment.fingerprint}"),
-        ("events", _digest(result.input_events)),
-        *([] if result.plan.control is None else [("control events", _digest(result.plan.control))]),
-    ]
+def _provenance(result: Result) -> list[tuple[str, str]]:
+    rows = [("paramhunt", __version__), ("seed", str(result.hunt.budget.seed))]
+    for channel in result.all_inputs:
+        plan, name = channel.plan, f"{channel.name}: " * result.has_several
+        rows += [
+            (f"{name}model {model.kind}", f"{model.source}; digest {model.digest}") for model in plan.method.models
+        ]
+        rows.append((f"{name}detector", f"{plan.detector.name}; digest {plan.detector.fingerprint}"))
+        rows.append((f"{name}events", _digest(channel.events)))
+        rows += [] if plan.control is None else [(f"{name}control events", _digest(plan.control))]
+    return rows
 
 
 def hunt_report(result: Result, pictures: Sequence[Picture], command: str) -> dict[str, Any]:
     """`command` is the command line or the Python call that gave the result."""
+    events = Table([], []) if result.selected is None else _event_table(result)
     return {
         "title": headline(result),
         "about": overview(result),
@@ -97,9 +101,9 @@ def hunt_report(result: Result, pictures: Sequence[Picture], command: str) -> di
         "warnings": [*notices(result), *all_warnings(result)],
         "sections": findings(result),
         "about_events": _about_events(result),
-        "events": Table([], []) if result.is_counted else _event_table(result),
-        "fold_events": len(result.input_events) > _UNFOLDED and not result.is_counted,
+        "events": events,
+        "fold_events": len(events.rows) > _UNFOLDED,
         "pictures": pictures,
         "command": command,
-        "provenance": provenance(result),
+        "provenance": _provenance(result),
     }

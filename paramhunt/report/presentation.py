@@ -1,20 +1,17 @@
-"""A result as `analyse` gives it: one that can also show itself. `analysis` knows nothing of words."""
+"""A result as `analyse` and `combine` give it: one that can also show itself. `analysis` knows nothing of words."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from paramhunt import __version__, config
-from paramhunt.analysis.fields import BackgroundProblem
-from paramhunt.analysis.plan import Plan, check_is_seen
+from paramhunt.analysis.fields import BackgroundProblem, ChannelFindings
 from paramhunt.analysis.result import Result
 from paramhunt.errors import unknown
 from paramhunt.io.atomic import write_bytes
-from paramhunt.io.event_tables import Events
 from paramhunt.io.paths import user_path
 from paramhunt.physics.detector import Detector
 from paramhunt.report.cautions import all_warnings
@@ -26,7 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from paramhunt.report.figures import Drawing
-    from paramhunt.report.pages import Picture
 
 FORMAT = 1
 FIELDS = (
@@ -34,8 +30,9 @@ FIELDS = (
     "significance", "selected", "event_ids", "mass", "parameter", "joint", "signal_probability", "signal_yield",
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
     "robust", "out_of_range", "vetoed", "exclusion", "preferred", "local", "background_problem",
-    "mass_error", "systematics", "excesses", "goodness_of_fit", "search", "named_mass",
+    "mass_error", "systematics", "excesses", "goodness_of_fit", "search", "named_mass", "named_point",
 )  # fmt: skip
+_OF_SEVERAL = ("yield_agreement", "channels")  # which would only repeat the other fields of a single channel
 
 
 def _as_written(name: str, value: Any) -> str:
@@ -60,16 +57,97 @@ def python_call(detector: Detector, options: Mapping[str, Any]) -> str:
     return f"ph.analyse(events, {repr(detector.name) if is_named else 'detector'}, {', '.join(given)})"
 
 
-class Presentation(ABC):
-    """In a notebook a result shows as the report of `hunt`. Matplotlib is imported only when something is drawn."""
+class PresentedResult(Result):
+    """The result of `analyse` and of `combine`. Its attributes are the fields of result.json, in docs/formats.md.
+
+    Each is computed when it is first read. In a notebook the result shows as the report of `hunt`.
+
+    Attributes:
+        verdict: The one answer to quote.
+        mass: The `median`, `interval_68` and `interval_95` of the searched parameter, in its unit.
+        signal_yield: The same for the number of signal events.
+        selected: The numbers of the events that belong to the signal, counted from 1.
+        signal_probability: For each event, the probability that it is signal, if there is a signal.
+        upper_limit: The limit on the number of signal events, as lists that run along `upper_limit["mass"]`.
+        warnings: Sentences that say what to check.
+        channels: What each channel says on its own and at the common signal, by its name. `analyse` has "events".
+        yield_agreement: The test of whether the channels' yields fit their shares.
+        results: The whole result of each channel's own hunt, by its name.
+    """
 
     call = ""  # in Python, that gave it
 
-    @abstractmethod
-    def figures(self) -> dict[str, "Drawing"]: ...
+    def __repr__(self) -> str:
+        return f"Result(method={self.method!r}, n_events={self.n_events}, verdict={self.verdict.text!r})"
 
-    @abstractmethod
-    def page_content(self, pictures: Sequence["Picture"], command: str) -> dict[str, Any]: ...
+    @property
+    def claim(self) -> str:
+        """The verdict without its numbers."""
+        return verdict(self)
+
+    @property
+    def headline(self) -> str:
+        return headline(self)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return Verdict(self)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return all_warnings(self)
+
+    @property
+    def background_problem(self) -> BackgroundProblem | None:
+        if self.problem is None:
+            return None
+        return {"kind": self.problem.kind, "mass": self.problem.mass, "text": problem_notice(self, self.problem)}
+
+    @cached_property
+    def channels(self) -> dict[str, ChannelFindings]:
+        return {
+            name: {
+                "n_events": alone.n_events,
+                "detector": alone.detector,
+                "models": alone.models,
+                "settings": alone.settings,
+                "verdict": alone.verdict.to_dict(),
+                "significance": alone.verdict.significance,
+                "goodness_of_fit": alone.goodness_of_fit,
+                **self._at_the_signal(name),
+            }
+            for name, alone in self.results.items()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of result.json."""
+        fields = {"format": FORMAT, "version": __version__, "verdict": self.verdict.to_dict()}
+        fields |= {name: getattr(self, name) for name in FIELDS + _OF_SEVERAL * self.has_several}
+        return {self.parameter["name"]: self.mass, **fields} if self.parameter["name"] not in fields else fields
+
+    def selection(self) -> list[dict[str, Any]] | None:
+        """Return the rows of selection.csv, one for each event in range. A histogram has none."""
+        lists, rows = [channel for _, channel in self.numbered_inputs if not channel.is_counted], []
+        for channel in lists:
+            selected, unusual, vetoed = set(self.selected_in(channel)), set(channel.unusual), set(channel.vetoed)
+            optional = {"id": channel.ids, "signal_probability": self.signal_probability_in(channel)}
+            rows += [
+                ({"channel": channel.name} if self.has_several else {})
+                | {"event": number, "selected": number in selected, "unusual": number in unusual}
+                | {name: values[number - 1] for name, values in optional.items() if values}
+                | {"vetoed": number in vetoed}
+                for number in channel.in_range.tolist()
+            ]
+        return rows if lists else None
+
+    def summary(self) -> str:
+        """Return the text that `hunt` prints."""
+        return summarise(self)
+
+    def figures(self) -> dict[str, "Drawing"]:
+        from paramhunt.report.figures import result_figures  # since Matplotlib is slow to import
+
+        return result_figures(self)
 
     def plot(self, name: str | None = None) -> "Figure":
         """Draw one of the figures that `hunt` writes.
@@ -104,86 +182,10 @@ class Presentation(ABC):
 
     def _report(self) -> dict[str, Any]:
         from paramhunt.plots.style import as_png
+        from paramhunt.report.hunt_page import hunt_report
         from paramhunt.report.pages import Picture
 
-        pictures = [Picture(own.title, own.caption, as_png(own.draw())) for own in self.figures().values()]
-        return self.page_content(pictures, self.call)
-
-
-class PresentedResult(Presentation, Result):
-    """The result of `analyse`. Its attributes are the fields of result.json, which docs/formats.md lists in full.
-
-    Attributes:
-        verdict: The one answer to quote.
-        mass: The `median`, `interval_68` and `interval_95` of the searched parameter, in its unit.
-        signal_yield: The same for the number of signal events.
-        selected: The numbers of the events that belong to the signal, counted from 1.
-        signal_probability: For each event, the probability that it is signal, if there is a signal.
-        upper_limit: The limit on the number of signal events, as lists that run along `upper_limit["mass"]`.
-        warnings: Sentences that say what to check.
-    """
-
-    @classmethod
-    def of(cls, plan: Plan, events: Events) -> Self:
-        """Hunt in events that are all the data. One channel among several may well have its named mass in a gap."""
-        check_is_seen("mass", plan.mass, [plan])
-        return cls(plan, events, events.ids, events.level, events.notes)
-
-    def __repr__(self) -> str:
-        return f"Result(method={self.method!r}, n_events={self.n_events}, verdict={self.verdict.text!r})"
-
-    @property
-    def claim(self) -> str:
-        """The verdict without its numbers."""
-        return verdict(self)
-
-    @property
-    def headline(self) -> str:
-        return headline(self)
-
-    @cached_property
-    def verdict(self) -> Verdict:
-        return Verdict(self)
-
-    @cached_property
-    def warnings(self) -> list[str]:
-        return all_warnings(self)
-
-    @property
-    def background_problem(self) -> BackgroundProblem | None:
-        if self.problem is None:
-            return None
-        return {"kind": self.problem.kind, "mass": self.problem.mass, "text": problem_notice(self, self.problem)}
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the content of result.json."""
-        fields = {"format": FORMAT, "version": __version__, "verdict": self.verdict.to_dict()}
-        fields |= {name: getattr(self, name) for name in FIELDS}
-        return {self.parameter["name"]: self.mass, **fields} if self.parameter["name"] not in fields else fields
-
-    def selection(self) -> list[dict[str, Any]] | None:
-        """Return the rows of selection.csv, one for each event in range. A histogram has none."""
-        if self.selected is None:
-            return None
-        selected, unusual, vetoed = set(self.selected), set(self.unusual or ()), set(self.vetoed or ())
-        optional = {"id": self.event_ids, "signal_probability": self.signal_probability}
-        return [
-            {"event": row + 1, "selected": row + 1 in selected, "unusual": row + 1 in unusual}
-            | {name: values[row] for name, values in optional.items() if values}
-            | {"vetoed": row + 1 in vetoed}
-            for row in (self.in_range - 1).tolist()
+        pictures = [
+            Picture(drawing.title, drawing.caption, as_png(drawing.draw())) for drawing in self.figures().values()
         ]
-
-    def summary(self) -> str:
-        """Return the text that `hunt` prints."""
-        return summarise(self)
-
-    def figures(self) -> dict[str, "Drawing"]:
-        from paramhunt.report.figures import result_figures
-
-        return result_figures(self)
-
-    def page_content(self, pictures: Sequence["Picture"], command: str) -> dict[str, Any]:
-        from paramhunt.report.hunt_page import hunt_report
-
-        return hunt_report(self, pictures, command)
+        return hunt_report(self, pictures, self.call)

@@ -1,24 +1,20 @@
 """`result.verdict`: the one answer to quote."""
 
-from abc import ABC, abstractmethod
+from operator import attrgetter
 from typing import Any
 
 from paramhunt.analysis.backgrounds.background import Background
+from paramhunt.analysis.inference.findings import MassEstimate
 from paramhunt.analysis.result import Result
 from paramhunt.moved import retired_members
-from paramhunt.report.verdict import calibration_name, first_line
+from paramhunt.report.verdict import background_words, calibration_name, first_line
 from paramhunt.stats.intervals import Interval
 
-_FIELDS = (
-    "text",
-    "has_excess",
-    "significance",
-    "p_value",
-    "p_value_is_bound",
-    "background",
-    "statistic",
-    "calibration",
-)
+_FIELDS = ("text", "has_excess", "significance", "p_value", "p_value_is_bound", "statistic", "calibration")
+# The steps behind the verdict, as release 0.3.0 named them. Of several channels, the first has those of one channel.
+_STEPS = {name: f"_fit.{name}" for name in ("method", "systematics", "events", "numbers", "scan", "check")}
+_STEPS |= {name: f"_hunt.{name}" for name in ("test", "selection", "mass_errors", "intervals", "source_errors")}
+_STEPS |= {"cache": "_fit.budget.cache", "channel": "_fit.model"}
 
 
 class _BackgroundInWords(str):
@@ -32,43 +28,11 @@ class _BackgroundInWords(str):
         return getattr(self.itself, name)
 
 
-class Quoted(ABC):
-    """What every verdict has."""
-
-    has_excess: bool
-    background: str
-
-    @property
-    @abstractmethod
-    def text(self) -> str: ...
-
-    @property
-    @abstractmethod
-    def mass(self) -> Interval | None: ...
-
-    @property
-    @abstractmethod
-    def joint(self) -> dict[str, Interval] | None: ...
-
-    def __repr__(self) -> str:
-        return f"Verdict({self.text!r})"
-
-    def __str__(self) -> str:
-        return self.text
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the `verdict` of result.json. It has intervals only if there is an excess."""
-        fields = {name: getattr(self, name) for name in _FIELDS}
-        fields |= {"background": str(self.background), "mass": self.mass if self.has_excess else None}
-        return fields | {"joint": self.joint if self.has_excess else None}
-
-
 @retired_members
-class Verdict(Quoted):
+class Verdict:
     """What the summary's first line says. It assumes no more of the background than you gave.
 
     Where `background_problem` is given there is no verdict: `has_excess` is false, and the numbers mean nothing.
-    It also has the members of its hunt's `Steps`, such as `selection` and `scan`.
 
     Attributes:
         text: The whole sentence.
@@ -83,15 +47,24 @@ class Verdict(Quoted):
         joint: The same for each parameter that was inferred, by its name.
     """
 
-    background: _BackgroundInWords
-
     def __init__(self, result: Result) -> None:
-        self._result, self._steps = result, result.verdict_steps
-        self.has_excess, self.significance = result.has_excess, self._steps.significance
-        self.p_value, _, self.p_value_is_bound = self._steps.test.p
-        self.statistic, self.calibration = self._steps.calibration.statistic_name, calibration_name(self._steps)
-        self.background = _BackgroundInWords(self._steps.background.words.shape)
-        self.background.itself = self._steps.background
+        self._result, self._hunt, self._fit = result, result.hunt, result.hunt.fits[0]
+        self.has_excess, self.significance = result.has_excess, self._hunt.significance
+        self.p_value, _, self.p_value_is_bound = self._hunt.test.p
+        self.statistic, self.calibration = self._hunt.calibration.statistic_name, calibration_name(self._hunt)
+        self.background = _BackgroundInWords(background_words(self._hunt).shape)
+        self.background.itself = self._fit.background
+
+    def __repr__(self) -> str:
+        return f"Verdict({self.text!r})"
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _STEPS:
+            raise AttributeError(f"The verdict has no '{name}'.")
+        return attrgetter(_STEPS[name])(self)
 
     @property
     def text(self) -> str:
@@ -99,13 +72,17 @@ class Verdict(Quoted):
 
     @property
     def mass(self) -> Interval | None:
-        return self._steps.mass
+        return self._hunt.mass
 
     @property
     def joint(self) -> dict[str, Interval] | None:
-        return self._steps.intervals
+        return self._result.joint if self._hunt is self._result.requested_hunt else self._hunt.intervals
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(self._steps, name)
+    @property
+    def inference(self) -> MassEstimate | None:
+        return self._hunt.inference.estimate if self._hunt.inference else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the `verdict` of result.json. It has intervals only if there is an excess."""
+        fields = {name: getattr(self, name) for name in _FIELDS} | {"background": str(self.background)}
+        return fields | {name: getattr(self, name) if self.has_excess else None for name in ("mass", "joint")}

@@ -1,14 +1,17 @@
-"""A result in words."""
+"""A result in words. Each function of the list in `findings` gives the sections that apply."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from paramhunt.analysis.combined.steps import CombinedSteps
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.channel import Channel
+from paramhunt.analysis.fields import GoodnessOfFit
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.result import Result
-from paramhunt.report.cautions import all_warnings, some
+from paramhunt.report.cautions import agreement_in_words, all_warnings
+from paramhunt.report.input_cautions import event_names, some
 from paramhunt.report.verdict import (
-    AnyResult,
+    background_words,
+    best_place,
     calibration_name,
     counted,
     first_line,
@@ -21,11 +24,12 @@ from paramhunt.stats.calibration import EVIDENCE, MANY
 from paramhunt.stats.intervals import Interval
 
 _LISTED = 20
+Rows = list[tuple[str, str]]  # of a name and its value
 
 
 class Section(NamedTuple):
     heading: str
-    rows: list[tuple[str, str]]  # of a name and its value
+    rows: Rows
 
 
 def interval_in_words(value: Interval, unit: str = "") -> str:
@@ -37,118 +41,191 @@ def interval_in_words(value: Interval, unit: str = "") -> str:
     return f"{value['median']:.{digits}g} {unit}".strip() + f"  (68%: {inner}, 95%: {outer})"
 
 
-def test_rows(steps: Steps | CombinedSteps, named_mass: float | None, given: str) -> list[tuple[str, str]]:
-    """List a test's numbers. `given` says what its p-value takes as known."""
-    statistic, p, null = steps.test
-    error = f" +- {p.error:.1g}" if null.toys else f" by {calibration_name(steps)}"
-    chance, significance = f"{p.value:.2g}{error}", f"{steps.significance:.2f}"
+def _test(result: Result, hunt: Hunt) -> Rows:
+    (statistic, p, null), rate, given = hunt.test, hunt.likelihood.rate, "given the number of events seen"
+    if len(hunt.fits) > 1:
+        given = "for each channel's background"
+    elif rate.mu_b is not None:
+        given = f"for {rate.in_words} expected background events"
+    error = f" +- {p.error:.1g}" if null.toys else f" by {calibration_name(hunt)}"
+    chance, significance = f"{p.value:.2g}{error}", f"{hunt.significance:.2f}"
     if p.is_bound:
         reach = "control sample's reach" if null.lacks_control else "toys' reach" if null.toys else "formula's reach"
         chance, significance = f"< {p.value:.2g} (a bound: beyond the {reach})", f"> {significance}"
-    return [
-        ("statistic", f"{statistic:.4g}, {steps.calibration.statistic_name}"),
-        ("p-value", f"{chance}, {'global' if named_mass is None else 'at the named value only'}, {given}"),
+    rows = [
+        ("background", background_words(hunt).shape),
+        ("statistic", f"{statistic:.4g}, {hunt.calibration.statistic_name}"),
+        ("p-value", f"{chance}, {'at the named value only' if result.named_point else 'global'}, {given}"),
         ("significance", f"{significance} sigma, one-sided"),
     ]
-
-
-def _test(result: Result, steps: Steps) -> list[tuple[str, str]]:
-    rate, given = steps.background.rate, "given the number of events seen"
-    if rate.mu_b is not None:
-        given = f"for {rate.in_words} expected background events"
-    lines = [("background", steps.background.words.shape), *test_rows(steps, result.named_mass, given)]
-    if steps is result.robust_steps and result.vetoed:
-        lines.append(("vetoed", some(list(map(result.name, result.vetoed)))))
-    if steps is result.own and result.plan.is_given and result.n_events and result.tilted:
+    if hunt is result.robust_hunt and result.vetoed:
+        rows.append(("vetoed", event_names(result.only, result.vetoed)))
+    is_given = any(channel.plan.is_given for channel in result.inputs)
+    if hunt is result.requested_hunt and is_given and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
-        lines.append(
+        rows.append(
             ("other slopes", f"{least['significance']:.1f} sigma with the spectral index changed by {least['tilt']:+g}")
         )
-    return lines
+    return rows
 
 
-def goodness_rows(result: Result) -> list[tuple[str, str]]:
-    if (fit := result.goodness_of_fit) is None:
+def _goodness(fit: GoodnessOfFit | None) -> Rows:
+    if fit is None:
         return []
     deviance = f"deviance {fit['statistic']:.1f} for {fit['degrees_of_freedom']:.0f} degrees of freedom"
     return [("goodness of fit", f"{deviance}, which has a chance of {fit['p_value']:.2g}")]
 
 
-def _parameters(result: Result, steps: Steps) -> list[tuple[str, str]]:
+def _parameters(result: Result, hunt: Hunt) -> Rows:
     """List the intervals of the first parameter, and of those that were inferred together with it."""
-    intervals = (steps.intervals or {}) | ({result.parameter["name"]: steps.mass} if steps.mass else {})
+    intervals = (hunt.intervals or {}) | (hunt.inference.intervals if hunt.inference else {})
+    units = {prior.name: prior.unit for channel in result.inputs for prior in channel.plan.detector.parameters}
+    return [(name, interval_in_words(interval, units[name])) for name, interval in intervals.items()]
+
+
+def _mass(result: Result, hunt: Hunt) -> Rows:
+    """Give the place of an excess that is not the requested hunt's. A wrong shape can draw that hunt's mass away."""
+    if hunt is not result.requested_hunt and result.named_point:
+        return [("signal yield", interval_in_words(hunt.selection.details["signal_yield"], "events"))]
+    if hunt is result.requested_hunt or hunt.significance < EVIDENCE:
+        return []
+    return _parameters(result, hunt)[: len(result.search)]
+
+
+def _local(result: Result) -> Rows:
+    """Give the highest local significance. At a named point the test itself is local."""
+    if len(result.signal.points) == 1 or not (local := result.local)["best_significance"]:
+        return []
+    point = local.get("best_point", {result.search[0]: local["best_mass"]})
     return [
-        (own.name, interval_in_words(intervals[own.name], own.unit))
-        for own in result.experiment.parameters
-        if own.name in intervals
+        ("local", f"{local['best_significance']:.2f} sigma at {point_in_words(result, point, 4 - (len(point) > 1))}")
     ]
 
 
-def _mass(result: Result, steps: Steps) -> list[tuple[str, str]]:
-    """Of an excess that is not the own hunt's. A wrong shape can draw that hunt's mass away from it."""
-    if steps is not result.own and result.named_mass is not None:
-        return [("signal yield", interval_in_words(steps.selection.details["signal_yield"], "events"))]
-    if steps is result.own or steps.significance < EVIDENCE or steps.mass is None:
+def _selection(result: Result, channel: Channel) -> Rows:
+    if channel.is_counted:
         return []
-    return _parameters(result, steps)[: len(result.search)]
+    selected, probabilities = result.selected_in(channel), result.signal_probability_in(channel)
+    dropped = sorted({*result.requested_hunt.fits[result.inputs.index(channel)].numbers.tolist()} - {*selected})
+    rows = [("selected", event_names(channel, selected)), ("dropped", event_names(channel, dropped))]
+    if not selected and len(dropped) > MANY:
+        rows = [("selected", "none, since no single event is more likely signal than background")]
+    if probabilities and len(probabilities) <= _LISTED:
+        rows.append(("P(signal)", ", ".join(f"{p:.2f}" for p in probabilities)))
+    return rows
 
 
-def local_rows(result: AnyResult) -> list[tuple[str, str]]:
-    """Give the highest local significance. At a named mass the test itself is local."""
-    if result.named_mass is not None or not (local := result.local)["best_significance"]:
-        return []
-    first = result.space.parameters[0]
-    place = point_in_words(result, local["best_point"]) if "best_point" in local else first.shown(local["best_mass"], 4)
-    return [("local", f"{local['best_significance']:.2f} sigma at {place}")]
-
-
-def _verdict(result: Result) -> Section:
-    steps = result.verdict_steps
-    rows = [*_test(result, steps), *local_rows(result), *goodness_rows(result), *_mass(result, steps)]
-    return Section(verdict(result), rows)
-
-
-def _cross_checks(result: Result) -> list[Section]:
-    """The tests that the verdict does not rest on."""
-    own, robust, sections = result.own, result.robust_steps, []
-    if own is not result.verdict_steps:
-        condition = (
-            f"by method={result.method}" if result.plan.is_given else "only if the background has the assumed shape"
-        )
-        sections.append(Section(f"Cross-check, {condition}:", _test(result, own)))
-        sections += _own_signal(result)
-    if robust is not result.verdict_steps:
-        heading = f"Cross-check, {own.background.words.otherwise}:"
-        sections.append(Section(heading, [*_test(result, robust), *_mass(result, robust)]))
-    return sections
-
-
-def _signal(result: Result) -> list[tuple[str, str]]:
-    lines = []
-    if result.selected is not None:
-        dropped = result.numbers[~result.own.selection.kept].tolist()
-        lines.append(("selected", some(list(map(result.name, result.selected)))))
-        if result.selected or len(dropped) <= MANY:
-            lines.append(("dropped", some(list(map(result.name, dropped)))))
-        else:
-            lines[-1] = ("selected", "none, since no single event is more likely signal than background")
-    if result.signal_probability and len(result.signal_probability) <= _LISTED:
-        lines.append(("P(signal)", ", ".join(f"{p:.2f}" for p in result.signal_probability)))
-    intervals = _parameters(result, result.own)
-    lines += intervals[:1]
-    if result.plan.systematics and (errors := result.mass_error):
+def _signal(result: Result) -> Iterator[Section]:
+    if not (hunt := result.requested_hunt).n:
+        return
+    intervals = _parameters(result, hunt)
+    rows = [*([] if result.has_several else _selection(result, result.only)), *intervals[:1]]
+    if hunt.source_errors and (errors := result.mass_error):
         parts = f"{errors['statistical']:.2g} statistical and {errors['systematic']:.2g} systematic"
-        lines.append(("its errors", f"{parts}, in {result.parameter['unit']}".removesuffix(", in ")))
-    lines += intervals[1:]
-    if result.signal_yield:
-        lines.append(("signal yield", interval_in_words(result.signal_yield, "events")))
-    return lines
+        rows.append(("its errors", f"{parts}, in {result.parameter['unit']}".removesuffix(", in ")))
+    rows += intervals[1:]
+    rows += [("signal yield", interval_in_words(result.signal_yield, "events"))] if result.signal_yield else []
+    rows += [("channels' yields", agreement_in_words(result))] if len(hunt.fits) > 1 else []
+    heading = "The signal" if result.has_excess else "If there is a signal all the same"
+    yield Section(
+        heading + background_words(hunt).proviso + (":" if hunt is result.hunt else ", as a cross-check:"), rows
+    )
 
 
-def coupling_sections(result: AnyResult) -> list[Section]:
+def _verdict(result: Result) -> Iterator[Section]:
+    """Without a fit, no test is shown."""
+    if result.problem:
+        shape = background_words(result.quoted.first).shape
+        yield Section(verdict(result), [("background", shape), *_goodness(result.goodness_of_fit)])
+        return
+    hunt = result.hunt
+    rows = [*_test(result, hunt), *_local(result), *_goodness(result.goodness_of_fit), *_mass(result, hunt)]
+    yield Section(verdict(result), rows)
+    yield from _signal(result) if result.requested_hunt is hunt else ()
+
+
+def _excesses(result: Result) -> Iterator[Section]:
+    if len(result.excesses) > 1:
+        sizes = [
+            f"{excess['significance']:.1f} sigma, {excess['signal_yield']:.0f} events" for excess in result.excesses
+        ]
+        places = [result.space.parameter.shown(excess["mass"], 5) for excess in result.excesses]
+        yield Section("All excesses, each with the others in the background:", list(zip(places, sizes, strict=True)))
+
+
+def _cross_checks(result: Result) -> Iterator[Section]:
+    """Give the tests that the verdict does not rest on."""
+    if result.problem:
+        return
+    requested, robust = result.requested_hunt, result.robust_hunt
+    if requested is not result.hunt:
+        how = f"by method={result.method}" if result.plan.is_given else "only if the background has the assumed shape"
+        yield Section(f"Cross-check, {how}:", _test(result, requested))
+        yield from _signal(result)
+    if robust is not result.hunt:
+        heading = f"Cross-check, {background_words(requested).otherwise}:"
+        yield Section(heading, [*_test(result, robust), *_mass(result, robust)])
+
+
+def _on_its_own(result: Result, channel: Channel) -> str:
+    alone = result.results[channel.name]
+    if not alone.has_fit:
+        return "none on its own, as its background does not fit"
+    text = f"{'> ' * alone.hunt.test.p.is_bound}{alone.hunt.significance:.2f} sigma on its own"
+    if result.named_point:
+        return text
+    where = f", at {alone.experiment.parameter.shown(alone.excesses[0]['mass'], 4)}" if alone.excesses else ""
+    local = result.channels[channel.name]["local_significance"]
+    return f"{text}{where}; a local {local:.2f} sigma at {best_place(result)}"
+
+
+def _channel_yield(result: Result, channel: Channel) -> str:
+    found, model = result.channels[channel.name], result.quoted.first.fits[result.inputs.index(channel)].model
+    if any(peak.covers(result.best.points[0, 0]) for peak in model.background.peaks):
+        return f"not measured, since a known peak lies at {best_place(result)}"
+    expected = f"its {found['share']:.0%} of all that are seen would be {found['expected_yield']:.1f}"
+    return f"{found['signal_yield']:.1f} events at {best_place(result)}, where {expected}"
+
+
+def _channel(result: Result, channel: Channel) -> Rows:
+    plan = channel.plan
+    rows = [("background", plan.quoted_setup.background.limits_assume)]
+    rows += _goodness(result.results[channel.name].goodness_of_fit)
+    rows += [("protons", f"{exposure.protons:g}")] if (exposure := plan.limits.exposure) else []
+    rows += [("systematics", plan.systematics_in_words)] if plan.systematics else []
+    rows += [("vetoed", event_names(channel, channel.vetoed))] if channel.vetoed else []
+    if result.has_fit:
+        rows += [("significance", _on_its_own(result, channel)), ("signal yield", _channel_yield(result, channel))]
+        rows += _selection(result, channel) if channel.n_events else []
+    return rows
+
+
+def _channels(result: Result) -> Iterator[Section]:
+    taken = {channel.name: channel for channel in result.inputs}
+    for channel in result.all_inputs if result.has_several else ():
+        left_out = [("share", "negligible, so the hunt leaves it out")]
+        heading = f"Channel '{channel.name}': {counted(channel.n_events)}; detector {channel.plan.detector.name}"
+        yield Section(heading, _channel(result, taken[channel.name]) if channel.name in taken else left_out)
+
+
+def _limit(result: Result) -> Iterator[Section]:
+    if not (limit := result.upper_limit) or not (limits := [value for value in limit["observed"] if value]):
+        return
+    named, searched = result.named_point, result.search[len(result.signal.named) :]
+    span = f"{min(limits):.1f} to {max(limits):.1f} events" if searched else f"{limits[0]:.1f} events"
+    span += f" at {point_in_words(result, named, 6)}" if named else ""
+    if searched:
+        span += f", depending on the {listed(searched)}"
+    elif expected := limit["expected"]["+0"][0]:
+        span += f", where {expected:.1f} is expected"
+    heading = f"Upper limit on the yield ({limit['level']:.0%} {'CL' if result.problem else 'CLs'}): {span}."
+    yield Section(heading, [("background", result.limit_background)])
+
+
+def _couplings(result: Result) -> Iterator[Section]:
     exclusion, preferred, unit = result.exclusion, result.preferred, result.parameter["unit"]
     if exclusion is None:
-        return []
+        return
     branching = exclusion["branching_limit"]
     lowest = min((value for row in branching["observed"] for value in row if value), default=None)
     lines = [("background", exclusion["background"])]
@@ -176,65 +253,30 @@ def coupling_sections(result: AnyResult) -> list[Section]:
             lines.append(("best fit", f"{best}, which gives {preferred['events']:.1f} events"))
             agree = "agree" if preferred["agrees"] else "do not agree"
             lines.append(("yield, lifetime", f"{agree} in this model (p = {preferred['agreement_p_value']:.2g})"))
-    return [Section(f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", lines)]
+    yield Section(f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", lines)
 
 
-def excess_sections(result: AnyResult) -> list[Section]:
-    parameter, lines = result.experiment.parameter, []
-    for excess in result.excesses:
-        size = f"{excess['significance']:.1f} sigma, {excess['signal_yield']:.0f} events"
-        lines.append((parameter.shown(excess["mass"], 5), size))
-    return [Section("All excesses, each with the others in the background:", lines)] if len(lines) > 1 else []
-
-
-def _systematics(result: Result) -> list[Section]:
-    units, lines = {own.name: own.unit for own in result.space.parameters}, []
+def _systematics(result: Result) -> Iterator[Section]:
+    units, rows = {parameter.name: parameter.unit for parameter in result.space.parameters}, []
     for cost in result.systematics:
         errors = "".join(
-            f"{name} error {own:.2g} {units[name]}".rstrip() + ", " for name, own in cost["errors"].items()
+            f"{name} error {size:.2g} {units[name]}".rstrip() + ", " for name, size in cost["errors"].items()
         )
-        lines.append((f"{cost['source']} {cost['size']:g}", f"{errors}expected limit {cost['limit_rise']:+.1%}"))
-    return [Section("What each systematic error costs:", lines)] if lines else []
-
-
-def _own_signal(result: Result) -> list[Section]:
-    heading = "The signal" if result.has_excess else "If there is a signal all the same"
-    heading += result.own.background.words.proviso
-    heading += ":" if result.own is result.verdict_steps else ", as a cross-check:"
-    return [Section(heading, _signal(result))] if len(result.events) else []
-
-
-def limit_sections(result: AnyResult) -> list[Section]:
-    if not (limit := result.upper_limit) or not (limits := [value for value in limit["observed"] if value]):
-        return []
-    span = f"{min(limits):.1f} to {max(limits):.1f} events, depending on the {listed(result.search)}"
-    if result.named_mass is not None:
-        expected = limit["expected"]["+0"][0]
-        span = f"{limits[0]:.1f} events at {result.space.parameter.shown(result.named_mass, 6)}"
-        span += f", where {expected:.1f} is expected" if expected else ""
-    heading = f"Upper limit on the yield ({limit['level']:.0%} {'CL' if result.problem else 'CLs'}): {span}."
-    return [Section(heading, [("background", result.limit_background)])]
+        rows.append((f"{cost['source']} {cost['size']:g}", f"{errors}expected limit {cost['limit_rise']:+.1%}"))
+    yield from [Section("What each systematic error costs:", rows)] if rows else ()
 
 
 def findings(result: Result) -> list[Section]:
-    """The verdict and its signal, the cross-checks, and the limits. Without a verdict no test is shown."""
-    if result.is_out_of_range:
-        return []
-    if result.problem:
-        shape = result.plan.verdict_hunt.background.words.shape
-        sections = [Section(verdict(result), [("background", shape), *goodness_rows(result)])]
-    else:
-        sections = [_verdict(result), *(_own_signal(result) if result.own is result.verdict_steps else [])]
-        sections += [*excess_sections(result), *_cross_checks(result)]
-    return [*sections, *limit_sections(result), *coupling_sections(result), *_systematics(result)]
+    parts = _verdict, _excesses, _cross_checks, _channels, _limit, _couplings, _systematics
+    return [] if result.is_out_of_range else [section for part in parts for section in part(result)]
 
 
 def overview(result: Result) -> str:
-    count = counted(result.n_events)
+    count = counted(result.n_events) + (f" in {len(result.all_inputs)} channels" if result.has_several else "")
     if result.input_level == "smeared":
         count += ", truth-level and smeared here"
     values, text = result.experiment.offers.values, f"{count}; method {result.method}; detector {result.detector}"
-    if values and (gaps := [f"{low:g} to {high:g}" for low, high in values.gaps]):
+    if values and not result.has_several and (gaps := [f"{low:g} to {high:g}" for low, high in values.gaps]):
         return f"{text}; gaps without data from {some(gaps)} {result.parameter['unit']}".rstrip()
     return text
 
@@ -253,6 +295,6 @@ def as_text(first_lines: Sequence[str], sections: Sequence[Section], warnings: S
 
 
 def summarise(result: Result) -> str:
-    models, first = [(f"model {kind}", source) for kind, source in result.models.items()], first_line(result)
+    models, first = [(f"model {kind}", source) for kind, source in (result.models or {}).items()], first_line(result)
     first_lines = [first, *(notice for notice in notices(result) if notice not in first)]
     return as_text(first_lines, [Section(overview(result), models), *findings(result)], all_warnings(result))

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from itertools import product
 
 from paramhunt.analysis.fields import Band, Exclusion, Preferred, UpperLimit
+from paramhunt.analysis.result import Result
 from paramhunt.io.hepdata import Published
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Parameter
-from paramhunt.report.verdict import AnyResult
+from paramhunt.report.verdict import systematics_in_words
 from paramhunt.search_space import SearchSpace
 
 
@@ -32,7 +33,7 @@ def _yields(limit: UpperLimit, space: SearchSpace, background: str) -> Published
     places = dict(zip(axes, map(list, zip(*product(*axes.values()), strict=True)), strict=True))
     rows = [row | {"background": background} for row in _rows({**places, **columns})]
     return Published(
-        "limit", description, rows, {own.name: own.unit for own in space.parameters}, dict.fromkeys(columns, "")
+        "limit", description, rows, {prior.name: prior.unit for prior in space.parameters}, dict.fromkeys(columns, "")
     )
 
 
@@ -72,7 +73,7 @@ def _preferred(preferred: Preferred, first: Parameter, coupling: Parameter) -> P
     return Published("preferred", f"The preferred {coupling.name}.", rows, places, edges, "COUPLING")
 
 
-def _tables(result: AnyResult) -> Iterator[Published]:
+def _tables(result: Result) -> Iterator[Published]:
     first, model, exclusion = result.experiment.parameter, result.experiment.offers.coupling_model, result.exclusion
     if result.upper_limit:
         yield _yields(result.upper_limit, result.space, result.limit_background)
@@ -89,8 +90,8 @@ def _tables(result: AnyResult) -> Iterator[Published]:
             yield _preferred(result.preferred, first, model.coupling)
 
 
-def result_tables(result: AnyResult) -> Iterator[Published]:
+def result_tables(result: Result) -> Iterator[Published]:
     level, *others = qualifiers(result.limits.options.level, result.limits.options.exposure)
-    others += [("Detector", result.detector), ("Systematics", result.systematics_in_words)]
+    others += [("Detector", result.detector), ("Systematics", systematics_in_words(result))]
     for table in _tables(result):  # the preferred region has its levels in a column
         yield table._replace(qualifiers=others if "level" in table.independent else [level, *others])

@@ -1,36 +1,61 @@
 """The verdict, and what it rests on."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from paramhunt.analysis.combined.steps import CombinedSteps
-from paramhunt.analysis.combined_result import Combination
+from paramhunt.analysis.backgrounds.background import Wording
+from paramhunt.analysis.channel import Channel
 from paramhunt.analysis.diagnostics.problems import Problem
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.result import Result
-from paramhunt.stats.calibration import DISCOVERY, EVIDENCE, PValue, one_sided_z
-from paramhunt.stats.intervals import Interval
-
-AnyResult = Result | Combination
+from paramhunt.stats.calibration import DISCOVERY, EVIDENCE
+from paramhunt.stats.toys import Rate
 
 
 def counted(n: int) -> str:
     return "1 event" if n == 1 else f"{n} events"
 
 
-def misfit_notice(result: Result) -> str:
-    return (
-        f"{len(result.vetoed or ())} of {result.n_events} events do not fit the detector '{result.detector}'. "
-        "Check the detector's resolution and geometry, and the columns and their units."
+def whose(result: Result, names: Sequence[str]) -> str:
+    """Start a sentence about some of the channels, if there are several."""
+    if not result.has_several:
+        return ""
+    return f"Channel '{names[0]}': " if len(names) == 1 else f"Channels {listed(map(repr, sorted(names)))} together: "
+
+
+def background_words(hunt: Hunt) -> Wording:
+    first, *others = each = [fit.background.words for fit in hunt.fits]
+    if not others:
+        return first
+    return first._replace(
+        name=f"{first.name} in each" if len({words.name for words in each}) == 1 else "each channel's own background",
+        shape=hunt.by_channel([words.shape for words in each]),
+        proviso=max(words.proviso for words in each),
+        otherwise="if the backgrounds are only smooth",
     )
 
 
-def range_notice(result: Result) -> str:
-    parameter, values = result.experiment.parameter, result.input_events[:, 0]
-    searched = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
-    gaps = ", or in a gap" if result.experiment.config.get("gaps") else ""
-    span = f" They run from {values.min():.4g} to {values.max():.4g}." if result.experiment.offers.values else ""
+def systematics_in_words(result: Result) -> str:
+    return result.quoted.first.by_channel([channel.plan.systematics_in_words for channel in result.inputs])
+
+
+def misfit_notice(result: Result) -> str:
+    """Say how many events were vetoed, in the channel that lost most of its own."""
+    channel = max(result.inputs, key=lambda channel: len(channel.vetoed) / max(channel.n_events, 1))
+    return (
+        f"{whose(result, [channel.name])}{len(channel.vetoed)} of {channel.n_events} events do not fit the detector "
+        f"'{channel.plan.detector.name}'. Check the detector's resolution and geometry, and the columns and their "
+        "units."
+    )
+
+
+def _range_notice(channel: Channel) -> str:
+    detector, values = channel.plan.detector, channel.events[:, 0]
+    searched = f"{detector.parameter.low:g} to {detector.parameter.high:g} {detector.parameter.unit}".rstrip()
+    gaps = ", or in a gap" if detector.config.get("gaps") else ""
+    span = f" They run from {values.min():.4g} to {values.max():.4g}." if detector.offers.values else ""
     return (
         f"Every value lies outside the searched range of {searched}{gaps}.{span} They may be in other units, such as "
         "MeV for GeV: name theirs with `units`, or correct detector.range."
@@ -42,42 +67,42 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _whose(result: Result, along: int) -> str:
+def _of_parameter(result: Result, along: int) -> str:
     """Say which parameter a range belongs to, if there are several."""
     return f" with {result.search[along]}" if result.space.is_joint else ""
 
 
-def _misfit_in_words(result: Result, mass: float, low: float, high: float, pull: float) -> str:
+def _misfit_in_words(result: Result, plan: Plan, mass: float, low: float, high: float, pull: float) -> str:
     unit = f" {result.parameter['unit']}".rstrip()
-    is_narrow = np.ptp(result.experiment.parameter.to_axis([low, high])) < 2 * result.experiment.smooth_scale
+    is_narrow = np.ptp(result.experiment.parameter.to_axis([low, high])) < 2 * plan.detector.smooth_scale
     if is_narrow and pull < 0 and not result.space.is_joint:
         return f"The background does not fit: there is a dip at {mass:.4g}{unit}."
     amount = "few" if pull < 0 else "many"
-    where = f"{_whose(result, 0)} from {low:.4g} to {high:.4g}{unit}"
+    where = f"{_of_parameter(result, 0)} from {low:.4g} to {high:.4g}{unit}"
     return f"The background does not fit: there are too {amount} events{where}."
 
 
-def _remedy_for_misfit(result: Result) -> str:
-    if result.plan.control is not None and result.plan.frees_shape:
+def _remedy_for_misfit(result: Result, plan: Plan) -> str:
+    if plan.control is not None and plan.frees_shape:
         return "The data lack a narrow structure that the control sample has. Take another sample, or leave it out."
-    if result.space.is_joint and result.plan.control is not None:
+    if result.space.is_joint and plan.control is not None:
         return "The data differ from the control sample, or hold a second signal. Take another sample, or leave it out."
-    if result.space.is_joint and (result.plan.frees_shape or not result.plan.is_given):
+    if result.space.is_joint and (plan.frees_shape or not plan.is_given):
         return "It has narrow structure, or there is a second signal. Give a control sample, or search one parameter."
-    if result.plan.control is not None:
+    if plan.control is not None:
         return "The data differ from the control sample. If they may do so smoothly, give background.shape=smooth."
-    if result.plan.is_given and not result.plan.frees_shape:
+    if plan.is_given and not plan.frees_shape:
         return "Correct the shape that you gave, or let the hunt adjust it with background.shape=smooth."
-    gaps = "leave out a faulty stretch with detector.gaps, " if "gaps" in result.experiment.config else ""
+    gaps = "leave out a faulty stretch with detector.gaps, " if "gaps" in plan.detector.config else ""
     return (
         f"Check the resolution, and that the events are unweighted. Or {gaps}allow narrower structure with "
         "background.scale, or give a control sample."
     )
 
 
-def problem_notice(result: Result, problem: Problem) -> str:
-    """Say what is wrong with the background, where, and what to do."""
-    kind, mass, extent, along = problem
+def _problem_in_words(result: Result, problem: Problem) -> str:
+    kind, mass, extent, along, names = problem
+    plans = [channel.plan for channel in result.inputs if channel.name in names]
     name, unit = result.search[along], f" {result.space.parameters[along].unit}".rstrip()
     if kind == "edge":
         return (
@@ -86,12 +111,12 @@ def problem_notice(result: Result, problem: Problem) -> str:
             "all, the range cuts it or the resolution is wrong."
         )
     if kind == "misfit":
-        return f"{_misfit_in_words(result, mass, *extent)} {_remedy_for_misfit(result)}"
+        return f"{_misfit_in_words(result, plans[0], mass, *extent)} {_remedy_for_misfit(result, plans[0])}"
     if kind == "rate":
         return (
             f"The count contradicts mu_b: about {extent[0]:.0f} events are background, after allowing for the best "
-            f"signal, where {result.plan.rate.in_words} are expected. Correct mu_b, give its mu_b_error, or leave it "
-            "out."
+            f"signal, where {Rate.total([plan.rate for plan in plans]).in_words} are expected. Correct mu_b, give its "
+            "mu_b_error, or leave it out."
         )
     if kind == "rounding":
         return (
@@ -99,92 +124,108 @@ def problem_notice(result: Result, problem: Problem) -> str:
             "for the resolution. Give them unrounded, or raise the resolution to half a step."
         )
     return (
-        f"The control sample does not cover the data{_whose(result, along)} from {extent[0]:.4g} to {extent[1]:.4g}"
-        f"{unit}. Take one that is chosen by a variable other than the {name}, or leave out background.events."
+        f"The control sample does not cover the data{_of_parameter(result, along)} from {extent[0]:.4g} to "
+        f"{extent[1]:.4g}{unit}. Take one that is chosen by a variable other than the {name}, or leave out "
+        "background.events."
     )
 
 
+def problem_notice(result: Result, problem: Problem) -> str:
+    """Say what is wrong with the background, where, and what to do."""
+    return whose(result, problem.channels) + _problem_in_words(result, problem)
+
+
 def notices(result: Result) -> list[str]:
-    """What must be read before any number."""
-    if result.is_out_of_range:
-        return [f"No verdict. {range_notice(result)}"]
+    """Return what must be read before any number."""
+    if beyond := next((channel for channel in result.inputs if channel.is_out_of_range), None):
+        return [f"No verdict. {whose(result, [beyond.name])}{_range_notice(beyond)}"]
     problem = [f"No verdict. {problem_notice(result, result.problem)}"] if result.problem else []
     return [*problem, misfit_notice(result)] if result.is_mostly_vetoed else problem
 
 
-def claim(significance: float) -> str:
-    if significance >= EVIDENCE:
-        return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
-    return f"No significant excess (below {EVIDENCE:g} sigma)."
-
-
 def verdict(result: Result) -> str:
+    """Return the verdict without its numbers."""
     if result.is_out_of_range:
         return "No verdict: no event lies in the searched range."
     if result.problem:
         return "No verdict: the background does not fit."
-    significance = result.verdict_steps.significance
-    if significance < EVIDENCE and result.is_mostly_vetoed:
+    if (significance := result.hunt.significance) >= EVIDENCE:
+        return "An excess at discovery level." if significance >= DISCOVERY else "Evidence for an excess."
+    if result.is_mostly_vetoed:
         return "No verdict: most events do not fit this detector."
-    if significance < EVIDENCE and result.verdict_steps.test.null.lacks_control:
+    if result.hunt.test.null.lacks_control:
         return "No verdict: the control sample is too small."
-    return claim(significance)
+    return f"No significant excess (below {EVIDENCE:g} sigma)."
 
 
-def point_in_words(result: AnyResult, point: Mapping[str, float], digits: int = 3) -> str:
-    return listed(f"{own.name} = {own.shown(point[own.name], digits)}" for own in result.space.parameters)
+def point_in_words(result: Result, point: Mapping[str, float], digits: int = 3) -> str:
+    """Give the values of a point's parameters, with their names if several are searched."""
+    shown = {
+        prior.name: prior.shown(point[prior.name], digits) for prior in result.space.parameters if prior.name in point
+    }
+    return listed(f"{name} = {value}" if result.space.is_joint else value for name, value in shown.items())
 
 
-def tested_sentence(
-    result: AnyResult, p: PValue, intervals: Mapping[str, Interval] | None, events: str, background: str
-) -> str:
-    """Say what a test found. `intervals` are those of an excess, and the last two arguments are in words."""
-    significance, first = one_sided_z(p.value), result.space.parameters[0]
-    found, proviso = claim(significance).removesuffix(".") if significance >= EVIDENCE else "No significant excess", ""
-    if result.named_mass is not None:
-        found += f" at the named {first.name} of {first.shown(result.named_mass, 6)}"
-        proviso = f" This p-value holds only if the {first.name} was chosen beforehand, without seeing these events."
-    elif intervals and result.space.is_joint:
-        found += f" at {point_in_words(result, {name: own['median'] for name, own in intervals.items()})}"
-    elif intervals:
-        found += f" at a {first.name} of {first.shown(intervals[first.name]['median'])}"
-    size = f"{significance:.1f}σ (p = {p.value:.2g})"
-    if p.is_bound:
-        size = f"more than {significance:.1f}σ (p < {p.value:.2g})"
-    return f"{found}: {size} in {events}, for {background}.{proviso}"
+def best_place(result: Result) -> str:
+    """Say where the channels are compared."""
+    return point_in_words(result, result.space.named(result.best.points[0]), 3 if result.space.is_joint else 4)
+
+
+def _tested_sentence(result: Result) -> str:
+    hunt, first, proviso = result.hunt, result.space.parameters[0], ""
+    found = verdict(result).removesuffix(".") if result.has_excess else "No significant excess"
+    if named := result.named_point:
+        what = "point" if result.space.is_joint else f"{first.name} of"
+        found += f" at the named {what} {point_in_words(result, named, 6)}"
+        proviso = f" This p-value holds only if the {listed(named)} was chosen beforehand, without seeing these events."
+    elif result.has_excess and hunt.inference:
+        medians = {name: interval["median"] for name, interval in hunt.inference.intervals.items()}
+        found += f" at {'' if result.space.is_joint else f'a {first.name} of '}{point_in_words(result, medians)}"
+    size = f"{hunt.significance:.1f}σ (p = {hunt.test.p.value:.2g})"
+    if hunt.test.p.is_bound:
+        size = f"more than {hunt.significance:.1f}σ (p < {hunt.test.p.value:.2g})"
+    events = counted(result.n_events) + (f" of {len(result.all_inputs)} channels" if result.has_several else "")
+    return f"{found}: {size} in {events}, for {background_words(hunt).name}.{proviso}"
+
+
+def _of_channels(result: Result) -> str:
+    """Say if the channels contradict each other."""
+    if len(result.inputs) > 1 and not result.yield_agreement["agrees"]:
+        return f" The channels' yields do not agree at {best_place(result)}."
+    if len(result.inputs) == 1 or result.has_excess or result.named_point:
+        return ""
+    alone = ((fit.names[0], each.mass) for each in result.quoted.candidates for fit in each.found_in)
+    return next(
+        (f" Channel '{name}' alone has a peak at {result.space.parameter.shown(at, 4)}." for name, at in alone), ""
+    )
 
 
 def headline(result: Result) -> str:
-    if result.problem or result.is_out_of_range:
+    if not result.has_fit:
         return notices(result)[0]
-    steps, intervals = result.verdict_steps, None
-    if steps.significance >= EVIDENCE:
-        intervals = steps.intervals if result.space.is_joint or steps.mass is None else {result.search[0]: steps.mass}
-    elif result.is_mostly_vetoed:
+    if not result.has_excess and result.is_mostly_vetoed:
         return f"No verdict: {misfit_notice(result)}"
-    elif steps.test.null.lacks_control:
-        return f"No verdict: the control sample is too small to show more than {steps.significance:.1f}σ."
-    return tested_sentence(result, steps.test.p, intervals, counted(result.n_events), steps.background.words.name)
-
-
-def for_terminals(text: str) -> str:
-    """Return the text in letters that every terminal has."""
-    return text.replace("σ", " sigma")
+    if not result.has_excess and result.hunt.test.null.lacks_control:
+        return f"No verdict: the control sample is too small to show more than {result.hunt.significance:.1f}σ."
+    return _tested_sentence(result) + _of_channels(result)
 
 
 def first_line(result: Result) -> str:
-    return for_terminals(headline(result))
+    """Return the headline in letters that every terminal has."""
+    return headline(result).replace("σ", " sigma")
 
 
-def calibration_name(steps: Steps | CombinedSteps) -> str:
-    return steps.calibration.in_words(steps.test.null)
+def calibration_name(hunt: Hunt) -> str:
+    return hunt.calibration.in_words(hunt.test.null)
 
 
-def search_assumption(result: AnyResult) -> str:
-    ends = listed(f"{own.low:g} to {own.high:g} {own.unit}".rstrip() for own in result.space.parameters)
-    scope = f"The p-value is global: it allows for searching from {ends}."
-    if result.named_mass is not None:
-        scope = f"The p-value is local: the {result.search[0]} must have been chosen without seeing these events."
+def _search_assumption(result: Result) -> str:
+    searched, named = result.space.parameters[len(result.signal.named) :], result.named_point
+    ends = [f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip() for parameter in searched]
+    scope = f"The p-value is global: it allows for searching from {listed(ends)}." if ends else ""
+    if named:
+        scope = f"The p-value is local: the {listed(named)} must have been chosen without seeing these events."
+        scope += f" It allows for searching the {listed(result.search[len(named) :])}." if ends else ""
     return (
         f"{scope} It does not allow for trying several methods, selections or settings. Significances are one-sided, "
         f"and {EVIDENCE:g}σ counts as evidence."
@@ -192,22 +233,24 @@ def search_assumption(result: AnyResult) -> str:
 
 
 def assumptions(result: Result) -> list[str]:
-    rate, names = result.plan.rate, listed(result.search)
-    count = "The number of background events is not known, so the number seen is no evidence in itself."
-    if rate.mu_b is not None:
-        count = f"{rate.in_words} background events are expected."
-    shapes = [result.verdict_steps.background.words.assumption]
-    if result.verdict_steps is not result.own:
+    hunt, names = result.hunt, listed(result.search)
+    shapes = list(dict.fromkeys(fit.background.words.assumption for fit in hunt.fits))
+    if hunt is not result.requested_hunt:
         shapes.append(
             f"The cross-check, with its selection and {names}, and the limits assume more: that the "
-            f"background's shape is {result.own.background.words.shape}."
+            f"background's shape is {background_words(result.requested_hunt).shape}."
         )
+    if result.has_several:
+        shapes.append("The channels have no event in common, and each sees exactly its share of a signal.")
+    unknown = "The number of background events is not known, so the number seen is no evidence in itself."
+    rates = [channel.plan.rate for channel in result.inputs]
+    counts = [unknown if rate.mu_b is None else f"{rate.in_words} background events are expected." for rate in rates]
     known = "The detector is taken as exactly known; `systematics` allows for its errors."
-    if result.plan.systematics:
-        known = f"The real detector may differ by: {result.plan.systematics_in_words}."
+    if any(channel.plan.systematics for channel in result.inputs):
+        known = f"The real detector may differ by: {systematics_in_words(result)}."
     return [
         *shapes,
-        count,
+        hunt.by_channel(counts),
         f"A signal has one {names}, and looks as the detector '{result.detector}' simulates it. {known}",
-        search_assumption(result),
+        _search_assumption(result),
     ]

@@ -1,28 +1,23 @@
 """The `hunt` command."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from paramhunt import __version__
-from paramhunt.analysis.channel import Member
+from paramhunt.analysis.channel import ONLY, Channel
 from paramhunt.analysis.export.workspace import check_can_export
-from paramhunt.analysis.methods.choice import max_events
-from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.settings import HuntSettings
-from paramhunt.analysis.shares import GivenShare
-from paramhunt.api import read_events
 from paramhunt.channel_detector import CommandDetector
-from paramhunt.channels import FILES, READING, input_files, members_of, read_channels
+from paramhunt.channels import FILES, channels_of, input_files, read_channels
 from paramhunt.errors import InputError
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.hepdata import require_hepdata, write_submission
 from paramhunt.io.paths import file_list
-from paramhunt.physics.event_input import most_rows
-from paramhunt.physics.spectrum_input import as_hunted
+from paramhunt.options import READING
 from paramhunt.plots.style import save
 from paramhunt.progress import progress, say
-from paramhunt.random_streams import derive
-from paramhunt.report.combination import PresentedCombination, combined
+from paramhunt.report.hunt_page import hunt_report
 from paramhunt.report.pages import Picture, page
 from paramhunt.report.presentation import PresentedResult
 from paramhunt.report.summary import printable
@@ -30,7 +25,6 @@ from paramhunt.report.tables import result_tables
 from paramhunt.runs.job import Job, Outcome
 
 _TABLES = ("selection", "spectrum", "limit", "exclusion", "branching_limit", "preferred")  # that a hunt may write
-_Result = PresentedResult | PresentedCombination
 
 
 def _files(given: object) -> list[str]:
@@ -55,44 +49,24 @@ def _check_outputs(job: Job, inputs: Iterable[Path]) -> None:
         raise InputError(f"The hunt would write over its input {clash.pop()}. Choose another hydra.run.dir.")
 
 
-def _one_sample(job: Job) -> dict[str, Member]:
-    config, control_files = job.config, job.config["background"]["events"]
-    _check_outputs(job, file_list([*_files(config["events"]), *_files(control_files or config["events"])]))
-    detector, reading = job.detector(), {key: config[key] for key in (*READING, "seed")}
-    events = read_events(
-        _files(config["events"]), detector, max_events=max_events(config["method"], detector), **reading
-    )
-    control = None
-    if control_files is not None:
-        reading["seed"] = derive(config["seed"], "control")  # or both files would be smeared alike
-        control = read_events(_files(control_files), detector, max_events=most_rows(detector), **reading)
-    models = config["model_choice"], config["posterior"]
-    detector, events, control = as_hunted(detector, events, control, config["method"], models)
-    settings = HuntSettings.from_config(config, background_events=control, store=job.store, cache=job.store / "cache")
-    return {"events": Member(Plan.of(detector, settings), events, GivenShare.of(1))}
-
-
-def _channels(job: Job) -> dict[str, Member]:
-    """The command's keys are the defaults of every channel."""
-    config, channels = job.config, read_channels(str(job.config["channels"]))
-    _check_outputs(job, [path for key in FILES for _, path in input_files(channels, key)])
+def _channels(job: Job) -> list[Channel]:
+    """The command's keys are the defaults of every channel. Without a file of channels, they describe the only one."""
+    config = job.config
+    given = {"events": config["events"], "background_events": config["background"]["events"]}
+    files = {key: _files(names) for key, names in given.items() if names is not None}
+    detector: object
+    if config.get("channels") is None:
+        channels, detector = {ONLY: dict[str, Any]()}, job.detector()
+    else:
+        channels, detector = read_channels(str(config["channels"])), CommandDetector(job.detector_arguments)
+    of_channels = [path for key in FILES for _, path in input_files(channels, key)]
+    _check_outputs(job, [*of_channels, *(path for names in files.values() for path in file_list(names))])
     settings = HuntSettings.from_config(config, store=job.store, cache=job.store / "cache")
-    common = vars(settings) | {key: config[key] for key in (*READING, "search", "events")}
-    common |= {"detector": CommandDetector(job.detector_arguments), "background_events": config["background"]["events"]}
-    return members_of(channels, common)
+    of_reading = {key: config.get(key) for key in (*READING, "search")}
+    return channels_of(channels, vars(settings) | of_reading | files | {"detector": detector})
 
 
-def _make_toys(job: Job, members: Mapping[str, Member]) -> Outcome:
-    ((plan, events, _), *others), toys = members.values(), job.config["toys"]
-    if others:
-        raise InputError("The toys of several channels cannot be shared out among jobs. Leave out toys.job.")
-    made = plan.make_toys(events, toys["job"], toys["jobs"])
-    return Outcome(
-        f"{made} blocks of toys are in {plan.budget.cache}. The same command without toys.job merges all jobs'."
-    )
-
-
-def _write_tables(job: Job, result: _Result) -> None:
+def _write_tables(job: Job, result: PresentedResult) -> None:
     write_json(job.folder / "result.json", result.to_dict())
     if (rows := result.selection()) is not None:
         write_rows(job.folder / "selection.csv", rows, () if rows else ["event", "selected", "unusual"])
@@ -104,7 +78,7 @@ def _write_tables(job: Job, result: _Result) -> None:
         write_submission(job.folder, f"paramhunt {__version__}, detector {result.detector}", tables)
 
 
-def _write_report(job: Job, result: _Result) -> None:
+def _write_report(job: Job, result: PresentedResult) -> None:
     """The figures, each in a file and all in the page."""
     pictures = []
     for name, drawing in progress(result.figures().items(), "figures"):
@@ -112,7 +86,7 @@ def _write_report(job: Job, result: _Result) -> None:
         path = save(drawing.draw(), job.folder / name, formats, drawing.dpi)
         job.tracker.image(path)
         pictures.append(Picture(drawing.title, drawing.caption, path.read_bytes(), drawing.dpi))
-    write_bytes(job.folder / "report.html", page("hunt.html", result.page_content(pictures, job.command)).encode())
+    write_bytes(job.folder / "report.html", page("hunt.html", hunt_report(result, pictures, job.command)).encode())
     job.tracker.page(job.folder / "report.html")
 
 
@@ -120,13 +94,13 @@ def run(job: Job) -> Outcome:
     config = job.config
     if config["events"] is None and config.get("channels") is None:
         raise InputError("No events were given. Name their file: paramhunt hunt events=FILE detector=poor")
-    members = _one_sample(job) if config.get("channels") is None else _channels(job)
+    result = PresentedResult.of(_channels(job))
     if (for_pyhf := config.get("pyhf")) is not None:
-        check_can_export([member.plan for member in members.values()], for_pyhf)
+        check_can_export([channel.plan for channel in result.inputs], for_pyhf)
     if config["toys"]["job"] is not None:
-        return _make_toys(job, members)
+        made, cache = result.make_toys(config["toys"]["job"], config["toys"]["jobs"]), job.store / "cache"
+        return Outcome(f"{made} blocks of toys are in {cache}. The same command without toys.job merges all jobs'.")
     job.tracker.start(job.run_name("hunt"))
-    result = combined(members)
     say(f"\n{printable(result.verdict.text)}")  # the limits and the figures take much longer
     _write_tables(job, result)
     _write_report(job, result)

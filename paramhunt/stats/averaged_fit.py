@@ -16,7 +16,7 @@ import numpy as np
 from paramhunt.quantities import Array
 from paramhunt.stats.evidence import Quadrature, Ratios, log_sum, rescaled_evidence
 from paramhunt.stats.signal_score import SignalScore
-from paramhunt.stats.smooth_fit import Components, Prior, SmoothFit, count_prior, fit_smooth
+from paramhunt.stats.smooth_fit import Components, Prior, SmoothFit, count_cost, count_prior, fit_smooth
 from paramhunt.stats.toys import Rate, Toys
 
 _HOPELESS = 7.0  # in ln evidence below another prior: 0.1% of the sum
@@ -150,18 +150,19 @@ class BackgroundFit:
         may_stand = (signals.shape[1] > _FITTED_ROWS) & (self._log_evidence == self._unpenalised)
         evidence = np.where(guess.is_accurate & may_stand, guess.gains, -np.inf) + self._log_evidence
         best = evidence.max(axis=1)
-        for k, own in enumerate(evidence.T):
-            if len(which := np.flatnonzero(own > best - _HOPELESS)):
-                parts.append(_Part(k, which, own[which], self._score.shares(guess, which, k), guess.odds[which, k]))
+        for k, estimated in enumerate(evidence.T):
+            if len(which := np.flatnonzero(estimated > best - _HOPELESS)):
+                shares = self._score.shares(guess, which, k)
+                parts.append(_Part(k, which, estimated[which], shares, guess.odds[which, k]))
         ceilings = np.where(np.isfinite(evidence), -np.inf, self._ceilings(guess.highest_gains))
         return self._mean([*parts, *self._fitted(signals, ceilings, best, odds, yields)], len(signals))
 
     def beside(self, signals: Array, odds: Array | None = None, yields: Array | None = None) -> Mean:
         """Fit the background together with each signal. Its strength is free, unless it is given as in `fit_smooth`."""
         pieces = []
-        for own in np.array_split(np.arange(len(signals)), 1 + signals.size // _CELLS):
-            given = [None if strength is None else strength[own] for strength in (odds, yields)]
-            pieces.append(self._beside(signals[own], given[0], given[1]))
+        for piece in np.array_split(np.arange(len(signals)), 1 + signals.size // _CELLS):
+            given = [None if strength is None else strength[piece] for strength in (odds, yields)]
+            pieces.append(self._beside(signals[piece], given[0], given[1]))
         return Mean(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def log_ratios(self, signals: Array) -> Array:
@@ -180,14 +181,13 @@ class BackgroundFit:
         return self.beside(signals, yields / (count + given_back), yields)
 
     def log_priors(self, signals: Array, mean: Mean) -> Array:
-        """What the evidence holds beyond the likelihood of the mean fit."""
-        alpha, beta = count_prior(self.rate)
+        """Return what the evidence holds beyond the likelihood of the mean fit."""
         densities = mean.shares @ self.rows.densities.T + mean.odds[:, None] * signals
-        count = (alpha + self.n) * np.log1p(mean.odds / (beta + 1))
+        count = count_cost(self.n, self.rate, mean.odds)
         return np.asarray(mean.log_evidence - np.log(densities + 1e-300) @ self.rows.weights + count)
 
-    def _slopes(self, densities: Array, shares: Array, likeliest: int) -> tuple[Array, Array]:
-        """The background's density at some events, and the slopes of its ln in θ and in ln μb."""
+    def slopes(self, densities: Array, shares: Array, likeliest: int) -> tuple[Array, Array]:
+        """Return the background's density at some events, and the slopes of its ln in θ and in ln μb."""
         modes, background = self.priors[likeliest].modes, densities @ shares + 1e-300
         slopes = densities @ (shares[:, None] * (modes - shares @ modes)) / background[:, None]
         return background, np.column_stack([slopes, np.ones(len(slopes))])
@@ -197,10 +197,10 @@ class BackgroundFit:
 
         `in_signal` is C for simulated events of that signal. A known rate's own error is not included.
         """
-        background, slopes = self._slopes(self.rows.densities, mean.shares[k], mean.likeliest[k])
+        background, slopes = self.slopes(self.rows.densities, mean.shares[k], mean.likeliest[k])
         slopes = np.column_stack([slopes * background[:, None], signal]) / (background + mean.odds[k] * signal)[:, None]
         prior = np.append(np.ones(slopes.shape[1] - 2), [1.0 if self.rate.mu_b is None else 1e12, 1e-9])
-        under = np.append(self._slopes(in_signal, mean.shares[k], mean.likeliest[k])[1].mean(axis=0), 0)
+        under = np.append(self.slopes(in_signal, mean.shares[k], mean.likeliest[k])[1].mean(axis=0), 0)
         return float(under @ np.linalg.solve(slopes.T * self.rows.weights @ slopes + np.diag(prior), under))
 
     def summits(self, ratios: Array, share: float = 1.0) -> Array:
@@ -227,16 +227,16 @@ class BackgroundFit:
         """Return how the score of a signal's yield scatters at each mass, under background alone.
 
         What the background's fit can take up is projected out of the score. The arguments are r, C and the weight of
-        events that stand for the stated background.
+        events that stand for the nominal background.
         """
-        background, slopes = self._slopes(densities, self.alone.shares[0], self.alone.likeliest[0])
+        background, slopes = self.slopes(densities, self.alone.shares[0], self.alone.likeliest[0])
         expected = self.n * weights * background / (weights @ background)
         scores, slopes = ratios * (np.sqrt(expected) / background)[:, None], slopes * np.sqrt(expected)[:, None]
         prior = np.append(np.ones(slopes.shape[1] - 1), count_prior(self.rate)[0])
         taken = np.linalg.solve(np.linalg.cholesky(slopes.T @ slopes + np.diag(prior)), slopes.T @ scores)
 
         def covariance(left: slice, right: slice) -> Array:
-            own, lost = (np.einsum("im,im->m", part[:, left], part[:, right]) for part in (scores, taken))
-            return np.asarray(own - lost) / max(self.n, 1) ** 2
+            whole, lost = (np.einsum("im,im->m", part[:, left], part[:, right]) for part in (scores, taken))
+            return np.asarray(whole - lost) / max(self.n, 1) ** 2
 
         return Scores(covariance(slice(None), slice(None)), covariance(slice(1, None), slice(None, -1)))

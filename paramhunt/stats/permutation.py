@@ -5,10 +5,7 @@ among random subsets gives an exact p-value, whatever that distribution is and h
 statistic.
 """
 
-import math
-
 import numpy as np
-from scipy.special import gammaln, logsumexp
 
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
@@ -18,7 +15,6 @@ from paramhunt.stats.toys import Toys
 from paramhunt.threads import in_threads
 
 _PIECE = 256
-_TILTS = 1.5 ** np.arange(-2, 9)  # of the bound. The best is about the signal over one that could just be seen.
 
 
 @jit()
@@ -37,43 +33,6 @@ def random_subsets(pool: int, n: int, toys: int, seed: int) -> Toys:
     members = np.empty((toys, n), np.int32)
     in_threads(_shuffle, (toys + _PIECE - 1) // _PIECE, members, pool, seed)
     return Toys(members, np.full(toys, n))
-
-
-class BinnedRanks:
-    """The statistic of n of the `pooled` counts. `ratios` are r, (bins, masses).
-
-    It is the highest ln likelihood ratio of a signal that could just be seen, with the pooled counts as the background.
-    """
-
-    def __init__(self, pooled: Array, n: int, ratios: Array) -> None:
-        total = max(pooled.sum(), 1)
-        self.pooled, self.n, self.share = pooled, n, n / total
-        nearby = pooled @ ratios**2 / total + 1e-30  # one in so many events lies under a signal
-        self.terms = np.log1p((3 + 3 * np.sqrt(n / nearby)) / max(n, 1) * ratios)  # 3 events, and 3 standard deviations
-        self.terms -= pooled @ self.terms / total
-        self.offsets = self.share * (1 - self.share) * pooled @ self.terms**2 / 2
-
-    def statistic(self, counts: Array) -> Array:
-        return np.asarray((counts @ self.terms - self.offsets).max(axis=-1))
-
-    def of_subsets(self, toys: int, seed: int) -> Array:
-        rng, sizes = np.random.default_rng(seed), np.diff(np.append(np.arange(0, toys, _PIECE), toys))
-        subsets = (rng.multivariate_hypergeometric(self.pooled.astype(int), self.n, size) for size in sizes)
-        return np.concatenate([self.statistic(own) for own in subsets])
-
-    def bound(self, statistic: float) -> float:
-        """An upper bound on the chance of so high a statistic, for where no random subset reaches it.
-
-        It is Chernoff's at each mass, summed over the masses. That takes each event into the subset by its own toss,
-        so it is divided by the chance that the tosses give n events.
-        """
-        total, log_chances = self.pooled.sum(), []
-        for tilt in _TILTS:
-            generating = self.pooled @ np.logaddexp(math.log1p(-self.share), math.log(self.share) + tilt * self.terms)
-            log_chances.append(generating - tilt * (statistic + self.offsets))
-        of_n = gammaln(total + 1) - gammaln(self.n + 1) - gammaln(total - self.n + 1)
-        of_n += self.n * math.log(self.share) + (total - self.n) * math.log1p(-self.share)
-        return float(np.exp(min(logsumexp(np.min(log_chances, axis=0)) - of_n, 0)))
 
 
 def with_count(shape: PValue, n: int, counts: Array) -> PValue:

@@ -60,6 +60,12 @@ def count_prior(rate: Rate) -> tuple[float, float]:
     return rate.gamma if rate.error else (_EXACT * rate.mu_b, _EXACT)
 
 
+def count_cost(n: float, rate: Rate, odds: Array) -> Array:
+    """Return the second term of −F, for n events."""
+    alpha, beta = count_prior(rate)
+    return np.asarray((alpha + n) * np.log1p(odds / (beta + 1)))
+
+
 def count_deviance(n: float, rate: Rate) -> float:
     """−2 ln of the likelihood of n background events at this rate, over that at a free one. F leaves it out."""
     alpha, beta = count_prior(rate)

@@ -64,6 +64,15 @@ class Rate:
         if self.error < 1e-4 * self.mu_b:  # indistinguishable from none, and the gamma functions would lose digits
             object.__setattr__(self, "error", 0.0)
 
+    @classmethod
+    def total(cls, rates: Sequence["Rate"]) -> "Rate":
+        """Return the rate of several independent backgrounds together, which is unknown if any of theirs is."""
+        known = [rate.mu_b for rate in rates if rate.mu_b is not None]
+        if len(known) < len(rates):
+            return cls()
+        errors = [rate.error for rate in rates]
+        return cls(sum(known), min(math.hypot(*errors), max(sum(known), *errors)))
+
     @property
     def in_words(self) -> str:
         return f"{self.mu_b:g} +- {self.error:g}" if self.error else f"{self.mu_b:g}"

@@ -59,12 +59,6 @@ class ChannelYield:
         drop = self.best.log_evidence[which] - self.fits_at(which, yields).log_evidence
         return np.asarray(2 * drop.clip(0) / self.variance)
 
-    def signal_probabilities(self, which: Array, yields: Array) -> Array:
-        """Return the chance that an event of each row is signal in those fits, (len(which), rows)."""
-        fits = self.fits_at(which, yields)
-        signal = fits.odds[:, None] * self.signals[which]
-        return np.asarray(signal / (signal + fits.shares @ self.background_fit.rows.densities.T + 1e-300))
-
 
 class SharedYield:
     """Data sets that take these `shares` of each signal, (data sets, signals), which add up to 1.
@@ -77,9 +71,9 @@ class SharedYield:
     def __init__(self, parts: Sequence[ChannelYield], shares: Array, always_seek: bool = False) -> None:
         self.parts, self.shares, self.all = parts, shares, np.arange(shares.shape[1])
         self.ceilings = np.sum([part.log_ratios for part in parts], axis=0)  # of the ln likelihood ratios
-        own = np.array([part.fitted for part in parts])
-        is_known = ~own.any(axis=0) | ((shares.max(axis=0) == 1) & (not always_seek))
-        self._yields = np.where(is_known, (shares * own).sum(axis=0), np.nan)
+        fitted = np.array([part.fitted for part in parts])
+        is_known = ~fitted.any(axis=0) | ((shares.max(axis=0) == 1) & (not always_seek))
+        self._yields = np.where(is_known, (shares * fitted).sum(axis=0), np.nan)
         self._least = 2 * np.sum([part.log_ratios for part in parts], axis=0, where=shares == 0)
 
     @property
@@ -105,8 +99,8 @@ class SharedYield:
 
         def deviance(pulls: Array, signals: Array) -> Array:
             """A yield below 0 counts as its mirror image, so that 0 is a minimum like any other."""
-            own = signals.astype(int).ravel()
-            return self._deviance(own, np.abs(pulls.ravel()) * self.rough_errors[own]).reshape(pulls.shape)
+            numbers = signals.astype(int).ravel()
+            return self._deviance(numbers, np.abs(pulls.ravel()) * self.rough_errors[numbers]).reshape(pulls.shape)
 
         weighted = np.sum(self.shares * self.weights * [part.fitted for part in self.parts], axis=0)
         start = (weighted * self.rough_errors)[which]

@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from paramhunt.analysis.calibration.toys import ToyBudget
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.limits.limits import LimitOptions, Limits
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.setup import ToyBudget
 from paramhunt.errors import InputError, check_number
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.simulator import SOURCES
@@ -40,21 +40,21 @@ def _hunted(bench: Bench, plan: Plan, real: Detector, mu_s: float, mu_b: float) 
         seed = derive(bench.seed, "closure", toy)
         signal, background = np.random.default_rng(seed).poisson([mu_s, mu_b]).tolist()
         events = np.vstack([real.sample(signal, seed=seed, **point), bench.background.sample(real, background, seed)])
-        steps = Steps(plan.own_hunt, events)
-        if steps.mass:
-            low, high = steps.mass["interval_95"]
-            curve = Limits(steps, LimitOptions(_LEVEL), seed).near([mass])
+        hunt = Hunt.of(plan.requested_setup, events)
+        if hunt.mass:
+            low, high = hunt.mass["interval_95"]
+            curve = Limits(hunt, LimitOptions(_LEVEL), seed).near([mass])
             limit = np.interp(mass, curve["mass"], np.array(curve["observed"], dtype=float))
-            pulls = _pull(steps.mass, mass), _pull(steps.selection.details["signal_yield"], mu_s)
+            pulls = _pull(hunt.mass, mass), _pull(hunt.selection.details["signal_yield"], mu_s)
             found.append([*pulls, low <= mass <= high, limit >= mu_s])
     names = "mass_pull", "yield_pull", "interval_coverage", "limit_coverage"
-    vetoed = ~plan.own_hunt.takes(real.sample(_POOL, seed=derive(bench.seed, "closure"), **point))
+    vetoed = ~plan.requested_setup.takes(real.sample(_POOL, seed=derive(bench.seed, "closure"), **point))
     return {"veto_loss": vetoed, **dict(zip(names, np.reshape(found, (-1, len(names))).T, strict=True))}
 
 
 def _false_alarms(bench: Bench, plan: Plan, real: Detector, n: int) -> Array:
     pool = bench.background.sample(real, max(_POOL, 100 * n), derive(bench.seed, "closure", "background"))
-    return toy_p_values(plan.own_hunt, [(n, pool)], bench.effort.count, bench.seed) < 0.05
+    return toy_p_values(plan.requested_setup, [(n, pool)], bench.effort.count, bench.seed) < 0.05
 
 
 def run(

@@ -5,9 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from paramhunt.analysis.inference.product import combined_posterior
+from paramhunt.analysis.inference.posterior import product_posterior
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
@@ -20,19 +21,19 @@ _ROUNDING = 1e-9
 
 def _reported(bench: Bench, method: Method, events: Array) -> dict[str, Array]:
     """The ends of the 68% and 95% intervals on the axis: what `hunt` reports, and what it would without its care."""
-    channel = ChannelModel.of(method.posterior, bench.background, Rate())
-    finding = method.select(channel, events)
-    estimate = method.infer(channel, events, finding, None)
+    likelihood = Likelihood.of(ChannelModel.of(method.posterior, bench.background, Rate()), events)
+    finding = method.select(likelihood)
+    mass = method.infer(likelihood, finding, None).mass
     assert finding.log_posterior is not None
     return {
-        "reported": bench.parameter.to_axis([*estimate.interval["interval_68"], *estimate.interval["interval_95"]]),
+        "reported": bench.parameter.to_axis([*mass["interval_68"], *mass["interval_95"]]),
         "plain": quantiles(finding.log_posterior, finding.grid, central_levels()[1:]),
     }
 
 
 def _product(bench: Bench, method: Method, events: Array) -> dict[str, Array]:
     """The paper's combination, if cleaning kept every event."""
-    grid, log_posterior = combined_posterior(method.posterior, events)
+    grid, log_posterior = product_posterior(method.posterior, events).marginal(0)
     return {"reported": quantiles(log_posterior, grid, central_levels()[1:])}
 
 

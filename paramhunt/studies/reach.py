@@ -8,11 +8,11 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import poisson
 
-from paramhunt.analysis.calibration.toys import ToyBudget, ToyPool
-from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.calibration.toys import BackgroundToys, ToyPool
 from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.setup import Setup, ToyBudget
 from paramhunt.errors import InputError, check_number, offering
 from paramhunt.io.formats import read_table
 from paramhunt.io.paths import user_path
@@ -34,18 +34,18 @@ _MOST_TOYS = {"fixed": 160_000, "smooth": 32_000}  # of the background, as in a 
 _SIGNAL_SAVING = {"fixed": 10, "smooth": 40}  # toys.count over the toys of each signal count. A fit makes them slow.
 
 
-def _hunt(bench: Bench, method: Method, mu_b: float) -> Hunt:
-    """Return the hunt that gives the verdict for a stated shape, or that which gives it for a smooth background."""
+def _setup(bench: Bench, method: Method, mu_b: float) -> Setup:
+    """Return the setup that gives the verdict for a given shape, or that which gives it for a smooth background."""
     budget = ToyBudget(min(bench.effort.background, _MOST_TOYS[bench.shape]), _BLOCKS, bench.seed)
-    return Plan(method, bench.background, Rate(mu_b), budget, is_given=bench.shape == "fixed").verdict_hunt
+    return Plan(method, bench.background, Rate(mu_b), budget, is_given=bench.shape == "fixed").quoted_setup
 
 
-def _null_tail(bench: Bench, hunt: Hunt, mu_b: float) -> Array:
+def _null_tail(bench: Bench, setup: Setup, mu_b: float) -> Array:
     """The probability of each value of the statistic's scale or more, under background alone."""
-    method = hunt.method
+    method = setup.method
     values = method.scale.low + method.scale.step * np.arange(method.scale.bins)
     if method.weighted:
-        return hunt.toys(0).null().tail(values)
+        return BackgroundToys.of(setup, 0).null().tail(values)
     # Toys of each size apart reach far rarer values than toys of random sizes would.
     counts, tail, each = Rate(mu_b).counts(0), np.zeros(len(values)), bench.effort.background // 5
     events = bench.background.sample(
@@ -69,16 +69,16 @@ def _yield_for(chances: Array, wanted: float) -> float:
     return brentq(shortfall, 0, len(chances)) if shortfall(0) < 0 < shortfall(len(chances)) else np.inf
 
 
-def _needed(bench: Bench, hunt: Hunt, tail: Array, mu_b: float, level: float, point: dict[str, float]) -> Array:
+def _needed(bench: Bench, setup: Setup, tail: Array, mu_b: float, level: float, point: dict[str, float]) -> Array:
     """The signal events for each of CONTOURS. The exclusion is CLs on the method's statistic, for its median."""
     seed, most = derive(bench.seed, "reach", *point.values()), int(16 + 9 * mu_b**0.5)
-    each, statistic = max(bench.effort.count // _SIGNAL_SAVING[bench.shape], 1), hunt.toys(0).statistic
+    each, statistic = max(bench.effort.count // _SIGNAL_SAVING[bench.shape], 1), BackgroundToys.of(setup, 0).statistic
     events = [
         bench.background.sample(bench.detector, _BACKGROUND_POOL, seed),
         bench.detector.sample(_SIGNAL_POOL, seed=seed, **point),
     ]
-    if veto := hunt.background.veto:
-        events = [own[~veto.rejects(own)] for own in events]
+    if veto := setup.background.veto:
+        events = [kind[~veto.rejects(kind)] for kind in events]
     if not len(events[1]):
         return np.full(len(CONTOURS), np.inf)
     counts = {0: np.tile(np.random.default_rng(seed).poisson(mu_b, each), most), 1: np.arange(most).repeat(each)}
@@ -114,13 +114,13 @@ def _needed_over_masses(bench: Bench, label: str, masses: Array, yields: Yields,
         points = [{bench.parameter.name: mass}] * 2
         if yields.second is not None:
             points = [points[0] | {bench.detector.parameters[1].name: float(yields.second[k, end])} for end in ends]
-        hunt = _hunt(bench, bench.method(label, mass), mu_b)
-        if hunt.method.key not in tails:
-            tails[hunt.method.key] = _null_tail(bench, hunt, mu_b)
+        setup = _setup(bench, bench.method(label, mass), mu_b)
+        if setup.method.key not in tails:
+            tails[setup.method.key] = _null_tail(bench, setup, mu_b)
         for edge, point in enumerate(points):
-            needed[:, k, edge] = _needed(bench, hunt, tails[hunt.method.key], mu_b, level, point)
-        if hunt.method.has_likelihood:  # its limit is that of `hunt`, which knows the mass
-            needed[0, k] = _expected_limits(bench, hunt, mu_b, level, points)
+            needed[:, k, edge] = _needed(bench, setup, tails[setup.method.key], mu_b, level, point)
+        if setup.method.has_likelihood:  # its limit is that of `hunt`, which knows the mass
+            needed[0, k] = _expected_limits(bench, setup, mu_b, level, points)
     if not len(simulated):
         return needed
     return needed[:, simulated[np.abs(np.arange(len(masses))[:, None] - simulated).argmin(axis=1)]]
@@ -156,7 +156,7 @@ def run(bench: Bench, protons: float, mu_b: float, level: float, masses: int) ->
     yields, rows = Yields(Exposure(bench.detector, protons), values), []
     given = {"protons": protons, "mu_b": mu_b, "level": level, "background_shape": bench.shape}
     for label in labels:
-        background = _hunt(bench, bench.method(label, first.low), mu_b).background.words.shape
+        background = _setup(bench, bench.method(label, first.low), mu_b).background.words.shape
         needed = _needed_over_masses(bench, label, values, yields, mu_b, level)
         for contour, at_edges in zip(CONTOURS, needed, strict=True):
             for mass, edges in _edges(yields, values, at_edges).items():
@@ -166,11 +166,11 @@ def run(bench: Bench, protons: float, mu_b: float, level: float, masses: int) ->
 
 
 def _expected_limits(
-    bench: Bench, hunt: Hunt, mu_b: float, level: float, points: Sequence[dict[str, float]]
+    bench: Bench, setup: Setup, mu_b: float, level: float, points: Sequence[dict[str, float]]
 ) -> list[float]:
     """Return the median limits. Without events to fit, a smooth background is as uncertain as its prior says."""
     mass, *_ = points[0].values()
-    channel, veto = hunt.toys(0).channel, hunt.background.veto
+    channel, veto = BackgroundToys.of(setup, 0).channel, setup.background.veto
     place = np.abs(channel.space.axis - bench.parameter.to_axis(mass)).argmin(keepdims=True)
     scan = MassScan(channel, bench.detector.sample(0), mu_b, place, bench.seed, level=level, veto=veto)
     signals = [scan.simulated(0, [*point.values(), None][1]) for point in points]

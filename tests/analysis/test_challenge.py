@@ -19,7 +19,7 @@ from paramhunt.stats import background_fit
 def test_the_search_for_the_highest_point_and_the_estimates_agree_with_fits_at_every_mass(seed, monkeypatch):
     spectrum = RandomSpectrum(seed)
     with tempfile.TemporaryDirectory() as folder:
-        scan = ph.analyse(**spectrum.arguments([spectrum.line(3)], Path(folder))).smooth_steps.scan
+        scan = ph.analyse(**spectrum.arguments([spectrum.line(3)], Path(folder))).smooth.first.fits[0].scan
     signals = scan.ratios.T[:: 1 + len(scan.masses) // 100]
     monkeypatch.setattr(background_fit, "_FITTED_ROWS", 0)
     estimated = scan.background_fit.log_ratios(signals)

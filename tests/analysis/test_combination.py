@@ -19,7 +19,6 @@ from scipy.stats import poisson
 import paramhunt as ph
 from benchmarks import channels as measured
 from benchmarks.spectra import EDGES, SMOOTH, Spectrum
-from paramhunt.analysis.combined.steps import CombinedSteps
 from paramhunt.analysis.shape import Shape
 from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.evidence import Quadrature, Ratios
@@ -88,16 +87,8 @@ def test_one_channel_gives_the_plain_hunts_result(poor):
     events, options = ph.read_events(ROOT / "examples/candidates.csv"), {"background_shape": "smooth", **FEW}
     plain = ph.analyse(events, poor, mu_b=2, **options)
     alone = ph.combine({"only": {"events": events, "detector": poor, "mu_b": 2}}, **options)
-    assert alone.verdict.to_dict() == plain.verdict.to_dict()
-    # The code for several channels, which a single one does not need, agrees with it too.
-    together = CombinedSteps.of_one(plain.own)
-    assert together.significance == pytest.approx(plain.significance, abs=0.25)
-    for ours, theirs, error in (
-        (together.inference.intervals["mass"], plain.mass, 0.01),
-        (together.inference.signal_yield, plain.signal_yield, 0.1),
-    ):
-        assert ours["interval_68"] == pytest.approx(theirs["interval_68"], rel=error)
-    assert together.inference.signal_probabilities[0] == pytest.approx(plain.signal_probability, abs=0.06)
+    assert alone.to_dict() == plain.to_dict() and alone.channels["only"] == plain.channels["events"]
+    assert plain.channels["events"]["selected"] == plain.selected and plain.results["events"] is plain
 
 
 def test_halves_with_a_known_background_give_the_whole_samples_numbers():
@@ -173,7 +164,7 @@ def test_a_channel_that_hardly_counts_hardly_widens_the_mass():
     main = {"events": histogram(1000, 1, (200, 125)), "share": 99}
     minor = {"events": histogram(1000, 2), "share": 1, "systematics": {"scale": 0.05}}
     result = ph.combine({"a": main, "b": minor}, detector=HIGGS.detector)
-    assert np.ptp(result.mass["interval_68"]) < 0.5 and result.may_appear_apart
+    assert np.ptp(result.mass["interval_68"]) < 0.5 and any("could shift a signal" in text for text in result.warnings)
 
 
 def test_a_background_that_does_not_fit_withholds_the_verdict():
@@ -204,8 +195,8 @@ def test_a_gap_leaves_the_signal_to_the_other_channels():
         {"a": blinded, "b": blinded | {"events": HIGGS.sample(300, 3, 14, 145)}}, detector=HIGGS.detector
     )
     (grid,), posterior = (
-        everywhere.verdict_steps.inference.posterior.space.axes,
-        everywhere.verdict_steps.inference.posterior,
+        everywhere.hunt.inference.posterior.space.axes,
+        everywhere.hunt.inference.posterior,
     )
     assert posterior.probability[abs(grid - 125) < 4].sum() < 1e-6
 
@@ -292,7 +283,10 @@ def test_the_limit_at_a_named_mass_allows_for_a_shifted_scale():
     [
         ("poor", {"method": "eco"}, "cannot test a named mass"),
         ("poor", {"mass": 9}, "at most 4.5"),
-        ("ship", {"search": ["mass", "ctau_over_mass"]}, "no meaning yet"),
+        ("ship", {"mass": [1, 2]}, "more values than"),
+        ("ship_dilepton", {"mass": [1, 2]}, "mass.unseen_share=2 is not valid"),
+        ("ship_dilepton", {"mass": {"unseen_share": 0.5}}, "no value of mass, which comes first"),
+        ("ship_dilepton", {"mass": {"mas": 1}}, "Did you mean mass"),
         (ph.load_simulator("peak", ["range=[0.5,2]", "resolution=0.01", "gaps=[[0.9,1.1]]"]), {}, "in a gap"),
     ],
 )
@@ -377,16 +371,13 @@ def test_single_events_have_a_spectrum_but_no_workspace():
 def test_two_periods_keep_the_false_alarm_rate_and_cover():
     detectors, falling = [ph.load_simulator(name) for name in ("ship", "isotropic")], [Shape(-1.3), Shape(-1.3)]
     p = np.array(
-        [
-            ph.combine(measured.periods(detectors, falling, (4, 2), seed), toys=8000).plain.test.p.value
-            for seed in range(250)
-        ]
+        [ph.combine(measured.periods(detectors, falling, (4, 2), seed), toys=8000).p_value for seed in range(250)]
     )
     assert 0.01 < np.mean(p < 0.05) < 0.1
     with_signal = (
         measured.periods(detectors, falling, (4, 2), seed, 7, mass=0.5, ctau_over_mass=1) for seed in range(60)
     )
-    limits = np.array([measured.limit_without_test(own, 0.5) for own in with_signal])
+    limits = np.array([measured.limit_at_just(own, 0.5) for own in with_signal])
     assert np.mean(limits >= 7) > 0.78 and np.median(limits) < 14
 
 
@@ -401,7 +392,7 @@ def test_a_named_mass_on_a_hump_of_few_events_has_a_safe_p_value():
 
 @pytest.mark.slow
 def test_three_categories_have_a_uniform_p_value_at_a_named_mass():
-    p = np.array([ph.combine(measured.categories(30_000, 0, seed), mass=125).plain.test.p.value for seed in range(100)])
+    p = np.array([ph.combine(measured.categories(30_000, 0, seed), mass=125).p_value for seed in range(100)])
     assert np.mean(p < 0.05) < 0.1 and np.mean(p < 0.5) == pytest.approx(0.5, abs=0.13)
 
 

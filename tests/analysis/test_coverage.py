@@ -5,7 +5,7 @@ import pytest
 from conftest import QUICK, read_rows
 
 import paramhunt as ph
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.inference.intervals import covering_interval
 from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.analysis.shape import Shape
@@ -16,9 +16,9 @@ FEW = {"toys": 2000, "blocks": 2, "tilts": []}
 
 def mass_is_covered(name, mass, lifetime, interval, toys, seed):
     """For each toy of a hundred signal events, whether its interval holds the true mass."""
-    hunt = make_plan(name).own_hunt
+    hunt = make_plan(name).requested_setup
     events = ph.load_simulator(name).sample(100 * toys, mass=mass, ctau_over_mass=lifetime, seed=seed)
-    low, high = np.array([Steps(hunt, toy).mass[interval] for toy in events.reshape(toys, 100, -1)]).T
+    low, high = np.array([Hunt.of(hunt, toy).mass[interval] for toy in events.reshape(toys, 100, -1)]).T
     return (low <= mass) & (mass <= high)
 
 

@@ -14,7 +14,7 @@ from scipy import stats
 import paramhunt as ph
 from benchmarks import joint_hunts
 from benchmarks.several_parameters import Blob, Ridge, Tube
-from paramhunt.analysis.joint_steps import steps_of
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.model.product_factor import ProductFactor
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.unsearched import well_measured
@@ -193,10 +193,10 @@ def test_a_study_of_one_parameter_is_refused(cli):
 
 @pytest.mark.slow
 def test_the_p_value_of_a_stated_shape_is_uniform(spot):
-    hunt = make_plan(spot, mu_b=6, background_index=-0.5, toys=16_000).own_hunt
+    hunt = make_plan(spot, mu_b=6, background_index=-0.5, toys=16_000).requested_setup
     sizes = np.random.default_rng(0).poisson(6, 600)
     toys = np.split(Shape(-0.5).sample(spot, int(sizes.sum()), 1), sizes.cumsum()[:-1])
-    assert stats.kstest([steps_of(hunt, toy).test.p.value for toy in toys], "uniform").pvalue > 0.002
+    assert stats.kstest([Hunt.of(hunt, toy).test.p.value for toy in toys], "uniform").pvalue > 0.002
 
 
 @pytest.mark.slow

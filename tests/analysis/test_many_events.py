@@ -9,7 +9,7 @@ from conftest import p_value
 import paramhunt as ph
 from benchmarks.informed_fit import InformedFit
 from benchmarks.spectra import EDGES, SMOOTH
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.api import make_plan
 
 FITTED = {"background_shape": "smooth"}
@@ -67,7 +67,7 @@ def test_an_edge_is_no_discovery(name, places):
 @pytest.mark.slow
 def test_true_signals_are_no_edges():
     plan = make_plan(HIGGS.detector, **FITTED)
-    every = [Steps(plan.own_hunt, HIGGS.sample(5000, seed, 160, 110 + seed)) for seed in range(45)]
+    every = [Hunt.of(plan.requested_setup, HIGGS.sample(5000, seed, 160, 110 + seed)) for seed in range(45)]
     assert sum(bool(s.problem(s.significance > 3)) for s in every) <= 2
 
 

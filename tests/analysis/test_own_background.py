@@ -5,9 +5,9 @@ import pytest
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds.background import Background, Wording
-from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.plan import Plan
+from paramhunt.analysis.setup import Setup
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
 from paramhunt.report.presentation import PresentedResult
@@ -28,7 +28,7 @@ class PowerLaw(Background):
 class PowerLawPlan(Plan):
     def __post_init__(self):
         background = PowerLaw(self.detector.searched, self.shape, self.rate)
-        object.__setattr__(self, "own_hunt", Hunt(self.method, background, self.budget))
+        object.__setattr__(self, "requested_setup", Setup(self.method, background, self.budget))
 
 
 @pytest.mark.parametrize("method", ["likelihood", "bump"])

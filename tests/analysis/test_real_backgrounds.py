@@ -60,7 +60,7 @@ def test_the_hunt_learns_a_peak_from_the_control_sample(poor):
         results.append(ph.analyse(events, poor, background_events=control, **FEW))
     assert np.median([result.significance for result in results]) > 2.5
     result = results[0]
-    ((place, share),) = result.own.channel.nominal.peaks
+    ((place, share),) = result.requested_hunt.fits[0].model.nominal.peaks
     assert 10**place == pytest.approx(0.548, rel=0.03) and share == pytest.approx(1 / 3, abs=0.1)
     assert result.mass["median"] == pytest.approx(1.2, rel=0.1)
     assert "that of 600 control events" in summarise(result)

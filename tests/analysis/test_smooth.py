@@ -8,8 +8,8 @@ from conftest import ROOT
 from scipy import special
 
 import paramhunt as ph
-from paramhunt.analysis.calibration.toys import ToyPool
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.calibration.toys import BackgroundToys, ToyPool
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.shape import Shape, Variation
 from paramhunt.api import make_plan
@@ -31,7 +31,7 @@ def peak():
 
 def p_values(plan, events, n, toys, seed=0):
     """Many events take a scan each, so they get fewer toys."""
-    return toy_p_values(plan.own_hunt, [(n, events)], toys, seed)
+    return toy_p_values(plan.requested_setup, [(n, events)], toys, seed)
 
 
 @pytest.mark.slow
@@ -51,7 +51,7 @@ def test_false_alarms_stay_rare_where_a_fixed_shape_fails(poor, n):
 def test_false_alarms_with_a_known_rate_around_a_stated_slope(peak):
     plan, rng = make_plan(peak, mu_b=12, mu_b_error=2, background_index=-2, **SMOOTH), np.random.default_rng(0)
     events = Shape(-2, variation=Variation(slope=-3)).sample(peak, 5000, seed=1)
-    toys, counts = plan.own_hunt.toys(12), {0: rng.poisson(rng.gamma(36, 1 / 3, 3000))}
+    toys, counts = BackgroundToys.of(plan.requested_setup, 12), {0: rng.poisson(rng.gamma(36, 1 / 3, 3000))}
     p = toys.null().tail(ToyPool(toys.statistic, [events], plan.shape).statistics(counts, plan.rate, 0))
     assert 0.02 < np.mean(p < 0.05) < 0.1
 
@@ -87,13 +87,13 @@ def test_the_yield_has_the_error_of_a_fitted_background():
     found = []
     for seed in range(16):
         events = np.vstack([Shape(-1).sample(peak, 3000, seed), peak.sample(300, mass=3.0, seed=seed)])
-        fitted, known = Steps(smooth.own_hunt, events), Steps(stated.own_hunt, events)
+        fitted, known = Hunt.of(smooth.requested_setup, events), Hunt.of(stated.requested_setup, events)
         yields = [steps.selection.details["signal_yield"] for steps in (fitted, known)]
         found.append([[own["median"], np.ptp(own["interval_68"]) / 2] for own in yields])
     (median, error), (_, known_error) = np.mean(found, axis=0)
     scatter = np.sqrt(np.var(np.array(found)[:, 0, 0]) + 300)  # the samples' signal has no Poisson error of its own
     assert error > 1.2 * known_error and error == pytest.approx(scatter, rel=0.35) and abs(median - 300) < error
-    shape = fitted.channel.shape(fitted.scan.best.shares[0])
+    shape = fitted.fits[0].model.shape(fitted.fits[0].scan.best.shares[0])
     grid = peak.parameter.grid(41)
     errors = shape.log_density(peak.parameter, grid) - Shape(-1).log_density(peak.parameter, grid)
     assert abs(errors[:25]).max() < 0.2
@@ -151,4 +151,4 @@ def test_the_yield_of_a_clear_cluster_is_not_near_zero(poor):
     plan = make_plan(poor, **SMOOTH)
     for seed in range(6):
         events = np.vstack([poor.sample(13, mass=1.0, ctau_over_mass=1.0, seed=seed), poor.sample(3, seed=seed)])
-        assert 7 < Steps(plan.own_hunt, events).selection.details["signal_yield"]["interval_68"][0] < 11
+        assert 7 < Hunt.of(plan.requested_setup, events).selection.details["signal_yield"]["interval_68"][0] < 11

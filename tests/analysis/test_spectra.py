@@ -92,7 +92,7 @@ def test_a_declared_peak_has_the_line_shape_too():
     detector = ph.load_simulator("peak", [*HIGGS.overrides, "tail=[1,4]", "width=2.5"])
     values = np.vstack([HIGGS.sample(50_000, 0), detector.sample(50_000, mass=135)])
     right, plain = (ph.analyse(values, own, background_peaks=[135], **FITTED) for own in (detector, HIGGS.detector))
-    assert right.significance < 2.5 and not right.displaced_peaks and plain.displaced_peaks
+    assert right.significance < 2.5 and not right.quoted.displaced_peaks and plain.quoted.displaced_peaks
 
 
 @pytest.mark.parametrize("is_binned", [False, True])

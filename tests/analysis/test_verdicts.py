@@ -70,7 +70,7 @@ def test_two_strong_lines_side_by_side_are_no_smooth_background(apart):
     lines = [HIGGS.detector.sample(1000, mass=mass, seed=round(mass)) for mass in (130, 130 + apart)]
     result = ph.analyse(np.histogram(np.vstack([HIGGS.sample(5000, 0), *lines]), EDGES), HIGGS.detector, **FITTED)
     listed = sum(excess["signal_yield"] for excess in result.excesses)
-    assert result.verdict.has_excess and (result.whole_bump or listed) == pytest.approx(2000, rel=0.1)
+    assert result.verdict.has_excess and (result.quoted.whole_bump or listed) == pytest.approx(2000, rel=0.1)
     assert any("wider than a signal" in warning for warning in result.warnings) == (len(result.excesses) == 1)
 
 

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds.veto import veto_of
-from paramhunt.analysis.hunt import Steps
+from paramhunt.analysis.hunt import Hunt
 from paramhunt.api import make_plan
 from paramhunt.physics.alp.b_momenta import hardest_first, weighted_alps
 from paramhunt.physics.alp.columns import E1, E2, VERTEX_X, VERTEX_Y, VERTEX_Z
@@ -176,6 +176,6 @@ def test_a_signal_of_another_origin_is_kept_and_its_mass_is_covered(names):
     """At 1 GeV. Lighter ones can be covered less often: see the results page."""
     assumed, true = map(ph.load_simulator, names)
     assert veto_of(assumed).rejects(true.sample(10_000)).mean() < 0.02
-    toys, hunt = true.sample(1000, mass=1.0, ctau_over_mass=1.0), make_plan(assumed).own_hunt
-    intervals = np.array([Steps(hunt, toy).mass["interval_95"] for toy in np.split(toys, 100)])
+    toys, hunt = true.sample(1000, mass=1.0, ctau_over_mass=1.0), make_plan(assumed).requested_setup
+    intervals = np.array([Hunt.of(hunt, toy).mass["interval_95"] for toy in np.split(toys, 100)])
     assert np.mean((intervals[:, 0] < 1) & (intervals[:, 1] > 1)) >= 0.9

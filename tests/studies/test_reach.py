@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from conftest import QUICK, read_rows
 
+from paramhunt.analysis.calibration.toys import BackgroundToys
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
 from paramhunt.models.store import find_model
@@ -61,10 +62,9 @@ def test_a_band_closes_on_both_sides_of_an_excess_and_stays_open_at_the_end_of_t
 def test_the_reach_takes_the_hunt_that_gives_the_verdict(poor, shape, stated):
     effort = Effort(10_000, 250_000, 5, 1.0)
     bench = Bench(poor, ["likelihood"], lambda kinds, d, _: find_model(kinds, d), effort, Shape(), 0.68, shape=shape)
-    ours = reach._hunt(bench, bench.method("likelihood", 1.0), 2.0)
-    assert (
-        ours.toys(0).null_toys()[0].key == make_plan(poor, mu_b=2.0, **stated).verdict_hunt.toys(7).null_toys()[0].key
-    )
+    ours = reach._setup(bench, bench.method("likelihood", 1.0), 2.0)
+    of_hunt = BackgroundToys.of(make_plan(poor, mu_b=2.0, **stated).quoted_setup, 7)
+    assert BackgroundToys.of(ours, 0).null_toys()[0].key == of_hunt.null_toys()[0].key
 
 
 def test_the_photon_couplings_smooth_reach_is_labelled_and_closed(cli):

@@ -1,16 +1,15 @@
 """The calibrations of the highest likelihood ratio, which is the statistic of many events."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
-from paramhunt.analysis.calibration.toys import ToyBudget
 from paramhunt.analysis.model.scan import Scan
-from paramhunt.analysis.statistics import LOG_SCALE, HighestRatio
+from paramhunt.analysis.product_likelihood import Likelihood
+from paramhunt.analysis.setup import ToyBudget
+from paramhunt.analysis.statistics import HIGHEST_RATIO, LOG_SCALE
 from paramhunt.io.counted import counted
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
@@ -32,47 +31,38 @@ def fitted_toy(scan: Scan, shares: Array, seed: int) -> Array:
     return counted(events, rng.multinomial(n, chances / chances.sum()))
 
 
-def scanned_null(highest: Callable[[int], float], budget: ToyBudget) -> NullDistribution:
-    """Tally the highest ln likelihood ratio of many toys, each of which `highest` draws from a seed and scans."""
-    numbers = progress(range(budget.count or _TOYS), "background toys")
-    values = np.array([highest(derive(budget.seed, "scan", number)) for number in numbers])
-    return NullDistribution(LOG_SCALE, LOG_SCALE.tally(values)[None], weighted=False)
-
-
-@dataclass(frozen=True)
-class _OfHighestRatio(Calibration):
-    statistic: HighestRatio
+class Formula(Calibration):
+    """The asymptotic formula of Gross and Vitells gives the p-value, without any toys."""
 
     @property
     def statistic_name(self) -> str:
-        return self.statistic.statistic_name
+        return HIGHEST_RATIO
 
-    @abstractmethod
-    def null(self, scan: Scan) -> NullDistribution: ...
+    def null(self, likelihood: Likelihood) -> NullDistribution:
+        return AsymptoticNull.of(LOG_SCALE, likelihood.path_length)
 
-    def test(self, events: Array) -> Calibrated:
-        value, null = self.statistic.of(events), self.null(self.statistic.scan(events))
-        return Calibrated(value, null.p_value(value), null)
-
-
-class Formula(_OfHighestRatio):
-    """The asymptotic formula of Gross and Vitells gives the p-value, without any toys."""
-
-    def null(self, scan: Scan) -> NullDistribution:
-        return AsymptoticNull.of(LOG_SCALE, scan.path_length)
+    def test(self, likelihood: Likelihood) -> Calibrated:
+        null = self.null(likelihood)
+        return Calibrated(likelihood.log_ratio, null.p_value(likelihood.log_ratio), null)
 
 
 @dataclass(frozen=True)
-class ScannedToys(_OfHighestRatio):
-    """Toys check the formula. They come from the background as it is fitted beside the strongest signal."""
+class ScannedToys(Formula):
+    """Toys check the formula. They come from the backgrounds as they are fitted beside the strongest signal."""
 
     budget: ToyBudget
 
-    def null(self, scan: Scan) -> NullDistribution:
-        def highest(seed: int) -> float:
-            return Scan(scan.channel, fitted_toy(scan, scan.best.shares[0], seed)).log_ratio
+    def null(self, likelihood: Likelihood) -> NullDistribution:
+        best = likelihood.at(likelihood.points[[likelihood.point]]).yields.parts
+        fitted = [(scan, part.best.shares[0]) for scan, part in zip(likelihood.scans, best, strict=True)]
 
-        return scanned_null(highest, self.budget)
+        def highest(seed: int) -> float:
+            toys = [Scan(scan.channel, fitted_toy(scan, shares, seed + k)) for k, (scan, shares) in enumerate(fitted)]
+            return Likelihood(toys, likelihood.signal).log_ratio
+
+        numbers = progress(range(self.budget.count or _TOYS), "background toys")
+        values = np.array([highest(derive(self.budget.seed, "scan", number)) for number in numbers])
+        return NullDistribution(LOG_SCALE, LOG_SCALE.tally(values)[None], weighted=False)
 
 
 @dataclass(frozen=True)
@@ -87,9 +77,9 @@ class Handover(Calibration):
     def statistic_name(self) -> str:
         return self.many.statistic_name
 
-    def test(self, events: Any) -> Calibrated:
-        of_many = self.many.test(events)
-        return of_many._replace(p=between(self.few.test(events).p, of_many.p, self.share))
+    def test(self, likelihood: Likelihood) -> Calibrated:
+        of_many = self.many.test(likelihood)
+        return of_many._replace(p=between(self.few.test(likelihood).p, of_many.p, self.share))
 
     def in_words(self, null: NullDistribution) -> str:
         return f"{self.many.in_words(null)}, averaged with the toys of the Bayes factor"

@@ -1,8 +1,9 @@
 """What a calibration is."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.stats.calibration import NullDistribution, PValue
 
 
@@ -18,8 +19,8 @@ class Calibration(Protocol):
     @property
     def statistic_name(self) -> str: ...
 
-    def test(self, events: Any) -> Calibrated:
-        """Compute the statistic and its p-value, of one channel's events or of the scan of several channels."""
+    def test(self, likelihood: Likelihood) -> Calibrated:
+        """Compute the statistic of the likelihood's events, and its p-value."""
 
     def in_words(self, null: NullDistribution) -> str:
         """Say where the null distribution of `test` came from."""

@@ -17,13 +17,14 @@ import numpy as np
 
 from paramhunt.analysis.backgrounds.veto import Veto, veto_of
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
-from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.product_likelihood import Likelihood
+from paramhunt.analysis.setup import Setup
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
 from paramhunt.errors import check_number
 from paramhunt.io.cache import cached
-from paramhunt.io.counted import one_by_one, size_of
+from paramhunt.io.counted import one_by_one
 from paramhunt.physics.detector import Systematics, digest
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
@@ -37,22 +38,6 @@ _USES = 7  # of each event of a pool, on average
 _FEWEST_CHOICES = 64  # for each event of a toy
 _REMEMBERED = 384  # MB
 _nulls: OrderedDict[str, NullDistribution] = OrderedDict()
-
-
-@dataclass(frozen=True)
-class ToyBudget:
-    count: int | None  # None chooses by the size of the sample
-    blocks: int
-    seed: int
-    cache: Path | None = None
-    always: bool = False  # also where the formula for many events would serve
-    thinning: int = 1  # a cross-check makes only one block in so many
-
-    def __post_init__(self) -> None:
-        check_number("toys.blocks", self.blocks, 2, 1024, whole=True)
-        check_number("seed", self.seed, whole=True)
-        if self.count is not None:
-            check_number("toys.count", self.count, self.blocks, whole=True)
 
 
 def tally_in_pieces(
@@ -95,7 +80,7 @@ class ToyPool:
 
     def draw(self, counts: Mapping[int, Array], seed: int) -> Toys:
         """Draw toys. `counts` gives, for some kinds by their number, how many events of that kind each toy takes."""
-        return draw_toys([(own, self._rows[kind]) for kind, own in counts.items()], seed)
+        return draw_toys([(sizes, self._rows[kind]) for kind, sizes in counts.items()], seed)
 
     def statistics(self, counts: Mapping[int, Array], rate: Rate, seed: int) -> Array:
         """Draw such toys, and return the statistic of each."""
@@ -167,16 +152,18 @@ class NullToys:
 class BackgroundToys(Calibration):
     """Simulated background experiments of the channel give the p-value of the method's statistic for n events."""
 
-    method: Method
+    setup: Setup
     channel: ChannelModel
     n: int
-    budget: ToyBudget
-    vetoes: bool = False
-    systematics: Systematics = ()
+
+    @classmethod
+    def of(cls, setup: Setup, n: int, peak_share: float = 0.0) -> "BackgroundToys":
+        """Return the toys for any n events, of which about this share lies in the known peaks."""
+        return cls(setup, setup.background.channel_for_size(setup.method, n, setup.budget.cache, peak_share), n)
 
     @property
     def statistic(self) -> Statistic:
-        return self.method.statistic_of(self.channel)
+        return self.setup.method.statistic_of(self.channel)
 
     @property
     def statistic_name(self) -> str:
@@ -188,16 +175,16 @@ class BackgroundToys(Calibration):
         Events in a known peak say nothing of a signal elsewhere, so a toy has fewer of them than the data have. They
         only lower the statistic by the ln of the share of events that they leave.
         """
-        channel, budget, rate = self.channel, self.budget, self.channel.rate
+        channel, rate, (method, background, budget, systematics) = self.channel, self.channel.rate, self.setup
         share, size = channel.peak_share, self.n
         if rate.mu_b is None and size * share > _PEAK_EVENTS:
             size = round(size * (1 - share) + _PEAK_EVENTS)
             share = _PEAK_EVENTS / size
-        statistic = self.method.statistic_of(replace(channel, peak_share=share))
+        statistic = method.statistic_of(replace(channel, peak_share=share))
         shapes = channel.background.toy_shapes(share)
         blocks = budget.blocks + -budget.blocks % max(len(shapes), 1)  # so that each shape has as many
         per_block = math.ceil((budget.count or statistic.usual_toys(rate.mu_b or size)) / blocks)
-        settings = per_block, budget.seed, budget.cache, shapes, self.vetoes, self.systematics
+        settings = per_block, budget.seed, budget.cache, shapes, background.veto is not None, systematics
         toys = NullToys(statistic, channel.nominal, rate, size, *settings)
         return toys, max(2, blocks // budget.thinning), math.log((1 - channel.peak_share) / (1 - share))
 
@@ -205,10 +192,10 @@ class BackgroundToys(Calibration):
         toys, blocks, shift = self.null_toys()
         return toys.merged(blocks).shifted(shift)
 
-    def test(self, events: Array) -> Calibrated:
-        statistic, null = self.statistic, self.null()
-        pool = statistic.prepare(one_by_one(events), self.channel.nominal)
-        value = statistic.statistic(pool, Toys.of_all(size_of(events)), self.channel.rate).item()
+    def test(self, likelihood: Likelihood) -> Calibrated:
+        statistic, null, (scan,) = self.statistic, self.null(), likelihood.scans
+        pool = statistic.prepare(one_by_one(scan.sample), self.channel.nominal)
+        value = statistic.statistic(pool, Toys.of_all(scan.n), self.channel.rate).item()
         return Calibrated(value, null.p_value(value), null)
 
     def toy_blocks(self) -> list[Callable[[], object]]:

@@ -1,4 +1,4 @@
-"""Steps, holes and dips in a background. A smooth fit cannot follow them, so their rims would pass for lines."""
+"""Steps, holes and dips in a background. A smooth fit cannot follow them, so their rims would pass for peaks."""
 
 from collections.abc import Callable
 from functools import cache
@@ -20,13 +20,13 @@ _WORTH_A_FIT = -2.5  # standard deviations of a deficit
 _CLEAR_DIP = 4.0  # in ln evidence over the best signal. Chance then gives fewer dips than excesses.
 
 
-def _around(lines: FoundPeaks, mass: float, rate: Rate) -> Scan:
-    """The scan that an edge or a dip at this mass must beat. The lines that it could not replace leave the data."""
-    far = lines.far_from(mass)
-    near = sorted((line for line in lines.found if line not in far), key=lines.strength, reverse=True)
+def _around(peaks: FoundPeaks, mass: float, rate: Rate) -> Scan:
+    """The scan that an edge or a dip at this mass must beat. The peaks that it could not replace leave the data."""
+    far = peaks.far_from(mass)
+    near = sorted((peak for peak in peaks.found if peak not in far), key=peaks.strength, reverse=True)
     beside = masses_of(near)[1:]
-    events = lines.without(far) if far else lines.events
-    return Scan.of(lines.channel.with_peaks(beside).with_rate(Rate() if beside else rate), events, lines.variance)
+    events = peaks.without(far) if far else peaks.events
+    return Scan.of(peaks.channel.with_peaks(beside).with_rate(Rate() if beside else rate), events, peaks.variance)
 
 
 def _fitter(channel: ChannelModel, scan: Scan) -> Callable[[Edge | Dip], Mean]:
@@ -44,7 +44,7 @@ def _best_edge(channel: ChannelModel, scan: Scan, mass: float) -> tuple[float, P
         return float(fit(step).log_evidence[0])
 
     stride = 1 + len(near) // (_PLACES + 1)
-    steps = [max((Edge(at, own) for at in near[::stride]), key=evidence) for own in (width, sharp)]
+    steps = [max((Edge(at, blur) for at in near[::stride]), key=evidence) for blur in (width, sharp)]
     steps += [Edge(at, sharp) for at in near if abs(at - steps[1].place) < stride * (between[1] - between[0])]
 
     values = np.sort(channel.posterior.medians(scan.events))
@@ -56,35 +56,28 @@ def _best_edge(channel: ChannelModel, scan: Scan, mass: float) -> tuple[float, P
     return evidence(best), Problem("edge", float(channel.parameter.from_axis(best.place)))
 
 
-def edge(lines: FoundPeaks, mass: float, rate: Rate) -> Problem | None:
-    """Find where a step in the background, or a hole, has more evidence than the signal at this mass."""
-    scan = _around(lines, mass, rate)
-    evidence, problem = _best_edge(lines.channel, scan, mass)
-    return problem if evidence > scan.best.log_evidence[0] else None
-
-
-def edge_margin(lines: FoundPeaks, mass: float, rate: Rate, may_have_edge: bool) -> tuple[float, Problem]:
+def edge_margin(peaks: FoundPeaks, mass: float, rate: Rate, may_have_edge: bool) -> tuple[float, Problem]:
     """Return by how much the background, with an edge or without, has more ln evidence than any signal near this mass.
 
     The margins of several channels add up, though none of them may show the excess on its own.
     """
-    scan = _around(lines, mass, rate)
-    evidence, problem = _best_edge(lines.channel, scan, mass) if may_have_edge else (-np.inf, Problem("edge", mass))
-    signals = scan.background_fit.log_ratios(scan.ratios.T[lines.channel.peak_at(mass).covers(scan.grid)])
-    return float(max(evidence - scan.background_fit.alone.log_evidence[0], 0) - signals.max()) / lines.variance, problem
+    scan = _around(peaks, mass, rate)
+    evidence, problem = _best_edge(peaks.channel, scan, mass) if may_have_edge else (-np.inf, Problem("edge", mass))
+    signals = scan.background_fit.log_ratios(scan.ratios.T[peaks.channel.peak_at(mass).covers(scan.grid)])
+    return float(max(evidence - scan.background_fit.alone.log_evidence[0], 0) - signals.max()) / peaks.variance, problem
 
 
-def dip(lines: FoundPeaks, residuals: Residuals) -> Stretch | None:
-    """Return the narrow stretch that lacks most events, if a dip has clearly more evidence than lines beside it."""
-    channel = lines.channel
+def dip(peaks: FoundPeaks, residuals: Residuals) -> Stretch | None:
+    """Return the narrow stretch that lacks most events, if a dip has clearly more evidence than peaks beside it."""
+    channel = peaks.channel
     low, high, pull = residuals.worst(deficit_within=channel.posterior.detector.smooth_scale)
     if pull > _WORTH_A_FIT:
         return None
     mass = channel.mass_at((low + high) / 2)
-    (place, width), scan = channel.peak_at(mass), _around(lines, mass, Rate())
+    (place, width), scan = channel.peak_at(mass), _around(peaks, mass, Rate())
     fit = _fitter(channel, scan)
     dips = [Dip(place + shift * width / 2, times * width) for shift in (-1, 0, 1) for times in _DIP_WIDTHS]
-    best = max(dips, key=lambda own: fit(own).log_evidence[0])
-    gain = (fit(best).log_evidence[0] - scan.best.log_evidence[0]) / lines.variance
+    best = max(dips, key=lambda rival: fit(rival).log_evidence[0])
+    gain = (fit(best).log_evidence[0] - scan.best.log_evidence[0]) / peaks.variance
     is_dip = gain > _CLEAR_DIP and channel.with_edge(best).edge_factor(fit(best).shares[0]) < 1
     return Stretch(best.place - best.width, best.place + best.width, pull) if is_dip else None

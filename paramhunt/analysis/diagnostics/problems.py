@@ -25,6 +25,7 @@ class Problem(NamedTuple):
     mass: float
     extent: tuple[float, ...] = ()
     along: int = 0  # the searched parameter that `mass` and `extent` are values of
+    channels: tuple[str, ...] = ()  # whose events show it
 
 
 def coarse_values(detector: Detector, events: Array) -> Problem | None:

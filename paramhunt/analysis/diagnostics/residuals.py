@@ -1,5 +1,6 @@
 """The data beside a fitted background, in bins of the parameter's axis, and the goodness of that fit."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,18 @@ def _joined(expected: Array, fewest: float) -> Array:
             starts.append(after)
             total = 0.0
     return np.array(starts[:-1] or starts)  # what is left over joins the last group
+
+
+def _goodness(statistic: float, freedom: float) -> GoodnessOfFit:
+    p_value = max(float(chdtrc(freedom, statistic)), SMALLEST_P)
+    return {"p_value": p_value, "statistic": statistic, "degrees_of_freedom": freedom}
+
+
+def total_goodness(each: Sequence[GoodnessOfFit | None]) -> GoodnessOfFit | None:
+    """Return the goodness of several independent fits together, of which those of few events have none."""
+    if not (fits := [fit for fit in each if fit]):
+        return None
+    return _goodness(sum(fit["statistic"] for fit in fits), sum(fit["degrees_of_freedom"] for fit in fits))
 
 
 class Residuals:
@@ -68,9 +81,7 @@ class Residuals:
     def goodness(self) -> GoodnessOfFit:
         """The goodness of the fit, from the Poisson deviance, with Williams' correction for small counts."""
         deviances = 2 * kl_div(self.seen.clip(0), self.expected + 1e-30) / (1 + 1 / (6 * self.expected + 1e-30))
-        statistic = float(deviances @ (self.expected / self.variances))
-        p_value = max(float(chdtrc(self.freedom, statistic)), SMALLEST_P)
-        return {"p_value": p_value, "statistic": statistic, "degrees_of_freedom": self.freedom}
+        return _goodness(float(deviances @ (self.expected / self.variances)), self.freedom)
 
     def worst(self, deficit_within: float | None = None) -> Stretch:
         """The run of bins that differs most from the fit; or the one that lacks most events and is about so narrow."""

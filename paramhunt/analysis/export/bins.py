@@ -36,31 +36,31 @@ def drawn_bins(detector: Detector, n: int) -> Array:
     return joined_cells(values.cells, values.widths.min() * np.ceil(parameter.span / count / values.widths.min()))
 
 
-def binned_fit(scan: Likelihood, number: int, bins: Array) -> BinnedFit:
+def binned_fit(likelihood: Likelihood, number: int, bins: Array) -> BinnedFit:
     """Return the fit of the channel with this number, beside the strongest signal of all channels together."""
-    own, part, point = scan.scans[number], scan.yields.parts[number], np.array([scan.point])
-    channel, signal_yield = own.channel, scan.signal_yield * scan.shares[number, point]
-    fit, (events, ratios, weights, _) = part.fits_at(point, signal_yield), channel.reference(own.n)
+    scan, part, point = likelihood.scans[number], likelihood.yields.parts[number], np.array([likelihood.point])
+    channel, signal_yield = scan.channel, likelihood.signal_yield * likelihood.shares[number, point]
+    fit, (events, ratios, weights, _) = part.fits_at(point, signal_yield), channel.reference(scan.n)
 
     def summed(rows: Array, values: Array) -> Array:
         totals = np.zeros((len(bins), *values.shape[1:]))
         np.add.at(totals, np.searchsorted(bins[1:, 0], channel.posterior.medians(rows), "right"), values)
         return totals
 
-    signal = channel.ratios_at(events, ratios, scan.points[point])
+    signal = channel.ratios_at(events, ratios, likelihood.points[point])
     both = summed(events, weights[:, None] * np.hstack([signal, channel.components(events, ratios) * fit.shares]))
-    count = own.background_fit.background_count(fit).item()
+    count = scan.background_fit.background_count(fit).item()
     components, shape = both[:, 1:] * count / both[:, 1:].sum(), both[:, 0] / (both[:, 0].sum() + 1e-300)
-    observed = summed(own.events, counts_of(own.events))
+    observed = summed(scan.events, counts_of(scan.events))
     return BinnedFit(channel.parameter.from_axis(bins), observed, components, shape, signal_yield.item(), fit)
 
 
-def spectrum_rows(scan: Likelihood, number: int) -> list[dict[str, float]]:
+def spectrum_rows(likelihood: Likelihood, number: int) -> list[dict[str, float]]:
     """Return the rows of spectrum.csv for the channel with this number. A histogram keeps its own bins."""
-    own = scan.scans[number]
-    detector = own.channel.posterior.detector
+    scan = likelihood.scans[number]
+    detector = scan.channel.posterior.detector
     values = detector.offers.values
-    fit = binned_fit(scan, number, values.cells if values and values.is_binned else drawn_bins(detector, own.n))
+    fit = binned_fit(likelihood, number, values.cells if values and values.is_binned else drawn_bins(detector, scan.n))
     columns = {
         "low": fit.ends[:, 0],
         "high": fit.ends[:, 1],
@@ -68,7 +68,7 @@ def spectrum_rows(scan: Likelihood, number: int) -> list[dict[str, float]]:
         "background": fit.components.sum(axis=1),
         "signal": fit.signal_yield * fit.signal_shape,
         "signal_shape": fit.signal_shape,
-        "signal_mass": np.full(len(fit.ends), scan.masses[scan.point]),
+        "signal_mass": np.full(len(fit.ends), likelihood.masses[likelihood.point]),
     }
     # Twelve digits hide the rounding of the axis, and keep every count.
     return [

@@ -4,7 +4,7 @@ Each component of a background is a sample. Each way in which the fit may change
 with a Gaussian constraint, so the workspace holds the likeliest of our priors. Its nominal values are our best fit.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -82,26 +82,29 @@ def _backgrounds(name: str, scan: Scan, binned: BinnedFit) -> tuple[list[Json], 
         if events.sum() > _NEGLIGIBLE:
             samples.append({"name": f"background_{number}", "data": events.tolist(), "modifiers": modifiers})
     return samples, [
-        {"name": own, "auxdata": [centre]} for own, centre in zip(parameters, centres.tolist(), strict=True)
+        {"name": name, "auxdata": [centre]} for name, centre in zip(parameters, centres.tolist(), strict=True)
     ]
 
 
-def workspace(scan: Likelihood, names: Sequence[str], signal_error: float) -> Json:
-    """Return the workspace for a signal at the scan's one point. `mu` is the number of its events in all channels."""
+def workspace(likelihood: Likelihood, numbers: Mapping[str, int], signal_error: float) -> Json:
+    """Return the workspace for a signal at one point. `numbers` are those of the channels' scans."""
     channels, observations, settings = [], [], []
     of_signal = [_modifier(POI, "normfactor")]
     if signal_error:
         of_signal.append(_modifier("signal_error", "normsys", {"hi": 1 + signal_error, "lo": 1 / (1 + signal_error)}))
-    for number, (name, own) in enumerate(zip(names, scan.scans, strict=True)):
-        binned = binned_fit(scan, number, _bins(own))
-        samples, of_parameters = _backgrounds(name, own, binned)
-        signal = (scan.efficiencies[number] * binned.signal_shape).tolist()
+    for name, number in numbers.items():
+        scan = likelihood.scans[number]
+        binned = binned_fit(likelihood, number, _bins(scan))
+        samples, of_parameters = _backgrounds(name, scan, binned)
+        signal = (likelihood.efficiencies[number] * binned.signal_shape).tolist()
         channels.append(
             {"name": name, "samples": [{"name": "signal", "data": signal, "modifiers": of_signal}, *samples]}
         )
         observations.append({"name": name, "data": binned.observed.tolist()})
         settings += of_parameters
-    best, error = np.array([scan.signal_yield, scan.yields.rough_errors.item()]) / scan.efficiencies.sum()
+    best, error = (
+        np.array([likelihood.signal_yield, likelihood.yields.rough_errors.item()]) / likelihood.efficiencies.sum()
+    )
     settings.append({"name": POI, "inits": [float(best)], "bounds": [[0.0, float(best + _REACH * error)]]})
     return {
         "channels": channels,

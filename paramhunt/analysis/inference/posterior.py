@@ -1,4 +1,4 @@
-"""The posterior of two or three searched parameters, on a grid that closes in on it."""
+"""The posterior of the searched parameters, on a grid that closes in on it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,11 +8,14 @@ import numpy as np
 
 from paramhunt.models.grids import shape_for
 from paramhunt.models.trained import PosteriorModel
-from paramhunt.quantities import Array
+from paramhunt.quantities import Array, Parameter
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.intervals import normalise, quantiles, weights
 
-_TAIL = 5e-4  # of the posterior, that a finer grid may leave out on each side. A 95% interval then covers 94.9%.
+# Of the posterior, that a finer grid may leave out on each side, by the number of parameters. Several cannot afford as
+# many points along each, and a 95% interval then covers 94.9%.
+_TAILS = {1: 1e-6, 2: 5e-4, 3: 5e-4}
+_POINTS = 401  # of a finer grid in one parameter
 _MOST_ZOOMS = 4  # each gains a factor of about ten
 _WORTH_A_ZOOM = 1.4  # times as many points along some parameter
 _FEWEST_STEPS = 16  # that count as the posterior's extent along a parameter, so that a narrow one gets enough points
@@ -23,6 +26,14 @@ _CELLS = 3_000_000  # of (event, grid point), up to which few events get a grid 
 class Posterior:
     space: SearchSpace
     log_density: Array  # at its points, up to a constant
+
+    @classmethod
+    def along(cls, parameter: Parameter, grid: Array, log_density: Array) -> "Posterior":
+        """Return the posterior of one parameter, which is given on an even grid."""
+        return cls(SearchSpace((parameter,), (len(grid),), ((float(grid[0]), float(grid[-1])),)), log_density)
+
+    def to_the_power(self, power: float) -> "Posterior":
+        return Posterior(self.space, power * self.log_density)
 
     @cached_property
     def probability(self) -> Array:
@@ -61,34 +72,45 @@ class Posterior:
         return mean, np.sqrt(self.probability.ravel() @ (self.space.points - mean) ** 2)
 
 
+def grown(space: SearchSpace, below: Array, above: Array) -> SearchSpace:
+    """Return a grid of the same shape that reaches so much further, within the priors."""
+    priors = np.transpose([parameter.bounds for parameter in space.parameters])
+    ends = np.clip(np.transpose(space.bounds) + np.array([-below, above]), *priors)
+    return SearchSpace(space.parameters, space.shape, tuple(map(tuple, ends.T.tolist())))
+
+
 def _closer(posterior: Posterior, points: int) -> SearchSpace | None:
     """Return a grid of so many points over where the posterior lies, unless that would hardly be finer."""
-    space, steps = posterior.space, posterior.space.steps
-    lows, highs = np.transpose(posterior.quantiles([_TAIL, 1 - _TAIL]))
-    ends = np.clip([lows - steps, highs + steps], *np.transpose([own.bounds for own in space.parameters]))
+    space, steps, tail = posterior.space, posterior.space.steps, _TAILS[len(posterior.space.shape)]
+    lows, highs = np.transpose(posterior.quantiles([tail, 1 - tail]))
+    ends = np.clip([lows - steps, highs + steps], *np.transpose([parameter.bounds for parameter in space.parameters]))
     shape = shape_for(np.maximum((ends[1] - ends[0]) / steps, _FEWEST_STEPS).tolist(), points)
     closer = SearchSpace(space.parameters, tuple(shape), tuple(map(tuple, ends.T.tolist())))
     return closer if (steps > _WORTH_A_ZOOM * closer.steps).any() else None
 
 
-def zoomed_in(rough: Posterior, log_density: Callable[[SearchSpace], Array], points: int) -> Posterior:
-    """Evaluate a posterior on ever finer grids of so many points, from its `rough` values in the search space."""
-    posterior = rough
+def resolved(rough: Posterior, log_density: Callable[[SearchSpace], Array], n: int) -> Posterior:
+    """Evaluate a posterior on ever finer grids, with as many points as that of n events can afford."""
+    posterior, search = rough, rough.space
+    points = (
+        np.clip(_CELLS // max(n, 1), len(search), 2 ** len(search.shape) * len(search)) if search.is_joint else _POINTS
+    )
     for _ in range(_MOST_ZOOMS):
-        if (space := _closer(posterior, points)) is None:
+        if (space := _closer(posterior, int(points))) is None:
             break
         posterior = Posterior(space, log_density(space))
     return posterior
 
 
-def resolved(rough: Posterior, log_density: Callable[[SearchSpace], Array], n: int) -> Posterior:
-    """Do the same with as many points as the posterior of n events can afford."""
-    most = 2 ** len(rough.space.shape) * len(rough.space)
-    return zoomed_in(rough, log_density, int(np.clip(_CELLS // max(n, 1), len(rough.space), most)))
+def on_resolving_grid(model: PosteriorModel, events: Array) -> tuple[SearchSpace, Array]:
+    """Return a grid over the priors that misses no event, and each event's ln likelihood on it."""
+    if (space := model.search_space).is_joint:
+        return space, model.log_posterior_in(events, space)
+    return model.fine_space, model.log_likelihood(events, model.grid)
 
 
 def product_posterior(model: PosteriorModel, events: Array) -> Posterior:
     """Return the posterior of events that are all signal, which is the product of their likelihoods."""
-    space = model.search_space
-    rough = Posterior(space, model.log_posterior_in(events, space).sum(axis=0, dtype=float))
-    return resolved(rough, lambda own: model.log_likelihood_in(events, own).sum(axis=0, dtype=float), len(events))
+    space, each = on_resolving_grid(model, events)
+    rough = Posterior(space, each.sum(axis=0, dtype=float))
+    return resolved(rough, lambda closer: model.log_likelihood_in(events, closer).sum(axis=0, dtype=float), len(events))

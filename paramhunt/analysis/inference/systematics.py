@@ -1,119 +1,124 @@
-"""What a detector that differs from the simulated one does to a signal's mass.
+"""What a detector that differs from the simulated one does to a signal's parameters.
 
 The same signal events are simulated with and without each variation, and go through the same model. The variation
-*shifts* their masses, and *widens* their scatter.
+*shifts* their posterior, and *widens* its scatter.
 """
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from paramhunt.analysis.inference.intervals import covering_interval
+from paramhunt.analysis.inference.findings import Inference
+from paramhunt.analysis.inference.posterior import Posterior, grown, on_resolving_grid, product_posterior
 from paramhunt.analysis.inference.second_parameter import Joint
-from paramhunt.analysis.methods.protocol import MassEstimate
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
-from paramhunt.stats.intervals import normalise, weights, width
+from paramhunt.stats.intervals import weights
 
-_EVENTS = 1024  # which give a shift to about 2% of one event's width, or better
-_PLACES = np.linspace(0.1, 0.9, 5)  # of the range. Nearer its ends, the prior would hide a shift.
+# Of a simulated signal, by the number of searched parameters. In one they show a shift from 3% of one event's width.
+# In several, where each event takes far longer, they show one from 6%.
+EVENTS = {1: 1024, 2: 256, 3: 256}
+_GROUP = 8  # events, whose posteriors' scatter shows how far a variation widens that of a real signal
+_INSIDE = 0.1  # of each range. Nearer to its ends, the prior would hide a shift.
+_PLACES = 5  # along the mass, between which a shift is interpolated
 REACH = 2.0  # standard deviations of the shift that a limit allows for
-_POINTS, _MARGIN = 401, 5.0  # of a widened posterior, and the standard deviations by which its grid grows
+_MARGIN = 4.0  # standard deviations by which a widened posterior's grid grows
+Point = tuple[float, ...]  # on the searched parameters' axes
 
 
-class Effect(NamedTuple):
-    """On the parameter's axis."""
+class Response(NamedTuple):
+    """What the model makes of a simulated signal. Each field has a value for each searched parameter."""
 
-    shift: float
-    widening: float  # a factor
-    width: float  # of one event
+    offset: Array  # of the posterior's mean from the true point
+    error: Array  # of that mean
 
 
-class MassErrors(NamedTuple):
-    """Standard deviations on the parameter's axis."""
-
-    statistical: float
-    sources: dict[str, float]
-
-    @property
-    def systematic(self) -> float:
-        return math.hypot(*self.sources.values())
+def _signal(model: PosteriorModel, point: Point, variation: Systematics, size: int, **shared: float) -> Array:
+    fixed = model.search_space.named(np.array(point)) | shared
+    return model.detector.varied(variation).sample(size or EVENTS[len(point)], seed=derive("response"), **fixed)
 
 
 @lru_cache(maxsize=256)
-def _measured(
-    model: PosteriorModel, systematics: Systematics, axis: float, second: float | None
-) -> tuple[Array, Array]:
-    """Each signal event's mass less the true one, and its error."""
-    detector, grid = model.detector.varied(systematics), model.detector.parameter.grid(model.search_points)
-    fixed = detector.named(float(detector.parameter.from_axis(axis)), second)
-    log_posterior = model.coarse_log_posterior(detector.sample(_EVENTS, seed=derive("effect"), **fixed), len(grid))
-    return np.exp(log_posterior) @ (grid * weights(grid)) - axis, width(log_posterior, grid)
-
-
-def effect(model: PosteriorModel, systematics: Systematics, axis: float, second: float | None = None) -> Effect:
-    """For a signal at `axis`. Events are weighted as a fit weights them."""
-    axis = float(np.clip(axis, *model.detector.parameter.bounds[0] + model.detector.parameter.span * _PLACES[[0, -1]]))
-    pairs = [_measured(model, own, axis, second) for own in ((), systematics)]
-    means = [np.average(offsets, weights=errors**-2) for offsets, errors in pairs]
-    scatters = [np.std((offsets - mean) / errors) for (offsets, errors), mean in zip(pairs, means, strict=True)]
-    return Effect(float(means[1] - means[0]), float(max(scatters[1] / scatters[0], 1)), float(np.median(pairs[0][1])))
+def response(
+    model: PosteriorModel, point: Point, variation: Systematics = (), size: int = 0, **shared: float
+) -> Response:
+    mean, error = product_posterior(model, _signal(model, point, variation, size, **shared)).moments
+    return Response(mean - point, error)
 
 
 @lru_cache(maxsize=64)
-def _shifts(model: PosteriorModel, systematics: Systematics) -> tuple[Array, list[float]]:
-    places = model.detector.parameter.bounds[0] + model.detector.parameter.span * _PLACES
-    return places, [effect(model, systematics, place).shift if systematics else 0.0 for place in places]
+def _scatter(model: PosteriorModel, point: Point, variation: Systematics, **shared: float) -> Array:
+    """Return the scatter of the posteriors' means, for small groups of simulated signal events."""
+    space, each = on_resolving_grid(model, _signal(model, point, variation, 0, **shared))
+    groups = each.reshape(-1, _GROUP, len(space)).sum(axis=1, dtype=float)
+    return np.asarray(np.std([Posterior(space, group).moments[0] for group in groups], axis=0))
+
+
+def _inside(model: PosteriorModel, point: Array) -> Point:
+    space = model.search_space
+    return tuple(space.from_unit(space.to_unit(point).clip(_INSIDE, 1 - _INSIDE)).tolist())
+
+
+def shift(model: PosteriorModel, point: Array, variation: Systematics, **shared: float) -> Array:
+    """Return how far a variation of the detector moves a signal near this point."""
+    if not variation:
+        return np.zeros(len(point))
+    usual, varied = (response(model, _inside(model, point), tried, 0, **shared) for tried in ((), variation))
+    return np.asarray(varied.offset - usual.offset)
+
+
+@lru_cache(maxsize=64)
+def _mass_shifts(model: PosteriorModel, systematics: Systematics) -> tuple[Array, list[float]]:
+    places = model.search_space.from_unit(np.linspace(_INSIDE, 1 - _INSIDE, _PLACES)[:, None])
+    return places[:, 0], [shift(model, place, systematics).item() for place in places]
 
 
 def mass_shift(model: PosteriorModel, systematics: Systematics, axis: ArrayLike) -> Array:
-    """With all the sources one standard deviation up."""
-    return np.asarray(np.interp(np.asarray(axis), *_shifts(model, systematics)))
+    """Return the shift at these places of a single parameter, with all the sources one standard deviation up."""
+    return np.asarray(np.interp(np.asarray(axis), *_mass_shifts(model, systematics)))
 
 
 def mass_reach(model: PosteriorModel, systematics: Systematics, axis: Array) -> Array:
-    """How far from its mass a signal may appear."""
+    """Return how far from its mass a signal may appear."""
     variances = (mass_shift(model, (source,), axis) ** 2 for source in systematics)
     return REACH * np.sqrt(sum(variances, np.zeros(len(axis))))
 
 
-def mass_errors(model: PosteriorModel, systematics: Systematics, estimate: MassEstimate) -> MassErrors:
-    """A source's error is its shift and what its widening adds to the statistical error, in quadrature."""
-    parameters, interval, second = model.detector.parameters, estimate.interval, None
-    median, low, high = parameters[0].to_axis([interval["median"], *interval["interval_68"]])
-    if isinstance(estimate.joint, Joint):
-        second = float(parameters[1].from_axis(estimate.joint.quantiles([0.5])[1][0]))
-    effects = {name: effect(model, ((name, size),), median, second) for name, size in systematics}
-    # An interval that is wider than one event's is so for doubt that there is a signal, which no source widens.
-    errors = {
-        name: math.hypot(own.shift, min((high - low) / 2, own.width) * math.sqrt(own.widening**2 - 1))
-        for name, own in effects.items()
-    }
-    return MassErrors(float(high - low) / 2, errors)
+def source_errors(model: PosteriorModel, inference: Inference, systematics: Systematics) -> dict[str, Array]:
+    """Return each source's error of each parameter: its shift and what it adds to the scatter, in quadrature."""
+    point, statistical, errors = _inside(model, inference.posterior.best_point), inference.posterior.moments[1], {}
+    shared = {}
+    if inference.second and (second := inference.second[0]) in model.detector.parameters:
+        shared[second.name] = float(second.from_axis(inference.second[1].quantiles([0.5])[1][0]))
+    for source in systematics:
+        usual, varied = (_scatter(model, point, tried, **shared) for tried in ((), (source,)))
+        # An interval that is wider than one event's is so for doubt that there is a signal, which no source widens.
+        added = np.minimum(statistical, usual * _GROUP**0.5) * np.sqrt(((varied / (usual + 1e-300)) ** 2 - 1).clip(0))
+        errors[source[0]] = np.hypot(shift(model, np.array(point), (source,), **shared), added)
+    return errors
 
 
-def _blurred(grid: Array, probability: Array, wider: Array, error: float) -> Array:
-    """Return the probabilities of the cells of `wider`, from those of `grid`, each moved by a Gaussian error."""
-    from scipy.ndimage import gaussian_filter1d  # slow to import
-
-    ends, edges = (np.concatenate([own[:1], (own[1:] + own[:-1]) / 2, own[-1:]]) for own in (grid, wider))
-    cells = np.diff(np.interp(edges, ends, np.append(0, probability.cumsum())))
-    return np.asarray(gaussian_filter1d(cells, error / (wider[1] - wider[0]) + 1e-9, truncate=_MARGIN) + 1e-300)
+def _moves(old: Array, new: Array, error: float) -> Array:
+    """Return the chance that a Gaussian error takes each old place to each new cell. It is mirrored at their ends."""
+    images, spread = np.array([old, 2 * new[0] - old, 2 * new[-1] - old]), np.hypot(error, (new[1] - new[0]) / 2)
+    moves = np.exp(-0.5 * ((new - images[..., None]) / spread) ** 2).sum(axis=0) * weights(new) + 1e-300
+    return np.asarray(moves / moves.sum(axis=1, keepdims=True))
 
 
-def widened(model: PosteriorModel, estimate: MassEstimate, error: float) -> MassEstimate:
-    """With a systematic `error` on the mass."""
-    parameter, grid, joint = model.detector.parameter, estimate.grid, estimate.joint
-    low, high = np.clip([grid[0] - _MARGIN * error, grid[-1] + _MARGIN * error], *parameter.bounds)
-    wider = np.linspace(low, high, _POINTS)
-    probability = _blurred(grid, np.exp(estimate.log_posterior) * weights(grid), wider, error)
-    log_posterior = normalise(np.log(probability / weights(wider)), wider)
-    if isinstance(joint, Joint):
-        cells = np.column_stack([_blurred(joint.grid, column, wider, error) for column in joint.probability.T])
-        joint = Joint(wider, joint.second_grid, np.log(cells / weights(wider)[:, None] / np.diff(joint.second_grid)[0]))
-    return MassEstimate(wider, log_posterior, covering_interval(log_posterior, wider, parameter), joint)
+def widened(inference: Inference, errors: Array) -> Inference:
+    """Convolve the posterior with a Gaussian error of each searched parameter."""
+    space, cells, second = inference.posterior.space, inference.posterior.probability, inference.second
+    wider = grown(space, _MARGIN * errors, _MARGIN * errors)
+    for old, new, error in zip(space.axes, wider.axes, errors, strict=True):
+        cells = np.tensordot(cells, _moves(old, new, error), axes=(0, 0))
+    if second:
+        parameter, joint = second
+        both = _moves(joint.grid, wider.axis, errors.item()).T @ joint.probability / wider.weights[:, None]
+        second = parameter, Joint(wider.axis, joint.second_grid, np.log(both / np.diff(joint.second_grid)[0] + 1e-300))
+    return Inference.of(
+        Posterior(wider, np.log(cells.ravel() / wider.weights + 1e-300)), second, inference.has_large_bias
+    )

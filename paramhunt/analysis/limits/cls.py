@@ -21,7 +21,7 @@ from paramhunt.stats.cls_limit import Limit, upper_limit
 from paramhunt.stats.toys import Rate
 from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
-_LINE_REACH = 4  # widths, within which a signal can take a line's events
+_PEAK_REACH = 4  # widths, within which a signal can take a peak's events
 
 
 class Conditions(NamedTuple):
@@ -77,54 +77,62 @@ class ExactCls:
         return upper_limit(*pooled, rate, level, np.concatenate(weights), signal_error)
 
 
-def _lines_of_any(samples: Sequence[Sample]) -> list[Peak]:
-    """Return the lines that any sample has. One that an earlier sample has too, within its width, counts once."""
+def _peaks_of_any(samples: Sequence[Sample]) -> list[Peak]:
+    """Return the peaks that any sample has. One that an earlier sample has too, within its width, counts once."""
     found: list[Peak] = []
     for sample in samples:
-        found += [line for line in sample.continuum.lines if all(abs(line.place - at) > width for at, width in found)]
+        found += [peak for peak in sample.continuum.peaks if all(abs(peak.place - at) > width for at, width in found)]
     return found
 
 
-def _events_in(sample: Sample, line: Peak) -> Array:
-    """Return the events that the sample's own line takes of each row, if it has one at this place."""
-    lines = sample.continuum.lines
-    nearest = min(lines, key=lambda own: abs(own.place - line.place), default=None)
-    is_there = nearest is not None and abs(nearest.place - line.place) < _LINE_REACH * line.width
-    return lines[nearest] if nearest and is_there else np.zeros(len(sample.continuum.counts))
+def _events_in(sample: Sample, peak: Peak) -> Array:
+    """Return the events that the sample's own peak takes of each row, if it has one at this place."""
+    peaks = sample.continuum.peaks
+    nearest = min(peaks, key=lambda other: abs(other.place - peak.place), default=None)
+    is_there = nearest is not None and abs(nearest.place - peak.place) < _PEAK_REACH * peak.width
+    return peaks[nearest] if nearest and is_there else np.zeros(len(sample.continuum.counts))
 
 
 class AsymptoticCls:
     """The fit gives the channels these `shares` of a signal at each place, (channels, places).
 
-    At a line, the limit is also found with that line's events put back, and the higher one holds.
+    At a peak, the limit is also found with that peak's events put back, and the higher one holds.
     """
 
     def __init__(self, samples: Sequence[Sample], shares: Array, conditions: Conditions) -> None:
         self.samples, self.shares, axis = samples, shares, samples[0].axis
         asimov = [
             expected_yields(
-                own.channel, own.continuum.background_fit, own.channel.reference(), own.points, own.variance
+                sample.channel,
+                sample.continuum.background_fit,
+                sample.channel.reference(),
+                sample.points,
+                sample.variance,
             )
-            for own in samples
+            for sample in samples
         ]
-        profile, data = Profile(SharedYield(asimov, shares), *conditions), [own.yields for own in samples]
+        profile, data = Profile(SharedYield(asimov, shares), *conditions), [sample.yields for sample in samples]
         self.expected, self.observed = (
             profile.expected,
             profile.observed(SharedYield(data, shares), np.arange(len(axis))),
         )
-        for line in _lines_of_any(samples):
-            near = np.flatnonzero(np.abs(axis - line.place) < _LINE_REACH * line.width)
+        for peak in _peaks_of_any(samples):
+            near = np.flatnonzero(np.abs(axis - peak.place) < _PEAK_REACH * peak.width)
             if not len(near):
                 continue
-            lines = [_events_in(own, line) for own in samples]
+            peaks = [_events_in(sample, peak) for sample in samples]
             data = [
-                own.yields_in(own.continuum.with_counts(own.continuum.counts + counts), near)
-                for own, counts in zip(samples, lines, strict=True)
+                sample.yields_in(sample.continuum.with_counts(sample.continuum.counts + counts), near)
+                for sample, counts in zip(samples, peaks, strict=True)
             ]
-            with_line = profile.observed(SharedYield(data, shares[:, near]), near)
-            # A line that is wider than a signal leaves a part to the background's fit. All of it may be signal.
-            whole = (np.abs(axis[near] - line.place) < line.width) * sum(counts.sum() for counts in lines)
-            self.observed[near] = np.max([self.observed[near], with_line, whole], axis=0)
+            yields = SharedYield(data, shares[:, near])
+            with_peak = profile.observed(yields, near)
+            # A peak that is wider than a signal leaves a part to the background's fit. All of it may be signal, as far
+            # as the other channels allow that.
+            alone = np.sum([part.fitted for part in data], axis=0)
+            allowed = np.divide(yields.fitted(yields.all), alone, np.ones(len(near)), where=alone > 0).clip(max=1)
+            whole = (np.abs(axis[near] - peak.place) < peak.width) * allowed * sum(counts.sum() for counts in peaks)
+            self.observed[near] = np.max([self.observed[near], with_peak, whole], axis=0)
 
     def limit(self, k: int, signal: list[SignalPart], nominal: list[SignalPart]) -> Limit:
         """The fit assumes the `nominal` signal. The limits are divided by the share that it finds of the real one."""

@@ -1,4 +1,4 @@
-"""The data without their significant lines, which would otherwise pass for background in the limit at another mass."""
+"""The data without their significant peaks, which would otherwise pass for background in the limit at another mass."""
 
 from paramhunt.analysis.diagnostics.found_peaks import find_peaks
 from paramhunt.analysis.model.channel_model import ChannelModel
@@ -13,8 +13,10 @@ class Continuum:
     def __init__(self, channel: ChannelModel, events: Array) -> None:
         self.channel, found = channel, find_peaks(channel.smoothed(size_of(events)), events)
         self.events, self.ratios, self.counts = found.rest.events, found.rest.ratios, found.without(found.found).counts
-        self.lines = {found.peak(line): counts for line, counts in found.counts.items()}  # what each takes of each row
-        self.background_fit = self.with_counts(self.counts) if self.lines else channel.fit(events).background_fit
+        self.peaks = {
+            found.extent(peak): counts for peak, counts in found.counts.items()
+        }  # what each takes of each row
+        self.background_fit = self.with_counts(self.counts) if self.peaks else channel.fit(events).background_fit
 
     def with_counts(self, counts: Array) -> BackgroundFit:
         return self.channel.fit_rows(counted(self.events, counts), self.ratios).background_fit

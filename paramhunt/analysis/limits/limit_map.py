@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from paramhunt.analysis.combined.steps import CombinedSteps
+from paramhunt.analysis.channel_fit import ChannelFit
 from paramhunt.analysis.fields import UpperLimit
-from paramhunt.analysis.hunt import Steps
-from paramhunt.analysis.inference.bias import shared_values, shift
-from paramhunt.analysis.inference.systematics import REACH
+from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.inference.bias import shared_values
+from paramhunt.analysis.inference.systematics import REACH, shift
 from paramhunt.analysis.limits.cls import Conditions, expected_yields
 from paramhunt.analysis.limits.sample import FEWEST_BACKGROUND
 from paramhunt.analysis.limits.scan import finite
@@ -64,15 +64,15 @@ def _credibility(ratios: Array, volumes: Array) -> Array:
 class _Anchors:
     """What is expected of one channel at the anchors."""
 
-    def __init__(self, steps: Steps, anchors: SearchSpace, level: float, seed: int) -> None:
-        self.steps, self.level, self.seed = steps, level, seed
-        self.channel, self.space = steps.channel, steps.channel.space
+    def __init__(self, fit: ChannelFit, anchors: SearchSpace, level: float, seed: int) -> None:
+        self.fit, self.level, self.seed = fit, level, seed
+        self.channel, self.space = fit.model, fit.model.space
         self._at_anchors = self.space.nearest(anchors.points)  # their numbers in the search space
         self._centre = self.space.points.mean(axis=0)
 
     def _signal(self, anchor: int, variation: Systematics = (), **shared: float) -> _Signal:
         """Simulate a signal that the varied detector shows at this anchor, and veto it as the data are."""
-        channel, point, veto = self.channel, self._at_anchors[anchor], self.steps.background.veto
+        channel, point, veto = self.channel, self._at_anchors[anchor], self.fit.background.veto
         fixed = self.space.named(self.space.points[point] - shift(channel.posterior, self._centre, variation)) | shared
 
         def simulate() -> _Signal:
@@ -96,18 +96,18 @@ class _Anchors:
         """
         even, near = self.channel.reference(), [self._signal(anchor).first for anchor in anchors.tolist()]
         parts = [(even.events[::_THINNING], even.ratios[::_THINNING]), *near]
-        events, ratios = (np.concatenate(own) for own in zip(*parts, strict=True))
+        events, ratios = (np.concatenate(each) for each in zip(*parts, strict=True))
         drawn = len(parts[0][0]) * (ratios @ self.space.weights) / self.space.weights.sum()
-        drawn += ratios[:, self._at_anchors[anchors]] @ [len(own) for own, _ in near]
+        drawn += ratios[:, self._at_anchors[anchors]] @ [len(drawn_near) for drawn_near, _ in near]
         return Reference(events, ratios, 1 / (drawn + 1e-30), is_simulated=True)
 
     def expected_yields(self, anchors: Array) -> ChannelYield:
-        scan, points = self.steps.scan, self.space.points[self._at_anchors[anchors]]
+        scan, points = self.fit.scan, self.space.points[self._at_anchors[anchors]]
         return expected_yields(self.channel, scan.background_fit, self._reference(anchors), points, scan.variance)
 
     def _found(self, signal: _Signal, signal_yield: float) -> float:
         """Return the share of a signal's events that the fit takes as signal, if it has so many."""
-        background_fit = self.steps.scan.background_fit
+        background_fit = self.fit.scan.background_fit
         backgrounds = (
             background_fit.background_count(background_fit.alone)[0]
             * signal.components
@@ -121,94 +121,110 @@ class _Anchors:
 
         That has the varied detector, and any value of the first parameter that is not searched.
         """
-        shared, veto = shared_values(self.channel.posterior.detector, (0, 1)), self.steps.background.veto
-        real = [self._signal(anchor, self.steps.systematics, **own) for own in shared or [{}]]
-        found = min(self._found(own, signal_yield) for own in real) / self._found(self._signal(anchor), signal_yield)
-        inside = min(own.inside for own in real)  # whose share is taken at its lower limit, since the events are few
+        shared, veto = shared_values(self.channel.posterior.detector, (0, 1)), self.fit.background.veto
+        real = [self._signal(anchor, self.fit.systematics, **value) for value in shared or [{}]]
+        found = min(self._found(signal, signal_yield) for signal in real) / self._found(
+            self._signal(anchor), signal_yield
+        )
+        inside = min(
+            signal.inside for signal in real
+        )  # whose share is taken at its lower limit, since the events are few
         in_window = betaincinv(inside + 1e-9, _SIGNAL_EVENTS - inside + 1, 1 - self.level) + 1e-30
         return min(found, 1) * (veto.efficiency if veto else 1), float(in_window)
 
-    def cost(self, anchor: int, signal_yield: float, source: Systematics) -> float:
-        """Return by how much a systematic source raises the expected limit, in proportion."""
-        usual, varied = (self._found(self._signal(anchor, own), signal_yield) for own in ((), source))
-        return usual / varied - 1
+    def found(self, anchor: int, signal_yield: float, source: str | None) -> float:
+        """Return that share for the detector in which just one systematic source is varied, or none."""
+        variation = tuple(declared for declared in self.fit.systematics if declared[0] == source)
+        return self._found(self._signal(anchor, variation), signal_yield)
 
     def candidates(self, points: Array) -> Array:
         """Return how many of the events may belong to a signal at each of these points, (points, parameters)."""
-        levels = _credibility(self.steps.scan.ratios, self.space.weights)[:, self.space.nearest(points)]
+        levels = _credibility(self.fit.scan.ratios, self.space.weights)[:, self.space.nearest(points)]
         return np.asarray(np.sum(levels < _WINDOW, axis=0))
 
     @property
     def reach(self) -> Array:
         """How far along each parameter the detector's errors could shift a signal."""
-        shifts = [shift(self.channel.posterior, self._centre, (source,)) for source in self.steps.systematics]
+        shifts = [shift(self.channel.posterior, self._centre, (source,)) for source in self.fit.systematics]
         return np.asarray(REACH * np.linalg.norm([0 * self._centre, *shifts], axis=0))
 
 
 class LimitMap:
     """Unless the backgrounds `fits`, the observed limit is that for any background, and none is expected."""
 
-    def __init__(self, together: CombinedSteps, conditions: Conditions, seed: int, fits: bool) -> None:
-        self.together, self.conditions, self.fits, self.space = together, conditions, fits, together.signal.space
-        self.anchors = SearchSpace.over(
-            self.space.parameters, [_ANCHORS[len(self.space.shape)]] * len(self.space.shape)
-        )
-        self._each = [_Anchors(steps, self.anchors, conditions.level, seed) for steps in together.each]
-        self._shares = together.scan.at(self.anchors.points).shares
+    def __init__(self, hunt: Hunt, conditions: Conditions, seed: int, fits: bool) -> None:
+        self.hunt, self.conditions, self.fits, self.space = hunt, conditions, fits, hunt.signal.space
+        count = len(self.space.shape)
+        self.anchors = SearchSpace.over(self.space.parameters, [_ANCHORS[count]] * count)
+        self._each = [_Anchors(fit, self.anchors, conditions.level, seed) for fit in hunt.fits]
+        self._shares = hunt.likelihood.at(self.anchors.points).shares
 
     def _profile(self, anchors: Array) -> Profile:
-        asimov = [own.expected_yields(anchors) for own in self._each]
+        asimov = [channel.expected_yields(anchors) for channel in self._each]
         return Profile(SharedYield(asimov, self._shares[:, anchors]), *self.conditions)
 
     def _efficiencies(self, anchor: int, signal_yield: float) -> Array:
-        shares = self._shares[:, anchor]
-        each = [own.efficiencies(anchor, share * signal_yield) for own, share in zip(self._each, shares, strict=True)]
-        return np.asarray(shares @ each)
+        pairs = zip(self._each, self._shares[:, anchor], strict=True)
+        return np.asarray(
+            sum(share * np.array(each.efficiencies(anchor, share * signal_yield)) for each, share in pairs)
+        )
 
     def at(self, points: Array) -> MapLimits:
-        """Return the limits at these points of the search space, for a signal that appears just there."""
-        places = self.space.points[points]
-        between = self.anchors.interpolated(np.eye(len(self.anchors)), places).T
+        """Return the limits at these points, (points, parameters), for a signal that appears just there."""
+        between = self.anchors.interpolated(np.eye(len(self.anchors)), points).T
         anchors = np.flatnonzero(between.any(axis=0))
         between, profile = between[:, anchors], self._profile(anchors)
         medians = zip(anchors.tolist(), profile.expected[:, BANDS.index(0)].tolist(), strict=True)
-        efficiencies = [self._efficiencies(*own) for own in progress(list(medians), "upper limits")]
+        efficiencies = [self._efficiencies(*median) for median in progress(list(medians), "upper limits")]
         efficiency, in_window = np.exp(between @ np.log(efficiencies)).T
-        safe = counting_limit(sum(own.candidates(places) for own in self._each), *self.conditions) / in_window
+        safe = counting_limit(sum(channel.candidates(points) for channel in self._each), *self.conditions) / in_window
         if not self.fits:
             return MapLimits(safe, np.full((len(BANDS), len(points)), np.inf), safe)
-        profile, scan = profile.interpolated(between), self.together.scan
-        data = scan.yields if len(points) == len(self.space) else scan.at(places).yields
+        profile, likelihood = profile.interpolated(between), self.hunt.likelihood
+        data = (likelihood if points is likelihood.points else likelihood.at(points)).yields
         return MapLimits(profile.observed(data, data.all) / efficiency, profile.expected.T / efficiency, safe)
 
-    def _wherever_it_appears(self, limits: Array) -> Array:
-        """Raise each limit to the highest one that the detectors' errors could shift a signal to."""
+    def _wherever_it_appears(self, limits: MapLimits) -> MapLimits:
+        """Raise each observed limit to the highest one that the detectors' errors could shift a signal to."""
         from scipy.ndimage import maximum_filter  # slow to import
 
-        reach = np.ceil(np.max([own.reach for own in self._each], axis=0) / self.space.steps - _NO_SHIFT)
-        return np.asarray(maximum_filter(limits.reshape(self.space.shape), 1 + 2 * reach.astype(int)).ravel())
+        reach = np.ceil(np.max([channel.reach for channel in self._each], axis=0) / self.space.steps - _NO_SHIFT)
+        if not reach.any():
+            return limits
+        signal, sizes = self.hunt.signal, 1 + 2 * reach.astype(int)
+        everywhere, nearest = self.at(self.space.points) if signal.named else limits, self.space.nearest(signal.points)
+        observed, safe = (
+            np.maximum(there, maximum_filter(whole.reshape(self.space.shape), sizes).ravel()[nearest])
+            for there, whole in zip(limits[::2], everywhere[::2], strict=True)
+        )
+        return MapLimits(observed, limits.expected, safe)
 
-    def costs(self) -> dict[str, float]:
-        """Return by how much each systematic source of a single channel raises the expected limit at the best point."""
-        (only,), (steps,) = self._each, self.together.each
-        (anchor,) = near = self.anchors.nearest(self.space.points[[steps.scan.point]])
-        limit = float(self._profile(near).expected[0, BANDS.index(0)])
-        return {source[0]: only.cost(anchor, limit, (source,)) for source in steps.systematics}
+    def cost(self, source: str) -> float:
+        """Return by how much a systematic source raises the expected limit at the best point, in proportion."""
+        (anchor,) = near = self.anchors.nearest(self.hunt.likelihood.points[[self.hunt.likelihood.point]])
+        limit, shares = float(self._profile(near).expected[0, BANDS.index(0)]), self._shares[:, anchor]
+        usual, varied = (
+            sum(
+                share * each.found(anchor, share * limit, tried) for each, share in zip(self._each, shares, strict=True)
+            )
+            for tried in (None, source)
+        )
+        return float(usual / varied - 1)
 
     def table(self, fitted_counts: Sequence[float]) -> UpperLimit:
-        """Return the whole map. It records each channel's fitted background count, where no rate was given."""
-        observed, expected, safe = self.at(np.arange(len(self.space)))
-        rates = [steps.background.rate.mu_b for steps in self.together.each]
+        """Return the limits at the signal's points. A fitted background count stands for a rate that is not given."""
+        observed, expected, safe = self._wherever_it_appears(self.at(self.hunt.signal.points))
+        rates = [fit.background.rate.mu_b for fit in self.hunt.fits]
         return {
             "level": self.conditions.level,
             "mu_b": sum(
                 mu_b or max(count, FEWEST_BACKGROUND) for mu_b, count in zip(rates, fitted_counts, strict=True)
             ),
             "mu_b_is_fitted": None in rates,
-            "mass": self.space.values[:, 0].tolist(),
-            "observed": finite(self._wherever_it_appears(observed)),
-            "expected": {f"{band:+d}": finite(own) for band, own in zip(BANDS, expected, strict=True)},
-            "any_background": finite(self._wherever_it_appears(safe)),
+            "mass": self.hunt.likelihood.masses.tolist(),
+            "observed": finite(observed),
+            "expected": {f"{band:+d}": finite(limits) for band, limits in zip(BANDS, expected, strict=True)},
+            "any_background": finite(safe),
             "signal_error": self.conditions.signal_error,
-            "axes": self.space.axes_by_name,
+            "axes": self.hunt.signal.axes_by_name,
         }

@@ -46,20 +46,20 @@ def _following(curve: Array, error: Array, points: Array) -> Array:
         points = np.union1d(points, added)
 
 
-def limit_points(scan: Likelihood, reach: Array) -> Array:
+def limit_points(likelihood: Likelihood, reach: Array) -> Array:
     """Choose points that follow the fitted yield, the events nearby and the shares, also if moved by `reach`."""
-    grid, fitted = scan.points[:, 0], scan.yields.fitted(scan.yields.all)
+    grid, fitted = likelihood.points[:, 0], likelihood.yields.fitted(likelihood.yields.all)
     each = np.array(
         [
-            own.events.counts / (own.ratios.max(axis=1, initial=0) + 1e-30) @ part.signals.T
-            for own, part in zip(scan.scans, scan.yields.parts, strict=True)
+            scan.events.counts / (scan.ratios.max(axis=1, initial=0) + 1e-30) @ part.signals.T
+            for scan, part in zip(likelihood.scans, likelihood.yields.parts, strict=True)
         ]
     )
     # Each curve comes with its variance. The yield's is set by the most sensitive channels.
-    nearby, of_yield = each.sum(axis=0), 1 / np.sum(scan.shares**2 / (_NONE_SEEN + each), axis=0)
+    nearby, of_yield = each.sum(axis=0), 1 / np.sum(likelihood.shares**2 / (_NONE_SEEN + each), axis=0)
     curves = [(fitted, fitted + of_yield), (nearby, _NONE_SEEN + fitted + nearby)]
-    curves += [(shares, np.ones(len(grid))) for shares in scan.shares]
-    points = np.union1d(np.linspace(0, len(grid) - 1, _EVEN).astype(int), [scan.point])
+    curves += [(shares, np.ones(len(grid))) for shares in likelihood.shares]
+    points = np.union1d(np.linspace(0, len(grid) - 1, _EVEN).astype(int), [likelihood.point])
     for curve, variance in [*curves, *((envelope(grid, curve, reach), variance) for curve, variance in curves)]:
         points = _following(curve, np.sqrt(variance), points)
     return points

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from paramhunt.analysis.fields import Preferred, Region
-from paramhunt.analysis.inference.mixture import refitted_ratios
-from paramhunt.analysis.inference.systematics import MassErrors
-from paramhunt.analysis.methods.protocol import MassEstimate
-from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.inference.findings import MassErrors, MassEstimate
+from paramhunt.analysis.inference.mixture import PooledEvents
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
@@ -76,31 +75,31 @@ def _mass_shift(model: PosteriorModel, mass: float, second: float) -> float:
 
 
 def best_coupling(
-    channel: ChannelModel,
-    events: Array,
+    likelihood: Likelihood,
     estimate: MassEstimate,
     exposure: Exposure,
     signal_error: float,
     errors: MassErrors | None = None,
 ) -> CouplingFit:
     """Beyond the second parameter's prior, events are read as at its nearest end, less the bias that this gives."""
-    model, (low, high) = channel.posterior, channel.parameter.bounds
+    pooled, parameter = PooledEvents(likelihood), likelihood.signal.space.parameter
+    model, (low, high) = pooled.second_model, parameter.bounds
     grid = _mass_grid(estimate, (low, high))
 
     def fit_on(grid: Array, shift: float) -> CouplingFit:
         """A systematic error moves each mass towards the measured one, as far as two Gaussian errors agree on."""
         apparent, pulls = grid + shift, np.zeros(len(grid))
         if errors and errors.systematic:
-            pulls = (channel.parameter.to_axis(estimate.interval["median"]) - apparent) * errors.systematic
+            pulls = (parameter.to_axis(estimate.interval["median"]) - apparent) * errors.systematic
             pulls /= errors.systematic**2 + errors.statistical**2
             apparent = apparent + pulls * errors.systematic
-        return _fit(channel, events, grid, apparent.clip(low, high), pulls, exposure, signal_error)
+        return _fit(pooled, grid, apparent.clip(low, high), pulls, exposure, signal_error)
 
     fit = fit_on(grid, 0.0)
     best = fit.summary()
-    if not model.has_joint or best["second"] is None:
+    if model is None or best["second"] is None:
         return fit
-    if model.detector.parameters[1].low <= best["second"] <= model.detector.parameters[1].high:
+    if pooled.second.low <= best["second"] <= pooled.second.high:
         return fit
     shift = _mass_shift(model, best["mass"], best["second"])
     grid = np.unique((grid - shift).clip(low, high))
@@ -108,8 +107,7 @@ def best_coupling(
 
 
 def _fit(
-    channel: ChannelModel,
-    events: Array,
+    pooled: PooledEvents,
     grid: Array,
     apparent: Array,
     pulls: Array,
@@ -117,7 +115,7 @@ def _fit(
     signal_error: float,
 ) -> CouplingFit:
     """A signal at each mass of the `grid` appears at the `apparent` one, which costs so many standard deviations."""
-    model, parameter, rate = channel.posterior, channel.parameter, channel.rate
+    parameter, rate, rows = pooled.likelihood.signal.space.parameter, pooled.rate, pooled.which
     masses, knots = parameter.from_axis(grid), np.linspace(grid[0], grid[-1], _ACCEPTANCE_MASSES)
     couplings, second, expected = exposure.along_couplings(parameter.from_axis(knots))
     expected = np.exp([np.interp(grid, knots, column) for column in np.log(expected.T + 1e-300)]).T
@@ -125,21 +123,21 @@ def _fit(
     if second is not None:
         second = exposure.model.second(masses[:, None], couplings)
 
-    ratios, log_background = refitted_ratios(channel, events, apparent)
+    ratios, log_background = pooled.refitted_on(apparent)
     log_background = log_background - pulls**2 / 2
     log_likelihood, free = np.full(expected.shape, -np.inf), np.empty(len(grid))
     for k in range(len(grid)):
-        own, columns = ratios[:, k, None], np.zeros(len(couplings), int)
-        if model.has_joint and second is not None:
-            own = own * np.exp(model.log_conditional(events, apparent[k : k + 1])[:, 0])
-            shares = model.detector.parameters[1].to_unit(model.detector.parameters[1].to_axis(second[k]))
-            columns = (shares * own.shape[1]).clip(0, own.shape[1] - 1).astype(int)
+        at_mass, columns = ratios[rows, k, None], np.zeros(len(couplings), int)
+        if pooled.second_model and second is not None:
+            at_mass = at_mass * np.exp(pooled.log_conditional(rows, apparent[k : k + 1])[:, 0])
+            shares = pooled.second.to_unit(pooled.second.to_axis(second[k]))
+            columns = (shares * at_mass.shape[1]).clip(0, at_mass.shape[1] - 1).astype(int)
         # Other yields are far too large, or as good as none.
-        cells = np.flatnonzero((expected[k] < 30 * (len(events) + 3)) & (expected[k] > _NONE))
-        log_likelihood[k, expected[k] <= _NONE] = profile_likelihood(own, columns[:1], np.array([_NONE]), rate, 0)
-        log_likelihood[k, cells] = profile_likelihood(own, columns[cells], expected[k, cells], rate, signal_error)
-        start = np.full(own.shape[1], len(events) / 2)
-        free[k] = profile_likelihood(own, np.arange(own.shape[1]), start, rate, np.inf).max()
+        cells = np.flatnonzero((expected[k] < 30 * (pooled.n + 3)) & (expected[k] > _NONE))
+        log_likelihood[k, expected[k] <= _NONE] = profile_likelihood(at_mass, columns[:1], np.array([_NONE]), rate, 0)
+        log_likelihood[k, cells] = profile_likelihood(at_mass, columns[cells], expected[k, cells], rate, signal_error)
+        start = np.full(at_mass.shape[1], pooled.n / 2)
+        free[k] = profile_likelihood(at_mass, np.arange(at_mass.shape[1]), start, rate, np.inf).max()
     log_likelihood += log_background[:, None]
     best = log_likelihood.max()
     drop = np.minimum(2 * (best - log_likelihood), 1e3)

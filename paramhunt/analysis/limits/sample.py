@@ -114,7 +114,7 @@ class Sample:
         return self.yields_in(self.continuum.background_fit)
 
     def nominal_ratios(self, k: int, pool: Pool) -> Array:
-        """Return the events' ratios at place k, over the stated shape."""
+        """Return the events' ratios at place k, over the nominal shape."""
         return np.asarray(pool.at(self.points[[k]])[:, 0])
 
     def ratios(self, k: int, pool: Pool) -> Array:
@@ -131,4 +131,4 @@ def mixed(values: list[Array], signal: list[SignalPart]) -> Array:
     largest = max(range(len(signal)), key=lambda number: signal[number].share)
     counts = [round(len(values[largest]) * part.share / signal[largest].share) for part in signal]
     pairs = zip(values, counts, strict=True)
-    return np.concatenate([own[np.linspace(0, len(own) - 1, count).round().astype(int)] for own, count in pairs])
+    return np.concatenate([each[np.linspace(0, len(each) - 1, count).round().astype(int)] for each, count in pairs])

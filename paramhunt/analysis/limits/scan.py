@@ -1,7 +1,7 @@
 """The upper limit on the signal yield against mass, from one channel or from several."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -48,10 +48,10 @@ class LimitScan:
         self.axis, parameter = samples[0].axis, samples[0].channel.parameter
         self.masses = parameter.from_axis(self.axis).clip(parameter.low, parameter.high)
         self.second = next((sample.second for sample in samples if sample.second), None)
-        self.mu_b, self.is_many = sum(own.mu_b for own in samples), sum(own.size for own in samples) > MANY
+        self.mu_b, self.is_many = sum(sample.mu_b for sample in samples), sum(sample.size for sample in samples) > MANY
         # On a known peak a channel cannot tell a signal, which is then left to the others if any sees it.
-        given = shares(self.masses, None) * [own.channel.density.efficiencies(self.axis) for own in samples]
-        is_clear = ~np.array([own.is_on_peak for own in samples])
+        given = shares(self.masses, None) * [sample.channel.density.efficiencies(self.axis) for sample in samples]
+        is_clear = ~np.array([sample.is_on_peak for sample in samples])
         self._is_hidden = ~(given * is_clear).any(axis=0) & ~is_clear.all(axis=0)
         self._takes_part = is_clear | self._is_hidden
         self.cls: AsymptoticCls | ExactCls | None = None
@@ -61,16 +61,16 @@ class LimitScan:
             self.cls = ExactCls(samples, conditions)
 
     def simulated(
-        self, k: int, second: float | None, systematics: Systematics | None = None
+        self, k: int, second: float | None, sources: Collection[str] | None = None
     ) -> tuple[list[SignalPart], float]:
         """Return a signal that appears at point k, and the share of its events that the gaps and vetoes leave.
 
-        Each channel's detector is varied by its own systematics, unless others are given.
+        Each channel's detector is varied by its systematics, or by those among them that `sources` names.
         """
         pools, seen = [], self.shares(self.masses[[k]], second)[:, 0] * self._takes_part[:, k]
-        for number, own in enumerate(self.samples):
-            variation = own.systematics if systematics is None else systematics
-            pool, efficiency = own.signal(k, second if own.second == self.second else None, variation)
+        for number, sample in enumerate(self.samples):
+            variation = tuple(source for source in sample.systematics if sources is None or source[0] in sources)
+            pool, efficiency = sample.signal(k, second if sample.second == self.second else None, variation)
             pools.append(pool)
             seen[number] *= efficiency
         parts = [SignalPart(pool, share) for pool, share in zip(pools, (seen / seen.sum()).tolist(), strict=True)]
@@ -83,9 +83,12 @@ class LimitScan:
             for sample, (pool, _) in zip(self.samples, signal, strict=True)
         ]
         telling = [sample for sample, part in zip(self.samples, signal, strict=True) if part.share > 1 / NO_LIMIT]
-        ours, seen = mixed(each, signal), np.concatenate([own.posterior_densities(k, own.observed) for own in telling])
-        if self.is_many or not all(own.has_gaps for own in telling) or np.sum(seen > ours.min()) > _GAPS_UP_TO:
-            counts = np.concatenate([own.observed.components.weights for own in telling])
+        ours, seen = (
+            mixed(each, signal),
+            np.concatenate([sample.posterior_densities(k, sample.observed) for sample in telling]),
+        )
+        if self.is_many or not all(sample.has_gaps for sample in telling) or np.sum(seen > ours.min()) > _GAPS_UP_TO:
+            counts = np.concatenate([sample.observed.components.weights for sample in telling])
             return window_limit(ours, seen, counts, self.level, self.signal_error)
         return maximum_gap_limit(ours, seen, self.level, self.signal_error)
 
@@ -116,18 +119,20 @@ class LimitScan:
         safe, efficiency = max(self.for_any_background(k, signal) for signal in signals), min(efficiencies)
         return Limit(observed / efficiency, expected / efficiency), safe / efficiency
 
-    def cost(self, k: int, systematics: Systematics) -> float:
-        """Return by how much these sources raise the expected limit at a point, in proportion."""
+    def cost(self, k: int, source: str) -> float:
+        """Return by how much a systematic source raises the expected limit at a point, in proportion."""
         if self.cls is None:
             return 0.0
-        varied, usual = (self.for_signal(k, self.simulated(k, None, own)[0]) for own in (systematics, ()))
+        varied, usual = (self.for_signal(k, self.simulated(k, None, sources)[0]) for sources in ([source], ()))
         return float((varied.expected / usual.expected)[BANDS.index(0)] - 1)
 
     def wherever_it_appears(self, observed: Iterable[float]) -> Array:
         """Limits that also hold between the points, and if the detector shifts a signal."""
-        reach = np.max([mass_reach(own.channel.posterior, own.systematics, self.axis) for own in self.samples], axis=0)
+        reach = np.max(
+            [mass_reach(sample.channel.posterior, sample.systematics, self.axis) for sample in self.samples], axis=0
+        )
         values = np.fromiter(observed, float).clip(max=NO_LIMIT)
-        step = min(own.channel.space.steps[0] for own in self.samples)
+        step = min(sample.channel.space.steps[0] for sample in self.samples)
         if (found := values < NO_LIMIT).any():
             values[found] = envelope(self.axis[found], lifted(self.axis[found], values[found], step), reach[found])
         return values
@@ -137,7 +142,7 @@ class LimitScan:
         return {
             "level": self.level,
             "mu_b": self.mu_b,
-            "mu_b_is_fitted": any(own.channel.rate.mu_b is None for own in self.samples),
+            "mu_b_is_fitted": any(sample.channel.rate.mu_b is None for sample in self.samples),
             "mass": self.masses.tolist(),
             "observed": finite(self.wherever_it_appears(limit.observed for limit in limits)),
             "expected": {f"{band:+d}": finite(limit.expected[k] for limit in limits) for k, band in enumerate(BANDS)},

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from paramhunt.analysis.inference.findings import Details, Finding
 from paramhunt.analysis.methods.counting import CountingHunt
-from paramhunt.analysis.methods.protocol import Details, Finding
 from paramhunt.analysis.shape import Shape
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.quantities import Array

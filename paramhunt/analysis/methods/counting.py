@@ -5,19 +5,31 @@ from typing import Self
 
 import numpy as np
 
-from paramhunt.analysis.inference.intervals import product_mass
+from paramhunt.analysis.inference.findings import Details, Finding, Inference
 from paramhunt.analysis.inference.posterior import product_posterior
-from paramhunt.analysis.inference.product import combined_posterior
-from paramhunt.analysis.methods.protocol import Details, Finding, MassEstimate
+from paramhunt.analysis.inference.second_parameter import Joint, joint_around
 from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.calibration import Scale
-from paramhunt.stats.intervals import normalise
+from paramhunt.stats.intervals import central_levels, normalise, summary
 from paramhunt.stats.toys import Rate, Toys, draw_counts, draw_toys
+
+
+def product_joint(model: PosteriorModel, events: Array, finding: Finding, power: float = 1.0) -> Joint | None:
+    """Return the product of the selected events' posteriors in the mass and the second parameter."""
+    if not model.has_joint or finding.log_posterior is None:
+        return None
+
+    def log_joint(grid: Array) -> Array:
+        return np.asarray(model.log_joint(events[finding.kept], grid).sum(axis=0, dtype=float))
+
+    first = model.detector.parameter
+    return joint_around(first, finding.grid, finding.log_posterior, model.second_grid, log_joint, power)
 
 
 class CountingHunt:
@@ -46,19 +58,24 @@ class CountingHunt:
     def examine(self, events: Array, background: Shape, rate: Rate) -> Finding:
         raise NotImplementedError
 
-    def select(self, channel: ChannelModel, events: Array) -> Finding:
-        return self.examine(events, channel.nominal, channel.rate)
+    def select(self, likelihood: Likelihood) -> Finding:
+        (scan,) = likelihood.scans
+        return self.examine(scan.sample, scan.channel.nominal, scan.channel.rate)
 
-    def infer(self, channel: ChannelModel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
-        return product_mass(self.posterior, events, finding)
+    def infer(self, likelihood: Likelihood, finding: Finding, cache: Path | None) -> Inference:
+        """The paper's estimate of a mass takes the finding's posterior as it is."""
+        first, *others = self.posterior.detector.parameters
+        if (posterior := finding.posterior(first)).space.is_joint:
+            return Inference.of(posterior)
+        joint = product_joint(self.posterior, likelihood.scans[0].sample, finding)
+        interval = summary(first.from_axis(posterior.quantiles(central_levels())[0]))
+        return Inference(posterior, {first.name: interval}, (others[0], joint) if joint else None)
 
     def _finding(self, events: Array, kept: Array, details: Details) -> Finding:
         if not kept.any():
             return Finding(kept, self.posterior.grid, None, details)
-        if self.posterior.search_space.is_joint:
-            details["joint"] = product_posterior(self.posterior, events[kept])
-            return Finding(kept, *details["joint"].marginal(0), details)
-        return Finding(kept, *combined_posterior(self.posterior, events[kept]), details)
+        details["joint"] = product_posterior(self.posterior, events[kept])
+        return Finding(kept, *details["joint"].marginal(0), details)
 
     def _combine_many(self, kept: Array, log_posteriors: Array) -> Array:
         total = np.einsum("tn,tng->tg", kept.astype(log_posteriors.dtype), log_posteriors)

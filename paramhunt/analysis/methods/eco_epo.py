@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from paramhunt.analysis.inference.findings import Details, Finding
 from paramhunt.analysis.methods.counting import CountingHunt
-from paramhunt.analysis.methods.protocol import Details, Finding
 from paramhunt.analysis.shape import Shape
 from paramhunt.errors import check_number
 from paramhunt.models.kinds import task_of

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from paramhunt.analysis.inference import mixture
-from paramhunt.analysis.inference.intervals import covering_mass
-from paramhunt.analysis.methods import joint_mixture
-from paramhunt.analysis.methods.protocol import Finding, MassEstimate
+from paramhunt.analysis.inference.corrections import corrected
+from paramhunt.analysis.inference.findings import Finding, Inference
+from paramhunt.analysis.inference.mixture import find_signal
 from paramhunt.analysis.model.channel_model import ChannelModel, density_of
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import BayesFactor, Statistic, bayes_factor
 from paramhunt.models.levelled import levelled
@@ -58,14 +58,14 @@ class LikelihoodHunt(BayesFactor):
     def statistic_of(self, channel: ChannelModel) -> Statistic:
         return bayes_factor(channel)
 
-    def select(self, channel: ChannelModel, events: Array) -> Finding:
-        return (joint_mixture if channel.space.is_joint else mixture).find_signal(channel, events)
+    def select(self, likelihood: Likelihood) -> Finding:
+        return find_signal(likelihood)
 
-    def infer(self, channel: ChannelModel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
-        return covering_mass(channel.levelled(cache), events, finding)
+    def infer(self, likelihood: Likelihood, finding: Finding, cache: Path | None) -> Inference:
+        return corrected(likelihood, finding, cache)
 
     def examine(self, events: Array, background: Shape, rate: Rate) -> Finding:
-        return self.select(self.channel(background, rate), events)
+        return self.select(Likelihood.of(self.channel(background, rate), events))
 
     def examine_many(self, events: Array, log_posteriors: Array, background: Shape) -> tuple[Array, Array]:
         space, posteriors = self.posterior.fine_space, np.exp(log_posteriors)

@@ -1,54 +1,16 @@
 """What a hunt method is."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Protocol, Self, TypedDict
+from typing import Protocol, Self
 
-from paramhunt.analysis.inference.posterior import Posterior
-from paramhunt.analysis.inference.second_parameter import Joint
+from paramhunt.analysis.inference.findings import Finding, Inference
 from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.shape import Shape
 from paramhunt.analysis.statistics import Statistic
 from paramhunt.models.trained import Model
 from paramhunt.quantities import Array
-from paramhunt.stats.cleaning import Step
-from paramhunt.stats.intervals import Interval
 from paramhunt.stats.toys import Rate
-
-
-class Details(TypedDict, total=False):
-    """What the figure and the result show of a method. Each method gives its own group of keys."""
-
-    scores: Array  # ECO and EPO: (n, n)
-    steps: list[Step]
-    threshold: float
-
-    observable: Array  # the bump hunt: (n,)
-    window: Array  # the ends of the fullest one
-    bounds: tuple[float, float]
-    n_bins: int
-
-    signal_probability: Array  # the likelihood hunt: (n,)
-    signal_yield: Interval
-
-    joint: Posterior  # any method, in several parameters
-
-
-@dataclass
-class Finding:
-    """Which events are signal, and what they say together."""
-
-    kept: Array  # (n,) bool
-    grid: Array  # where `log_posterior` is given: the model's grid, or a finer part of it
-    log_posterior: Array | None
-    details: Details = field(default_factory=lambda: Details())
-
-
-class MassEstimate(NamedTuple):
-    grid: Array
-    log_posterior: Array
-    interval: Interval
-    joint: Joint | Posterior | None
 
 
 class Method(Statistic, Protocol):
@@ -70,11 +32,11 @@ class Method(Statistic, Protocol):
     def statistic_of(self, channel: ChannelModel) -> Statistic:
         """Return the statistic with which toys or permutations test the events of this channel."""
 
-    def select(self, channel: ChannelModel, events: Array) -> Finding:
-        """Find out which of the channel's events are signal."""
+    def select(self, likelihood: Likelihood) -> Finding:
+        """Find out which of the likelihood's events are signal."""
 
-    def infer(self, channel: ChannelModel, events: Array, finding: Finding, cache: Path | None) -> MassEstimate:
-        """Estimate the mass, from a finding that has a posterior."""
+    def infer(self, likelihood: Likelihood, finding: Finding, cache: Path | None) -> Inference:
+        """Estimate the signal's parameters, from a finding that has a posterior."""
 
     def examine(self, events: Array, background: Shape, rate: Rate) -> Finding:
         """Select as `select` does, over a background of a fixed shape."""

@@ -1,4 +1,4 @@
-"""A channel: the statistical model of one sample of events. Tests, inference and limits all read the events through it.
+"""The statistical model of one channel's events. Tests, inference and limits all read the events through it.
 
 With μb background events and a signal of μs events at the point m, an event x has the density
 
@@ -39,7 +39,7 @@ from paramhunt.stats.toys import Rate
 
 _PEAK_SUPPRESSION = 10.0  # of the mass prior on a known peak, so that a signal there does not dilute the others
 _Value = TypeVar("_Value")
-_memories: dict[str, Memory] = defaultdict(lambda: Memory(8))  # of each kind, as many as a hunt with a few lines makes
+_memories: dict[str, Memory] = defaultdict(lambda: Memory(8))  # of each kind, as many as a hunt with a few peaks makes
 _measured_values = lru_cache(maxsize=2)(MeasuredValues)  # which holds a table of each line in each cell
 
 
@@ -156,7 +156,7 @@ class ChannelModel:
             return self
         return self.changed(factor=smooth_factor(self.space, self.posterior.detector.smooth_scale).for_size(n))
 
-    def levelled(self, cache: Path | None = None) -> "ChannelModel":
+    def prior_corrected(self, cache: Path | None = None) -> "ChannelModel":
         """Return the channel with the network's bias divided out, as `models/levelled.py` does it."""
         return replace(self, density=density_of(levelled(self.posterior, cache)))
 

@@ -1,41 +1,82 @@
 """The scan of the likelihood ratio over the search space. The background is fitted anew at each point."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from paramhunt.analysis.model.background_model import Peak
-from paramhunt.analysis.model.channel_model import ChannelModel, remembered
-from paramhunt.io.counted import size_of
+from paramhunt.analysis.model.channel_model import ChannelModel, Fitted, remembered
+from paramhunt.io.counted import Counted, size_of
 from paramhunt.quantities import Array
-from paramhunt.stats.averaged_fit import Mean, Scores
+from paramhunt.stats.averaged_fit import BackgroundFit, Mean, Scores
 from paramhunt.stats.calibration import EVIDENCE, SMALLEST_P, global_p, one_sided_z
 from paramhunt.stats.toys import Rate
 from paramhunt.stats.yield_fit import ChannelYield
 
 
+def global_significance(log_ratio: float, path_length: float) -> float:
+    """Return the significance of a scan's highest ln likelihood ratio, by the formula."""
+    return one_sided_z(max(float(global_p(log_ratio, path_length)), SMALLEST_P))
+
+
+def top_of_hill(grid: Array, point: int, heights: Callable[[Array], Array]) -> float:
+    """Place the top of the hill at this point of a grid by a parabola. `heights` takes the numbers of points."""
+    near = np.clip(point, 1, len(grid) - 2) + np.arange(-1, 2)
+    before, at, after = heights(near)
+    steps = np.clip((after - before) / 2 / max(2 * at - before - after, 1e-9), -1, 1)
+    return float(grid[near[1]] + steps * (grid[1] - grid[0]))
+
+
 class Scan:
-    """Its highest ln likelihood ratio is `log_ratio`, at the grid's `point`, and `best` is the fit there.
+    """The fits of a `sample` of events. Its `events` are weighted rows that stand for those.
 
     An error of the background that the fit does not know, as of a control sample, raises a significance's `variance`.
     """
 
     def __init__(self, channel: ChannelModel, events: Array, variance: float = 1.0) -> None:
-        self.channel, self.n, self.variance = channel, size_of(events), variance
+        self.channel, self.sample, self.n, self.variance = channel, events, size_of(events), variance
         self.masses = channel.space.values[:, 0]  # the first searched parameter at each point
-        self.events, self.ratios, self.background_fit = channel.fit(events)
-        heights = self.background_fit.summits(self.ratios)
-        self.point, self.log_ratio = int(heights.argmax()), max(float(heights.max()), 0.0)
 
     @classmethod
     def of(cls, channel: ChannelModel, events: Array, variance: float = 1.0) -> "Scan":
         """Return the scan, which is remembered since the test, the checks and the limits all read it."""
         return remembered(("scan", channel.identity, variance), events, lambda: cls(channel, events, variance))
 
+    @cached_property
+    def _fitted(self) -> Fitted:
+        return self.channel.fit(self.sample)
+
+    @property
+    def events(self) -> Counted:
+        return self._fitted.events
+
+    @property
+    def ratios(self) -> Array:
+        """The rows' ratios over the nominal shape, at the points of the search space."""
+        return self._fitted.ratios
+
+    @property
+    def background_fit(self) -> BackgroundFit:
+        return self._fitted.background_fit
+
+    @cached_property
+    def _summits(self) -> Array:
+        return self.background_fit.summits(self.ratios)
+
+    @property
+    def point(self) -> int:
+        """The number of the point with the highest likelihood ratio. `best` is the fit there."""
+        return int(self._summits.argmax())
+
+    @property
+    def log_ratio(self) -> float:
+        """The highest ln likelihood ratio."""
+        return max(float(self._summits.max()), 0.0)
+
     @property
     def grid(self) -> Array:
-        """The axis of a scan in one parameter. Hills, lines and the formula need it, and so serve no other scan."""
+        """The axis of a scan in one parameter. Hills, peaks and the formula need it, and so serve no other scan."""
         return self.channel.space.axis
 
     @cached_property
@@ -48,32 +89,26 @@ class Scan:
         return float(self.best.odds[0] * self.background_fit.background_count(self.best)[0])
 
     def mass_near(self, point: int) -> float:
-        """Return the top of the hill at this point of the grid, placed between the points by a parabola."""
-        grid = self.grid
-        near = np.clip(point, 1, len(grid) - 2) + np.arange(-1, 2)
-        before, at, after = self.background_fit.log_ratios(self.ratios.T[near])
-        steps = np.clip((after - before) / 2 / max(2 * at - before - after, 1e-9), -1, 1)
-        return self.channel.mass_at(grid[near[1]] + steps * (grid[1] - grid[0]))
+        """Return the mass at the top of the hill at this point of the grid."""
+        place = top_of_hill(self.grid, point, lambda near: self.background_fit.log_ratios(self.ratios.T[near]))
+        return self.channel.mass_at(place)
 
-    @cached_property
+    @property
     def mass(self) -> float:
         """The mass of the strongest signal."""
         return float(self.masses[self.point]) if self.channel.space.is_joint else self.mass_near(self.point)
 
-    @property
-    def peak(self) -> Peak:
-        return self.channel.peak_at(self.mass)
-
     def hills(self, share: float) -> list[int]:
         """Return the highest point, then those of further hills that are significant and reach this share of it.
 
-        They lie so far apart that the reaches of their lines do not meet.
+        They lie so far apart that the reaches of their peaks do not meet.
         """
         heights, found = self.background_fit.summits(self.ratios, share), [self.point]
         while True:
             place, width = self.channel.peak_at(float(self.masses[found[-1]]))
             heights[Peak(place, 2 * width).covers(self.grid)] = -1
-            if heights.max() < share * self.log_ratio or self._significance(heights.max()) < EVIDENCE:
+            is_low = heights.max() < share * self.log_ratio
+            if is_low or global_significance(heights.max() / self.variance, self.path_length) < EVIDENCE:
                 return found
             found.append(int(heights.argmax()))
 
@@ -89,12 +124,6 @@ class Scan:
             self.background_fit, self.channel.ratios_at(self.events, self.ratios, points).T, self.variance, best
         )
 
-    def local(self, points: Array | None = None) -> Array:
-        """Return the local significance at these points of the grid, or at all."""
-        fits = self.fits if points is None else self.background_fit.beside(self.ratios.T[points])
-        log_ratios = (fits.log_evidence - self.background_fit.alone.log_evidence).clip(0) * (fits.odds > 0)
-        return np.asarray(np.sqrt(2 * log_ratios / self.variance))
-
     @cached_property
     def path_length(self) -> float:
         """The length of the path of the signal's score, which sets the look-elsewhere effect in the formula."""
@@ -106,13 +135,10 @@ class Scan:
         signals = self.channel.ratios_at(events, ratios, points)
         return self.background_fit.scores(signals, self.channel.components(events, ratios), weights)
 
-    def _significance(self, log_ratio: float) -> float:
-        return one_sided_z(max(float(global_p(log_ratio / self.variance, self.path_length)), SMALLEST_P))
-
     @property
     def significance(self) -> float:
         """The global significance of the strongest signal, by the formula."""
-        return self._significance(self.log_ratio)
+        return global_significance(self.log_ratio / self.variance, self.path_length)
 
     def spectra(self, edges: Array, signals: Sequence[float]) -> Array:
         """Return the events that are expected in bins of their median, (3, bins).

@@ -1,0 +1,57 @@
+"""The one reader of a hunt's options: from those of one channel to its plan and its events. It does not load torch."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from paramhunt.analysis.settings import HuntSettings
+from paramhunt.config import load_config, load_simulator, plain
+from paramhunt.io.event_tables import Events, Reading
+from paramhunt.physics.detector import Detector
+from paramhunt.physics.event_input import is_path, load_events, most_rows
+from paramhunt.physics.spectrum_input import as_hunted
+from paramhunt.random_streams import derive
+
+if TYPE_CHECKING:
+    from paramhunt.analysis.plan import Plan
+
+READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight")
+
+
+@lru_cache(maxsize=1)
+def defaults() -> dict[str, Any]:
+    return dict(plain(load_config("hunt")))
+
+
+def reading_of(
+    columns: Mapping[str, str | None] | None = None, units: Mapping[str, str | None] | None = None, **others: Any
+) -> Reading:
+    maps = [{name: str(v) for name, v in (given or {}).items() if v is not None} for given in (columns, units)]
+    return Reading(maps[0], maps[1], **others)
+
+
+def read_sample(events: Any, detector: Detector, options: Mapping[str, Any], seed: int) -> tuple["Plan", Events]:
+    """Return the plan for some events, and those as its hunts take them. The `seed` is that of their smearing."""
+    from paramhunt.analysis.methods.choice import max_events
+    from paramhunt.analysis.plan import Plan
+
+    settings = {name: value for name, value in options.items() if name not in (*READING, "search")}
+    detector, method = detector.searching(options.get("search")), options.get("method", "likelihood")
+
+    def read(given: Any, most: int, seed: int, source: str) -> Events:
+        reading = reading_of(seed=seed, **{name: options[name] for name in READING if name in options})
+        return load_events(given, detector, reading, most if is_path(given) else None, source)
+
+    data = read(events, max_events(method, detector), seed, "The events")
+    if (control := options.get("background_events")) is not None:  # which is smeared with other numbers
+        control = read(control, most_rows(detector), derive(seed, "control"), "The control events")
+    models = options.get("model"), options.get("posterior")
+    binned, data, settings["background_events"] = as_hunted(detector, data, control, method, models)
+    return Plan.of(binned, HuntSettings.from_config(defaults(), **settings)), data
+
+
+def make_plan(
+    detector: str | Detector, method: str = "likelihood", mu_b: float | None = None, **options: Any
+) -> "Plan":
+    """Return the hunts without their events, for running many. The arguments are those of `analyse`."""
+    return read_sample([], load_simulator(detector), {"method": method, "mu_b": mu_b, **options}, 0)[0]
