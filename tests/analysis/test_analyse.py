@@ -107,7 +107,7 @@ def test_null_toys_are_reused_but_never_after_a_change(sample, monkeypatch, tmp_
 
     def blocks_made(events=sample, **changes):
         runs.clear()
-        ph.analyse(events, **base | changes)
+        assert ph.analyse(events, **base | changes).p_value > 0
         return len(runs)
 
     assert (blocks_made(), blocks_made(sample[::-1])) == (2, 0)

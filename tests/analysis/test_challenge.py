@@ -12,7 +12,7 @@ from benchmarks.histograms import false_alarms, steep_tail
 from benchmarks.random_spectra import RandomSpectrum
 from benchmarks.smooth import step_between_tests
 from benchmarks.spectra import SMOOTH
-from paramhunt.stats import background_fit
+from paramhunt.stats import averaged_fit
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -21,10 +21,10 @@ def test_the_search_for_the_highest_point_and_the_estimates_agree_with_fits_at_e
     with tempfile.TemporaryDirectory() as folder:
         scan = ph.analyse(**spectrum.arguments([spectrum.line(3)], Path(folder))).smooth.first.fits[0].scan
     signals = scan.ratios.T[:: 1 + len(scan.masses) // 100]
-    monkeypatch.setattr(background_fit, "_FITTED_ROWS", 0)
+    monkeypatch.setattr(averaged_fit, "_FITTED_ROWS", 0)
     estimated = scan.background_fit.log_ratios(signals)
-    monkeypatch.setattr(background_fit, "_FITTED_ROWS", np.inf)
-    monkeypatch.setattr(background_fit, "_HOPELESS", np.inf)
+    monkeypatch.setattr(averaged_fit, "_FITTED_ROWS", np.inf)
+    monkeypatch.setattr(averaged_fit, "_HOPELESS", np.inf)
     fitted = scan.background_fit.log_ratios(signals)
     assert scan.log_ratio > fitted.max() - 0.02 and estimated == pytest.approx(fitted, abs=0.1)
 

@@ -158,7 +158,7 @@ def test_a_peak_that_only_all_channels_together_show_is_listed():
 
 def test_jobs_share_out_the_toys_of_several_channels(cli, monkeypatch):
     for name, values in {"a": [110, 125, 125.5], "b": [124.5, 150]}.items():
-        Path(f"{name}.csv").write_text("\n".join(["mass", *map(str, values)]))
+        Path(f"{name}.csv").write_text("\n".join(["value", *map(str, values)]))
     Path("two.yaml").write_text("{a: {events: a.csv, share: 1}, b: {events: b.csv, share: 2}}")
     arguments = "channels=two.yaml", "detector=peak", "detector.range=[100,160]", "detector.resolution=0.02"
     arguments += "toys.count=320", "mass=125"

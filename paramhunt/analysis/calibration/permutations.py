@@ -21,6 +21,7 @@ from paramhunt.io.counted import counted, counts_of, joined, size_of
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
+from paramhunt.stats.averaged_fit import Mean
 from paramhunt.stats.calibration import MANY, SMALLEST_P, NullDistribution, PValue
 from paramhunt.stats.permutation import random_subsets, with_count
 from paramhunt.stats.score_ranks import Counts, FittedCounts, Freedom, Rows, ScoreRanks, Subsets, Tosses
@@ -79,11 +80,12 @@ def _pooled(fit: ChannelFit) -> tuple[Array, ChannelModel]:
     return pooled, fit.background.pooled_channel(fit.method, pooled, fit.n, fit.budget.cache)
 
 
-def _fitted_at(fit: ChannelFit, events: Array, ratios: Array) -> tuple[Array, Freedom]:
-    """Return the density of the fitted background at some events, and the ways in which the fit could change that."""
+def _fitted_at(fit: ChannelFit, fitted: Mean, events: Array, ratios: Array) -> tuple[Array, Freedom]:
+    """Return the density of a fitted background at some events, and the ways in which the fit could change that."""
     background_fit, rate = fit.scan.background_fit, fit.background.rate
-    components, alone = fit.model.components(events, ratios), background_fit.alone
-    densities, slopes = background_fit.slopes(components, alone.shares[0], alone.likeliest[0])
+    densities, slopes = background_fit.slopes(
+        fit.model.components(events, ratios), fitted.shares[0], fitted.likeliest[0]
+    )
     of_rate = 0 if rate.mu_b is None or fit.background.control else count_prior(rate)[0]
     return densities, Freedom(slopes, np.append(np.ones(slopes.shape[1] - 1), of_rate))
 
@@ -92,7 +94,8 @@ def _without_control(fit: ChannelFit, points: Array) -> Counts | None:
     if not fit.background_size:
         return None
     model, scan, (events, ratios, weights, is_simulated) = fit.model, fit.scan, fit.model.reference(fit.n)
-    (densities, freedom), alone = _fitted_at(fit, events, ratios), scan.background_fit.alone
+    alone = scan.background_fit.alone
+    densities, freedom = _fitted_at(fit, alone, events, ratios)
     size = fit.n if model.rate.mu_b is None else scan.background_fit.background_count(alone).item()
     expected = Rows(size * weights * densities / (weights @ densities), model.ratios_at(events, ratios, points))
     data = Rows(scan.events.counts, model.ratios_at(scan.events, scan.ratios, points))
@@ -117,7 +120,11 @@ def _with_control(fit: ChannelFit, likelihood: Likelihood, may_differ: bool) -> 
     ratios = model.ratios_at(rows, model.density.ratios_for_fits(rows, model.nominal), likelihood.points)
     if not may_differ:
         return Subsets(data, Rows(rows.counts, ratios), is_sharp=not likelihood.is_one_scan)
-    _, freedom = _fitted_at(fit, rows, fit.model.density.ratios_for_fits(rows, fit.model.nominal))
+    # Without a signal, the fit would choose a prior that is supple enough to take one up.
+    beside_signal = (
+        likelihood.at(likelihood.points[[likelihood.point]]).yields.parts[likelihood.scans.index(fit.scan)].best
+    )
+    _, freedom = _fitted_at(fit, beside_signal, rows, fit.model.density.ratios_for_fits(rows, fit.model.nominal))
     return Tosses(data, Rows(rows.counts, ratios), freedom)
 
 

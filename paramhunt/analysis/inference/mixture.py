@@ -140,9 +140,9 @@ class PooledEvents:
         """Return the posterior probability of each strength of a mixture whose `grid` holds points of the search.
 
         A stronger signal leaves less to the backgrounds. So those are refitted for each strength at the best point,
-        which stands for the points around it.
+        which stands for the masses around it. A search in several parameters has no such neighbourhood.
         """
-        if self._are_fixed:
+        if self._are_fixed or (self.likelihood.signal.space.is_joint and len(mixture.grid) > 1):
             return mixture.strength_probabilities
         points, point = mixture.grid.reshape(len(mixture.grid), -1), mixture.log_marginal.argmax()
         at_best, odds, best = (
@@ -158,7 +158,7 @@ class PooledEvents:
             refits = part.background_fit.beside(signals, some * share / fraction)
             gains += part.background_fit.log_priors(signals, refits._replace(shares=components.T / fraction))
 
-        is_near = np.ones(len(points), bool) if best.signal.space.is_joint else best.peak.covers(points[:, 0])
+        is_near = np.ones(1, bool) if len(points) == 1 else best.peak.covers(points[:, 0])
         chances = mixture.probability[:, ~is_near].sum(axis=1)
         chances[nodes] += (1 - chances.sum()) * softmax(np.log(at_best[nodes]) + np.interp(odds[nodes], some, gains))
         return np.asarray(chances)

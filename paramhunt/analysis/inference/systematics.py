@@ -90,8 +90,8 @@ def mass_reach(model: PosteriorModel, systematics: Systematics, axis: Array) -> 
 
 def source_errors(model: PosteriorModel, inference: Inference, systematics: Systematics) -> dict[str, Array]:
     """Return each source's error of each parameter: its shift and what it adds to the scatter, in quadrature."""
-    point, statistical, errors = _inside(model, inference.posterior.best_point), inference.posterior.moments[1], {}
-    shared = {}
+    point, errors, shared = _inside(model, inference.posterior.best_point), {}, {}
+    statistical = np.ptp(inference.posterior.quantiles([0.16, 0.84]), axis=1) / 2
     if inference.second and (second := inference.second[0]) in model.detector.parameters:
         shared[second.name] = float(second.from_axis(inference.second[1].quantiles([0.5])[1][0]))
     for source in systematics:

@@ -7,9 +7,10 @@ import numpy as np
 from paramhunt.analysis.inference.findings import Details, Finding
 from paramhunt.analysis.methods.counting import CountingHunt
 from paramhunt.analysis.shape import Shape
+from paramhunt.errors import check_number
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.quantities import Array
-from paramhunt.stats.bump import bump_statistic, fullest_windows
+from paramhunt.stats.bump import WINDOW, bump_statistic, fullest_windows
 from paramhunt.stats.toys import Rate, Toys
 
 
@@ -19,6 +20,7 @@ class BumpHunt(CountingHunt):
     name = "bump"
 
     def __init__(self, posterior: PosteriorModel, n_bins: int) -> None:
+        check_number("n_bins", n_bins, WINDOW + 1, 10_000, whole=True)
         self.posterior, self.detector, self.n_bins = posterior, posterior.detector, n_bins
         self.bounds = self.detector.observable_range
 
