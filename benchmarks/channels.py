@@ -7,9 +7,10 @@ The parts with few events take a second `ship` period, whose calorimeter is wors
 """
 
 import math
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ from paramhunt.studies.true_shapes import true_shapes
 
 _FIRST_SEED = 9_000_000
 _SPLIT_TOYS = 8000  # since each way to split a sample has toys of its own
-_ATLAS = Path(__file__).resolve().parents[2] / "shared/spectra/atlas_diphoton_2015.txt"
+_SHARED = Path(__file__).resolve().parents[2] / "shared"
 WORSE = ["resolution.angle_stochastic=0.03", "resolution.energy_stochastic=0.2"]
 # Each category's spectrum, its part of the background, and its share of the signal.
 CATEGORIES = {
@@ -281,7 +282,7 @@ def pyhf_limit(workspace: dict[str, Any], near: float, level: float = 0.95) -> f
 
 def atlas() -> tuple[tuple[Array, Array], Detector]:
     """Return ATLAS's diphoton histogram of 2015, and its detector."""
-    centres, counts = np.loadtxt(_ATLAS).T
+    centres, counts = np.loadtxt(_SHARED / "spectra/atlas_diphoton_2015.txt").T
     detector = ph.load_simulator("peak", ["range=[150,1750]", "resolution=0.02"])
     return (counts, np.append(centres - 20, centres[-1] + 20)), detector
 
@@ -306,6 +307,62 @@ def against_pyhf() -> None:
         print(f"| {name} | {at} | {ours:.1f} | {theirs:.1f} | {theirs / ours:.3f} |", flush=True)
 
 
+def thirty() -> None:
+    """Time whole results, with their limits, of 3 and of 30 channels of 10,000 events. The first run compiles."""
+    higgs, edges = SMOOTH["higgs"], np.arange(105, 161.0)
+    for signal in (0, 60):
+        seconds = []
+        for count, first in ((2, 0), (3, 100), (3, 300), (3, 400), (30, 200)):
+            samples = [np.histogram(higgs.sample(10_000, first + signal + k, signal, 125), edges) for k in range(count)]
+            channels, start = (
+                {f"{k}": {"events": each, "share": 1} for k, each in enumerate(samples)},
+                time.perf_counter(),
+            )
+            combine(channels, detector=higgs.detector).to_dict()
+            seconds.append(time.perf_counter() - start)
+        three = np.mean(seconds[1:-1])
+        print(f"| {signal} | {three:.1f} | {seconds[-1]:.1f} | {seconds[-1] / three:.1f} |", flush=True)
+
+
+def cms_dimuons(has_control: bool, **options: Any) -> tuple[Channels, dict[str, Any]]:
+    """Return CMS's opposite-sign pairs as two channels and as one sample. Same-sign pairs may be their controls."""
+    pairs = np.genfromtxt(_SHARED / "cms/MuRun2010B_0.csv", delimiter=",", names=True)
+    pairs = pairs[(pairs["M"] > 2.5) & (pairs["M"] < 14)]
+    is_opposite, is_central = pairs["Q1"] != pairs["Q2"], np.maximum(abs(pairs["eta1"]), abs(pairs["eta2"])) < 1.2
+
+    def sample(chosen: Array, resolution: float) -> dict[str, Any]:
+        detector = ph.load_simulator("peak", ["range=[2.5,14]", f"resolution={resolution}"])
+        control = {"background_events": pairs["M"][chosen & ~is_opposite]} if has_control else {}
+        return {"events": pairs["M"][chosen & is_opposite], "detector": detector, **control, **options}
+
+    # A resonance is taken to fall into the two regions as all opposite-sign pairs do.
+    regions = {"barrel": (is_central, 0.009), "endcap": (~is_central, 0.016)}
+    channels = {name: sample(*region) | {"share": np.sum(region[0] & is_opposite)} for name, region in regions.items()}
+    return channels, sample(np.ones(len(pairs), bool), 0.013)
+
+
+def dimuons() -> None:
+    known = {"J/psi": 3.0969, "psi(2S)": 3.6861, "Y(1S)": 9.4604, "Y(2S)": 10.0234, "Y(3S)": 10.3551}
+    for has_control, shape in ((True, "fixed"), (True, "smooth"), (False, "smooth")):
+        channels, whole = cms_dimuons(has_control, background_shape=shape)
+        for name, keys in channels.items():
+            if not ph.combine({name: keys}).has_fit:
+                print(f"The {name}'s same-sign pairs do not fit its events, and are left out.")
+                keys |= {"background_events": None, "background_shape": "smooth"}
+        for name, hunt in (("channels", partial(combine, channels)), ("one sample", partial(ph.analyse, **whole))):
+            result = hunt()
+            print(f"{name}, control {has_control}, shape {shape}:", result.verdict.text, *result.warnings, sep="\n  ")
+            for excess in result.excesses:
+                print("  {mass:.3f} GeV, {significance:.1f} sigma, {signal_yield:.0f} events".format(**excess))
+            for particle, mass in known.items() if result.has_fit else ():
+                named: Any = hunt(mass=mass)
+                events = named.signal_yield
+                found = (
+                    f"{named.significance:.1f} sigma, {events['median']:.0f} +- {np.ptp(events['interval_68']) / 2:.0f}"
+                )
+                print(f"  named {particle}: {found if named.has_fit else named.verdict.text}", flush=True)
+
+
 if __name__ == "__main__":
     run(
         split,
@@ -320,4 +377,6 @@ if __name__ == "__main__":
         named_many,
         named_power,
         against_pyhf,
+        thirty,
+        dimuons,
     )

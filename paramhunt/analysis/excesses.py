@@ -79,7 +79,7 @@ class Excesses:
         for _ in range(_MOST_ROUNDS if len(first.fits) > 1 and not first.signal.space.is_joint else 0):
             rest = self._hunt_beside(candidates).likelihood.everywhere
             known = [peak for scan in rest.scans for peak in scan.channel.background.peaks]
-            is_low = rest.log_ratio < EVIDENCE**2 / 2 or rest.significance < EVIDENCE
+            is_low = (candidates and rest.highest_score < EVIDENCE) or rest.significance < EVIDENCE
             if is_low or any(peak.covers(rest.peak.place) for peak in known):
                 break
             candidates.append(Candidate(rest.mass, rest.peak))

@@ -17,7 +17,7 @@ from paramhunt.stats.averaged_fit import Scores
 from paramhunt.stats.toys import Rate
 from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
-_AT_ONCE = 24  # points that are fitted together, in the search for the highest ratio
+_AT_ONCE = 24  # points that are fitted first, in the search for the highest ratio. Each round takes five times as many.
 _DISAGREEMENT = 0.01  # a p-value. One true signal in a hundred then gets a needless warning, at most.
 
 
@@ -78,7 +78,7 @@ class Likelihood:
             return self.scans[0].point, self.scans[0].log_ratio / self.scans[0].variance
         ceilings, found = self.yields.ceilings, np.full(len(self.points), -1.0)
         while len(hopeful := np.flatnonzero((found < 0) & (ceilings > found.max()))):
-            best = hopeful[np.argsort(-ceilings[hopeful], kind="stable")[:_AT_ONCE]]
+            best = hopeful[np.argsort(-ceilings[hopeful], kind="stable")[: _AT_ONCE + 4 * np.sum(found >= 0)]]
             found[best] = self.yields.log_ratios(best).clip(0)
         return int(found.argmax()), float(found.max())
 
@@ -133,14 +133,24 @@ class Likelihood:
         return normalised(self.shares**2 * self.yields.weights)
 
     @cached_property
-    def path_length(self) -> float:
-        """The length of the path of the signal's score, which is the sum of the channels' scores times their shares."""
+    def _scores(self) -> Scores:
+        """The scatter of the signal's score, which is the sum of the channels' scores times their shares."""
         variances, covariances = np.zeros(len(self.points)), np.zeros(len(self.points) - 1)
         for scan, shares in zip(self.scans, self.shares, strict=True):
             scores = scan.scores_at(self.points)
             variances += shares**2 * scores.variances / scan.variance
             covariances += shares[1:] * shares[:-1] * scores.covariances / scan.variance
-        return Scores(variances, covariances).path_length
+        return Scores(variances, covariances)
+
+    @property
+    def path_length(self) -> float:
+        return self._scores.path_length
+
+    @property
+    def highest_score(self) -> float:
+        """The highest local significance by the score, which needs no fit of a signal. It holds for a weak one."""
+        slopes = [scan.slopes_at(self.points) / scan.variance for scan in self.scans]
+        return float(np.max(np.sum(self.shares * slopes, axis=0) / np.sqrt(self._scores.variances.clip(1e-300))))
 
     @property
     def agreement(self) -> YieldAgreement:

@@ -5,9 +5,11 @@ import json
 import logging
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -20,14 +22,19 @@ _Value = TypeVar("_Value")
 
 
 class Memory:
-    """The latest results, in memory. Unlike `lru_cache` it serves arguments that are arrays, given a key for them."""
+    """The latest results, in memory. Unlike `lru_cache` it serves arguments that are arrays, given a key for them.
+
+    An earlier result is found too while anything else holds it, as a hunt in many channels does.
+    """
 
     def __init__(self, size: int) -> None:
-        self.size, self._kept = size, OrderedDict[Hashable, Any]()
+        self.size, self._kept, self._held = size, OrderedDict[Hashable, Any](), WeakValueDictionary[Hashable, Any]()
 
     def get(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
-        value: _Value = self._kept.pop(key, None) or compute()
+        value: _Value = self._kept.pop(key, None) or self._held.get(key) or compute()
         self._kept[key] = value
+        with suppress(TypeError):  # which a tuple raises
+            self._held[key] = value
         if len(self._kept) > self.size:
             self._kept.popitem(last=False)
         return value

@@ -77,6 +77,8 @@ MOVED: dict[str, tuple[str, ...]] = {
     "stats.fitted_evidence": (),
     "stats.fitted_importance": (),
     "presentation": ("report.presentation",),
+    # Of 0.4.0
+    "report.combination": (),
 }
 # Each module that lost names: the module of `legacy` that keeps them, and the names.
 RETIRED = {
@@ -103,6 +105,7 @@ RETIRED = {
     "physics.alp.hepmc": ("functions", "read_hepmc"),
     "physics.alp.meson_table": ("functions", "read_mesons"),
     "plots.spectrum": ("functions", "event_medians"),
+    "report.combination": ("result", "PresentedCombination"),
     "stats.background_fit": ("background_fit", "Fit fit_background yield_covariance"),
     "stats.calibration": ("null", "Null"),
     "stats.fitted_evidence": ("fitted_evidence", "Candidate Shapes log_fitted_evidence best_shapes"),

@@ -20,6 +20,7 @@ from paramhunt.report.verdict import background_words
 from paramhunt.stats.toys import Rate
 
 __all__ = ["FIELDS", "FORMAT"]
+PresentedCombination = PresentedResult
 
 
 def _given(result: Result) -> Hunter:

@@ -74,15 +74,17 @@ def _of_line_shapes(result: Result) -> Iterator[str]:
 
 
 def _of_other_peaks(result: Result) -> Iterator[str]:
-    """A search in one channel lists its other peaks as excesses. In several, they may belong to that channel alone."""
-    if not result.named_point and len(result.inputs) == 1:
-        return
+    """A search lists a peak that all channels have as an excess, if it is one."""
+    pairs = zip(result.quoted.first.fits, result.hunt.fits, strict=True)
+    each = [fitted.background.peaks[len(declared.background.peaks) :] for declared, fitted in pairs]
     for number, channel in result.numbered_inputs:
-        declared, fitted = (hunt.fits[number].background.peaks for hunt in (result.quoted.first, result.hunt))
-        if masses := fitted[len(declared) :]:
-            places = some([result.space.parameter.shown(mass, 4) for mass in sorted(masses)])
+        peaks = {mass: result.hunt.fits[number].model.peak_at(mass) for mass in each[number]}
+        places = [result.space.parameters[0].to_axis(masses) for masses in each]
+        is_common = {mass: all(peak.covers(there).any() for there in places) for mass, peak in peaks.items()}
+        if masses := [mass for mass in peaks if result.named_point or not is_common[mass]]:
+            where = some([result.space.parameter.shown(mass, 4) for mass in sorted(masses)])
             yield (
-                f"{whose(result, [channel.name])}The events have a peak at {places}, which the verdict's test takes as "
+                f"{whose(result, [channel.name])}The events have a peak at {where}, which the verdict's test takes as "
                 "background. Its rate is then fitted. A search in these events alone gives that peak's own "
                 "significance."
             )

@@ -17,7 +17,17 @@ from paramhunt.quantities import Array
 from paramhunt.stats.averaged_fit import BackgroundFit, Mean
 
 _NO_SIGNAL = 1e-6  # events, which stand for none, since a fit takes a yield of 0 for a free one
-_TOLERANCE = 0.02  # of a fitted yield, in standard deviations. It changes D by 0.0004.
+_MOST_STEPS = 20  # of the search for a yield. A few events take up to ten, and many take one or two.
+_NEARBY = 0.1  # standard deviations of a yield
+_TOLERANCE = 0.04  # of a fitted yield, in standard deviations. It changes D by 0.002, as a fit's own tolerance does.
+
+
+def _bottom(places: Array, values: Array) -> Array:
+    """Return where each parabola through three points, (parabolas, 3), is lowest. That is at 0 or above, and not far."""
+    (a, b, c), (at_a, at_b, at_c) = places.T, values.T
+    slope = (at_b - at_a) / (b - a)
+    bend = ((at_c - at_b) / (c - b) - slope) / (c - a)
+    return np.asarray(((a + b) / 2 - slope / (2 * bend.clip(1e-9))).clip(0, 3 * places.max(axis=1)))
 
 
 class ChannelYield:
@@ -76,6 +86,14 @@ class SharedYield:
         self._yields = np.where(is_known, (shares * fitted).sum(axis=0), np.nan)
         self._least = 2 * np.sum([part.log_ratios for part in parts], axis=0, where=shares == 0)
 
+    @classmethod
+    def of_background(cls, parts: Sequence[ChannelYield], shares: Array) -> "SharedYield":
+        """Return the likelihood of data sets that are just their expected backgrounds, which needs no search."""
+        yields = cls(parts, shares)
+        is_open = np.isnan(yields._yields)
+        yields._yields[is_open], yields._least[is_open] = 0, 2 * yields.ceilings[is_open]
+        return yields
+
     @property
     def information(self) -> Array:
         return np.asarray(np.sum(self.shares**2 * [part.information for part in self.parts], axis=0))
@@ -95,20 +113,24 @@ class SharedYield:
         return np.asarray(np.sum([part.q(which, yields * shares[which]) for part, shares in pairs], axis=0))
 
     def _seek(self, which: Array) -> None:
-        from scipy.optimize.elementwise import bracket_minimum, find_minimum  # slow to import
-
-        def deviance(pulls: Array, signals: Array) -> Array:
-            """A yield below 0 counts as its mirror image, so that 0 is a minimum like any other."""
-            numbers = signals.astype(int).ravel()
-            return self._deviance(numbers, np.abs(pulls.ravel()) * self.rough_errors[numbers]).reshape(pulls.shape)
-
-        weighted = np.sum(self.shares * self.weights * [part.fitted for part in self.parts], axis=0)
-        start = (weighted * self.rough_errors)[which]
-        bracket = bracket_minimum(deviance, start, xl0=start - 1, xr0=start + 1, args=(which,)).bracket
-        found = find_minimum(deviance, bracket, args=(which,), tolerances={"xatol": _TOLERANCE})
-        is_excess = found.f_x < 2 * self.ceilings[which]
-        self._yields[which] = np.where(is_excess, np.abs(found.x) * self.rough_errors[which], 0)
-        self._least[which] = np.where(is_excess, found.f_x, 2 * self.ceilings[which])
+        """Go to the bottom of the parabola through the three best yields so far, in units of their rough error."""
+        errors, weighted = self.rough_errors[which], self.shares * self.weights * [part.fitted for part in self.parts]
+        start = np.maximum(weighted.sum(axis=0)[which] * errors, 1)
+        pulls, left = start[:, None] * [0, 0.5, 1], np.arange(len(which))
+        fitted = self._deviance(which.repeat(2), (pulls[:, 1:] * errors[:, None]).ravel()).reshape(-1, 2)
+        values = np.column_stack([2 * self.ceilings[which], fitted])
+        for step in range(_MOST_STEPS + 1):
+            order = np.argsort(values, axis=1, kind="stable")[:, :3]
+            pulls, values = (np.take_along_axis(each, order, axis=1) for each in (pulls, values))
+            self._yields[which[left]], self._least[which[left]] = pulls[:, 0] * errors[left], values[:, 0]
+            # A wide parabola may end on one of its own points by chance, so the best is then tried from nearby too.
+            bottom, is_wide = _bottom(pulls, values), np.abs(pulls[:, 1:] - pulls[:, :1]).min(axis=1) > 2 * _NEARBY
+            is_new = np.abs(bottom[:, None] - pulls).min(axis=1) > _TOLERANCE
+            next_pulls, goes_on = np.where(is_new, bottom, pulls[:, 0] + _NEARBY), is_new | is_wide
+            if step == _MOST_STEPS or not len(left := left[goes_on]):
+                return
+            pulls = np.column_stack([pulls, next_pulls])[goes_on]
+            values = np.column_stack([values[goes_on], self._deviance(which[left], pulls[:, -1] * errors[left])])
 
     def fitted(self, which: Array) -> Array:
         """Return the best yield of each of the signals that `which` lists."""

@@ -111,7 +111,10 @@ class AsymptoticCls:
             )
             for sample in samples
         ]
-        profile, data = Profile(SharedYield(asimov, shares), *conditions), [sample.yields for sample in samples]
+        profile, data = (
+            Profile(SharedYield.of_background(asimov, shares), *conditions),
+            [sample.yields for sample in samples],
+        )
         self.expected, self.observed = (
             profile.expected,
             profile.observed(SharedYield(data, shares), np.arange(len(axis))),

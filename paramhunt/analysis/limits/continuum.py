@@ -2,6 +2,7 @@
 
 from paramhunt.analysis.diagnostics.found_peaks import find_peaks
 from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.io.counted import counted, size_of
 from paramhunt.quantities import Array
 from paramhunt.stats.averaged_fit import BackgroundFit
@@ -16,7 +17,7 @@ class Continuum:
         self.peaks = {
             found.extent(peak): counts for peak, counts in found.counts.items()
         }  # what each takes of each row
-        self.background_fit = self.with_counts(self.counts) if self.peaks else channel.fit(events).background_fit
+        self.background_fit = self.with_counts(self.counts) if self.peaks else Scan.of(channel, events).background_fit
 
     def with_counts(self, counts: Array) -> BackgroundFit:
         return self.channel.fit_rows(counted(self.events, counts), self.ratios).background_fit

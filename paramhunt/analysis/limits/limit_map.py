@@ -161,7 +161,7 @@ class LimitMap:
 
     def _profile(self, anchors: Array) -> Profile:
         asimov = [channel.expected_yields(anchors) for channel in self._each]
-        return Profile(SharedYield(asimov, self._shares[:, anchors]), *self.conditions)
+        return Profile(SharedYield.of_background(asimov, self._shares[:, anchors]), *self.conditions)
 
     def _efficiencies(self, anchor: int, signal_yield: float) -> Array:
         pairs = zip(self._each, self._shares[:, anchor], strict=True)

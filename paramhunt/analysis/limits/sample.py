@@ -9,7 +9,7 @@ from paramhunt.analysis import histograms
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.inference.systematics import mass_shift
 from paramhunt.analysis.limits.continuum import Continuum
-from paramhunt.analysis.model.channel_model import ChannelModel, Pool
+from paramhunt.analysis.model.channel_model import ChannelModel, Pool, remembered
 from paramhunt.io.counted import one_by_one, size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array, Parameter
@@ -74,8 +74,9 @@ class Sample:
         return 1 + self.continuum.background_fit.n / (self.control or np.inf)
 
     def _prepared(self, events: Array) -> Pool:
+        """Channels that look alike simulate the same signals, and share this work."""
         rows = self.channel.density.condensed(events)[0] if self.size > MANY else one_by_one(events)
-        return self.channel.pool(rows)
+        return remembered(("pool", self.channel.identity), rows, lambda: self.channel.pool(rows))
 
     def _simulate(self, k: int, second: float | None, systematics: Systematics) -> tuple[Pool, float]:
         """Return events of the varied detector that appear at place k, and the share that the gaps and veto leave."""

@@ -129,6 +129,12 @@ class Scan:
         """The length of the path of the signal's score, which sets the look-elsewhere effect in the formula."""
         return self.scores_at(self.channel.space.points).path_length
 
+    def slopes_at(self, points: Array) -> Array:
+        """Return the slope of the ln likelihood in a signal's yield, at a yield of 0 and with the rate free."""
+        fit, ratios = self.background_fit, self.channel.ratios_at(self.events, self.ratios, points)
+        densities = self.n * fit.rows.densities @ fit.alone.shares[0] + 1e-300
+        return np.asarray(fit.rows.weights / densities @ ratios - (self.n > 0))
+
     def scores_at(self, points: Array) -> Scores:
         """Return how the score of a signal's yield scatters along a row of points, under background alone."""
         events, ratios, weights, _ = self.channel.reference()
