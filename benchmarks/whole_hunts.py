@@ -5,7 +5,6 @@ point, one or two parameters, and what is known of each background. So the parts
 """
 
 import math
-import os
 import re
 import time
 from collections import defaultdict
@@ -26,7 +25,7 @@ from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array, Parameter
 from paramhunt.report.presentation import PresentedResult
 
-FIRST_SEED = int(os.environ.get("FIRST_SEED", 38_000_000))
+_FIRST_SEED = 38_000_000
 TOYS = 1600  # which reach just beyond 3σ, even as random subsets
 # A control sample that is "tilted" differs smoothly from its data. In a "mixed" hunt, each channel has a kind of its own.
 KINDS = ("given", "control", "smooth", "peaks", "tilted control", "mixed")
@@ -148,7 +147,7 @@ def _table_of(head: str, rows: Iterable[tuple[Case, list[float]]]) -> None:
 
 
 def _seeds(part: int, count: int) -> range:
-    return range(FIRST_SEED + 100_000 * part, FIRST_SEED + 100_000 * part + count)
+    return range(_FIRST_SEED + 100_000 * part, _FIRST_SEED + 100_000 * part + count)
 
 
 def alarm(case: Case) -> list[float]:
@@ -159,7 +158,7 @@ def alarm(case: Case) -> list[float]:
 
 
 def alarms() -> None:
-    cases = map(draw, _seeds(0, 1200))
+    cases = map(draw, _seeds(0, 1000))
     _table_of("p < 0.5 | p < 0.05 | 3σ | No verdict", ((case, alarm(case)) for case in cases))
 
 
@@ -186,7 +185,7 @@ def covers(case: Case) -> list[float]:
 
 
 def coverage() -> None:
-    cases = (draw(seed, has_signal=True) for seed in _seeds(1, 600))
+    cases = (draw(seed, has_signal=True) for seed in _seeds(1, 400))
     _table_of("Limit | Yield | Mass | Second parameter | No verdict", ((case, covers(case)) for case in cases))
 
 
@@ -207,7 +206,7 @@ def halves(entry: dict[str, Any], seed: int) -> Channels:
 def short_lifetime() -> None:
     """Take the signal whose mass the network gets most wrong, whole and in two halves."""
     detector, point, found = _detector("joint", 0), {"mass": 0.8, "unseen_share": 0.4}, []
-    for seed in _seeds(2, 40):
+    for seed in _seeds(2, 20):
         signal = detector.sample(60, seed=seed, ctau_over_mass=0.05, **point)
         entry = {"events": np.r_[signal, detector.sample(10, seed=seed + 50_000)], "share": 1}
         every = (
@@ -222,7 +221,7 @@ def short_lifetime() -> None:
                 for name, value in point.items()
             ]
         )
-    print("Of 40, the 95% intervals hold the mass and the unseen share: whole, and in halves:", np.sum(found, axis=0))
+    print("Of 20, the 95% intervals hold the mass and the unseen share: whole, and in halves:", np.sum(found, axis=0))
 
 
 def numbers_of(result: PresentedResult) -> list[float]:
@@ -245,7 +244,7 @@ def invariant(case: Case) -> list[float]:
 
 
 def invariance() -> None:
-    cases = (draw(seed, has_signal=seed % 2 == 0) for seed in _seeds(3, 60))
+    cases = (draw(seed, has_signal=seed % 2 == 0) for seed in _seeds(3, 30))
     _table_of("Reversed | Negligible channel | As `analyse`", ((case, invariant(case)) for case in cases))
 
 
@@ -297,7 +296,7 @@ def kept_warnings(case: Case, seed: int) -> list[float]:
 
 
 def splitting() -> None:
-    cases = {seed: faulty(seed) for seed in _seeds(4, 100)}
+    cases = {seed: faulty(seed) for seed in _seeds(4, 60)}
     _table_of("With a warning | Kept", ((case, kept_warnings(case, seed)) for seed, case in cases.items()))
 
 

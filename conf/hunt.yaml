@@ -8,7 +8,7 @@ defaults:
 
 events: null  # a file, a glob or a list of them
 channels: null  # instead, a YAML file of several samples that share one signal
-mass: null  # test at this value only, which must have been chosen without seeing the events
+mass: null  # test only at this value, or at a point [a,b], which must have been chosen without seeing the events
 method: likelihood  # likelihood, epo, eco or bump
 model_choice: auto  # `model=` on the command line: auto, shipped, latest, a kind such as nre, or a path
 posterior: auto  # likewise, for the mass with eco and bump
