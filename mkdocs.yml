@@ -26,7 +26,7 @@ nav:
       - Add a network or a loss: own-network.md
       - Add a simulator: own-simulator.md
       - Run sweeps and use clusters: sweeps.md
-      - Upgrade from 0.3.0: upgrading.md
+      - Upgrade: upgrading.md
       - Contribute: contributing.md
   - Explanation:
       - Method: method.md

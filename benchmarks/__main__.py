@@ -84,8 +84,8 @@ def _measure(call: Call, size: int, folder: str) -> list[tuple[float, str]]:
     arguments = [sys.executable, "-m", "benchmarks", "--child", json.dumps([call[0], call[1] | {"size": size}])]
     *notes, last = subprocess.check_output(arguments, cwd=folder, env=environment, text=True).splitlines()
     seconds, megabytes = json.loads(last)
-    *paired, own = seconds if isinstance(seconds, list) else [seconds]
-    return [*((t, f"{t:.3g} s") for t in paired), (own, ", ".join([f"{own:.3g} s", f"{megabytes:.0f} MB", *notes]))]
+    *paired, ours = seconds if isinstance(seconds, list) else [seconds]
+    return [*((t, f"{t:.3g} s") for t in paired), (ours, ", ".join([f"{ours:.3g} s", f"{megabytes:.0f} MB", *notes]))]
 
 
 def main() -> None:

@@ -100,13 +100,13 @@ def is_missed(strong: Outcome) -> bool:
     return strong.significance < DISCOVERY and not strong.is_flagged
 
 
-def remarks(own: Trial) -> Iterator[str]:
-    if own.alone.significance >= 3 and not own.alone.is_flagged:
-        yield f"a false alarm of {own.alone.significance:.1f} sigma"
-    if is_missed(own.strong):
-        yield f"a strong line has {own.strong.significance:.1f} sigma"
+def remarks(tried: Trial) -> Iterator[str]:
+    if tried.alone.significance >= 3 and not tried.alone.is_flagged:
+        yield f"a false alarm of {tried.alone.significance:.1f} sigma"
+    if is_missed(tried.strong):
+        yield f"a strong line has {tried.strong.significance:.1f} sigma"
     for case in ("alone", "weak", "strong"):
-        outcome = getattr(own, case)
+        outcome = getattr(tried, case)
         yield from (f"{case}: {text}" for text in (outcome.problem, *outcome.contradictions) if text)
 
 
@@ -114,11 +114,11 @@ def main(count: int = 1000, first_seed: int = FIRST_SEED) -> None:
     trials = []
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")  # a worker has one core
     with get_context("spawn").Pool() as pool:
-        for own in pool.imap(trial, range(first_seed, first_seed + count)):
-            trials.append(own)
-            for remark in remarks(own):
-                print(f"{own.name}: {remark}", flush=True)
-    groups = {"All": trials} | {name: [own for own in trials if own.family == name] for name in FAMILIES}
+        for tried in pool.imap(trial, range(first_seed, first_seed + count)):
+            trials.append(tried)
+            for remark in remarks(tried):
+                print(f"{tried.name}: {remark}", flush=True)
+    groups = {"All": trials} | {name: [tried for tried in trials if tried.family == name] for name in FAMILIES}
     print(f"| Family | {' | '.join(rates(trials))} |")
     for name, group in groups.items():
         print(f"| {name} | {' | '.join(f'{100 * share:.1f}' for share in rates(group).values())} |")

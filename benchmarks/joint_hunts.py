@@ -66,7 +66,7 @@ def lifetime() -> None:
         _row(f"Likelihood hunt, {search}", [median_z(setup, point) for point in points])
         setup = make_plan("ship", "epo", search=search).requested_setup
         every = [p_values(setup, point, _PAIR_POOL) for point in points]
-        _row(f"EPO, {search}", [float(np.mean([one_sided_z(p) for p in own])) for own in every])
+        _row(f"EPO, {search}", [float(np.mean([one_sided_z(p) for p in of_toys])) for of_toys in every])
 
 
 def false_alarms(detector: Detector, sizes: dict[int, int], names: Sequence[str] = ()) -> dict[str, Array]:
@@ -119,7 +119,7 @@ def covered(
 ) -> Array:
     """Return whether each toy's 95% intervals hold the true values, then whether its 90% limits hold the yield."""
     plan, truth = make_plan(detector, **options), joint_true_shapes(detector.searched, Shape())[shape]
-    place, found = np.array([[own.to_axis(point[own.name]) for own in detector.searched]]), []
+    place, found = np.array([[prior.to_axis(point[prior.name]) for prior in detector.searched]]), []
     space = plan.method.posterior.search_space
     for seed in range(_COVERAGE_SEED, _COVERAGE_SEED + toys):
         sizes = np.random.default_rng(seed).poisson([signal, background]).tolist()
@@ -146,7 +146,7 @@ def coverage() -> None:
 
 def coverage_at_short_lifetimes() -> None:
     points = [(1.5, 0.7, 0.05), (0.35, 0.0, 0.3), (0.8, 0.4, 0.05)]
-    _coverage(ph.load_simulator("ship_dilepton"), [dict(zip(POINTS[0], own, strict=True)) for own in points])
+    _coverage(ph.load_simulator("ship_dilepton"), [dict(zip(POINTS[0], values, strict=True)) for values in points])
 
 
 def coverage_of_exact() -> None:

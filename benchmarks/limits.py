@@ -126,7 +126,9 @@ def cost_of_declaring() -> None:
         tables = [
             Limits(Hunt.of(plan.requested_setup, ship.sample(n, seed=_SEED)), plan.limits, 0).on_yield for plan in plans
         ]
-        exact, unsure = (np.interp(masses, own["mass"], np.array(own["expected"]["+0"], dtype=float)) for own in tables)
+        exact, unsure = (
+            np.interp(masses, table["mass"], np.array(table["expected"]["+0"], dtype=float)) for table in tables
+        )
         rise = unsure / exact - 1
         print(f"{n} events: the expected limit rises by {rise.mean():.1%}, at most {rise.max():.1%}")
 

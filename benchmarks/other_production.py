@@ -33,9 +33,13 @@ def masses() -> None:
             for lifetime in _LIFETIMES:
                 toys = samples(true, 200, 10, mass=mass, ctau_over_mass=lifetime)
                 found = [interval for toy in toys if (interval := Hunt.of(hunt, toy).mass)]
-                covered = np.mean([own["interval_95"][0] <= mass <= own["interval_95"][1] for own in found])
+                covered = np.mean(
+                    [mass_found["interval_95"][0] <= mass <= mass_found["interval_95"][1] for mass_found in found]
+                )
                 vetoed = veto_of(assumed).rejects(np.concatenate(toys)).mean()
-                cells.append(f"{vetoed:.4f} {covered:.3f} {np.median([own['median'] for own in found]) / mass:.3f}")
+                cells.append(
+                    f"{vetoed:.4f} {covered:.3f} {np.median([mass_found['median'] for mass_found in found]) / mass:.3f}"
+                )
             print(f"  {mass:4} GeV: {' | '.join(cells)}", flush=True)
 
 

@@ -32,7 +32,7 @@ class _Gaussian:
     `exact=False` hides the likelihood, and `swapped=True` declares the parameters in the reverse order.
     """
 
-    own: tuple[ph.Parameter, ...]
+    priors: tuple[ph.Parameter, ...]
     settings: int  # for each event, uniform from 0 to 1
     errors: tuple[float, ...]
     points: tuple[int, ...]
@@ -40,7 +40,7 @@ class _Gaussian:
 
     def __init__(self, exact: bool = True, swapped: bool = False) -> None:
         self._order = slice(None, None, -1 if swapped else 1)
-        self.parameters, self.likelihood_points = self.own[self._order], self.points[self._order]
+        self.parameters, self.likelihood_points = self.priors[self._order], self.points[self._order]
         self.search = [parameter.name for parameter in self.parameters]
         self.features = [ph.Feature(f"setting{k}") for k in range(self.settings)]
         self.features += [ph.Feature(f"measured{k}") for k in range(len(self.errors))]
@@ -48,7 +48,7 @@ class _Gaussian:
         self.benchmarks = [
             {
                 parameter.name: float(parameter.from_axis(parameter.bounds[0] + parameter.span * u))
-                for parameter, u in zip(self.own, at, strict=True)
+                for parameter, u in zip(self.priors, at, strict=True)
             }
             for at in self.places
         ]
@@ -61,7 +61,7 @@ class _Gaussian:
         columns = values.T[self._order]
         return [
             2 * parameter.to_unit(parameter.to_axis(column)) - 1
-            for parameter, column in zip(self.own, columns, strict=True)
+            for parameter, column in zip(self.priors, columns, strict=True)
         ]
 
     def simulate(self, parameters: Array, seed: int) -> Array:
@@ -80,7 +80,7 @@ class _Gaussian:
 class Blob(_Gaussian):
     """Each event measures both parameters, with correlated errors."""
 
-    own = ph.Parameter("mass", 1, 100), ph.Parameter("share", 0, 1, log=False)
+    priors = ph.Parameter("mass", 1, 100), ph.Parameter("share", 0, 1, log=False)
     settings, errors, points = 0, (0.15, 0.3), (61, 41)
     places = (0.5, 0.5), (0.25, 0.7), (0.95, 0.1)
 
@@ -91,7 +91,7 @@ class Blob(_Gaussian):
 class Ridge(_Gaussian):
     """Each event measures one combination: a parabola, a fiftieth of the priors wide, that is turned by its setting."""
 
-    own = ph.Parameter("mass", 1, 100), ph.Parameter("share", 0, 1, log=False)
+    priors = ph.Parameter("mass", 1, 100), ph.Parameter("share", 0, 1, log=False)
     settings, errors, points = 1, (0.04,), (71, 71)
     places = (0.5, 0.5), (0.25, 0.7), (0.95, 0.1)
 
@@ -103,7 +103,11 @@ class Ridge(_Gaussian):
 class Tube(_Gaussian):
     """Each event measures two combinations of three parameters, and so allows a bent tube that its setting turns."""
 
-    own = ph.Parameter("mass", 1, 100), ph.Parameter("share", 0, 1, log=False), ph.Parameter("phase", -3, 3, log=False)
+    priors = (
+        ph.Parameter("mass", 1, 100),
+        ph.Parameter("share", 0, 1, log=False),
+        ph.Parameter("phase", -3, 3, log=False),
+    )
     settings, errors, points = 1, (0.2, 0.3), (22, 22, 16)
     places = (0.5, 0.5, 0.5), (0.25, 0.7, 0.4), (0.9, 0.15, 0.8)
 

@@ -87,7 +87,7 @@ def edges() -> None:
 def step_between_tests(name: str, shape: str, mass: float, signal: int, count: int = 100) -> float:
     """The median change of the significance of the same events, where the formula starts to count."""
     detector = load_simulator(name, ["range=[0.1,4.5]", "resolution=0.03"] if name == "peak" else [])
-    plans = [make_plan(detector, mu_b=own, background_shape=shape) for own in (MANY, MANY + 0.01)]
+    plans = [make_plan(detector, mu_b=rate, background_shape=shape) for rate in (MANY, MANY + 0.01)]
     changes = []
     for seed in seeds(count):
         events = np.vstack([detector.sample(MANY, seed=seed), detector.sample(signal, mass=mass, seed=seed + count)])

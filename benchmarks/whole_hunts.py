@@ -27,7 +27,7 @@ from paramhunt.report.presentation import PresentedResult
 
 _FIRST_SEED = 38_000_000
 TOYS = 1600  # which reach just beyond 3σ, even as random subsets
-# A control sample that is "tilted" differs smoothly from its data. In a "mixed" hunt, each channel has a kind of its own.
+# A control sample that is "tilted" differs smoothly from its data. In a "mixed" hunt, each channel draws its kind.
 KINDS = ("given", "control", "smooth", "peaks", "tilted control", "mixed")
 _CHANCES = (0.17, 0.28, 0.17, 0.12, 0.1, 0.16)
 _FAMILIES = {"values": 0.72, "network": 0.16, "joint": 0.12}  # the last two take far longer

@@ -107,14 +107,11 @@ def _channel(name: str, entry: Mapping[str, Any], common: Mapping[str, Any], see
     events, share, _ = (given.pop(key, None) for key in ("events", "share", "detector"))
     if events is None:
         raise InputError("It has no events. Name their file with the key events.")
-    plan, events = read_sample(
-        events, channel_detector(entry.get("detector"), common.get("detector", "poor")), given, seed
-    )
-    if plan.limits.exposure and share is not None:
+    detector = channel_detector(entry.get("detector"), common.get("detector", "poor"))
+    plan, events = read_sample(events, detector, given, seed)
+    if (exposure := plan.limits.exposure) and share is not None:
         raise InputError("With protons, its share follows from its acceptance. Leave out share, or protons.")
-    share = (
-        ExposureShare(plan.limits.exposure) if plan.limits.exposure else GivenShare.of(1 if share is None else share)
-    )
+    share = ExposureShare(exposure) if exposure else GivenShare.of(1 if share is None else share)
     return Channel(name, plan, copied(events), share, events.ids and list(events.ids), events.level, list(events.notes))
 
 

@@ -80,9 +80,8 @@ class Channel:
 
     @cached_property
     def duplicates(self) -> list[list[int]]:
-        return [
-            self.in_range[rows].tolist() for rows in duplicate_events(self.plan.detector, self.events[self._single])
-        ]
+        groups = duplicate_events(self.plan.detector, self.events[self._single])
+        return [self.in_range[rows].tolist() for rows in groups]
 
     @cached_property
     def vetoed(self) -> list[int]:

@@ -1,6 +1,6 @@
 """Every excess of a hunt. Peaks hide each other, so each is tested with the others in the backgrounds."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -77,7 +77,7 @@ class Excesses:
         """The peaks that some channel shows, the strongest first, and then those that only all together show."""
         candidates, first = self._merged(), self.first
         for _ in range(_MOST_ROUNDS if len(first.fits) > 1 and not first.signal.space.is_joint else 0):
-            rest = self._hunt_beside(candidates).likelihood.everywhere
+            rest = self._hunt_for([], candidates).likelihood.everywhere
             known = [peak for scan in rest.scans for peak in scan.channel.background.peaks]
             is_low = (candidates and rest.highest_score < EVIDENCE) or rest.significance < EVIDENCE
             if is_low or any(peak.covers(rest.peak.place) for peak in known):
@@ -85,32 +85,30 @@ class Excesses:
             candidates.append(Candidate(rest.mass, rest.peak))
         return candidates
 
-    def _peaks(self, fit: ChannelFit, beside: Collection[Candidate], leaving: Collection[FoundPeak]) -> list[FoundPeak]:
-        """Return the peaks of a channel's background: its own but those `leaving`, and those that it only hints at."""
-        hinted = [(candidate.mass,) for candidate in beside if candidate.is_only_hinted_at_in(fit)]
+    def _peaks(self, fit: ChannelFit, tested: Sequence[Candidate], known: Sequence[Candidate]) -> list[FoundPeak]:
+        """Return the peaks of a channel's background: those that it shows or hints at, apart from the tested ones."""
+        leaving = [candidate.found_in.get(fit) for candidate in tested]
+        hinted = [(other.mass,) for other in known if other not in tested and other.is_only_hinted_at_in(fit)]
         return [peak for peak in self._found[fit] if peak not in leaving] + hinted
 
-    def _fit_beside(self, fit: ChannelFit, beside: Sequence[Candidate], tested: Sequence[FoundPeak]) -> ChannelFit:
+    def _fit_for(self, fit: ChannelFit, tested: Sequence[Candidate], known: Sequence[Candidate]) -> ChannelFit:
         """In a histogram with many obvious peaks, those far from a tested one leave the data, which saves minutes."""
-        peaks, far, events = fit.check.found_peaks, [], None
-        if histograms.can_subtract_peaks(fit.events) and tested and peaks.is_obvious(tested[0]):
-            far = [peak for peak in peaks.far_from(tested[0][0]) if peaks.is_obvious(peak)]
-        if len(far) > _MOST_FITTED:
-            rest = peaks.without(far)
-            events, tested = counted(rest, rest.counts.round()), [*tested, *far]
-        return fit.with_peaks(masses_of(self._peaks(fit, beside, tested)), events)
+        peaks, fitted, far = fit.check.found_peaks, self._peaks(fit, tested, known), []
+        peak = tested[0].found_in.get(fit) if tested else None
+        if histograms.can_subtract_peaks(fit.events) and peak and peaks.is_obvious(peak):
+            far = [other for other in peaks.far_from(peak[0]) if peaks.is_obvious(other)]
+        if len(far) <= _MOST_FITTED:
+            return fit.with_peaks(masses_of(fitted))
+        rest, near = peaks.without(far), [other for other in fitted if other not in far]
+        return fit.with_peaks(masses_of(near), counted(rest, rest.counts.round()))
 
-    def _hunt_beside(self, beside: Sequence[Candidate], tested: Sequence[Candidate] = ()) -> Hunt:
-        if (key := (tuple(beside), tuple(tested))) not in self._hunts:
-            fits = [
-                self._fit_beside(fit, beside, [each.found_in[fit] for each in tested if fit in each.found_in])
-                for fit in self.first.fits
-            ]
+    def _hunt_for(self, tested: Sequence[Candidate], known: Sequence[Candidate] | None = None) -> Hunt:
+        """Return the hunt in whose backgrounds lie all the `known` candidates but the tested ones."""
+        known = self.candidates if known is None else known
+        if (key := (tuple(tested), tuple(known))) not in self._hunts:
+            fits = [self._fit_for(fit, tested, known) for fit in self.first.fits]
             self._hunts[key] = self.first if fits == list(self.first.fits) else Hunt(fits, self.first.signal)
         return self._hunts[key]
-
-    def _hunt_for(self, tested: Sequence[Candidate]) -> Hunt:
-        return self._hunt_beside([candidate for candidate in self.candidates if candidate not in tested], tested)
 
     def _at(self, mass: float) -> list[Candidate]:
         place = self.first.signal.space.parameters[0].to_axis(mass)
@@ -118,12 +116,7 @@ class Excesses:
 
     def peaks_beside(self, mass: float) -> list[tuple[float, ...]]:
         """Return the masses of the peaks that belong to each channel's background, if a signal lies at this mass."""
-        tested = self._at(mass)
-        beside = [candidate for candidate in self.candidates if candidate not in tested]
-        return [
-            masses_of(self._peaks(fit, beside, [each.found_in[fit] for each in tested if fit in each.found_in]))
-            for fit in self.first.fits
-        ]
+        return [masses_of(self._peaks(fit, self._at(mass), self.candidates)) for fit in self.first.fits]
 
     @cached_property
     def strongest(self) -> Hunt:

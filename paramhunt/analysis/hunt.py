@@ -143,9 +143,8 @@ class Hunt:
         if self.statistical_inference is None:
             return None
         low, high = self.signal.space.parameters[0].to_axis(self.statistical_inference.mass["interval_68"])
-        return MassErrors(
-            float(high - low) / 2, {name: float(first) for name, (first, *_) in self.source_errors.items()}
-        )
+        sources = {name: float(errors[0]) for name, errors in self.source_errors.items()}
+        return MassErrors(float(high - low) / 2, sources)
 
     @cached_property
     def inference(self) -> Inference | None:

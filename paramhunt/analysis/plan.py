@@ -214,10 +214,6 @@ class Plan:
     def smoothed(self) -> "Plan":
         return replace(self, frees_shape=True)
 
-    @property
-    def limit_setup(self) -> Setup:
-        return self.requested_setup if self.has_likelihood else self.robust_setup
-
     @cached_property
     def tilted_setups(self) -> dict[float, Setup]:
         """Cross-checks of a background that nothing fits or calibrates."""

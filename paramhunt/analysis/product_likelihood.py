@@ -160,6 +160,5 @@ class Likelihood:
         """
         statistic, freedom = float(self.yields.disagreement(np.array([self.point])).item()), len(self.scans) - 1
         p_value = float(chdtrc(freedom, statistic)) if freedom else 1.0
-        return YieldAgreement(
-            p_value=p_value, statistic=statistic, degrees_of_freedom=freedom, agrees=p_value > _DISAGREEMENT
-        )
+        agrees = p_value > _DISAGREEMENT
+        return YieldAgreement(p_value=p_value, statistic=statistic, degrees_of_freedom=freedom, agrees=agrees)

@@ -4,13 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from paramhunt.analysis.channel import ONLY, Channel, shared_signal, telling
-from paramhunt.analysis.channel_fit import ChannelFit
-from paramhunt.analysis.diagnostics.problems import Problem
+from paramhunt.analysis.channel import ONLY, Channel
 from paramhunt.analysis.diagnostics.residuals import total_goodness
 from paramhunt.analysis.excesses import Excesses
 from paramhunt.analysis.export.bins import spectrum_rows
@@ -30,23 +28,24 @@ from paramhunt.analysis.fields import (
     YieldAgreement,
 )
 from paramhunt.analysis.hunt import Hunt
+from paramhunt.analysis.hunts import Hunts
 from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
 from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.analysis.product_likelihood import Likelihood
-from paramhunt.analysis.setup import Setup
 from paramhunt.analysis.shares import TotalExposure
 from paramhunt.errors import InputError, check_number
 from paramhunt.io.counted import copied
 from paramhunt.moved import retired_members, retired_names
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import EVIDENCE, HINT
+from paramhunt.stats.calibration import HINT
 from paramhunt.stats.intervals import Interval
 
 __getattr__ = retired_names(__name__)
+_Value = TypeVar("_Value")
 
 
 def as_test(hunt: Hunt) -> Test:
@@ -70,14 +69,8 @@ def _of_single_events(read: Callable[["Result", Channel], Any]) -> Any:
 
 
 @retired_members
-class Result:
-    """The verdict is that of the `hunt`. The `requested_hunt` gives `p_value`, the selection and the mass.
-
-    A shape that nobody gave is replaced by a smooth background if it does not fit, and always in several channels.
-
-    `all_inputs` are the channels as they were given, and `inputs` those that the hunts take, in the order of their
-    fits. `detector` is a name, as in result.json. `experiment` is the first `Detector`, which stands for all.
-    """
+class Result(Hunts):
+    """`detector` is a name, as in result.json. `experiment` is the first `Detector`, which stands for all."""
 
     def __init__(
         self,
@@ -99,88 +92,38 @@ class Result:
         return result
 
     def _start(self, channels: Sequence[Channel]) -> None:
-        self.all_inputs, self._telling, self.has_several = list(channels), telling(channels), len(channels) > 1
-        self.signal, plans = shared_signal(self._telling), [channel.plan for channel in self._telling]
-        self.space, self.experiment, self.method = self.signal.space, plans[0].detector, plans[0].method.name
+        super().__init__(channels)
+        plan = self._telling[0].plan
+        self.space, self.experiment, self.method = self.signal.space, plan.detector, plan.method.name
         self.detector = ", ".join(dict.fromkeys(channel.plan.detector.name for channel in channels))
         self.search, self.n_events = list(self.experiment.search), sum(channel.n_events for channel in channels)
         self.parameter = {"name": self.experiment.parameter.name, "unit": self.experiment.parameter.unit}
         self.named_mass = next(iter(self.signal.named), None)
         self.named_point = dict(zip(self.search, self.signal.named, strict=False)) or None
-        exposures = [plan.limits.exposure for plan in (channel.plan for channel in channels) if plan.limits.exposure]
+        exposures = [exposure for channel in channels if (exposure := channel.plan.limits.exposure)]
         self.exposure = TotalExposure.of(exposures) if exposures[1:] else next(iter(exposures), None)
-        self._excesses: dict[tuple[Setup, ...], Excesses] = {}
 
     def __repr__(self) -> str:
         return f"Result(method={self.method!r}, n_events={self.n_events}, p_value={self.p_value:.3g})"
-
-    # The hunts
-
-    @cached_property
-    def shape_was_replaced(self) -> bool:
-        """Whether the events of a single channel do not fit the shape that nobody gave."""
-        plan = self._telling[0].plan
-        if self.has_several or not plan.assumes_shape:
-            return False
-        return self._excesses_of([plan.requested_setup]).first.fits[0].check.has_wrong_shape
-
-    @cached_property
-    def inputs(self) -> list[Channel]:
-        smooths = self.has_several or self.shape_was_replaced
-        return [channel.without_assumed_shape() if smooths else channel for channel in self._telling]
-
-    def _excesses_of(self, setups: Sequence[Setup]) -> Excesses:
-        """A network's bias piles up over the events of all channels, so their number decides on its correction."""
-        if (key := tuple(setups)) not in self._excesses:
-            size, fits = sum(channel.plan.rate.mu_b or channel.n_events for channel in self._telling), []
-            for setup, channel in zip(setups, self._telling, strict=True):
-                method = setup.method.for_size(size, setup.budget.cache) if len(setups) > 1 else setup.method
-                fits.append(ChannelFit(setup._replace(method=method), channel.events, (channel.name,)))
-            self._excesses[key] = Excesses(Hunt(fits, self.signal))
-        return self._excesses[key]
-
-    @property
-    def quoted(self) -> Excesses:
-        """The excesses over the backgrounds of the verdict."""
-        return self._excesses_of([channel.plan.quoted_setup for channel in self.inputs])
-
-    @property
-    def smooth(self) -> Excesses:
-        """The excesses over a smooth background in every channel, whatever was given."""
-        return self._excesses_of([channel.plan.robust_setup for channel in self.inputs])
-
-    @cached_property
-    def requested_hunt(self) -> Hunt:
-        requested = self._excesses_of([channel.plan.requested_setup for channel in self.inputs])
-        return self.hunt if requested is self.quoted and requested.first.method.has_likelihood else requested.first
-
-    hunt: Hunt = _read_from("quoted.strongest")
-    robust_hunt: Hunt = _read_from("smooth.strongest")
-
-    @property
-    def verdict(self) -> Any:
-        """The same as `hunt`. A `PresentedResult` adds its words."""
-        return self.hunt
-
-    @cached_property
-    def _tilted_hunts(self) -> dict[float, Hunt]:
-        plans = [channel.plan for channel in self.inputs]
-        tilts = dict.fromkeys(tilt for plan in plans for tilt in plan.tilted_setups)
-        each = {tilt: [plan.tilted_setups.get(tilt, plan.requested_setup) for plan in plans] for tilt in tilts}
-        return {tilt: self._excesses_of(setups).first for tilt, setups in each.items()}
 
     def make_toys(self, job: int, jobs: int) -> int:
         """Put every `jobs`-th block of the hunts' toys into the cache, and return how many those were."""
         check_number("toys.jobs", jobs, 1, whole=True)
         check_number("toys.job", job, 0, jobs - 1, whole=True)
-        requested = self._excesses_of([channel.plan.requested_setup for channel in self.inputs])
-        hunts = dict.fromkeys([requested.first, *self._tilted_hunts.values(), self.smooth.first])
+        results = self, *self.results.values()
+        every = [excesses.first for result in results for excesses in (result.requested, result.smooth)]
+        hunts = dict.fromkeys([*every, *self.tilted_hunts.values()])
         share = [make for hunt in hunts for make in hunt.calibration.toy_blocks()][job::jobs]
         for make in progress(share, "background toys"):
             make()
         return len(share)
 
     # The tests
+
+    @property
+    def verdict(self) -> Any:
+        """The same as `hunt`. A `PresentedResult` adds its words."""
+        return self.hunt
 
     test_statistic: float = _read_from("requested_hunt.test.statistic")
     p_value: float = _read_from("requested_hunt.test.p.value")
@@ -195,10 +138,8 @@ class Result:
 
     @property
     def tilted(self) -> list[TiltedTest]:
-        tests = [(tilt, hunt.test.p, hunt.significance) for tilt, hunt in self._tilted_hunts.items()]
-        return [
-            TiltedTest(tilt=tilt, p_value=p.value, p_value_is_bound=p.is_bound, significance=z) for tilt, p, z in tests
-        ]
+        tests = [(tilt, hunt.test.p, hunt.significance) for tilt, hunt in self.tilted_hunts.items()]
+        return [TiltedTest(tilt=by, p_value=p.value, p_value_is_bound=p.is_bound, significance=z) for by, p, z in tests]
 
     @cached_property
     def local_significances(self) -> Array:
@@ -222,36 +163,10 @@ class Result:
     @property
     def goodness_of_fit(self) -> GoodnessOfFit | None:
         """Where the background's shape does not fit, no excess is reported, so none helps the fit."""
-        checks, has_misfit = (
-            [fit.check for fit in self.quoted.first.samples],
-            self.problem and self.problem.kind != "rate",
-        )
-        return total_goodness(
-            [check.goodness_without_peaks if has_misfit else check.goodness_of_fit for check in checks]
-        )
-
-    @property
-    def is_out_of_range(self) -> bool:
-        """Whether a channel has events, of which none lies in the searched range."""
-        return any(channel.is_out_of_range for channel in self._telling)
-
-    @property
-    def is_mostly_vetoed(self) -> bool:
-        return any(channel.is_mostly_vetoed for channel in self.inputs)
-
-    @cached_property
-    def problem(self) -> Problem | None:
-        """Why a background of the verdict does not fit, if one does not."""
-        return None if self.is_out_of_range else self.quoted.first.problem(self.quoted.edge)
-
-    @property
-    def has_fit(self) -> bool:
-        """Whether the backgrounds describe the events, without which no test means anything."""
-        return not (self.is_out_of_range or self.problem)
-
-    @property
-    def has_excess(self) -> bool:
-        return self.hunt.significance >= EVIDENCE and self.has_fit
+        checks = [fit.check for fit in self.quoted.first.samples]
+        if self.problem and self.problem.kind != "rate":
+            return total_goodness([check.goodness_without_peaks for check in checks])
+        return total_goodness([check.goodness_of_fit for check in checks])
 
     @cached_property
     def excesses(self) -> list[Excess]:
@@ -407,12 +322,6 @@ class Result:
 
     yield_agreement: YieldAgreement = _read_from("best.agreement")
 
-    @property
-    def numbered_inputs(self) -> list[tuple[int, Channel]]:
-        """The channels that the hunts take, in the order in which they were given, each with the number of its fit."""
-        names = [channel.name for channel in self.all_inputs]
-        return sorted(enumerate(self.inputs), key=lambda numbered: names.index(numbered[1].name))
-
     def spectrum(self) -> list[dict[str, Any]]:
         """Return the rows of spectrum.csv: each bin's events, the verdict's fitted background, and the signal.
 
@@ -438,19 +347,15 @@ class Result:
         check_can_export([channel.plan for channel in self.inputs], mass)
         if not self.has_fit:
             raise InputError("There is no workspace, since the background does not fit. The verdict says what to mend.")
-        likelihood = self._fit_at(self._of_limits, self.space.parameter.to_axis([mass]))
+        likelihood = self._fit_at(self.of_limits, self.space.parameter.to_axis([mass]))
         names = {channel.name: number for number, channel in self.numbered_inputs}
         return workspace(likelihood, names, self.limits.options.signal_error)
 
     # The limits
 
-    @property
-    def _of_limits(self) -> Excesses:
-        return self._excesses_of([channel.plan.limit_setup for channel in self.inputs])
-
     @cached_property
     def limits(self) -> Limits:
-        hunt, options = self._of_limits.first, replace(self.inputs[0].plan.limits, exposure=self.exposure)
+        hunt, options = self.of_limits.first, replace(self.inputs[0].plan.limits, exposure=self.exposure)
         return Limits(hunt, options, hunt.budget.seed, self.problem is None)
 
     limit_background: str = _read_from("limits.background")  # what the observed and the expected limits assume
@@ -478,19 +383,17 @@ class Result:
 
     # What was asked for. Of several channels, it is None where they differ.
 
-    def _if_alike(self, read: Callable[[Channel], Any]) -> Any:
+    def _if_alike(self, read: Callable[[Channel], _Value]) -> _Value | None:
         first, *others = map(read, self.inputs)
         return first if all(other == first for other in others) else None
 
     @property
     def input_level(self) -> str | None:
-        return self._if_alike(lambda channel: channel.level) or None
+        return self._if_alike(lambda channel: channel.level)
 
     @property
     def models(self) -> dict[str, str] | None:
-        return (
-            self._if_alike(lambda channel: {model.kind: model.source for model in channel.plan.method.models}) or None
-        )
+        return self._if_alike(lambda channel: {model.kind: model.source for model in channel.plan.method.models})
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -12,4 +12,4 @@ __all__ = ["channel_acceptance", "hardest_first"]
 def channel_acceptance(
     mesons: Array, mass: Array, lifetime: Array, recoil: float, b_mass: float, g: Geometry, s: Selection
 ) -> Array:
-    return acceptance(lambda own: weighted_alps(own, mesons, recoil, b_mass), mass, lifetime, g, s)
+    return acceptance(lambda alp_mass: weighted_alps(alp_mass, mesons, recoil, b_mass), mass, lifetime, g, s)

@@ -72,8 +72,8 @@ def best_shapes(
     rows, n = signal.shape
     best, highest = Shapes(np.zeros((rows, components.shape[1])), np.zeros(rows)), np.full(rows, -np.inf)
     for candidate in candidates:
-        own = components[:, candidate.columns]
-        fit = fit_background(own, candidate.counts, Toys.of_all(n, rows), signal, signal_yield)
+        chosen = components[:, candidate.columns]
+        fit = fit_background(chosen, candidate.counts, Toys.of_all(n, rows), signal, signal_yield)
         fraction = np.minimum(fit.signal_yield / (n + 1), n / (n + 1))[:, None]
         log_prior = candidate.log_weight + fit.log_prior
         value = log_prior + np.log((1 - fraction) * fit.densities + fraction * signal).sum(axis=1)

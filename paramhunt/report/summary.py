@@ -63,9 +63,8 @@ def _test(result: Result, hunt: Hunt) -> Rows:
     is_given = any(channel.plan.is_given for channel in result.inputs)
     if hunt is result.requested_hunt and is_given and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
-        rows.append(
-            ("other slopes", f"{least['significance']:.1f} sigma with the spectral index changed by {least['tilt']:+g}")
-        )
+        slopes = f"{least['significance']:.1f} sigma with the spectral index changed by {least['tilt']:+g}"
+        rows.append(("other slopes", slopes))
     return rows
 
 
@@ -97,9 +96,8 @@ def _local(result: Result) -> Rows:
     if len(result.signal.points) == 1 or not (local := result.local)["best_significance"]:
         return []
     point = local.get("best_point", {result.search[0]: local["best_mass"]})
-    return [
-        ("local", f"{local['best_significance']:.2f} sigma at {point_in_words(result, point, 4 - (len(point) > 1))}")
-    ]
+    place = point_in_words(result, point, 3 if result.space.is_joint else 4)
+    return [("local", f"{local['best_significance']:.2f} sigma at {place}")]
 
 
 def _selection(result: Result, channel: Channel) -> Rows:
@@ -127,9 +125,8 @@ def _signal(result: Result) -> Iterator[Section]:
     rows += [("signal yield", interval_in_words(result.signal_yield, "events"))] if result.signal_yield else []
     rows += [("channels' yields", agreement_in_words(result))] if len(hunt.fits) > 1 else []
     heading = "The signal" if result.has_excess else "If there is a signal all the same"
-    yield Section(
-        heading + background_words(hunt).proviso + (":" if hunt is result.hunt else ", as a cross-check:"), rows
-    )
+    heading += background_words(hunt).proviso + (":" if hunt is result.hunt else ", as a cross-check:")
+    yield Section(heading, rows)
 
 
 def _verdict(result: Result) -> Iterator[Section]:
@@ -228,10 +225,8 @@ def _couplings(result: Result) -> Iterator[Section]:
         return
     branching = exclusion["branching_limit"]
     lowest = min((value for row in branching["observed"] for value in row if value), default=None)
-    lines = [("background", exclusion["background"])]
-    lines.append(
-        ("best limit", f"{branching['quantity']} < {lowest:.2g}" if lowest else "none: there is no acceptance")
-    )
+    best = f"{branching['quantity']} < {lowest:.2g}" if lowest else "none: there is no acceptance"
+    lines = [("background", exclusion["background"]), ("best limit", best)]
     if exclusion["coupling"]:
         name, per = exclusion["coupling"]["name"], exclusion["coupling"]["unit"]
         edges = zip(exclusion["mass"], exclusion["coupling_low"], exclusion["coupling_high"], strict=True)
@@ -245,9 +240,8 @@ def _couplings(result: Result) -> Iterator[Section]:
         lines.append(("excluded", text))
         if any(exclusion["beyond_prior"]):
             second = result.experiment.parameters[1].name
-            lines.append(
-                ("beyond the prior", f"the band reaches {second} outside the prior, where signals were simulated too")
-            )
+            beyond = f"the band reaches {second} outside the prior, where signals were simulated too"
+            lines.append(("beyond the prior", beyond))
         if preferred:
             best = f"{name} {preferred['coupling']:.2g} {per} at {preferred['mass']:.3g} {unit}"
             lines.append(("best fit", f"{best}, which gives {preferred['events']:.1f} events"))

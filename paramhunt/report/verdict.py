@@ -194,10 +194,10 @@ def _of_channels(result: Result) -> str:
         return f" The channels' yields do not agree at {best_place(result)}."
     if len(result.inputs) == 1 or result.has_excess or result.named_point:
         return ""
-    alone = ((fit.names[0], each.mass) for each in result.quoted.candidates for fit in each.found_in)
-    return next(
-        (f" Channel '{name}' alone has a peak at {result.space.parameter.shown(at, 4)}." for name, at in alone), ""
-    )
+    for candidate in result.quoted.candidates:
+        for fit in candidate.found_in:
+            return f" Channel '{fit.names[0]}' alone has a peak at {result.space.parameter.shown(candidate.mass, 4)}."
+    return ""
 
 
 def headline(result: Result) -> str:

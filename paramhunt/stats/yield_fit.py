@@ -23,7 +23,7 @@ _TOLERANCE = 0.04  # of a fitted yield, in standard deviations. It changes D by 
 
 
 def _bottom(places: Array, values: Array) -> Array:
-    """Return where each parabola through three points, (parabolas, 3), is lowest. That is at 0 or above, and not far."""
+    """Return where each parabola through three points, (parabolas, 3), is lowest, within reach and not below 0."""
     (a, b, c), (at_a, at_b, at_c) = places.T, values.T
     slope = (at_b - at_a) / (b - a)
     bend = ((at_c - at_b) / (c - b) - slope) / (c - a)

@@ -31,8 +31,8 @@ def test_the_search_for_the_highest_point_and_the_estimates_agree_with_fits_at_e
 
 @pytest.mark.slow
 def test_an_event_on_the_rim_of_a_gap_does_not_break_the_fit():
-    own = trial(8_000_069)
-    assert not own.weak.is_flagged and own.strong.significance > 5
+    tried = trial(8_000_069)
+    assert not tried.weak.is_flagged and tried.strong.significance > 5
 
 
 def test_a_line_keeps_its_mass_where_many_events_lie_beside_a_gap():
@@ -43,10 +43,16 @@ def test_a_line_keeps_its_mass_where_many_events_lie_beside_a_gap():
 def test_the_random_challenge():
     """The bounds are those that the rates in docs/results-false-alarms.md pass in 999 of 1,000 such runs."""
     trials = [trial(seed) for seed in range(9_000_000, 9_000_048)]
-    outcomes = [outcome for own in trials for outcome in (own.alone, own.weak, own.strong)]
-    assert sum(bool(own.contradictions) for own in outcomes) <= 3 and sum(own.is_flagged for own in outcomes) <= 7
-    assert sum(own.alone.significance >= 3 for own in trials) <= 2 and sum(is_missed(own.strong) for own in trials) <= 4
-    assert sum(not (own.weak.covers and own.strong.covers) for own in trials) <= 12
+    outcomes = [outcome for tried in trials for outcome in (tried.alone, tried.weak, tried.strong)]
+    assert (
+        sum(bool(outcome.contradictions) for outcome in outcomes) <= 3
+        and sum(outcome.is_flagged for outcome in outcomes) <= 7
+    )
+    assert (
+        sum(tried.alone.significance >= 3 for tried in trials) <= 2
+        and sum(is_missed(tried.strong) for tried in trials) <= 4
+    )
+    assert sum(not (tried.weak.covers and tried.strong.covers) for tried in trials) <= 12
 
 
 @pytest.mark.slow

@@ -75,8 +75,8 @@ def test_weighted_toys_keep_each_channels_own_law():
     assert (toys[1].sizes == 3).all() and weights.mean() == pytest.approx(1, abs=0.02)
     for size in (0, 5, 12):  # the last is too rare for toys without weights
         assert np.average(toys[0].sizes == size, weights=weights) == pytest.approx(counts[0][size], rel=0.15)
-    for pool, own in zip(pools, toys, strict=True):
-        mean = np.average(pool.values[own.members, 0], weights=own.is_member * weights[:, None])
+    for pool, drawn in zip(pools, toys, strict=True):
+        mean = np.average(pool.values[drawn.members, 0], weights=drawn.is_member * weights[:, None])
         assert mean == pytest.approx(pool.values[:, 0].mean(), rel=0.1)
 
 
@@ -100,9 +100,13 @@ def test_halves_with_a_known_background_give_the_whole_samples_numbers():
     assert both.verdict.significance == pytest.approx(whole.verdict.significance, abs=0.02) and both.has_excess
     assert both.mass["interval_68"] == pytest.approx(whole.mass["interval_68"], abs=0.03)
     assert both.signal_yield["interval_95"] == pytest.approx(whole.signal_yield["interval_95"], rel=0.02)
-    for limit in (lambda own: own["observed"], lambda own: own["expected"]["+1"], lambda own: own["any_background"]):
+    for limit in (
+        lambda table: table["observed"],
+        lambda table: table["expected"]["+1"],
+        lambda table: table["any_background"],
+    ):
         ours, theirs = (
-            np.interp(range(101, 160), own["mass"], limit(own)) for own in (both.upper_limit, whole.upper_limit)
+            np.interp(range(101, 160), table["mass"], limit(table)) for table in (both.upper_limit, whole.upper_limit)
         )
         assert ours == pytest.approx(theirs, rel=0.05)
 
@@ -118,7 +122,9 @@ def test_halves_of_few_events_give_the_whole_samples_limit(poor):
 def test_a_share_table_moves_the_signal_between_channels():
     quiet, loud = histogram(500, 1), histogram(50_000, 2)
     tables = {"a": [[105, 1], [130, 1], [131, 0], [160, 0]], "b": {105: 0, 130: 0, 131: 1, 160: 1}}
-    channels = {name: {"events": own, "share": tables[name]} for name, own in zip("ab", (quiet, loud), strict=True)}
+    channels = {
+        name: {"events": events, "share": tables[name]} for name, events in zip("ab", (quiet, loud), strict=True)
+    }
     for mass, only in ((120, quiet), (145, loud)):
         both = ph.combine(channels, detector=HIGGS.detector, mass=mass)
         alone = ph.analyse(only, HIGGS.detector, background_shape="smooth", mass=mass)
@@ -274,7 +280,7 @@ def test_few_events_at_a_named_end_of_the_range_are_an_excess(mass):
 
 def test_the_limit_at_a_named_mass_allows_for_a_shifted_scale():
     events, options = histogram(20_000, 3, (600, 128)), {"background_shape": "smooth", "mass": 125}
-    exact, shifted = (ph.analyse(events, HIGGS.detector, systematics={"scale": own}, **options) for own in (0, 0.015))
+    exact, shifted = (ph.analyse(events, HIGGS.detector, systematics={"scale": size}, **options) for size in (0, 0.015))
     assert exact.upper_limit["observed"][0] < 500 < 600 < shifted.upper_limit["observed"][0]
 
 
@@ -314,10 +320,10 @@ def test_the_command_writes_what_python_finds(cli, tmp_path):
     written = {
         name: {
             "events": f"{name}.csv",
-            "share": own["share"],
-            "detector.resolution": own["detector"].config["resolution"],
+            "share": keys["share"],
+            "detector.resolution": keys["detector"].config["resolution"],
         }
-        for name, own in channels.items()
+        for name, keys in channels.items()
     }
     (folder / "channels.yaml").write_text(yaml.safe_dump(written, sort_keys=False))
     detector = "detector=peak", "detector.range=[105,160]", "detector.relative=false"
@@ -331,7 +337,7 @@ def test_the_command_writes_what_python_finds(cli, tmp_path):
     observed, background, signal = (
         np.array([float(row[key]) for row in rows]) for key in ("observed", "background", "signal")
     )
-    assert observed.tolist() == np.concatenate([own["events"][0] for own in channels.values()]).tolist()
+    assert observed.tolist() == np.concatenate([keys["events"][0] for keys in channels.values()]).tolist()
     assert np.mean((observed - background - signal) ** 2 / background) == pytest.approx(1, abs=0.25)
     assert signal[:55] / signal[:55].sum() == pytest.approx(np.diff(ndtr((BINS - 125) / 1.2)), abs=1e-3)
     assert signal[:55].sum() / signal.sum() == pytest.approx(0.3)
@@ -377,7 +383,7 @@ def test_two_periods_keep_the_false_alarm_rate_and_cover():
     with_signal = (
         measured.periods(detectors, falling, (4, 2), seed, 7, mass=0.5, ctau_over_mass=1) for seed in range(60)
     )
-    limits = np.array([measured.limit_at_just(own, 0.5) for own in with_signal])
+    limits = np.array([measured.limit_at_just(channels, 0.5) for channels in with_signal])
     assert np.mean(limits >= 7) > 0.78 and np.median(limits) < 14
 
 
@@ -400,7 +406,7 @@ def test_three_categories_have_a_uniform_p_value_at_a_named_mass():
 def test_protons_set_the_shares_and_add_up_in_the_exclusion(poor):
     options = {"level": 0.9, **FEW}
     both = ph.combine({"a": {"events": [], "protons": 4e20}, "b": {"events": [], "protons": 2e20}}, **options)
-    assert [own["share"] for own in both.channels.values()] == pytest.approx([2 / 3, 1 / 3])
+    assert [found["share"] for found in both.channels.values()] == pytest.approx([2 / 3, 1 / 3])
     alone = ph.analyse([], poor, protons=6e20, **options).exclusion
     assert both.exclusion["protons"] == 6e20
     assert both.exclusion["coupling_low"][:30] == pytest.approx(alone["coupling_low"][:30], rel=0.02)
@@ -415,7 +421,7 @@ def test_channels_combine_in_two_parameters():
     assert all(
         both.joint[name]["interval_95"][0] < value < both.joint[name]["interval_95"][1] for name, value in truth.items()
     )
-    (point,) = both.space.nearest(np.array([[own.to_axis(truth[own.name]) for own in both.space.parameters]]))
+    (point,) = both.space.nearest(np.array([[prior.to_axis(truth[prior.name]) for prior in both.space.parameters]]))
     assert 12 < both.upper_limit["observed"][point] < 25 and list(both.figures()) == ["corner", "local", "limit"]
 
 
@@ -455,7 +461,7 @@ def random_channels(seed):
         ]
         if rng.random() < 0.5:
             edges = np.linspace(low, high, rng.integers(30, 120))
-            samples = [np.histogram(own, edges) for own in samples]
+            samples = [np.histogram(sample, edges) for sample in samples]
         known = [{}, {}, {"mu_b": int(n), "mu_b_error": 0.1 * np.sqrt(n)}, {"background_events": samples[1]}]
         channels[f"c{number}"] = {
             "events": samples[0],

@@ -106,7 +106,7 @@ def test_the_tutorial_runs(cli):
     table = yaml.safe_load(files["exclusion.yaml"])
     masses = [row["value"] for row in table["independent_variables"][0]["values"]]
     assert masses == pytest.approx(exclusion["mass"], rel=1e-9)
-    conditions = {own["name"]: own["value"] for own in table["dependent_variables"][0]["qualifiers"]}
+    conditions = {qualifier["name"]: qualifier["value"] for qualifier in table["dependent_variables"][0]["qualifiers"]}
     assert conditions["CL"] == "90%" and float(conditions["Protons on target"]) == 6e20
     assert "W-coupled" in conditions["Model"] and "scale 0.02" in conditions["Systematics"]
     for described in list(yaml.safe_load_all(files["submission.yaml"]))[1:]:

@@ -65,10 +65,10 @@ def test_a_space_interpolates_a_plane_exactly_and_finds_its_own_points(shape, se
 
 @pytest.mark.parametrize("simulator", [Blob, Tube])
 def test_a_shape_is_sampled_as_its_density_says_and_splines_add_up_to_one(simulator):
-    space = SearchSpace.over(simulator.own, [33] * len(simulator.own))
-    shape = joint_true_shapes(simulator.own, Shape(0.5))["two humps"]
+    space = SearchSpace.over(simulator.priors, [33] * len(simulator.priors))
+    shape = joint_true_shapes(simulator.priors, Shape(0.5))["two humps"]
     drawn = shape._draw_in(space, 20_000, np.random.default_rng(0))
-    places = np.column_stack([own.to_axis(drawn[own.name]) for own in space.parameters])
+    places = np.column_stack([prior.to_axis(drawn[prior.name]) for prior in space.parameters])
     chances = shape.density_in(space) * space.weights
     assert space.to_unit(places).mean(axis=0) == pytest.approx(chances @ space.to_unit(space.points), abs=0.007)
     assert ProductFactor(space).basis(places[:50]).sum(axis=0) == pytest.approx(1)
@@ -97,7 +97,7 @@ def test_a_clear_signal_has_the_intervals_and_the_limit_of_the_closed_forms(spot
     assert 25 < limit_at(result, 3, 6, kind="any_background") < 1.15 * counting_limit(25, 0.95)
     assert list(result.local["best_point"].values()) == pytest.approx([3, 6], abs=0.4)
     stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
-    assert stored["search"] == ["a", "b"] and [len(own) for own in stored["upper_limit"]["axes"].values()] == [31, 19]
+    assert stored["search"] == ["a", "b"] and [len(axis) for axis in stored["upper_limit"]["axes"].values()] == [31, 19]
 
 
 def test_the_order_of_the_parameters_changes_nothing(spot):
@@ -122,7 +122,7 @@ def test_the_fewest_events(spot, n, mu_b):
 def test_a_systematic_error_widens_the_parameter_that_it_moves(spot):
     events = with_signal(spot, 25, 0) + np.array([0, 0.6])
     exact, unsure = (ph.analyse(events, spot, systematics=sizes, **FEW) for sizes in ({}, {"drift": 0.6}))
-    widths = [[np.ptp(own.joint[name]["interval_68"]) / 2 for name in "ab"] for own in (exact, unsure)]
+    widths = [[np.ptp(result.joint[name]["interval_68"]) / 2 for name in "ab"] for result in (exact, unsure)]
     assert widths[1] == pytest.approx([widths[0][0], np.hypot(widths[0][1], 0.6)], rel=0.1)
     assert unsure.systematics[0]["errors"] == pytest.approx({"a": 0, "b": 0.6}, abs=0.03)
     assert limit_at(exact, 3, 4.5) < 25 < limit_at(unsure, 3, 4.5)
@@ -130,7 +130,7 @@ def test_a_systematic_error_widens_the_parameter_that_it_moves(spot):
 
 def test_a_control_sample_tells_a_signal_from_a_spot_of_the_background(spot):
     events, plain, spotted = with_signal(spot, 6, 2), spot.sample(200, seed=5), with_signal(spot, 150, 50, seed=6)
-    found, explained = (ph.analyse(events, spot, background_events=own, toys=2000) for own in (plain, spotted))
+    found, explained = (ph.analyse(events, spot, background_events=control, toys=2000) for control in (plain, spotted))
     assert found.verdict.p_value < 0.002 and explained.verdict.p_value > 0.1
     assert "subsets of data and control" in found.verdict.calibration
 
@@ -167,7 +167,7 @@ def test_a_second_signal_too_few_toys_and_each_end_of_a_prior_get_a_warning(spot
 def test_a_parameter_that_is_measured_but_not_searched_is_named(spot, poor):
     assert "search=[a,b]" in " ".join(ph.analyse(with_signal(spot, 3, 1), spot, search="a", **FEW).warnings)
     dilepton = ph.load_simulator("ship_dilepton")
-    assert [own.name for own in well_measured(dilepton.searching("mass"))] == ["unseen_share"]
+    assert [parameter.name for parameter in well_measured(dilepton.searching("mass"))] == ["unseen_share"]
     assert well_measured(dilepton) == well_measured(poor) == []
 
 

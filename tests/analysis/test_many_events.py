@@ -85,8 +85,8 @@ def test_rounded_values_are_a_problem_only_if_coarse_and_never_duplicates(step, 
 def test_a_control_sample_of_mass_sidebands_is_a_problem():
     events, control = HIGGS.sample(300, 1), HIGGS.sample(1500, 2)
     whole, sidebands = (
-        ph.analyse(events, HIGGS.detector, background_events=own, toys=200)
-        for own in (control, control[np.abs(control[:, 0] - 125) > 6])
+        ph.analyse(events, HIGGS.detector, background_events=sample, toys=200)
+        for sample in (control, control[np.abs(control[:, 0] - 125) > 6])
     )
     assert whole.background_problem is None and sidebands.background_problem["kind"] == "control_range"
     assert sidebands.background_problem["mass"] == pytest.approx(125, abs=3) and not sidebands.has_excess

@@ -162,10 +162,8 @@ def test_jobs_share_out_the_toys_of_several_channels(cli, monkeypatch):
     Path("two.yaml").write_text("{a: {events: a.csv, share: 1}, b: {events: b.csv, share: 2}}")
     arguments = "channels=two.yaml", "detector=peak", "detector.range=[100,160]", "detector.resolution=0.02"
     arguments += "toys.count=320", "mass=125"
-    assert all("8 blocks" in cli("hunt", *arguments, f"toys.job={job}", "toys.jobs=2").out for job in (0, 1))
+    assert all("24 blocks" in cli("hunt", *arguments, f"toys.job={job}", "toys.jobs=2").out for job in (0, 1))
     monkeypatch.setattr("paramhunt.analysis.calibration.shared_signal_toys.weighted_toys_of_several", None)
-    monkeypatch.setattr("paramhunt.report.presentation._OF_SEVERAL", ())  # each channel alone has toys of its own
-    monkeypatch.setattr("paramhunt.report.summary._channel", lambda result, channel: [])
     assert json.loads((cli("hunt", *arguments).folder / "result.json").read_text())["settings"]["toys"] == 320
 
 

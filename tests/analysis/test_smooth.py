@@ -59,7 +59,8 @@ def test_false_alarms_with_a_known_rate_around_a_stated_slope(peak):
 def test_a_levelled_model_has_no_bias_at_the_priors_ends(poor):
     events, model = poor.sample(40_000, seed=8), ph.load_model("sharp", poor)
     before, after = (
-        LikelihoodHunt(own).prepare(events, Shape()).values[:, [0, -1]].mean(axis=0) for own in (model, levelled(model))
+        LikelihoodHunt(tried).prepare(events, Shape()).values[:, [0, -1]].mean(axis=0)
+        for tried in (model, levelled(model))
     )
     assert before.max() < 0.94 and after == pytest.approx(1, abs=0.05)
 
@@ -89,7 +90,7 @@ def test_the_yield_has_the_error_of_a_fitted_background():
         events = np.vstack([Shape(-1).sample(peak, 3000, seed), peak.sample(300, mass=3.0, seed=seed)])
         fitted, known = Hunt.of(smooth.requested_setup, events), Hunt.of(stated.requested_setup, events)
         yields = [steps.selection.details["signal_yield"] for steps in (fitted, known)]
-        found.append([[own["median"], np.ptp(own["interval_68"]) / 2] for own in yields])
+        found.append([[interval["median"], np.ptp(interval["interval_68"]) / 2] for interval in yields])
     (median, error), (_, known_error) = np.mean(found, axis=0)
     scatter = np.sqrt(np.var(np.array(found)[:, 0, 0]) + 300)  # the samples' signal has no Poisson error of its own
     assert error > 1.2 * known_error and error == pytest.approx(scatter, rel=0.35) and abs(median - 300) < error

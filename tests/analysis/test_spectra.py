@@ -28,7 +28,7 @@ def limit_at(result, mass):
 def test_a_list_and_its_fine_histogram_agree():
     values, masses = HIGGS.sample(8000, 1, 200, 125), np.linspace(106, 159, 30)
     listed, binned = (
-        ph.analyse(own, HIGGS.detector, **FITTED) for own in (values, np.histogram(values, HIGGS.edges(0.2)))
+        ph.analyse(sample, HIGGS.detector, **FITTED) for sample in (values, np.histogram(values, HIGGS.edges(0.2)))
     )
     assert binned.significance == pytest.approx(listed.significance, abs=0.1) and binned.n_events == 8200
     differences = np.abs(limit_at(binned, masses) / limit_at(listed, masses) - 1)
@@ -91,7 +91,9 @@ def test_a_line_has_its_closed_form_in_the_likelihood_and_in_the_simulation(shap
 def test_a_declared_peak_has_the_line_shape_too():
     detector = ph.load_simulator("peak", [*HIGGS.overrides, "tail=[1,4]", "width=2.5"])
     values = np.vstack([HIGGS.sample(50_000, 0), detector.sample(50_000, mass=135)])
-    right, plain = (ph.analyse(values, own, background_peaks=[135], **FITTED) for own in (detector, HIGGS.detector))
+    right, plain = (
+        ph.analyse(values, assumed, background_peaks=[135], **FITTED) for assumed in (detector, HIGGS.detector)
+    )
     assert right.significance < 2.5 and not right.quoted.displaced_peaks and plain.quoted.displaced_peaks
 
 
@@ -119,7 +121,7 @@ def test_a_histogram_as_the_control_sample():
         np.histogram(np.vstack([HIGGS.sample(n, seed, n // 50, 115), HIGGS.detector.sample(extra, mass=140)]), edges)
         for n, seed, extra in ((200_000, 0, 0), (50_000, 1, 0), (50_000, 2, 400))
     )
-    without, with_signal = (ph.analyse(own, HIGGS.detector, background_events=control) for own in (alike, other))
+    without, with_signal = (ph.analyse(sample, HIGGS.detector, background_events=control) for sample in (alike, other))
     assert without.significance < 2 and without.background_problem is None and without.robust["significance"] > 5
     assert with_signal.significance > 3 and with_signal.mass["median"] == pytest.approx(140, abs=1)
     assert limit_at(with_signal, 140) > 400 and with_signal._repr_html_()
@@ -132,8 +134,8 @@ def test_every_excess_is_listed_strongest_first():
     detector, sizes = ph.load_simulator("peak", ["range=[2,6]", "resolution=0.015"]), {5.0: 500, 2.5: 150, 3.5: 70}
     lines = [detector.sample(size, mass=mass, seed=size) for mass, size in sizes.items()]
     result = ph.analyse(np.vstack([*lines, detector.sample(2000)]), detector, **FITTED)
-    assert [own["mass"] for own in result.excesses] == pytest.approx(list(sizes), rel=0.01)
-    assert [own["signal_yield"] for own in result.excesses] == pytest.approx(list(sizes.values()), abs=35)
+    assert [excess["mass"] for excess in result.excesses] == pytest.approx(list(sizes), rel=0.01)
+    assert [excess["signal_yield"] for excess in result.excesses] == pytest.approx(list(sizes.values()), abs=35)
     assert "All excesses" in result.summary() and ph.analyse(detector.sample(2000), detector, **FITTED).excesses == []
 
 
@@ -169,7 +171,7 @@ def test_the_excesses_among_the_dimuons(shared):
     table = np.genfromtxt(shared / "cms/MuRun2010B_0.csv", delimiter=",", skip_header=1)
     detector = ph.load_simulator("peak", ["range=[2,110]", "resolution=0.015"])
     found = ph.analyse(table[table[:, 10] != table[:, 19], 20], detector, **FITTED).excesses
-    assert [own["mass"] for own in found] == pytest.approx([3.097, 9.46], rel=0.005)
+    assert [excess["mass"] for excess in found] == pytest.approx([3.097, 9.46], rel=0.005)
 
 
 @pytest.mark.slow

@@ -35,12 +35,12 @@ def test_the_variations_of_a_measured_value(peak):
 def test_the_variations_of_the_calorimeter():
     ship, point = ph.load_simulator("ship"), {"mass": 2.0, "ctau_over_mass": 1.0}
     usual, scaled, tilted = (
-        own.sample(4000, **point) for own in (ship, varied(ship, scale=0.03), varied(ship, alignment=0.001))
+        real.sample(4000, **point) for real in (ship, varied(ship, scale=0.03), varied(ship, alignment=0.001))
     )
     assert np.median(ship.observable(scaled) - ship.observable(usual)) == pytest.approx(np.log10(1.03))
-    directions = [own[:, 6:8] * np.exp(1j * own[:, 8:10]) for own in (usual, tilted)]
+    directions = [events[:, 6:8] * np.exp(1j * events[:, 8:10]) for events in (usual, tilted)]
     assert abs(np.mean(directions[1] - directions[0])) == pytest.approx(0.001, rel=0.05)
-    chi2 = [np.median(ship.offers.misfit(own.sample(4000, **point))) for own in (ship, varied(ship, resolution=0.3))]
+    chi2 = [np.median(ship.offers.misfit(real.sample(4000, **point))) for real in (ship, varied(ship, resolution=0.3))]
     assert chi2[1] / chi2[0] == pytest.approx(1.3**2, rel=0.05)
     assert varied(ship, **ALL).identity == ship.identity and varied(ship, scale=0) is ship
 

@@ -61,8 +61,8 @@ def test_lines_do_not_hide_each_other():
     lines = np.vstack([detector.sample(size, mass=mass, seed=size) for mass, size in sizes.items()])
     counts = np.histogram(lines, edges)[0] + np.random.default_rng(0).poisson(170, 175)
     result = ph.analyse((counts, edges), detector, **FITTED)
-    assert sorted(own["mass"] for own in result.excesses) == pytest.approx(list(sizes), abs=3)
-    assert result.verdict.significance == max(own["significance"] for own in result.excesses) > 7
+    assert sorted(excess["mass"] for excess in result.excesses) == pytest.approx(list(sizes), abs=3)
+    assert result.verdict.significance == max(excess["significance"] for excess in result.excesses) > 7
 
 
 @pytest.mark.parametrize("apart", [3.5, 5])

@@ -78,7 +78,7 @@ def test_a_table_of_the_b_source_gives_its_acceptance():
         q, px, py, weight = weighted_alps(mass, mesons, p.k_mass, p.b_mass).T
         pz = (q - (mass**2 + px**2 + py**2) / q) / 2
         density.append(np.histogram2d(np.arctan2(np.hypot(px, py), pz), q - pz, edges, density=True, weights=weight)[0])
-    write_tables("b", np.array(density), (masses, *((own[1:] + own[:-1]) / 2 for own in edges)))
+    write_tables("b", np.array(density), (masses, *((ends[1:] + ends[:-1]) / 2 for ends in edges)))
     table = from_tables("b", overrides=["prior.mass=[0.2,4]"])
     points = {"mass": np.array([[0.2], [1.0], [4.0]]), "ctau_over_mass": [0.05, 1, 500]}
     np.testing.assert_allclose(table.acceptance(**points), b_decays.acceptance(**points), rtol=0.03)

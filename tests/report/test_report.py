@@ -34,14 +34,14 @@ FEW = {"toys": 2000, "blocks": 2, "tilts": []}
 def test_the_report_stands_alone_keeps_text_as_text_and_its_command_repeats_it(cli, monkeypatch):
     ids = ["id", "<script>alert(1)</script>", "007", "a&amp", "{{7*7}}", "\u202eevil", "f", "g"]
     name = "<img src=x> 'é'.csv"
-    rows = (f"{own},{line}" for own, line in zip(ids, EXAMPLE.read_text().split(), strict=True))
+    rows = (f"{label},{line}" for label, line in zip(ids, EXAMPLE.read_text().split(), strict=True))
     Path(name).write_text("\n".join(rows), encoding="utf-8")
     first = cli("hunt", f"events={name}", "toys.count=2000", "toys.blocks=2", "background.tilts=[]").folder
     page, result = (first / "report.html").read_text(encoding="utf-8"), json.loads((first / "result.json").read_text())
 
     assert f"No significant excess: {result['robust']['significance']:.1f}σ" in re.search("<h1>(.*)</h1>", page)[1]
     assert "<script" not in page and "<img src=x" not in page and "\u202e" not in page
-    assert all(f"<td>{escape(own)}</td>" in page for own in ids[1:5])
+    assert all(f"<td>{escape(label)}</td>" in page for label in ids[1:5])
     assert ph.load_model("sharp", "poor").digest in page
     pictures = [base64.b64decode(data) for data in re.findall('src="data:image/png;base64,([^"]*)"', page)]
     assert pictures == [(first / f"{name}.png").read_bytes() for name in ("procedure", "local", "joint", "limit")]

@@ -33,11 +33,9 @@ def share_of_formula(fits: Sequence[ChannelFit], likelihood: Likelihood) -> floa
 
 def _by_toys_or_formula(fits: Sequence[ChannelFit], likelihood: Likelihood) -> Calibration:
     first, share = fits[0], share_of_formula(fits, likelihood)
-    few = (
-        BackgroundToys(first.setup, first.model, first.n)
-        if likelihood.is_one_scan
-        else SharedSignalToys(fits, likelihood)
-    )
+    few: Calibration = SharedSignalToys(fits, likelihood)
+    if likelihood.is_one_scan:
+        few = BackgroundToys(first.setup, first.model, first.n)
     many = ScannedToys(first.budget) if first.budget.always else Formula()
     return few if share == 0 else many if share == 1 else Handover(few, many, share)
 

@@ -53,8 +53,8 @@ class ScannedToys(Formula):
     budget: ToyBudget
 
     def null(self, likelihood: Likelihood) -> NullDistribution:
-        best = likelihood.at(likelihood.points[[likelihood.point]]).yields.parts
-        fitted = [(scan, part.best.shares[0]) for scan, part in zip(likelihood.scans, best, strict=True)]
+        best = likelihood.points[[likelihood.point]]
+        fitted = [(scan, scan.yields_at(best).best.shares[0]) for scan in likelihood.scans]
 
         def highest(seed: int) -> float:
             toys = [Scan(scan.channel, fitted_toy(scan, shares, seed + k)) for k, (scan, shares) in enumerate(fitted)]

@@ -82,10 +82,8 @@ def _pooled(fit: ChannelFit) -> tuple[Array, ChannelModel]:
 
 def _fitted_at(fit: ChannelFit, fitted: Mean, events: Array, ratios: Array) -> tuple[Array, Freedom]:
     """Return the density of a fitted background at some events, and the ways in which the fit could change that."""
-    background_fit, rate = fit.scan.background_fit, fit.background.rate
-    densities, slopes = background_fit.slopes(
-        fit.model.components(events, ratios), fitted.shares[0], fitted.likeliest[0]
-    )
+    components, rate = fit.model.components(events, ratios), fit.background.rate
+    densities, slopes = fit.scan.background_fit.slopes(components, fitted.shares[0], fitted.likeliest[0])
     of_rate = 0 if rate.mu_b is None or fit.background.control else count_prior(rate)[0]
     return densities, Freedom(slopes, np.append(np.ones(slopes.shape[1] - 1), of_rate))
 
@@ -97,13 +95,10 @@ def _without_control(fit: ChannelFit, points: Array) -> Counts | None:
     alone = scan.background_fit.alone
     densities, freedom = _fitted_at(fit, alone, events, ratios)
     size = fit.n if model.rate.mu_b is None else scan.background_fit.background_count(alone).item()
-    expected = Rows(size * weights * densities / (weights @ densities), model.ratios_at(events, ratios, points))
-    data = Rows(scan.events.counts, model.ratios_at(scan.events, scan.ratios, points))
-    at_data = scan.background_fit.rows.densities @ alone.shares[0] + 1e-30
-    data, expected = (
-        rows._replace(ratios=rows.ratios / density[:, None])
-        for rows, density in ((data, at_data), (expected, densities + 1e-30))
-    )
+    at_data = scan.background_fit.rows.densities @ alone.shares.T + 1e-30
+    data = Rows(scan.events.counts, model.ratios_at(scan.events, scan.ratios, points) / at_data)
+    at_reference = model.ratios_at(events, ratios, points) / (densities[:, None] + 1e-30)
+    expected = Rows(size * weights * densities / (weights @ densities), at_reference)
     return FittedCounts(data, expected, freedom, is_simulated)
 
 
@@ -121,9 +116,7 @@ def _with_control(fit: ChannelFit, likelihood: Likelihood, may_differ: bool) -> 
     if not may_differ:
         return Subsets(data, Rows(rows.counts, ratios), is_sharp=not likelihood.is_one_scan)
     # Without a signal, the fit would choose a prior that is supple enough to take one up.
-    beside_signal = (
-        likelihood.at(likelihood.points[[likelihood.point]]).yields.parts[likelihood.scans.index(fit.scan)].best
-    )
+    beside_signal = fit.scan.yields_at(likelihood.points[[likelihood.point]]).best
     _, freedom = _fitted_at(fit, beside_signal, rows, fit.model.density.ratios_for_fits(rows, fit.model.nominal))
     return Tosses(data, Rows(rows.counts, ratios), freedom)
 

@@ -22,9 +22,9 @@ from paramhunt.physics.detector import array_digest, digest
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats import averaged_fit
-from paramhunt.stats.combined_evidence import DataSet, log_bayes_factors
 from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.importance import weighted_toys_of_several
+from paramhunt.stats.shared_evidence import DataSet, log_bayes_factors
 from paramhunt.stats.smooth_fit import Components
 from paramhunt.stats.toys import Rate, Toys, joined_toys
 

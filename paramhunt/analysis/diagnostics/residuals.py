@@ -13,7 +13,7 @@ from paramhunt.quantities import Array
 from paramhunt.stats.calibration import SMALLEST_P
 
 _FEWEST = 5.0  # events expected in a bin, from which its deviance follows χ²
-_LINE_ERROR = 0.1  # of a line's events in each bin: no real line has just the shape that the detector gives it
+_PEAK_ERROR = 0.1  # of a peak's events in each bin: no real peak has just the shape that the detector gives it
 
 
 class Stretch(NamedTuple):
@@ -63,7 +63,7 @@ class Residuals:
         parts = channel.components(events, ratios) * scan.background_fit.alone.shares[0] * weights[:, None]
         parts *= scan.n / parts.sum()
         of_peaks, where = channel.background.parts(parts).peaks.sum(axis=1), bin_of(events)
-        expected, in_lines, nominal = (
+        expected, in_peaks, nominal = (
             np.bincount(where, event_weights, len(cells)) for event_weights in (parts.sum(axis=1), of_peaks, weights)
         )
         seen = binned(scan.events)
@@ -73,8 +73,8 @@ class Residuals:
 
         starts = _joined(expected, _FEWEST * scan.variance)
         self.lows, self.highs = cells[starts, 0], cells[np.append(starts[1:], len(cells)) - 1, 1]
-        self.seen, self.expected, in_lines, noise = np.add.reduceat([seen, expected, in_lines, noise], starts, axis=1)
-        self.variances = scan.variance * self.expected + noise + (_LINE_ERROR * in_lines) ** 2 + 1e-30
+        self.seen, self.expected, in_peaks, noise = np.add.reduceat([seen, expected, in_peaks, noise], starts, axis=1)
+        self.variances = scan.variance * self.expected + noise + (_PEAK_ERROR * in_peaks) ** 2 + 1e-30
         self.freedom = max(len(starts) - scan.background_fit.fitted_parameters, 1)
 
     @property

@@ -90,9 +90,8 @@ class Inference(NamedTuple):
         """The intervals of each parameter of that posterior."""
         if self.second is None:
             return self.intervals if self.joint else None
-        pairs = zip(
-            (self.posterior.space.parameter, self.second[0]), self.second[1].quantiles(central_levels()), strict=True
-        )
+        second, joint = self.second
+        pairs = zip((self.posterior.space.parameter, second), joint.quantiles(central_levels()), strict=True)
         return {parameter.name: summary(parameter.from_axis(axis)) for parameter, axis in pairs}
 
     @property

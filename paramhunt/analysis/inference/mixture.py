@@ -83,12 +83,7 @@ class PooledEvents:
         log_prior = np.where(at_points.efficiencies.any(axis=0), 0.0, _UNSEEN)
         if self._are_fixed or at_points.signal.space.is_joint:
             return log_prior
-        log_errors = [
-            scan.channel.density.log_yield_error(
-                scan.channel.shape(scan.background_fit.alone.shares[0]), scan.background_fit.n, points[:, 0]
-            )
-            for scan in self.scans
-        ]
+        log_errors = [scan.log_yield_errors(points[:, 0]) for scan in self.scans]
         log_prior += np.log(np.min([scan.channel.signal_prior(points) for scan in self.scans], axis=0))
         return np.asarray(log_prior + np.log(np.average(np.exp(-2 * np.array(log_errors)), 0, shares**2)) / 2)
 
@@ -102,9 +97,8 @@ class PooledEvents:
         (alpha, beta), each = count_prior(self.rate), []
         for part, signal in zip(yields.parts, best * yields.shares, strict=True):
             fits = part.best if len(yields.parts) == 1 else part.fits_at(yields.all, signal)
-            each.append(
-                (part, fits, np.divide(signal, fits.odds, part.background_fit.background_count(fits), where=signal > 0))
-            )
+            count = np.divide(signal, fits.odds, part.background_fit.background_count(fits), where=signal > 0)
+            each.append((part, fits, count))
         total, odds = sum(count for *_, count in each), (beta + 1) * best / (alpha + self.n - best).clip(0.5)
         components, remainder = [], count_cost(self.n, self.rate, odds)
         for (part, fits, count), shares in zip(each, yields.shares, strict=True):
@@ -145,11 +139,8 @@ class PooledEvents:
         if self._are_fixed or (self.likelihood.signal.space.is_joint and len(mixture.grid) > 1):
             return mixture.strength_probabilities
         points, point = mixture.grid.reshape(len(mixture.grid), -1), mixture.log_marginal.argmax()
-        at_best, odds, best = (
-            mixture.probability[:, point],
-            mixture.quadrature.odds,
-            self.likelihood.at(points[[point]]),
-        )
+        at_best, odds = mixture.probability[:, point], mixture.quadrature.odds
+        best = self.likelihood.at(points[[point]])
         nodes = np.flatnonzero(at_best > UNLIKELY)
         some = odds[np.unique(np.linspace(nodes[0], nodes[-1], _STRENGTHS).round().astype(int))]
         gains = np.zeros(len(some))

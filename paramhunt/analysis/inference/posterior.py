@@ -91,10 +91,8 @@ def _closer(posterior: Posterior, points: int) -> SearchSpace | None:
 
 def resolved(rough: Posterior, log_density: Callable[[SearchSpace], Array], n: int) -> Posterior:
     """Evaluate a posterior on ever finer grids, with as many points as that of n events can afford."""
-    posterior, search = rough, rough.space
-    points = (
-        np.clip(_CELLS // max(n, 1), len(search), 2 ** len(search.shape) * len(search)) if search.is_joint else _POINTS
-    )
+    posterior, size = rough, len(rough.space)
+    points = np.clip(_CELLS // max(n, 1), size, 2 ** len(rough.space.shape) * size) if rough.space.is_joint else _POINTS
     for _ in range(_MOST_ZOOMS):
         if (space := _closer(posterior, int(points))) is None:
             break

@@ -119,6 +119,5 @@ def widened(inference: Inference, errors: Array) -> Inference:
         parameter, joint = second
         both = _moves(joint.grid, wider.axis, errors.item()).T @ joint.probability / wider.weights[:, None]
         second = parameter, Joint(wider.axis, joint.second_grid, np.log(both / np.diff(joint.second_grid)[0] + 1e-300))
-    return Inference.of(
-        Posterior(wider, np.log(cells.ravel() / wider.weights + 1e-300)), second, inference.has_large_bias
-    )
+    posterior = Posterior(wider, np.log(cells.ravel() / wider.weights + 1e-300))
+    return Inference.of(posterior, second, inference.has_large_bias)

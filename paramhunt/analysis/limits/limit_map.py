@@ -107,13 +107,8 @@ class _Anchors:
 
     def _found(self, signal: _Signal, signal_yield: float) -> float:
         """Return the share of a signal's events that the fit takes as signal, if it has so many."""
-        background_fit = self.fit.scan.background_fit
-        backgrounds = (
-            background_fit.background_count(background_fit.alone)[0]
-            * signal.components
-            @ background_fit.alone.shares[0]
-            + 1e-30
-        )
+        fit = self.fit.scan.background_fit
+        backgrounds = fit.background_count(fit.alone)[0] * signal.components @ fit.alone.shares[0] + 1e-30
         return float(np.sum(1 / (1 + backgrounds / (signal_yield * signal.ratios + 1e-30))) / _SIGNAL_EVENTS + 1e-30)
 
     def efficiencies(self, anchor: int, signal_yield: float) -> tuple[float, float]:
@@ -123,9 +118,7 @@ class _Anchors:
         """
         shared, veto = shared_values(self.channel.posterior.detector, (0, 1)), self.fit.background.veto
         real = [self._signal(anchor, self.fit.systematics, **value) for value in shared or [{}]]
-        found = min(self._found(signal, signal_yield) for signal in real) / self._found(
-            self._signal(anchor), signal_yield
-        )
+        found = min(self._found(signal, signal_yield) for signal in real) / self.found(anchor, signal_yield, None)
         inside = min(
             signal.inside for signal in real
         )  # whose share is taken at its lower limit, since the events are few
@@ -165,9 +158,8 @@ class LimitMap:
 
     def _efficiencies(self, anchor: int, signal_yield: float) -> Array:
         pairs = zip(self._each, self._shares[:, anchor], strict=True)
-        return np.asarray(
-            sum(share * np.array(each.efficiencies(anchor, share * signal_yield)) for each, share in pairs)
-        )
+        each = [share * np.array(channel.efficiencies(anchor, share * signal_yield)) for channel, share in pairs]
+        return np.asarray(np.sum(each, axis=0))
 
     def at(self, points: Array) -> MapLimits:
         """Return the limits at these points, (points, parameters), for a signal that appears just there."""
@@ -203,10 +195,9 @@ class LimitMap:
         """Return by how much a systematic source raises the expected limit at the best point, in proportion."""
         (anchor,) = near = self.anchors.nearest(self.hunt.likelihood.points[[self.hunt.likelihood.point]])
         limit, shares = float(self._profile(near).expected[0, BANDS.index(0)]), self._shares[:, anchor]
+        pairs = list(zip(self._each, shares, strict=True))
         usual, varied = (
-            sum(
-                share * each.found(anchor, share * limit, tried) for each, share in zip(self._each, shares, strict=True)
-            )
+            sum(share * channel.found(anchor, share * limit, tried) for channel, share in pairs)
             for tried in (None, source)
         )
         return float(usual / varied - 1)

@@ -33,7 +33,7 @@ class Peak(NamedTuple):
     width: float  # of one event's posterior there
 
     def covers(self, axis: ArrayLike) -> Array:
-        """Return where no fit can tell another line from this one's tails."""
+        """Return where no fit can tell another peak from this one's tails."""
         return np.asarray(np.abs(np.subtract(axis, self.place)) < _PEAK_REACH * self.width)
 
 

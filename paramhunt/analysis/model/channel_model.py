@@ -19,7 +19,7 @@ import numpy as np
 from paramhunt.analysis.model.background_model import BackgroundModel, Dip, Edge, Parts, Peak
 from paramhunt.analysis.model.density import EventDensity, Reference
 from paramhunt.analysis.model.measured_values import MeasuredValues, ValuesWithLearntLine
-from paramhunt.analysis.model.posterior_density import JointDensity, PosteriorDensity
+from paramhunt.analysis.model.posterior_density import PosteriorDensity
 from paramhunt.analysis.model.product_factor import ProductFactor
 from paramhunt.analysis.model.smooth_factor import Factor, SmoothFactor
 from paramhunt.analysis.shape import Shape, SpaceTable
@@ -72,7 +72,7 @@ def remembered(key: tuple[Any, ...], events: Array, compute: Callable[[], _Value
 def density_of(model: PosteriorModel) -> EventDensity:
     """Return the events' density that this model gives for its detector."""
     if (values := model.detector.offers.values) is None:
-        return JointDensity(model) if model.search_space.is_joint else PosteriorDensity(model)
+        return PosteriorDensity(model)
     if model.is_exact:
         return _measured_values(model)
     if values.widths.sum() < 0.999 * values.parameter.span:
@@ -89,7 +89,7 @@ def smooth_factor(space: SearchSpace, scale: float) -> Factor:
 
 @lru_cache(maxsize=256)
 def peak_at(model: PosteriorModel, value: float) -> Peak:
-    """Return the place and the typical width of a line at this value of the parameter."""
+    """Return the place and the typical width of a peak at this value of the parameter."""
     density, parameter = density_of(model), model.detector.parameter
     rows, which = density.condensed(model.detector.sample(128, seed=derive("peak"), **{parameter.name: value}))
     typical = float(np.median(density.line_widths(model.log_posterior(rows))[which]))

@@ -1,8 +1,8 @@
 """The density of an event that is one measured value of the parameter, such as an invariant mass, or a bin of those.
 
 A background's continuum is the shape of the measured values themselves, so nothing smears it, and a spectrum may go on
-past the range's ends. A signal, or a peak of the background, is the line K(x | m) over its integral in the cells that
-hold data.
+past the range's ends. A signal, or a peak of the background, is the line shape K(x | m) over its integral in the cells
+that hold data.
 """
 
 import math
@@ -26,7 +26,7 @@ _TABLE_POINTS = 4001  # of a fitted shape, so that a hundred million values do n
 
 
 class _OfValues(EventDensity):
-    """All that follows from the events being values, wherever their line comes from."""
+    """All that follows from the events being values, wherever their line shape comes from."""
 
     shoulder_widening = math.sqrt(2)  # since nothing smears the table later
 
@@ -104,7 +104,7 @@ class _OfValues(EventDensity):
 
 
 class MeasuredValues(_OfValues):
-    """The simulator knows the line, so a sum over the cells takes the place of simulated events."""
+    """The simulator knows the line shape, so a sum over the cells takes the place of simulated events."""
 
     most_cells = 2_000_000  # since the search space already resolves every line
 
@@ -160,7 +160,7 @@ class MeasuredValues(_OfValues):
 
 
 class ValuesWithLearntLine(_OfValues, PosteriorDensity):
-    """A trained model gives the line. It knows neither bins nor gaps."""
+    """A trained model gives the line shape. It knows neither bins nor gaps."""
 
 
 @lru_cache(maxsize=2)

@@ -18,13 +18,12 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.evidence import Ratios, log_sum
-from paramhunt.stats.intervals import spike, width
+from paramhunt.stats.intervals import width
 
 _PIECE = 500_000  # cells of (event, grid point) at a time
 _REFERENCE = 2048  # events, which keep the noise of a path's length to a few per cent
 _REFERENCE_FOR_EACH = 10  # event of a spectrum, so that their noise adds a tenth to its variance
-_BINS = 80
-_JOINT_BINS = {2: (10, 8), 3: (6, 5, 4)}  # about as many in all, by the number of parameters
+_BINS = {1: (80,), 2: (10, 8), 3: (6, 5, 4)}  # along each parameter, by their number
 
 
 class PosteriorDensity(EventDensity):
@@ -37,8 +36,17 @@ class PosteriorDensity(EventDensity):
 
     @property
     def bins(self) -> Array:
-        edges = self.space.parameter.grid(_BINS + 1)
-        return np.column_stack([edges[:-1], edges[1:]])
+        """In several parameters, they are given by their ends in the first."""
+        first, *others = _BINS[len(self.space.shape)]
+        edges = self.space.parameters[0].grid(first + 1)
+        return np.column_stack([edges[:-1], edges[1:]]).repeat(math.prod(others), axis=0)
+
+    def bin_of(self, events: Array) -> Array:
+        if not self.space.is_joint:
+            return super().bin_of(events)
+        shape = _BINS[len(self.space.shape)]
+        numbers = (self.space.to_unit(self.model.joint_medians(events)) * shape).astype(int)
+        return np.asarray(np.ravel_multi_index(tuple(numbers.T), shape, mode="clip"))
 
     def places(self, events: Array, along: int = 0) -> Array:
         return self.model.medians(events, along)
@@ -57,6 +65,18 @@ class PosteriorDensity(EventDensity):
             in_background = self.in_background(piece, np.exp(log_likelihood - log_total), shape, fine)
             out[start : start + rows] = np.exp(wanted - log_total) / (in_background[:, None] + 1e-300)
         return out
+
+    def ratios_in(self, events: Array, shape: Shape, space: SearchSpace) -> Array:
+        if not space.is_joint:
+            return super().ratios_in(events, shape, space)
+        model, log_total = self.model, np.zeros(len(events))
+        if not model.is_density:  # which the search space resolves, since nothing can widen its peaks
+            log_total = log_sum(model.log_likelihood_in(events, self.space) + np.log(self.space.weights))
+        in_background = self.in_background(
+            events, np.exp(model.log_posterior_in(events, self.space)), shape, self.space
+        )
+        log_ratios = model.log_likelihood_in(events, space) - (log_total + np.log(in_background + 1e-30))[:, None]
+        return np.asarray(np.exp(log_ratios.clip(-80, 80)))
 
     def search_ratios(self, events: Array, shape: Shape) -> Array:
         posteriors = np.exp(self.model.log_posterior_in(events, self.space))
@@ -88,42 +108,11 @@ class PosteriorDensity(EventDensity):
         return np.asarray(ratios @ (np.float32(background.factors(self.space.points) / areas[:, None]) * nominal).T)
 
     def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
-        lines = np.array([spike(self.space.axis, place) for place in places], np.float32)
-        return np.asarray(ratios @ (lines * np.float32(self.space.weights)).T)
+        return self.space.interpolated(ratios, places.reshape(len(places), -1))
 
     @property
     def table_grid(self) -> Array:
         return self.space.axis
-
-
-class JointDensity(PosteriorDensity):
-    """The same in two or three parameters. Its `bins` are given by their ends in the first."""
-
-    @property
-    def _bin_shape(self) -> tuple[int, ...]:
-        return _JOINT_BINS[len(self.space.shape)]
-
-    @property
-    def bins(self) -> Array:
-        edges = self.space.parameters[0].grid(self._bin_shape[0] + 1)
-        return np.column_stack([edges[:-1], edges[1:]]).repeat(math.prod(self._bin_shape[1:]), axis=0)
-
-    def bin_of(self, events: Array) -> Array:
-        numbers = (self.space.to_unit(self.model.joint_medians(events)) * self._bin_shape).astype(int)
-        return np.asarray(np.ravel_multi_index(tuple(numbers.T), self._bin_shape, mode="clip"))
-
-    def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
-        return self.space.interpolated(ratios, places)
-
-    def ratios_in(self, events: Array, shape: Shape, space: SearchSpace) -> Array:
-        model, log_total = self.model, np.zeros(len(events))
-        if not model.is_density:  # which the search space resolves, since nothing can widen its peaks
-            log_total = log_sum(model.log_likelihood_in(events, self.space) + np.log(self.space.weights))
-        in_background = self.in_background(
-            events, np.exp(model.log_posterior_in(events, self.space)), shape, self.space
-        )
-        log_ratios = model.log_likelihood_in(events, space) - (log_total + np.log(in_background + 1e-30))[:, None]
-        return np.asarray(np.exp(log_ratios.clip(-80, 80)))
 
 
 @lru_cache(maxsize=2)

@@ -129,6 +129,11 @@ class Scan:
         """The length of the path of the signal's score, which sets the look-elsewhere effect in the formula."""
         return self.scores_at(self.channel.space.points).path_length
 
+    def log_yield_errors(self, grid: Array) -> Array:
+        """Return the ln of a signal yield's error over the fitted background, up to a constant."""
+        fit = self.background_fit
+        return self.channel.density.log_yield_error(self.channel.shape(fit.alone.shares[0]), fit.n, grid)
+
     def slopes_at(self, points: Array) -> Array:
         """Return the slope of the ln likelihood in a signal's yield, at a yield of 0 and with the rate free."""
         fit, ratios = self.background_fit, self.channel.ratios_at(self.events, self.ratios, points)

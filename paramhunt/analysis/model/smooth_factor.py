@@ -143,7 +143,7 @@ class SmoothFactor:
     def penalty(self, continuum: Callable[[Array], Array], areas: Array, n: float) -> Penalty:
         """Return what a fit to n events would lose in ln likelihood, roughly, without bumps narrower than the scale.
 
-        A process only makes those unlikely, so it would take up two strong lines side by side, or one that is too wide.
+        A process only makes those unlikely, so it would take up two strong peaks side by side, or one that is too wide.
         In any sum of Gaussians of width s, ln b lies at most d² / 2s² above its mean at the distance d to each side.
         `continuum` gives the nominal density, and `areas` are its shares under the splines.
         """
