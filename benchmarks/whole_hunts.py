@@ -95,9 +95,9 @@ def draw(seed: int, has_signal: bool = False, count: int | None = None) -> Case:
     place = rng.uniform(0.2, 0.8)
     point = {first.name: float(first.from_axis(first.bounds[0] + first.span * place))}
     point |= {other.name: float(other.from_axis(rng.uniform(*other.bounds))) for other in others[:2]}
-    # A control sample's bump lies where it harms most: at a named mass without a signal, in half of the hunts.
+    # A control sample's bump often lies where it harms most, at the mass that may be named or hold the signal.
     apart = (place + rng.uniform(0.35, 0.65)) % 1 * 0.9 + 0.05
-    bumps = {"peaks": apart, "control": apart if has_signal or rng.random() < 0.5 else place}
+    bumps = {"peaks": apart, "control": apart if rng.random() < (0.75 if has_signal else 0.5) else place}
     under = np.sum(shares**2 / (1 + _SEEN[family] * sizes)) ** -1
     signal = has_signal * (3 + rng.uniform(2, 7) * math.sqrt(under))
 
@@ -192,7 +192,7 @@ def coverage() -> None:
 def halves(entry: dict[str, Any], seed: int) -> Channels:
     """Send each event of a channel, and of its control sample, to either half with equal chances."""
     rng, parts = np.random.default_rng(seed), {"first": dict(entry), "second": dict(entry)}
-    for key in entry.keys() & {"events", "background_events"}:
+    for key in [key for key in ("events", "background_events") if key in entry]:
         if isinstance(sample := entry[key], tuple):
             counts = rng.binomial(sample[0], 0.5)
             parts["first"][key], parts["second"][key] = (counts, sample[1]), (sample[0] - counts, sample[1])
@@ -274,15 +274,8 @@ def doubts(result: PresentedResult) -> set[str]:
     """Return the kinds of warning that a result has. Without a verdict, its problem stands for all."""
     if not result.has_fit:
         return {"no verdict"}
-    texts = [
-        re.sub(
-            r"^Channels? .*?: |[^a-z ]",
-            "",
-            text.replace("Copies fake", ": copies fake").rpartition(": copies")[2] if "Copies" in text else text,
-        )
-        for text in result.warnings
-    ]
-    return {" ".join(text.split()[:4]) for text in texts}
+    texts = ["copies" if "Copies fake" in text else re.sub(r"^Channels? .*?: ", "", text) for text in result.warnings]
+    return {" ".join(re.findall("[a-z]+", text.lower())[:4]) for text in texts}
 
 
 def kept_warnings(case: Case, seed: int) -> list[float]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.config import load_config, load_simulator, plain
+from paramhunt.errors import InputError
 from paramhunt.io.event_tables import Events, Reading
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.event_input import is_path, load_events, most_rows
@@ -26,6 +27,8 @@ def defaults() -> dict[str, Any]:
 def reading_of(
     columns: Mapping[str, str | None] | None = None, units: Mapping[str, str | None] | None = None, **others: Any
 ) -> Reading:
+    if not all(isinstance(given or {}, Mapping) for given in (columns, units)):
+        raise InputError("columns and units each map names to values. Write them as in units: {energy: MeV}.")
     maps = [{name: str(v) for name, v in (given or {}).items() if v is not None} for given in (columns, units)]
     return Reading(maps[0], maps[1], **others)
 

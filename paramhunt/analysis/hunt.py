@@ -12,6 +12,7 @@ from paramhunt.analysis.diagnostics.edges import edge_margin
 from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.histograms import has_spectrum
 from paramhunt.analysis.inference.findings import Finding, Inference, MassErrors
+from paramhunt.analysis.inference.on_off import beside_controls
 from paramhunt.analysis.inference.systematics import source_errors, widened
 from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.setup import Setup
@@ -37,7 +38,7 @@ class Hunt:
         """Join a text of each channel, with the channels' names unless all are the same."""
         if len(set(texts)) == 1:
             return texts[0]
-        return "; ".join(f"{fit.names[0]} ({text})" for fit, text in zip(self.fits, texts, strict=True))
+        return "; ".join(sorted(f"{fit.names[0]} ({text})" for fit, text in zip(self.fits, texts, strict=True)))
 
     @property
     def has_control(self) -> bool:
@@ -106,7 +107,13 @@ class Hunt:
     @cached_property
     def selection(self) -> Finding:
         """Its arrays run over the events of all channels, one channel after the other."""
-        return self.method.select(self.likelihood)
+        finding = self.method.select(self.likelihood)
+        # The search of one sample takes its learnt shape as exact.
+        if self.has_control and not self.likelihood.is_one_scan:
+            controls = [fit.background.control and fit.background.control.events for fit in self.fits]
+            at_signal = self.likelihood.at(self.likelihood.points[[self.likelihood.point]])
+            finding.details["signal_yield"] = beside_controls(finding.details["signal_yield"], at_signal, controls)
+        return finding
 
     def in_channels(self, values: Array) -> list[Array]:
         """Divide a value for each event of the selection among the channels."""

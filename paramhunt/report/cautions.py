@@ -44,9 +44,12 @@ def _of_tests(result: Result) -> Iterator[str]:
     requested, robust, plan = result.significance, result.robust_hunt.significance, result.inputs[0].plan
     if result.hunt.has_control:
         if robust - requested > _DISAGREEMENT:
+            is_bound = result.p_value_is_bound and not result.null.lacks_control
             yield (
-                f"The significance is {requested:.1f} sigma against the control sample, but {robust:.1f} sigma against "
-                "a smooth background. The control sample is small, or it holds the same structure."
+                f"The significance is {'more than ' * is_bound}{requested:.1f} sigma against the control sample, but "
+                f"{robust:.1f} sigma against a smooth background. The control sample is small, or it holds the same "
+                "structure"
+                f"{', or toys.count is too low to show more' * is_bound}."
             )
         return
     if plan.ignores_peaks:
@@ -77,11 +80,11 @@ def _of_other_peaks(result: Result) -> Iterator[str]:
     """A search lists a peak that all channels have as an excess, if it is one."""
     pairs = zip(result.quoted.first.fits, result.hunt.fits, strict=True)
     each = [fitted.background.peaks[len(declared.background.peaks) :] for declared, fitted in pairs]
+    shown = [candidate for candidate in result.quoted.candidates if 0 < len(candidate.found_in) < len(each)]
     for number, channel in result.numbered_inputs:
-        peaks = {mass: result.hunt.fits[number].model.peak_at(mass) for mass in each[number]}
-        places = [result.space.parameters[0].to_axis(masses) for masses in each]
-        is_common = {mass: all(peak.covers(there).any() for there in places) for mass, peak in peaks.items()}
-        if masses := [mass for mass in peaks if result.named_point or not is_common[mass]]:
+        fit = result.quoted.first.fits[number]
+        only_here = [candidate.found_in[fit][0] for candidate in shown if fit in candidate.found_in]
+        if masses := [mass for mass in each[number] if result.named_point or mass in only_here]:
             where = some([result.space.parameter.shown(mass, 4) for mass in sorted(masses)])
             yield (
                 f"{whose(result, [channel.name])}The events have a peak at {where}, which the verdict's test takes as "

@@ -47,15 +47,18 @@ def _test(result: Result, hunt: Hunt) -> Rows:
         given = "for each channel's background"
     elif rate.mu_b is not None:
         given = f"for {rate.in_words} expected background events"
-    error = f" +- {p.error:.1g}" if null.toys else f" by {calibration_name(hunt)}"
+    error = f" +- {p.error:.1g}" if null.toys and p.error else f" by {calibration_name(hunt)}"
     chance, significance = f"{p.value:.2g}{error}", f"{hunt.significance:.2f}"
     if p.is_bound:
         reach = "control sample's reach" if null.lacks_control else "toys' reach" if null.toys else "formula's reach"
         chance, significance = f"< {p.value:.2g} (a bound: beyond the {reach})", f"> {significance}"
+    searched, scope = result.search[len(result.signal.named) :], "global"
+    if result.named_point:
+        scope = f"at the named value, for any {listed(searched)}" if searched else "at the named value only"
     rows = [
         ("background", background_words(hunt).shape),
         ("statistic", f"{statistic:.4g}, {hunt.calibration.statistic_name}"),
-        ("p-value", f"{chance}, {'at the named value only' if result.named_point else 'global'}, {given}"),
+        ("p-value", f"{chance}, {scope}, {given}"),
         ("significance", f"{significance} sigma, one-sided"),
     ]
     if hunt is result.robust_hunt and result.vetoed:
@@ -200,9 +203,13 @@ def _channel(result: Result, channel: Channel) -> Rows:
 def _channels(result: Result) -> Iterator[Section]:
     taken = {channel.name: channel for channel in result.inputs}
     for channel in result.all_inputs if result.has_several else ():
-        left_out = [("share", "negligible, so the hunt leaves it out")]
         heading = f"Channel '{channel.name}': {counted(channel.n_events)}; detector {channel.plan.detector.name}"
-        yield Section(heading, _channel(result, taken[channel.name]) if channel.name in taken else left_out)
+        if channel.name in taken:
+            yield Section(heading, _channel(result, taken[channel.name]))
+        else:
+            yield Section(
+                f"{heading}; left out for its negligible share", [("alone", first_line(result.results[channel.name]))]
+            )
 
 
 def _limit(result: Result) -> Iterator[Section]:

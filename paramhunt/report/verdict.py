@@ -177,14 +177,16 @@ def _tested_sentence(result: Result) -> str:
     if named := result.named_point:
         what = "point" if result.space.is_joint else f"{first.name} of"
         found += f" at the named {what} {point_in_words(result, named, 6)}"
-        proviso = f" This p-value holds only if the {listed(named)} was chosen beforehand, without seeing these events."
+        chosen = "point" if len(named) > 1 else first.name
+        proviso = f" This p-value holds only if the {chosen} was chosen beforehand, without seeing these events."
     elif result.has_excess and hunt.inference:
         medians = {name: interval["median"] for name, interval in hunt.inference.intervals.items()}
         found += f" at {'' if result.space.is_joint else f'a {first.name} of '}{point_in_words(result, medians)}"
     size = f"{hunt.significance:.1f}σ (p = {hunt.test.p.value:.2g})"
     if hunt.test.p.is_bound:
         size = f"more than {hunt.significance:.1f}σ (p < {hunt.test.p.value:.2g})"
-    events = counted(result.n_events) + (f" of {len(result.all_inputs)} channels" if result.has_several else "")
+    events = counted(sum(channel.n_events for channel in result.inputs))
+    events += f" of {len(result.inputs)} channels" if len(result.inputs) > 1 else ""
     return f"{found}: {size} in {events}, for {background_words(hunt).name}.{proviso}"
 
 

@@ -99,6 +99,8 @@ def run(job: Job) -> Outcome:
         check_can_export([channel.plan for channel in result.inputs], for_pyhf)
     if config["toys"]["job"] is not None:
         made, cache = result.make_toys(config["toys"]["job"], config["toys"]["jobs"]), job.store / "cache"
+        if not made:
+            return Outcome("This job has no toys to make. The formula needs none, and permutations are not shared out.")
         return Outcome(f"{made} blocks of toys are in {cache}. The same command without toys.job merges all jobs'.")
     job.tracker.start(job.run_name("hunt"))
     say(f"\n{printable(result.verdict.text)}")  # the limits and the figures take much longer

@@ -230,6 +230,7 @@ def test_channels_may_be_empty_and_have_other_ranges():
         ({"detector": {"range": [200, 300]}}, {}, "no range in common"),
         ({"detector": {"resolutoin": 2}}, {}, "Did you mean resolution"),
         ({"background": "smooth"}, {}, "background is a group"),
+        ({"units": "MeV"}, {}, "Write them as in units"),
         ({"mub": 2}, {}, "Did you mean mu_b"),
         ({"level": 0.9}, {}, "level holds for all channels"),
         ({"protons": 1e20}, {}, "'b' has protons, and 'a' has none"),
@@ -376,9 +377,8 @@ def test_single_events_have_a_spectrum_but_no_workspace():
 @pytest.mark.slow
 def test_two_periods_keep_the_false_alarm_rate_and_cover():
     detectors, falling = [ph.load_simulator(name) for name in ("ship", "isotropic")], [Shape(-1.3), Shape(-1.3)]
-    p = np.array(
-        [ph.combine(measured.periods(detectors, falling, (4, 2), seed), toys=8000).p_value for seed in range(250)]
-    )
+    results = (ph.combine(measured.periods(detectors, falling, (4, 2), seed), toys=8000) for seed in range(250))
+    p = np.array([result.requested.first.test.p.value for result in results])
     assert 0.01 < np.mean(p < 0.05) < 0.1
     with_signal = (
         measured.periods(detectors, falling, (4, 2), seed, 7, mass=0.5, ctau_over_mass=1) for seed in range(60)
@@ -398,7 +398,8 @@ def test_a_named_mass_on_a_hump_of_few_events_has_a_safe_p_value():
 
 @pytest.mark.slow
 def test_three_categories_have_a_uniform_p_value_at_a_named_mass():
-    p = np.array([ph.combine(measured.categories(30_000, 0, seed), mass=125).p_value for seed in range(100)])
+    results = (ph.combine(measured.categories(30_000, 0, seed), mass=125) for seed in range(100))
+    p = np.array([result.requested.first.test.p.value for result in results])
     assert np.mean(p < 0.05) < 0.1 and np.mean(p < 0.5) == pytest.approx(0.5, abs=0.13)
 
 
@@ -477,7 +478,7 @@ def random_channels(seed):
 def test_a_random_combination_agrees_with_itself_and_with_its_signal(seed):
     channels, mass, signal = random_channels(seed)
     result = ph.combine(channels, toys=1600)
-    assert result.has_verdict and result.has_excess == (signal > 0), result.verdict.text
+    assert result.has_fit and result.has_excess == (signal > 0), result.verdict.text
     assert result.significance <= result.local["best_significance"] + 0.3 and result.yield_agreement["p_value"] > 1e-3
     rows = result.spectrum()
     observed, fitted = sum(row["observed"] for row in rows), sum(row["background"] + row["signal"] for row in rows)

@@ -94,7 +94,31 @@ def test_halves_say_that_their_control_samples_are_too_small():
     channels = {
         name: {"events": line(rng, 6, 125), "background_events": rng.uniform(130, 160, 2), "share": 1} for name in "ab"
     }
-    assert any("of 4 events is too small" in text for text in ph.combine(channels, detector=PEAK).warnings)
+    assert any("of 4 events is too small" in text for text in ph.combine(channels, detector=PEAK, **FEW).warnings)
+
+
+@pytest.mark.parametrize("options", [{}, {"mass": 125}])
+def test_a_control_sample_of_half_the_size_gives_a_verdict(options):
+    rng = np.random.default_rng(0)
+    result = ph.analyse(falling(rng, 600), PEAK, background_events=falling(rng, 300), **options, **FEW)
+    assert result.verdict.text.startswith("No significant excess")
+
+
+def test_the_yields_interval_allows_for_a_bump_that_small_control_samples_miss():
+    rng, found = np.random.default_rng(0), []
+
+    def sample(n):
+        return np.r_[falling(rng, n), line(rng, rng.poisson(0.05 * n), 125)]
+
+    for _ in range(10):
+        samples = {name: np.r_[sample(600), line(rng, rng.poisson(50), 125)] for name in "ab"}
+        channels = {
+            name: {"events": each, "background_events": sample(200), "share": 1} for name, each in samples.items()
+        }
+        signal_yield = ph.combine(channels, detector=PEAK, mass=125).signal_yield
+        found.append([signal_yield["median"], *signal_yield["interval_95"]])
+    medians, lows, highs = np.transpose(found)
+    assert medians.mean() == pytest.approx(100, abs=25) and np.sum((lows < 100) & (highs > 100)) >= 8
 
 
 # What one sample gets, several channels get
@@ -151,9 +175,10 @@ def test_halves_prefer_the_whole_samples_coupling_and_lifetime():
 @pytest.mark.slow
 def test_a_peak_that_only_all_channels_together_show_is_listed():
     rng = np.random.default_rng(7)
-    samples = [binned(falling(rng, 3000), line(rng, 300, 140), line(rng, 55, 115)) for _ in range(6)]
+    samples = [binned(falling(rng, 3000), line(rng, 300, 140), line(rng, 80, 115)) for _ in range(6)]
     result = ph.combine({f"{k}": {"events": events, "share": 1} for k, events in enumerate(samples)}, detector=PEAK)
     assert [excess["mass"] for excess in result.excesses] == pytest.approx([140, 115], abs=1)
+    assert not result.quoted.candidates[1].found_in
 
 
 def test_jobs_share_out_the_toys_of_several_channels(cli, monkeypatch):
@@ -229,4 +254,6 @@ def test_random_hunts_raise_few_alarms_and_cover():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_random_faulty_sample_keeps_its_warnings_in_halves(seed):
-    assert whole_hunts.kept_warnings(whole_hunts.faulty(seed), seed)[1]
+    """A control sample counts as too small once some subsets rival the data, which takes more than a few toys."""
+    case = whole_hunts.faulty(seed)
+    assert whole_hunts.kept_warnings(case._replace(options=case.options | {"toys": 32_000}), seed)[1]

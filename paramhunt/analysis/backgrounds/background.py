@@ -103,11 +103,13 @@ class Background:
     def words(self) -> Wording:
         if self.control:
             sample = f"{self.control.size} control events"
+            smooth = " Many events may differ from them smoothly, and the p-value is then approximate."
             return Wording(
                 name="the control sample's background",
                 label="control sample",
-                shape=f"that of {sample}{self._peaks_in_words}",
-                assumption=f"Background in the data has the same distribution as the {sample}.",
+                shape=f"that of {sample}{', times any smooth factor' * self.factor.is_free}{self._peaks_in_words}",
+                assumption=f"Background in the data has the same distribution as the {sample}."
+                + smooth * self.factor.is_free,
                 otherwise="without the control sample",
             )
         shape = self.factor.in_words(self.shape.in_words(*self.searched)) + self._peaks_in_words

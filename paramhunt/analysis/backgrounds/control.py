@@ -34,7 +34,7 @@ def usable_control(control: Events, detector: Detector, method: str, seed: int) 
     if len(detector.searched) > 1 and method == "likelihood":
         most = _MOST_JOINT
     if not len(events):
-        raise InputError("The control sample has no events in range. Give some, or leave out background.events.")
+        raise InputError("The control sample has no events in range. Check its units, or leave out background.events.")
     if lost := size_of(control) - size_of(events):
         notes.append(f"Dropped {lost} control events, which lie outside the range.")
     if control.level == "truth":

@@ -36,10 +36,11 @@ _DATA_SHARE = 0.5  # of the data's events in the toys that rival the data, from 
 def _concluded(tested: Calibrated, overlaps: Sequence[float] | Array, n: int, pooled: int, rate: Rate) -> Calibrated:
     """Add the evidence of the count. `overlaps` say how many of the data's n events each rival subset holds.
 
-    Where only the data's own events can rival the data, a larger control sample would give a smaller p.
+    Where only the data's own events can rival the data, a larger control sample would give a smaller p. If both
+    samples have many events, any subset shares many with the data, and that says nothing.
     """
-    statistic, p, null = tested
-    if n >= 2 and len(overlaps) and np.mean(overlaps) >= _DATA_SHARE * n and (p.value < 0.05 or pooled < 2 * n):
+    (statistic, p, null), is_small = tested, n >= 2 and min(n, pooled - n) <= MANY
+    if is_small and len(overlaps) and np.mean(overlaps) >= _DATA_SHARE * n and (p.value < 0.05 or pooled < 2 * n):
         null, p = replace(null, lacks_control=True), p._replace(is_bound=True)
     if rate.mu_b is not None:
         p = with_count(p if n >= 2 else PValue(1.0, 0.0, False), n, rate.counts(n))

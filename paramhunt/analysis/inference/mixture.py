@@ -116,12 +116,10 @@ class PooledEvents:
         fitted, at_the_points = self._fitted_near(points)
         (components, remainder), ratios = self._backgrounds(fitted), []
         log_background = at_the_points(remainder) + self._log_prior(at_points)
-        for scan, shares, in_components, of_signal in zip(
-            self.scans, at_points.shares, components, signals, strict=True
-        ):
+        for number, (scan, shares) in enumerate(zip(self.scans, at_points.shares, strict=True)):
             rows = scan.background_fit.rows
-            densities = rows.densities @ at_the_points(in_components) + 1e-300
-            ratios.append(of_signal * shares / densities)
+            densities = rows.densities @ at_the_points(components[number]) + 1e-300
+            ratios.append(signals[number] * shares / densities)
             log_background += rows.weights @ np.log(densities, out=densities)
         return np.concatenate(ratios), log_background
 
