@@ -110,7 +110,7 @@ class Hunt:
         finding = self.method.select(self.likelihood)
         # The search of one sample takes its learnt shape as exact.
         if self.has_control and not self.likelihood.is_one_scan:
-            controls = [fit.background.control and fit.background.control.events for fit in self.fits]
+            controls = [fit.background.control.events if fit.background.control else None for fit in self.fits]
             at_signal = self.likelihood.at(self.likelihood.points[[self.likelihood.point]])
             finding.details["signal_yield"] = beside_controls(finding.details["signal_yield"], at_signal, controls)
         return finding

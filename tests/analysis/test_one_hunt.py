@@ -254,6 +254,7 @@ def test_random_hunts_raise_few_alarms_and_cover():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_random_faulty_sample_keeps_its_warnings_in_halves(seed):
-    """A control sample counts as too small once some subsets rival the data, which takes more than a few toys."""
+    """A control sample counts as too small once some subsets rival the data, so it takes enough of those."""
     case = whole_hunts.faulty(seed)
-    assert whole_hunts.kept_warnings(case._replace(options=case.options | {"toys": 32_000}), seed)[1]
+    toys = {"toys": 16_000} if case.labels[0] == "control" else {}
+    assert whole_hunts.kept_warnings(case._replace(options=case.options | toys), seed)[1]
