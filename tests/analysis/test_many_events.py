@@ -9,6 +9,7 @@ from conftest import p_value
 import paramhunt as ph
 from benchmarks.informed_fit import InformedFit
 from benchmarks.spectra import EDGES, SMOOTH
+from paramhunt.analysis.excesses import Excesses
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.api import make_plan
 
@@ -68,7 +69,7 @@ def test_an_edge_is_no_discovery(name, places):
 def test_true_signals_are_no_edges():
     plan = make_plan(HIGGS.detector, **FITTED)
     every = [Hunt.of(plan.requested_setup, HIGGS.sample(5000, seed, 160, 110 + seed)) for seed in range(45)]
-    assert sum(bool(s.problem(s.significance > 3)) for s in every) <= 2
+    assert sum(bool(hunt.problem(Excesses(hunt).edge)) for hunt in every) <= 2
 
 
 @pytest.mark.parametrize(
