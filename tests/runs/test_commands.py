@@ -172,7 +172,8 @@ def test_a_tilde_and_a_trailing_backslash_work_in_every_path(cli, monkeypatch, t
         path.exists() for path in (home / "run/job.json", home / "store/models", Path("runs\\"), Path("C:\\store\\"))
     )
     ph.write_events("~/copy.csv", ph.read_events("~/candidates.csv"))
-    ph.analyse("~/copy.csv", model="latest", store="~/store", cache="~/cache", background_table="~/shape.csv", toys=100)
+    folders = {"store": "~/store", "cache": "~/cache"}
+    assert ph.analyse("~/copy.csv", model="latest", background_table="~/shape.csv", toys=100, **folders).p_value > 0
     assert ph.load_model("~/model.safetensors").kind == "sharp" and ph.load_simulator("ionisation", config_dir="~/conf")
     assert (home / "cache").is_dir() and not list(Path().glob("~*"))
 
