@@ -252,9 +252,8 @@ def test_random_hunts_raise_few_alarms_and_cover():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
-def test_a_random_faulty_sample_keeps_its_warnings_in_halves(seed):
-    """A control sample counts as too small once some subsets rival the data, so it takes enough of those."""
+@pytest.mark.parametrize(("seed", "toys"), [(0, 1600), (1, 1600), (2, 1600), (3, 8000)])
+def test_a_random_faulty_sample_keeps_its_warnings_in_halves(seed, toys):
+    """The last one's control sample is too small, which shows only once some subsets rival the data."""
     case = whole_hunts.faulty(seed)
-    toys = {"toys": 16_000} if case.labels[0] == "control" else {}
-    assert whole_hunts.kept_warnings(case._replace(options=case.options | toys), seed)[1]
+    assert whole_hunts.kept_warnings(case._replace(options=case.options | {"toys": toys}), seed)[1]
