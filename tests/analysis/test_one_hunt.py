@@ -94,7 +94,8 @@ def test_halves_say_that_their_control_samples_are_too_small():
     channels = {
         name: {"events": line(rng, 6, 125), "background_events": rng.uniform(130, 160, 2), "share": 1} for name in "ab"
     }
-    assert any("of 4 events is too small" in text for text in ph.combine(channels, detector=PEAK, **FEW).warnings)
+    result = ph.combine(channels, detector=PEAK, **FEW | {"toys": 6400})  # enough to draw each of the 784 subsets
+    assert any("of 4 events is too small" in text for text in result.warnings)
 
 
 @pytest.mark.parametrize("options", [{}, {"mass": 125}])
