@@ -50,7 +50,7 @@ def closed_port():
 def _private(tmp_path, monkeypatch, closed_port):
     """Each test has its own folder and store, and neither a W&B account nor a server."""
     monkeypatch.chdir(tmp_path)
-    for name in [name for name in os.environ if name.startswith(("WANDB_", "PARAMHunt_"))]:
+    for name in [name for name in os.environ if name.startswith(("WANDB_", "PARAMHUNT_"))]:
         monkeypatch.delenv(name)
     for name in ("NETRC", "WANDB_CONFIG_DIR", "WANDB_CACHE_DIR", "WANDB_DATA_DIR"):
         monkeypatch.setenv(name, str(tmp_path / f".{name.lower()}"))
