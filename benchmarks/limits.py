@@ -7,6 +7,7 @@ from scipy.special import chdtri
 
 import paramhunt as ph
 from benchmarks.parts import run
+from paramhunt.analysis.excesses import Excesses
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.scan import MassScan
@@ -64,7 +65,7 @@ def covered(detector: Detector, background: int, sizes: dict[float, int], count:
         true = {mass * rng.uniform(0.97, 1.03): size for mass, size in sizes.items()}
         parts = [detector.sample(rng.poisson(size), seed=seed + size * count, mass=mass) for mass, size in true.items()]
         events = np.vstack([*parts, detector.sample(rng.poisson(background), seed=seed)])
-        limit: Any = Limits(Hunt.of(plan.requested_setup, events), plan.limits, seed).near(list(true))
+        limit: Any = Limits(Excesses(Hunt.of(plan.requested_setup, events)), plan.limits, seed).near(list(true))
         at = [np.interp(list(true), limit["mass"], limit[kind]) for kind in ("observed", "any_background")]
         found.append(np.divide(at, list(true.values())))
     return np.array(found)
@@ -84,7 +85,7 @@ def regions(name: str, long_lived: bool) -> str:
     assert coupling and exposure.model
     lifetime = float(exposure.model.second(np.ones(1), np.array(coupling))[0])
     for events in toys(detector, Shape(), 2.0, 12.0, mass=1.0, ctau_over_mass=lifetime):
-        fit = Limits(Hunt.of(plan.requested_setup, events), plan.limits, 0).coupling_fit(exposure)
+        fit = Limits(Excesses(Hunt.of(plan.requested_setup, events)), plan.limits, 0).coupling_fit(exposure)
         drop = np.interp(1.0, fit.masses, [np.interp(coupling, fit.couplings, row) for row in fit.drop], 1e3, 1e3)
         found.append([drop <= chdtri(2, 0.32), drop <= chdtri(2, 0.05), fit.summary()["agrees"]])
     return row(f"`{name}`, cτ/m = {lifetime:.2g}", np.mean(found, axis=0))
@@ -124,7 +125,8 @@ def cost_of_declaring() -> None:
     masses = np.geomspace(0.1, 4.5, 50)
     for n in (2, 6, 40):
         tables = [
-            Limits(Hunt.of(plan.requested_setup, ship.sample(n, seed=_SEED)), plan.limits, 0).on_yield for plan in plans
+            Limits(Excesses(Hunt.of(plan.requested_setup, ship.sample(n, seed=_SEED))), plan.limits, 0).on_yield
+            for plan in plans
         ]
         exact, unsure = (
             np.interp(masses, table["mass"], np.array(table["expected"]["+0"], dtype=float)) for table in tables

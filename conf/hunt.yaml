@@ -42,6 +42,7 @@ toys:
 smear: false  # apply the detector's resolution to truth-level events
 unweight: false  # keep each event with a probability in proportion to its weight
 z_offset: null  # metres to add to the z of a generator's vertices
+missing_bins: null  # empty or blinded: the bins that a table of HEPData omits or marks with "-"
 encoding: null
 tree: null  # of a ROOT file with several trees or histograms
 units:  # for columns whose header names none; +units.E1=MeV sets one column

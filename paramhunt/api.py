@@ -41,6 +41,7 @@ def read_events(
     max_events: int | None = None,
     z_offset: float | None = None,
     unweight: bool = False,
+    missing_bins: str | None = None,
 ) -> Events:
     """Read a file's events as an (n, features) array, with `.ids`, `.level` and `.notes`.
 
@@ -58,6 +59,7 @@ def read_events(
         max_events: A file with more is refused. With `unweight`, it counts the events that are kept.
         z_offset: Metres to add to the z of a generator's vertices.
         unweight: Whether to keep each event with a probability in proportion to its weight.
+        missing_bins: Whether the bins that a table of HEPData omits or marks with "-" are "empty" or "blinded".
 
     Returns:
         The events in the detector's units, which for the ALP are GeV, metres and radians.
@@ -69,9 +71,8 @@ def read_events(
     """
     if smear and detector is None:
         raise InputError("smear=True needs a resolution. Pass detector=... too.")
-    reading = reading_of(
-        columns, units, encoding=encoding, tree=tree, z_offset=z_offset, smear=smear, unweight=unweight, seed=seed
-    )
+    of_files = {"encoding": encoding, "tree": tree, "z_offset": z_offset, "missing_bins": missing_bins}
+    reading = reading_of(columns, units, smear=smear, unweight=unweight, seed=seed, **of_files)
     return load_events(path, _detector(detector), reading, max_events)
 
 
@@ -159,7 +160,7 @@ def analyse(
             histogram: the columns low, high and count, the pair from `np.histogram`, or any UHI histogram.
         detector: A name such as "poor", what `load_simulator` gives, or a simulator object.
         columns: The names of the columns, as in `read_events`, for the events and the control sample.
-        units: The units of those columns, as in `read_events`.
+        units: The units of those columns, or of an array's, as in `read_events`.
         search: The one, two or three parameters in which a signal is sought. The default is the simulator's.
         method: "likelihood", "epo", "eco" or "bump".
         mu_b: The expected number of background events. Without it, the p-value is for the number seen.
@@ -200,12 +201,13 @@ def analyse(
         print(result.verdict.text, result.mass["interval_68"])  # in GeV
         ```
     """
+    from paramhunt.analysis.channel import ONLY
     from paramhunt.channels import combine
     from paramhunt.report.presentation import python_call
 
     check_names("option", options, OPTIONS)
     given = {"method": method, "mu_b": mu_b, "columns": columns, "units": units, "search": search, **options}
     with offering("columns", "units"):  # of the options that `read_events` has
-        result = combine({"events": {"events": events}}, detector=detector, **given)
+        result = combine({ONLY: {"events": events}}, detector=detector, **given)
     result.call = python_call(load_simulator(detector), given)
     return result

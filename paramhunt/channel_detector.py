@@ -50,6 +50,8 @@ def _composed(name: str | None, changes: Mapping[str, Any], usual: Sequence[str]
     choice, overrides = arguments[0].partition("=")[2], [*arguments[1:], *_overrides(changes)]
     if choice not in options("detector", folders):
         raise unknown("detector", choice, options("detector", folders))
+    if len(keys := [change.partition("=")[0] for change in _overrides(changes)]) > len(set(keys)):
+        raise InputError(f"{max(keys, key=keys.count)} is given twice. Keep one.")
     if changes:
         known = OmegaConf.to_container(load_config("simulate", arguments, folders).detector)
         _check_detector_keys(changes, known, choice)

@@ -1,12 +1,14 @@
 """The one reader of a hunt's options: from those of one channel to its plan and its events. It does not load torch."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.config import load_config, load_simulator, plain
 from paramhunt.errors import InputError
+from paramhunt.idle_options import idle_reading, idle_settings
 from paramhunt.io.event_tables import Events, Reading
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.event_input import is_path, load_events, most_rows
@@ -16,7 +18,7 @@ from paramhunt.random_streams import derive
 if TYPE_CHECKING:
     from paramhunt.analysis.plan import Plan
 
-READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight")
+READING = ("columns", "units", "encoding", "tree", "z_offset", "smear", "unweight", "missing_bins")
 
 
 @lru_cache(maxsize=1)
@@ -50,7 +52,9 @@ def read_sample(events: Any, detector: Detector, options: Mapping[str, Any], see
         control = read(control, most_rows(detector), derive(seed, "control"), "The control events")
     models = options.get("model"), options.get("posterior")
     binned, data, settings["background_events"] = as_hunted(detector, data, control, method, models)
-    return Plan.of(binned, HuntSettings.from_config(defaults(), **settings)), data
+    chosen, samples = HuntSettings.from_config(defaults(), **settings), (events, options.get("background_events"))
+    idle = *idle_settings(chosen, HuntSettings.from_config(defaults())), *idle_reading(options, samples)
+    return replace(Plan.of(binned, chosen), idle_options=idle), data
 
 
 def make_plan(

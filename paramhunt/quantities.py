@@ -85,6 +85,10 @@ class Parameter:
         return f"{shown} [{self.unit}]" if self.unit else shown
 
     @property
+    def range_in_words(self) -> str:
+        return f"{self.low:g} to {self.high:g} {self.unit}".rstrip()
+
+    @property
     def axis_name(self) -> str:
         return f"log10 {self.name}" if self.log else self.name
 

@@ -60,6 +60,10 @@ class Channel:
         return size_of(self.events[self.in_range - 1])
 
     @property
+    def background_size(self) -> float:
+        return self.plan.rate.mu_b or self.n_events
+
+    @property
     def is_out_of_range(self) -> bool:
         """Whether there are events, and none lies in the searched range."""
         return not self.n_events and len(self.events) > 0
@@ -99,8 +103,7 @@ class Channel:
 
 def _searched(channel: Channel) -> str:
     each = [
-        f"{parameter.name} from {parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
-        + f" on a {'log' if parameter.log else 'linear'} axis"
+        f"{parameter.name} from {parameter.range_in_words} on a {'log' if parameter.log else 'linear'} axis"
         for parameter in channel.plan.detector.searched
     ]
     return f"'{channel.name}' searches {', '.join(each)}"
@@ -151,7 +154,7 @@ def telling(channels: Sequence[Channel]) -> list[Channel]:
     signal = shared_signal(channels)
     if len(channels) == 1:
         return list(channels)
-    sizes = np.array([channel.plan.rate.mu_b or channel.n_events for channel in channels])
+    sizes = np.array([channel.background_size for channel in channels])
     shares = np.hstack([signal.shares_at(signal.masses_at(signal.space.axes[0][:, None]), at) for at in signal.seconds])
     parts = np.maximum(shares, normalised(shares**2 / (1 + sizes[:, None]))).max(axis=1)
     is_negligible = np.array([parts[parts <= part].sum() <= _NEGLIGIBLE for part in parts])

@@ -55,6 +55,18 @@ class ChannelFit:
         return Scan.of(self.model, self.events, 1 + self.n / control if control else 1.0)
 
     @cached_property
+    def model_of_toys(self) -> ChannelModel:
+        """The model from which one scan's background toys come.
+
+        A count cannot fit a background to each toy, and grows with how closely that packs its events. So its toys
+        have the shape that fits the data without a signal, in which any excess is a hump as narrow as is allowed.
+        """
+        if self.method.has_likelihood or self.model.background.is_fixed:
+            return self.model
+        shape = self.model.shape(self.scan.background_fit.alone.shares[0])
+        return ChannelModel.of(self.model.posterior, shape, self.model.rate)
+
+    @cached_property
     def check(self) -> Check:
         control = self.background.control
         return Check(self.scan, self.events, control.events if control else None)

@@ -54,7 +54,9 @@ class Excesses:
     @cached_property
     def _found(self) -> dict[ChannelFit, list[FoundPeak]]:
         """The peaks of each channel on its own. Those of few events count only if the test shows a hint of one."""
-        first, found = self.first, {fit: fit.check.found_peaks.found for fit in self.first.fits}
+        if not (first := self.first).method.has_likelihood:  # a count can put no peak into its background
+            return {fit: [] for fit in first.fits}
+        found = {fit: fit.check.found_peaks.found for fit in first.fits}
         is_doubtful = any(found.values()) and not (first.has_spectrum or first.signal.named or len(found) > 1)
         return {fit: [] for fit in found} if is_doubtful and first.significance < HINT else found
 
@@ -77,7 +79,7 @@ class Excesses:
         """The peaks that some channel shows, the strongest first, and then those that only all together show."""
         candidates, first = self._merged(), self.first
         for _ in range(_MOST_ROUNDS if len(first.fits) > 1 and not first.signal.space.is_joint else 0):
-            rest = self._hunt_for([], candidates).likelihood.everywhere
+            rest = self.hunt_of(None, candidates).likelihood.everywhere
             known = [peak for scan in rest.scans for peak in scan.channel.background.peaks]
             is_low = (candidates and rest.highest_score < EVIDENCE) or rest.significance < EVIDENCE
             if is_low or any(peak.covers(rest.peak.place) for peak in known):
@@ -85,16 +87,16 @@ class Excesses:
             candidates.append(Candidate(rest.mass, rest.peak))
         return candidates
 
-    def _peaks(self, fit: ChannelFit, tested: Sequence[Candidate], known: Sequence[Candidate]) -> list[FoundPeak]:
-        """Return the peaks of a channel's background: those that it shows or hints at, apart from the tested ones."""
-        leaving = [candidate.found_in.get(fit) for candidate in tested]
-        hinted = [(other.mass,) for other in known if other not in tested and other.is_only_hinted_at_in(fit)]
-        return [peak for peak in self._found[fit] if peak not in leaving] + hinted
+    def _peaks(self, fit: ChannelFit, tested: Candidate | None, known: Sequence[Candidate]) -> list[FoundPeak]:
+        """Return the peaks of a channel's background: those that it shows or hints at, apart from the tested one."""
+        leaving = tested and tested.found_in.get(fit)
+        hinted = [(other.mass,) for other in known if other is not tested and other.is_only_hinted_at_in(fit)]
+        return [peak for peak in self._found[fit] if peak != leaving] + hinted
 
-    def _fit_for(self, fit: ChannelFit, tested: Sequence[Candidate], known: Sequence[Candidate]) -> ChannelFit:
+    def _fit_for(self, fit: ChannelFit, tested: Candidate | None, known: Sequence[Candidate]) -> ChannelFit:
         """In a histogram with many obvious peaks, those far from a tested one leave the data, which saves minutes."""
         peaks, fitted, far = fit.check.found_peaks, self._peaks(fit, tested, known), []
-        peak = tested[0].found_in.get(fit) if tested else None
+        peak = tested.found_in.get(fit) if tested else None
         if histograms.can_subtract_peaks(fit.events) and peak and peaks.is_obvious(peak):
             far = [other for other in peaks.far_from(peak[0]) if peaks.is_obvious(other)]
         if len(far) <= _MOST_FITTED:
@@ -102,21 +104,40 @@ class Excesses:
         rest, near = peaks.without(far), [other for other in fitted if other not in far]
         return fit.with_peaks(masses_of(near), counted(rest, rest.counts.round()))
 
-    def _hunt_for(self, tested: Sequence[Candidate], known: Sequence[Candidate] | None = None) -> Hunt:
-        """Return the hunt in whose backgrounds lie all the `known` candidates but the tested ones."""
+    def hunt_of(self, tested: Candidate | None, known: Sequence[Candidate] | None = None) -> Hunt:
+        """Return the hunt in whose backgrounds lie all the `known` candidates but the tested one."""
         known = self.candidates if known is None else known
-        if (key := (tuple(tested), tuple(known))) not in self._hunts:
+        if (key := (tested, tuple(known))) not in self._hunts:
             fits = [self._fit_for(fit, tested, known) for fit in self.first.fits]
             self._hunts[key] = self.first if fits == list(self.first.fits) else Hunt(fits, self.first.signal)
         return self._hunts[key]
 
-    def _at(self, mass: float) -> list[Candidate]:
-        place = self.first.signal.space.parameters[0].to_axis(mass)
-        return [candidate for candidate in self.candidates if candidate.extent.covers(place)]
+    def candidate_at(self, place: float) -> Candidate | None:
+        """Return the peak whose events a signal at this place on the axis would take, if there is one."""
+        near = [candidate for candidate in self.candidates if candidate.extent.covers(place)]
+        return min(near, key=lambda candidate: abs(candidate.extent.place - place), default=None)
+
+    def stretches(self, places: Array) -> dict[Candidate | None, Array]:
+        """Sort the numbers of these places by their `candidate_at`."""
+        each = list(map(self.candidate_at, places.tolist()))
+        return {candidate: np.flatnonzero([other is candidate for other in each]) for candidate in dict.fromkeys(each)}
+
+    def hunt_at(self, place: float) -> Hunt:
+        """Return the hunt that tests a signal at this place. The local curve, the limit and a named mass share it."""
+        return self.hunt_of(self.candidate_at(place))
+
+    def events_in(self, candidate: Candidate) -> float:
+        """Return the events of a peak with its tails, as far as the channels that lack it allow them to be signal."""
+        yields = self.hunt_of(candidate).likelihood.at(np.array([[candidate.extent.place]])).yields
+        allowed = yields.fitted(yields.all).item() / (sum(part.fitted.item() for part in yields.parts) + 1e-30)
+        return min(allowed, 1) * sum(
+            fit.check.found_peaks.counts[peak].sum() for fit, peak in candidate.found_in.items()
+        )
 
     def peaks_beside(self, mass: float) -> list[tuple[float, ...]]:
         """Return the masses of the peaks that belong to each channel's background, if a signal lies at this mass."""
-        return [masses_of(self._peaks(fit, self._at(mass), self.candidates)) for fit in self.first.fits]
+        tested = self.candidate_at(self.first.signal.space.parameters[0].to_axis(mass).item())
+        return [masses_of(self._peaks(fit, tested, self.candidates)) for fit in self.first.fits]
 
     @cached_property
     def strongest(self) -> Hunt:
@@ -124,15 +145,15 @@ class Excesses:
 
         Peaks hide each other from the first hunt, so that wins only where there is one, or its rate adds evidence.
         """
-        if named := self.first.signal.named:
-            return self._hunt_for(self._at(named[0]))
+        if self.first.signal.named:
+            return self.hunt_at(self.first.signal.axes[0].item())
         tested = []
         for candidate in self.candidates:
-            tested.append(self._hunt_for([candidate]))
+            tested.append(self.hunt_of(candidate))
             if len(tested) >= _RIVALS and min(hunt.test.p.value for hunt in tested) <= SMALLEST_P:
                 break
         if len(tested) < 2:
-            return tested[0] if tested else self._hunt_for([])
+            return tested[0] if tested else self.hunt_of(None)
         best = max(tested, key=_rank)
         only_candidates = sum(map(len, self._found.values())) == sum(len(each.found_in) for each in self.candidates)
         return self.first if only_candidates and self.first.significance > best.significance else best
@@ -144,7 +165,7 @@ class Excesses:
             return []
         found, taken = [], [self.strongest.likelihood.peak]
         for candidate in self.candidates:
-            peak = (hunt := self._hunt_for([candidate])).likelihood.peak
+            peak = (hunt := self.hunt_of(candidate)).likelihood.peak
             if any(abs(place - peak.place) < width for place, width in taken) or hunt.significance < EVIDENCE:
                 continue
             if candidate.is_obvious or self.first.edge(candidate.mass) is None:
@@ -158,12 +179,13 @@ class Excesses:
         found = self.first.edge(likelihood.mass) if likelihood.log_ratio > _MAY_BE_EXCESS**2 / 2 else None
         return found if found and self.strongest.significance >= EVIDENCE else None
 
-    def local_significances(self, has_excess: bool) -> Array:
-        """Return those of the strongest's likelihood. At each further excess, the others are in the background."""
-        points, values = self.first.signal.points, self.strongest.likelihood.local_significances
-        for other in self.others if has_excess else ():
-            near = np.flatnonzero(other.likelihood.peak.covers(points[:, 0]))
-            values[:, near] = np.maximum(values[:, near], other.likelihood.at(points[near]).local_significances)
+    @cached_property
+    def local_significances(self) -> Array:
+        """The local significance at each point: a row for all channels together, and then one for each alone."""
+        places = self.first.signal.points[:, 0]
+        values = np.empty((1 + len(self.first.fits), len(places)))
+        for candidate, which in self.stretches(places).items():
+            values[:, which] = self.hunt_of(candidate).likelihood.only(which).local_significances
         return values
 
     @property
@@ -193,6 +215,11 @@ class Excesses:
         if first.signal.named or first.mass:
             interval = first.selection.details.get("signal_yield")
             events = interval["median"] if interval else float(first.selection.kept.sum())
-            found.append((first.mass["median"] if first.mass else first.signal.named[0], first.significance, events))
-            found += [(hunt.likelihood.mass, hunt.significance, hunt.likelihood.signal_yield) for hunt in self.others]
-        return [Excess(mass=mass, significance=sigmas, signal_yield=events) for mass, sigmas, events in found]
+            found.append((first, first.mass["median"] if first.mass else first.signal.named[0], events))
+            found += [(hunt, hunt.likelihood.mass, hunt.likelihood.whole_yield) for hunt in self.others]
+        return [
+            Excess(
+                mass=mass, significance=hunt.significance, signal_yield=events, p_value_is_bound=hunt.test.p.is_bound
+            )
+            for hunt, mass, events in found
+        ]

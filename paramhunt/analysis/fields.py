@@ -33,6 +33,7 @@ class Excess(TypedDict):
     mass: float
     significance: float  # global, with the other excesses in the background
     signal_yield: float
+    p_value_is_bound: bool
 
 
 class GoodnessOfFit(TypedDict):

@@ -14,6 +14,7 @@ from paramhunt.analysis.histograms import has_spectrum
 from paramhunt.analysis.inference.findings import Finding, Inference, MassErrors
 from paramhunt.analysis.inference.on_off import beside_controls
 from paramhunt.analysis.inference.systematics import source_errors, widened
+from paramhunt.analysis.inference.unseen import with_unseen
 from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.setup import Setup
 from paramhunt.analysis.signal import Signal
@@ -108,11 +109,14 @@ class Hunt:
     def selection(self) -> Finding:
         """Its arrays run over the events of all channels, one channel after the other."""
         finding = self.method.select(self.likelihood)
+        details = finding.details
         # The search of one sample takes its learnt shape as exact.
         if self.has_control and not self.likelihood.is_one_scan:
             controls = [fit.background.control.events if fit.background.control else None for fit in self.fits]
-            at_signal = self.likelihood.at(self.likelihood.points[[self.likelihood.point]])
-            finding.details["signal_yield"] = beside_controls(finding.details["signal_yield"], at_signal, controls)
+            at_signal = self.likelihood.at(self.likelihood.best_point)
+            details["signal_yield"] = beside_controls(details["signal_yield"], at_signal, controls)
+        if "signal_yield" in details:
+            details["signal_yield"] = with_unseen(details["signal_yield"], self.likelihood, details.get("joint"))
         return finding
 
     def in_channels(self, values: Array) -> list[Array]:

@@ -44,7 +44,7 @@ class Hunts:
     def _excesses_of(self, setups: Sequence[Setup]) -> Excesses:
         """A network's bias piles up over the events of all channels, so their number decides on its correction."""
         if (key := tuple(setups)) not in self._excesses:
-            size, fits = sum(channel.plan.rate.mu_b or channel.n_events for channel in self._telling), []
+            size, fits = sum(channel.background_size for channel in self._telling), []
             for setup, channel in zip(setups, self._telling, strict=True):
                 method = setup.method.for_size(size, setup.budget.cache) if len(setups) > 1 else setup.method
                 fits.append(ChannelFit(setup._replace(method=method), channel.events, (channel.name,)))
@@ -53,8 +53,13 @@ class Hunts:
 
     @property
     def quoted(self) -> Excesses:
-        """The excesses over the backgrounds of the verdict."""
+        """The excesses of the verdict."""
         return self._excesses_of([channel.plan.quoted_setup for channel in self.inputs])
+
+    @property
+    def fitted(self) -> Excesses:
+        """The excesses that the likelihood finds over the verdict's backgrounds, whatever the method."""
+        return self._excesses_of([channel.plan.fitted_setup for channel in self.inputs])
 
     @property
     def smooth(self) -> Excesses:
@@ -82,7 +87,7 @@ class Hunts:
     @property
     def requested_hunt(self) -> Hunt:
         """The hunt that gives `p_value`, the selection and the mass."""
-        return self.hunt if self.requested is self.quoted is self.of_limits else self.requested.first
+        return self.hunt if self.requested is self.quoted else self.requested.first
 
     @cached_property
     def tilted_hunts(self) -> dict[float, Hunt]:
@@ -103,12 +108,18 @@ class Hunts:
     @cached_property
     def problem(self) -> Problem | None:
         """Why a background of the verdict does not fit, if one does not."""
-        return None if self.is_out_of_range else self.quoted.first.problem(self.quoted.edge)
+        return None if self.is_out_of_range else self.fitted.first.problem(self.fitted.edge)
 
     @property
     def has_fit(self) -> bool:
         """Whether the backgrounds describe the events, without which no test means anything."""
         return not (self.is_out_of_range or self.problem)
+
+    @property
+    def ran_out_of_toys(self) -> bool:
+        """Whether the verdict's toys are too few to say if there is evidence."""
+        _, p, null = self.hunt.test
+        return p.is_bound and self.hunt.significance < EVIDENCE and not null.lacks_control
 
     @property
     def has_excess(self) -> bool:

@@ -113,6 +113,7 @@ class Plan:
     limits: LimitOptions = field(default_factory=LimitOptions)
     systematics: Systematics = ()
     named: tuple[float, ...] = ()  # the only values of the first searched parameters that are tested
+    idle_options: tuple[str, ...] = field(default=(), compare=False)  # warnings of those that cannot act
 
     def __post_init__(self) -> None:
         parameter = self.detector.parameter
@@ -202,9 +203,16 @@ class Plan:
 
     @property
     def quoted_setup(self) -> Setup:
-        """The setup that gives the verdict. It assumes no more than the user has given."""
-        is_trusted = self.control is not None or (self.is_given and not self.ignores_peaks)
-        return self.requested_setup if is_trusted else self.robust_setup
+        """The setup that gives the verdict. It has the requested method, and assumes no more than the user gave."""
+        if self.control is not None or (self.is_given and not self.ignores_peaks):
+            return self.requested_setup
+        return self.robust_setup if self.has_likelihood else self.robust_setup._replace(method=self.method)
+
+    @property
+    def fitted_setup(self) -> Setup:
+        """The likelihood hunt over the verdict's background, which checks that background for any method."""
+        quoted = self.quoted_setup
+        return quoted if self.has_likelihood else quoted._replace(method=self.robust_setup.method)
 
     @property
     def assumes_shape(self) -> bool:

@@ -43,6 +43,15 @@ class Likelihood:
     def at(self, points: Array, signals: Sequence[Array] = ()) -> "Likelihood":
         return Likelihood(self.scans, self.signal, points, signals)
 
+    def only(self, which: Array) -> "Likelihood":
+        """Return the likelihood at those of its points that have these numbers."""
+        return self if len(which) == len(self.points) else self.at(self.points[which])
+
+    @property
+    def best_point(self) -> Array:
+        """The point with the highest ratio, (1, parameters)."""
+        return np.asarray(self.points[[self.point]])
+
     @cached_property
     def everywhere(self) -> "Likelihood":
         """The likelihood over the whole search space, even if a point is named."""
@@ -55,7 +64,7 @@ class Likelihood:
 
     @cached_property
     def efficiencies(self) -> Array:
-        """The part of a signal's events that lies in each channel and outside its gaps, (channels, points)."""
+        """The part of a signal's events that lies in each channel and where that has data, (channels, points)."""
         seen = [scan.channel.density.efficiencies(self.points[:, 0]) for scan in self.scans]
         return np.asarray(self.signal.shares_at(self.masses) * seen)
 
@@ -97,7 +106,7 @@ class Likelihood:
         """The mass of the strongest signal, which in a scan of one parameter may lie between two points."""
         if self.signal.space.is_joint or len(self.points) < 3:
             return float(self.masses[self.point])
-        place = top_of_hill(self.points[:, 0], self.point, lambda near: self.at(self.points[near]).log_ratios)
+        place = top_of_hill(self.points[:, 0], self.point, lambda near: self.only(near).log_ratios)
         return float(self.signal.masses_at(np.array([[place]])).item())
 
     @property
@@ -109,6 +118,11 @@ class Likelihood:
     def signal_yield(self) -> float:
         """The fitted number of events in the strongest signal, in all channels together."""
         return self.scans[0].signal_yield if self.is_one_scan else self.yields.fitted(np.array([self.point])).item()
+
+    @property
+    def whole_yield(self) -> float:
+        """The same with the signal's events that fall into gaps or beyond the range."""
+        return self.signal_yield / (float(self.efficiencies[:, self.point].sum()) or 1)
 
     @property
     def log_ratios(self) -> Array:

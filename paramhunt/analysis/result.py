@@ -111,7 +111,7 @@ class Result(Hunts):
         check_number("toys.jobs", jobs, 1, whole=True)
         check_number("toys.job", job, 0, jobs - 1, whole=True)
         results = self, *self.results.values()
-        every = [excesses.first for result in results for excesses in (result.requested, result.smooth)]
+        every = [excesses.first for result in results for excesses in (result.quoted, result.requested, result.smooth)]
         hunts = dict.fromkeys([*every, *self.tilted_hunts.values()])
         share = [make for hunt in hunts for make in hunt.calibration.toy_blocks()][job::jobs]
         for make in progress(share, "background toys"):
@@ -142,13 +142,8 @@ class Result(Hunts):
         return [TiltedTest(tilt=by, p_value=p.value, p_value_is_bound=p.is_bound, significance=z) for by, p, z in tests]
 
     @cached_property
-    def local_significances(self) -> Array:
-        """The local significance at each point: a row for all channels together, and then one for each of `inputs`."""
-        return self.quoted.local_significances(len(self.quoted.candidates) > 1 and self.has_excess)
-
-    @cached_property
     def local(self) -> Local:
-        significance, likelihood = self.local_significances[0], self.hunt.likelihood
+        significance, likelihood = self.fitted.local_significances[0], self.fitted.first.likelihood
         local: Local = {
             "mass": likelihood.masses.tolist(),
             "significance": significance.tolist(),
@@ -163,7 +158,7 @@ class Result(Hunts):
     @property
     def goodness_of_fit(self) -> GoodnessOfFit | None:
         """Where the background's shape does not fit, no excess is reported, so none helps the fit."""
-        checks = [fit.check for fit in self.quoted.first.samples]
+        checks = [fit.check for fit in self.fitted.first.samples]
         if self.problem and self.problem.kind != "rate":
             return total_goodness([check.goodness_without_peaks for check in checks])
         return total_goodness([check.goodness_of_fit for check in checks])
@@ -196,8 +191,9 @@ class Result(Hunts):
     def numbers(self) -> Array:
         return self.requested_hunt.fits[self.inputs.index(self.only)].numbers
 
-    def selected_in(self, channel: Channel) -> list[int]:
-        hunt, number = self.requested_hunt, self.inputs.index(channel)
+    def selected_in(self, channel: Channel, hunt: Hunt | None = None) -> list[int]:
+        """Return the numbers of the events that a hunt takes for signal. The default is the requested one."""
+        hunt, number = hunt or self.requested_hunt, self.inputs.index(channel)
         return list(hunt.fits[number].numbers[hunt.in_channels(hunt.selection.kept)[number]].tolist())
 
     def signal_probability_in(self, channel: Channel) -> list[float] | None:
@@ -282,7 +278,7 @@ class Result(Hunts):
         if channel is None:
             alone = self.results[name]
             point = np.clip(self.best.points[0], *np.transpose(alone.space.bounds))
-            part, share = alone._fit_at(alone.quoted, point).yields.parts[0], 0.0
+            part, share = alone._fit_at(alone.fitted, point).yields.parts[0], 0.0
         else:
             number = self.inputs.index(channel)
             part, share = self.best.yields.parts[number], float(self.best.shares[number, 0])
@@ -312,8 +308,8 @@ class Result(Hunts):
     @cached_property
     def best(self) -> Likelihood:
         """The fit beside the excess, or else beside a peak that only some channels show, or the largest fluctuation."""
-        excesses = self.quoted if self.hunt.method.has_likelihood else self.smooth
-        point = excesses.strongest.likelihood.points[excesses.strongest.likelihood.point]
+        excesses = self.fitted
+        (point,) = excesses.strongest.likelihood.best_point
         if not self.space.is_joint and not self.signal.named:
             in_some = [candidate.mass for candidate in excesses.candidates if len(self.inputs) > 1]
             masses = [*(excess["mass"] for excess in self.excesses), *in_some, self.local["best_mass"]]
@@ -349,14 +345,15 @@ class Result(Hunts):
             raise InputError("There is no workspace, since the background does not fit. The verdict says what to mend.")
         likelihood = self._fit_at(self.of_limits, self.space.parameter.to_axis([mass]))
         names = {channel.name: number for number, channel in self.numbered_inputs}
-        return workspace(likelihood, names, self.limits.options.signal_error)
+        (limit,) = self.limits.at(mass)["observed"]
+        return workspace(likelihood, names, self.limits.options.signal_error, limit or self.n_events)
 
     # The limits
 
     @cached_property
     def limits(self) -> Limits:
-        hunt, options = self.of_limits.first, replace(self.inputs[0].plan.limits, exposure=self.exposure)
-        return Limits(hunt, options, hunt.budget.seed, self.problem is None)
+        plan = self.inputs[0].plan
+        return Limits(self.of_limits, replace(plan.limits, exposure=self.exposure), plan.budget.seed, not self.problem)
 
     limit_background: str = _read_from("limits.background")  # what the observed and the expected limits assume
 

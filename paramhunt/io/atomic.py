@@ -12,22 +12,34 @@ from typing import Any
 
 from paramhunt.errors import InputError
 
+_read: ContextVar[set[Path]] = ContextVar("read")
 _written: ContextVar[set[Path]] = ContextVar("written")
 
 
 @contextmanager
-def noting_writes(paths: set[Path]) -> Iterator[None]:
-    """Within this, each file that is written is added to `paths`."""
-    token = _written.set(paths)
+def noting_files(read: set[Path], written: set[Path]) -> Iterator[None]:
+    """Within this, each input and each output is added to its set, and no output may replace an input."""
+    tokens = _read.set(read), _written.set(written)
     try:
         yield
     finally:
-        _written.reset(token)
+        _read.reset(tokens[0])
+        _written.reset(tokens[1])
+
+
+def note_input(path: Path) -> None:
+    _read.get(set()).add(path.absolute())
+
+
+def check_is_no_input(path: Path) -> None:
+    if path.exists() and any(other.exists() and path.samefile(other) for other in _read.get(set())):
+        raise InputError(f"This job would write over its input {path}. Choose another hydra.run.dir or name.")
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and give it the final name once it is complete and on disk."""
+    check_is_no_input(path)
     partial = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

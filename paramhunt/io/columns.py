@@ -81,6 +81,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     guessed_encoding: bool = False
     rows_before: int = 0  # in the file, if this is a piece of it
+    omits_empty_bins: bool = False  # as a histogram of HEPData may, at its ends too
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0

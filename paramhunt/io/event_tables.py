@@ -79,6 +79,13 @@ class Reading:
     unweight: bool = False
     seed: int = 0
     most_ids: int | None = None  # a longer table keeps no ids
+    missing_bins: str | None = None  # "empty" or "blinded": those that a table of HEPData omits or marks with "-"
+
+    def __post_init__(self) -> None:
+        check_names("missing_bins", [] if self.missing_bins is None else [self.missing_bins], ("empty", "blinded"))
+        for name, kind in {"encoding": str, "tree": str, "smear": bool, "unweight": bool}.items():
+            if not isinstance(value := getattr(self, name), kind | None):
+                raise InputError(f"{name}={value} is not valid. Give {'a name' if kind is str else 'true or false'}.")
 
     def check(self, names: Sequence[str]) -> None:
         check_names("key of columns", self.columns, [*names, "id", "weight", "low", "high", "count"])

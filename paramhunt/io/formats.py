@@ -8,6 +8,7 @@ from pathlib import Path
 
 from paramhunt.errors import InputError
 from paramhunt.io import binary
+from paramhunt.io.atomic import note_input
 from paramhunt.io.columns import ID_COLUMNS, Table, out_of_memory
 from paramhunt.io.compression import open_content
 from paramhunt.io.text import read_text
@@ -39,6 +40,7 @@ def format_of(path: Path) -> str:
         near = sorted(other.name for other in folder.glob("*") if other.suffix.lower() in ENDINGS)[:12]
         choices = f"Tables in {folder}: {', '.join(near)}." if near else "Check the path."
         raise InputError(f"There is no file {path}. {choices}")
+    note_input(path)
     with open_content(path) as file:
         start = file.read(_START)
     for mark, kind in _BINARY_MARKS.items():

@@ -6,13 +6,14 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
 
 from paramhunt.errors import InputError, OptionError, unknown
 from paramhunt.io.columns import Table, split_unit
+from paramhunt.io.event_tables import Reading
 from paramhunt.io.histogram import bins_around
 from paramhunt.io.units import standard
 from paramhunt.quantities import Array
@@ -64,8 +65,21 @@ def _omitted(bins: Array) -> Array:
     return np.concatenate(filled)
 
 
-def _table(path: Path, unit: str | None, places: Sequence[Sequence[Any]], heading: str, counts: Sequence[Any]) -> Table:
-    """`places` are each bin's two edges, or its centre. HEPData asks for empty bins to be omitted."""
+class _Values(NamedTuple):
+    heading: str
+    counts: Sequence[Any]
+    errors: Sequence[Any]  # the first that each count has
+
+
+def _table(
+    path: Path, unit: str | None, places: Sequence[Sequence[Any]], values: _Values, missing: str | None
+) -> Table:
+    """`places` are each bin's two edges, or its centre.
+
+    HEPData asks for empty bins to be omitted, and its "-" may stand for an empty bin or a blinded one. Unless the user
+    says what is `missing`, the first are empty and the second are gaps.
+    """
+    heading, counts, errors = values
     if len(places) != len(counts):
         raise InputError(f"{path} has {len(counts)} values for {len(places)} bins. Check that it is whole.")
     places = [found.groups() if (found := _RANGE.fullmatch(str(place[0]))) else place for place in places]
@@ -78,19 +92,29 @@ def _table(path: Path, unit: str | None, places: Sequence[Sequence[Any]], headin
     cells, is_finite = np.array([str(count).strip() for count in counts]), np.isfinite(bins).all(axis=1)
     is_missing, empty = np.isin(cells, _MISSING) & is_finite, _omitted(bins[is_finite])
     notes = [
-        f"{path.name} has no count from {low:g} to {high:g}, so that bin is a gap." for low, high in bins[is_missing]
+        f"{path.name} has no count from {low:g} to {high:g}, so that bin is a gap. If it is empty, give "
+        "missing_bins=empty."
+        for low, high in bins[is_missing & (missing is None)]
     ]
-    if len(empty):
+    if missing:
+        empty = np.vstack([empty, bins[is_missing]]) if missing == "empty" else empty[:0]
+    elif len(empty):
         notes.append(
             f"{path.name} omits {len(empty)} bins between {empty.min():g} and {empty.max():g}, which are taken as "
-            "empty. If they were blinded, name them in detector.gaps."
+            "empty. If they were blinded, give missing_bins=blinded, or name them in detector.gaps."
         )
     kept, unit = is_finite & ~is_missing, f" [{_TEX.sub('', unit).strip()}]" if unit else ""
-    columns = [*np.vstack([bins[kept], empty]).T, [*cells[kept].tolist(), *["0"] * len(empty)]]
-    return Table(path, [f"low{unit}", f"high{unit}", f"count [{_TEX.sub('', heading)}]"], columns, notes=notes)
+    texts = [[*column[kept].tolist(), *["0"] * len(empty)] for column in (cells, np.array(list(map(str, errors))))]
+    headers = [f"low{unit}", f"high{unit}", f"count [{_TEX.sub('', heading)}]", "error"]
+    return Table(path, headers, [*np.vstack([bins[kept], empty]).T, *texts], notes=notes, omits_empty_bins=True)
 
 
-def table_of_yaml(path: Path, text: str, named: str | None) -> Table:
+def _first_error(cell: dict[str, Any]) -> Any:
+    error: dict[str, Any] = next(iter(cell.get("errors") or ()), {})
+    return error.get("symerror", error.get("asymerror", {}).get("plus", 0))
+
+
+def table_of_yaml(path: Path, text: str, reading: Reading) -> Table:
     content = yaml.safe_load(text)
     if len(content["independent_variables"]) != 1:
         raise _not_over_one_variable(path)
@@ -100,22 +124,24 @@ def table_of_yaml(path: Path, text: str, named: str | None) -> Table:
         " ".join([heading, *(str(qualifier["value"]) for qualifier in column.get("qualifiers") or ())])
         for heading, column in zip(headings, columns, strict=True)
     ]
-    k = _chosen(path, headings, labels, named)
+    k = _chosen(path, headings, labels, reading.columns.get("count"))
     has_edges = any("low" in place for place in axis["values"])  # a label such as ">1000" among those is an overflow
     places = [
         (place.get("low", math.inf), place.get("high", math.inf)) if has_edges else (place["value"],)
         for place in axis["values"]
     ]
     unit = axis["header"].get("units") or _unit_in(axis["header"]["name"])
-    return _table(path, unit, places, headings[k], [cell["value"] for cell in columns[k]["values"]])
+    cells = columns[k]["values"]
+    values = _Values(headings[k], [cell["value"] for cell in cells], list(map(_first_error, cells)))
+    return _table(path, unit, places, values, reading.missing_bins)
 
 
-def table_of_csv(path: Path, text: str, named: str | None) -> Table:
+def table_of_csv(path: Path, text: str, reading: Reading) -> Table:
     """The file has a block for each column of values: lines that start with #:, a header, and the rows.
 
     A binned variable takes three columns. The errors follow the values, and their headings end in + or -.
     """
-    choices, labels = [], []
+    choices, labels, named = [], [], reading.columns.get("count")
     for block in re.split(r"\n[\s,]*\n", _DESCRIPTION.sub("", text).strip()):
         rows = list(csv.reader(line for line in block.splitlines() if not line.startswith(("#", '"#'))))
         if rows:
@@ -130,4 +156,7 @@ def table_of_csv(path: Path, text: str, named: str | None) -> Table:
     headings = [rows[0][column] for rows, _, column in choices]
     (header, *rows), edges, column = choices[_chosen(path, headings, labels, named)]
     places, unit = [[row[k] for k in edges] for row in rows], _unit_in(header[edges[0]].removesuffix(" LOW"))
-    return _table(path, unit, places, header[column], [row[column] for row in rows])
+    has_errors = "".join(header[column + 1 : column + 2]).endswith(" +")
+    errors = ["".join(row[column + 1 : column + 2]) if has_errors else 0 for row in rows]
+    counts = _Values(header[column], [row[column] for row in rows], errors)
+    return _table(path, unit, places, counts, reading.missing_bins)

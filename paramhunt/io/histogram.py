@@ -21,8 +21,10 @@ NAMES = {
     "value": ("value", "centre", "center", "bin_centre", "bin_center"),
     "count": ("count", "counts", "entries", "events", "content"),
     "variance": ("variance", "variances", "sumw2"),
+    "error": ("error", "errors", "uncertainty"),
 }
 _ROUNDING = 0.02  # of a bin's width, by which a printed centre may be off
+_ROOT_ROUNDING = 0.05  # in proportion, of an error that is printed with two digits
 _PER_UNIT = re.compile(
     r"(?:/|\bper\b)\s*\(?\s*(?P<size>[\d.]*)\s*(?P<unit>[kMGT]?eV)|\bd\S+\s*/\s*d\S|eV\W*-1|densit", re.IGNORECASE
 )
@@ -86,6 +88,19 @@ def wanted_columns(reading: Reading) -> list[str]:
     return [*reading.columns.values(), *(name for names in NAMES.values() for name in names)]
 
 
+def _has_poisson_errors(table: Table, counts: Array, column: str) -> bool:
+    """Return whether the errors are the roots of the counts, to the digits that they are printed with."""
+    try:
+        errors = table.numbers([Feature(column, "")])[:, 0]
+    except InputError:
+        return False
+    slack = 0.5 if (errors == np.rint(errors)).all() else 0.05
+    return (
+        np.allclose(errors[counts > 0], np.sqrt(counts[counts > 0]), rtol=_ROOT_ROUNDING, atol=slack)
+        and errors.any().item()
+    )
+
+
 def _check_is_no_density(table: Table, column: str, bins: Array, unit: str) -> None:
     """A heading such as "Events / 40 GeV" holds counts only if every bin is that wide. The bins are in this unit."""
     heading = table.headers[table.find(column, exact=True) or 0]
@@ -136,7 +151,8 @@ def histogram_of_table(table: Table, feature: Feature, reading: Reading) -> Even
             "the empty ones too, with the columns low, high, count."
         )
     counts = numbers("count", unit="")
-    _check_is_no_density(table, names["count"], bins, feature.unit)
+    if not ("error" in names and _has_poisson_errors(table, counts[:, 0], names["error"])):
+        _check_is_no_density(table, names["count"], bins, feature.unit)
     variances = numbers("variance", unit="")[:, 0] if "variance" in names else None
     return histogram(np.hstack([bins, counts]), table.path, table.notes, variances)
 

@@ -66,7 +66,7 @@ def _is_list_with_decimal_commas(lines: list[str]) -> bool:
     return not all("," in line for line in lines) or bins_around(whole_parts) is None
 
 
-def _from_bare_columns(path: Path, text: str, named: str | None) -> Table:
+def _from_bare_columns(path: Path, text: str, reading: Reading) -> Table:
     """Centres and counts, or edges and counts."""
     numbers, lines = map(list, zip(*_numbered_lines(text), strict=True))
     if _is_list_with_decimal_commas(lines):
@@ -114,4 +114,4 @@ def histogram_table(path: Path, reading: Reading, past_comments: bool = False) -
             return None
         if len(text := start_of_text(path, _LARGEST, reading.encoding)) >= _LARGEST:
             raise InputError(f"{path} is too long for a histogram. For a list of values, add a header.")
-        return read(path, text, reading.columns.get("count"))
+        return read(path, text, reading)

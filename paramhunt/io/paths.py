@@ -22,7 +22,9 @@ def file_list(given: str | Path | Sequence[str | Path]) -> list[Path]:
     for path in map(user_path, [given] if isinstance(given, str | Path) else given):
         matches = [path]
         if re.search(r"[*?\[]", str(path)) and not path.exists():
-            matches = [Path(name) for name in sorted(glob.glob(str(path), recursive=True)) if Path(name).is_file()]  # noqa: PTH207
+            folder = next(parent for parent in path.parents if parent.exists())  # whose name may hold brackets
+            names = glob.glob(str(path.relative_to(folder)), root_dir=folder, recursive=True)  # noqa: PTH207
+            matches = [folder / name for name in sorted(names) if (folder / name).is_file()]
             if not matches:
                 raise InputError(f"No file matches {path}. Check the pattern.")
         for match in matches:

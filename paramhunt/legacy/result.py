@@ -107,7 +107,7 @@ class OldVerdict(Verdict):
         return self._hunt.edge(self._hunt.likelihood.mass)
 
     def problem(self, has_excess: bool) -> Problem | None:
-        return self._hunt.problem(lambda: self._hunt.edge(self._hunt.likelihood.mass) if has_excess else None)
+        return self._hunt.problem(lambda: self.edge() if has_excess else None)
 
 
 def leading_result(result: Result) -> Result:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from paramhunt.errors import InputError, OptionError, offering
-from paramhunt.io.columns import out_of_memory, too_many
+from paramhunt.io.columns import Table, out_of_memory, too_many
 from paramhunt.io.counted import Counted
-from paramhunt.io.event_tables import Events, Reading, check_events
+from paramhunt.io.event_tables import Events, Reading, check_events, events_of_table
 from paramhunt.io.histogram import Histogram, histogram
 from paramhunt.io.paths import file_list
 from paramhunt.io.weights import are_unequal, check_can_unweight, survives_unweighting
@@ -101,7 +101,11 @@ def checked_events(data: Any, detector: Detector, reading: Reading, source: str)
         if events is not None:
             return events
     values = np.array(detector.as_events(data))
-    with offering():
+    if reading.units and not isinstance(data, Events):  # which `read_events` has converted already
+        table = Table(Path(source), [feature.name for feature in detector.features], list(values.T))
+        with offering("units"):
+            return events_of_table(table, detector.features, replace(reading, columns={}))
+    with offering(*([] if isinstance(data, Events) else ["units"])):
         check_events(values, detector.features, source)
     if isinstance(data, Events):
         return Events.of(values, data.ids, data.level, data.notes)

@@ -59,12 +59,13 @@ def _tail(given: Any) -> Tail:
 class PeakSimulator:
     """The arguments are the keys of conf/detector/peak.yaml. The line is that of ln(value) if `relative`.
 
-    It is folded back at the range's ends rather than cut off, as a real background goes on past them and smearing
-    carries as many events in as out.
+    It is folded back at the range's ends, since a network and the studies take a background as a mixture of signals:
+    a real one goes on past the ends, and smearing carries as many events in as out. A fit takes it `unfolded`.
     """
 
     variations = ("scale", "resolution", "tails")
     later_keys = ("width", "tail", "gaps")
+    _is_folded = True
 
     def __init__(
         self,
@@ -97,7 +98,7 @@ class PeakSimulator:
         self._natural_width = (width or 0) / self._per_axis
         self._search(Parameter("mass", float(range[0]), float(range[1]), log=relative, unit=unit))
         windows = self.parameter.to_axis([range[0], *self._gaps.ravel(), range[1]]).reshape(-1, 2)
-        self.values = ValueAxis(self.parameter, even_cells(windows, self._step), self.resolution)
+        self.values = self._axis_of(even_cells(windows, self._step), is_binned=False)
 
     def _search(self, parameter: Parameter) -> None:
         """Sets what follows from the range."""
@@ -115,6 +116,15 @@ class PeakSimulator:
         widest = widths.max() + self._natural_width / 2
         self.smooth_scale = span * float(np.clip(_SMOOTH_WIDTHS * widest / span, *_SMOOTH_SHARES))
 
+    def _axis_of(self, cells: Array, is_binned: bool) -> ValueAxis:
+        return ValueAxis(self.parameter, cells, self.resolution, is_binned, math.sqrt(2 * math.pi) * self.width)
+
+    def unfolded(self) -> Self:
+        """Return the detector as it really is, which loses the part of a line that lies beyond the range."""
+        other = copy.copy(self)
+        other._is_folded = False
+        return other
+
     def binned(self, bins: Array) -> Self:
         """For a histogram with these (bins, 2). It searches the range of those that lie wholly in its own."""
         slack = 1e-6 * np.diff(bins)
@@ -126,7 +136,7 @@ class PeakSimulator:
         other = copy.copy(self)
         other._search(Parameter("mass", bins[0, 0], bins[-1, 1], log=self.parameter.log, unit=self.parameter.unit))
         cells = joined_cells(other.parameter.to_axis(bins), other._step / 5)  # finer ones would only take longer
-        other.values = ValueAxis(other.parameter, cells, other.resolution, is_binned=True)
+        other.values = other._axis_of(cells, is_binned=True)
         return other
 
     def resolution(self, axis: Array) -> Array:
@@ -137,7 +147,7 @@ class PeakSimulator:
     def simulate(
         self, parameters: Array, seed: int, scale: float = 0.0, resolution: float = 0.0, tails: float = 0.0
     ) -> Array:
-        """Values may fall into a gap, where `in_range` drops them."""
+        """Values may fall into a gap, or if `unfolded` beyond the range, where `in_range` drops them."""
         outside = parameters[~self._between_ends(parameters, slack=1e-9), 0]
         if len(outside):
             raise InputError(f"mass={outside[0]:g} is outside detector.range. Choose a value inside it.")
@@ -146,6 +156,8 @@ class PeakSimulator:
         errors = core_pulls(rng.normal(size=true.shape), self._tail) * self.resolution(true) * (1 + resolution)
         errors[rng.random(true.shape) < tails] *= TAIL_FACTOR
         axis = true + errors + self._natural_width / 2 * rng.standard_cauchy(true.shape)
+        if not self._is_folded:
+            return self.parameter.from_axis(axis.clip(low - span, high + span))  # a Breit–Wigner's tail could overflow
         folded = high - np.abs((axis - low) % (2 * span) - span)
         return self.parameter.from_axis(folded).clip(self.parameter.low, self.parameter.high)
 
@@ -178,14 +190,16 @@ class PeakSimulator:
         return np.asarray(np.log(shares / (2 * half) * (math.sqrt(2 * math.pi) * self.width / widths) + 1e-300))
 
     def log_likelihood(self, events: Array, values: Array) -> Array:
-        """The sum over each event's mirror images."""
+        """Return the ln density of the line at each event, summed over that event's mirror images if it is folded."""
         (low, high), span, axis = self.parameter.bounds, self.parameter.span, self.parameter.to_axis(values)
         measured = self.values.places(events)
         half_bins = self.values.widths[self.values.cell_of(measured)] / 2 * self.values.is_binned
+        total = self._log_line(measured, half_bins, axis)
+        if not self._is_folded:
+            return total
         reach = span if self._tail or self._natural_width else _REACH * self.resolution(axis).max(initial=0)
         turns = 1 + math.ceil(reach / (2 * span))
         shifts = 2 * span * np.arange(-turns, turns + 1)
-        total = self._log_line(measured, half_bins, axis)
         for image in [measured + shift for shift in shifts if shift] + [2 * low - measured + shift for shift in shifts]:
             if (near := (image + half_bins > low - reach) & (image - half_bins < high + reach)).any():
                 total[near] = np.logaddexp(total[near], self._log_line(image[near], half_bins[near], axis))

@@ -122,6 +122,7 @@ class OptionalMembers:
     binned: Callable[[Array], Any] | None = None  # takes no histogram
     labelled_per_proton: Callable[..., Array] | None = None  # all events come from the labelled process
     search: Sequence[str] | str | None = None  # a signal is sought in the first parameter
+    unfolded: Callable[[], Any] | None = None  # a fit takes its lines as they are simulated
 
     @classmethod
     def of(cls, simulator: Simulator) -> "OptionalMembers":

@@ -13,16 +13,24 @@ from paramhunt.io.columns import Table
 from paramhunt.io.counted import Counted, counted
 from paramhunt.io.event_tables import Events, Reading, events_of_table
 from paramhunt.io.formats import read_table
-from paramhunt.io.histogram import Histogram, histogram_of_table, table_of_uhi, wanted_columns, with_our_names
+from paramhunt.io.histogram import (
+    Histogram,
+    histogram,
+    histogram_of_table,
+    table_of_uhi,
+    wanted_columns,
+    with_our_names,
+)
 from paramhunt.io.histogram_files import histogram_table
 from paramhunt.io.in_memory import named_table
 from paramhunt.physics.detector import Detector, array_digest
 from paramhunt.physics.rounding import rounding_of
-from paramhunt.quantities import Array
+from paramhunt.quantities import Array, Parameter
 
 MOST_VALUES = 10_000_000  # in a list, which then takes about 1 GB
 _MOST_LISTED = 10_000  # values, up to which a hunt takes them one by one
 _PIECE = 1_000_000
+_MOST_ADDED = 100_000  # empty bins at an end of a table, which bounds the memory
 
 
 def _table(detector: Detector, path: Path, reading: Reading, limit: int | None) -> Table:
@@ -41,6 +49,22 @@ def _table(detector: Detector, path: Path, reading: Reading, limit: int | None) 
         raise
 
 
+def _up_to_the_ends(found: Events, parameter: Parameter, path: Path, missing: str | None) -> Events:
+    """A table that may omit empty bins cannot say whether its spectrum ends with its last bin. The user can."""
+    rows, notes = np.asarray(found), list(found.notes)
+    for (inner, outer), end in ((rows[0, 1::-1], parameter.low), (rows[-1, :2], parameter.high)):
+        count = min(int((end - outer) / (outer - inner) + 1e-6), _MOST_ADDED)
+        if count > 0 and missing == "empty":
+            edges = np.sort(outer + (outer - inner) * np.arange(count + 1))
+            rows = np.vstack([rows, np.column_stack([edges[:-1], edges[1:], np.zeros(count)])])
+        elif count > 0 and missing is None:
+            notes.append(
+                f"{path.name} has no bins between {outer:g} and {end:g}, so the search ends at {outer:g}. If they are "
+                "empty, which can raise a significance, give missing_bins=empty. Otherwise narrow detector.range."
+            )
+    return histogram(rows, path, notes)
+
+
 def read_spectrum(detector: Detector, path: Path, reading: Reading, limit: int | None) -> Events:
     """A histogram, or a list of values."""
     try:
@@ -53,7 +77,10 @@ def read_spectrum(detector: Detector, path: Path, reading: Reading, limit: int |
             raise
     (feature,) = detector.features
     found = histogram_of_table(table, feature, reading)
-    return events_of_table(table, [feature], reading) if found is None else found
+    if found is None:
+        return events_of_table(table, [feature], reading)
+    may_go_on = table.omits_empty_bins and len(found)
+    return _up_to_the_ends(found, detector.parameter, path, reading.missing_bins) if may_go_on else found
 
 
 def histogram_in_memory(data: Any, detector: Detector, reading: Reading, source: str) -> Events | None:
@@ -78,6 +105,13 @@ def _binned(detector: Detector, edges: bytes) -> Detector:
     bins = np.frombuffer(edges).reshape(-1, 2)
     config = detector.config | {"bins": array_digest(bins)}
     return Detector(detector.offers.binned(bins), detector.name, config, detector.arguments).in_first
+
+
+@lru_cache(maxsize=64)
+def _unfolded(detector: Detector) -> Detector:
+    if not detector.offers.unfolded or "unfolded" in detector.config:
+        return detector
+    return Detector(detector.offers.unfolded(), detector.name, detector.config | {"unfolded": True}, detector.arguments)
 
 
 def _rows(events: Events, detector: Detector) -> Events:
@@ -112,8 +146,11 @@ def as_hunted(
 ) -> tuple[Detector, Events, Any]:
     """The detector with the bins of any histogram, and the data and the control sample as a hunt takes them.
 
-    A rounded list is binned too, unless one of the chosen `models` is a trained one, which knows no bins.
+    A rounded list is binned too, and lines are cut at the range's ends. A trained one among the chosen `models` knows
+    neither.
     """
+    is_exact = method in ("likelihood", "bump") and all(model in (None, "auto", "exact") for model in models)
+    detector = _unfolded(detector) if is_exact else detector
     if method != "likelihood":
         if isinstance(events, Histogram) or isinstance(control, Histogram):
             raise InputError(
@@ -123,7 +160,7 @@ def as_hunted(
     bins = [np.asarray(sample)[:, :2] for sample in (events, control) if isinstance(sample, Histogram)]
     if len(bins) == 2 and not (bins[0].shape == bins[1].shape and np.allclose(bins[0], bins[1])):
         raise InputError("The control sample's histogram has other bins than the data's. Give both the same.")
-    if not bins and all(model in (None, "auto", "exact") for model in models):
+    if not bins and is_exact:
         bins = _bins_of_rounded(detector, events) or _bins_of_rounded(detector, control)
     detector = _binned(detector, bins[0].tobytes()) if bins else detector
     return detector, _rows(events, detector), None if control is None else _rows(control, detector)

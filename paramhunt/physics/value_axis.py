@@ -23,6 +23,7 @@ class ValueAxis:
     cells: Array  # their ends on the axis, (cells, 2), in rising order
     resolution: Callable[[Array], Array]  # at places on the axis
     is_binned: bool = False  # so that a value says no more than its cell
+    line_integral: float | None = None  # of the likelihood over all values; None takes its highest in the cells
 
     @property
     def widths(self) -> Array:

@@ -24,6 +24,7 @@ from paramhunt.plots.style import (
     distinct,
     groups,
     label_of,
+    legend_above,
     panels,
     parameter_axis,
 )
@@ -59,7 +60,7 @@ def _plane(ax: Axes, parameter: Parameter, coupling_label: str) -> None:
 
 
 def _conditions(exclusion: Exclusion) -> str:
-    text = f"{exclusion['level']:.0%} CL, {exclusion['protons']:.3g} protons"
+    text = f"{100 * exclusion['level']:g}% CL, {exclusion['protons']:.3g} protons"
     return f"{text}, signal ±{exclusion['signal_error']:.0%}" if exclusion["signal_error"] else text
 
 
@@ -99,7 +100,7 @@ def exclusion_figure(
     else:
         ax.text(0.5, 0.5, "No coupling is excluded", ha="center", transform=ax.transAxes)
     _title(ax, model, _conditions(exclusion))
-    ax.legend(frameon=False, fontsize=9, loc="upper right")
+    legend_above(ax, 3)
     curves = "Black, green and yellow assume" if any(median["coupling_low"]) else "Black assumes"
     figure.supxlabel(textwrap.fill(f"{curves} this background: {exclusion['background']}.", 100), fontsize=8)
     return figure
@@ -118,13 +119,14 @@ def preferred_figure(fit: CouplingFit, parameter: Parameter, coupling: Parameter
     ax.set_ylim(min(region["coupling_low"]) / 1.5, max(region["coupling_high"]) * 1.5)
     _title(ax, model, f"Yield and lifetime agree with p = {summary['agreement_p_value']:.2g}")
     handles = [Line2D([], [], color=colour, linewidth=8, label=name) for colour, name in ((BLUE, "68%"), (SKY, "95%"))]
-    ax.legend(handles=handles, frameon=False, fontsize=9)
+    legend_above(ax, 2, handles)
     return figure
 
 
 def branching_figure(exclusion: Exclusion, parameters: Sequence[Parameter]) -> Figure:
     limit, mass = exclusion["branching_limit"], exclusion["mass"]
     figure, (ax,) = panels(1, size=(6.4, 5))
+    ax.set_title(_conditions(exclusion), fontsize=11)
     observed = np.array(limit["observed"], dtype=float)
     if limit["second"] is None:
         for values, label, style in (
@@ -134,7 +136,7 @@ def branching_figure(exclusion: Exclusion, parameters: Sequence[Parameter]) -> F
         ):
             ax.plot(mass, np.array(values, dtype=float)[:, 0], style, label=label)
         _plane(ax, parameters[0], limit["quantity"])
-        ax.legend(frameon=False, fontsize=9)
+        legend_above(ax, 3)
     else:
         lowest = np.floor(np.log10(np.nanmin(observed))) if np.isfinite(observed).any() else 0
         steps = 10 ** (lowest + np.arange(0, 4.1, 0.5))
@@ -142,7 +144,6 @@ def branching_figure(exclusion: Exclusion, parameters: Sequence[Parameter]) -> F
         figure.colorbar(filled, ax=ax, label=f"observed limit on {limit['quantity']}", ticks=steps[::2])
         _plane(ax, parameters[0], label_of(parameters[1]))
         ax.set_yscale("log" if parameters[1].log else "linear")
-    ax.set_title(_conditions(exclusion), fontsize=11)
     figure.supxlabel(textwrap.fill(f"The limit assumes this background: {exclusion['background']}.", 100), fontsize=8)
     return figure
 
@@ -176,9 +177,9 @@ def reach_figure(tables: Mapping[str, Rows], parameter: Parameter, coupling: Par
             top.plot(column(line, "mass"), column(line, "coupling"), style, color=GREY, label=name.replace("$", ""))
         _plane(top, parameter, label_of(coupling))
         top.set_title(
-            f"Expected exclusion, {first['level']:.0%} CL" if contour == "exclusion" else f"Discovery at {contour}"
+            f"Expected exclusion, {100 * first['level']:g}% CL" if contour == "exclusion" else f"Discovery at {contour}"
         )
     for bottom, (_, contour_rows) in zip(axes[3:], groups(rows, "contour"), strict=False):
         _lower_edges(bottom, contour_rows, parameter)
-    axes[0].legend(frameon=False, fontsize=8, loc="upper right")
+    figure.legend(*axes[0].get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=4)
     return figure

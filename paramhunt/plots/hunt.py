@@ -10,7 +10,17 @@ from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.result import Result
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.plots.spectrum import draw_spectrum
-from paramhunt.plots.style import BLUE, GREY, RED, decade_axis, literally, panels, parameter_axis
+from paramhunt.plots.style import (
+    BLUE,
+    GREY,
+    RED,
+    decade_axis,
+    legend_above,
+    literally,
+    mark_named,
+    panels,
+    parameter_axis,
+)
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import SMALLEST_P
 from paramhunt.stats.cleaning import Step
@@ -74,6 +84,7 @@ def _posteriors(ax: Axes, result: Result) -> None:
     grid, densities = _first_parameter(model, result.events[:_DRAWN])
     for row, density in enumerate(densities):
         ax.plot(parameter.from_axis(grid), density, color=BLUE if kept[row] else GREY, linewidth=1)
+    mark_named(ax, result.named_mass, parameter)
     parameter_axis(ax, parameter)
     title = "Posteriors" if len(result.events) <= _DRAWN else f"First {_DRAWN} posteriors"
     ax.set(title=f"{title} (blue: selected)", ylabel="density", ylim=(0, _HEADROOM * densities.max()))
@@ -167,7 +178,7 @@ def _null(ax: Axes, hunt: Hunt) -> None:
     name = hunt.calibration.statistic_name.removeprefix("the ")
     ax.set(title=f"Test, {hunt.fits[0].background.words.label}", xlabel=name, ylabel="probability of this or more")
     decade_axis(ax)
-    ax.legend(frameon=False, fontsize=8, loc="lower left")
+    legend_above(ax, 2)
 
 
 def _mass(ax: Axes, result: Result, truth: float | None) -> None:
@@ -201,7 +212,7 @@ def _mass(ax: Axes, result: Result, truth: float | None) -> None:
     if ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator(4))  # a precise mass has long labels
     ax.set(title=f"Combined: {literally(parameter.shown(mass['median']))}", ylabel="density", ylim=(0, None))
-    ax.legend(frameon=False, fontsize=8)
+    legend_above(ax, 3)
 
 
 def _selection(axes: list[Axes], result: Result) -> None:
@@ -235,8 +246,8 @@ def hunt_figure(result: Result, title: str, truth: float | None, spectrum: bool)
     has_mass, of_events = result.named_mass is None, 0 if result.is_counted else 2
     of_events += len(steps) if len(steps) <= _STEPS else 1
     count = int(spectrum) + of_events + len(tests) + int(has_mass)
-    figure, axes = panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, title=title)
-    figure.set_layout_engine("tight", pad=0.6)  # enough for plain panels, and quicker
+    figure, axes = panels(count, 4 if count in (4, 7, 8) or count > 9 else 3, (4.0, 3.4), title)
+    figure.set_layout_engine("tight", pad=1.1, h_pad=0.6, w_pad=0.6)  # enough for plain panels, and quicker
     if spectrum:
         draw_spectrum(axes.pop(0), result)
     if not result.is_counted:

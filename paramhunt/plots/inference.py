@@ -10,7 +10,18 @@ from matplotlib.patches import Patch
 
 from paramhunt.analysis.fields import Local, UpperLimit
 from paramhunt.analysis.inference.second_parameter import Joint
-from paramhunt.plots.style import BLUE, COLOURS, GREY, SKY, decade_axis, label_of, literally, panels, parameter_axis
+from paramhunt.plots.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    SKY,
+    decade_axis,
+    label_of,
+    legend_above,
+    literally,
+    panels,
+    parameter_axis,
+)
 from paramhunt.quantities import Array, Parameter
 
 _LOGARITHMIC_FROM = 8  # times the lowest limit, for the highest
@@ -53,14 +64,14 @@ def limit_figure(limit: UpperLimit, parameter: Parameter, background: str = "") 
     count = f"{limit['mu_b']:,.0f}" if limit["mu_b"] >= 100 else f"{limit['mu_b']:.3g}"
     rate = f"{count} {'fitted' if limit['mu_b_is_fitted'] else 'expected'} background events"
     kind = f"CLs upper limit, {rate}" if has_cls else "CL upper limit, for any background"
-    ax.set(title=f"{limit['level']:.0%} {kind}", ylabel="signal events")
+    ax.set(title=f"{100 * limit['level']:g}% {kind}", ylabel="signal events")
     lowest, highest = ax.dataLim.intervaly
     if highest > _LOGARITHMIC_FROM * lowest:
-        ax.set_ylim(lowest * (lowest / highest) ** 0.25, 1.3 * highest)
+        ax.set_ylim(lowest / 1.3, 1.3 * highest)
         decade_axis(ax)
     else:
         ax.set_ylim(0, None)
-    ax.legend(frameon=False, loc="lower center", ncols=3, fontsize=8)
+    legend_above(ax, 3)
     return figure
 
 
@@ -77,5 +88,5 @@ def joint_figure(joint: Joint, parameters: Sequence[Parameter]) -> Figure:
     ax.set(title="Joint posterior", ylabel=label_of(second), ylim=(second.low, second.high))
     if second.log:
         decade_axis(ax)
-    ax.legend(handles=[Patch(color=BLUE, label="68%"), Patch(color=SKY, label="95%")], frameon=False)
+    legend_above(ax, 2, [Patch(color=BLUE, label="68%"), Patch(color=SKY, label="95%")])
     return figure

@@ -138,4 +138,4 @@ def limit_map(limit: UpperLimit, space: SearchSpace) -> Figure:
         name: limits for name, values in named.items() if np.isfinite(limits := np.array(values, dtype=float)).any()
     }
     norm = LogNorm(np.nanmin(list(maps.values())), 1.01 * np.nanmax(list(maps.values())))
-    return _maps(space, maps, f"{limit['level']:.0%} CL upper limits", "signal events", cmap="viridis", norm=norm)
+    return _maps(space, maps, f"{100 * limit['level']:g}% CL upper limits", "signal events", cmap="viridis", norm=norm)

@@ -1,6 +1,8 @@
 """The events' spectrum, with the background that was fitted to it and the one that was assumed."""
 
 import math
+from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,17 +10,29 @@ from matplotlib.figure import Figure
 from scipy.special import gammaincinv, xlogy
 
 from paramhunt.analysis.channel import Channel
-from paramhunt.analysis.export.bins import drawn_bins
+from paramhunt.analysis.export.bins import binned_fit, drawn_bins
 from paramhunt.analysis.result import Result
 from paramhunt.io.counted import counts_of, size_of
 from paramhunt.moved import retired_names
-from paramhunt.plots.style import BLUE, GREY, ORANGE, PURPLE, RED, decade_axis, literally, panels, parameter_axis
+from paramhunt.plots.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    PURPLE,
+    RED,
+    decade_axis,
+    legend_above,
+    literally,
+    mark_named,
+    panels,
+    parameter_axis,
+)
 from paramhunt.quantities import Array, Parameter
 
 __getattr__ = retired_names(__name__)
 _LOGARITHMIC_FROM = 30  # times the lowest expected count, or times one event, for the highest count
 _COLUMNS = 3
-_IN_PANEL = (0.15, 0.33, 0.81, 0.6)  # the left, bottom, width and height of a spectrum, as shares of its panel
+_IN_PANEL = (0.15, 0.29, 0.81, 0.55)  # the left, bottom, width and height of a spectrum, as shares of its panel
 _EVEN = 0.01  # by which the widths of even bins may differ, in proportion
 
 
@@ -26,8 +40,8 @@ def _residuals(ax: Axes, ends: Array, counts: Array, expected: Array) -> None:
     """The signed root of each bin's Poisson deviance, in a strip that takes over the x axis."""
     below = ax.inset_axes((0, -0.33, 1, 0.29), sharex=ax)
     deviance = 2 * (xlogy(counts, counts / (expected + 1e-30)) - counts + expected)
-    below.stairs(np.sign(counts - expected) * np.sqrt(deviance.clip(0)), ends, fill=True, color=BLUE)
-    below.axhline(0, color=ORANGE, linewidth=1)
+    below.stairs(np.sign(counts - expected) * np.sqrt(deviance.clip(0)), ends, fill=True, color=GREY)
+    below.axhline(0, color=BLUE, linewidth=1)
     below.set(xlabel=ax.get_xlabel(), ylabel="pull")
     below.spines[["top", "right"]].set_visible(False)
     ax.set_xlabel("")
@@ -42,26 +56,38 @@ def _edges(channel: Channel) -> tuple[Array, Array]:
     return parameter.bounds[0] + parameter.span * edges, np.isin(edges[:-1], shares[:, 0])
 
 
-def _per(parameter: Parameter, edges: Array) -> tuple[Array, str]:
-    """What each bin's count is divided by, and the label for that."""
+def _per(parameter: Parameter, edges: Array, is_alone: bool) -> tuple[Array, str]:
+    """Return what each bin's count is divided by, and the label for that. Several channels have different bins."""
     widths = np.diff(parameter.from_axis(edges))
-    if np.ptp(widths) < _EVEN * widths.min():
+    if is_alone and np.ptp(widths) < _EVEN * widths.min():
         return np.ones(len(widths)), f"events / {widths.mean():.3g} {literally(parameter.unit)}"
-    if np.ptp(np.diff(edges)) < _EVEN * np.diff(edges).min():
+    if is_alone and np.ptp(np.diff(edges)) < _EVEN * np.diff(edges).min():
         return np.ones(len(widths)), "events / bin"
     return widths, f"events / {literally(parameter.unit or 'unit')}"
 
 
-def draw_spectrum(ax: Axes, result: Result, number: int = 0) -> None:
-    """Draw the events of one of the result's `inputs` over their fit, in which each excess or peak has a free size."""
+def _signal_at_the_limit(result: Result, number: int, edges: Array) -> Array | None:
+    """Return each bin's events of the largest signal that is allowed at a named mass, unless there is an excess."""
+    limit = result.upper_limit if result.named_point and result.has_fit and not result.has_excess else None
+    if limit is None or limit["observed"][0] is None:
+        return None
+    shape = binned_fit(result.best, number, np.column_stack([edges[:-1], edges[1:]])).signal_shape
+    return np.asarray(limit["observed"][0] * result.best.efficiencies[number, 0] * shape)
+
+
+def _draw_spectrum(ax: Axes, result: Result, number: int) -> tuple[float, float]:
+    """Draw the events of one of the result's `inputs` over their fit, in which each excess or peak has a free size.
+
+    Returns the lowest and the highest value that its axis must show.
+    """
     channel, robust, signals = result.inputs[number], result.smooth.first.fits[number], []
     if result.has_fit and (result.has_excess or result.named_point or len(result.inputs) > 1):
         mass = result.best.mass if result.has_excess or result.named_point else math.inf
-        signals = [*[mass] * result.has_excess, *result.quoted.peaks_beside(mass)[number]]
+        signals = [*[mass] * math.isfinite(mass), *result.fitted.peaks_beside(mass)[number]]
     plan, (edges, is_bin) = channel.plan, _edges(channel)
     parameter, control = plan.detector.parameter, plan.control
     ends, middles = parameter.from_axis(edges), parameter.from_axis((edges[1:] + edges[:-1]) / 2)
-    per, label = _per(parameter, edges)
+    per, label = _per(parameter, edges, len(result.inputs) == 1)
     per = np.where(is_bin, per, np.nan)
 
     def histogram(events: Array) -> Array:
@@ -79,7 +105,10 @@ def draw_spectrum(ax: Axes, result: Result, number: int = 0) -> None:
     fitted, signal, assumed = robust.scan.spectra(edges, signals)
     if signals:
         ax.plot(middles, (fitted + signal) / per, color=RED, linewidth=1, label="with the signal")
-    ax.plot(middles, fitted / per, color=ORANGE, label="smooth fit" if result.problem else "fitted background")
+    ax.plot(middles, fitted / per, color=BLUE, label="smooth fit" if result.problem else "fitted background")
+    if (allowed := _signal_at_the_limit(result, number, edges)) is not None:
+        ax.plot(middles, (fitted + allowed) / per, color=RED, linestyle=":", label="signal at the limit")
+    mark_named(ax, result.named_mass, parameter)
     if control is not None:
         ax.stairs(histogram(control) * fitted.sum() / size_of(control) / per, ends, color=GREY, label="control, scaled")
     elif not plan.frees_shape:
@@ -90,15 +119,28 @@ def draw_spectrum(ax: Axes, result: Result, number: int = 0) -> None:
         ax.axvspan(*ends[gap : gap + 2], color=GREY, alpha=0.15, linewidth=0)
 
     parameter_axis(ax, parameter)
-    top, bottom = np.nanmax((highest + np.sqrt(highest) + 1) / per), np.nanmin(np.maximum(fitted, 1) / per)
-    if top > _LOGARITHMIC_FROM * bottom:
-        ax.set_ylim(0.3 * bottom, top * (top / bottom) ** 0.2)
-        decade_axis(ax)
-    else:
-        ax.set_ylim(0, 1.4 * top)
     ax.set(title=literally(channel.name) if result.has_several else "Spectrum", ylabel=label)
-    ax.legend(frameon=False, fontsize=8, loc="upper right", ncols=2)
+    legend_above(ax, 3)
     _residuals(ax, ends, counts, fitted)
+    highest = np.max([highest + np.sqrt(highest) + 1, fitted + signal, fitted + (0 if allowed is None else allowed)], 0)
+    return np.nanmin(np.maximum(fitted, 1) / per), np.nanmax(highest / per)
+
+
+def draw_spectra(axes: Sequence[Axes], result: Result) -> None:
+    """Draw the channels on one scale. The name of each has the colour that it has among the local significances."""
+    each = zip(axes, result.numbered_inputs, strict=True)
+    bottoms, tops = np.transpose([_draw_spectrum(ax, result, number) for ax, (number, _) in each])
+    for ax, colour in zip(axes, cycle(COLOURS if len(axes) > 1 else ["k"])):
+        ax.title.set_color(colour)
+        if tops.max() > _LOGARITHMIC_FROM * bottoms.min():
+            ax.set_ylim(0.3 * bottoms.min(), 1.5 * tops.max())
+            decade_axis(ax)
+        else:
+            ax.set_ylim(0, 1.1 * tops.max())
+
+
+def draw_spectrum(ax: Axes, result: Result) -> None:
+    draw_spectra([ax], result)
 
 
 def spectrum_figure(result: Result) -> Figure:
@@ -106,8 +148,8 @@ def spectrum_figure(result: Result) -> Figure:
     columns = math.ceil(len(result.inputs) / rows)
     figure, axes = panels(len(result.inputs), columns, size=(6.4, 5.0) if columns == 1 else (5.2, 4.4))
     figure.set_layout_engine("none")  # which would leave no room for the strips of pulls
-    for place, (ax, (number, _)) in enumerate(zip(axes, result.numbered_inputs, strict=True)):
+    for place, ax in enumerate(axes):
         corner = np.array([place % columns, rows - 1 - place // columns, 0, 0])
         ax.set_position(tuple((corner + _IN_PANEL) / [columns, rows, columns, rows]))
-        draw_spectrum(ax, result, number)
+    draw_spectra(axes, result)
     return figure

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
@@ -32,6 +33,9 @@ METHOD_COLOURS = {
 }  # fmt: skip
 _FURTHER_COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#663300")
 _further: dict[str, str] = {}
+# The labelled ticks in a decade, by the ratio of an axis's ends. Each choice gives about five to ten.
+_TICKS = {12: (1, 1.5, 2, 3, 4, 5, 7), 50: (1, 2, 3, 5), 1000: (1, 2, 5), math.inf: (1,)}
+_LEGEND_ROW = 12  # points
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -73,7 +77,7 @@ def plain_log_axis(ax: Axes, low: float, high: float) -> None:
     """A logarithmic x axis with ordinary numbers on it; a linear one if the range is short."""
     if 0 < 4 * low < high:
         ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        ax.xaxis.set_major_locator(LogLocator(subs=next(subs for ratio, subs in _TICKS.items() if high < ratio * low)))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
 
@@ -87,9 +91,26 @@ def decade_axis(ax: Axes) -> None:
     """A logarithmic y axis. Matplotlib's own has minor ticks and typeset labels, which are slow to draw."""
     ax.set_yscale("log")
     low, high = ax.get_ylim()
-    if high > 100 * low:
+    if 10 * low < high <= 1000 * low and low > 1e-3 and high < 1e5:  # few enough decades for plain numbers between
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.yaxis.set_minor_locator(NullLocator())
+    elif high > 100 * low:
         ax.yaxis.set_major_formatter(FuncFormatter(_power_of_ten))
         ax.yaxis.set_minor_locator(NullLocator())
+
+
+def legend_above(ax: Axes, columns: int, handles: Sequence[Artist] | None = None) -> None:
+    """Put the legend between the axes and their title, where it can cover no data."""
+    style = {"frameon": False, "fontsize": 8, "borderaxespad": 0, "columnspacing": 1, "handlelength": 1.5}
+    legend = ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **style)
+    rows = math.ceil(len(legend.get_texts()) / columns)
+    ax.set_title(ax.get_title(), fontsize=ax.title.get_fontsize(), pad=_LEGEND_ROW * (0.7 + rows))
+
+
+def mark_named(ax: Axes, value: float | None, parameter: Parameter) -> None:
+    if value is not None:
+        ax.axvline(value, color=GREEN, linestyle="--", linewidth=1, label=f"named {parameter.name}")
 
 
 def literally(text: str) -> str:

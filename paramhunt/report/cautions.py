@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from paramhunt.analysis.diagnostics.mass_checks import ends_of_priors, shifts_by_shared_parameters
+from paramhunt.analysis.diagnostics.mass_checks import ends_of_priors, shifts_by_shared_parameters, wrapping_round
 from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.unsearched import well_measured
 from paramhunt.io.counted import size_of
 from paramhunt.physics.search import as_argument
 from paramhunt.report.input_cautions import input_warnings, reading_warnings, some
-from paramhunt.report.verdict import best_place, listed, point_in_words, whose
+from paramhunt.report.verdict import best_place, listed, method_in_words, point_in_words, sigmas, whose
 from paramhunt.stats.calibration import EVIDENCE, HINT, MANY
 
 _DISAGREEMENT = 1.0  # in standard deviations, between the requested test and the robust one
@@ -40,36 +40,72 @@ def _of_replaced_shape(result: Result) -> Iterator[str]:
         )
 
 
-def _of_tests(result: Result) -> Iterator[str]:
-    requested, robust, plan = result.significance, result.robust_hunt.significance, result.inputs[0].plan
-    if result.hunt.has_control:
-        if robust - requested > _DISAGREEMENT:
-            is_bound = result.p_value_is_bound and not result.null.lacks_control
-            yield (
-                f"The significance is {'more than ' * is_bound}{requested:.1f} sigma against the control sample, but "
-                f"{robust:.1f} sigma against a smooth background. The control sample is small, or it holds the same "
-                "structure"
-                f"{', or toys.count is too low to show more' * is_bound}."
-            )
-        return
-    if plan.ignores_peaks:
-        yield f"method={result.method} counts the known peaks as signal. Only the smooth test allows for them."
-    # In several parameters, a count falls so far short of the likelihood that the difference says nothing of the shape.
-    if abs(requested - robust) > _DISAGREEMENT and (plan.has_likelihood or not result.space.is_joint):
+def _of_control_and_smooth(result: Result) -> Iterator[str]:
+    hunt, robust = result.hunt, result.robust_hunt
+    if hunt.has_control and hunt.method.has_likelihood and robust.significance - hunt.significance > _DISAGREEMENT:
+        is_bound = result.p_value_is_bound and not result.null.lacks_control
         yield (
-            f"The significance is {requested:.1f} sigma under the assumed background shape, but {robust:.1f} sigma "
-            "under any smooth one. Unless you know that shape, quote the second, and use background.shape=smooth for "
-            "the rest."
+            f"The significance is {sigmas(hunt)} sigma against the control sample, but {sigmas(robust)} sigma against "
+            "a smooth background. The control sample is small, or it holds the same structure"
+            f"{', or toys.count is too low to show more' * is_bound}."
         )
 
 
+def _of_shapes(result: Result) -> Iterator[str]:
+    """A count is less sensitive than the likelihood, so that it falls short of that says nothing of the shape."""
+    requested = result.requested_hunt
+    smooth = result.robust_hunt if requested is result.hunt else result.hunt
+    surplus = requested.significance - smooth.significance
+    if not requested.has_control and (abs(surplus) if requested.method.has_likelihood else surplus) > _DISAGREEMENT:
+        remedy = ", and use background.shape=smooth for the rest" * requested.method.has_likelihood
+        yield (
+            f"The significance is {sigmas(requested)} sigma under the assumed background shape, but {sigmas(smooth)} "
+            f"sigma under any smooth one. Unless you know that shape, quote the second{remedy}."
+        )
+
+
+def _of_counting(result: Result) -> Iterator[str]:
+    hunt, robust = result.hunt, result.robust_hunt
+    if result.inputs[0].plan.ignores_peaks and not hunt.has_control:
+        yield f"method={result.method} counts the known peaks as signal. Only the verdict's toys allow for them."
+    if not hunt.method.has_likelihood and hunt.significance < EVIDENCE <= robust.significance:
+        yield (
+            f"A cross-check by another method, {method_in_words(robust)}, gives {sigmas(robust)} sigma for any smooth "
+            "background. Neither p-value allows for choosing the method afterwards."
+        )
+
+
+def _of_named_mass(result: Result) -> Iterator[str]:
+    """Say if the named mass lies within the reach of a declared peak, or of a found one that it does not fit."""
+    if result.named_mass is None or result.space.is_joint:
+        return
+    parameter, place, likelihood = result.space.parameter, result.signal.axes[0].item(), result.hunt.likelihood
+    for _, channel in result.numbered_inputs:
+        model = result.fitted.first.fits[result.inputs.index(channel)].model
+        for mass in (mass for mass in channel.plan.peaks if model.peak_at(mass).covers(place)):
+            yield (
+                f"{whose(result, [channel.name])}The named {parameter.name} lies on the declared peak at "
+                f"{parameter.shown(mass, 5)}, whose size is free. These events cannot tell a signal from that peak, so "
+                "they give it no significance, and their limit counts all of the peak as signal."
+            )
+    if peak := result.fitted.candidate_at(place):
+        gain = likelihood.at(np.array([[peak.extent.place]])).log_ratio - likelihood.log_ratio
+        if gain > _COMPATIBLE**2 / 2:
+            distance = abs(peak.extent.place - place) / peak.extent.width
+            yield (
+                f"The events have a peak at {parameter.shown(peak.mass, 4)}, {distance:.1f} resolutions from the named "
+                f"{parameter.name}. A signal cannot be told apart from it, so the significance and the yield may be "
+                "too high or too low, and the limit is wide. If it is the signal, check the detector's scale."
+            )
+
+
 def _of_line_shapes(result: Result) -> Iterator[str]:
-    if result.has_excess and not result.named_point and (events := result.quoted.whole_bump):
+    if result.has_excess and not result.named_point and (events := result.fitted.whole_bump):
         yield (
             f"The excess is wider than a signal: it holds about {events:.0f} events, of which the yield counts only a "
             "part. It may be two peaks, or the resolution may be worse than you gave."
         )
-    for mass in result.quoted.displaced_peaks:
+    for mass in result.fitted.displaced_peaks:
         yield (
             f"The peak at {result.space.parameter.shown(mass, 5)} is taken as a part of the declared peak next to it, "
             "and not as an excess. Check that peak's place in background.peaks, and the resolution."
@@ -146,11 +182,17 @@ def _of_interval(result: Result) -> Iterator[str]:
     hunt, first = result.requested_hunt, result.space.parameters[0]
     if hunt.significance < HINT or (inference := hunt.inference) is None:
         return
-    for parameter, end in ends_of_priors(inference.posterior).items():
+    for parameter in (wrapping := wrapping_round(inference.posterior)):
         yield (
-            f"The posterior piles up at the prior's end, {parameter.shown(end)}. The true {parameter.name} may lie "
-            "beyond it, and the interval is then too narrow. Widen the range that is searched."
+            f"The posterior of the {parameter.name} has weight at both ends of its prior, {parameter.range_in_words}, "
+            "so its interval means little. If that is a circle, as an angle is, move its origin away from the signal."
         )
+    for parameter, end in ends_of_priors(inference.posterior).items():
+        if parameter not in wrapping:
+            yield (
+                f"The posterior piles up at the prior's end, {parameter.shown(end)}. The true {parameter.name} may lie "
+                "beyond it, and the interval is then too narrow. Widen the range that is searched."
+            )
     models = {
         (model.digest, model.detector.fingerprint): model for model in (fit.method.posterior for fit in hunt.fits)
     }
@@ -182,12 +224,10 @@ def _of_bias(result: Result) -> Iterator[str]:
 
 def _of_toys(result: Result) -> Iterator[str]:
     """In several parameters there are fewer toys, and no formula takes over from them."""
-    if not result.space.is_joint:
-        return
-    (_, p, null), significance = result.hunt.test, result.hunt.significance
-    if p.is_bound and significance < EVIDENCE and not null.lacks_control:
-        yield f"The {null.toys} toys cannot show more than {significance:.1f} sigma. Raise toys.count."
-    elif p.error > _LARGEST_ERROR * p.value and not p.is_bound:
+    _, p, null = result.hunt.test
+    if result.ran_out_of_toys:
+        yield f"The {null.toys} toys cannot show more than {result.hunt.significance:.1f} sigma. Raise toys.count."
+    elif result.space.is_joint and p.error > _LARGEST_ERROR * p.value and not p.is_bound:
         yield f"With {null.toys} toys, the verdict's p-value is uncertain by {p.error / p.value:.0%}. Raise toys.count."
 
 
@@ -243,8 +283,8 @@ def _of_few_events(result: Result) -> Iterator[str]:
 
 _OF_ANY_RESULT = (input_warnings, _of_small_control, _of_replaced_shape, _of_search, _of_coverage)
 _IF_THE_BACKGROUND_FITS = (
-    _of_tests, _of_line_shapes, _of_other_peaks, _of_known_particles, _of_interval, _of_toys, _of_second_signal,
-    _of_bias, _of_shares, _of_scales, _of_few_events,
+    _of_control_and_smooth, _of_shapes, _of_counting, _of_named_mass, _of_line_shapes, _of_other_peaks,
+    _of_known_particles, _of_interval, _of_toys, _of_second_signal, _of_bias, _of_shares, _of_scales, _of_few_events,
 )  # fmt: skip
 
 

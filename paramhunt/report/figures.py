@@ -17,7 +17,7 @@ from paramhunt.plots.maps import corner_figure, limit_map, local_map
 from paramhunt.plots.spectrum import spectrum_figure
 from paramhunt.plots.style import literally
 from paramhunt.plots.words import capital, words
-from paramhunt.report.verdict import background_words, counted, listed, misfit_notice, point_in_words, verdict
+from paramhunt.report.verdict import background_words, counted, listed, misfit_notice, point_in_words, sigmas, verdict
 
 _NO_EVIDENCE = "No verdict: the background does not fit, so this is no evidence"
 _CORNER_EVENTS = 20  # beyond which their regions would hide each other
@@ -38,7 +38,7 @@ def procedure_figure(result: Result, truth: float | None = None, note: str = "",
     """The `spectrum` with its fitted background needs the smooth test, which is no part of the paper's procedure."""
     hunt, p = result.hunt, result.hunt.test.p
     title = f"{capital(words(result.method))}, {counted(result.n_events)}: {verdict(result)} "
-    title += f"p {'<' if p.is_bound else '='} {p.value:.2g}, {hunt.significance:.1f}σ one-sided, "
+    title += f"p {'<' if p.is_bound else '='} {p.value:.2g}, {sigmas(hunt)}σ one-sided, "
     title += f"for {background_words(hunt).name}"
     if result.named_point:
         title += f", at {literally(point_in_words(result, result.named_point, 6))} only"
@@ -85,6 +85,7 @@ def _of_limits(result: Result) -> dict[str, Drawing]:
         caption = f"The observed and the expected limit assume this background: {result.limit_background}."
         return {"limit": Drawing(title, caption, lambda: limit_map(limit, space))}
     caption = "The bands are what background alone would give. An excess lifts the observed limit above them."
+    caption += " Within three resolutions of a peak, that limit allows for a signal being a part of it."
     draw = partial(limit_figure, limit, space.parameter, result.limit_background)
     return {"limit": Drawing(title, caption, draw, for_a_paper=result.exclusion is not None)}
 
@@ -132,13 +133,12 @@ def _of_spectrum(result: Result) -> dict[str, Drawing]:
 def _local_figure(result: Result) -> Figure:
     hunt, local = result.hunt, result.local
     place = "" if result.space.is_joint else f" at {literally(result.space.parameter.shown(local['best_mass'], 4))}"
-    title = (
-        f"Local {local['best_significance']:.1f}σ{place}; global {'> ' * hunt.test.p.is_bound}{hunt.significance:.1f}σ"
-    )
+    title = f"Local {local['best_significance']:.1f}σ{place}"
+    title += f"; global {sigmas(hunt)}σ" if hunt.method.has_likelihood else ", by the likelihood as a cross-check"
     title = title if result.has_fit else _NO_EVIDENCE
     if result.space.is_joint:
         return local_map(local, result.space, title)
-    each = {channel.name: result.local_significances[1 + number] for number, channel in result.numbered_inputs}
+    each = {channel.name: result.fitted.local_significances[1 + number] for number, channel in result.numbered_inputs}
     return local_figure(local, result.space.parameter, title, each if len(each) > 1 else {})
 
 
@@ -147,6 +147,8 @@ def _of_local(result: Result) -> dict[str, Drawing]:
         return {}
     caption = f"Of a signal at each {listed(result.search)}, for {background_words(result.hunt).name}."
     caption += " It does not allow for the search."
+    if result.fitted.candidates:
+        caption += " A peak belongs to the background of every mass that is more than three resolutions from it."
     return {"local": Drawing("Local significance", caption, lambda: _local_figure(result))}
 
 

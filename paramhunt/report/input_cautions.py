@@ -31,7 +31,7 @@ def event_names(channel: Channel, numbers: list[int]) -> str:
 def _of_events(channel: Channel) -> Iterator[str]:
     duplicates, parameter = channel.duplicates, channel.plan.detector.parameter
     if count := size_of(channel.events) - channel.n_events:
-        ends = f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip()
+        ends = parameter.range_in_words
         gaps = " or in a gap" if channel.plan.detector.config.get("gaps") else ""
         yield f"Dropped {count} of {count + channel.n_events} events, which lie outside the range {ends}{gaps}."
     if channel.level == "truth":
@@ -92,6 +92,6 @@ def input_warnings(result: Result) -> Iterator[str]:
     for channel in channels:
         yield from (whose(result, [channel.name]) + text for text in (*_of_events(channel), *_of_control(channel)))
     yield from _of_copies(channels)
+    yield from (warning for channel in channels for warning in channel.plan.idle_options)
     if any(channel.plan.detector.parameter != first for channel in channels):
-        ends = f"{first.low:g} to {first.high:g} {first.unit}".rstrip()
-        yield f"The channels' ranges differ. A signal is sought from {ends}, which all of them cover."
+        yield f"The channels' ranges differ. A signal is sought from {first.range_in_words}, which all of them cover."

@@ -141,7 +141,7 @@ class PresentedResult(Result):
         return rows if lists else None
 
     def summary(self) -> str:
-        """Return the text that `hunt` prints."""
+        """Return the text of summary.txt, which has all tests and their cross-checks."""
         return summarise(self)
 
     def figures(self) -> dict[str, "Drawing"]:

@@ -16,8 +16,10 @@ from paramhunt.report.verdict import (
     counted,
     first_line,
     listed,
+    method_in_words,
     notices,
     point_in_words,
+    sigmas,
     verdict,
 )
 from paramhunt.stats.calibration import EVIDENCE, MANY
@@ -61,13 +63,13 @@ def _test(result: Result, hunt: Hunt) -> Rows:
         ("p-value", f"{chance}, {scope}, {given}"),
         ("significance", f"{significance} sigma, one-sided"),
     ]
-    if hunt is result.robust_hunt and result.vetoed:
+    if result.vetoed and hunt.fits[0].background.veto:
         rows.append(("vetoed", event_names(result.only, result.vetoed)))
     is_given = any(channel.plan.is_given for channel in result.inputs)
     if hunt is result.requested_hunt and is_given and result.n_events and result.tilted:
         least = min(result.tilted, key=lambda test: test["significance"])
         slopes = f"{least['significance']:.1f} sigma with the spectral index changed by {least['tilt']:+g}"
-        rows.append(("other slopes", slopes))
+        rows.append(("other slopes", "> " * least["p_value_is_bound"] + slopes))
     return rows
 
 
@@ -78,7 +80,7 @@ def _goodness(fit: GoodnessOfFit | None) -> Rows:
     return [("goodness of fit", f"{deviance}, which has a chance of {fit['p_value']:.2g}")]
 
 
-def _parameters(result: Result, hunt: Hunt) -> Rows:
+def parameter_rows(result: Result, hunt: Hunt) -> Rows:
     """List the intervals of the first parameter, and of those that were inferred together with it."""
     intervals = (hunt.intervals or {}) | (hunt.inference.intervals if hunt.inference else {})
     units = {prior.name: prior.unit for channel in result.inputs for prior in channel.plan.detector.parameters}
@@ -91,7 +93,7 @@ def _mass(result: Result, hunt: Hunt) -> Rows:
         return [("signal yield", interval_in_words(hunt.selection.details["signal_yield"], "events"))]
     if hunt is result.requested_hunt or hunt.significance < EVIDENCE:
         return []
-    return _parameters(result, hunt)[: len(result.search)]
+    return parameter_rows(result, hunt)[: len(result.search)]
 
 
 def _local(result: Result) -> Rows:
@@ -100,7 +102,8 @@ def _local(result: Result) -> Rows:
         return []
     point = local.get("best_point", {result.search[0]: local["best_mass"]})
     place = point_in_words(result, point, 3 if result.space.is_joint else 4)
-    return [("local", f"{local['best_significance']:.2f} sigma at {place}")]
+    whose = "" if result.hunt.method.has_likelihood else ", by the likelihood"
+    return [("local", f"{local['best_significance']:.2f} sigma at {place}{whose}")]
 
 
 def _selection(result: Result, channel: Channel) -> Rows:
@@ -119,7 +122,7 @@ def _selection(result: Result, channel: Channel) -> Rows:
 def _signal(result: Result) -> Iterator[Section]:
     if not (hunt := result.requested_hunt).n:
         return
-    intervals = _parameters(result, hunt)
+    intervals = parameter_rows(result, hunt)
     rows = [*([] if result.has_several else _selection(result, result.only)), *intervals[:1]]
     if hunt.source_errors and (errors := result.mass_error):
         parts = f"{errors['statistical']:.2g} statistical and {errors['systematic']:.2g} systematic"
@@ -144,10 +147,11 @@ def _verdict(result: Result) -> Iterator[Section]:
     yield from _signal(result) if result.requested_hunt is hunt else ()
 
 
-def _excesses(result: Result) -> Iterator[Section]:
+def excess_sections(result: Result) -> Iterator[Section]:
     if len(result.excesses) > 1:
         sizes = [
-            f"{excess['significance']:.1f} sigma, {excess['signal_yield']:.0f} events" for excess in result.excesses
+            "> " * excess["p_value_is_bound"] + "{significance:.1f} sigma, {signal_yield:.0f} events".format_map(excess)
+            for excess in result.excesses
         ]
         places = [result.space.parameter.shown(excess["mass"], 5) for excess in result.excesses]
         yield Section("All excesses, each with the others in the background:", list(zip(places, sizes, strict=True)))
@@ -159,11 +163,12 @@ def _cross_checks(result: Result) -> Iterator[Section]:
         return
     requested, robust = result.requested_hunt, result.robust_hunt
     if requested is not result.hunt:
-        how = f"by method={result.method}" if result.plan.is_given else "only if the background has the assumed shape"
-        yield Section(f"Cross-check, {how}:", _test(result, requested))
+        yield Section("Cross-check, only if the background has the assumed shape:", _test(result, requested))
         yield from _signal(result)
     if robust is not result.hunt:
         heading = f"Cross-check, {background_words(requested).otherwise}:"
+        if not requested.method.has_likelihood:
+            heading = f"Cross-check by another method, {method_in_words(robust)}:"
         yield Section(heading, [*_test(result, robust), *_mass(result, robust)])
 
 
@@ -171,7 +176,7 @@ def _on_its_own(result: Result, channel: Channel) -> str:
     alone = result.results[channel.name]
     if not alone.has_fit:
         return "none on its own, as its background does not fit"
-    text = f"{'> ' * alone.hunt.test.p.is_bound}{alone.hunt.significance:.2f} sigma on its own"
+    text = f"{sigmas(alone.hunt, 2)} sigma on its own"
     if result.named_point:
         return text
     where = f", at {alone.experiment.parameter.shown(alone.excesses[0]['mass'], 4)}" if alone.excesses else ""
@@ -212,9 +217,10 @@ def _channels(result: Result) -> Iterator[Section]:
             )
 
 
-def _limit(result: Result) -> Iterator[Section]:
+def limit_in_words(result: Result) -> tuple[str, str] | None:
+    """Return the level and the size of the limit on the yield, if there is one."""
     if not (limit := result.upper_limit) or not (limits := [value for value in limit["observed"] if value]):
-        return
+        return None
     named, searched = result.named_point, result.search[len(result.signal.named) :]
     span = f"{min(limits):.1f} to {max(limits):.1f} events" if searched else f"{limits[0]:.1f} events"
     span += f" at {point_in_words(result, named, 6)}" if named else ""
@@ -222,11 +228,18 @@ def _limit(result: Result) -> Iterator[Section]:
         span += f", depending on the {listed(searched)}"
     elif expected := limit["expected"]["+0"][0]:
         span += f", where {expected:.1f} is expected"
-    heading = f"Upper limit on the yield ({limit['level']:.0%} {'CL' if result.problem else 'CLs'}): {span}."
-    yield Section(heading, [("background", result.limit_background)])
+    return f"{100 * limit['level']:g}% {'CL' if result.problem else 'CLs'}", span
 
 
-def _couplings(result: Result) -> Iterator[Section]:
+def _limit(result: Result) -> Iterator[Section]:
+    if limit := limit_in_words(result):
+        rows = [("background", result.limit_background)]
+        if result.has_fit and any(fit.background.peaks for fit in result.of_limits.hunt_of(None).fits):
+            rows.append(("near a peak", "wide, since a signal within three resolutions may be a part of the peak"))
+        yield Section(f"Upper limit on the yield ({limit[0]}): {limit[1]}.", rows)
+
+
+def coupling_sections(result: Result) -> Iterator[Section]:
     exclusion, preferred, unit = result.exclusion, result.preferred, result.parameter["unit"]
     if exclusion is None:
         return
@@ -254,7 +267,7 @@ def _couplings(result: Result) -> Iterator[Section]:
             lines.append(("best fit", f"{best}, which gives {preferred['events']:.1f} events"))
             agree = "agree" if preferred["agrees"] else "do not agree"
             lines.append(("yield, lifetime", f"{agree} in this model (p = {preferred['agreement_p_value']:.2g})"))
-    yield Section(f"For {exclusion['protons']:g} protons, at {exclusion['level']:.0%} CL:", lines)
+    yield Section(f"For {exclusion['protons']:g} protons, at {100 * exclusion['level']:g}% CL:", lines)
 
 
 def _systematics(result: Result) -> Iterator[Section]:
@@ -268,7 +281,7 @@ def _systematics(result: Result) -> Iterator[Section]:
 
 
 def findings(result: Result) -> list[Section]:
-    parts = _verdict, _excesses, _cross_checks, _channels, _limit, _couplings, _systematics
+    parts = _verdict, excess_sections, _cross_checks, _channels, _limit, coupling_sections, _systematics
     return [] if result.is_out_of_range else [section for part in parts for section in part(result)]
 
 
@@ -287,12 +300,16 @@ def printable(line: str) -> str:
     return line if line.isprintable() else "".join(c if c.isprintable() else " " for c in line)
 
 
+def as_lines(
+    first_lines: Sequence[str] = (), rows: Sequence[tuple[str, str]] = (), warnings: Sequence[str] = ()
+) -> list[str]:
+    lines = [*first_lines, *(f"  {name:<18} {value}" for name, value in rows)]
+    return [printable(line) for line in (*lines, *(f"warning: {warning}" for warning in warnings))]
+
+
 def as_text(first_lines: Sequence[str], sections: Sequence[Section], warnings: Sequence[str]) -> str:
-    paragraphs = [[line] for line in first_lines]
-    paragraphs += [[heading, *(f"  {name:<18} {value}" for name, value in rows)] for heading, rows in sections]
-    if warnings:
-        paragraphs.append([f"warning: {warning}" for warning in warnings])
-    return "\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs)
+    paragraphs = [as_lines([line]) for line in first_lines] + [as_lines([heading], rows) for heading, rows in sections]
+    return "\n\n".join("\n".join(lines) for lines in (*paragraphs, as_lines(warnings=warnings)) if lines)
 
 
 def summarise(result: Result) -> str:

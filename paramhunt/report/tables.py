@@ -28,7 +28,7 @@ def _rows(columns: dict[str, list]) -> list[dict[str, object]]:
 def _yields(limit: UpperLimit, space: SearchSpace, background: str) -> Published:
     columns = {"observed": limit["observed"], "any_background": limit["any_background"]}
     columns |= {f"expected_{deviations}": values for deviations, values in limit["expected"].items()}
-    description = f"{limit['level']:.0%} CL upper limits on the signal events. Background: {background}."
+    description = f"{100 * limit['level']:g}% CL upper limits on the signal events. Background: {background}."
     axes = limit.get("axes", {space.parameters[0].name: limit["mass"]})
     places = dict(zip(axes, map(list, zip(*product(*axes.values()), strict=True)), strict=True))
     rows = [row | {"background": background} for row in _rows({**places, **columns})]
@@ -80,7 +80,7 @@ def _tables(result: Result) -> Iterator[Published]:
     if exclusion is None:
         return
     conditions = (
-        f"{exclusion['level']:.0%} CL, {exclusion['protons']:g} protons, signal normalisation "
+        f"{100 * exclusion['level']:g}% CL, {exclusion['protons']:g} protons, signal normalisation "
         f"+-{exclusion['signal_error']:.0%}. Background: {exclusion['background']}."
     )
     yield _branching(exclusion, result.experiment.parameters, conditions)

@@ -10,6 +10,7 @@ from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.plan import Plan
 from paramhunt.analysis.result import Result
+from paramhunt.plots.words import words
 from paramhunt.stats.calibration import DISCOVERY, EVIDENCE
 from paramhunt.stats.toys import Rate
 
@@ -37,6 +38,24 @@ def background_words(hunt: Hunt) -> Wording:
     )
 
 
+def networks_of(hunt: Hunt) -> list[str]:
+    """Say where the networks of a hunt's test came from. The bump hunt and an exact likelihood need none."""
+    models = [fit.method.models[0] for fit in hunt.fits if fit.method.name != "bump"]
+    return sorted({model.source or f"your {model.kind} model" for model in models if model.kind != "exact"})
+
+
+def method_in_words(hunt: Hunt) -> str:
+    """Name the method of a hunt's test, with its networks."""
+    name, networks = words(hunt.method.name), networks_of(hunt)
+    of_networks = f" (network{'s' * (len(networks) > 1)}: {listed(networks)})" if networks else ""
+    return f"{'the ' * name.endswith('hunt')}{name}{of_networks}"
+
+
+def sigmas(hunt: Hunt, digits: int = 1) -> str:
+    """Give a hunt's significance without its unit, and mark it if it is a lower bound."""
+    return f"{'> ' * hunt.test.p.is_bound}{hunt.significance:.{digits}f}"
+
+
 def systematics_in_words(result: Result) -> str:
     return result.quoted.first.by_channel([channel.plan.systematics_in_words for channel in result.inputs])
 
@@ -53,7 +72,7 @@ def misfit_notice(result: Result) -> str:
 
 def _range_notice(channel: Channel) -> str:
     detector, values = channel.plan.detector, channel.events[:, 0]
-    searched = f"{detector.parameter.low:g} to {detector.parameter.high:g} {detector.parameter.unit}".rstrip()
+    searched = detector.parameter.range_in_words
     gaps = ", or in a gap" if detector.config.get("gaps") else ""
     span = f" They run from {values.min():.4g} to {values.max():.4g}." if detector.offers.values else ""
     return (
@@ -155,6 +174,8 @@ def verdict(result: Result) -> str:
         return "No verdict: most events do not fit this detector."
     if result.hunt.test.null.lacks_control:
         return "No verdict: the control sample is too small."
+    if result.ran_out_of_toys:
+        return "No verdict: the toys ran out."
     return f"No significant excess (below {EVIDENCE:g} sigma)."
 
 
@@ -187,7 +208,7 @@ def _tested_sentence(result: Result) -> str:
         size = f"more than {hunt.significance:.1f}σ (p < {hunt.test.p.value:.2g})"
     events = counted(sum(channel.n_events for channel in result.inputs))
     events += f" of {len(result.inputs)} channels" if len(result.inputs) > 1 else ""
-    return f"{found}: {size} in {events}, for {background_words(hunt).name}.{proviso}"
+    return f"{found}: {size} in {events}, by {method_in_words(hunt)}, for {background_words(hunt).name}.{proviso}"
 
 
 def _of_channels(result: Result) -> str:
@@ -196,7 +217,7 @@ def _of_channels(result: Result) -> str:
         return f" The channels' yields do not agree at {best_place(result)}."
     if len(result.inputs) == 1 or result.has_excess or result.named_point:
         return ""
-    for candidate in result.quoted.candidates:
+    for candidate in result.fitted.candidates:
         for fit in candidate.found_in:
             return f" Channel '{fit.names[0]}' alone has a peak at {result.space.parameter.shown(candidate.mass, 4)}."
     return ""
@@ -209,6 +230,12 @@ def headline(result: Result) -> str:
         return f"No verdict: {misfit_notice(result)}"
     if not result.has_excess and result.hunt.test.null.lacks_control:
         return f"No verdict: the control sample is too small to show more than {result.hunt.significance:.1f}σ."
+    if result.ran_out_of_toys:
+        hunt = result.hunt
+        return (
+            f"No verdict: the {hunt.test.null.toys} toys of {method_in_words(hunt)} ran out at "
+            f"{hunt.significance:.1f}σ, and the significance may be higher. Raise toys.count."
+        )
     return _tested_sentence(result) + _of_channels(result)
 
 
@@ -223,7 +250,7 @@ def calibration_name(hunt: Hunt) -> str:
 
 def _search_assumption(result: Result) -> str:
     searched, named = result.space.parameters[len(result.signal.named) :], result.named_point
-    ends = [f"{parameter.low:g} to {parameter.high:g} {parameter.unit}".rstrip() for parameter in searched]
+    ends = [parameter.range_in_words for parameter in searched]
     scope = f"The p-value is global: it allows for searching from {listed(ends)}." if ends else ""
     if named:
         scope = f"The p-value is local: the {listed(named)} must have been chosen without seeing these events."

@@ -1,7 +1,5 @@
 """The `hunt` command."""
 
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from paramhunt import __version__
@@ -9,20 +7,19 @@ from paramhunt.analysis.channel import ONLY, Channel
 from paramhunt.analysis.export.workspace import check_can_export
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.channel_detector import CommandDetector
-from paramhunt.channels import FILES, channels_of, input_files, read_channels
+from paramhunt.channel_file import read_channels
+from paramhunt.channels import channels_of
 from paramhunt.errors import InputError
-from paramhunt.io.atomic import write_bytes, write_json, write_rows
+from paramhunt.io.atomic import check_is_no_input, write_bytes, write_json, write_rows
 from paramhunt.io.hepdata import require_hepdata, write_submission
-from paramhunt.io.paths import file_list
 from paramhunt.options import READING
-from paramhunt.plots.style import save
 from paramhunt.progress import progress, say
-from paramhunt.report.hunt_page import hunt_report
-from paramhunt.report.pages import Picture, page
+from paramhunt.report.brief import brief, workspace_notice
 from paramhunt.report.presentation import PresentedResult
 from paramhunt.report.summary import printable
 from paramhunt.report.tables import result_tables
 from paramhunt.runs.job import Job, Outcome
+from paramhunt.user_classes import as_trust
 
 _TABLES = ("selection", "spectrum", "limit", "exclusion", "branching_limit", "preferred")  # that a hunt may write
 
@@ -35,8 +32,7 @@ def _files(given: object) -> list[str]:
     return names
 
 
-def _check_outputs(job: Job, inputs: Iterable[Path]) -> None:
-    """Refuse, before any work, what could not be written."""
+def _check_hepdata(job: Job) -> None:
     config = job.config
     if config["hepdata"]:
         if config["method"] != "likelihood" and config["protons"] is None:
@@ -44,9 +40,6 @@ def _check_outputs(job: Job, inputs: Iterable[Path]) -> None:
                 f"method={config['method']} gives no limits for HEPData. Use method=likelihood, or give protons."
             )
         require_hepdata()
-    outputs = {job.folder.resolve() / f"{name}.csv" for name in _TABLES}
-    if clash := outputs & {path.resolve() for path in inputs}:
-        raise InputError(f"The hunt would write over its input {clash.pop()}. Choose another hydra.run.dir.")
 
 
 def _channels(job: Job) -> list[Channel]:
@@ -58,9 +51,8 @@ def _channels(job: Job) -> list[Channel]:
     if config.get("channels") is None:
         channels, detector = {ONLY: dict[str, Any]()}, job.detector()
     else:
-        channels, detector = read_channels(str(config["channels"])), CommandDetector(job.detector_arguments)
-    of_channels = [path for key in FILES for _, path in input_files(channels, key)]
-    _check_outputs(job, [*of_channels, *(path for names in files.values() for path in file_list(names))])
+        channels = read_channels(str(config["channels"]), as_trust(config.get("trust")))
+        detector = CommandDetector(job.detector_arguments)
     settings = HuntSettings.from_config(config, store=job.store, cache=job.store / "cache")
     of_reading = {key: config.get(key) for key in (*READING, "search")}
     return channels_of(channels, vars(settings) | of_reading | files | {"detector": detector})
@@ -80,6 +72,10 @@ def _write_tables(job: Job, result: PresentedResult) -> None:
 
 def _write_report(job: Job, result: PresentedResult) -> None:
     """The figures, each in a file and all in the page."""
+    from paramhunt.plots.style import save  # Matplotlib is slow to import, and must not delay the verdict
+    from paramhunt.report.hunt_page import hunt_report
+    from paramhunt.report.pages import Picture, page
+
     pictures = []
     for name, drawing in progress(result.figures().items(), "figures"):
         formats = ("png", "pdf") if drawing.for_a_paper else ("png",)
@@ -90,11 +86,24 @@ def _write_report(job: Job, result: PresentedResult) -> None:
     job.tracker.page(job.folder / "report.html")
 
 
+def _metrics(result: PresentedResult) -> dict[str, float]:
+    """The verdict's numbers come first. The others are those of the result's fields with the same names."""
+    verdict = result.verdict
+    metrics = {"verdict_significance": verdict.significance, "verdict_p_value": verdict.p_value}
+    metrics |= {"verdict_is_bound": 1.0} if verdict.p_value_is_bound else {}
+    metrics |= {"verdict_mass": result.excesses[0]["mass"]} if result.excesses else {}
+    metrics |= {"p_value": result.p_value, "significance": result.significance}
+    return metrics | {"robust_significance": result.robust["significance"]}
+
+
 def run(job: Job) -> Outcome:
     config = job.config
     if config["events"] is None and config.get("channels") is None:
         raise InputError("No events were given. Name their file: paramhunt hunt events=FILE detector=poor")
+    _check_hepdata(job)
     result = PresentedResult.of(_channels(job))
+    for name in _TABLES:  # before any work
+        check_is_no_input(job.folder / f"{name}.csv")
     if (for_pyhf := config.get("pyhf")) is not None:
         check_can_export([channel.plan for channel in result.inputs], for_pyhf)
     if config["toys"]["job"] is not None:
@@ -103,16 +112,14 @@ def run(job: Job) -> Outcome:
             return Outcome("This job has no toys to make. The formula needs none, and permutations are not shared out.")
         return Outcome(f"{made} blocks of toys are in {cache}. The same command without toys.job merges all jobs'.")
     job.tracker.start(job.run_name("hunt"))
-    say(f"\n{printable(result.verdict.text)}")  # the limits and the figures take much longer
+    say(f"\n{printable(result.verdict.text)}")  # the limits and the warnings take longer
+    say(brief(result))
     _write_tables(job, result)
     _write_report(job, result)
-    text = result.summary()
-    write_bytes(job.folder / "summary.txt", f"{text}\n".encode())
+    write_bytes(job.folder / "summary.txt", f"{result.summary()}\n".encode())
+    lines = [f"Report: {job.folder / 'report.html'}"]
     if for_pyhf is not None:  # last, since a background that does not fit is refused
         write_json(job.folder / "workspace.json", result.to_pyhf(for_pyhf))
-    significance = result.verdict.significance
-    job.tracker.summary({"verdict": result.claim, "headline": result.headline, "verdict_significance": significance})
-    metrics = {"p_value": result.p_value, "significance": result.significance}
-    metrics["robust_significance"] = result.robust["significance"]
-    rest = text.partition("\n\n")[2]
-    return Outcome(f"{rest}\n\nReport: {job.folder / 'report.html'}", metrics)
+        lines.append(f"Workspace: {job.folder / 'workspace.json'}. {workspace_notice(result, for_pyhf)}")
+    job.tracker.summary({"verdict": result.claim, "headline": result.headline})
+    return Outcome("\n".join(lines), _metrics(result), verdict=result.claim)

@@ -18,7 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from paramhunt.config import CONF, build_detector, command_line, detector_arguments, plain
 from paramhunt.errors import InputError
-from paramhunt.io.atomic import noting_writes, write_json
+from paramhunt.io.atomic import noting_files, write_json
 from paramhunt.io.paths import user_path
 from paramhunt.progress import command_clock
 from paramhunt.runs.cores import keeping_environment, set_threads
@@ -70,6 +70,7 @@ class Outcome:
     objective: str | None = None  # the metric by which a sweep ranks its jobs
     maximise: bool = False
     reused: bool = False
+    verdict: str | None = None  # of a hunt, without its numbers
 
     @property
     def score(self) -> float:
@@ -92,7 +93,7 @@ def run_job(composed: DictConfig) -> float | None:
     tracker = Tracker(config if first_rank else {}, command, folder, folder.parent.name if in_sweep else None)
     record: dict[str, Any] = {"format": FORMAT, "status": "unfinished", "overrides": list(hydra.overrides.task)}
     record |= {"command": command, "files": earlier_files(folder, command)}
-    written: set[Path] = set()
+    read, written = set[Path](), set[Path]()
     chosen_by = detector_arguments(hydra.runtime.choices["detector"], record["overrides"], folders)
     if in_sweep:
         claim(folder, "Leave hydra.sweep.subdir as it is, or make it differ between all jobs.")
@@ -111,16 +112,17 @@ def run_job(composed: DictConfig) -> float | None:
             make_importable(own_folders)
         line = command_line(command, record["overrides"], folders)
         swept = hydra_values() if in_sweep else agent_values()
-        with command_clock(command), noting_writes(written), keeping_environment():
+        with command_clock(command), noting_files(read, written), keeping_environment():
             run = importlib.import_module(f"paramhunt.runs.{command}").run
             record["threads"] = set_threads(config, hydra.launcher if in_sweep else {})
             outcome: Outcome = run(Job(config, folder, folders, in_sweep, tracker, chosen_by, line, swept))
         if first_rank:
-            remove_stale(folder, record["files"], files_in(folder, written, config))
+            remove_stale(folder, record["files"], files_in(folder, {*read, *written}, config))
             record["files"] = []
         if objective := config.get("objective"):
             outcome.objective, outcome.maximise = objective, is_maximised(objective, outcome.metrics)
         tracker.summary(outcome.metrics | ({"objective": outcome.score} if outcome.objective else {}))
+        record |= {"verdict": outcome.verdict} if outcome.verdict else {}
         record |= {"status": "reused" if outcome.reused else "done", "metrics": outcome.metrics}
         record |= {"objective": outcome.objective, "maximise": outcome.maximise}
     except (KeyboardInterrupt, SystemExit) as interruption:

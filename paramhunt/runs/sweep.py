@@ -13,6 +13,7 @@ from paramhunt.runs.ranking import error_of, leaders
 from paramhunt.runs.swept import SWEEP_CONFIG
 
 Row = dict[str, Any]
+_OF_A_VERDICT = ("verdict_significance", "verdict_p_value", "verdict_is_bound", "verdict_mass", "verdict")
 
 
 class Watcher(Callback):
@@ -66,6 +67,7 @@ def finish() -> bool:
         | {
             "best": "best" if [job] in best.values() else "",
             **record.get("metrics", {}),
+            **({"verdict": record["verdict"]} if "verdict" in record else {}),
             "error": record.get("error", ""),
         }
         for job, record in records.items()
@@ -76,7 +78,9 @@ def finish() -> bool:
     swept = [key.lstrip("+") for key in varied]
     parts = list(dict.fromkeys(key for row in rows for key in row if key.rpartition("/")[0] in best))
     errors = [f"{name}_error" for name in best if "/" not in name and any(error_of(name, row) for row in rows)]
-    print(f"\n{aligned(rows, ['job', *swept, 'status', *best, *errors, *parts, 'best'])}\n")
+    of_verdicts = [name for name in _OF_A_VERDICT if any(name in row for row in rows)]
+    columns = ["job", *swept, "status", *of_verdicts, *best, *errors, *parts, *(["best"] if best else [])]
+    print(f"\n{aligned(rows, list(dict.fromkeys(columns)))}\n")
     for row in rows:
         if row["error"]:
             print(f"Job {row['job']} failed: {row['error']}")

@@ -293,5 +293,6 @@ def fit_smooth(
         taken = weights * signal / (signal + expected * start.densities)
         theta[:], fit.odds[:] = start.theta, np.sum(taken / expected, axis=1) if odds is None else odds
     is_free, yields = odds is None or yields is not None, np.zeros(rows) if yields is None else yields.copy()
+    prior = prior._replace(modes=np.ascontiguousarray(prior.modes))  # any other order would be compiled anew
     in_threads(_fit, rows, pool, prior, toys, signal, np.array([alpha, beta]), yields, is_free, fit, fewest=8)
     return fit

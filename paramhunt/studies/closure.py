@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from paramhunt.analysis.excesses import Excesses
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.limits.limits import LimitOptions, Limits
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
@@ -43,7 +44,7 @@ def _hunted(bench: Bench, plan: Plan, real: Detector, mu_s: float, mu_b: float) 
         hunt = Hunt.of(plan.requested_setup, events)
         if hunt.mass:
             low, high = hunt.mass["interval_95"]
-            curve = Limits(hunt, LimitOptions(_LEVEL), seed).near([mass])
+            curve = Limits(Excesses(hunt), LimitOptions(_LEVEL), seed).near([mass])
             limit = np.interp(mass, curve["mass"], np.array(curve["observed"], dtype=float))
             pulls = _pull(hunt.mass, mass), _pull(hunt.selection.details["signal_yield"], mu_s)
             found.append([*pulls, low <= mass <= high, limit >= mu_s])

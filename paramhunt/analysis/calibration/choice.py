@@ -35,7 +35,7 @@ def _by_toys_or_formula(fits: Sequence[ChannelFit], likelihood: Likelihood) -> C
     first, share = fits[0], share_of_formula(fits, likelihood)
     few: Calibration = SharedSignalToys(fits, likelihood)
     if likelihood.is_one_scan:
-        few = BackgroundToys(first.setup, first.model, first.n)
+        few = BackgroundToys(first.setup, first.model_of_toys, first.n)
     many = ScannedToys(first.budget) if first.budget.always else Formula()
     return few if share == 0 else many if share == 1 else Handover(few, many, share)
 

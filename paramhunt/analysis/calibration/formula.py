@@ -53,7 +53,7 @@ class ScannedToys(Formula):
     budget: ToyBudget
 
     def null(self, likelihood: Likelihood) -> NullDistribution:
-        best = likelihood.points[[likelihood.point]]
+        best = likelihood.best_point
         fitted = [(scan, scan.yields_at(best).best.shares[0]) for scan in likelihood.scans]
 
         def highest(seed: int) -> float:

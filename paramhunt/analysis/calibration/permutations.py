@@ -117,7 +117,7 @@ def _with_control(fit: ChannelFit, likelihood: Likelihood, may_differ: bool) -> 
     if not may_differ:
         return Subsets(data, Rows(rows.counts, ratios), is_sharp=not likelihood.is_one_scan)
     # Without a signal, the fit would choose a prior that is supple enough to take one up.
-    beside_signal = fit.scan.yields_at(likelihood.points[[likelihood.point]]).best
+    beside_signal = fit.scan.yields_at(likelihood.best_point).best
     _, freedom = _fitted_at(fit, beside_signal, rows, fit.model.density.ratios_for_fits(rows, fit.model.nominal))
     return Tosses(data, Rows(rows.counts, ratios), freedom)
 

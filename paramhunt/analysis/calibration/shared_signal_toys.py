@@ -61,8 +61,7 @@ def _true_shapes(model: ChannelModel, signal: Signal) -> tuple[Shape, ...]:
         return shapes
     overlap = np.bincount(space.nearest(signal.points), minlength=len(space))
     if not space.is_joint:
-        place, width = model.peak_at(signal.named[0])
-        overlap = np.exp(-0.25 * ((space.axis - place) / width) ** 2) * space.weights  # of two peaks
+        overlap = model.peak_at(signal.named[0]).overlap(space.axis) * space.weights
     return (max(shapes, key=lambda shape: shape.density_in(space) @ overlap),)
 
 

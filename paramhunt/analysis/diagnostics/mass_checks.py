@@ -1,4 +1,4 @@
-"""Two ways in which the interval of the hunted parameter can be too narrow."""
+"""Ways in which the interval of a searched parameter can mislead."""
 
 import math
 
@@ -11,6 +11,8 @@ from paramhunt.random_streams import derive
 from paramhunt.stats.intervals import Interval
 
 _EVENTS = 512  # of a simulated signal
+_ALLOWED = 4.5  # in ln posterior below its top, which is three standard deviations
+_NEARLY_EMPTY = 0.1  # of a posterior in the prior's middle half, where a flat one has 0.5
 _LARGEST_SHIFT = 0.5  # of the interval's half width. It adds 12% to that, and a 95% interval covers 92%.
 
 
@@ -22,6 +24,18 @@ def ends_of_priors(posterior: Posterior) -> dict[Parameter, float]:
         is_low, is_high = parameter.is_end(grid[log_posterior.argmax()])
         if is_low or is_high:
             found[parameter] = parameter.low if is_low else parameter.high
+    return found
+
+
+def wrapping_round(posterior: Posterior) -> list[Parameter]:
+    """Return the searched parameters whose posterior lies at both ends of the prior, and not between them."""
+    found = []
+    for along, parameter in enumerate(posterior.space.parameters):
+        grid, log_posterior = posterior.marginal(along)
+        in_the_middle = posterior.summed(along)[np.abs(parameter.to_unit(grid) - 0.5) < 0.25].sum()
+        ends_are_allowed = parameter.is_end(grid[[0, -1]]) & (log_posterior[[0, -1]] > log_posterior.max() - _ALLOWED)
+        if ends_are_allowed.all() and in_the_middle < _NEARLY_EMPTY:
+            found.append(parameter)
     return found
 
 

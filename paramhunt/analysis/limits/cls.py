@@ -4,15 +4,15 @@ Either takes one channel's sample, or those of several that share the signal.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from paramhunt.analysis.limits.sample import FEWEST_BACKGROUND, Sample, SignalPart, mixed
-from paramhunt.analysis.model.background_model import Peak
 from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.model.density import Reference
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.io.counted import counted
 from paramhunt.quantities import Array
 from paramhunt.stats.asymptotic_cls import Profile
@@ -21,12 +21,18 @@ from paramhunt.stats.cls_limit import Limit, upper_limit
 from paramhunt.stats.toys import Rate
 from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
-_PEAK_REACH = 4  # widths, within which a signal can take a peak's events
-
 
 class Conditions(NamedTuple):
     level: float
     signal_error: float
+
+
+class DataReading(NamedTuple):
+    """One way to read the data at some places: with a peak as background, or as the signal."""
+
+    which: Array  # the numbers of those places
+    scans: Sequence[Scan]  # of each channel
+    least: Array | float = 0.0  # signal events that it allows, whatever the fit says
 
 
 def expected_yields(
@@ -77,30 +83,16 @@ class ExactCls:
         return upper_limit(*pooled, rate, level, np.concatenate(weights), signal_error)
 
 
-def _peaks_of_any(samples: Sequence[Sample]) -> list[Peak]:
-    """Return the peaks that any sample has. One that an earlier sample has too, within its width, counts once."""
-    found: list[Peak] = []
-    for sample in samples:
-        found += [peak for peak in sample.continuum.peaks if all(abs(peak.place - at) > width for at, width in found)]
-    return found
-
-
-def _events_in(sample: Sample, peak: Peak) -> Array:
-    """Return the events that the sample's own peak takes of each row, if it has one at this place."""
-    peaks = sample.continuum.peaks
-    nearest = min(peaks, key=lambda other: abs(other.place - peak.place), default=None)
-    is_there = nearest is not None and abs(nearest.place - peak.place) < _PEAK_REACH * peak.width
-    return peaks[nearest] if nearest and is_there else np.zeros(len(sample.continuum.counts))
-
-
 class AsymptoticCls:
     """The fit gives the channels these `shares` of a signal at each place, (channels, places).
 
-    At a peak, the limit is also found with that peak's events put back, and the higher one holds.
+    The expected limits are those of the continuum. The observed one is the highest that any of the `readings` gives.
     """
 
-    def __init__(self, samples: Sequence[Sample], shares: Array, conditions: Conditions) -> None:
-        self.samples, self.shares, axis = samples, shares, samples[0].axis
+    def __init__(
+        self, samples: Sequence[Sample], shares: Array, conditions: Conditions, readings: Iterable[DataReading]
+    ) -> None:
+        self.samples, self.shares = samples, shares
         asimov = [
             expected_yields(
                 sample.channel,
@@ -111,31 +103,12 @@ class AsymptoticCls:
             )
             for sample in samples
         ]
-        profile, data = (
-            Profile(SharedYield.of_background(asimov, shares), *conditions),
-            [sample.yields for sample in samples],
-        )
-        self.expected, self.observed = (
-            profile.expected,
-            profile.observed(SharedYield(data, shares), np.arange(len(axis))),
-        )
-        for peak in _peaks_of_any(samples):
-            near = np.flatnonzero(np.abs(axis - peak.place) < _PEAK_REACH * peak.width)
-            if not len(near):
-                continue
-            peaks = [_events_in(sample, peak) for sample in samples]
-            data = [
-                sample.yields_in(sample.continuum.with_counts(sample.continuum.counts + counts), near)
-                for sample, counts in zip(samples, peaks, strict=True)
-            ]
-            yields = SharedYield(data, shares[:, near])
-            with_peak = profile.observed(yields, near)
-            # A peak that is wider than a signal leaves a part to the background's fit. All of it may be signal, as far
-            # as the other channels allow that.
-            alone = np.sum([part.fitted for part in data], axis=0)
-            allowed = np.divide(yields.fitted(yields.all), alone, np.ones(len(near)), where=alone > 0).clip(max=1)
-            whole = (np.abs(axis[near] - peak.place) < peak.width) * allowed * sum(counts.sum() for counts in peaks)
-            self.observed[near] = np.max([self.observed[near], with_peak, whole], axis=0)
+        profile = Profile(SharedYield.of_background(asimov, shares), *conditions)
+        self.expected, self.observed = profile.expected, np.zeros(shares.shape[1])
+        for which, scans, least in readings:
+            parts = [sample.yields_of(scan, which) for sample, scan in zip(samples, scans, strict=True)]
+            limits = profile.observed(SharedYield(parts, shares[:, which]), which)
+            self.observed[which] = np.maximum(self.observed[which], np.maximum(limits, least))
 
     def limit(self, k: int, signal: list[SignalPart], nominal: list[SignalPart]) -> Limit:
         """The fit assumes the `nominal` signal. The limits are divided by the share that it finds of the real one."""

@@ -119,9 +119,8 @@ class _Anchors:
         shared, veto = shared_values(self.channel.posterior.detector, (0, 1)), self.fit.background.veto
         real = [self._signal(anchor, self.fit.systematics, **value) for value in shared or [{}]]
         found = min(self._found(signal, signal_yield) for signal in real) / self.found(anchor, signal_yield, None)
-        inside = min(
-            signal.inside for signal in real
-        )  # whose share is taken at its lower limit, since the events are few
+        # The share of the events in the window is taken at its lower limit, since they are few.
+        inside = min(signal.inside for signal in real)
         in_window = betaincinv(inside + 1e-9, _SIGNAL_EVENTS - inside + 1, 1 - self.level) + 1e-30
         return min(found, 1) * (veto.efficiency if veto else 1), float(in_window)
 
@@ -193,7 +192,7 @@ class LimitMap:
 
     def cost(self, source: str) -> float:
         """Return by how much a systematic source raises the expected limit at the best point, in proportion."""
-        (anchor,) = near = self.anchors.nearest(self.hunt.likelihood.points[[self.hunt.likelihood.point]])
+        (anchor,) = near = self.anchors.nearest(self.hunt.likelihood.best_point)
         limit, shares = float(self._profile(near).expected[0, BANDS.index(0)]), self._shares[:, anchor]
         pairs = list(zip(self._each, shares, strict=True))
         usual, varied = (

@@ -1,6 +1,6 @@
 """The limits of a likelihood hunt, in one channel or in several. Each is computed when it is first read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -8,11 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from paramhunt.analysis.channel_fit import ChannelFit
+from paramhunt.analysis.excesses import Excesses
 from paramhunt.analysis.fields import Exclusion, UpperLimit
-from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.inference.corrections import prior_corrected
 from paramhunt.analysis.inference.systematics import mass_reach
-from paramhunt.analysis.limits.cls import Conditions
+from paramhunt.analysis.limits.cls import Conditions, DataReading
 from paramhunt.analysis.limits.exclusion import exclude
 from paramhunt.analysis.limits.limit_map import LimitMap
 from paramhunt.analysis.limits.points import limit_points
@@ -50,7 +50,8 @@ def _identity(fit: ChannelFit) -> tuple[object, ...]:
 class Limits:
     """Unless the backgrounds `fits` the data, the only limit is the one that holds for any background."""
 
-    def __init__(self, hunt: Hunt, options: LimitOptions, seed: int, fits: bool = True) -> None:
+    def __init__(self, excesses: Excesses, options: LimitOptions, seed: int, fits: bool = True) -> None:
+        self.excesses, hunt = excesses, excesses.first
         self.hunt, self.signal, self.options, self.seed, self.fits = hunt, hunt.signal, options, seed, fits
         self.conditions = Conditions(options.level, options.signal_error)
         assumed = hunt.by_channel([fit.background.limits_assume for fit in hunt.fits])
@@ -64,13 +65,26 @@ class Limits:
         chances = self.hunt.in_channels(1 - self.hunt.selection.details["signal_probability"])
         return [float(counts_of(fit.events) @ each) for fit, each in zip(self.hunt.fits, chances, strict=True)]
 
+    def _readings(self, axis: Array) -> Iterator[DataReading]:
+        """Every found peak may be background. Within its reach it may also be signal, or hold some.
+
+        No fit can tell how much, since a signal beside a peak only moves that a little, and a smooth background takes
+        up what is misplaced. So a signal is allowed at least the events that its line shape shares with the peak.
+        """
+        excesses = self.excesses
+        yield DataReading(np.arange(len(axis)), excesses.hunt_of(None).likelihood.scans)
+        for peak, which in excesses.stretches(axis).items():
+            if peak:
+                shared = excesses.events_in(peak) * peak.extent.overlap(axis[which])
+                yield DataReading(which, excesses.hunt_of(peak).likelihood.scans, shared)
+
     def scan_at(self, axis: Array) -> LimitScan:
         """Return the scan of limits at these places."""
         samples = []
         for fit, count in zip(self.hunt.fits, self._background_counts(), strict=True):
             known = fit.background.learnt_from, fit.background.veto, fit.systematics
             samples.append(Sample(fit.model, fit.events, count, axis, self.seed, *known))
-        return LimitScan(samples, self.conditions, self.fits, self.signal.shares_at)
+        return LimitScan(samples, self.conditions, self.fits, self.signal.shares_at, self._readings(axis))
 
     @cached_property
     def _places(self) -> Array:
@@ -129,7 +143,7 @@ class Limits:
         sources = {name for fit in self.hunt.fits for name, _ in fit.systematics}
         if self.signal.space.is_joint:
             return {source: self._map.cost(source) for source in sources}
-        place = self.hunt.likelihood.points[self.hunt.likelihood.point]
+        place = self.hunt.likelihood.best_point[0]
         scan = self.scan_at(place) if self.signal.named else self._scan
         return {source: scan.cost(int(np.abs(scan.axis - place).argmin()), source) for source in sources}
 

@@ -10,11 +10,11 @@ from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.inference.systematics import mass_shift
 from paramhunt.analysis.limits.continuum import Continuum
 from paramhunt.analysis.model.channel_model import ChannelModel, Pool, remembered
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.io.counted import one_by_one, size_of
 from paramhunt.physics.detector import Systematics
 from paramhunt.quantities import Array, Parameter
 from paramhunt.random_streams import derive
-from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.calibration import MANY
 from paramhunt.stats.yield_fit import ChannelYield
 
@@ -79,13 +79,13 @@ class Sample:
         return remembered(("pool", self.channel.identity), rows, lambda: self.channel.pool(rows))
 
     def _simulate(self, k: int, second: float | None, systematics: Systematics) -> tuple[Pool, float]:
-        """Return events of the varied detector that appear at place k, and the share that the gaps and veto leave."""
+        """Return events of the varied detector that appear at place k, and the share that is seen and not vetoed."""
         model, parameter = self.channel.posterior, self.channel.parameter
         detector, axis = model.detector, self.axis[k] - mass_shift(model, systematics, self.axis[k])
         fixed = detector.named(parameter.from_axis(axis).clip(parameter.low, parameter.high), second)
         events = detector.varied(systematics).sample(_SIGNAL_EVENTS, seed=derive(self.seed, "limit signal"), **fixed)
         inside, efficiency = detector.in_range(events), self.channel.density.efficiencies(self.axis[[k]]).item()
-        if len(self.channel.density.gaps):
+        if detector.offers.values:
             events, efficiency = (events[inside], efficiency) if efficiency and inside.any() else (events, NO_LIMIT**-2)
         if self.veto:
             passed, efficiency = ~self.veto.rejects(events), efficiency * self.veto.efficiency
@@ -104,15 +104,16 @@ class Sample:
         pool = channel.pool(events)
         return pool, pool.components.densities @ shares + 1e-300
 
-    def yields_in(self, background_fit: BackgroundFit, which: Array | slice = slice(None)) -> ChannelYield:
-        """Fit signals at some of the places to the continuum's rows, with the counts that this `background_fit` has."""
-        signals = self.channel.ratios_at(self.continuum.events, self.continuum.ratios, self.points[which])
-        return ChannelYield(background_fit, signals.T, self.variance)
-
     @cached_property
     def yields(self) -> ChannelYield:
         """The fits with a free signal. A background that took in a part of that could give too low a limit."""
-        return self.yields_in(self.continuum.background_fit)
+        signals = self.channel.ratios_at(self.continuum.events, self.continuum.ratios, self.points)
+        return ChannelYield(self.continuum.background_fit, signals.T, self.variance)
+
+    def yields_of(self, scan: Scan, which: Array) -> ChannelYield:
+        """Return a scan's fits at some of the places. Those of data without peaks are made already."""
+        is_known = scan.background_fit is self.continuum.background_fit and len(which) == len(self.axis)
+        return self.yields if is_known else scan.yields_at(self.points[which])
 
     def nominal_ratios(self, k: int, pool: Pool) -> Array:
         """Return the events' ratios at place k, over the nominal shape."""

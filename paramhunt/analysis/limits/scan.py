@@ -8,10 +8,11 @@ import numpy as np
 from paramhunt.analysis.backgrounds.veto import Veto
 from paramhunt.analysis.fields import UpperLimit
 from paramhunt.analysis.inference.systematics import mass_reach
-from paramhunt.analysis.limits.cls import AsymptoticCls, Conditions, ExactCls
+from paramhunt.analysis.limits.cls import AsymptoticCls, Conditions, DataReading, ExactCls
 from paramhunt.analysis.limits.points import envelope, lifted
 from paramhunt.analysis.limits.sample import NO_LIMIT, Sample, SignalPart, mixed
 from paramhunt.analysis.model.channel_model import ChannelModel
+from paramhunt.analysis.model.scan import Scan
 from paramhunt.analysis.signal import Signal, normalised
 from paramhunt.physics.detector import Systematics
 from paramhunt.progress import progress
@@ -34,7 +35,7 @@ class LimitScan:
 
     From some masses and a value of the second parameter, or None for its whole prior, `shares` gives each sample's part
     of the signal, (samples, masses). Unless the backgrounds `fits`, the observed limit is that for any background, and
-    none is expected.
+    none is expected. Many events are fitted in each of the `readings`.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class LimitScan:
         conditions: Conditions,
         fits: bool,
         shares: Callable[[Array, float | None], Array],
+        readings: Iterable[DataReading],
     ) -> None:
         self.samples, self.shares, (self.level, self.signal_error) = samples, shares, conditions
         self.axis, parameter = samples[0].axis, samples[0].channel.parameter
@@ -56,7 +58,7 @@ class LimitScan:
         self._takes_part = is_clear | self._is_hidden
         self.cls: AsymptoticCls | ExactCls | None = None
         if fits and self.is_many:
-            self.cls = AsymptoticCls(samples, normalised(given * self._takes_part), conditions)
+            self.cls = AsymptoticCls(samples, normalised(given * self._takes_part), conditions, readings)
         elif fits:
             self.cls = ExactCls(samples, conditions)
 
@@ -170,4 +172,6 @@ class MassScan(LimitScan):
         fits: bool = True,
     ) -> None:
         sample = Sample(channel, events, count, channel.space.axis[points], seed, control, veto, systematics)
-        super().__init__([sample], Conditions(level, signal_error), fits, Signal(channel.space).shares_at)
+        scans = (Scan.of(channel.with_peaks(peaks), events, sample.variance) for peaks in {(), sample.continuum.peaks})
+        readings = (DataReading(np.arange(len(points)), [scan]) for scan in scans)
+        super().__init__([sample], Conditions(level, signal_error), fits, Signal(channel.space).shares_at, readings)

@@ -36,6 +36,10 @@ class Peak(NamedTuple):
         """Return where no fit can tell another peak from this one's tails."""
         return np.asarray(np.abs(np.subtract(axis, self.place)) < _PEAK_REACH * self.width)
 
+    def overlap(self, axis: Array) -> Array:
+        """Return the share of this peak's events that a fit over a known background gives a signal at each place."""
+        return np.asarray(np.exp(-0.25 * ((axis - self.place) / self.width) ** 2))
+
 
 class Edge(NamedTuple):
     """A step in ln b, and the place where it ends."""

@@ -94,7 +94,7 @@ class EventDensity(ABC):
 
     @abstractmethod
     def efficiencies(self, places: Array) -> Array:
-        """Return the share of a signal at each place that the gaps leave, or 0 where it is not searched."""
+        """Return the share of a signal at each place that falls where there are data, or 0 where it is not searched."""
 
     @abstractmethod
     def log_yield_error(self, shape: Shape, n: float, grid: Array) -> Array:

@@ -88,11 +88,14 @@ class _OfValues(EventDensity):
             places, shares = np.array(nominal.peaks).T
             in_peaks, at_peaks = self.ratios(events, nominal, places) * shares, background.factors(places).T / areas
             densities = (1 - in_peaks.sum(axis=1, keepdims=True)).clip(0) * densities + in_peaks @ at_peaks
-        if shape == nominal:
-            return np.asarray(densities)
+        return np.asarray(
+            densities if shape == nominal else densities * self._over(events, ratios, shape, nominal)[:, None]
+        )
+
+    def _over(self, events: Array, ratios: Array, shape: Shape, nominal: Shape) -> Array:
+        """Return the events' density in the `nominal` shape, over that in the `shape` of their `ratios`."""
         flat = ratios @ np.float32(self.space.weights) + 1e-30  # the density in a flat background, over that in `shape`
-        in_nominal = flat * self.in_background(events, ratios / flat[:, None], nominal, self.space)
-        return np.asarray(densities * in_nominal[:, None])
+        return np.asarray(flat * self.in_background(events, ratios / flat[:, None], nominal, self.space))
 
     def in_lines(self, events: Array, ratios: Array, shape: Shape, places: Array) -> Array:
         """Compute the lines anew, since one between two points of the search space would come out too wide."""
@@ -124,10 +127,10 @@ class MeasuredValues(_OfValues):
         return np.asarray(np.exp(log_density.clip(-80), dtype=float))
 
     def _integrals_at(self, places: Array) -> Array:
-        """Return the lines' integrals. Beside a gap, interpolation would let a signal explain too many events."""
+        """Return the lines' integrals. Where they fall, interpolation would let a signal explain too many events."""
         grid = self.space.axis
         integrals = np.interp(places, grid, self._integrals)
-        if len(self.gaps) and not np.array_equal(places, grid):
+        if not np.array_equal(places, grid):
             slopes = np.interp(places, grid, np.abs(np.gradient(self._integrals)))
             if (near := slopes > _ROUNDING * self._integrals.max()).any():
                 integrals[near] = self.values.widths @ self._unnormalised_lines(self.values.events, places[near])
@@ -145,8 +148,12 @@ class MeasuredValues(_OfValues):
         return density
 
     def efficiencies(self, places: Array) -> Array:
-        share = np.interp(places, self.space.axis, self._integrals / self._integrals.max())
-        return np.asarray(share * (share > _LEAST_SEEN))
+        integrals, highest = np.interp(places, self.space.axis, self._integrals), self._integrals.max()
+        shares = (integrals / (self.values.line_integral or highest)).clip(max=1)
+        return np.asarray(shares * (integrals > _LEAST_SEEN * highest))
+
+    def _over(self, events: Array, ratios: Array, shape: Shape, nominal: Shape) -> Array:
+        return np.asarray(self._background(events, nominal) / self._background(events, shape))
 
     def ratios(self, events: Array, shape: Shape, grid: Array) -> Array:
         signals = self._lines(events, grid) * (self.efficiencies(grid) > 0)
