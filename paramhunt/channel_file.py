@@ -79,27 +79,31 @@ def _keep_as_text(node: yaml.Node) -> None:
             item.tag, item.style = "tag:yaml.org,2002:str", "'"
 
 
-def _pairs(node: yaml.Node | None, prefix: str = "") -> Iterator[tuple[str, yaml.Node]]:
-    """Yield each key below a node, with the dotted path to it, and its value. Every key becomes text."""
+def _pairs(node: yaml.Node | None) -> Iterator[tuple[str, yaml.Node]]:
+    """Yield the keys of a mapping, which become text, with their values."""
+    lines: dict[str, int] = {}
     for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
         _keep_as_text(key)
-        yield f"{prefix}{key.value}", value
-        yield from _pairs(value, "" if key.value == "<<" else f"{prefix}{key.value}.")
+        if (name := str(key.value)) in lines:
+            raise InputError(f"{name} is given twice, in lines {lines[name]} and {key.start_mark.line + 1}. Keep one")
+        lines[name] = key.start_mark.line + 1
+        yield name, value
+
+
+def _keep_names_as_text(entry: yaml.Node, prefix: str = "") -> None:
+    for key, value in _pairs(entry):
+        if _TEXT_KEYS.fullmatch(prefix + key):
+            _keep_as_text(value)
+        _keep_names_as_text(value, prefix if key == "<<" else f"{prefix}{key}.")
 
 
 def _content(text: bytes) -> Any:
     root = yaml.compose(text, yaml.SafeLoader)
-    if isinstance(root, yaml.MappingNode) and [key.value for key, _ in root.value] == ["channels"]:
-        channels = root.value[0][1]
-    else:
-        channels = root
-    for name, entry in channels.value if isinstance(channels, yaml.MappingNode) else ():
-        _keep_as_text(name)
-        for key, value in _pairs(entry):
-            if _TEXT_KEYS.fullmatch(key):
-                _keep_as_text(value)
+    channels = pairs["channels"] if list(pairs := dict(_pairs(root))) == ["channels"] else root
     if not isinstance(channels, yaml.MappingNode):
         return None
+    for _, entry in _pairs(channels):
+        _keep_names_as_text(entry)
     config = OmegaConf.create(yaml.serialize(root, allow_unicode=True))
     # A resolver could read the environment, here or when Hydra composes a detector from what was resolved.
     has_resolver = re.search(r"\$\{[^}]*\}*:", repr(OmegaConf.to_container(config)))

@@ -79,7 +79,7 @@ def load_config(name: str, overrides: Sequence[str] = (), folders: Sequence[Path
     try:
         with _own_hydra():
             return compose(name, [*overrides, f"hydra.searchpath=[{paths}]"])
-    except (HydraException, OmegaConfBaseException) as error:
+    except (HydraException, OmegaConfBaseException, ValueError) as error:  # the last for a key below a list
         raise InputError(f"{str(error).splitlines()[0]} See docs/configuration.md for the keys.") from error
 
 

@@ -103,6 +103,7 @@ def hunted(name):
     masses = (1.0, 0.2) if "two_lines" in name else (1.0,)
     events = np.vstack([*(detector.sample(signal, mass=mass, seed=1, **further) for mass in masses), sample(others, 2)])
     common = {key: value for key, value in options.items() if value is not True} | TOYS | FURTHER.get(name, {})
+    common["tilts"] = [] if "smooth" in background or "control" in background else common["tilts"]
     common |= {"detector": detector, "method": method} | ({"mass": 1.0} if name.endswith("named") else {})
     if "halves" in name:
         halves = {half: channel(events[k::2], 2, 4 + 2 * k) | {"share": 1} for k, half in enumerate("ab")}

@@ -60,6 +60,8 @@ class HuntSettings:
                 object.__setattr__(self, name, _plain(value))
         if np.ndim(self.background_peaks) != 1:
             raise InputError(f"background.peaks={self.background_peaks} is no list. Write it as in [0.135,0.548].")
+        if not isinstance(self.background_table, str | Path | None):
+            raise InputError(f"background.table={self.background_table} is not valid. Name one file.")
         if self.background_shape not in SHAPES:
             raise unknown("background.shape", self.background_shape, SHAPES)
         if not isinstance(self.systematics, Mapping):

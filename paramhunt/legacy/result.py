@@ -111,7 +111,7 @@ class OldVerdict(Verdict):
 
 
 def leading_result(result: Result) -> Result:
-    """The hunt that the verdict rests on."""
+    """Return the requested hunt's result if the verdict has its background, and else that of the smooth test."""
     return result if result.hunt is result.requested_hunt else _robust_result(result)
 
 

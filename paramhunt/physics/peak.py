@@ -82,6 +82,8 @@ class PeakSimulator:
         self._resolutions, self._tail = _resolutions(resolution), _tail(tail)
         if not isinstance(relative, bool):
             raise InputError(f"detector.relative={relative} is not valid. Give true or false.")
+        if not isinstance(unit, str | None):
+            raise InputError(f"detector.unit={unit} is not valid. Give one name, such as GeV.")
         check_number("detector.range[0]", range[0])
         check_number("detector.range[1]", range[1], range[0], above=True)
         check_number("detector.width", width or 0, 0, 1 if relative else range[1] - range[0])

@@ -11,12 +11,12 @@ from paramhunt.report.summary import (
     interval_in_words,
     limit_in_words,
     parameter_rows,
+    scope_in_words,
 )
 from paramhunt.report.verdict import first_line, notices
 from paramhunt.stats.calibration import MANY
 
 _LISTED = 20  # selected events, which fill a line
-_OF_COUPLINGS = ("best limit", "excluded", "best fit")  # the rows of that section which are printed
 
 
 def _selected(result: Result) -> Rows:
@@ -44,13 +44,17 @@ def _signal(result: Result) -> Rows:
 
 def _limits(result: Result) -> Rows:
     rows = [("upper limit", f"{limit[1]} ({limit[0]})")] if (limit := limit_in_words(result)) else []
-    return rows + [row for section in coupling_sections(result) for row in section.rows if row[0] in _OF_COUPLINGS]
+    of_couplings = {name: value for section in coupling_sections(result) for name, value in section.rows}
+    shown = ("excluded", "best fit") if "excluded" in of_couplings else ("best limit",)
+    return rows + [(name, of_couplings[name]) for name in shown if name in of_couplings]
 
 
 def _assumed(result: Result, has_limits: bool) -> Rows:
     of_verdict = result.hunt.by_channel([fit.background.limits_assume for fit in result.quoted.first.fits])
+    rows = [("significance", f"one-sided, and {scope_in_words(result)}")] if result.has_fit else []
+    rows.append(("background", of_verdict))
     differs = has_limits and result.limit_background != of_verdict
-    return [("background", of_verdict), *([("the limit assumes", result.limit_background)] if differs else [])]
+    return [*rows, ("the limit assumes", result.limit_background)] if differs else rows
 
 
 def brief(result: Result) -> str:

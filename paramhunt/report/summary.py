@@ -43,6 +43,13 @@ def interval_in_words(value: Interval, unit: str = "") -> str:
     return f"{value['median']:.{digits}g} {unit}".strip() + f"  (68%: {inner}, 95%: {outer})"
 
 
+def scope_in_words(result: Result) -> str:
+    if not result.named_point:
+        return "global"
+    searched = result.search[len(result.signal.named) :]
+    return f"at the named value, for any {listed(searched)}" if searched else "at the named value only"
+
+
 def _test(result: Result, hunt: Hunt) -> Rows:
     (statistic, p, null), rate, given = hunt.test, hunt.likelihood.rate, "given the number of events seen"
     if len(hunt.fits) > 1:
@@ -54,13 +61,10 @@ def _test(result: Result, hunt: Hunt) -> Rows:
     if p.is_bound:
         reach = "control sample's reach" if null.lacks_control else "toys' reach" if null.toys else "formula's reach"
         chance, significance = f"< {p.value:.2g} (a bound: beyond the {reach})", f"> {significance}"
-    searched, scope = result.search[len(result.signal.named) :], "global"
-    if result.named_point:
-        scope = f"at the named value, for any {listed(searched)}" if searched else "at the named value only"
     rows = [
         ("background", background_words(hunt).shape),
         ("statistic", f"{statistic:.4g}, {hunt.calibration.statistic_name}"),
-        ("p-value", f"{chance}, {scope}, {given}"),
+        ("p-value", f"{chance}, {scope_in_words(result)}, {given}"),
         ("significance", f"{significance} sigma, one-sided"),
     ]
     if result.vetoed and hunt.fits[0].background.veto:

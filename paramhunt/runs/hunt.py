@@ -112,7 +112,7 @@ def run(job: Job) -> Outcome:
             return Outcome("This job has no toys to make. The formula needs none, and permutations are not shared out.")
         return Outcome(f"{made} blocks of toys are in {cache}. The same command without toys.job merges all jobs'.")
     job.tracker.start(job.run_name("hunt"))
-    say(f"\n{printable(result.verdict.text)}")  # the limits and the warnings take longer
+    say(printable(result.verdict.text))  # the limits and the warnings take longer
     say(brief(result))
     _write_tables(job, result)
     _write_report(job, result)

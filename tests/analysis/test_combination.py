@@ -19,6 +19,7 @@ from scipy.stats import poisson
 import paramhunt as ph
 from benchmarks import channels as measured
 from benchmarks.spectra import EDGES, SMOOTH, Spectrum
+from benchmarks.verdicts import smooth_hunt, spectrum
 from paramhunt.analysis.shape import Shape
 from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.evidence import Quadrature, Ratios
@@ -353,6 +354,14 @@ def test_pyhf_gives_our_limit(options):
     result = ph.analyse(np.vstack([flat.sample(2000, seed=1), flat.sample(40, mass=120)]), flat, mass=120, **options)
     (ours,) = result.upper_limit["observed"]
     assert measured.pyhf_limit(result.to_pyhf(120), ours) == pytest.approx(ours, rel=0.05)
+
+
+@pytest.mark.parametrize("signal_error", [0.3, 0.5])
+def test_pyhf_gives_our_limit_with_an_uncertain_signal(signal_error):
+    result = smooth_hunt(spectrum(2, (300, 125)), mass=125, signal_error=signal_error)
+    (ours,), workspace = result.upper_limit["observed"], result.to_pyhf(125)
+    assert measured.pyhf_limit(workspace, ours) == pytest.approx(ours, rel=0.05)
+    assert len(pyhf.Workspace(workspace).model().config.par_names) <= 5
 
 
 def test_pyhf_gives_our_limit_for_atlas(shared):

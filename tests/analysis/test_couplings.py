@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import yaml
 from conftest import QUICK, ROOT, read_rows
+from scipy.special import ndtr
 
 import paramhunt as ph
 from paramhunt.analysis.limits.scan import MassScan
@@ -76,7 +77,9 @@ def test_a_simulator_needs_only_its_acceptance():
 
     exclusion = ph.analyse([], Accepting([1, 50], 0.05), protons=1000, **FEW).exclusion
     limits = np.array(exclusion["branching_limit"]["observed"])[:, 0]
-    np.testing.assert_allclose(limits, 2.996 * np.array(exclusion["mass"]) / 500, rtol=0.01)
+    masses = np.array(exclusion["mass"])
+    in_range = ndtr(np.log(50 / masses) / 0.05) - ndtr(np.log(1 / masses) / 0.05)
+    np.testing.assert_allclose(limits, 2.996 * masses / 500 / in_range, rtol=0.01)
     assert exclusion["coupling"] is None and set(exclusion["coupling_low"]) == {None}
     with pytest.raises(ph.InputError, match="has no `acceptance`"):
         ph.analyse([], Detector(PeakSimulator([1, 50], 0.05), "mine"), protons=1000)

@@ -266,7 +266,7 @@ def test_several_files_by_a_list_or_a_glob(cli, events):
         out = cli(
             "hunt", f"events={files}", "method=bump", "posterior=sharp", "toys.count=100", "background.tilts=[]"
         ).out
-        assert "\n4 events; method bump" in out
+        assert "in 4 events, by the bump hunt" in out
     with pytest.raises(ph.InputError, match="No file matches"):
         ph.read_events("none*.csv")
     with pytest.raises(ph.InputError, match="more than 3 events"):

@@ -86,7 +86,8 @@ def test_a_program_of_the_second_release_gets_todays_numbers(poor, options):
     assert isinstance(today, Result) and isinstance(today.hunter, Hunter) and old.given is hunter
     assert old.to_dict() == today.to_dict() and hunter.test(events)[1].value == today.p_value
     assert hunter.robust.test(events)[1].value == today.robust_result.p_value == today.robust["p_value"]
-    assert today.rests_on_robust and leading_test(today) == leading_result(today).own_test == today.robust
+    assert today.rests_on_robust == (today.method == "likelihood") and leading_result(today).own_test == today.robust
+    assert leading_test(today)["p_value"] == today.verdict.p_value
     found = today.hunter.method.examine(events, hunter.background, hunter.rate)
     assert found.kept.tolist() == today.finding.kept.tolist() and hunter.run_share(6, 0, 1) >= 2
 

@@ -217,9 +217,10 @@ def test_weights(truth):
 def test_an_error_suggests_no_option_that_the_format_ignores(poor):
     events = poor.sample(3) * ([1000] * 2 + [1] * 8)
     ph.write_events("mev.hepmc", events)
-    for attempt in (lambda: ph.read_events("mev.hepmc"), lambda: ph.analyse(events)):
-        with pytest.raises(ph.InputError, match="looks like MeV: if so, convert it to GeV"):
-            attempt()
+    with pytest.raises(ph.InputError, match="looks like MeV: if so, convert it to GeV"):
+        ph.read_events("mev.hepmc")
+    with pytest.raises(ph.InputError, match=r"looks like MeV: if so, say units\.energy=MeV"):
+        ph.analyse(events)
     Path("other.csv").write_text("a,b\n1,2\n")
     with pytest.raises(ph.InputError, match="Add such a header"):
         ph.analyse(poor.sample(3), background_table="other.csv")

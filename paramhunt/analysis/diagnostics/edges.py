@@ -21,9 +21,13 @@ _CLEAR_DIP = 4.0  # in ln evidence over the best signal. Chance then gives fewer
 
 
 def _around(peaks: FoundPeaks, mass: float, rate: Rate) -> Scan:
-    """The scan that an edge or a dip at this mass must beat. The peaks that it could not replace leave the data."""
-    far = peaks.far_from(mass)
-    near = sorted((peak for peak in peaks.found if peak not in far), key=peaks.strength, reverse=True)
+    """The scan that an edge or a dip at this mass must beat. The peaks that it could not replace leave the data.
+
+    Its signal stands for the strongest peak that lies at this mass, or else for the strongest nearby.
+    """
+    far, place = peaks.far_from(mass), peaks.channel.parameter.to_axis(mass)
+    near = [peak for peak in peaks.found if peak not in far]
+    near.sort(key=lambda peak: (peaks.extent(peak).covers(place).item(), peaks.strength(peak)), reverse=True)
     beside = masses_of(near)[1:]
     events = peaks.without(far) if far else peaks.events
     return Scan.of(peaks.channel.with_peaks(beside).with_rate(Rate() if beside else rate), events, peaks.variance)

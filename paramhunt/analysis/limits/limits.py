@@ -27,6 +27,7 @@ from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Array
 
 _Value = TypeVar("_Value")
+_ALIKE = 0.37  # the overlap at two resolutions. Nearer to a peak, a fit beside that has no best yield to start from.
 
 
 @dataclass(frozen=True)
@@ -66,17 +67,19 @@ class Limits:
         return [float(counts_of(fit.events) @ each) for fit, each in zip(self.hunt.fits, chances, strict=True)]
 
     def _readings(self, axis: Array) -> Iterator[DataReading]:
-        """Every found peak may be background. Within its reach it may also be signal, or hold some.
+        """Beside a found peak, that is background. Within its reach it may also be the signal, or hold some.
 
         No fit can tell how much, since a signal beside a peak only moves that a little, and a smooth background takes
         up what is misplaced. So a signal is allowed at least the events that its line shape shares with the peak.
         """
-        excesses = self.excesses
-        yield DataReading(np.arange(len(axis)), excesses.hunt_of(None).likelihood.scans)
+        excesses, is_beside = self.excesses, np.ones(len(axis), bool)
         for peak, which in excesses.stretches(axis).items():
             if peak:
-                shared = excesses.events_in(peak) * peak.extent.overlap(axis[which])
-                yield DataReading(which, excesses.hunt_of(peak).likelihood.scans, shared)
+                overlap = peak.extent.overlap(axis[which])
+                is_beside[which] = overlap < _ALIKE
+                yield DataReading(which, excesses.hunt_of(peak).likelihood.scans, excesses.events_in(peak) * overlap)
+        if is_beside.any():
+            yield DataReading(np.flatnonzero(is_beside), excesses.hunt_of(None).likelihood.scans)
 
     def scan_at(self, axis: Array) -> LimitScan:
         """Return the scan of limits at these places."""
