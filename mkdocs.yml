@@ -15,6 +15,7 @@ nav:
       - Train, sweep and hunt: quickstart.md
       - The notebook: source/examples/three_networks.ipynb.md
       - Your events: own-events.md
+      - Your simulation: samples.md
       - A list of masses: dimuons.md
       - A published histogram: histograms.md
       - Events without a peak: no-peak.md
@@ -37,6 +38,7 @@ nav:
           - Coverage: results-coverage.md
           - Several parameters: results-several-parameters.md
           - Channels and named masses: results-channels.md
+          - Simulation at a few masses: results-samples.md
           - Comparison with the paper: results-paper.md
       - Performance: performance.md
   - Reference:

@@ -1,17 +1,19 @@
 """The verdicts of the paper's methods, and limits beside peaks: `python -m benchmarks.verdicts [PART ...]`."""
 
+import time
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 import paramhunt as ph
+from benchmarks.channels import pyhf_limit
 from benchmarks.parts import run
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.setup import Setup
 from paramhunt.api import make_plan
 from paramhunt.quantities import Array
-from paramhunt.report.presentation import PresentedResult
 from paramhunt.stats.calibration import one_sided_z
 from paramhunt.studies.true_shapes import true_shapes
 
@@ -68,9 +70,9 @@ def spectrum(seed: int, *lines: tuple[int, float], background: int = 20_000) -> 
     return np.histogram(np.concatenate(parts), 120, (100, 160))
 
 
-def smooth_hunt(events: tuple[Array, Array], **options: object) -> PresentedResult:
+def smooth_hunt(events: tuple[Array, Array], shape: str = "smooth", **options: Any) -> Any:
     detector = ph.load_simulator("peak", ["range=[100,160]", f"resolution={RESOLUTION}"])
-    return ph.analyse(events, detector, background_shape="smooth", **options)
+    return ph.analyse(events, detector, background_shape=shape, **options)
 
 
 def limits_beside_line(line: int, signal: int, distance: float, count: int) -> Array:
@@ -104,5 +106,27 @@ def at_the_end(count: int = 50) -> None:
         print(f"| {mass} | {cells} | of {len(found)} with a verdict", flush=True)
 
 
+def pyhf_ratios(count: int = 10) -> None:
+    """Compare pyhf's limit with ours where the export's message says that they may differ, and time `hypotest`."""
+    print("| Case | Lowest ratio | Median | Highest | Seconds |")
+    cases: dict[str, dict[str, Any]] = {
+        "smooth": {"mass": 125},
+        "at an end": {"mass": 100.5},
+        "signal_error=0.3": {"mass": 125, "signal_error": 0.3},
+        "signal_error=0.5": {"mass": 125, "signal_error": 0.5},
+        "control": {"mass": 125, "shape": "fixed", "background_events": spectrum(1, background=2000)},
+    }
+    for name, options in cases.items():
+        ratios, seconds = [], 0.0
+        for k in range(count):
+            result = smooth_hunt(spectrum(_FIRST_SEED + k), **options)
+            (ours,), workspace, start = result.upper_limit["observed"], result.to_pyhf(options["mass"]), time.time()
+            theirs = pyhf_limit(workspace, ours)
+            seconds += (time.time() - start) / (3 * count)
+            ratios.append((pyhf_limit(workspace, 0.6 * ours) if np.isnan(theirs) else theirs) / ours)
+        cells = " | ".join(f"{value:.2f}" for value in (*np.quantile(ratios, [0, 0.5, 1]), seconds))
+        print(f"| {name} | {cells} |", flush=True)
+
+
 if __name__ == "__main__":
-    run(beside_lines, at_the_end, counting_alarms, counting_power)
+    run(beside_lines, at_the_end, pyhf_ratios, counting_alarms, counting_power)

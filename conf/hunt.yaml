@@ -11,13 +11,14 @@ channels: null  # instead, a YAML file of several samples that share one signal
 mass: null  # test only at this value, or at a point [a,b], which must have been chosen without seeing the events
 method: likelihood  # likelihood, epo, eco or bump
 model_choice: auto  # `model=` on the command line: auto, shipped, latest, a kind such as nre, or a path
-posterior: auto  # likewise, for the mass with eco and bump
+posterior: auto  # likewise, the posterior model where `model` does not name it
 trust: []  # the classes of your own that a model's file may ask for
 mu_b: null  # the expected background count; null makes the p-value conditional on the count seen
 mu_b_error: 0.0
 level: 0.95  # of limits and exclusions
 signal_error: 0.0  # the relative uncertainty of the signal's normalisation, for those
 protons: null  # the exposure, such as 6e20; it turns limits on events into limits on couplings
+luminosity: null  # in 1/fb; with the samples' generated events, it gives limits on the cross-section
 hepdata: false  # also write those as a HEPData submission
 pyhf: null  # for binned data, also write workspace.json for a signal at this value
 background:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from paramhunt.config import load_simulator
     from paramhunt.errors import InputError
     from paramhunt.physics.simulator import Simulator
+    from paramhunt.physics.table_simulator import TableSimulator
     from paramhunt.quantities import Feature, Parameter
     from paramhunt.runs.from_python import train
     from paramhunt.stats.cleaning import keep_compatible
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "Parameter",
     "Simulator",
+    "TableSimulator",
     "analyse",
     "combine",
     "keep_compatible",
@@ -41,6 +43,7 @@ _HOMES = {
     **dict.fromkeys(("analyse", "load_model", "read_events", "write_events"), "api"),
     "InputError": "errors",
     "Simulator": "physics.simulator",
+    "TableSimulator": "physics.table_simulator",
     "combine": "channels",
     "keep_compatible": "stats.cleaning",
     "load_simulator": "config",

@@ -176,10 +176,11 @@ def analyse(
         level: The confidence level of limits and exclusions.
         signal_error: The relative uncertainty of the signal's normalisation, which limits allow for.
         protons: The exposure, in protons on target. It turns on `exclusion` and `preferred`.
+        luminosity: In 1/fb. With a `TableSimulator` that has `generated`, it turns on `cross_section_limit`.
         systematics: How far the real detector may differ, as in {"scale": 0.02, "resolution": 0.2}.
         tilts: Changes of the spectral index, for the cross-check in `tilted`.
         model: The method's model: "auto", "shipped", "latest", a kind, a path or a loaded model.
-        posterior: The model that gives the mass for "eco" and "bump", chosen in the same way.
+        posterior: The posterior model where `model` does not name it, as for the mass with "eco".
         threshold: The mean pair score that an event needs to stay selected, for "eco" and "epo".
         n_bins: The number of bin edges of "bump".
         calibration: "auto" takes toys for few events and a formula for many; "toys" takes toys for many too.

@@ -16,12 +16,21 @@ class CommandDetector(tuple[str, ...]):
     """A detector as the arguments of a command choose it. It may lack keys that each channel then gives."""
 
 
+def _literal(value: Any) -> str:
+    """Write a value in Hydra's grammar, which is JSON's apart from the bare keys of a mapping."""
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{_literal(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_literal, value))}]"
+    return json.dumps(value, default=lambda array: array.tolist(), ensure_ascii=False)
+
+
 def _overrides(changes: Mapping[str, Any], prefix: str = "detector") -> Iterator[str]:
     for key, value in changes.items():
         if isinstance(value, Mapping):
             yield from _overrides(value, f"{prefix}.{key}")
         else:
-            yield f"{prefix}.{key}={json.dumps(value, default=lambda array: array.tolist(), ensure_ascii=False)}"
+            yield f"{prefix}.{key}={_literal(value)}"
 
 
 def _check_detector_keys(changes: Mapping[str, Any], known: Any, name: str) -> None:

@@ -19,7 +19,17 @@ from paramhunt.user_classes import Trust, name_of
 
 _OF_BACKGROUND = [name for name in OPTIONS if name.startswith("background_")]
 OF_ONE_ONLY = ("events", "share", "mu_b", "background_events")  # which no two channels have in common
-_OF_ONE_OR_ALL = ("mu_b_error", "detector", "search", "model", "protons", "systematics", *_OF_BACKGROUND, *READING)
+_OF_ONE_OR_ALL = (
+    "mu_b_error",
+    "detector",
+    "search",
+    "model",
+    "protons",
+    "luminosity",
+    "systematics",
+    *_OF_BACKGROUND,
+    *READING,
+)
 _OF_A_CHANNEL = (*OF_ONE_ONLY, *_OF_ONE_OR_ALL)
 _FILES = ("events", "background_events", "background_table")
 _TEXT_KEYS = re.compile(r"(background[._])?(events|table)|model|tree|encoding|(detector\.)?(name|file|columns\..+)")
@@ -72,10 +82,10 @@ def entries_of(channels: Any) -> dict[str, dict[str, Any]]:
     return entries
 
 
-def _keep_as_text(node: yaml.Node) -> None:
+def _keep_as_text(node: yaml.Node, apart_from: str) -> None:
     """YAML would read 2018, 1.10, 2016_17 or off as something other than a name."""
     for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
-        if isinstance(item, yaml.ScalarNode) and not item.tag.endswith((":null", ":merge")):
+        if isinstance(item, yaml.ScalarNode) and not item.tag.endswith(apart_from):
             item.tag, item.style = "tag:yaml.org,2002:str", "'"
 
 
@@ -83,7 +93,7 @@ def _pairs(node: yaml.Node | None) -> Iterator[tuple[str, yaml.Node]]:
     """Yield the keys of a mapping, which become text, with their values."""
     lines: dict[str, int] = {}
     for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
-        _keep_as_text(key)
+        _keep_as_text(key, apart_from=":merge")
         if (name := str(key.value)) in lines:
             raise InputError(f"{name} is given twice, in lines {lines[name]} and {key.start_mark.line + 1}. Keep one")
         lines[name] = key.start_mark.line + 1
@@ -93,7 +103,7 @@ def _pairs(node: yaml.Node | None) -> Iterator[tuple[str, yaml.Node]]:
 def _keep_names_as_text(entry: yaml.Node, prefix: str = "") -> None:
     for key, value in _pairs(entry):
         if _TEXT_KEYS.fullmatch(prefix + key):
-            _keep_as_text(value)
+            _keep_as_text(value, apart_from=":null")
         _keep_names_as_text(value, prefix if key == "<<" else f"{prefix}{key}.")
 
 
@@ -131,7 +141,11 @@ def _from_folder(folder: Path, value: Any, key: str) -> Any:
         return value
     path = folder / user_path(value)
     may_be_path = key in ("model", "file") or re.search(r"[./\\]", value)
-    return str(path) if key in _FILES or (may_be_path and path.exists()) else value
+    return (
+        str(path)
+        if key in _FILES or (may_be_path and path.exists()) or (key == "file" and not Path(value).exists())
+        else value
+    )
 
 
 def read_channels(path: str | Path, trust: Trust = ()) -> dict[str, dict[str, Any]]:

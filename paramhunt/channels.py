@@ -41,7 +41,9 @@ def _channel(name: str, entry: Mapping[str, Any], common: Mapping[str, Any], see
     detector = channel_detector(entry.get("detector"), common.get("detector", "poor"))
     plan, events = read_sample(events, detector, given, seed)
     if (exposure := plan.limits.exposure) and share is not None:
-        raise InputError("With protons, its share follows from its acceptance. Leave out share, or protons.")
+        raise InputError(
+            "With protons or luminosity, its share follows from its acceptance. Leave out share, or those."
+        )
     share = ExposureShare(exposure) if exposure else GivenShare.of(1 if share is None else share)
     return Channel(name, plan, copied(events), share, events.ids and list(events.ids), events.level, list(events.notes))
 
@@ -68,16 +70,19 @@ def _check_no_copies(channels: list[Channel]) -> None:
 
 
 def _check_shares(channels: Mapping[str, Mapping[str, Any]], common: Mapping[str, Any]) -> None:
-    with_protons = [name for name, entry in channels.items() if entry.get("protons", common.get("protons")) is not None]
-    for name, entry in channels.items():
-        if with_protons and name not in with_protons:
+    has_exposures = False
+    for key in ("protons", "luminosity"):
+        has_it = {entry.get(key, common.get(key)) is not None: name for name, entry in channels.items()}
+        if len(has_it) > 1:
             raise InputError(
-                f"Channel '{with_protons[0]}' has protons, and '{name}' has none. Give them for all or none."
+                f"Channel '{has_it[True]}' has {key}, and '{has_it[False]}' has none. Give it for all or none."
             )
-        if not with_protons and entry.get("share") is None:
+        has_exposures |= True in has_it
+    for name, entry in channels.items():
+        if not has_exposures and entry.get("share") is None:
             raise InputError(
                 f"Channel '{name}' has no share. Give each channel its part of the signal's events, as in share: 0.5, "
-                "or its protons."
+                "or its protons or luminosity."
             )
 
 
@@ -120,9 +125,9 @@ def combine(channels: Mapping[str, Mapping[str, Any]] | str | Path, **options: A
     Args:
         channels: Each channel's options by its name, or the path of a YAML file that holds them. A channel has
             `events`, as `analyse` takes them, and a `share`: its part of the signal's events, as a number or as rows of
-            a mass and a share. Only the shares' ratios matter. With `protons` instead, they follow from the
-            acceptances. It may also have a `detector`, `mu_b`, `mu_b_error`, `model`, `systematics`, any
-            `background_` option of `analyse`, and any option of `read_events`.
+            a mass and a share. Only the shares' ratios matter. With `protons` or `luminosity` instead, they follow
+            from the acceptances. It may also have a `detector`, `mu_b`, `mu_b_error`, `model`, `systematics`,
+            any `background_` option of `analyse`, and any option of `read_events`.
         **options: Those of `analyse`, such as `mass`, `level` and `seed`. One that a channel may have is the default
             for all channels.
 

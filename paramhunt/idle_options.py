@@ -16,8 +16,8 @@ def _warning(key: str, reason: str) -> str:
 def idle_settings(settings: HuntSettings, usual: HuntSettings) -> Iterator[str]:
     """Yield a warning for each setting that differs from the `usual` one to no effect."""
     is_pair_method, has_control = settings.method in ("eco", "epo"), settings.background_events is not None
-    has_limits = settings.method == "likelihood" or settings.protons is not None
-    no_limits = f"method={settings.method} gives no limit without protons"
+    has_limits = settings.method == "likelihood" or settings.exposure is not None
+    no_limits = f"method={settings.method} gives no limit without protons or luminosity"
     reasons = {
         "threshold": (not is_pair_method, "only method=eco and epo clean events by a score"),
         "n_bins": (settings.method != "bump", "only method=bump counts in bins"),

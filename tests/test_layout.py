@@ -21,8 +21,8 @@ ORDER = [
     "analysis.shape_table", "analysis.shape", "analysis.fields", "analysis.duplicates", "analysis.event_checks",
     "analysis.histograms", "analysis.unsearched", "analysis.model", "analysis.signal", "analysis.product_likelihood",
     "analysis.statistics", "analysis.inference", "analysis.methods", "analysis.diagnostics", "analysis.backgrounds",
-    "analysis.setup", "analysis.channel_fit", "analysis.calibration", "analysis.hunt", "analysis.excesses",
-    "analysis.limits", "analysis", "studies", "plots", "report", "runs", "legacy",
+    "analysis.setup", "analysis.channel_fit", "analysis.simulation_check", "analysis.calibration", "analysis.hunt",
+    "analysis.excesses", "analysis.limits", "analysis", "studies", "plots", "report", "runs", "legacy",
 ]  # fmt: skip
 # Only a particle's own folder, and `legacy`, knows of that particle and of the beam dump.
 PARTICLES = {"physics.alp", "physics.dilepton"}

@@ -115,6 +115,32 @@ class UpperLimit(TypedDict):
     axes: NotRequired[dict[str, list[float]]]  # as in `Local`
 
 
+class CrossSectionCurve(TypedDict):
+    """The fields are those of `UpperLimit`, but in fb."""
+
+    mass: list[float]
+    observed: list[float | None]
+    expected: dict[str, list[float | None]]
+    value: NotRequired[float]  # of the samples' second label
+
+
+class CrossSectionLimit(CrossSectionCurve):
+    """With a second label, the curves are the highest of those `by_second`."""
+
+    level: float
+    unit: str
+    second: str | None  # that label's name
+    by_second: list[CrossSectionCurve]
+
+
+class SimulationCheck(TypedDict):
+    """Whether the signal's events look like simulated ones."""
+
+    p_value: float  # allowing for the number of features
+    feature: str  # the one that agrees worst
+    agrees: bool
+
+
 class Band(TypedDict):
     """The edges of the excluded couplings at each mass; None where nothing is excluded."""
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from paramhunt.analysis.calibration.choice import choose_test
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
@@ -13,14 +14,17 @@ from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.histograms import has_spectrum
 from paramhunt.analysis.inference.findings import Finding, Inference, MassErrors
 from paramhunt.analysis.inference.on_off import beside_controls
+from paramhunt.analysis.inference.samples import SampleErrors, sample_errors
 from paramhunt.analysis.inference.systematics import source_errors, widened
 from paramhunt.analysis.inference.unseen import with_unseen
 from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.setup import Setup
 from paramhunt.analysis.signal import Signal
+from paramhunt.analysis.simulation_check import Comparison, compare_with_simulation
+from paramhunt.models.levelled import levelled
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import MANY, PValue, one_sided_z
-from paramhunt.stats.intervals import Interval
+from paramhunt.stats.calibration import EVIDENCE, MANY, PValue, one_sided_z
+from paramhunt.stats.intervals import Interval, summary
 
 
 class Hunt:
@@ -132,22 +136,40 @@ class Hunt:
             return None
         return self.method.infer(self.likelihood, self.selection, self.budget.cache)
 
+    def _mean_over_channels(self, inference: Inference, each: Sequence[ArrayLike]) -> Array:
+        """Average errors that the detectors may share, and which then do not average out.
+
+        Each channel has roughly its part in the measurement: its expected Z² over its squared line width.
+        """
+        weights = self.likelihood.sensitivities.mean(axis=1)
+        if not self.signal.space.is_joint:
+            weights = weights / [fit.model.peak_at(inference.mass["median"]).width ** 2 for fit in self.fits]
+        return np.asarray(np.average(np.array(each), 0, weights))
+
+    @cached_property
+    def _sample_errors(self) -> SampleErrors | None:
+        """It is None unless some channel is simulated at a few masses only."""
+        models, inference = [fit.method.posterior for fit in self.fits], self.statistical_inference
+        if inference is None or not any(model.detector.offers.samples for model in models):
+            return None
+        models = [levelled(model, self.budget.cache) for model in models] if self.method.has_likelihood else models
+        place, n = inference.posterior.quantiles([0.5])[0].item(), self.selection.kept.sum()
+        return SampleErrors(*self._mean_over_channels(inference, [sample_errors(model, place, n) for model in models]))
+
     @cached_property
     def source_errors(self) -> dict[str, Array]:
-        """Each systematic source's error of each searched parameter, on its axis.
-
-        The detectors may share their errors, which then do not average out. So the mean of those counts, in which each
-        channel has roughly its part in the measurement: its expected Z² over its squared line width.
-        """
-        names = dict.fromkeys(name for fit in self.fits for name, _ in fit.systematics)
-        if not names or (inference := self.statistical_inference) is None:
-            return {}
-        each = [source_errors(fit.method.posterior, inference, fit.systematics) for fit in self.fits]
-        weights, space = self.likelihood.sensitivities.mean(axis=1), self.signal.space
-        if not space.is_joint:
-            weights = weights / [fit.model.peak_at(inference.mass["median"]).width ** 2 for fit in self.fits]
-        none = np.zeros(len(space.shape))
-        return {name: np.average([errors.get(name, none) for errors in each], 0, weights) for name in names}
+        """Each systematic source's error of each searched parameter, on its axis."""
+        names, errors = dict.fromkeys(name for fit in self.fits for name, _ in fit.systematics), {}
+        if names and (inference := self.statistical_inference):
+            each = [source_errors(fit.method.posterior, inference, fit.systematics) for fit in self.fits]
+            none = np.zeros(len(self.signal.space.shape))
+            errors = {
+                name: self._mean_over_channels(inference, [found.get(name, none) for found in each]) for name in names
+            }
+        if of_samples := self._sample_errors:
+            errors["samples' size"] = np.array([of_samples.of_size])
+            errors["interpolation"] = np.array([of_samples.of_interpolation])
+        return errors
 
     @property
     def mass_errors(self) -> MassErrors | None:
@@ -162,7 +184,18 @@ class Hunt:
         """The posterior and the intervals, with all errors."""
         if self.statistical_inference is None or not self.source_errors:
             return self.statistical_inference
-        return widened(self.statistical_inference, np.linalg.norm(list(self.source_errors.values()), axis=0))
+        errors = np.linalg.norm(list(self.source_errors.values()), axis=0)
+        return widened(self.statistical_inference, errors, self._sample_errors.bias if self._sample_errors else 0)
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """The features of the signal's events beside simulated ones, the worst first, if it has a local 3σ."""
+        if self.likelihood.log_ratio < EVIDENCE**2 / 2:
+            return []
+        pairs = zip(self.signal.space.parameters, self.signal.named, strict=False)
+        named = {prior.name: summary(np.full(5, value)) for prior, value in pairs}
+        intervals = self.inference.intervals if self.inference else named
+        return compare_with_simulation(self.fits, self.likelihood.best_point, intervals)
 
     @property
     def mass(self) -> Interval | None:

@@ -7,8 +7,10 @@ from paramhunt.analysis.channel import Channel, shared_signal, telling
 from paramhunt.analysis.channel_fit import ChannelFit
 from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.excesses import Excesses
+from paramhunt.analysis.fields import SimulationCheck
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.setup import Setup
+from paramhunt.analysis.simulation_check import DIFFERS
 from paramhunt.stats.calibration import EVIDENCE
 
 
@@ -108,7 +110,26 @@ class Hunts:
     @cached_property
     def problem(self) -> Problem | None:
         """Why a background of the verdict does not fit, if one does not."""
-        return None if self.is_out_of_range else self.fitted.first.problem(self.fitted.edge)
+        problem = None if self.is_out_of_range else self.fitted.first.problem(self.fitted.edge)
+        return None if problem and problem.kind in ("edge", "misfit") and self._is_the_simulation_to_blame else problem
+
+    @property
+    def _is_the_simulation_to_blame(self) -> bool:
+        """Whether most events are a signal that differs from the simulated one, which explains any misfit.
+
+        A single measured value cannot tell that from a background's edge.
+        """
+        hunt = self.fitted.strongest
+        has_features = not any(fit.method.posterior.detector.offers.values for fit in hunt.fits)
+        check = self.simulation_check if has_features and hunt.likelihood.signal_yield > hunt.n / 2 else None
+        return check is not None and not check["agrees"]
+
+    @cached_property
+    def simulation_check(self) -> SimulationCheck | None:
+        if self.is_out_of_range or not (comparisons := self.fitted.strongest.comparisons):
+            return None
+        p_value = min(comparisons[0].p_value * len(comparisons), 1.0)
+        return {"p_value": p_value, "feature": comparisons[0].feature.name, "agrees": p_value > DIFFERS}
 
     @property
     def has_fit(self) -> bool:

@@ -138,6 +138,7 @@ class Plan:
         _check_joint_search(detector, settings)
         for peak in s.background_peaks:
             check_number("background.peaks", peak, parameter.low, parameter.high)
+        exposure = None if s.exposure is None else Exposure(detector, s.exposure, is_luminosity=s.protons is None)
         return cls(
             make_method(s.method, detector, s.model, s.posterior, s.threshold, s.n_bins, store, as_trust(s.trust)),
             Shape.of(parameter, s.background_index or 0.0, s.background_table, detector.config.get("gaps") or ()),
@@ -149,7 +150,7 @@ class Plan:
             tuple(sorted(set(map(float, s.background_peaks)))),
             None if control is None else usable_control(control, detector, s.method, s.seed),
             tuple(s.tilts),
-            LimitOptions(s.level, s.signal_error, None if s.protons is None else Exposure(detector, s.protons)),
+            LimitOptions(s.level, s.signal_error, exposure),
             detector.systematics(s.systematics),
             _named_point(s.mass, detector),
         )

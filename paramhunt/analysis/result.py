@@ -15,6 +15,7 @@ from paramhunt.analysis.export.bins import spectrum_rows
 from paramhunt.analysis.export.workspace import check_can_export, workspace
 from paramhunt.analysis.fields import (
     ChannelAtSignal,
+    CrossSectionLimit,
     Excess,
     Exclusion,
     GoodnessOfFit,
@@ -363,7 +364,13 @@ class Result(Hunts):
 
     @cached_property
     def exclusion(self) -> Exclusion | None:
-        return self.limits.exclusion(self.exposure) if self.exposure and not self.is_out_of_range else None
+        exposure = None if self.is_out_of_range else self.exposure
+        return self.limits.exclusion(exposure) if exposure and not exposure.is_luminosity else None
+
+    @cached_property
+    def cross_section_limit(self) -> CrossSectionLimit | None:
+        exposure = None if self.is_out_of_range else self.exposure
+        return self.limits.on_cross_section(exposure) if exposure and exposure.is_luminosity else None
 
     @cached_property
     def coupling_fit(self) -> CouplingFit | None:

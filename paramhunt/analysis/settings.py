@@ -53,6 +53,7 @@ class HuntSettings:
     systematics: Mapping[str, float] = field(default_factory=dict)
     trust: Sequence[str | type] = ()
     mass: float | Sequence[float] | Mapping[str, float] | None = None
+    luminosity: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -62,6 +63,8 @@ class HuntSettings:
             raise InputError(f"background.peaks={self.background_peaks} is no list. Write it as in [0.135,0.548].")
         if not isinstance(self.background_table, str | Path | None):
             raise InputError(f"background.table={self.background_table} is not valid. Name one file.")
+        if self.protons is not None and self.luminosity is not None:
+            raise InputError("protons and luminosity are both exposures. Give one.")
         if self.background_shape not in SHAPES:
             raise unknown("background.shape", self.background_shape, SHAPES)
         if not isinstance(self.systematics, Mapping):
@@ -85,7 +88,7 @@ class HuntSettings:
         options = {key: config[key] for key in ("method", "posterior", "threshold", "n_bins", "seed")}
         options |= {key: config[key] for key in ("mu_b", "mu_b_error", "level", "signal_error", "protons")}
         options |= {
-            key: config[key] for key in ("calibration", "systematics", "trust", "mass") if key in config
+            key: config[key] for key in ("calibration", "systematics", "trust", "mass", "luminosity") if key in config
         }  # not in 0.2.0
         background = config["background"]
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}
@@ -93,6 +96,10 @@ class HuntSettings:
         options |= {"toys": config["toys"]["count"], "blocks": config["toys"]["blocks"]}
         check_names("option", others, OPTIONS)
         return cls(**options | {name: value for name, value in others.items() if value is not None})
+
+    @property
+    def exposure(self) -> float | None:
+        return self.luminosity if self.protons is None else self.protons
 
     @property
     def background_is_stated(self) -> bool:

@@ -95,15 +95,22 @@ class TotalExposure(Exposure):
     @classmethod
     def of(cls, parts: Sequence[Exposure]) -> "TotalExposure":
         kinds = {
-            (part.detector.offers.branching_label, part.model and part.model.description, part.detector.parameters[1:2])
+            (
+                part.detector.offers.branching_label,
+                part.model and part.model.description,
+                part.detector.parameters[1:2],
+                part.is_luminosity,
+            )
             for part in parts
         }
         if len(kinds) > 1:
             raise InputError(
-                "The channels' detectors give rates for different models, so protons cannot set their shares. "
-                "Take detectors with one source and one prior, or give each channel its share in the place of protons."
+                "The channels' detectors give rates for different models, so no exposure can set their shares. "
+                "Take detectors with one source and one prior, or give each channel its share instead."
             )
-        return cls(parts[0].detector, sum(part.protons for part in parts), tuple(parts))
+        return cls(
+            parts[0].detector, sum(part.protons for part in parts), tuple(parts), is_luminosity=parts[0].is_luminosity
+        )
 
     def events(self, mass: Array, second: Array | None) -> Array:
         return np.asarray(np.sum([part.events(mass, second) for part in self.parts], axis=0))

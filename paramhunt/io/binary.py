@@ -30,7 +30,7 @@ def _cells(column: Any) -> Any:
         return np.atleast_1d(np.asarray(column))
     if hasattr(column, "layout") and column.layout.is_numpy:  # awkward
         return column.to_numpy()
-    if getattr(column, "null_count", 1) == 0 and np.asarray(column).dtype.kind in "fiu":  # Arrow
+    if getattr(column, "null_count", 1) == 0 and np.asarray(column).dtype.kind in "fiub":  # Arrow
         return np.asarray(column)
     as_list = next(
         (getattr(column, name) for name in ("to_pylist", "tolist", "to_list") if hasattr(column, name)), None

@@ -19,6 +19,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 INDEXED = re.compile(r"\s*(.+?)\s*\[(\d+)\]\s*")  # an element of a vector column
 ID_COLUMNS = ("id", "event_id", "event_number", "event", "evt")
 WEIGHT_COLUMNS = ("weight", "weights", "event_weight", "evt_weight", "gen_weight")
+_BOOLEANS = dict.fromkeys(("True", "true", "TRUE"), "1") | dict.fromkeys(("False", "false", "FALSE"), "0")
 _GREEK = str.maketrans({"θ": "theta", "φ": "phi"})
 
 
@@ -121,7 +122,7 @@ class Table:
 
     def _parse(self, wanted: Sequence[int]) -> list[Array]:
         cells = {
-            k: [cell.strip().replace("−", "-") for cell in self.columns[k]]
+            k: [_BOOLEANS.get(cell := given.strip().replace("−", "-"), cell) for given in self.columns[k]]
             for k in wanted
             if isinstance(self.columns[k], list)
         }
@@ -135,7 +136,7 @@ class Table:
         parsed = {k: np.array([float(cell.translate(plain)) for cell in column]) for k, column in cells.items()}
         columns = [parsed[k] if k in parsed else np.asarray(self.columns[k]) for k in wanted]
         for k, column in zip(wanted, columns, strict=True):
-            if column.ndim != 1 or column.dtype.kind not in "fiu":
+            if column.ndim != 1 or column.dtype.kind not in "fiub":
                 cause = f"{self.path}, column {self.headers[k]}: it must hold one number for each event."
                 raise OptionError(
                     cause, "columns", f"Name an element, as in columns.NAME='{self.headers[k]}[0]'.", "Correct it."

@@ -221,7 +221,8 @@ def _read(
         return table
     pieces.append(table.compact(*kept))
     columns = {k: np.concatenate([piece[k] for piece in pieces]) for k in pieces[0]}
-    return Table(path, [headers[k] for k in columns], list(columns.values()), (), notes)
+    unread = np.broadcast_to(0.0, count)  # as in a binary file, the other columns keep their names only
+    return Table(path, headers, [columns.get(k, unread) for k in range(len(headers))], (), notes)
 
 
 def read_text(

@@ -83,7 +83,9 @@ def _detector_of(path: Path, saved: Mapping[str, Any], detector: Detector | None
 
 
 def _was_edited(saved: Mapping[str, Any], detector: Detector) -> bool:
-    if saved["config"]["_target_"] in _BUILT_IN or saved["fingerprint"] == detector.fingerprint:
+    """A table's identity holds a digest of all its rows, so no edit can hide from that."""
+    is_our_table = detector.is_ours and detector.offers.split
+    if saved["config"]["_target_"] in _BUILT_IN or is_our_table or saved["fingerprint"] == detector.fingerprint:
         return False
     return bool(saved["fingerprint"] != detector.coarse_fingerprint)
 

@@ -53,6 +53,17 @@ def _without_gradients(method: Callable[_Arguments, Array]) -> Callable[_Argumen
     return wrapped
 
 
+class LeftOut(TypedDict):
+    """How a network that never saw a sample measures its mass. Lengths are on the parameter's axis."""
+
+    mass: float
+    bias: float
+    bias_error: float
+    resolution: float  # of one event
+    coverage: float  # of 95% intervals from ten events
+    coverage_without_bias: float
+
+
 class ModelInfo(TypedDict):
     """What a model's file says of it."""
 
@@ -69,6 +80,7 @@ class ModelInfo(TypedDict):
     search: NotRequired[list[str]]  # in the simulator's order, unless it is the first parameter alone
     sharpness: NotRequired[list[float]]  # with which events measure each of several parameters
     shape: NotRequired[list[int]]  # of the grid on which EPO reads a posterior in several parameters
+    interpolation: NotRequired[list[LeftOut]]  # the check of the events between a few samples
 
 
 def learnt_view(kind: str, detector: Detector) -> Detector:

@@ -43,7 +43,7 @@ def digest(*content: Any) -> str:
 
 
 def array_digest(values: Array) -> str:
-    return hashlib.sha256(values.tobytes()).hexdigest()[:16]
+    return hashlib.sha256(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data).hexdigest()[:16]
 
 
 def _outline(values: Array) -> list[str]:
@@ -103,6 +103,11 @@ class Detector:
         searched = self.searched if names is None else chosen(names, self.own_parameters)
         if searched == self.searched:
             return self
+        if self.offers.samples and searched != self.default_search:
+            raise InputError(
+                f"Events are made between the samples' values of {self.parameter.name} only, so no other parameter can "
+                "be searched. Leave out search, or name another detector.parameter."
+            )
         if searched not in self._views:
             view = self._views[searched] = copy.copy(self._views[self.default_search])
             for name in ("offers", "fingerprint", "coarse_fingerprint"):
@@ -156,7 +161,7 @@ class Detector:
     def warnings(self) -> list[str]:
         """On how the simulator keeps its contract. It is checked here, before its first events are used."""
         if self.is_ours or self.offers.split:  # one with splits of its own reads its events from a table
-            return []
+            return list(self.offers.notes)
         return contract.check_randomness(self._called, self.draw(1, 0), self.features, self.name)
 
     @cached_property

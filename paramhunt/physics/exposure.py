@@ -1,6 +1,6 @@
 """From an exposure to expected events, and from a number of events back to a band of couplings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -19,10 +19,16 @@ _TO_TIP = 1 - np.linspace(0.75, 0, 4) ** 2  # shares of the way to a tip, at whi
 @dataclass(frozen=True)
 class Exposure:
     detector: Detector
-    protons: float
+    protons: float  # or the luminosity in 1/fb, for which a cross-section in fb takes the branching ratio's place
+    is_luminosity: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        check_number("protons", self.protons, 0, above=True)
+        check_number("luminosity" if self.is_luminosity else "protons", self.protons, 0, above=True)
+        if self.is_luminosity and not (self.detector.offers.samples and self.detector.offers.acceptance):
+            raise InputError(
+                "luminosity needs the efficiency of each sample. With detector=samples, give each its number of "
+                "generated events, as in detector.file=[{file:m55.csv,mass:55,generated:8000},...]."
+            )
         if not self.detector.offers.acceptance:
             raise InputError(
                 f"The simulator of '{self.detector.name}' has no `acceptance`, so events cannot be turned into rates. "

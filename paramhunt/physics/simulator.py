@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from paramhunt.io.event_tables import Events, Reading
 from paramhunt.physics.contract import guarded, is_ours
+from paramhunt.physics.samples.grid import SampleGrid
 from paramhunt.physics.value_axis import ValueAxis
 from paramhunt.quantities import Array, Feature, Parameter
 
@@ -123,10 +124,14 @@ class OptionalMembers:
     labelled_per_proton: Callable[..., Array] | None = None  # all events come from the labelled process
     search: Sequence[str] | str | None = None  # a signal is sought in the first parameter
     unfolded: Callable[[], Any] | None = None  # a fit takes its lines as they are simulated
+    samples: SampleGrid | None = None  # it can simulate at any parameters, without interpolating
+    notes: Sequence[str] = ()  # warnings from reading its table
 
     @classmethod
     def of(cls, simulator: Simulator) -> "OptionalMembers":
         members: dict[str, Any] = {field.name: getattr(simulator, field.name, field.default) for field in fields(cls)}
         if not is_ours(simulator):
+            if not isinstance(members["samples"], SampleGrid):  # a user's class may mean other things by these words
+                members |= {"samples": None, "notes": ()}
             members |= {name: guarded(members[name]) for name in _OF_ARRAYS if members[name]}
         return cls(**members)

@@ -86,8 +86,7 @@ def read_spectrum(detector: Detector, path: Path, reading: Reading, limit: int |
 def histogram_in_memory(data: Any, detector: Detector, reading: Reading, source: str) -> Events | None:
     """None if the data are no histogram."""
     if isinstance(data, Histogram):
-        data = dict(zip(("low", "high", "count"), np.asarray(data).T, strict=True))
-        reading = Reading()
+        return histogram(np.asarray(data), source, data.notes)
     if isinstance(data, tuple) and [np.ndim(part) for part in data] == [1, 1]:  # of np.histogram
         counts, edges = map(np.asarray, data)
         if len(edges) == len(counts) + 1:  # without the underflow and the overflow

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from paramhunt.analysis.fields import Local, UpperLimit
+from paramhunt.analysis.fields import CrossSectionCurve, CrossSectionLimit, Local, UpperLimit
 from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.plots.style import (
     BLUE,
@@ -44,27 +45,21 @@ def local_figure(local: Local, parameter: Parameter, title: str, of_channels: Ma
     return figure
 
 
-def limit_figure(limit: UpperLimit, parameter: Parameter, background: str = "") -> Figure:
-    """`background` says what the CLs curves assume."""
-    figure, (ax,) = panels(1, size=(6.4, 4.4))
+def _draw_limit(ax: Axes, limit: UpperLimit | CrossSectionCurve) -> bool:
+    """Draw the expected bands and the observed limit. Returns whether there are any, as the background fits."""
     mass, expected = limit["mass"], {band: np.array(values, dtype=float) for band, values in limit["expected"].items()}
-    has_cls = np.isfinite(expected["+0"]).any()  # not where the background does not fit
-    if has_cls:
+    if has_cls := bool(np.isfinite(expected["+0"]).any()):
         ax.fill_between(mass, expected["-2"], expected["+2"], color="#FFCC00", linewidth=0, label="expected ±2σ")
         ax.fill_between(mass, expected["-1"], expected["+1"], color="#00CC00", linewidth=0, label="expected ±1σ")
         ax.plot(mass, expected["+0"], "k--", label="expected")
+    if has_cls or "any_background" not in limit:
         ax.plot(mass, np.array(limit["observed"], dtype=float), "k-", label="observed")
-    if "any_background" in limit:  # older results have none
-        ax.plot(mass, np.array(limit["any_background"], dtype=float), ":", color=BLUE, label="any background")
-    if background and has_cls:
-        figure.supxlabel(
-            textwrap.fill(f"Black, green and yellow assume this background: {background}.", 100), fontsize=8
-        )
+    return has_cls
+
+
+def _finish_limit(ax: Axes, parameter: Parameter, title: str, label: str) -> None:
     parameter_axis(ax, parameter)
-    count = f"{limit['mu_b']:,.0f}" if limit["mu_b"] >= 100 else f"{limit['mu_b']:.3g}"
-    rate = f"{count} {'fitted' if limit['mu_b_is_fitted'] else 'expected'} background events"
-    kind = f"CLs upper limit, {rate}" if has_cls else "CL upper limit, for any background"
-    ax.set(title=f"{100 * limit['level']:g}% {kind}", ylabel="signal events")
+    ax.set(title=title, ylabel=label)
     lowest, highest = ax.dataLim.intervaly
     if highest > _LOGARITHMIC_FROM * lowest:
         ax.set_ylim(lowest / 1.3, 1.3 * highest)
@@ -72,6 +67,38 @@ def limit_figure(limit: UpperLimit, parameter: Parameter, background: str = "") 
     else:
         ax.set_ylim(0, None)
     legend_above(ax, 3)
+
+
+def limit_figure(limit: UpperLimit, parameter: Parameter, background: str = "") -> Figure:
+    """`background` says what the CLs curves assume."""
+    figure, (ax,) = panels(1, size=(6.4, 4.4))
+    has_cls = _draw_limit(ax, limit)
+    if "any_background" in limit:  # older results have none
+        ax.plot(limit["mass"], np.array(limit["any_background"], dtype=float), ":", color=BLUE, label="any background")
+    if background and has_cls:
+        figure.supxlabel(
+            textwrap.fill(f"Black, green and yellow assume this background: {background}.", 100), fontsize=8
+        )
+    count = f"{limit['mu_b']:,.0f}" if limit["mu_b"] >= 100 else f"{limit['mu_b']:.3g}"
+    rate = f"{count} {'fitted' if limit['mu_b_is_fitted'] else 'expected'} background events"
+    kind = f"CLs upper limit, {rate}" if has_cls else "CL upper limit, for any background"
+    _finish_limit(ax, parameter, f"{100 * limit['level']:g}% {kind}", "signal events")
+    return figure
+
+
+def cross_section_figure(limit: CrossSectionLimit, parameter: Parameter, luminosity: str, background: str) -> Figure:
+    """Draw a panel for each value of a second label, or else one."""
+    curves, title = (
+        limit["by_second"] or [limit],
+        f"{100 * limit['level']:g}% CL upper limit, for {literally(luminosity)}",
+    )
+    figure, axes = panels(len(curves), size=(6.4, 4.4) if len(curves) == 1 else (4.8, 3.8), title=title)
+    for ax, curve in zip(axes, curves, strict=True):
+        _draw_limit(ax, curve)
+        _finish_limit(
+            ax, parameter, f"{limit['second']} {curve['value']:g}" if "value" in curve else "", "cross-section [fb]"
+        )
+    figure.supxlabel(textwrap.fill(f"The limit assumes this background: {background}.", 100), fontsize=8)
     return figure
 
 

@@ -66,13 +66,12 @@ def _per(parameter: Parameter, edges: Array, is_alone: bool) -> tuple[Array, str
     return widths, f"events / {literally(parameter.unit or 'unit')}"
 
 
-def _signal_at_the_limit(result: Result, number: int, edges: Array) -> Array | None:
-    """Return each bin's events of the largest signal that is allowed at a named mass, unless there is an excess."""
-    limit = result.upper_limit if result.named_point and result.has_fit and not result.has_excess else None
-    if limit is None or limit["observed"][0] is None:
-        return None
-    shape = binned_fit(result.best, number, np.column_stack([edges[:-1], edges[1:]])).signal_shape
-    return np.asarray(limit["observed"][0] * result.best.efficiencies[number, 0] * shape)
+def _fit_at_named_mass(result: Result, number: int, edges: Array) -> tuple[Array, Array, Array | None]:
+    """Return each bin's background, its signal, and the largest signal that is allowed unless there is an excess."""
+    fit = binned_fit(result.best, number, np.column_stack([edges[:-1], edges[1:]]))
+    most = None if result.has_excess or result.upper_limit is None else result.upper_limit["observed"][0]
+    allowed = None if most is None else most * result.best.efficiencies[number, 0] * fit.signal_shape
+    return fit.components.sum(axis=1), fit.signal_yield * fit.signal_shape, allowed
 
 
 def _draw_spectrum(ax: Axes, result: Result, number: int) -> tuple[float, float]:
@@ -81,8 +80,8 @@ def _draw_spectrum(ax: Axes, result: Result, number: int) -> tuple[float, float]
     Returns the lowest and the highest value that its axis must show.
     """
     channel, robust, signals = result.inputs[number], result.smooth.first.fits[number], []
-    if result.has_fit and (result.has_excess or result.named_point or len(result.inputs) > 1):
-        mass = result.best.mass if result.has_excess or result.named_point else math.inf
+    if result.has_fit and (result.has_excess or len(result.inputs) > 1):
+        mass = result.best.mass if result.has_excess else math.inf
         signals = [*[mass] * math.isfinite(mass), *result.fitted.peaks_beside(mass)[number]]
     plan, (edges, is_bin) = channel.plan, _edges(channel)
     parameter, control = plan.detector.parameter, plan.control
@@ -102,11 +101,13 @@ def _draw_spectrum(ax: Axes, result: Result, number: int) -> tuple[float, float]
     errors = seen - gammaincinv(seen, 0.16), gammaincinv(seen + 1, 0.84) - seen  # Garwood's 68% intervals
     ax.errorbar(middles, seen / per, errors / per, fmt="k.", markersize=4, linewidth=0.7, label="events")
 
-    fitted, signal, assumed = robust.scan.spectra(edges, signals)
-    if signals:
+    (fitted, signal, assumed), allowed = robust.scan.spectra(edges, signals), None
+    if result.has_fit and result.named_point:
+        fitted, signal, allowed = _fit_at_named_mass(result, number, edges)
+    if signal.any():
         ax.plot(middles, (fitted + signal) / per, color=RED, linewidth=1, label="with the signal")
     ax.plot(middles, fitted / per, color=BLUE, label="smooth fit" if result.problem else "fitted background")
-    if (allowed := _signal_at_the_limit(result, number, edges)) is not None:
+    if allowed is not None:
         ax.plot(middles, (fitted + allowed) / per, color=RED, linestyle=":", label="signal at the limit")
     mark_named(ax, result.named_mass, parameter)
     if control is not None:

@@ -7,6 +7,7 @@ from paramhunt.report.summary import (
     Rows,
     as_lines,
     coupling_sections,
+    cross_section_sections,
     excess_sections,
     interval_in_words,
     limit_in_words,
@@ -44,6 +45,7 @@ def _signal(result: Result) -> Rows:
 
 def _limits(result: Result) -> Rows:
     rows = [("upper limit", f"{limit[1]} ({limit[0]})")] if (limit := limit_in_words(result)) else []
+    rows += [section.rows[0] for section in cross_section_sections(result)]
     of_couplings = {name: value for section in coupling_sections(result) for name, value in section.rows}
     shown = ("excluded", "best fit") if "excluded" in of_couplings else ("best limit",)
     return rows + [(name, of_couplings[name]) for name in shown if name in of_couplings]
@@ -75,7 +77,8 @@ def workspace_notice(result: Result, mass: float) -> str:
     is_the_signal = peak is not None and abs(peak.extent.place - place) < peak.extent.width / 2
     is_smooth, has_error = any(fit.background.factor.is_free for fit in fits), result.limits.options.signal_error > 0
     reasons = {
-        "by up to 8%, since the workspace has only the likeliest of our smooth priors": is_smooth,
+        "by up to 8%, or 17% at the range's ends, since it has only the likeliest of our smooth priors": is_smooth,
+        "by up to 15% for the control sample, whose errors it takes bin by bin": excesses.first.has_control,
         "by up to 6% for signal_error, which pyhf profiles and we average over": has_error,
         "by the cost of the systematics, which it leaves out": any(fit.systematics for fit in fits),
         "by any amount, since pyhf's formula needs more events": excesses.first.n <= MANY,

@@ -7,6 +7,7 @@ import numpy as np
 from paramhunt.analysis.diagnostics.mass_checks import ends_of_priors, shifts_by_shared_parameters, wrapping_round
 from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.analysis.result import Result
+from paramhunt.analysis.simulation_check import DIFFERS
 from paramhunt.analysis.unsearched import well_measured
 from paramhunt.io.counted import size_of
 from paramhunt.physics.search import as_argument
@@ -109,6 +110,19 @@ def _of_line_shapes(result: Result) -> Iterator[str]:
         yield (
             f"The peak at {result.space.parameter.shown(mass, 5)} is taken as a part of the declared peak next to it, "
             "and not as an excess. Check that peak's place in background.peaks, and the resolution."
+        )
+
+
+def _of_simulation(result: Result) -> Iterator[str]:
+    if (check := result.simulation_check) and not check["agrees"]:
+        comparisons = result.fitted.strongest.comparisons
+        differing = dict.fromkeys(
+            each.feature.name for each in comparisons if each.p_value * len(comparisons) <= DIFFERS
+        )
+        yield (
+            f"{whose(result, comparisons[0].channels)}The events that are taken for signal differ from simulated ones "
+            f"in {listed(differing)} (p = {check['p_value']:.1g}), so the {result.search[0]} may be biased. Check how "
+            "the simulation describes that; the report shows the comparison."
         )
 
 
@@ -283,8 +297,9 @@ def _of_few_events(result: Result) -> Iterator[str]:
 
 _OF_ANY_RESULT = (input_warnings, _of_small_control, _of_replaced_shape, _of_search, _of_coverage)
 _IF_THE_BACKGROUND_FITS = (
-    _of_control_and_smooth, _of_shapes, _of_counting, _of_named_mass, _of_line_shapes, _of_other_peaks,
-    _of_known_particles, _of_interval, _of_toys, _of_second_signal, _of_bias, _of_shares, _of_scales, _of_few_events,
+    _of_control_and_smooth, _of_shapes, _of_counting, _of_named_mass, _of_simulation, _of_line_shapes,
+    _of_other_peaks, _of_known_particles, _of_interval, _of_toys, _of_second_signal, _of_bias, _of_shares, _of_scales,
+    _of_few_events,
 )  # fmt: skip
 
 

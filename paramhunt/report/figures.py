@@ -12,12 +12,22 @@ from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.result import Result
 from paramhunt.plots.couplings import branching_figure, exclusion_figure, preferred_figure
 from paramhunt.plots.hunt import hunt_figure
-from paramhunt.plots.inference import joint_figure, limit_figure, local_figure
+from paramhunt.plots.inference import cross_section_figure, joint_figure, limit_figure, local_figure
 from paramhunt.plots.maps import corner_figure, limit_map, local_map
+from paramhunt.plots.samples import comparison_figure
 from paramhunt.plots.spectrum import spectrum_figure
 from paramhunt.plots.style import literally
 from paramhunt.plots.words import capital, words
-from paramhunt.report.verdict import background_words, counted, listed, misfit_notice, point_in_words, sigmas, verdict
+from paramhunt.report.verdict import (
+    background_words,
+    counted,
+    listed,
+    luminosity_in_words,
+    misfit_notice,
+    point_in_words,
+    sigmas,
+    verdict,
+)
 
 _NO_EVIDENCE = "No verdict: the background does not fit, so this is no evidence"
 _CORNER_EVENTS = 20  # beyond which their regions would hide each other
@@ -88,6 +98,24 @@ def _of_limits(result: Result) -> dict[str, Drawing]:
     caption += " Within three resolutions of a peak, that limit allows for a signal being a part of it."
     draw = partial(limit_figure, limit, space.parameter, result.limit_background)
     return {"limit": Drawing(title, caption, draw, for_a_paper=result.exclusion is not None)}
+
+
+def _of_cross_section(result: Result) -> dict[str, Drawing]:
+    if (limit := result.cross_section_limit) is None or result.named_point:
+        return {}
+    caption = "It is the limit on the yield over the luminosity and the efficiency, interpolated between the samples."
+    draw = partial(
+        cross_section_figure, limit, result.space.parameter, luminosity_in_words(result), result.limit_background
+    )
+    return {"cross_section": Drawing("Upper limit on the cross-section", caption, draw, for_a_paper=True)}
+
+
+def _of_simulation(result: Result) -> dict[str, Drawing]:
+    if (check := result.simulation_check) is None or check["agrees"]:
+        return {}
+    caption = "The features that agree worst. The band spans the simulated signals that the fit allows."
+    draw = partial(comparison_figure, result.fitted.strongest.comparisons, result.has_several)
+    return {"simulation_check": Drawing("The signal's events and the simulation", caption, draw)}
 
 
 def _corner_figure(result: Result, posterior: Posterior) -> Figure:
@@ -163,5 +191,15 @@ def _of_second_parameter(result: Result) -> dict[str, Drawing]:
 
 def result_figures(result: Result) -> dict[str, Drawing]:
     """Return the result's figures by the names of their files."""
-    parts = _of_corner, _of_procedure, _of_spectrum, _of_local, _of_second_parameter, _of_limits, _of_couplings
+    parts = (
+        _of_corner,
+        _of_procedure,
+        _of_spectrum,
+        _of_simulation,
+        _of_local,
+        _of_second_parameter,
+        _of_limits,
+        _of_cross_section,
+        _of_couplings,
+    )
     return {name: drawing for part in parts for name, drawing in part(result).items()}

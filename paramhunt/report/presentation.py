@@ -31,6 +31,7 @@ FIELDS = (
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
     "robust", "out_of_range", "vetoed", "exclusion", "preferred", "local", "background_problem",
     "mass_error", "systematics", "excesses", "goodness_of_fit", "search", "named_mass", "named_point",
+    "cross_section_limit", "simulation_check",
 )  # fmt: skip
 _OF_SEVERAL = ("yield_agreement", "channels")  # which would only repeat the other fields of a single channel
 
@@ -154,7 +155,8 @@ class PresentedResult(Result):
 
         Args:
             name: "procedure", "local", or, where the result has it, "spectrum", "joint", "corner", "limit",
-                "exclusion", "preferred" or "branching_limit". The default is "procedure", or else the first.
+                "cross_section", "simulation_check", "exclusion", "preferred" or "branching_limit".
+                The default is "procedure", or else the first.
 
         Returns:
             A Matplotlib figure, which `savefig` writes to a file.

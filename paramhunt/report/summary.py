@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from paramhunt.analysis.channel import Channel
-from paramhunt.analysis.fields import GoodnessOfFit
+from paramhunt.analysis.fields import CrossSectionCurve, GoodnessOfFit, UpperLimit
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.result import Result
 from paramhunt.report.cautions import agreement_in_words, all_warnings
@@ -16,6 +16,7 @@ from paramhunt.report.verdict import (
     counted,
     first_line,
     listed,
+    luminosity_in_words,
     method_in_words,
     notices,
     point_in_words,
@@ -134,6 +135,9 @@ def _signal(result: Result) -> Iterator[Section]:
     rows += intervals[1:]
     rows += [("signal yield", interval_in_words(result.signal_yield, "events"))] if result.signal_yield else []
     rows += [("channels' yields", agreement_in_words(result))] if len(hunt.fits) > 1 else []
+    if check := result.simulation_check:
+        outcome = "agrees" if check["agrees"] else "differs"
+        rows.append(("simulation", f"{outcome} (p = {check['p_value']:.2g}), worst in {check['feature']}"))
     heading = "The signal" if result.has_excess else "If there is a signal all the same"
     heading += background_words(hunt).proviso + (":" if hunt is result.hunt else ", as a cross-check:")
     yield Section(heading, rows)
@@ -200,7 +204,8 @@ def _channel(result: Result, channel: Channel) -> Rows:
     plan = channel.plan
     rows = [("background", plan.quoted_setup.background.limits_assume)]
     rows += _goodness(result.results[channel.name].goodness_of_fit)
-    rows += [("protons", f"{exposure.protons:g}")] if (exposure := plan.limits.exposure) else []
+    if exposure := plan.limits.exposure:
+        rows.append(("luminosity" if exposure.is_luminosity else "protons", f"{exposure.protons:g}"))
     rows += [("systematics", plan.systematics_in_words)] if plan.systematics else []
     rows += [("vetoed", event_names(channel, channel.vetoed))] if channel.vetoed else []
     if result.has_fit:
@@ -221,18 +226,36 @@ def _channels(result: Result) -> Iterator[Section]:
             )
 
 
-def limit_in_words(result: Result) -> tuple[str, str] | None:
-    """Return the level and the size of the limit on the yield, if there is one."""
-    if not (limit := result.upper_limit) or not (limits := [value for value in limit["observed"] if value]):
-        return None
-    named, searched = result.named_point, result.search[len(result.signal.named) :]
-    span = f"{min(limits):.1f} to {max(limits):.1f} events" if searched else f"{limits[0]:.1f} events"
+def _span(result: Result, curve: UpperLimit | CrossSectionCurve, unit: str, style: str) -> str:
+    limits, named = [value for value in curve["observed"] if value], result.named_point
+    if not limits:
+        return "none"
+    searched = result.search[len(result.signal.named) :]
+    span = f"{min(limits):{style}} to {max(limits):{style}} {unit}" if searched else f"{limits[0]:{style}} {unit}"
     span += f" at {point_in_words(result, named, 6)}" if named else ""
     if searched:
-        span += f", depending on the {listed(searched)}"
-    elif expected := limit["expected"]["+0"][0]:
-        span += f", where {expected:.1f} is expected"
-    return f"{100 * limit['level']:g}% {'CL' if result.problem else 'CLs'}", span
+        return f"{span}, depending on the {listed(searched)}"
+    return f"{span}, where {expected:{style}} is expected" if (expected := curve["expected"]["+0"][0]) else span
+
+
+def _level(result: Result) -> str:
+    return f"{100 * result.limits.options.level:g}% {'CL' if result.problem else 'CLs'}"
+
+
+def limit_in_words(result: Result) -> tuple[str, str] | None:
+    """Return the level and the size of the limit on the yield, if there is one."""
+    if not (limit := result.upper_limit) or not any(limit["observed"]):
+        return None
+    return _level(result), _span(result, limit, "events", ".1f")
+
+
+def cross_section_sections(result: Result) -> Iterator[Section]:
+    if limit := result.cross_section_limit:
+        rows = [("cross-section", f"below {_span(result, limit, 'fb', '.3g')} ({_level(result)})")]
+        rows += [
+            (f"{limit['second']} {curve['value']:g}", _span(result, curve, "fb", ".3g")) for curve in limit["by_second"]
+        ]
+        yield Section(f"For a luminosity of {luminosity_in_words(result)}:", rows)
 
 
 def _limit(result: Result) -> Iterator[Section]:
@@ -285,7 +308,16 @@ def _systematics(result: Result) -> Iterator[Section]:
 
 
 def findings(result: Result) -> list[Section]:
-    parts = _verdict, excess_sections, _cross_checks, _channels, _limit, coupling_sections, _systematics
+    parts = (
+        _verdict,
+        excess_sections,
+        _cross_checks,
+        _channels,
+        _limit,
+        cross_section_sections,
+        coupling_sections,
+        _systematics,
+    )
     return [] if result.is_out_of_range else [section for part in parts for section in part(result)]
 
 

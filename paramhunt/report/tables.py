@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from itertools import product
 
-from paramhunt.analysis.fields import Band, Exclusion, Preferred, UpperLimit
+from paramhunt.analysis.fields import Band, CrossSectionLimit, Exclusion, Preferred, UpperLimit
 from paramhunt.analysis.result import Result
 from paramhunt.io.hepdata import Published
 from paramhunt.physics.exposure import Exposure
 from paramhunt.quantities import Parameter
-from paramhunt.report.verdict import systematics_in_words
+from paramhunt.report.verdict import luminosity_in_words, systematics_in_words
 from paramhunt.search_space import SearchSpace
 
 
 def qualifiers(level: float, exposure: Exposure | None) -> list[tuple[str, str]]:
     """What a reader of HEPData needs beside each number."""
     found = [("CL", f"{100 * level:g}%")]
-    if exposure:
+    if exposure and not exposure.is_luminosity:
         found.append(("Protons on target", f"{exposure.protons:g}"))
         found += [("Model", exposure.model.description)] if exposure.model else []
     return found
@@ -35,6 +35,22 @@ def _yields(limit: UpperLimit, space: SearchSpace, background: str) -> Published
     return Published(
         "limit", description, rows, {prior.name: prior.unit for prior in space.parameters}, dict.fromkeys(columns, "")
     )
+
+
+def _cross_sections(limit: CrossSectionLimit, result: Result) -> Published:
+    parameters, rows = result.experiment.parameters, []
+    for curve in limit["by_second"] or [limit]:
+        columns = {"observed": curve["observed"]} | {
+            f"expected_{band}": values for band, values in curve["expected"].items()
+        }
+        seconds = {parameter.name: [curve["value"]] * len(curve["mass"]) for parameter in parameters[1:]}
+        rows += _rows({parameters[0].name: curve["mass"], **seconds, **columns})
+    description = (
+        f"{100 * limit['level']:g}% CL upper limits on the cross-section of the simulated process, for a luminosity of "
+        f"{luminosity_in_words(result)}. Background: {result.limit_background}."
+    )
+    places = {parameter.name: parameter.unit for parameter in parameters}
+    return Published("cross_section", description, rows, places, dict.fromkeys(columns, "fb"), "SIG")
 
 
 def _couplings(exclusion: Exclusion, first: Parameter, coupling: Parameter, conditions: str) -> Published:
@@ -77,6 +93,8 @@ def _tables(result: Result) -> Iterator[Published]:
     first, model, exclusion = result.experiment.parameter, result.experiment.offers.coupling_model, result.exclusion
     if result.upper_limit:
         yield _yields(result.upper_limit, result.space, result.limit_background)
+    if result.cross_section_limit:
+        yield _cross_sections(result.cross_section_limit, result)
     if exclusion is None:
         return
     conditions = (

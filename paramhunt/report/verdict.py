@@ -1,5 +1,6 @@
 """The verdict, and what it rests on."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -53,11 +54,18 @@ def method_in_words(hunt: Hunt) -> str:
 
 def sigmas(hunt: Hunt, digits: int = 1) -> str:
     """Give a hunt's significance without its unit, and mark it if it is a lower bound."""
-    return f"{'> ' * hunt.test.p.is_bound}{hunt.significance:.{digits}f}"
+    if hunt.test.p.is_bound:
+        return f"> {math.floor(hunt.significance * 10**digits) / 10**digits:.{digits}f}"
+    return f"{hunt.significance:.{digits}f}"
 
 
 def systematics_in_words(result: Result) -> str:
     return result.quoted.first.by_channel([channel.plan.systematics_in_words for channel in result.inputs])
+
+
+def luminosity_in_words(result: Result) -> str:
+    exposures = [channel.plan.limits.exposure for channel in result.inputs]
+    return result.quoted.first.by_channel([f"{exposure.protons:g}/fb" for exposure in exposures if exposure])
 
 
 def misfit_notice(result: Result) -> str:
@@ -134,7 +142,7 @@ def _problem_in_words(result: Result, problem: Problem) -> str:
     if kind == "rate":
         return (
             f"The count contradicts mu_b: about {extent[0]:.0f} events are background, after allowing for the best "
-            f"signal, where {Rate.total([plan.rate for plan in plans]).in_words} are expected. Correct mu_b, give its "
+            f"signal, where {Rate.total([plan.rate for plan in plans]).in_words} are expected. Correct mu_b, raise its "
             "mu_b_error, or leave it out."
         )
     if kind == "rounding":
@@ -203,9 +211,8 @@ def _tested_sentence(result: Result) -> str:
     elif result.has_excess and hunt.inference:
         medians = {name: interval["median"] for name, interval in hunt.inference.intervals.items()}
         found += f" at {'' if result.space.is_joint else f'a {first.name} of '}{point_in_words(result, medians)}"
-    size = f"{hunt.significance:.1f}σ (p = {hunt.test.p.value:.2g})"
-    if hunt.test.p.is_bound:
-        size = f"more than {hunt.significance:.1f}σ (p < {hunt.test.p.value:.2g})"
+    relation = "<" if hunt.test.p.is_bound else "="
+    size = f"{sigmas(hunt).replace('>', 'more than')}σ (p {relation} {hunt.test.p.value:.2g})"
     events = counted(sum(channel.n_events for channel in result.inputs))
     events += f" of {len(result.inputs)} channels" if len(result.inputs) > 1 else ""
     return f"{found}: {size} in {events}, by {method_in_words(hunt)}, for {background_words(hunt).name}.{proviso}"

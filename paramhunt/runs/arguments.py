@@ -13,7 +13,7 @@ _TEXT_KEYS = re.compile(
     r"|detector\.file|hydra\.(run|sweep)\.dir)"
 )
 _DETECTOR_FILE = re.compile(r"\+*detector\.[\w.]+=[^\[{].*(\.[A-Za-z]\w*|[/\\].*)")  # by an ending or a folder
-_LIST_KEYS = ("events", "background.events", "overlays")
+_LIST_KEYS = ("events", "background.events", "overlays", "detector.file")
 _NEEDS_NOTHING = re.compile(r"[\w./-]*|'.*'|\".*\"", re.ASCII)
 _SWEEP = re.compile(r"(choice|range|glob|sort|shuffle)\(.*\)|.*['\"\[]|.*\$\{.*,.*")
 _CONFIG_DIR = ("--config-dir", "-cd")
@@ -43,6 +43,8 @@ def protected(argument: str, sweeping: bool) -> str:
     """
     name, _, value = argument.partition("=")
     if not (_TEXT_KEYS.fullmatch(name) or _DETECTOR_FILE.fullmatch(argument)):
+        return argument
+    if name == "detector.file" and value.startswith("[{"):  # samples with their labels
         return argument
     if name in _LIST_KEYS and re.fullmatch(r"\[[^\[\]]*\]", value) and not Path(value).exists():
         if re.search("['\"]", value):

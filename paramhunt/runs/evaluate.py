@@ -24,6 +24,7 @@ from paramhunt.physics.detector import Detector, digest
 from paramhunt.physics.exposure import Exposure
 from paramhunt.physics.search import as_argument
 from paramhunt.plots.couplings import reach_figure
+from paramhunt.plots.samples import interpolation_figure
 from paramhunt.plots.studies import FIGURES
 from paramhunt.plots.style import save
 from paramhunt.progress import progress
@@ -31,11 +32,13 @@ from paramhunt.report.examples import example_figures
 from paramhunt.report.paper_page import published_figure, report
 from paramhunt.report.tables import qualifiers
 from paramhunt.runs.job import Job, Outcome
+from paramhunt.runs.sweep import aligned
 from paramhunt.studies import (
     closure,
     coverage,
     examples,
     false_alarm,
+    interpolation,
     reach,
     roc,
     scaling,
@@ -171,6 +174,35 @@ def _reach(job: Job) -> Outcome:
     return Outcome(text, metrics, reach.OBJECTIVE, True, not computed)
 
 
+def _interpolation(job: Job) -> Outcome:
+    """It trains its own models, and so needs no bench."""
+    from paramhunt.runs.needed_models import trained_on_the_side
+    from paramhunt.training.recipe import Recipe
+
+    config, detector, study = job.config, job.detector(), job.config["study"]
+    check_names("key of the study", study, ["name", "experiment", "epochs"])
+    check_names("study.experiment", [study["experiment"]], ["sharp", "nre"])
+    length = [] if config["debug_run"] else [f"trainer.max_epochs={study['epochs']}"]
+    recipe = Recipe.default(study["experiment"], config["seed"], config["debug_run"], length)
+    rows = interpolation.run(
+        detector, recipe.kind, lambda thinned: trained_on_the_side(job, recipe, thinned, job.store, None)[0]
+    )
+    metrics = {
+        "largest_bias": max(abs(row["bias"]) for row in rows),
+        "least_coverage": min(row["coverage"] for row in rows),
+    }
+    write_rows(job.folder / "interpolation.csv", rows)
+    write_json(job.folder / "metrics.json", {"format": 1, **metrics})
+    job.tracker.ensure_started()
+    job.tracker.image(
+        save(interpolation_figure(rows, detector.parameter), job.folder / f"interpolation_{detector.name}", _FORMATS)
+    )
+    job.tracker.table("interpolation", rows)
+    return Outcome(
+        aligned(rows, [name for name in rows[0] if name not in ("detector", "method")]), metrics, "least_coverage", True
+    )
+
+
 def _reach_notes(bench: Bench, rows: Rows) -> list[str]:
     """Say what the contours assume, and what they leave out."""
     notes = [f"The background has {rows[0]['mu_b']:g} expected events; {rows[0]['background']}."]
@@ -201,8 +233,10 @@ def run(job: Job) -> Outcome:
         raise unknown("background.shape", shape, SHAPES)
     if study["name"] == "reach":
         return _reach(job)
+    if study["name"] == "interpolation":
+        return _interpolation(job)
     if study["name"] not in (*_RUNNABLE, "paper"):
-        raise unknown("study", study["name"], [*_RUNNABLE, "reach", "paper"])
+        raise unknown("study", study["name"], [*_RUNNABLE, "reach", "interpolation", "paper"])
     if shape != "fixed":
         raise InputError(
             f"background.shape={shape} is for study=reach only. Leave it out; study=false_alarm compares both shapes."

@@ -21,7 +21,8 @@ from paramhunt.report.tables import result_tables
 from paramhunt.runs.job import Job, Outcome
 from paramhunt.user_classes import as_trust
 
-_TABLES = ("selection", "spectrum", "limit", "exclusion", "branching_limit", "preferred")  # that a hunt may write
+# The tables that a hunt may write.
+_TABLES = ("selection", "spectrum", "limit", "cross_section", "exclusion", "branching_limit", "preferred")
 
 
 def _files(given: object) -> list[str]:
@@ -35,7 +36,7 @@ def _files(given: object) -> list[str]:
 def _check_hepdata(job: Job) -> None:
     config = job.config
     if config["hepdata"]:
-        if config["method"] != "likelihood" and config["protons"] is None:
+        if config["method"] != "likelihood" and config["protons"] is None and config.get("luminosity") is None:
             raise InputError(
                 f"method={config['method']} gives no limits for HEPData. Use method=likelihood, or give protons."
             )
@@ -92,6 +93,7 @@ def _metrics(result: PresentedResult) -> dict[str, float]:
     metrics = {"verdict_significance": verdict.significance, "verdict_p_value": verdict.p_value}
     metrics |= {"verdict_is_bound": 1.0} if verdict.p_value_is_bound else {}
     metrics |= {"verdict_mass": result.excesses[0]["mass"]} if result.excesses else {}
+    metrics = metrics if result.has_fit else {}
     metrics |= {"p_value": result.p_value, "significance": result.significance}
     return metrics | {"robust_significance": result.robust["significance"]}
 

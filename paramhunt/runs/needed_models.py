@@ -13,7 +13,7 @@ from paramhunt.training.recipe import Recipe
 from paramhunt.user_classes import Trust, as_trust
 
 
-def _train(
+def trained_on_the_side(
     job: Job, recipe: Recipe, detector: Detector, store: Path, posterior: PosteriorModel | None
 ) -> tuple[Model, bool]:
     chosen = {"detector": {"name": detector.name, **detector.config}, "search": list(detector.search)}
@@ -39,4 +39,6 @@ def needed_model(
 ) -> Model:
     """As `provide`."""
     trust = trust or as_trust(job.config.get("trust"))
-    return provide(kinds, detector, job.store, choice, job.config["debug_run"], seed, partial(_train, job), trust)
+    return provide(
+        kinds, detector, job.store, choice, job.config["debug_run"], seed, partial(trained_on_the_side, job), trust
+    )

@@ -72,7 +72,10 @@ def finish() -> bool:
         }
         for job, record in records.items()
     ]
-    write_rows(folder / "sweep.csv", rows)
+    if (table := folder / "sweep.csv").exists() and not table.read_bytes().startswith(b"job,"):
+        print(f"{table} is not the table of a sweep, and stays as it is. Choose another hydra.sweep.dir.")
+    else:
+        write_rows(table, rows)
     for ending in ("png", "pdf"):
         (folder / f"sweep.{ending}").unlink(missing_ok=True)
     swept = [key.lstrip("+") for key in varied]

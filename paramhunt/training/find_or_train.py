@@ -15,6 +15,7 @@ from paramhunt.models.trained import Model, PosteriorModel, learnt_view
 from paramhunt.physics.detector import Detector
 from paramhunt.training.callbacks import History
 from paramhunt.training.fit import fit
+from paramhunt.training.interpolation import quick_check
 from paramhunt.training.parts import starting_file, stored_kind
 from paramhunt.training.recipe import Recipe
 from paramhunt.user_classes import Trust
@@ -74,7 +75,10 @@ def train_model(
         needed = not (reuse and path.exists())
         if needed:
             log.info("Training %s for the detector '%s', seed %d.", recipe.label, detector.name, recipe.seed)
-            fit(recipe, detector, posterior, checkpoint, report).save(path)
+            model = fit(recipe, detector, posterior, checkpoint, report)
+            if detector.offers.samples and not recipe.debug and "without" not in detector.identity:
+                model.info["interpolation"] = list(quick_check(detector))
+            model.save(path)
             checkpoint.unlink(missing_ok=True)
     of_posterior = [*own_classes(posterior.info)] if posterior else []
     return open_model(path, detector, (*recipe.trusted, *of_posterior)), needed

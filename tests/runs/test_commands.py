@@ -24,7 +24,7 @@ GROUPS = {"train": "experiment model data trainer logger debug", "evaluate": "st
     ("verb", "group"), [(verb, group) for verb, groups in GROUPS.items() for group in groups.split()]
 )
 def test_every_config_composes(verb, group):
-    for option in set(options(group)) - {"table", "ship_tables"}:
+    for option in set(options(group)) - {"table", "samples", "ship_tables"}:
         config = plain(load_config(verb, [f"{group}={option}"]))
         assert config["detector"]["name"] == (
             option if group == "detector" else "released_poor" if option == "paper" else "poor"

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from paramhunt.models.trained import Model, PosteriorModel
+from paramhunt.models.trained import LeftOut, Model, PosteriorModel
 from paramhunt.random_streams import derive
 from paramhunt.training.held_out_scores import check_posterior
 
@@ -14,6 +14,12 @@ _TEST_EVENTS = 2000
 _LEAST_COVERAGE = {68: 0.60, 95: 0.91}
 _MOST_COVERAGE = 0.85  # of an exact likelihood's 68% regions, which are then half again as wide as they should be
 _WIDEST_STEP = 2.0  # of the search grid, in widths of a likelihood. A sum over it is then off by 1.4%, and at 3 by 22%.
+_LEAST_LEFT_OUT = 0.8  # the coverage of 95% intervals across a doubled gap, without the bias that they allow for
+_LARGEST_BIAS = 4.0  # resolutions across a doubled gap. A quarter of that remains in each half, and misplaces a limit.
+
+
+def _has_failed(row: LeftOut) -> bool:
+    return row["coverage_without_bias"] < _LEAST_LEFT_OUT or abs(row["bias"]) > _LARGEST_BIAS * row["resolution"]
 
 
 def _of_coverage(model: PosteriorModel) -> list[str]:
@@ -54,10 +60,33 @@ def _of_grid(model: PosteriorModel) -> list[str]:
     ]
 
 
+def _of_samples(model: Model) -> list[str]:
+    """Say where the check of the events between a few samples failed, or could not be made."""
+    if (samples := model.detector.offers.samples) is None or model.warning:
+        return []
+    parameter, rows = model.detector.parameter, model.info.get("interpolation", [])
+    places, failed = samples.places, [row for row in rows if _has_failed(row)]
+    doubtful = {gap for row in failed for gap in np.abs(places - parameter.to_axis(row["mass"])).argmin() - [1, 0]}
+    doubtful |= {gap for gap in range(len(places) - 1) if not rows}
+    if not doubtful:
+        return []
+    where = ", ".join(
+        parameter.shown(float(parameter.from_axis(places[gap : gap + 2].mean()))) for gap in sorted(doubtful)
+    )
+    cause = "Two samples allow no check of the events that are made between them"
+    if failed:
+        masses = ", ".join(dict.fromkeys(parameter.shown(row["mass"]) for row in failed))
+        cause = f"A network that lacks the sample at {masses} does not measure it correctly"
+    return [
+        f"{cause}, so the {parameter.name} and its interval may be wrong there, and a background may seem to peak at "
+        f"the samples. Simulate more at about {where}, or take fewer features."
+    ]
+
+
 @lru_cache(maxsize=32)
 def model_warnings(model: Model) -> list[str]:
     """Our own models and likelihoods are tested already, and a debug run is known to fail."""
-    found = [*model.detector.warnings, *filter(None, [model.warning]), *model.notes]
+    found = [*model.detector.warnings, *filter(None, [model.warning]), *model.notes, *_of_samples(model)]
     if not isinstance(model, PosteriorModel) or model.warning:
         return found
     if model.is_exact:

@@ -109,15 +109,15 @@ def _moves(old: Array, new: Array, error: float) -> Array:
     return np.asarray(moves / moves.sum(axis=1, keepdims=True))
 
 
-def widened(inference: Inference, errors: Array) -> Inference:
-    """Convolve the posterior with a Gaussian error of each searched parameter."""
+def widened(inference: Inference, errors: Array, bias: float = 0.0) -> Inference:
+    """Convolve the posterior with a Gaussian error of each searched parameter. A single one may also have a `bias`."""
     space, cells, second = inference.posterior.space, inference.posterior.probability, inference.second
-    wider = grown(space, _MARGIN * errors, _MARGIN * errors)
+    wider = grown(space, _MARGIN * errors + abs(bias), _MARGIN * errors + abs(bias))
     for old, new, error in zip(space.axes, wider.axes, errors, strict=True):
-        cells = np.tensordot(cells, _moves(old, new, error), axes=(0, 0))
+        cells = np.tensordot(cells, _moves(old - bias, new, error), axes=(0, 0))
     if second:
         parameter, joint = second
-        both = _moves(joint.grid, wider.axis, errors.item()).T @ joint.probability / wider.weights[:, None]
+        both = _moves(joint.grid - bias, wider.axis, errors.item()).T @ joint.probability / wider.weights[:, None]
         second = parameter, Joint(wider.axis, joint.second_grid, np.log(both / np.diff(joint.second_grid)[0] + 1e-300))
     posterior = Posterior(wider, np.log(cells.ravel() / wider.weights + 1e-300))
     return Inference.of(posterior, second, inference.has_large_bias)

@@ -9,10 +9,11 @@ import numpy as np
 
 from paramhunt.analysis.channel_fit import ChannelFit
 from paramhunt.analysis.excesses import Excesses
-from paramhunt.analysis.fields import Exclusion, UpperLimit
+from paramhunt.analysis.fields import CrossSectionLimit, Exclusion, UpperLimit
 from paramhunt.analysis.inference.corrections import prior_corrected
 from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.analysis.limits.cls import Conditions, DataReading
+from paramhunt.analysis.limits.cross_section import cross_section_limit
 from paramhunt.analysis.limits.exclusion import exclude
 from paramhunt.analysis.limits.limit_map import LimitMap
 from paramhunt.analysis.limits.points import limit_points
@@ -111,7 +112,7 @@ class Limits:
         stretches = np.searchsorted(axis, beside + np.array([-reach, reach])) + np.array([-2, 2])
         return self.scan_at(np.unique(np.concatenate([axis[max(a, 0) : b] for a, b in stretches]))).table()
 
-    def at(self, mass: float) -> UpperLimit:
+    def at(self, mass: float, second: float | None = None) -> UpperLimit:
         """Return the limit at just this mass. It also holds wherever the detectors' errors may move that signal."""
         space = self.signal.space
         place, (step,), ((low, high),) = space.parameter.to_axis([mass]), space.steps, space.bounds
@@ -120,7 +121,7 @@ class Limits:
             max(-most, np.ceil((low - place.item()) / step)), min(most, (high - place.item()) // step) + 1
         )
         row = slice(start := int(-offsets[0]), start + 1)
-        table = self.scan_at(place + step * offsets).table()
+        table = self.scan_at(place + step * offsets).table(second)
         table["mass"], table["expected"] = [float(mass)], {band: at[row] for band, at in table["expected"].items()}
         table["observed"], table["any_background"] = table["observed"][row], table["any_background"][row]
         return table
@@ -132,10 +133,10 @@ class Limits:
         value: _Value = cached_json(self.hunt.budget.cache, f"{name}-{key}", compute)
         return value
 
-    def _on_yield(self) -> UpperLimit:
+    def _on_yield(self, second: float | None = None) -> UpperLimit:
         if self.signal.space.is_joint:
             return self._map.table(self._background_counts())
-        return self.at(*self.signal.named) if self.signal.named else self._scan.table()
+        return self.at(self.signal.named[0], second) if self.signal.named else self._scan.table(second)
 
     @cached_property
     def on_yield(self) -> UpperLimit:
@@ -154,6 +155,9 @@ class Limits:
     def costs(self) -> dict[str, float]:
         """By how much each systematic source raises the expected limit, where a signal is likeliest."""
         return self._cached("costs", self._costs)
+
+    def on_cross_section(self, exposure: Exposure) -> CrossSectionLimit:
+        return cross_section_limit(lambda second: self.on_yield if second is None else self._on_yield(second), exposure)
 
     def exclusion(self, exposure: Exposure) -> Exclusion:
         return exclude(self._scan, exposure, self.background)

@@ -111,10 +111,10 @@ class LimitScan:
             for sample, (pool, share) in zip(self.samples, signal, strict=True)
         )
 
-    def limit(self, k: int) -> tuple[Limit, float]:
-        """Return CLs and the limit for any background, which hold at each value of the second parameter."""
-        seconds = [None]
-        if second := self.second:
+    def limit(self, k: int, at_second: float | None = None) -> tuple[Limit, float]:
+        """Return CLs and the limit for any background, at one value of the second parameter or else at every one."""
+        seconds = [at_second]
+        if (second := self.second) and at_second is None:
             seconds = second.from_axis(second.grid(_SECOND_VALUES)).clip(second.low, second.high).tolist()
         signals, efficiencies = zip(*(self.simulated(k, value) for value in seconds), strict=True)
         observed, expected = self.for_signal(k, min(signals, key=lambda signal: self._distinctness(k, signal)))
@@ -139,8 +139,9 @@ class LimitScan:
             values[found] = envelope(self.axis[found], lifted(self.axis[found], values[found], step), reach[found])
         return values
 
-    def table(self) -> UpperLimit:
-        limits, safe = zip(*(self.limit(k) for k in progress(range(len(self.axis)), "upper limits")), strict=True)
+    def table(self, second: float | None = None) -> UpperLimit:
+        points = progress(range(len(self.axis)), "upper limits")
+        limits, safe = zip(*(self.limit(k, second) for k in points), strict=True)
         return {
             "level": self.level,
             "mu_b": self.mu_b,

@@ -1,0 +1,1 @@
+"""Simulation as collaborations deliver it: weighted tables, often at a few masses only."""
