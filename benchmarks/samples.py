@@ -54,7 +54,7 @@ def coverage(model: PosteriorModel, signals: Iterable[tuple[float, Array]]) -> f
 
 
 def _warns(model: PosteriorModel) -> str:
-    return "yes" if model_warnings(model) else "no"
+    return next((f"yes: {warning[:70]}" for warning in model_warnings(model)), "no")
 
 
 def w_left_out(count: int = 100) -> None:
@@ -111,7 +111,10 @@ def ship(count: int = 60) -> None:
         full = ph.load_simulator(_Reconstructed(whole, inputs, size))
         names = [feature.name for feature in full.features]
         files = [
-            {"file": dict(zip(names, full.sample(10_000, mass=mass, seed=k).T, strict=True)), "mass": mass}
+            {
+                "file": dict(zip(names, full.sample(10_000, mass=mass, seed=2 * _FIRST_SEED + k).T, strict=True)),
+                "mass": mass,
+            }
             for k, mass in enumerate(_SHIP_MASSES.tolist())
         ]
         detector = ph.load_simulator(ph.TableSimulator(files, names))
@@ -147,8 +150,8 @@ def random_problems(count: int = 24, first: int = _FIRST_SEED) -> None:
 def false_warnings(count: int = 100) -> None:
     """Count the hunts whose `simulation_check` warns, although their events are the simulation's own."""
     print("| Detector | Signal | Background | Checked | Warn |")
-    model = trained(w := w_detector(), SHORT)
-    for detector, options, mass in ((w, {"model": model}, 90), (ph.load_simulator("ship"), {}, 1)):
+    model = trained(samples := RandomProblem(6).detector(), SHORT)
+    for detector, options, mass in ((samples, {"model": model}, 25), (ph.load_simulator("ship"), {}, 1)):
         for signal, background in ((20, 0), (20, 40), (100, 100)):
             checks = []
             for seed in range(_FIRST_SEED, _FIRST_SEED + count):

@@ -1,6 +1,7 @@
 """A channel's detector, from its name and changed keys and from the detector that all channels have by default."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from omegaconf import OmegaConf
 from paramhunt.config import build_detector, detector_arguments, load_config, load_simulator, options, plain
 from paramhunt.errors import InputError, check_names, unknown
 from paramhunt.physics.detector import Detector
+
+_OF_ANY_KEYS = re.compile(r"detector\.(columns|units)\.")
 
 
 class CommandDetector(tuple[str, ...]):
@@ -27,17 +30,17 @@ def _literal(value: Any) -> str:
 
 def _overrides(changes: Mapping[str, Any], prefix: str = "detector") -> Iterator[str]:
     for key, value in changes.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and key != "parameter":
             yield from _overrides(value, f"{prefix}.{key}")
         else:
-            yield f"{prefix}.{key}={_literal(value)}"
+            yield f"{'++' * bool(_OF_ANY_KEYS.match(f'{prefix}.{key}'))}{prefix}.{key}={_literal(value)}"
 
 
 def _check_detector_keys(changes: Mapping[str, Any], known: Any, name: str) -> None:
     for key, value in changes.items():
         group, _, inner = str(key).partition(".")
         check_names(f"key of detector={name}", [group], known)
-        if (inner or isinstance(value, Mapping)) and isinstance(known[group], dict):
+        if (inner or isinstance(value, Mapping)) and isinstance(known[group], dict) and known[group]:
             _check_detector_keys({inner: value} if inner else value, known[group], name)
 
 

@@ -23,7 +23,7 @@ from paramhunt.analysis.signal import Signal
 from paramhunt.analysis.simulation_check import Comparison, compare_with_simulation
 from paramhunt.models.levelled import levelled
 from paramhunt.quantities import Array
-from paramhunt.stats.calibration import EVIDENCE, MANY, PValue, one_sided_z
+from paramhunt.stats.calibration import EVIDENCE, HINT, MANY, PValue, one_sided_z
 from paramhunt.stats.intervals import Interval, summary
 
 
@@ -80,6 +80,16 @@ class Hunt:
         """The channels, of which those that look alike are joined, so that splitting a sample hides no misfit."""
         return largest_samples(self.fits)
 
+    def _pile_at_an_end(self, fit: ChannelFit, mass: float) -> Problem | None:
+        """A network takes each event from beyond the samples' masses for one of the nearest, and so they all agree."""
+        if not fit.model.posterior.detector.offers.samples or fit.background.control:
+            return None
+        peak, parameter = fit.model.peak_at(mass), self.signal.space.parameter
+        end = min(parameter.bounds, key=lambda end: abs(end - peak.place))
+        at_end, at_mass = self.likelihood.at(np.array([[end], [peak.place]])).log_ratios
+        is_compatible = peak.covers(end) and at_end > at_mass - HINT**2 / 2
+        return Problem("end", float(parameter.from_axis(end)), channels=fit.names) if is_compatible else None
+
     def edge(self, mass: float) -> Problem | None:
         """Report edges in the backgrounds near this mass, if they explain the events better than a signal does.
 
@@ -87,6 +97,8 @@ class Hunt:
         """
         if self.signal.space.is_joint:
             return None
+        if piled_up := next(filter(None, (self._pile_at_an_end(fit, mass) for fit in self.fits)), None):
+            return piled_up
         found = [
             edge_margin(fit.check.found_peaks, mass, fit.background.rate, not fit.background.control)
             for fit in self.samples

@@ -304,6 +304,7 @@ class Detector:
                 for name, value in fixed.items()
             }
             parameters = self.draw(min(CHUNK, n - start), derive(seed, start), **part)
+            parameters = self.offers.samples.labelled(parameters) if self.offers.samples else parameters
             yield self.simulate(parameters, derive(seed, start)), parameters
 
     def sample(self, n: int, *, seed: int = 0, **fixed: ArrayLike | None) -> Array:

@@ -41,14 +41,15 @@ def _spanning(described: Mapping[str, Any], values: Array, source: str) -> Param
     if low == high:
         raise InputError(
             f"{source} has only {described['name']}={low:g}. A network needs at least two values to learn from, and "
-            "three to check. Simulate further ones, or leave out a second label."
+            "three to check. Simulate further ones, or remove that key if it is no label."
         )
     ends = {"low": low, "high": high, **described}
     return Parameter(**{"log": min(ends["low"], low) > 0, **ends})
 
 
 def _features(given: Any) -> list[Feature]:
-    if given is None or isinstance(given, str) or not len(given):
+    given = [given] if isinstance(given, str) else given
+    if given is None or not len(given):
         raise InputError("No features are named. List the columns that the data have too: detector.features=[pt,eta].")
     return [
         item if isinstance(item, Feature) else Feature(**item) if isinstance(item, Mapping) else Feature(str(item))
@@ -205,8 +206,8 @@ class TableSimulator:
             if len(samples) < 2:
                 (first, other), name = self.parameters, simulation.name_of(samples[0].rows.numbers[0])
                 raise InputError(
-                    f"{name} is the only sample with {other.name}={second:g}. Simulate another {first.name} there, or "
-                    "leave it out."
+                    f"{name} is the only sample with {other.name}={second:g}. Simulate another {first.name} there, "
+                    f"leave that sample out, or remove {other.name} if it is no label."
                 )
         return SampleGrid(
             self.parameters, {second: Bridge(events, columns, by_second[second]) for second in sorted(by_second)}

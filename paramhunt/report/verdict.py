@@ -137,6 +137,11 @@ def _problem_in_words(result: Result, problem: Problem) -> str:
             "side of it in a range of its own, or give a control sample that has the same edge. If it is a peak after "
             "all, the range cuts it or the resolution is wrong."
         )
+    if kind == "end":
+        return (
+            f"The events pile up at the samples' end, {mass:.4g}{unit}, as any from beyond it would. Add a sample "
+            f"further out, leave out the events whose {name} lies beyond, or give a control sample."
+        )
     if kind == "misfit":
         return f"{_misfit_in_words(result, plans[0], mass, *extent)} {_remedy_for_misfit(result, plans[0])}"
     if kind == "rate":

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from paramhunt.errors import check_number
+from paramhunt.errors import InputError, check_number
 from paramhunt.progress import working
 from paramhunt.quantities import Array
 from paramhunt.runs.job import Job, Outcome
@@ -25,6 +25,10 @@ def run(job: Job) -> Outcome:
 
         def pieces() -> Iterator[Array]:
             for events, parameters in detector.chunks(n, config["seed"], **fixed):
+                if (asked := fixed.get(last := names[-1])) is not None and not np.allclose(parameters[:, -1], asked):
+                    raise InputError(
+                        f"No samples with {last}={asked:g} lie around that mass. Choose a simulated value."
+                    )
                 yield np.hstack([events, parameters])
                 advance(len(events))
 

@@ -16,6 +16,7 @@ import paramhunt as ph
 from benchmarks.random_samples import RandomProblem
 from benchmarks.samples import SHORT, coverage
 from paramhunt.analysis.diagnostics.model_checks import model_warnings
+from paramhunt.channel_detector import channel_detector
 from paramhunt.physics.samples import reading
 from paramhunt.physics.samples.bridge import transport
 from paramhunt.physics.samples.rows import without_signs
@@ -93,6 +94,19 @@ def test_every_way_to_give_the_files_makes_the_same_events():
     expected = detector_of(files).sample(50, seed=1)
     for given_as in ("mc/all.yaml", "mc/labelled_*.csv", files[::-1]):
         np.testing.assert_allclose(detector_of(given_as).sample(50, seed=1), expected)
+    assert detector_of(files[::-1]).identity == detector_of(files).identity
+    keys = {"name": "samples", "file": "mc/all.yaml", "features": ["e", "angle"], "columns": {"e": "energy"}}
+    keys["parameter"] = {"name": "mass", "unit": "GeV"}
+    np.testing.assert_allclose(channel_detector(keys, "poor").sample(50, seed=1), expected)
+
+
+def test_events_carry_the_second_label_that_they_were_simulated_with(cli):
+    detector = detector_of([*entries(ctau=1), *({"file": columns(m, 99, 1), "mass": m, "ctau": 9} for m in (20, 40))])
+    ((_, labels),) = detector.chunks(500)
+    assert set(labels[:, 1]) == {1, 9} and (abs(labels[labels[:, 1] == 9, 0] - 30) <= 10).all()
+    save("all.csv", columns(20, 400) | {"mass": np.resize([10, 20], 400), "ctau": np.repeat([1, 9], 200)})
+    keys = ["detector=samples", "detector.file=all.csv", "detector.features=[energy]", "detector.second=ctau"]
+    assert "No samples with ctau=3" in cli("simulate", *keys, "+parameters.ctau=3", ok=False).error
 
 
 def test_the_efficiency_is_interpolated_and_never_extrapolated():
@@ -119,6 +133,7 @@ def _changed(number, **changes):
         ([{"file": "plain.csv", "mass": 20}], "plain.csv has only mass=20.*Simulate further"),
         ([{"file": "plain.csv", "mass": mass} for mass in (20, 40)], "plain.csv is given for two samples"),
         ([{"file": "weighted.csv", "mass": 10}, {"file": "nothing.csv", "mass": 20}], "nothing.csv.*add up to nothing"),
+        (_changed(1, file="plain.csv", xsec=3), "plain.csv has the labels.*xsec"),
         (_changed(1, generated=500), "Give generated for all"),
         (entries(n=100, generated=50), "100 events are selected of 50"),
         (entries(n=10), "has 10 events. Simulate at least 20"),
@@ -189,6 +204,12 @@ def test_a_limit_in_fb_is_the_yield_over_luminosity_and_efficiency_for_each_life
     channels = {"a": channel | {"luminosity": 4}, "b": channel | {"luminosity": 6}}
     combined = ph.combine(channels, detector=detector, mass=30, **options).cross_section_limit
     assert [curve["observed"][0] for curve in combined["by_second"]] == pytest.approx([0.6, 2.4], rel=0.05)
+
+    # The same network must not take lighter events for a signal of the lightest sample.
+    background, lighter = detector.sample(10, seed=1), np.column_stack(list(columns(8.5, 15).values()))
+    assert ph.analyse(np.vstack([background, lighter]), detector, **options).background_problem["kind"] == "end"
+    signal = detector.sample(15, mass=13, seed=2)
+    assert ph.analyse(np.vstack([background, signal]), detector, **options).background_problem is None
 
 
 @pytest.mark.slow

@@ -16,10 +16,12 @@ _MOST_COVERAGE = 0.85  # of an exact likelihood's 68% regions, which are then ha
 _WIDEST_STEP = 2.0  # of the search grid, in widths of a likelihood. A sum over it is then off by 1.4%, and at 3 by 22%.
 _LEAST_LEFT_OUT = 0.8  # the coverage of 95% intervals across a doubled gap, without the bias that they allow for
 _LARGEST_BIAS = 4.0  # resolutions across a doubled gap. A quarter of that remains in each half, and misplaces a limit.
+_RIPPLING = 0.2  # of a gap. A quarter of such a bias, coming and going in each gap, ripples a continuum by 15%.
 
 
-def _has_failed(row: LeftOut) -> bool:
-    return row["coverage_without_bias"] < _LEAST_LEFT_OUT or abs(row["bias"]) > _LARGEST_BIAS * row["resolution"]
+def _has_failed(row: LeftOut, gap: float) -> bool:
+    largest = min(_LARGEST_BIAS * row["resolution"], _RIPPLING * gap + 2 * row["bias_error"])
+    return row["coverage_without_bias"] < _LEAST_LEFT_OUT or abs(row["bias"]) > largest
 
 
 def _of_coverage(model: PosteriorModel) -> list[str]:
@@ -65,9 +67,10 @@ def _of_samples(model: Model) -> list[str]:
     if (samples := model.detector.offers.samples) is None or model.warning:
         return []
     parameter, rows = model.detector.parameter, model.info.get("interpolation", [])
-    places, failed = samples.places, [row for row in rows if _has_failed(row)]
-    doubtful = {gap for row in failed for gap in np.abs(places - parameter.to_axis(row["mass"])).argmin() - [1, 0]}
-    doubtful |= {gap for gap in range(len(places) - 1) if not rows}
+    places, gaps = samples.places, np.gradient(samples.places)
+    numbered = [(int(np.abs(places - parameter.to_axis(row["mass"])).argmin()), row) for row in rows]
+    failed = sorted({number for number, row in numbered if _has_failed(row, gaps[number])})
+    doubtful = {*failed, *(number - 1 for number in failed)} if rows else set(range(len(places) - 1))
     if not doubtful:
         return []
     where = ", ".join(
@@ -75,7 +78,7 @@ def _of_samples(model: Model) -> list[str]:
     )
     cause = "Two samples allow no check of the events that are made between them"
     if failed:
-        masses = ", ".join(dict.fromkeys(parameter.shown(row["mass"]) for row in failed))
+        masses = ", ".join(map(parameter.shown, parameter.from_axis(places[failed]).tolist()))
         cause = f"A network that lacks the sample at {masses} does not measure it correctly"
     return [
         f"{cause}, so the {parameter.name} and its interval may be wrong there, and a background may seem to peak at "

@@ -53,6 +53,12 @@ class SampleGrid:
             )
         return places, distances.argmin(axis=0)
 
+    def labelled(self, values: Array) -> Array:
+        """Return these rows of parameter values with the second labels of the samples that serve them."""
+        if not self.seconds:
+            return values
+        return np.column_stack([values[:, 0], np.array(self.seconds)[self._nearest(values)[1]]])
+
     def simulate(self, parameters: Array, seed: int) -> Array:
         (places, nearest), rng, bridges = self._nearest(parameters), np.random.default_rng(seed), self.bridges.values()
         events, noise = np.empty((len(places), next(iter(bridges)).events.shape[1])), NOISE * (self.split == "train")

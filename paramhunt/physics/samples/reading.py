@@ -98,7 +98,12 @@ def entries_of(given: Any) -> list[Entry]:
         given_labels = {name: value for name, value in item.items() if name not in ("file", "generated")}
         labels = {name: _number(f"{entry.name}: {name}", value) for name, value in given_labels.items()}
         entries.append(entry._replace(labels=labels))
-    return entries
+        if labels.keys() != (first := entries[0]).labels.keys():
+            raise InputError(
+                f"{entry.name} has the labels {list(labels)}, and {first.name} has {list(first.labels)}. Give each "
+                "sample the same ones. Any key but file and generated is a label."
+            )
+    return sorted(entries, key=lambda entry: sorted(entry.labels.items()))  # so that their order keeps a model valid
 
 
 def _tables(
@@ -120,19 +125,18 @@ def _rows_of(
     table: Table, entry: Entry, features: Sequence[Feature], labels: Sequence[Feature], reading: Reading
 ) -> Array:
     """A label that the entry gives takes the place of any column."""
-    for label in labels:
-        if label.name not in entry.labels and table.find(reading.columns.get(label.name, label.name)) is None:
+    read = [*features, *(label for label in labels if label.name not in entry.labels)]
+    for label in read[len(features) :]:
+        if table.find(reading.columns.get(label.name, label.name)) is None:
             raise InputError(
                 f"{table.path} has no column {label.name}, and no {label.name} is given for it. Name its column with "
-                f"detector.parameter=NAME, or label each file, as in detector.file={_EXAMPLE.replace(' ', '')}."
+                f"detector.{'parameter' if label is labels[0] else 'second'}=NAME, or label each file, as in "
+                f"detector.file={_EXAMPLE.replace(' ', '')}."
             )
-        if label.name in entry.labels:
-            table.headers, table.columns = [*table.headers, f"given {label.name}"], [*table.columns, None]
-            table.columns[-1] = np.broadcast_to(entry.labels[label.name], len(table))
-            vars(table).pop("keys", None)
-    given = {name: f"given {name}" for name in entry.labels}
-    units = {**reading.units, **{label.name: label.unit for label in labels if label.name in given and label.unit}}
-    return table.numbers([*features, *labels], {**reading.columns, **given}, units)
+    values = table.numbers(read, reading.columns, reading.units)
+    for place, label in enumerate(labels, len(features)):
+        values = np.insert(values, place, entry.labels[label.name], axis=1) if label not in read else values
+    return values
 
 
 def _generated(entry: Entry, labels: Array) -> Iterator[tuple[Point, float]]:
@@ -181,6 +185,8 @@ def read_simulation(
         wanted = [reading.columns.get(column.name, column.name) for column in from_columns]
         first, start = len(parts), sum(map(len, parts))
         for table in _tables(entry, wanted, [weight] if weight else WEIGHT_COLUMNS, reading, room - start):
+            if weight and table.find(weight) is None:
+                raise InputError(f"{table.path} has no column {weight}. Correct detector.weight, or leave it out.")
             found = weights[str(table.path)] = table_weights(table, weight, wanted)
             notes += _unread_weights(table, wanted) if found is None else []
             parts.append(_rows_of(table, entry, features, labels, reading))
