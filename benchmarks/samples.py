@@ -165,7 +165,7 @@ def mono_z() -> None:
     header = np.genfromtxt(_SHARED / "mono_z/signal.csv.gz", delimiter=",", names=True, max_rows=1).dtype.names
     features = [name for name in header or () if name not in ("mass", "weight")]
     model = trained(ph.load_simulator(ph.TableSimulator(_SHARED / "mono_z/signal.csv.gz", features)))
-    print(features, model, *model_warnings(model), sep="\n")
+    print(f"Trained on {len(features)} features.", *model_warnings(model), sep="\n")
 
 
 def ten_million() -> None:
@@ -177,7 +177,7 @@ def ten_million() -> None:
             np.savez(Path(folder, f"{mass}.npz"), **columns)
         start = time.time()
         ph.TableSimulator([{"file": Path(folder, f"{mass}.npz"), "mass": mass} for mass in range(10, 20)], names)
-    print(f"{time.time() - start:.0f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
+    print(f"{time.time() - start:.0f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9:.2f} GB")
 
 
 if __name__ == "__main__":

@@ -76,10 +76,12 @@ def workspace_notice(result: Result, mass: float) -> str:
     beside = [known for fit in fits for known in fit.model.background.peaks if known.covers(place)]
     is_the_signal = peak is not None and abs(peak.extent.place - place) < peak.extent.width / 2
     is_smooth, has_error = any(fit.background.factor.is_free for fit in fits), result.limits.options.signal_error > 0
+    is_at_end = any(fit.model.peak_at(mass).covers(result.space.parameter.bounds).any() for fit in fits)
     reasons = {
-        "by up to 8%, or 17% at the range's ends, since it has only the likeliest of our smooth priors": is_smooth,
+        "by up to 8%, since the workspace has only the likeliest of our smooth priors": is_smooth and not is_at_end,
+        "by up to half, since it has one of our smooth priors, and they differ at this end": is_smooth and is_at_end,
         "by up to 15% for the control sample, whose errors it takes bin by bin": excesses.first.has_control,
-        "by up to 6% for signal_error, which pyhf profiles and we average over": has_error,
+        "by up to 7% for signal_error=0.3 and 16% for 0.5, which pyhf profiles and we average over": has_error,
         "by the cost of the systematics, which it leaves out": any(fit.systematics for fit in fits),
         "by any amount, since pyhf's formula needs more events": excesses.first.n <= MANY,
         "by any amount, since ours allows for a signal within the peak nearby": bool(beside) and not is_the_signal,
