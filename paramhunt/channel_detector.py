@@ -1,7 +1,6 @@
 """A channel's detector, from its name and changed keys and from the detector that all channels have by default."""
 
 import json
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from paramhunt.config import build_detector, detector_arguments, load_config, lo
 from paramhunt.errors import InputError, check_names, unknown
 from paramhunt.physics.detector import Detector
 
-_OF_ANY_KEYS = re.compile(r"detector\.(columns|units)\.")
+_TAKE_ANY_KEY = ("detector.columns.", "detector.units.")
 
 
 class CommandDetector(tuple[str, ...]):
@@ -30,10 +29,11 @@ def _literal(value: Any) -> str:
 
 def _overrides(changes: Mapping[str, Any], prefix: str = "detector") -> Iterator[str]:
     for key, value in changes.items():
-        if isinstance(value, Mapping) and key != "parameter":
-            yield from _overrides(value, f"{prefix}.{key}")
+        path = f"{prefix}.{key}"
+        if isinstance(value, Mapping) and key not in ("parameter", "second"):  # whose usual values are no mappings
+            yield from _overrides(value, path)
         else:
-            yield f"{'++' * bool(_OF_ANY_KEYS.match(f'{prefix}.{key}'))}{prefix}.{key}={_literal(value)}"
+            yield f"{'++' * path.startswith(_TAKE_ANY_KEY)}{path}={_literal(value)}"
 
 
 def _check_detector_keys(changes: Mapping[str, Any], known: Any, name: str) -> None:

@@ -88,16 +88,13 @@ def limit_figure(limit: UpperLimit, parameter: Parameter, background: str = "") 
 
 def cross_section_figure(limit: CrossSectionLimit, parameter: Parameter, luminosity: str, background: str) -> Figure:
     """Draw a panel for each value of a second label, or else one."""
-    curves, title = (
-        limit["by_second"] or [limit],
-        f"{100 * limit['level']:g}% CL upper limit, for {literally(luminosity)}",
-    )
+    curves = limit["by_second"] or [limit]
+    title = f"{100 * limit['level']:g}% CL upper limit, for {literally(luminosity)}"
     figure, axes = panels(len(curves), size=(6.4, 4.4) if len(curves) == 1 else (4.8, 3.8), title=title)
     for ax, curve in zip(axes, curves, strict=True):
         _draw_limit(ax, curve)
-        _finish_limit(
-            ax, parameter, f"{limit['second']} {curve['value']:g}" if "value" in curve else "", "cross-section [fb]"
-        )
+        label = literally(f"{limit['second']} {curve['value']:g}") if "value" in curve else ""
+        _finish_limit(ax, parameter, label, "cross-section [fb]")
     figure.supxlabel(textwrap.fill(f"The limit assumes this background: {background}.", 100), fontsize=8)
     return figure
 

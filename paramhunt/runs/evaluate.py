@@ -194,13 +194,11 @@ def _interpolation(job: Job) -> Outcome:
     write_rows(job.folder / "interpolation.csv", rows)
     write_json(job.folder / "metrics.json", {"format": 1, **metrics})
     job.tracker.ensure_started()
-    job.tracker.image(
-        save(interpolation_figure(rows, detector.parameter), job.folder / f"interpolation_{detector.name}", _FORMATS)
-    )
+    figure = interpolation_figure(rows, detector.parameter)
+    job.tracker.image(save(figure, job.folder / f"interpolation_{detector.name}", _FORMATS))
     job.tracker.table("interpolation", rows)
-    return Outcome(
-        aligned(rows, [name for name in rows[0] if name not in ("detector", "method")]), metrics, "least_coverage", True
-    )
+    text = aligned(rows, [name for name in rows[0] if name not in ("detector", "method")])
+    return Outcome(text, metrics, "least_coverage", True)
 
 
 def _reach_notes(bench: Bench, rows: Rows) -> list[str]:

@@ -116,6 +116,13 @@ def test_the_efficiency_is_interpolated_and_never_extrapolated():
         detector_of(entries(), parameter={"name": "mass", "low": 5, "high": 80})
 
 
+def test_a_table_that_fills_its_prior_keeps_the_identity_that_release_0_4_0_gave_it():
+    mass = np.random.default_rng(0).uniform(1, 10, 30_000)
+    np.savez("table.npz", mass=mass, a=mass + np.random.default_rng(1).normal(0, 0.5, 30_000), weight=1 + mass % 1)
+    identity = detector_of("table.npz", ["a"], parameter={"name": "mass", "low": 1, "high": 10, "log": False}).identity
+    assert (identity["file"], identity["weights"]) == ("d8333a16f174ecef", "d79e5c028d2b56d8")
+
+
 def _changed(number, **changes):
     files = entries(n=100)
     files[number] |= changes
