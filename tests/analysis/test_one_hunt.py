@@ -248,7 +248,7 @@ def test_a_random_hunt_ignores_the_order_and_a_negligible_channel(seed):
 def test_random_hunts_raise_few_alarms_and_cover():
     p_below_half, alarms, evidence, _ = np.sum([whole_hunts.alarm(whole_hunts.draw(seed)) for seed in range(20, 40)], 0)
     assert 4 <= p_below_half <= 15 and alarms <= 4 and not evidence
-    covered = [whole_hunts.covers(whole_hunts.draw(seed, has_signal=True))[:3] for seed in range(1000, 1015)]
+    covered = [whole_hunts.covers(whole_hunts.draw(seed, has_signal=True))[:3] for seed in range(1000, 1030)]
     assert (np.nanmean(covered, axis=0) > 0.75).all()
 
 

@@ -186,7 +186,8 @@ def test_the_tutorial_runs(cli, shared):
     shutil.copy(shared / "spectra/atlas_diphoton_2015.txt", "spectrum.txt")
     command = re.search(r"```sh\n(.*?)```", (ROOT / "docs/histograms.md").read_text(encoding="utf-8"), re.DOTALL)[1]
     done = cli(*shlex.split(command.replace("\\\n", ""))[1:])
-    assert "No significant excess" in done.out and re.search(r"local +3\.[34]\d sigma at 74", done.out)
+    summary = (done.folder / "summary.txt").read_text(encoding="utf-8")
+    assert "No significant excess" in done.out and re.search(r"local +3\.[34]\d sigma at 74", summary)
     assert {"spectrum.png", "local.png", "limit.png", "limit.csv"} <= {
         path.name for path in Path(done.folder).iterdir()
     }

@@ -97,7 +97,7 @@ def test_a_file_of_simulated_events_trains_and_calibrates(cli, poor):
     assert from_file.selected == simulated.selected and from_file.upper_limit["observed"]
 
     cli("simulate", "n_events=3000", "mass=1", "out=point.npy")
-    with pytest.raises(ph.InputError, match="across the whole prior"):
+    with pytest.raises(ph.InputError, match="has only mass=1"):
         ph.load_simulator("table", ["file=point.npy"])
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -260,5 +261,7 @@ def test_the_tutorial_runs(cli):
     assert result["mass"]["interval_95"][0] < 260 < result["mass"]["interval_95"][1]
     assert result["verdict"]["has_excess"] and result["simulation_check"]["agrees"]
     assert len(read_rows(hunt.folder / "cross_section.csv")) == len(result["cross_section_limit"]["mass"])
-    assert "fb" in next(hunt.folder.glob("hepdata/cross_section*")).read_text()
+    with tarfile.open(hunt.folder / "submission.tar.gz") as submission:
+        (name,) = (name for name in submission.getnames() if "cross_section" in name and name.endswith(".yaml"))
+        assert b"units: fb" in submission.extractfile(name).read()
     assert [round(float(row["mass"])) for row in read_rows(study.folder / "interpolation.csv")] == [150, 220, 330]

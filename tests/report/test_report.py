@@ -55,7 +55,7 @@ def test_the_report_stands_alone_keeps_text_as_text_and_its_command_repeats_it(c
 @pytest.mark.slow
 def test_a_cached_limit_serves_its_own_events_and_settings_only(monkeypatch):
     tables = itertools.count()
-    monkeypatch.setattr(LimitScan, "table", lambda _: next(tables))
+    monkeypatch.setattr(LimitScan, "table", lambda *_: next(tables))
     monkeypatch.setattr(LimitScan, "__init__", lambda *_, **__: None)
     events = ph.read_events(EXAMPLE)
     changes = [{}, {"level": 0.9}, {"signal_error": 0.2}, {"mu_b": 2}, {"background_index": 1}, {"model": "nre"}]

@@ -190,7 +190,7 @@ def test_the_commands_that_we_print_run_as_printed(cli, experiment):
     trained = cli(*shlex.split(advice)[1:], *QUICK)
     assert list(Path("my store/models").glob(f"{experiment}-*"))
     command = shlex.split(trained.out.partition("Use it: ")[2].splitlines()[0].replace("FILE", "FILE.csv"))
-    assert "detector ionisation" in cli(*command[1:], *FEW).out
+    assert "detector ionisation" in (cli(*command[1:], *FEW).folder / "summary.txt").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("option", ["+trainer.precision=bf16-mixed", "+trainer.check_val_every_n_epoch=2"])
