@@ -30,6 +30,7 @@ def channels():
 def test_names_stay_text_and_paths_start_from_the_folder(channels):
     text = "1.1: {events: 'a*.csv', share: 1}\n1.10: {events: [b.csv], share: 2e0}\n2016_17: {events: 2018, share: 1}"
     assert [(channel.name, channel.n_events) for channel in channels(text)] == [("1.1", 9), ("1.10", 9), ("2016_17", 9)]
+    assert [channel.name for channel in channels("null: {events: a.csv, share: 1}")] == ["null"]
     Path("run [1]/model.safetensors").touch()
     Path("run [1]/other.yaml").write_text("off: {model: model.safetensors, detector: {name: table, file: a.csv}}")
     entry = read_channels("run [1]/other.yaml")["off"]
@@ -100,9 +101,16 @@ def test_the_user_says_what_a_tables_missing_bins_are(missing, bins, notes):
 def test_a_table_that_omits_its_last_bins_gives_the_significance_of_the_whole(shared):
     detector = ph.load_simulator("peak", ["range=[200,1400]", "resolution=0.015"])
     table = shared / "faults/histograms/last_bins_omitted.yaml"
-    assert "missing_bins=empty" in ph.analyse(table, detector).warnings[1]
+    for events in (table, ph.read_events(table, detector)):
+        assert "missing_bins=empty" in ph.analyse(events, detector).warnings[1]
     whole = ph.analyse(ph.read_events(table, detector, missing_bins="empty"), detector)
     assert whole.verdict.significance == pytest.approx(5.2, abs=0.2)
+
+
+def test_a_sweep_leaves_a_file_that_has_its_tables_name(cli):
+    Path("sweep.csv").write_text(content := "value\n120\n")
+    done = cli("simulate", "--multirun", "n_events=1,2", "hydra.sweep.dir=.")
+    assert "stays as it is" in done.out and Path("sweep.csv").read_text() == content
 
 
 def test_whole_numbers_with_their_roots_as_errors_are_counts():
