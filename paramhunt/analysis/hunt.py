@@ -86,8 +86,10 @@ class Hunt:
             return None
         peak, parameter = fit.model.peak_at(mass), self.signal.space.parameter
         end = min(parameter.bounds, key=lambda end: abs(end - peak.place))
+        if not peak.covers(end):
+            return None
         at_end, at_mass = self.likelihood.at(np.array([[end], [peak.place]])).log_ratios
-        is_compatible = peak.covers(end) and at_end > at_mass - HINT**2 / 2
+        is_compatible = at_end > at_mass - HINT**2 / 2
         return Problem("end", float(parameter.from_axis(end)), channels=fit.names) if is_compatible else None
 
     def edge(self, mass: float) -> Problem | None:

@@ -13,9 +13,9 @@ from paramhunt.training.interpolation import leave_out
 def run(detector: Detector, method: str, train: Callable[[Detector], Model]) -> Rows:
     """Return a row for each sample. Its bias and its resolution are in the parameter's unit."""
     samples, parameter, rows = detector.offers.samples, detector.parameter, []
-    if samples is None or not (inner := sorted({sample.place for sample, *_ in samples.inner_samples()})):
+    if samples is None or not samples.inner_places:
         raise InputError("study=interpolation needs samples at three masses or more. Give them with detector=samples.")
-    for place in progress(inner, "left-out samples"):
+    for place in progress(samples.inner_places, "left-out samples"):
         per_axis = float(parameter.from_axis(place + 1e-6) - parameter.from_axis(place)) / 1e-6
         for found in leave_out(detector, [place], train):
             on_axis = {"bias": found["bias"], "bias_error": found["bias_error"], "resolution": found["resolution"]}

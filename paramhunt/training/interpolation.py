@@ -79,8 +79,7 @@ def _small_model(detector: Detector) -> Model:
 def quick_check(detector: Detector) -> Sequence[LeftOut]:
     """Two small networks each leave out every other inner sample, which doubles the gaps."""
     assert detector.offers.samples is not None
-    inner = sorted({sample.place for sample, *_ in detector.offers.samples.inner_samples()})
-    if inner:
+    if inner := detector.offers.samples.inner_places:
         log.info("Checking the events between the samples, with small networks that each lack some of those.")
     found = [row for half in (inner[::2], inner[1::2]) if half for row in leave_out(detector, half, _small_model)]
     return sorted(found, key=lambda row: row["mass"])

@@ -67,7 +67,8 @@ def edge_margin(peaks: FoundPeaks, mass: float, rate: Rate, may_have_edge: bool)
     """
     scan = _around(peaks, mass, rate)
     evidence, problem = _best_edge(peaks.channel, scan, mass) if may_have_edge else (-np.inf, Problem("edge", mass))
-    near = [mass, *(peak[0] for peak in peaks.found if peak not in peaks.far_from(mass))]  # the signal stands for one
+    far = peaks.far_from(mass)
+    near = [mass, *(peak[0] for peak in peaks.found if peak not in far)]  # the signal stands for one
     is_near = np.any([peaks.channel.peak_at(each).covers(scan.grid) for each in near], axis=0)
     signals = scan.background_fit.log_ratios(scan.ratios.T[is_near])
     return float(max(evidence - scan.background_fit.alone.log_evidence[0], 0) - signals.max()) / peaks.variance, problem

@@ -68,7 +68,7 @@ def _of_samples(model: Model) -> list[str]:
         return []
     parameter, rows = model.detector.parameter, model.info.get("interpolation", [])
     places, gaps = samples.places, np.gradient(samples.places)
-    numbered = [(int(np.abs(places - parameter.to_axis(row["mass"])).argmin()), row) for row in rows]
+    numbered = [(samples.number_at(row["mass"]), row) for row in rows]
     failed = sorted({number for number, row in numbered if _has_failed(row, gaps[number])})
     doubtful = {*failed, *(number - 1 for number in failed)} if rows else set(range(len(places) - 1))
     if not doubtful:

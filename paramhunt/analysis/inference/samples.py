@@ -31,13 +31,12 @@ def _of_interpolation(model: PosteriorModel, place: float) -> float:
     A straight line misses a smooth curve by the product of the distances to its two points. The root of that product
     allows for a kink too.
     """
-    samples, parameter = model.detector.offers.samples, model.detector.parameter
+    samples = model.detector.offers.samples
     assert samples is not None
     places, errors = samples.places, [0.0]
     after = int(np.searchsorted(places, place).clip(1, len(places) - 1))
     for row in model.info.get("interpolation", ()):
-        k = int(np.abs(places - parameter.to_axis(row["mass"])).argmin())
-        if k in (after - 1, after):
+        if (k := samples.number_at(row["mass"])) in (after - 1, after):
             share = (place - places[after - 1]) * (places[after] - place) / np.prod(np.diff(places[k - 1 : k + 2]))
             errors.append(np.sqrt(max(row["bias"] ** 2 - row["bias_error"] ** 2, 0) * max(share, 0)))
     return float(max(errors))

@@ -29,6 +29,15 @@ class SampleGrid:
         return np.unique(np.concatenate([bridge.places for bridge in self.bridges.values()]))
 
     @property
+    def inner_places(self) -> list[float]:
+        """Those at which a sample has others on both sides, and so can be left out."""
+        return sorted({sample.place for sample, *_ in self.inner_samples()})
+
+    def number_at(self, mass: float) -> int:
+        """Return which of the `places` is nearest to this mass."""
+        return int(np.abs(self.places - self.parameters[0].to_axis(mass)).argmin())
+
+    @property
     def seconds(self) -> list[float]:
         """The values of the second label, if there is one."""
         return list(self.bridges) if len(self.parameters) > 1 else []
