@@ -1,7 +1,8 @@
 """Random whole hunts: `python -m benchmarks.whole_hunts [PART ...]`. docs/results-channels.md has the figures.
 
 Each seed draws the channels, their detectors, sizes and shares, whether they are lists or histograms, a scan or a named
-point, one or two parameters, and what is known of each background. So the parts measure combinations of features.
+point, one or two parameters, what is known of each background, and whether a control sample is weighted and serves a
+preselection. So the parts measure combinations of features.
 """
 
 import math
@@ -10,6 +11,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from scipy.special import ndtr, xlogy
 
 import paramhunt as ph
 from benchmarks.parts import run
+from benchmarks.tagged import WEIGHTS, Tagged, detector_of, sample_of, trained, weighted
 from paramhunt.analysis.limits.cls import Conditions
 from paramhunt.analysis.limits.limit_map import LimitMap
 from paramhunt.analysis.shape import Shape
@@ -30,10 +33,21 @@ TOYS = 1600  # which reach just beyond 3σ, even as random subsets
 # A control sample that is "tilted" differs smoothly from its data. In a "mixed" hunt, each channel draws its kind.
 KINDS = ("given", "control", "smooth", "peaks", "tilted control", "mixed")
 _CHANCES = (0.17, 0.28, 0.17, 0.12, 0.1, 0.16)
-_FAMILIES = {"values": 0.72, "network": 0.16, "joint": 0.12}  # the last two take far longer
-_MANY = {"values": (150, 30_000), "network": (80, 400), "joint": (65, 100)}  # events in all channels
-_SEEN = {"values": 0.12, "network": 0.2, "joint": 0.05}  # roughly, the part of a background that lies under a signal
+_FAMILIES = {"tagged": 0.17, "values": 0.55, "network": 0.16, "joint": 0.12}  # the last two take far longer
+_MANY = {
+    "tagged": (80, 400),
+    "values": (150, 30_000),
+    "network": (80, 400),
+    "joint": (65, 100),
+}  # events in all channels
+_SEEN = {
+    "tagged": 0.15,
+    "values": 0.12,
+    "network": 0.2,
+    "joint": 0.05,
+}  # roughly, the part of a background that lies under a signal
 _WIDTHS = (0.01, 0.015, 0.025)
+_REJECTION = 12  # roughly, of the background by the preselection
 Channels = dict[str, dict[str, Any]]
 
 
@@ -52,7 +66,23 @@ class Case(NamedTuple):
 def _detector(family: str, resolution: float) -> Detector:
     if family == "values":
         return ph.load_simulator("peak", ["range=[100,160]", f"resolution={resolution}"])
+    if family == "tagged":
+        return detector_of(Tagged())
     return ph.load_simulator("poor" if family == "network" else "ship_dilepton")
+
+
+@cache
+def _preselection() -> Any:
+    sample = sample_of(Tagged(), 4000, "equal", 1, np.random.default_rng(_FIRST_SEED))
+    return trained(detector_of(Tagged()), *sample, "efficiency=0.85", "trainer.max_epochs=8")
+
+
+def _background(shape: Shape, detector: Detector, n: int, seed: int) -> Array:
+    """Tagged events get the tags of a background."""
+    events = shape.sample(detector, n, seed)
+    if isinstance(detector.simulator, Tagged):
+        events[:, 1:] = np.random.default_rng(seed).normal(size=(len(events), 3))
+    return events
 
 
 def _table(parameter: Parameter, log_density: Callable[[Array], Array]) -> tuple[tuple[float, float], ...]:
@@ -85,6 +115,7 @@ def draw(seed: int, has_signal: bool = False, count: int | None = None) -> Case:
     rng = np.random.default_rng(seed)
     family, kind = rng.choice(list(_FAMILIES), p=list(_FAMILIES.values())), str(rng.choice(KINDS, p=_CHANCES))
     kinds = KINDS[:3] if family == "joint" else KINDS[:-1]  # the others are refused in several parameters
+    kinds = ("control", "tilted control", "smooth") if family == "tagged" else kinds  # and those behind a cut
     kind = kind if kind in (*kinds, "mixed") else str(rng.choice(kinds))
     count = count or int(rng.choice([1, 2, 3, 5], p=[0.25, 0.4, 0.25, 0.1]))
     is_many, is_named = rng.random() < (0.25 if family == "joint" else 0.55), rng.random() < 0.4
@@ -107,17 +138,28 @@ def draw(seed: int, has_signal: bool = False, count: int | None = None) -> Case:
         bump = float(first.from_axis(first.bounds[0] + first.span * bumps.get(told, bumps["control"])))
         shape, of_control, entry = _shapes(rng, told, first, bump)
         seeds = rng.integers(2**31, size=3).tolist()
-        samples = {"events": shape.sample(detector, rng.poisson(size), seeds[0])}
+        # The options that came later have their own random numbers, so that the older cases stay what they were.
+        later = np.random.default_rng([seed, number])
+        if family == "tagged":
+            entry["preselection"] = _preselection() if "control" in told or later.random() < 0.5 else None
+        size *= _REJECTION if entry.get("preselection") else 1
+        samples = {"events": _background(shape, detector, rng.poisson(size), seeds[0])}
         samples["events"] = np.vstack(
             [samples["events"], detector.sample(rng.poisson(share * signal), seed=seeds[1], **point)]
         )
         if "control" in told:
-            samples["background_events"] = of_control.sample(detector, round(10 + size * 10 ** rng.random()), seeds[2])
-        if told in ("given", "smooth") and rng.random() < 0.3:
+            rows = round(10 + 300 * (family == "tagged") + size * 10 ** rng.random())
+            samples["background_events"] = _background(of_control, detector, rows, seeds[2])
+        if told in ("given", "smooth") and rng.random() < 0.3 and not entry.get("preselection"):
             entry |= {"mu_b": size, "mu_b_error": 0.05 * math.sqrt(size)}
         edges = np.linspace(100, 160, rng.choice([61, 121]))
         is_binned = family == "values" and rng.random() < 0.5
         entry |= {key: np.histogram(rows, edges) if is_binned else rows for key, rows in samples.items()}
+        if "control" in told and later.random() < 0.4:
+            rows = round(300 + size * 10 ** later.uniform(0.3, 1.3))
+            sample, weights = weighted(_background(of_control, detector, rows, seeds[2]), later.choice(WEIGHTS), later)
+            entry |= {"background_events": sample, "background_weight": weights * size / rows}
+            entry |= {"mu_b": "weights"} if told == "control" and later.random() < 0.5 else {}
         channels[f"channel {number}"] = entry | {"detector": detector, "share": share}
 
     search = _detector(family, _WIDTHS[0]).search[: int(rng.integers(1, 3))]
@@ -127,6 +169,8 @@ def draw(seed: int, has_signal: bool = False, count: int | None = None) -> Case:
         "named" if is_named else "scan",
         {"values": "lists and histograms", "joint": "two parameters"}.get(family, "network"),
     ]
+    for key, label in (("background_weight", "weighted control"), ("preselection", "preselection")):
+        labels += [label] * any(entry.get(key) is not None for entry in channels.values())
     return Case(channels, options, (kind, *labels), point, signal)
 
 
@@ -160,6 +204,18 @@ def alarm(case: Case) -> list[float]:
 def alarms() -> None:
     cases = map(draw, _seeds(0, 1000))
     _table_of("p < 0.5 | p < 0.05 | 3σ | No verdict", ((case, alarm(case)) for case in cases))
+
+
+def with_samples() -> None:
+    """Take only the hunts that have a weighted control sample or a preselection."""
+
+    def cases(part: int, count: int, has_signal: bool) -> Iterable[Case]:
+        every = (draw(seed, has_signal) for seed in _seeds(part, 10_000))
+        return islice((case for case in every if {"weighted control", "preselection"} & set(case.labels)), count)
+
+    _table_of("p < 0.5 | p < 0.05 | 3σ | No verdict", ((case, alarm(case)) for case in cases(6, 200, False)))
+    head = "Limit | Yield | Mass | Second parameter | No verdict"
+    _table_of(head, ((case, covers(case)) for case in cases(7, 80, True)))
 
 
 def _limit_at(result: PresentedResult, point: dict[str, float]) -> float:
@@ -198,8 +254,11 @@ def halves(entry: dict[str, Any], seed: int) -> Channels:
             parts["first"][key], parts["second"][key] = (counts, sample[1]), (sample[0] - counts, sample[1])
         else:
             order = rng.permutation(len(sample))
-            parts["first"][key], parts["second"][key] = sample[order[::2]], sample[order[1::2]]
-    rate = {"mu_b": entry["mu_b"] / 2, "mu_b_error": entry["mu_b_error"] / math.sqrt(2)} if "mu_b" in entry else {}
+            keys = [key, "background_weight"] if key != "events" and "background_weight" in entry else [key]
+            parts["first"] |= {name: entry[name][order[::2]] for name in keys}
+            parts["second"] |= {name: entry[name][order[1::2]] for name in keys}
+    has_rate = "mu_b_error" in entry
+    rate = {"mu_b": entry["mu_b"] / 2, "mu_b_error": entry["mu_b_error"] / math.sqrt(2)} if has_rate else {}
     return {name: part | rate for name, part in parts.items()}
 
 
@@ -266,7 +325,7 @@ def faulty(seed: int) -> Case:
         faults.append({"detector": _detector("values", 0.006)})
     fault = faults[rng.integers(len(faults))]
     if "background_index" in fault:
-        entry = {key: value for key, value in entry.items() if not key.startswith("background")}
+        entry = {key: value for key, value in entry.items() if not re.match("background|preselection|mu_b", key)}
     return case._replace(channels={name: entry | fault})
 
 
@@ -346,4 +405,4 @@ def product() -> None:
 
 
 if __name__ == "__main__":
-    run(alarms, coverage, short_lifetime, invariance, splitting, product)
+    run(alarms, coverage, with_samples, short_lifetime, invariance, splitting, product)

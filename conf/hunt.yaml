@@ -13,7 +13,8 @@ method: likelihood  # likelihood, epo, eco or bump
 model_choice: auto  # `model=` on the command line: auto, shipped, latest, a kind such as nre, or a path
 posterior: auto  # likewise, the posterior model where `model` does not name it
 trust: []  # the classes of your own that a model's file may ask for
-mu_b: null  # the expected background count; null makes the p-value conditional on the count seen
+preselection: null  # latest, or the path of a model from train experiment=preselection: cut on it before the hunt
+mu_b: null  # the expected background count, or weights for the sum of the background sample's; null makes the p-value conditional on the count seen
 mu_b_error: 0.0
 level: 0.95  # of limits and exclusions
 signal_error: 0.0  # the relative uncertainty of the signal's normalisation, for those
@@ -26,6 +27,7 @@ background:
   scale: null  # the narrowest structure of a smooth background, on the parameter's axis; null takes the detector's
   index: null  # the spectral index of a known shape; null takes 0, but lets the verdict allow for any smooth shape
   events: null  # background events over the whole range, selected by a variable other than the mass; they calibrate the test
+  weight: null  # their column of weights, which may be negative; one named weight needs no mention
   peaks: []  # known peaks of unknown size, such as [0.135,0.548]
   tilts: [-1.0, -0.5, 0.5, 1.0]  # changes of the spectral index, for the cross-check of a fixed shape
 systematics:  # how far the real detector may be from the simulated one; +systematics.NAME for a simulator's own
@@ -79,6 +81,7 @@ hydra:
         paramhunt hunt events=events.csv background.events=control.csv background.peaks=[0.135]
         paramhunt hunt events=events.csv detector=ship protons=6e20 level=0.9 systematics.scale=0.02
         paramhunt hunt events=masses.csv detector=peak detector.range=[2,110] detector.resolution=0.015 columns.value=M
+        paramhunt hunt events=events.csv preselection=latest background.events=simulated.csv mu_b=weights
         paramhunt hunt channels=channels.yaml mass=125 pyhf=125
         paramhunt hunt events=events.csv method=epo model=latest
         paramhunt hunt events=mine.csv columns.E1=e_lead units.energy=MeV units.length=mm

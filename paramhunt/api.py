@@ -106,8 +106,8 @@ def load_model(
     """Load a model by its kind and detector, shipped or from the store, or by its path.
 
     Args:
-        model: "nre", "sharp", "eco", "eco_twin", "epo", "epo_sharp", the `model.name` of a training, or the path of
-            a model or of a training's folder.
+        model: "nre", "sharp", "eco", "eco_twin", "epo", "epo_sharp", "preselection", the `model.name` of a training,
+            or the path of a model or of a training's folder.
         detector: A name, or what `load_simulator` gives. A model of another detector is refused.
         path: With a kind as `model`, the file to take it from.
         store: The folder of trained models.
@@ -115,7 +115,7 @@ def load_model(
         search: The names of the one, two or three parameters in which a signal is sought, if not the detector's.
 
     Returns:
-        A `PosteriorModel` for "nre" and "sharp", and a `PairModel` for the others.
+        A `PosteriorModel` for "nre" and "sharp", a `Preselection`, or a `PairModel`.
 
     Examples:
         ```python
@@ -163,13 +163,16 @@ def analyse(
         units: The units of those columns, or of an array's, as in `read_events`.
         search: The one, two or three parameters in which a signal is sought. The default is the simulator's.
         method: "likelihood", "epo", "eco" or "bump".
-        mu_b: The expected number of background events. Without it, the p-value is for the number seen.
+        mu_b: The expected number of background events. Without it, the p-value is for the number seen. "weights"
+            takes the sum of the control sample's weights. It counts the events before any preselection.
         mu_b_error: The standard deviation of `mu_b`.
         background_shape: "fixed", or "smooth" to let the likelihood hunt learn the shape from the events.
         background_scale: The narrowest structure of a smooth background, on the parameter's axis.
         background_index: The spectral index of a known background, as in dN/d ln m ∝ m^index.
         background_table: A known shape, as a file with the columns mass and dn_dm or dn_dlogm.
         background_events: A control sample of background events, or the path of its file.
+        background_weight: The name of its column of weights, or an array of them. A column `weight` needs no mention.
+        preselection: A model from `train("preselection")`, its path, or "latest". Only the events that pass it enter.
         background_peaks: Values of the parameter at which the background may have a peak of any size.
         mass: The only value of the searched parameter to test, or a list or dict with those of several. It must have
             been chosen without seeing the events.

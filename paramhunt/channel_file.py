@@ -24,6 +24,7 @@ _OF_ONE_OR_ALL = (
     "detector",
     "search",
     "model",
+    "preselection",
     "protons",
     "luminosity",
     "systematics",
@@ -32,7 +33,9 @@ _OF_ONE_OR_ALL = (
 )
 _OF_A_CHANNEL = (*OF_ONE_ONLY, *_OF_ONE_OR_ALL)
 _FILES = ("events", "background_events", "background_table")
-_TEXT_KEYS = re.compile(r"(background[._])?(events|table)|model|tree|encoding|(detector\.)?(name|file|columns\..+)")
+_TEXT_KEYS = re.compile(
+    r"(background[._])?(events|table|weight)|model|preselection|tree|encoding|(detector\.)?(name|file|columns\..+)"
+)
 _WHERE_SHARED = "Give it on the command line, or as an option of combine."
 _EXAMPLE = "{barrel: {events: barrel.csv, share: 0.6}, endcap: {events: endcap.csv, share: 0.4}}"
 
@@ -140,7 +143,7 @@ def _from_folder(folder: Path, value: Any, key: str) -> Any:
     if not isinstance(value, str):
         return value
     path = folder / user_path(value)
-    may_be_path = key in ("model", "file") or re.search(r"[./\\]", value)
+    may_be_path = key in ("model", "preselection", "file") or re.search(r"[./\\]", value)
     return (
         str(path)
         if key in _FILES or (may_be_path and path.exists()) or (key == "file" and not Path(value).exists())
@@ -158,7 +161,7 @@ def read_channels(path: str | Path, trust: Trust = ()) -> dict[str, dict[str, An
         raise InputError(f"Cannot read the channels in {path}: {cause}. docs/channels.md has an example.") from error
     if untrusted := [target for target in _targets(content) if target not in map(name_of, trust)]:
         raise InputError(f"{path} would run the code of {untrusted[0]}. If you trust it, give trust=[{untrusted[0]}].")
-    paths = (*_FILES, "model", "detector")
+    paths = (*_FILES, "model", "preselection", "detector")
     return {
         name: entry | {key: _from_folder(path.parent, entry[key], key) for key in paths if key in entry}
         for name, entry in entries_of(content).items()

@@ -126,8 +126,8 @@ def combine(channels: Mapping[str, Mapping[str, Any]] | str | Path, **options: A
         channels: Each channel's options by its name, or the path of a YAML file that holds them. A channel has
             `events`, as `analyse` takes them, and a `share`: its part of the signal's events, as a number or as rows of
             a mass and a share. Only the shares' ratios matter. With `protons` or `luminosity` instead, they follow
-            from the acceptances. It may also have a `detector`, `mu_b`, `mu_b_error`, `model`, `systematics`,
-            any `background_` option of `analyse`, and any option of `read_events`.
+            from the acceptances. It may also have a `detector`, `mu_b`, `mu_b_error`, `model`, `preselection`,
+            `systematics`, any `background_` option of `analyse`, and any option of `read_events`.
         **options: Those of `analyse`, such as `mass`, `level` and `seed`. One that a channel may have is the default
             for all channels.
 

@@ -11,7 +11,7 @@ from paramhunt.errors import InputError
 from paramhunt.idle_options import idle_reading, idle_settings
 from paramhunt.io.event_tables import Events, Reading
 from paramhunt.physics.detector import Detector
-from paramhunt.physics.event_input import is_path, load_events, most_rows
+from paramhunt.physics.event_input import is_path, load_background, load_events, most_rows
 from paramhunt.physics.spectrum_input import as_hunted
 from paramhunt.random_streams import derive
 
@@ -43,18 +43,17 @@ def read_sample(events: Any, detector: Detector, options: Mapping[str, Any], see
     settings = {name: value for name, value in options.items() if name not in (*READING, "search")}
     detector, method = detector.searching(options.get("search")), options.get("method", "likelihood")
 
-    def read(given: Any, most: int, seed: int, source: str) -> Events:
-        reading = reading_of(seed=seed, **{name: options[name] for name in READING if name in options})
-        return load_events(given, detector, reading, most if is_path(given) else None, source)
-
-    data = read(events, max_events(method, detector), seed, "The events")
+    reading = reading_of(seed=seed, **{name: options[name] for name in READING if name in options})
+    most = max_events(method, detector) if options.get("preselection") is None else most_rows(detector)
+    data = load_events(events, detector, reading, most if is_path(events) else None)
     if (control := options.get("background_events")) is not None:  # which is smeared with other numbers
-        control = read(control, most_rows(detector), derive(seed, "control"), "The control events")
+        weight = settings.pop("background_weight", None)
+        control = load_background(control, detector, replace(reading, seed=derive(seed, "control")), weight)
     models = options.get("model"), options.get("posterior")
     binned, data, settings["background_events"] = as_hunted(detector, data, control, method, models)
     chosen, samples = HuntSettings.from_config(defaults(), **settings), (events, options.get("background_events"))
     idle = *idle_settings(chosen, HuntSettings.from_config(defaults())), *idle_reading(options, samples)
-    return replace(Plan.of(binned, chosen), idle_options=idle), data
+    return replace(Plan.of(binned, chosen), idle_options=idle).for_events(data), data
 
 
 def make_plan(

@@ -38,9 +38,9 @@ class Channel:
 
     def __post_init__(self) -> None:
         detector, method = self.plan.detector, self.plan.method.name
-        if not self.is_counted and self.n_events > (most := max_events(method, detector)):
+        if not self.is_counted and self.n_kept > (most := max_events(method, detector)):
             where = f" in {len(detector.searched)} parameters" if len(detector.searched) > 1 else ""
-            raise InputError(f"method={method} takes at most {most} events{where}, not {self.n_events}. Select fewer.")
+            raise InputError(f"method={method} takes at most {most} events{where}, not {self.n_kept}. Select fewer.")
 
     def without_assumed_shape(self) -> "Channel":
         """Return the channel with a smooth background, if it has a shape that nobody gave."""
@@ -59,9 +59,18 @@ class Channel:
         """The number of events in the searched range."""
         return size_of(self.events[self.in_range - 1])
 
+    @cached_property
+    def kept(self) -> Array:
+        """The events in range that pass the preselection, if there is one."""
+        return np.asarray(self.in_range[self.plan.detector.passes(self.events[self.in_range - 1])])
+
+    @cached_property
+    def n_kept(self) -> int:
+        return size_of(self.events[self.kept - 1])
+
     @property
     def background_size(self) -> float:
-        return self.plan.rate.mu_b or self.n_events
+        return self.plan.rate.mu_b or self.n_kept
 
     @property
     def is_out_of_range(self) -> bool:
@@ -74,18 +83,18 @@ class Channel:
 
     @property
     def _single(self) -> Array:
-        """The rows that are single events in range."""
-        return self.in_range[: 0 if self.is_counted else None] - 1
+        """The rows that are single events, and are kept."""
+        return self.kept[: 0 if self.is_counted else None] - 1
 
     @cached_property
     def unusual(self) -> list[int]:
         real = self.plan.detector.varied(self.plan.systematics)
-        return list(self.in_range[unusual_events(real, self.events[self._single], self.plan.budget.cache)].tolist())
+        return list(self.kept[unusual_events(real, self.events[self._single], self.plan.budget.cache)].tolist())
 
     @cached_property
     def duplicates(self) -> list[list[int]]:
         groups = duplicate_events(self.plan.detector, self.events[self._single])
-        return [self.in_range[rows].tolist() for rows in groups]
+        return [self.kept[rows].tolist() for rows in groups]
 
     @cached_property
     def vetoed(self) -> list[int]:
@@ -94,7 +103,7 @@ class Channel:
 
     @property
     def is_mostly_vetoed(self) -> bool:
-        return len(self.vetoed) > self.n_events / 2
+        return len(self.vetoed) > self.n_kept / 2
 
     def event_name(self, number: int) -> str:
         """Return an event's number, with its id if it has one."""

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from paramhunt.analysis.diagnostics.check import Check
+from paramhunt.analysis.backgrounds.prediction import Disagreement
+from paramhunt.analysis.diagnostics.check import UNLIKELY, Check
 from paramhunt.analysis.diagnostics.found_peaks import find_peaks
 from paramhunt.analysis.diagnostics.problems import Problem, coarse_values, uncovered
 from paramhunt.analysis.histograms import is_binned
@@ -17,7 +18,10 @@ from paramhunt.analysis.setup import Setup
 from paramhunt.io.counted import counted, counts_of, joined, size_of
 from paramhunt.physics.detector import array_digest
 from paramhunt.quantities import Array
+from paramhunt.random_streams import derive
 from paramhunt.stats.toys import Rate
+
+_SIGNAL_EVENTS = 256  # which give the share of a signal above any score to 3%
 
 
 class ChannelFit:
@@ -78,10 +82,28 @@ class ChannelFit:
         scan, control = find_peaks(smooth, self.events).rest, self.background.control.events
         return next(filter(None, (uncovered(scan, control, along) for along in range(len(smooth.space.shape)))), None)
 
+    @cached_property
+    def disagreement(self) -> Disagreement | None:
+        """Where the events differ most from the control sample in a preselection's score, beside their best signal."""
+        prediction, detector = (
+            self.background.control and self.background.control.prediction,
+            self.model.posterior.detector,
+        )
+        if not (prediction and prediction.preselection):
+            return None
+        values = detector.draw(_SIGNAL_EVENTS, seed := derive("scores"), **{detector.parameter.name: self.scan.mass})
+        events = self._given[detector.in_range(self._given)]
+        return prediction.disagreement(events, detector.simulate(values, seed), self.scan.signal_yield)
+
+    def _wrong_scores(self) -> Problem | None:
+        """A disagreement spoils a test that takes a rate or the scores from the control sample."""
+        found = self.disagreement if self.background.rate.mu_b or self.background.trusted_scores else None
+        return Problem("score", self.scan.mass, tuple(found[1:])) if found and found.p_value < UNLIKELY else None
+
     def wrong_input(self) -> Problem | None:
         """Report values, a control sample, a shape or a rate that the events contradict."""
-        coarse = coarse_values(self.method.posterior.detector, self.events)
-        return coarse or self._uncovered() or self.check.wrong_shape() or self.check.wrong_rate()
+        problem = coarse_values(self.method.posterior.detector, self.events) or self._wrong_scores()
+        return problem or self._uncovered() or self.check.wrong_shape() or self.check.wrong_rate()
 
 
 def _as_one_sample(fits: Sequence[ChannelFit]) -> ChannelFit:
@@ -91,7 +113,8 @@ def _as_one_sample(fits: Sequence[ChannelFit]) -> ChannelFit:
         controls = [(fit.background.control.events, fit.n) for fit in fits if fit.background.control]
         thinnest = min(size_of(events) / n for events, n in controls)
         scaled = joined(*(counted(rows, counts_of(rows) * thinnest * n / size_of(rows)) for rows, n in controls))
-        background = replace(background, control=replace(background.control, events=scaled, size=size_of(scaled)))
+        control = replace(background.control, events=scaled, size=size_of(scaled), prediction=None)
+        background = replace(background, control=control)
     names = tuple(name for fit in fits for name in fit.names)
     return ChannelFit(fits[0].setup._replace(background=background), joined(*(fit.events for fit in fits)), names)
 

@@ -68,6 +68,7 @@ class ChannelFindings(ChannelAtSignal):
     """The same, with what the channel's own hunt says."""
 
     n_events: int
+    preselection: "Preselected | None"
     detector: str
     models: dict[str, str] | None
     settings: dict[str, Any]
@@ -79,7 +80,7 @@ class ChannelFindings(ChannelAtSignal):
 class BackgroundProblem(TypedDict):
     """Why the verdict cannot be trusted."""
 
-    kind: str  # misfit, rate, edge, rounding or control_range
+    kind: str  # misfit, rate, edge, end, rounding, control_range or score
     mass: float
     text: str
 
@@ -139,6 +140,15 @@ class SimulationCheck(TypedDict):
     p_value: float  # allowing for the number of features
     feature: str  # the one that agrees worst
     agrees: bool
+
+
+class Preselected(TypedDict):
+    """What a preselection does. Yields and limits count the signal's events before it."""
+
+    efficiency: float  # for a signal, on average over the searched range
+    kept: int  # of the events
+    mass: list[float]
+    efficiency_at_mass: list[float]
 
 
 class Band(TypedDict):

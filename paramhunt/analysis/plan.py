@@ -6,11 +6,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from paramhunt.analysis.backgrounds.background import Background
-from paramhunt.analysis.backgrounds.control import ControlSample, usable_control
+from paramhunt.analysis.backgrounds.control import ControlSample, chosen_rows, control_in_range, control_rows
+from paramhunt.analysis.backgrounds.prediction import Prediction
 from paramhunt.analysis.backgrounds.veto import veto_of
+from paramhunt.analysis.backgrounds.weights import Strata
 from paramhunt.analysis.limits.limits import LimitOptions
-from paramhunt.analysis.methods.choice import make_method, max_events
+from paramhunt.analysis.methods.choice import chosen_model, make_method, max_events
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.model.channel_model import density_of, smooth_factor
@@ -22,9 +26,13 @@ from paramhunt.errors import InputError, check_names, check_number
 from paramhunt.io.counted import size_of
 from paramhunt.io.event_tables import Events
 from paramhunt.io.paths import user_path
+from paramhunt.models.selected import behind
+from paramhunt.models.trained import Model, Preselection
+from paramhunt.physics.background_rows import weights_of
 from paramhunt.physics.detector import Detector, Systematics
 from paramhunt.physics.exposure import Exposure
 from paramhunt.physics.search import as_argument
+from paramhunt.quantities import Array
 from paramhunt.stats.intervals import FULL_WIDTH
 from paramhunt.stats.toys import Rate
 from paramhunt.user_classes import as_trust
@@ -35,6 +43,7 @@ def _check_joint_search(detector: Detector, settings: HuntSettings) -> None:
     refused = {
         "background.peaks": (len(settings.background_peaks), "a peak would be a ridge of unknown shape"),
         "background.scale": (settings.background_scale is not None, "it is a length along one parameter"),
+        "preselection": (settings.preselection is not None, "a cut's efficiency is followed along one parameter"),
         "protons": (settings.protons is not None, "limits on couplings are found along the mass"),
         "background.shape=smooth together with background.events": (
             settings.background_shape == "smooth" and settings.background_events is not None,
@@ -47,6 +56,34 @@ def _check_joint_search(detector: Detector, settings: HuntSettings) -> None:
                 f"{option} has no meaning yet with {as_argument(detector.search)}, since {reason}. "
                 f"Leave it out, or give {as_argument(detector.in_first.search)}."
             )
+
+
+def _check_preselection(detector: Detector, settings: HuntSettings) -> None:
+    """Refuse what a cut would make wrong."""
+    control = settings.background_events
+    if detector.offers.values:
+        raise InputError("A preselection needs other features than the measured value. Leave out preselection.")
+    if control is None and (settings.background_is_stated or settings.mu_b is not None):
+        raise InputError(
+            "A preselection changes the background's shape and rate, so background.index, background.table and mu_b "
+            "no longer hold. Give the sample as background.events, or leave those out."
+        )
+    if control is not None and control.level == "smeared":
+        raise InputError(
+            "Smearing hides which rows trained the preselection. Smear the background sample once and save it, and "
+            "train and hunt with that file and smear=false."
+        )
+
+
+def _predicted(settings: HuntSettings, detector: Detector, cut: Preselection | None) -> tuple[Events, Prediction]:
+    """Return the control events that calibrate, and what they predict."""
+    given = settings.background_events
+    if settings.mu_b == "weights" and given.weights is None:
+        raise InputError("mu_b=weights finds no weights in the background sample. Name them with background.weight.")
+    events = control_in_range(cut.used_rows.others(given) if cut else given, detector)
+    total = settings.mu_b, settings.mu_b_error or 0.0
+    prediction = Prediction(weights_of(events), *total, cut, cut.scores(events) if cut else None)
+    return chosen_rows(events, prediction.passing), prediction
 
 
 def _check_line_width(detector: Detector) -> None:
@@ -114,6 +151,9 @@ class Plan:
     systematics: Systematics = ()
     named: tuple[float, ...] = ()  # the only values of the first searched parameters that are tested
     idle_options: tuple[str, ...] = field(default=(), compare=False)  # warnings of those that cannot act
+    preselection: Preselection | None = None  # which may cut nothing
+    strata: Strata = field(default_factory=Strata)  # of the control sample's weights
+    prediction: Prediction | None = field(default=None, compare=False)  # by that sample
 
     def __post_init__(self) -> None:
         parameter = self.detector.parameter
@@ -133,31 +173,75 @@ class Plan:
 
     @classmethod
     def of(cls, detector: Detector, settings: HuntSettings) -> "Plan":
-        s, parameter, control = settings, detector.parameter, settings.background_events
-        rate, store = Rate(s.mu_b, s.mu_b_error or 0.0), Path(s.store) if s.store else None
+        s, parameter, store = settings, detector.parameter, Path(settings.store) if settings.store else None
         _check_joint_search(detector, settings)
         for peak in s.background_peaks:
             check_number("background.peaks", peak, parameter.low, parameter.high)
         exposure = None if s.exposure is None else Exposure(detector, s.exposure, is_luminosity=s.protons is None)
-        return cls(
-            make_method(s.method, detector, s.model, s.posterior, s.threshold, s.n_bins, store, as_trust(s.trust)),
+        preselection, trust = None, as_trust(s.trust)
+        if s.preselection is not None:
+            _check_preselection(detector, s)
+            preselection = chosen_model(["preselection"], s.preselection, detector, store, trust)
+        assert preselection is None or isinstance(preselection, Preselection)
+        method = make_method(s.method, detector, s.model, s.posterior, s.threshold, s.n_bins, store, trust)
+        if cut := preselection if preselection and preselection.cuts else None:
+            method.posterior = behind(cut, method.posterior)
+        control, strata, prediction = None, Strata(), None
+        if s.background_events is not None:
+            events, prediction = _predicted(s, detector, cut)
+            control, strata = control_rows(events, method.posterior, s.method, s.seed)
+        plan = cls(
+            method,
             Shape.of(parameter, s.background_index or 0.0, s.background_table, detector.config.get("gaps") or ()),
-            rate,
+            prediction.rate(prediction.passing) if prediction else Rate(s.given_rate, s.mu_b_error or 0.0),
             ToyBudget(s.toys, s.blocks, s.seed, user_path(s.cache) if s.cache else None, s.calibration == "toys"),
             s.background_is_stated,
             s.background_shape == "smooth",
             s.background_scale,
             tuple(sorted(set(map(float, s.background_peaks)))),
-            None if control is None else usable_control(control, detector, s.method, s.seed),
+            control,
             tuple(s.tilts),
             LimitOptions(s.level, s.signal_error, exposure),
             detector.systematics(s.systematics),
             _named_point(s.mass, detector),
+            preselection=preselection,
+            strata=strata,
+            prediction=prediction,
         )
+        return plan.smoothed() if cut and plan.assumes_shape else plan  # since a cut sculpts any shape
+
+    def for_events(self, events: Array) -> "Plan":
+        """Return the plan whose unknown rate follows from the events that the preselection rejects.
+
+        Data that may differ smoothly from their control sample may also do so in the share that passes.
+        """
+        if not (self.cut and self.prediction and len(events)) or self.frees_shape:
+            return self
+        rejected = int(np.sum(self.detector.in_range(events) & ~self.cut.passes(events)))
+        return replace(self, rate=self.prediction.rate(self.prediction.passing, rejected))
+
+    @property
+    def cut(self) -> Preselection | None:
+        """The preselection, unless it keeps all events."""
+        return self.preselection if self.preselection and self.preselection.cuts else None
+
+    @property
+    def rate_is_predicted(self) -> bool:
+        """Whether the rate rests on the control sample."""
+        return bool(self.prediction and self.rate.mu_b and (self.cut or self.prediction.total == "weights"))
+
+    @cached_property
+    def weighted_control(self) -> Array | None:
+        """The control events with their weights as counts, which add up to their effective number."""
+        return None if self.control is None else self.strata.weighted(self.method.posterior, self.control)
 
     @property
     def detector(self) -> Detector:
         return self.method.posterior.detector
+
+    @property
+    def models(self) -> list[Model]:
+        return [*self.method.models, *filter(None, [self.preselection])]
 
     @property
     def has_likelihood(self) -> bool:
@@ -176,7 +260,8 @@ class Plan:
         """The background of any smooth shape, beside the known peaks and behind the veto."""
         factor = smooth_factor(self.method.posterior.search_space, self.smooth_scale)
         veto = veto_of(self.detector.varied(self.systematics), self.budget.cache)
-        return Background(self.detector.searched, self.shape, self.rate, factor, self.peaks, veto)
+        rate = Rate() if self.rate_is_predicted else self.rate
+        return Background(self.detector.searched, self.shape, rate, factor, self.peaks, veto)
 
     @cached_property
     def assumed_background(self) -> Background:
@@ -188,11 +273,12 @@ class Plan:
     @cached_property
     def requested_setup(self) -> Setup:
         """The setup that was asked for, which gives `p_value`, the selection and the mass."""
-        background, control = self.assumed_background, self.control
-        if control is not None:
-            passed = control[~background.veto.rejects(control)] if background.veto else control
-            sample = ControlSample(passed, size_of(control), self.smooth_background.factor, self.peaks)
-            background = replace(background, control=sample)
+        background, rows, events = self.assumed_background, self.control, self.weighted_control
+        if rows is not None and events is not None:
+            passed = ~background.veto.rejects(rows) if background.veto else slice(None)
+            known = self.smooth_background.factor, self.peaks, self.strata, self.prediction
+            sample = ControlSample(rows[passed], events[passed], size_of(events), *known)
+            background = replace(background, rate=self.rate, control=sample)
         return Setup(self.method, background, self.budget, self.systematics)
 
     @cached_property
@@ -246,5 +332,5 @@ class Plan:
             "scale": None if len(self.detector.searched) > 1 else self.smooth_scale,
             "stated": self.is_given,
             "peaks": list(self.peaks),
-            "control_events": None if self.control is None else size_of(self.control),
+            "control_events": None if self.weighted_control is None else size_of(self.weighted_control),
         }

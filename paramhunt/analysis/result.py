@@ -22,6 +22,7 @@ from paramhunt.analysis.fields import (
     Local,
     MassError,
     Preferred,
+    Preselected,
     SourceCost,
     Test,
     TiltedTest,
@@ -40,6 +41,7 @@ from paramhunt.analysis.shares import TotalExposure
 from paramhunt.errors import InputError, check_number
 from paramhunt.io.counted import copied
 from paramhunt.moved import retired_members, retired_names
+from paramhunt.physics.selected import KNOTS
 from paramhunt.progress import progress
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import HINT
@@ -216,6 +218,24 @@ class Result(Hunts):
     def name(self, number: int) -> str:
         """Return an event's number, with its id if it has one."""
         return self.only.event_name(number)
+
+    @property
+    def preselection(self) -> Preselected | None:
+        """Of several channels, each counts with its share of the signal."""
+        if not any(channel.plan.preselection for channel in self.inputs):
+            return None
+        axis = self.space.parameter.grid(KNOTS[0])
+        masses, each = (
+            self.signal.masses_at(axis[:, None]),
+            [one.plan.detector.efficiencies(axis) for one in self.inputs],
+        )
+        shares = np.sum(self.signal.shares_at(masses) * each, axis=0)
+        return Preselected(
+            efficiency=float(np.trapezoid(shares, axis) / np.ptp(axis)),
+            kept=sum(channel.n_kept for channel in self.inputs),
+            mass=masses.tolist(),
+            efficiency_at_mass=shares.tolist(),
+        )
 
     # The signal
 
@@ -397,7 +417,7 @@ class Result(Hunts):
 
     @property
     def models(self) -> dict[str, str] | None:
-        return self._if_alike(lambda channel: {model.kind: model.source for model in channel.plan.method.models})
+        return self._if_alike(lambda channel: {model.kind: model.source for model in channel.plan.models})
 
     @property
     def settings(self) -> dict[str, Any]:

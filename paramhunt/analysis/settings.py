@@ -31,7 +31,7 @@ class HuntSettings:
     blocks: int
     tilts: Sequence[float]
     method: str = "likelihood"
-    mu_b: float | None = None
+    mu_b: float | str | None = None
     mu_b_error: float | None = 0.0
     model: "Choice" = "auto"
     posterior: "Choice" = "auto"
@@ -54,6 +54,8 @@ class HuntSettings:
     trust: Sequence[str | type] = ()
     mass: float | Sequence[float] | Mapping[str, float] | None = None
     luminosity: float | None = None
+    background_weight: Any = None  # which is read together with the events
+    preselection: "Choice | None" = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -63,6 +65,11 @@ class HuntSettings:
             raise InputError(f"background.peaks={self.background_peaks} is no list. Write it as in [0.135,0.548].")
         if not isinstance(self.background_table, str | Path | None):
             raise InputError(f"background.table={self.background_table} is not valid. Name one file.")
+        if isinstance(self.mu_b, str) and self.mu_b != "weights":
+            raise InputError(f"mu_b={self.mu_b} is not valid. Give a finite number, or weights.")
+        if self.background_events is None and (self.background_weight is not None or self.mu_b == "weights"):
+            key = "background.weight" if self.mu_b != "weights" else "mu_b=weights"
+            raise InputError(f"{key} needs a background sample. Name its file with background.events.")
         if self.protons is not None and self.luminosity is not None:
             raise InputError("protons and luminosity are both exposures. Give one.")
         if self.background_shape not in SHAPES:
@@ -87,15 +94,19 @@ class HuntSettings:
         """Read the resolved config of `hunt`. `others` replace its values, unless they are None."""
         options = {key: config[key] for key in ("method", "posterior", "threshold", "n_bins", "seed")}
         options |= {key: config[key] for key in ("mu_b", "mu_b_error", "level", "signal_error", "protons")}
-        options |= {
-            key: config[key] for key in ("calibration", "systematics", "trust", "mass", "luminosity") if key in config
-        }  # not in 0.2.0
-        background = config["background"]
+        background, later = config["background"], ("calibration", "systematics", "trust", "mass", "luminosity")
+        options |= {key: config[key] for key in later if key in config}  # which a config of 0.2.0 lacks
+        options |= {"preselection": config.get("preselection"), "background_weight": background.get("weight")}
         options |= {"model": config["model_choice"], "tilts": background["tilts"]}
         options |= {f"background_{key}": background[key] for key in ("shape", "scale", "index", "table", "peaks")}
         options |= {"toys": config["toys"]["count"], "blocks": config["toys"]["blocks"]}
         check_names("option", others, OPTIONS)
         return cls(**options | {name: value for name, value in others.items() if value is not None})
+
+    @property
+    def given_rate(self) -> float | None:
+        """`mu_b`, if it is a number."""
+        return None if isinstance(self.mu_b, str) else self.mu_b
 
     @property
     def exposure(self) -> float | None:

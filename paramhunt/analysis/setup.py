@@ -36,8 +36,9 @@ class Setup(NamedTuple):
     systematics: Systematics = ()  # of the detector
 
     def takes(self, events: Array) -> Array:
-        """Return a mask of the events that enter: those in range that are not vetoed."""
-        taken = self.method.posterior.detector.in_range(events).copy()
+        """Return a mask of the events that enter: those in range that pass the preselection and the veto."""
+        detector = self.method.posterior.detector
+        taken = detector.in_range(events) & detector.passes(events)
         if self.background.veto:
             taken[taken] = ~self.background.veto.rejects(events[taken])
         return taken

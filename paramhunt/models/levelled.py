@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from paramhunt.io.cache import cached
 from paramhunt.models.joint_level import LevelledJointModel, measure_joint
+from paramhunt.models.selected import SelectedModel
 from paramhunt.models.trained import PosteriorModel
 from paramhunt.physics.detector import Detector, digest
 from paramhunt.quantities import Array
@@ -93,6 +94,9 @@ def _measure(model: PosteriorModel) -> Array:
 def levelled(model: PosteriorModel, cache: Path | None = None) -> PosteriorModel:
     if model.is_exact or isinstance(model, LevelledModel | LevelledJointModel):
         return model
+    if isinstance(model, SelectedModel):
+        uncut = levelled(model.uncut, cache)
+        return model if uncut is model.uncut else SelectedModel.of(uncut, model.detector)
     key, points = f"level-{digest(model.digest, model.learnt.fingerprint)}", len(model.grid)
     parts = model.kind, model.network, model.detector, model.info
     if len(model.detector.searched) > 1:

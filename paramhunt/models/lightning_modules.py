@@ -15,6 +15,7 @@ from paramhunt.user_classes import checking_keys, class_named
 
 Batch = tuple[Tensor, ...]
 ADAM = "torch.optim.Adam"
+_SUREST = 12.0  # of a logit. Without a bound, a row of negative weight could lower the loss for ever.
 _SCHEDULES = ("staircase", "one_cycle", "cosine")
 
 
@@ -167,6 +168,23 @@ class ECOModule(_Classifier):
 
 class EPOModule(ECOModule):
     """The same task, by the events' posteriors."""
+
+
+class PreselectionModule(_Module):
+    """Trains `self.network` to tell simulated signal events from the weighted rows of a background sample."""
+
+    def measure(self, batch: Batch) -> dict[str, Tensor]:
+        """Compute one step's figures.
+
+        Args:
+            batch: The inputs (n, k), the labels (n,), which are 1 for signal, and the weights (n,).
+
+        Returns:
+            Scalars by name. `loss` is minimised, and validation logs each as `val_NAME`.
+        """
+        inputs, labels, weights = batch
+        logits = self.network(inputs).clamp(-_SUREST, _SUREST)
+        return {"loss": nn.functional.binary_cross_entropy_with_logits(logits, labels, weights)}
 
 
 class SharpModule(_Module):

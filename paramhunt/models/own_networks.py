@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from paramhunt.errors import InputError
 from paramhunt.models.layers import Standardise
 
+_LARGEST_INPUT = 10  # standard deviations; a rare outlier would otherwise steer a whole step
 _ROWS = 8192  # of (event, grid point) at a time
 
 
@@ -56,8 +57,37 @@ class PairNetwork(Protocol):
         """Map two events' standardised inputs, each (n, k), to the logit that they share their parameters, (n,)."""
 
 
+class PreselectionNetwork(Protocol):
+    """What a network for `preselection` must offer. It is any `torch.nn.Module`, and does not derive from this class.
+
+    It is built as `Class(inputs, **its_keys)`, from the number k of an event's inputs.
+    """
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """Map standardised inputs (n, k) to the logit that each event is signal, (n,)."""
+
+
+class AroundPreselectionNetwork(nn.Module):
+    """Gives a `PreselectionNetwork` its scaling, and keeps the identities of the background rows that it has seen."""
+
+    contract = PreselectionNetwork
+
+    def __init__(self, network: Any, inputs: int, rows: int) -> None:
+        super().__init__()
+        self.scale, self.own = Standardise(inputs), network
+        self.register_buffer("used_rows", torch.zeros(rows, dtype=torch.int64))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        logits: Tensor = self.own(self.scale(inputs).clamp(-_LARGEST_INPUT, _LARGEST_INPUT))
+        return logits.reshape(len(inputs))
+
+    try_out = forward
+
+
 class AroundPosteriorNetwork(nn.Module):
     """Gives a `PosteriorNetwork` the scaling and the members that `RatioNetwork` has."""
+
+    contract = PosteriorNetwork
 
     def __init__(self, network: Any, inputs: int, bounds: tuple[float, float], parameters: int = 1) -> None:
         super().__init__()
@@ -93,6 +123,8 @@ class AroundPosteriorNetwork(nn.Module):
 class AroundPairNetwork(nn.Module):
     """Gives a `PairNetwork` the scaling and the members that `ObservablePairNetwork` has."""
 
+    contract = PairNetwork
+
     def __init__(self, network: Any, inputs: int) -> None:
         super().__init__()
         self.scale, self.own = Standardise(inputs), network
@@ -118,9 +150,8 @@ class AroundPairNetwork(nn.Module):
 
 def check_network(network: nn.Module, inputs: Tensor) -> None:
     """Run a user's network on the inputs of a few events, so that a fault shows before the training."""
-    if not isinstance(network, AroundPairNetwork | AroundPosteriorNetwork):
+    if not isinstance(network, AroundPairNetwork | AroundPosteriorNetwork | AroundPreselectionNetwork):
         return
-    contract = PairNetwork if isinstance(network, AroundPairNetwork) else PosteriorNetwork
     try:
         with torch.no_grad():
             if not network.try_out(inputs).isfinite().all():
@@ -130,5 +161,5 @@ def check_network(network: nn.Module, inputs: Tensor) -> None:
     except (RuntimeError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise InputError(
             f"The network {type(network.own).__name__} fails on {len(inputs)} events of {inputs.shape[1]} inputs: "
-            f"{str(error).splitlines()[0].rstrip('.')}. Its `forward` must: {contract.forward.__doc__}"
+            f"{str(error).splitlines()[0].rstrip('.')}. Its `forward` must: {network.contract.forward.__doc__}"
         ) from error

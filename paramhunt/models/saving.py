@@ -12,8 +12,9 @@ from paramhunt.physics.detector import digest
 if TYPE_CHECKING:
     from torch import Tensor
 
-FORMAT = 2  # of a model with one of the next keys, which earlier releases would misread. Any other still has format 1.
-_SINCE_FORMAT_2 = {"search", "scaling"}
+FORMAT = 3
+# A model has the earliest format that holds its keys, so that it opens in every release that would not misread it.
+_FORMAT_OF_KEY = {"search": 2, "scaling": 2, "cut": 3}
 INNER = "posterior."  # starts the names of the weights of the posterior model inside an EPO file
 
 
@@ -41,6 +42,6 @@ def save_model(model: Any, path: Path) -> None:
 
     info, tensors = _content(model)
     described = {key: getattr(model.detector.in_first, key) for key in ("name", "config", "identity", "fingerprint")}
-    version = FORMAT if _SINCE_FORMAT_2 & {*info, *info.get("posterior", ())} else 1
+    version = max(_FORMAT_OF_KEY.get(key, 1) for key in (*info, *info.get("posterior", ())))
     header = {"format": version, "model": info, "detector": described, "checksum": checksum(info, tensors)}
     write_bytes(path, safetensors.torch.save(tensors, {"paramhunt": json.dumps(header)}))

@@ -14,10 +14,14 @@ from paramhunt.physics.detector import Detector, digest
 from paramhunt.physics.search import as_argument
 from paramhunt.user_classes import Trust, name_of
 
-KINDS = ("nre", "sharp", "eco", "epo", "epo_sharp")
+KINDS = ("nre", "sharp", "eco", "epo", "epo_sharp", "preselection")
 SHIPPED_NAMES = ("eco_twin",)  # of further models, which are of one of those kinds
 SHIPPED = Path(__file__).parent.parent / "weights"
-_OF_ANY_SEARCH = ("eco", "eco_twin")  # of those kinds and names
+_OF_ANY_SEARCH = ("eco", "eco_twin", "preselection")  # of those kinds and names
+_TO_TRAIN = {
+    "epo_sharp": ["experiment=epo", "posterior=sharp"],
+    "preselection": ["experiment=preselection", "background.events=FILE"],
+}
 _WHERE = ("auto", "shipped", "latest")
 
 
@@ -80,7 +84,7 @@ def _missing(kind: str, detector: Detector, where: str, store: Path) -> MissingM
     if where != "latest" and namesake.is_file():
         why = f" The shipped one differs: {'; '.join(differences(_shipped_identity(namesake), detector.identity))}."
     place = {"auto": f"is shipped or in {store}", "shipped": "is shipped", "latest": f"is in {store}"}[where]
-    experiment = ["experiment=epo", "posterior=sharp"] if kind == "epo_sharp" else [f"experiment={kind}"]
+    experiment = _TO_TRAIN.get(kind, [f"experiment={kind}"])
     search = "" if detector.in_first is detector or kind in _OF_ANY_SEARCH else f" and {as_argument(detector.search)}"
     return MissingModelError(
         f"No {kind} model for the detector '{detector.name}'{search} {place}.{why} "

@@ -18,6 +18,7 @@ from paramhunt.io.paths import user_path
 from paramhunt.models import NUISANCE_BINS, grids
 from paramhunt.models.kinds import JOINT_NETWORK, task_of
 from paramhunt.models.scaling import Scaling
+from paramhunt.physics.background_rows import UsedRows
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.search import as_argument
 from paramhunt.quantities import Array
@@ -64,6 +65,17 @@ class LeftOut(TypedDict):
     coverage_without_bias: float
 
 
+class Cut(TypedDict):
+    """A preselection's cut, and what it does to the events on which it was chosen."""
+
+    score: float | None  # the least that passes; None keeps all events
+    efficiency: float  # for a signal from the whole prior
+    background_efficiency: float
+    gain: float | None  # by how much less signal a hunt needs; None if the efficiency was given
+    mu_b: float | None  # that this assumes, if it was given
+    share: float  # of the background sample's rows that trained or chose the cut
+
+
 class ModelInfo(TypedDict):
     """What a model's file says of it."""
 
@@ -81,6 +93,8 @@ class ModelInfo(TypedDict):
     sharpness: NotRequired[list[float]]  # with which events measure each of several parameters
     shape: NotRequired[list[int]]  # of the grid on which EPO reads a posterior in several parameters
     interpolation: NotRequired[list[LeftOut]]  # the check of the events between a few samples
+    cut: NotRequired[Cut]
+    used_rows: NotRequired[int]  # the number of those rows
 
 
 def learnt_view(kind: str, detector: Detector) -> Detector:
@@ -116,7 +130,7 @@ class Model:
     """A trained network with the detector that it belongs to. `load_model` and `train` return one.
 
     Attributes:
-        kind: "nre", "sharp", "eco" or "epo".
+        kind: "nre", "sharp", "eco", "epo" or "preselection".
         network: The `torch.nn.Module`. It standardises its inputs itself, so it can be exported as it is.
         detector: The detector and the search that it was trained for.
 
@@ -186,6 +200,69 @@ class Model:
         """
         which = self.info.get("recipe", {}).get("inputs") or task_of(self.kind).inputs
         return _tensor(self.scaling.inputs(self.learnt, self.detector.as_events(events), which))
+
+    def outputs(self, events: Array) -> Array:
+        """Return some numbers that the model gives for an even number of events. They show what its network does."""
+        raise NotImplementedError
+
+
+@dataclass(eq=False)
+class Preselection(Model):
+    """A classifier of the signal against a background sample, with a cut on its score.
+
+    Examples:
+        ```python
+        cut = ph.train("preselection", "poor", background="simulated.csv")
+        print(cut.efficiency, cut.passes(events))
+        ```
+    """
+
+    @property
+    def cuts(self) -> bool:
+        """Whether it rejects any events. It does not if no cut would make a hunt more sensitive."""
+        return self.info["cut"]["score"] is not None
+
+    @property
+    def cut(self) -> float:
+        """The least score that passes."""
+        return -math.inf if (score := self.info["cut"]["score"]) is None else score
+
+    @property
+    def efficiency(self) -> float:
+        """The share of the signal that passes, on average over the prior."""
+        return self.info["cut"]["efficiency"]
+
+    @property
+    def used_rows(self) -> UsedRows:
+        return UsedRows(self.info["cut"]["share"], self.network.used_rows.numpy())
+
+    @_without_gradients
+    def scores(self, events: ArrayLike) -> Array:
+        """Return how much each event looks like a signal.
+
+        Args:
+            events: Events in the features' units, with the shape (n, features).
+
+        Returns:
+            The ln of the ratio of the signal's density to the background's, with the shape (n,).
+        """
+        array = self.detector.as_events(events)
+        pieces = [array[start : start + _EVENTS] for start in range(0, len(array), _EVENTS)]
+        return np.concatenate([np.zeros(0), *(self.network(self.inputs(piece)).numpy() for piece in pieces)])
+
+    def passes(self, events: ArrayLike) -> Array:
+        """Return which events pass the cut.
+
+        Args:
+            events: Events in the features' units, with the shape (n, features).
+
+        Returns:
+            A mask with the shape (n,).
+        """
+        return np.asarray(self.scores(events) >= self.cut)
+
+    def outputs(self, events: Array) -> Array:
+        return self.scores(events)
 
 
 @dataclass(eq=False)
@@ -303,6 +380,10 @@ class PosteriorModel(Model):
         else:
             log = self.network.on_grid(inputs, torch.cartesian_prod(*axes))
         return learnt_space.reordered(log.sub_(self._log_volume).numpy(), space.parameters)
+
+    def outputs(self, events: Array) -> Array:
+        searched = self.learnt.searched
+        return self.log_likelihood_in(events, SearchSpace.over(searched, [3] * len(searched)))
 
     def _check_one_parameter(self) -> None:
         if len(self.detector.searched) > 1:
@@ -461,6 +542,9 @@ class PairModel(Model):
         """The scores of the pairs (events[index[0, k]], events[index[1, k]])."""
         return self._score(self.network.embed(self.inputs(events)), index)
 
+    def outputs(self, events: Array) -> Array:
+        return self.pair_scores(events, np.arange(len(events)).reshape(-1, 2).T.copy())
+
     @_without_gradients
     def compatibilities(self, events: Array, inputs: Array | None = None) -> Array:
         """(toys, n, features) -> (toys, n, n). `inputs`, if they are at hand, save computing them."""
@@ -493,17 +577,20 @@ def build_network(
     settings: dict[str, Any],
     at_hand: Trust = (),
     parameters: int = 1,
+    used_rows: int = 0,
 ) -> Any:
     """The class is the `_target_` among the `settings`, which this imports, or else the usual one of the kind."""
     from torch import nn
 
-    from paramhunt.models.own_networks import AroundPairNetwork, AroundPosteriorNetwork
+    from paramhunt.models.own_networks import AroundPairNetwork, AroundPosteriorNetwork, AroundPreselectionNetwork
 
     task, keys = task_of(kind), dict(settings)
     name = JOINT_NETWORK if kind == "sharp" and parameters > 1 else task.network
     usual, chosen = class_named(name), class_named(keys.pop("_target_", name), at_hand)
     if not (isinstance(chosen, type) and issubclass(chosen, nn.Module)):
         raise InputError(f"model.network._target_={settings['_target_']} is not valid. Name a torch.nn.Module class.")
+    if kind == "preselection":
+        return AroundPreselectionNetwork(chosen(inputs, **keys), inputs, used_rows)
     if issubclass(chosen, usual):
         if task.scores_pairs:
             return chosen(inputs, **keys)
@@ -521,7 +608,8 @@ def build_model(
     """An untrained model of the shape that `info` describes."""
     kind, searched = info["kind"], learnt_view(info["kind"], detector).searched
     low, high = Scaling(**info.get("scaling", {})).axis(searched[0].bounds).tolist()
-    network = build_network(kind, info["inputs"], (low, high), info["network"], at_hand, len(searched)).eval()
+    sizes = len(searched), info.get("used_rows", 0)
+    network = build_network(kind, info["inputs"], (low, high), info["network"], at_hand, *sizes).eval()
     if task_of(kind).scores_pairs:
         return PairModel(kind, network, detector, info, posterior)
-    return PosteriorModel(kind, network, detector, info)
+    return (Preselection if kind == "preselection" else PosteriorModel)(kind, network, detector, info)

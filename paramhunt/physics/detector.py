@@ -385,6 +385,14 @@ class Detector:
             return np.asarray(self.offers.in_range(events), dtype=bool)
         return np.ones(len(events), dtype=bool)
 
+    def passes(self, events: Array) -> Array:
+        """Return a mask of the events that pass the preselection. Only a `SelectedDetector` has one."""
+        return np.ones(len(events), dtype=bool)
+
+    def efficiencies(self, places: Array, seconds: Array | None = None) -> Array:
+        """Return the share of a signal that passes it, at places on the first axis and perhaps on the second."""
+        return np.ones(len(places))
+
     def outside(self, events: Array) -> Array:
         """A mask of the events that the simulator itself warns about."""
         if self.offers.outside:

@@ -18,6 +18,7 @@ from paramhunt.physics.detector import Detector
 from paramhunt.physics.spectrum_input import MOST_VALUES, histogram_in_memory, read_spectrum
 
 _ROWS_PER_EVENT = 20  # that a file may hold where most can be dropped
+_OF_WEIGHTS = "The weights of"  # starts a note that holds for data, but not for a background sample
 _MOST_IDS = 200_000  # a hunt names no events among more
 
 
@@ -56,8 +57,11 @@ def _joined(parts: Sequence[Events], paths: Sequence[Path], most_ids: int | None
     )
     ids = None if most_ids and sum(map(len, parts)) > most_ids else list(names)
     weights = np.concatenate([np.ones(len(part)) if part.weights is None else part.weights for part in parts])
+    has_weights = any(part.weights is not None for part in parts)
     notes = [note for part in parts for note in part.notes]
-    return Events.of(np.concatenate(parts), ids, next(iter(levels), "measured"), notes, weights)
+    return Events.of(
+        np.concatenate(parts), ids, next(iter(levels), "measured"), notes, weights if has_weights else None
+    )
 
 
 def _counted_once(events: Events, source: object, reading: Reading) -> Events:
@@ -83,7 +87,7 @@ def _counted_once(events: Events, source: object, reading: Reading) -> Events:
         )
     elif are_unequal(weights):
         note = (
-            f"The weights of {source} differ, from {weights.min():.3g} to {weights.max():.3g}, but every event "
+            f"{_OF_WEIGHTS} {source} differ, from {weights.min():.3g} to {weights.max():.3g}, but every event "
             "counts once. For a generator's output, read it with unweight=true."
         )
         events.notes = [*events.notes, note]
@@ -108,7 +112,8 @@ def checked_events(data: Any, detector: Detector, reading: Reading, source: str)
     with offering(*([] if isinstance(data, Events) else ["units"])):
         check_events(values, detector.features, source)
     if isinstance(data, Events):
-        return Events.of(values, data.ids, data.level, data.notes)
+        notes = [note for note in data.notes if not note.startswith(_OF_WEIGHTS)]
+        return Events.of(values, data.ids, data.level, notes, data.weights)
     return Events.of(values, None, "measured")
 
 
@@ -139,20 +144,44 @@ def _read_files(paths: Sequence[Path], detector: Detector, reading: Reading, mos
     return _joined(parts, paths, reading.most_ids)
 
 
+def _loaded(given: Any, detector: Detector, reading: Reading, limit: int | None, source: str) -> tuple[Events, str]:
+    """Return the events with their weights, and what messages call them."""
+    if not is_path(given):
+        return checked_events(given, detector, reading, source), source
+    paths = file_list(given)
+    reading = replace(reading, most_ids=_MOST_IDS) if limit == MOST_VALUES else reading
+    events = _read_files(paths, detector, reading, _rows_to_read(detector, reading, limit))
+    return events, str(paths[0]) if len(paths) == 1 else f"the set of {len(paths)} files"
+
+
+def _measured(events: Events, detector: Detector, reading: Reading) -> Events:
+    if not reading.smear:
+        return events
+    smeared = detector.smear(np.asarray(events), reading.seed)
+    return Events.of(smeared, events.ids, "smeared", events.notes, events.weights)
+
+
 def load_events(
     given: Any, detector: Detector, reading: Reading, limit: int | None = None, source: str = "The events"
 ) -> Events:
     """`limit` is on the events that are left to analyse. A much longer file is refused before it is read to its end."""
-    if is_path(given):
-        paths = file_list(given)
-        reading = replace(reading, most_ids=_MOST_IDS) if limit == MOST_VALUES else reading
-        events = _read_files(paths, detector, reading, _rows_to_read(detector, reading, limit))
-        source = str(paths[0]) if len(paths) == 1 else f"the set of {len(paths)} files"
-    else:
-        events = checked_events(given, detector, reading, source)
+    events, source = _loaded(given, detector, reading, limit, source)
     events = _counted_once(events, source, reading)
     if limit is not None and detector.in_range(events).sum() > limit:
         raise too_many(source, limit)
-    if not reading.smear:
-        return events
-    return Events.of(detector.smear(np.asarray(events), reading.seed), events.ids, "smeared", events.notes)
+    return _measured(events, detector, reading)
+
+
+def load_background(given: Any, detector: Detector, reading: Reading, weight: Any = None) -> Events:
+    """Load a background sample with its weights. `weight` names their column, or holds them."""
+    is_column = isinstance(weight, str)
+    reading = replace(reading, columns={**reading.columns, **({"weight": weight} if is_column else {})}, unweight=False)
+    events, source = _loaded(given, detector, reading, most_rows(detector), "The control events")
+    if weight is not None and isinstance(events, Histogram | Counted):
+        raise InputError(f"{source} is a histogram, which takes no background.weight. Give a list of events.")
+    if weight is not None:
+        weights = np.asarray(events.weights if is_column else weight)
+        if weights.shape != (len(events),) or weights.dtype.kind not in "fiu" or not np.isfinite(weights).all():
+            raise InputError("background.weight gives no weights. Name a column, or give a finite number for each row.")
+        events.weights = weights.astype(float)
+    return _measured(events, detector, reading)

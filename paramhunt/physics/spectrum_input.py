@@ -113,7 +113,8 @@ def _unfolded(detector: Detector) -> Detector:
     return Detector(detector.offers.unfolded(), detector.name, detector.config | {"unfolded": True}, detector.arguments)
 
 
-def _rows(events: Events, detector: Detector) -> Events:
+def as_rows(events: Events, detector: Detector) -> Events:
+    """Return a histogram or a long list of values as `Counted` rows, and other events as they are."""
     values = detector.offers.values
     if isinstance(events, Histogram):
         low, high, counts = np.asarray(events).T
@@ -162,4 +163,5 @@ def as_hunted(
     if not bins and is_exact:
         bins = _bins_of_rounded(detector, events) or _bins_of_rounded(detector, control)
     detector = _binned(detector, bins[0].tobytes()) if bins else detector
-    return detector, _rows(events, detector), None if control is None else _rows(control, detector)
+    control = as_rows(control, detector) if isinstance(control, Histogram) else control
+    return detector, as_rows(events, detector), control

@@ -51,7 +51,7 @@ def _residuals(ax: Axes, ends: Array, counts: Array, expected: Array) -> None:
 def _edges(channel: Channel) -> tuple[Array, Array]:
     """Return the edges of the bins on the axis, and which of those bins are no gap."""
     parameter = channel.plan.detector.parameter
-    shares = parameter.to_unit(drawn_bins(channel.plan.detector, channel.n_events)).round(9)
+    shares = parameter.to_unit(drawn_bins(channel.plan.detector, channel.n_kept)).round(9)
     edges = np.unique(shares)
     return parameter.bounds[0] + parameter.span * edges, np.isin(edges[:-1], shares[:, 0])
 
@@ -84,7 +84,7 @@ def _draw_spectrum(ax: Axes, result: Result, number: int) -> tuple[float, float]
         mass = result.best.mass if result.has_excess else math.inf
         signals = [*[mass] * math.isfinite(mass), *result.fitted.peaks_beside(mass)[number]]
     plan, (edges, is_bin) = channel.plan, _edges(channel)
-    parameter, control = plan.detector.parameter, plan.control
+    parameter, control = plan.detector.parameter, plan.weighted_control
     ends, middles = parameter.from_axis(edges), parameter.from_axis((edges[1:] + edges[:-1]) / 2)
     per, label = _per(parameter, edges, len(result.inputs) == 1)
     per = np.where(is_bin, per, np.nan)

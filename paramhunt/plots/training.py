@@ -17,6 +17,7 @@ from paramhunt.plots.style import (
     groups,
     named,
     panels,
+    parameter_axis,
     plain_log_axis,
 )
 from paramhunt.quantities import Parameter
@@ -58,6 +59,23 @@ def roc_figure(rows: Rows, parameter: Parameter) -> Figure:
         label = signal.replace("_", ", ") if is_joint else named(parameter, signal)
         roc_curve(ax, curve, color=COLOURS[number % len(COLOURS)], label=label)
     ax.legend(frameon=False)
+    return figure
+
+
+def preselection_roc_figure(rows: Rows, efficiency: float) -> Figure:
+    figure, (ax,) = panels(1, size=(5.2, 4))
+    roc_curve(ax, rows, color=COLOURS[0])
+    ax.axvline(efficiency, color=GREY, linestyle="--", label="the cut")
+    ax.set(xlabel="signal efficiency", ylabel="background rejection")
+    ax.legend(frameon=False)
+    return figure
+
+
+def efficiency_figure(rows: Rows, parameter: Parameter) -> Figure:
+    figure, (ax,) = panels(1, size=(5.2, 4))
+    ax.plot(column(rows, "mass"), column(rows, "efficiency"), color=COLOURS[0])
+    parameter_axis(ax, parameter)
+    ax.set(ylim=(0, 1.02), ylabel="signal efficiency of the cut")
     return figure
 
 

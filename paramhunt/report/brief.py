@@ -12,6 +12,7 @@ from paramhunt.report.summary import (
     interval_in_words,
     limit_in_words,
     parameter_rows,
+    preselection_rows,
     scope_in_words,
 )
 from paramhunt.report.verdict import first_line, notices
@@ -54,7 +55,7 @@ def _limits(result: Result) -> Rows:
 def _assumed(result: Result, has_limits: bool) -> Rows:
     of_verdict = result.hunt.by_channel([fit.background.limits_assume for fit in result.quoted.first.fits])
     rows = [("significance", f"one-sided, and {scope_in_words(result)}")] if result.has_fit else []
-    rows.append(("background", of_verdict))
+    rows += [*preselection_rows(result), ("background", of_verdict)]
     differs = has_limits and result.limit_background != of_verdict
     return [*rows, ("the limit assumes", result.limit_background)] if differs else rows
 

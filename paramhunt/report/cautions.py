@@ -9,10 +9,18 @@ from paramhunt.analysis.inference.systematics import mass_reach
 from paramhunt.analysis.result import Result
 from paramhunt.analysis.simulation_check import DIFFERS
 from paramhunt.analysis.unsearched import well_measured
-from paramhunt.io.counted import size_of
 from paramhunt.physics.search import as_argument
+from paramhunt.physics.selected import KNOTS
 from paramhunt.report.input_cautions import input_warnings, reading_warnings, some
-from paramhunt.report.verdict import best_place, listed, method_in_words, point_in_words, sigmas, whose
+from paramhunt.report.verdict import (
+    best_place,
+    disagreement_in_words,
+    listed,
+    method_in_words,
+    point_in_words,
+    sigmas,
+    whose,
+)
 from paramhunt.stats.calibration import EVIDENCE, HINT, MANY
 
 _DISAGREEMENT = 1.0  # in standard deviations, between the requested test and the robust one
@@ -21,12 +29,14 @@ _SAME_MASS = 0.004  # of the parameter's range
 _COMBINES_WELL = 8  # events, for a product of ratios
 _NEAR_END = 0.03  # of the parameter's range
 _LARGEST_ERROR = 0.5  # of a p-value, in proportion. At 3σ that is 0.2σ.
+_DISAGREES = 0.03  # a p-value, of data against a background sample
+_UNEVEN = 0.3  # of an efficiency, which is about the error of a yield of ten events
 _SECOND_SIGNAL = 4.0  # a local significance: 3 for evidence, and roughly 1 for having searched the whole space
 
 
 def _of_small_control(result: Result) -> Iterator[str]:
     if result.hunt.has_control and result.null.lacks_control:
-        size = sum(size_of(channel.plan.control) for channel in result.inputs if channel.plan.control is not None)
+        size = sum(fit.background.learnt_from or 0 for fit in result.hunt.fits)
         yield (
             f"The control sample of {size} events is too small to show more than this significance, "
             "so the p-value is an upper bound. Give more control events."
@@ -50,6 +60,31 @@ def _of_control_and_smooth(result: Result) -> Iterator[str]:
             "a smooth background. The control sample is small, or it holds the same structure"
             f"{', or toys.count is too low to show more' * is_bound}."
         )
+
+
+def _of_predictions(result: Result) -> Iterator[str]:
+    for fit in result.fitted.first.fits:
+        if (found := fit.disagreement) and found.p_value < _DISAGREES:
+            yield f"{whose(result, fit.names)}{disagreement_in_words(*found[1:])} Check the sample."
+    is_predicted = any(channel.plan.rate_is_predicted for channel in result.inputs)
+    if is_predicted and result.robust_hunt.significance < EVIDENCE <= result.hunt.significance:
+        yield (
+            f"The evidence rests on the background sample, and is {sigmas(result.robust_hunt)} sigma without it. "
+            "If that sample may have too few events like the signal, allow for that with mu_b and mu_b_error."
+        )
+
+
+def _of_efficiency(result: Result) -> Iterator[str]:
+    """The yield is for the efficiency's mean over a second parameter, of which a signal has one value."""
+    for channel in result.inputs if result.hunt.significance >= HINT or result.named_point else ():
+        if channel.plan.cut and len((detector := channel.plan.detector).parameters) > 1:
+            second, places = detector.parameters[1], result.hunt.likelihood.best_point[0].repeat(KNOTS[1])
+            shares = detector.efficiencies(places, second.grid(KNOTS[1]))
+            if np.ptp(shares) > _UNEVEN * shares.mean():
+                yield (
+                    f"{whose(result, [channel.name])}The preselection keeps {shares.min():.0%} to {shares.max():.0%} "
+                    f"of this signal, depending on its {second.name}. The yield takes the mean."
+                )
 
 
 def _of_shapes(result: Result) -> Iterator[str]:
@@ -299,7 +334,7 @@ _OF_ANY_RESULT = (input_warnings, _of_small_control, _of_replaced_shape, _of_sea
 _IF_THE_BACKGROUND_FITS = (
     _of_control_and_smooth, _of_shapes, _of_counting, _of_named_mass, _of_simulation, _of_line_shapes,
     _of_other_peaks, _of_known_particles, _of_interval, _of_toys, _of_second_signal, _of_bias, _of_shares, _of_scales,
-    _of_few_events,
+    _of_few_events, _of_predictions, _of_efficiency,
 )  # fmt: skip
 
 

@@ -151,7 +151,7 @@ def _of_procedure(result: Result) -> dict[str, Drawing]:
 
 def _of_spectrum(result: Result) -> dict[str, Drawing]:
     """The few events of one sample have theirs in the procedure's figure."""
-    if result.space.is_joint or not (result.has_several or has_spectrum(result.input_events[result.in_range - 1])):
+    if result.space.is_joint or not (result.has_several or has_spectrum(result.input_events[result.only.kept - 1])):
         return {}
     caption = "The events, the background that was fitted to them, and the difference in standard deviations."
     caption += " A signal has the size that each channel alone gives it." * result.has_several

@@ -28,6 +28,7 @@ def _listed(result: Result) -> Array:
 def _statuses(result: Result, rows: Array) -> list[str]:
     marks = {
         "selected": result.selected,
+        "cut away": np.setdiff1d(result.in_range, result.only.kept).tolist(),
         "vetoed": result.vetoed,
         "unusual": result.unusual,
         "duplicate": [number for group in result.duplicates or () for number in group],

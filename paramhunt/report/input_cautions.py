@@ -50,13 +50,18 @@ def _of_events(channel: Channel) -> Iterator[str]:
 
 def _of_control(channel: Channel) -> Iterator[str]:
     if (control := channel.plan.control) is None:
+        if channel.plan.cut:
+            yield (
+                "A preselection sculpts the background, and this hunt takes what is left to be smooth. "
+                "Give the background sample as background.events, whose unused rows then say what is left."
+            )
         return
     yield from control.notes
-    pooled, n = joined(channel.events[channel.in_range - 1], control), len(channel.in_range)
+    pooled, n = joined(channel.events[channel.kept - 1], control), len(channel.kept)
     groups = [] if is_binned(pooled) else duplicate_events(channel.plan.detector, pooled)
     if shared := sorted(row for rows in groups if rows[-1] >= n for row in rows if row < n):
         yield (
-            f"These events are in the control sample too: {event_names(channel, channel.in_range[shared].tolist())}. "
+            f"These events are in the control sample too: {event_names(channel, channel.kept[shared].tolist())}. "
             "That hides a signal: take them out of it."
         )
 
@@ -83,7 +88,7 @@ def _of_copies(channels: list[Channel]) -> Iterator[str]:
 def reading_warnings(result: Result) -> Iterator[str]:
     """Yield the notes from reading the events, and the doubts about the models."""
     for _, channel in result.numbered_inputs:
-        of_models = dict.fromkeys(warning for model in channel.plan.method.models for warning in model_warnings(model))
+        of_models = dict.fromkeys(warning for model in channel.plan.models for warning in model_warnings(model))
         yield from (whose(result, [channel.name]) + warning for warning in (*channel.notes, *of_models))
 
 

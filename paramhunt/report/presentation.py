@@ -31,7 +31,7 @@ FIELDS = (
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
     "robust", "out_of_range", "vetoed", "exclusion", "preferred", "local", "background_problem",
     "mass_error", "systematics", "excesses", "goodness_of_fit", "search", "named_mass", "named_point",
-    "cross_section_limit", "simulation_check",
+    "cross_section_limit", "simulation_check", "preselection",
 )  # fmt: skip
 _OF_SEVERAL = ("yield_agreement", "channels")  # which would only repeat the other fields of a single channel
 
@@ -109,6 +109,7 @@ class PresentedResult(Result):
         return {
             name: {
                 "n_events": alone.n_events,
+                "preselection": alone.preselection,
                 "detector": alone.detector,
                 "models": alone.models,
                 "settings": alone.settings,
@@ -131,12 +132,14 @@ class PresentedResult(Result):
         lists, rows = [channel for _, channel in self.numbered_inputs if not channel.is_counted], []
         for channel in lists:
             selected, unusual, vetoed = set(self.selected_in(channel)), set(channel.unusual), set(channel.vetoed)
+            kept, has_cuts = set(channel.kept.tolist()), any(each.plan.preselection for each in lists)
             optional = {"id": channel.ids, "signal_probability": self.signal_probability_in(channel)}
             rows += [
                 ({"channel": channel.name} if self.has_several else {})
                 | {"event": number, "selected": number in selected, "unusual": number in unusual}
                 | {name: values[number - 1] for name, values in optional.items() if values}
                 | {"vetoed": number in vetoed}
+                | ({"preselected": number in kept} if has_cuts else {})
                 for number in channel.in_range.tolist()
             ]
         return rows if lists else None

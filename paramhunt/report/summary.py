@@ -78,6 +78,15 @@ def _test(result: Result, hunt: Hunt) -> Rows:
     return rows
 
 
+def preselection_rows(result: Result) -> Rows:
+    if (found := result.preselection) is None:
+        return []
+    if not any(channel.plan.cut for channel in result.inputs):
+        return [("preselection", "keeps all events, since no cut would help")]
+    least, most = min(found["efficiency_at_mass"]), max(found["efficiency_at_mass"])
+    return [("preselection", f"keeps {least:.0%} to {most:.0%} of a signal; yields and limits are those before it")]
+
+
 def _goodness(fit: GoodnessOfFit | None) -> Rows:
     if fit is None:
         return []
@@ -151,6 +160,7 @@ def _verdict(result: Result) -> Iterator[Section]:
         return
     hunt = result.hunt
     rows = [*_test(result, hunt), *_local(result), *_goodness(result.goodness_of_fit), *_mass(result, hunt)]
+    rows += preselection_rows(result)
     yield Section(verdict(result), rows)
     yield from _signal(result) if result.requested_hunt is hunt else ()
 
@@ -207,6 +217,7 @@ def _channel(result: Result, channel: Channel) -> Rows:
     if exposure := plan.limits.exposure:
         rows.append(("luminosity" if exposure.is_luminosity else "protons", f"{exposure.protons:g}"))
     rows += [("systematics", plan.systematics_in_words)] if plan.systematics else []
+    rows += [("preselected", counted(channel.n_kept))] if plan.cut else []
     rows += [("vetoed", event_names(channel, channel.vetoed))] if channel.vetoed else []
     if result.has_fit:
         rows += [("significance", _on_its_own(result, channel)), ("signal yield", _channel_yield(result, channel))]

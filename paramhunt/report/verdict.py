@@ -15,6 +15,11 @@ from paramhunt.plots.words import words
 from paramhunt.stats.calibration import DISCOVERY, EVIDENCE
 from paramhunt.stats.toys import Rate
 
+_WITHOUT_ITS_RATE = (
+    "Correct the sample, or give mu_b with a larger mu_b_error. With background.shape=smooth and no mu_b, only the "
+    "shape of the sample's rows that pass is used."
+)
+
 
 def counted(n: int) -> str:
     return "1 event" if n == 1 else f"{n} events"
@@ -70,9 +75,9 @@ def luminosity_in_words(result: Result) -> str:
 
 def misfit_notice(result: Result) -> str:
     """Say how many events were vetoed, in the channel that lost most of its own."""
-    channel = max(result.inputs, key=lambda channel: len(channel.vetoed) / max(channel.n_events, 1))
+    channel = max(result.inputs, key=lambda channel: len(channel.vetoed) / max(channel.n_kept, 1))
     return (
-        f"{whose(result, [channel.name])}{len(channel.vetoed)} of {channel.n_events} events do not fit the detector "
+        f"{whose(result, [channel.name])}{len(channel.vetoed)} of {channel.n_kept} events do not fit the detector "
         f"'{channel.plan.detector.name}'. Check the detector's resolution and geometry, and the columns and their "
         "units."
     )
@@ -127,6 +132,14 @@ def _remedy_for_misfit(result: Result, plan: Plan) -> str:
     )
 
 
+def disagreement_in_words(share: float, expected: float, seen: float) -> str:
+    where = f"Among the {100 * share:.2g}% of its rows that score highest" if share < 0.995 else "Before the cut"
+    return (
+        f"The data disagree with the background sample in the preselection's score or in their number. {where}, the "
+        f"sample and the best signal give {expected:.1f} events, and {seen:.0f} are seen."
+    )
+
+
 def _problem_in_words(result: Result, problem: Problem) -> str:
     kind, mass, extent, along, names = problem
     plans = [channel.plan for channel in result.inputs if channel.name in names]
@@ -144,6 +157,14 @@ def _problem_in_words(result: Result, problem: Problem) -> str:
         )
     if kind == "misfit":
         return f"{_misfit_in_words(result, plans[0], mass, *extent)} {_remedy_for_misfit(result, plans[0])}"
+    if kind == "score":
+        return f"{disagreement_in_words(*extent)} {_WITHOUT_ITS_RATE}"
+    if kind == "rate" and plans[0].rate_is_predicted:
+        return (
+            f"The count contradicts the background sample: about {extent[0]:.0f} events are background, after allowing "
+            f"for the best signal, where it predicts {Rate.total([plan.rate for plan in plans]).in_words}. "
+            f"{_WITHOUT_ITS_RATE if plans[0].cut else 'Correct its weights, raise mu_b_error, or leave out mu_b.'}"
+        )
     if kind == "rate":
         return (
             f"The count contradicts mu_b: about {extent[0]:.0f} events are background, after allowing for the best "
@@ -220,6 +241,8 @@ def _tested_sentence(result: Result) -> str:
     size = f"{sigmas(hunt).replace('>', 'more than')}σ (p {relation} {hunt.test.p.value:.2g})"
     events = counted(sum(channel.n_events for channel in result.inputs))
     events += f" of {len(result.inputs)} channels" if len(result.inputs) > 1 else ""
+    if any(channel.plan.cut for channel in result.inputs):
+        events = f"the {sum(channel.n_kept for channel in result.inputs)} preselected of {events}"
     return f"{found}: {size} in {events}, by {method_in_words(hunt)}, for {background_words(hunt).name}.{proviso}"
 
 
@@ -286,6 +309,8 @@ def assumptions(result: Result) -> list[str]:
     unknown = "The number of background events is not known, so the number seen is no evidence in itself."
     rates = [channel.plan.rate for channel in result.inputs]
     counts = [unknown if rate.mu_b is None else f"{rate.in_words} background events are expected." for rate in rates]
+    if any(channel.plan.cut for channel in result.inputs):
+        shapes.append("Yields and limits count a signal's events before the preselection, by its simulated efficiency.")
     known = "The detector is taken as exactly known; `systematics` allows for its errors."
     if any(channel.plan.systematics for channel in result.inputs):
         known = f"The real detector may differ by: {systematics_in_words(result)}."

@@ -9,8 +9,8 @@ from paramhunt.io.paths import user_path
 from paramhunt.runs.swept import agent_values
 
 _TEXT_KEYS = re.compile(
-    r"\+*(events|channels|overlays|out|model|models\.\w+|posterior|start_from|store|tree|background\.(table|events)|(detector\.)?(columns|units)\.\w+"
-    r"|detector\.file|hydra\.(run|sweep)\.dir)"
+    r"\+*(events|channels|overlays|out|model|models\.\w+|posterior|preselection|start_from|store|tree"
+    r"|background\.(table|events|weight)|(detector\.)?(columns|units)\.\w+|detector\.file|hydra\.(run|sweep)\.dir)"
 )
 _DETECTOR_FILE = re.compile(r"\+*detector\.[\w.]+=[^\[{].*(\.[A-Za-z]\w*|[/\\].*)")  # by an ending or a folder
 _LIST_KEYS = ("events", "background.events", "overlays", "detector.file")

@@ -16,7 +16,7 @@ from paramhunt.runs.arguments import protected
 from paramhunt.runs.job import Job
 from paramhunt.runs.keys import check_keys
 from paramhunt.runs.tracking import Tracker
-from paramhunt.runs.train import trained_model
+from paramhunt.runs.train import trained_model, with_background
 from paramhunt.training.recipe import Recipe
 from paramhunt.user_classes import Trust, make_importable, name_of
 
@@ -30,11 +30,13 @@ def train(
     config_dir: str | Path | None = None,
     trust: Trust = (),
     search: Sequence[str] | str | None = None,
+    background: Any = None,
+    background_weight: Any = None,
 ) -> Model:
     """Train a model, as the command `train` does. An interrupted call resumes when it is repeated.
 
     Args:
-        experiment: "nre", "sharp", "eco", "epo", "eco_twin", or one of your own configs.
+        experiment: "nre", "sharp", "eco", "epo", "eco_twin", "preselection", or one of your own configs.
         detector: A name such as "poor", a detector from `load_simulator`, or a simulator object.
         overrides: The command's arguments, as in ["trainer.max_epochs=5"]. Only "logger=wandb" sends anything to W&B.
         network: Your own `torch.nn.Module` class, as in docs/own-network.md.
@@ -42,6 +44,8 @@ def train(
         config_dir: A folder of your own configs.
         trust: The classes that the file of a `posterior` may ask for.
         search: The names of the one, two or three parameters in which a signal is sought, if not the detector's.
+        background: For "preselection", the background sample, in any form that `analyse` takes as events.
+        background_weight: The name of its column of weights, or an array of them. A column `weight` needs no mention.
 
     Returns:
         The model with the weights of its best epoch. `analyse` takes it as `model`, and `save(path)` writes its file.
@@ -82,6 +86,8 @@ def train(
     folder = user_path(config["store"]) / "logs"
     job = Job(config, folder, folders, False, Tracker(config, "train", folder, None))
     recipe = Recipe.from_config(config, [*trust, *([network] if network else [])])
+    weighted = config | {"background": config["background"] | {"weight": background_weight}}
+    recipe = with_background(recipe, config if background_weight is None else weighted, chosen, background)
     job.tracker.start(f"{recipe.label}-{chosen.name}")
     try:
         model = trained_model(job, recipe, chosen, lambda history: job.tracker.curves(history[-1]))[0]

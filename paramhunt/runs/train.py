@@ -1,9 +1,11 @@
 """The `train` command."""
 
 import logging
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from omegaconf import OmegaConf
 
@@ -14,27 +16,64 @@ from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.models.file import own_classes
 from paramhunt.models.kinds import task_of
 from paramhunt.models.store import MissingModelError, find_model, store_arguments
-from paramhunt.models.trained import Model, PairModel, PosteriorModel
+from paramhunt.models.trained import Model, PairModel, PosteriorModel, Preselection
+from paramhunt.options import reading_of
 from paramhunt.physics.detector import Detector
+from paramhunt.physics.event_input import load_background
+from paramhunt.physics.selected import KNOTS, SelectedDetector
 from paramhunt.plots.style import save
-from paramhunt.plots.training import coverage_figure, curves_figure, roc_figure
+from paramhunt.plots.training import (
+    coverage_figure,
+    curves_figure,
+    efficiency_figure,
+    preselection_roc_figure,
+    roc_figure,
+)
 from paramhunt.runs.job import Job, Outcome
 from paramhunt.runs.needed_models import needed_model
 from paramhunt.runs.outputs import own_output
 from paramhunt.studies.training_score import mean_significance
 from paramhunt.training.callbacks import History
+from paramhunt.training.cut import USUAL_BACKGROUND
 from paramhunt.training.find_or_train import train_model
-from paramhunt.training.held_out_scores import check_pairs, check_posterior
-from paramhunt.training.recipe import Recipe
+from paramhunt.training.held_out_scores import check_pairs, check_posterior, check_preselection
+from paramhunt.training.recipe import BackgroundSample, Recipe
 from paramhunt.user_classes import as_trust
 
 _POSTERIORS = ("nre", "sharp")
+_OF_A_SAMPLE = (
+    "background.",
+    "mu_b=",
+    "columns.",
+    "units.",
+    "encoding=",
+    "tree=",
+    "store=",
+)  # which its hunt needs too
 
 log = logging.getLogger(__name__)
 
 
 def _paper_threshold() -> float:
     return float(OmegaConf.load(CONF / "analysis.yaml").threshold)
+
+
+def with_background(recipe: Recipe, config: Mapping[str, Any], detector: Detector, given: Any = None) -> Recipe:
+    """Add the background sample that a preselection trains against: the `given` events, or those of the config."""
+    given, weight = config["background"]["events"] if given is None else given, config["background"]["weight"]
+    if recipe.kind != "preselection":
+        if any(value is not None for value in (given, weight, config["efficiency"], config["mu_b"])):
+            raise InputError("background, efficiency and mu_b serve experiment=preselection only. Leave them out.")
+        return recipe
+    if given is None:
+        raise InputError("A preselection trains against a background sample. Name its file with background.events.")
+    if detector.offers.values:
+        raise InputError(f"A preselection needs other features than the one value that '{detector.name}' measures.")
+    reading = reading_of(**{key: config[key] for key in ("columns", "units", "encoding", "tree")})
+    sample = load_background(str(given) if isinstance(given, int) else given, detector, reading, weight)
+    for note in sample.notes:
+        log.warning("warning: %s", note)
+    return replace(recipe, background=BackgroundSample.of(sample, config["efficiency"], config["mu_b"]))
 
 
 def trained_model(
@@ -49,10 +88,47 @@ def trained_model(
     return train_model(recipe, detector, job.store, posterior, report, reuse)
 
 
+def _cut_in_words(model: Preselection) -> str:
+    cut = model.info["cut"]
+    over = f"{cut['mu_b'] or USUAL_BACKGROUND:.3g} background events"
+    over += "; give mu_b if you expect far more or fewer" * (cut["mu_b"] is None)
+    if not model.cuts:
+        return f"It keeps all events, since no cut adds a tenth to what the mass alone gives over {over}."
+    gain = f" A hunt should need {cut['gain']:.2g} times less signal, over {over}." if cut["gain"] else ""
+    kept = f"{cut['efficiency']:.0%} of the signal and {100 * cut['background_efficiency']:.2g}% of the background"
+    return f"The cut keeps {kept}.{gain}"
+
+
+def _tested(job: Job, model: Model, recipe: Recipe) -> dict[str, float]:
+    """Score the model on events that did not train it, and write the tables and the figures of that."""
+    count, parameter, figures = job.config["test_events"], model.detector.parameter, {}
+    if isinstance(model, Preselection) and recipe.background:
+        metrics, rows = check_preselection(model, recipe.background.splits["validation"], count)
+        selected, places = SelectedDetector(model.detector, model.passes, model.digest), parameter.grid(KNOTS[0])
+        pairs = zip(parameter.from_axis(places).tolist(), selected.efficiencies(places).tolist(), strict=True)
+        curve = [{"mass": mass, "efficiency": share} for mass, share in pairs]
+        figures["roc"] = rows, preselection_roc_figure(rows, model.efficiency)
+        figures["efficiency"] = curve, efficiency_figure(curve, parameter)
+    elif isinstance(model, PairModel):
+        metrics, rows = check_pairs(model, count)
+        figures["roc"] = rows, roc_figure(rows, parameter)
+    else:
+        assert isinstance(model, PosteriorModel)
+        metrics, rows = check_posterior(model, count)
+        figures["coverage"] = rows, coverage_figure(rows)
+    for name, (rows, figure) in figures.items():
+        write_rows(job.folder / f"{name}.csv", rows)
+        job.tracker.image(save(figure, job.folder / name))
+    return metrics if recipe.background else metrics | mean_significance(model, _paper_threshold())
+
+
 def _how_to_use(job: Job, model: Model, path: Path) -> list[str]:
     """A hunt with ECO also needs a posterior model, for the mass."""
     arguments, lines = ["events=FILE", f"method={task_of(model.kind).method}", f"model={path}"], []
     classes = own_classes(model.info)
+    if isinstance(model, Preselection):
+        ours = [item for item in shlex.split(job.command) if item.lstrip("+").startswith(_OF_A_SAMPLE)]
+        arguments, lines = ["events=FILE", f"preselection={path}", *ours], [_cut_in_words(model)]
     if isinstance(model, PairModel) and model.posterior is None:
         choice = "auto" if job.config["posterior"] == "nre" else job.config["posterior"]
         kinds, trust = ["exact", *_POSTERIORS], as_trust(job.config["trust"])
@@ -72,6 +148,7 @@ def run(job: Job) -> Outcome:
     config = job.config
     job.tracker.start(job.run_name(config["model"].get("name") or config["model"].get("kind")), postpone=job.in_sweep)
     recipe, detector = Recipe.from_config(config), job.detector()
+    recipe = with_background(recipe, config, detector)
     check_number("test_events", config["test_events"], 10, whole=True)
     if job.in_sweep and count_devices(recipe.trainer) > 1:
         raise InputError(
@@ -95,18 +172,9 @@ def run(job: Job) -> Outcome:
         write_bytes(copy, Path(model.source).read_bytes())
     job.tracker.model(path, f"{model.name}-{detector.name}")
 
-    if isinstance(model, PairModel):
-        name, (metrics, rows) = "roc", check_pairs(model, config["test_events"])
-        figure = roc_figure(rows, detector.parameter)
-    else:
-        assert isinstance(model, PosteriorModel)
-        name, (metrics, rows) = "coverage", check_posterior(model, config["test_events"])
-        figure = coverage_figure(rows)
-    write_rows(job.folder / f"{name}.csv", rows)
-    job.tracker.image(save(figure, job.folder / name))
+    metrics = model.info["validation"] | _tested(job, model, recipe)
     if curves:
         save(curves_figure(curves), job.folder / "curves")
-    metrics = model.info["validation"] | metrics | mean_significance(model, _paper_threshold())
     write_json(job.folder / "metrics.json", {"format": 1, **metrics})
     write_rows(job.folder / "summary.csv", [metrics])
 

@@ -6,12 +6,13 @@ statistic.
 """
 
 import numpy as np
+from scipy.special import expit, gammaln, softmax
 
 from paramhunt.jit import jit
 from paramhunt.quantities import Array
 from paramhunt.random_streams import stream, uniforms
 from paramhunt.stats.calibration import SMALLEST_P, PValue
-from paramhunt.stats.toys import Toys
+from paramhunt.stats.toys import Toys, joined_toys
 from paramhunt.threads import in_threads
 
 _PIECE = 256
@@ -33,6 +34,39 @@ def random_subsets(pool: int, n: int, toys: int, seed: int) -> Toys:
     members = np.empty((toys, n), np.int32)
     in_threads(_shuffle, (toys + _PIECE - 1) // _PIECE, members, pool, seed)
     return Toys(members, np.full(toys, n))
+
+
+def _counts_in_strata(sizes: Array, weights: Array, n: int, toys: int, rng: np.random.Generator) -> Array:
+    """Draw how many of a subset's n rows lie in each stratum, by Fisher's noncentral hypergeometric law.
+
+    Each stratum gives a binomial count. The widest takes what the others leave of n, as often as it would give that.
+    """
+    if len(sizes) == 1 or not n:
+        return np.full((toys, len(sizes)), n)
+    from scipy.optimize import brentq  # slow to import
+
+    shift = brentq(lambda shift: sizes @ expit(np.log(weights) + shift) - n, -800, 800)
+    chances = expit(np.log(weights) + shift)
+    widest, found = np.argmax(sizes * chances * (1 - chances)), np.zeros((0, len(sizes)), int)
+    k = np.arange(sizes[widest] + 1)
+    law = np.append(softmax(k * (np.log(weights[widest]) + shift) - gammaln(k + 1) - gammaln(k[::-1] + 1)), 0)
+    while len(found) < toys:
+        counts = rng.binomial(sizes, chances, (toys, len(sizes)))
+        counts[:, widest] -= counts.sum(axis=1) - n
+        found = np.vstack([found, counts[rng.random(toys) * law.max() < law[counts[:, widest].clip(-1, len(k))]]])
+    return found[:toys]
+
+
+def weighted_subsets(weights: Array, n: int, toys: int, seed: int) -> Toys:
+    """Draw subsets of n rows, each as likely as the product of its rows' weights. Those take a few values only."""
+    values, strata, sizes = np.unique(weights, return_inverse=True, return_counts=True)
+    counts = _counts_in_strata(sizes, values, n, toys, np.random.default_rng(seed))
+    parts = [
+        random_subsets(size, count.max(), toys, seed + number)._replace(sizes=count)
+        for number, (size, count) in enumerate(zip(sizes.tolist(), counts.T, strict=True))
+    ]
+    subsets = joined_toys(parts, sizes.tolist())[0]
+    return subsets._replace(members=np.argsort(strata, kind="stable").astype(np.int32)[subsets.members])
 
 
 def with_count(shape: PValue, n: int, counts: Array) -> PValue:

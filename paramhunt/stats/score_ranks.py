@@ -110,24 +110,28 @@ class Subsets(Counts):
 
 
 class Tosses(Counts):
-    """Each of the `pooled` events is data by a chance that changes smoothly. A logistic regression gives that."""
+    """Each of the `pooled` events is data by a chance that changes smoothly. A logistic regression gives that.
 
-    def __init__(self, data: Array, pooled: Rows, freedom: Freedom) -> None:
+    The odds are in proportion to the control sample's weights, since it has fewer rows where those are high.
+    """
+
+    def __init__(self, data: Array, pooled: Rows, freedom: Freedom, log_weights: Array) -> None:
         from scipy.optimize import minimize  # slow to import
 
-        self.pooled, (slopes, precisions) = pooled.counts, freedom
+        self.pooled, (slopes, precisions), offsets = pooled.counts, freedom, log_weights - log_weights.mean()
+        self.in_data = data / self.pooled
 
         def cost(theta: Array) -> tuple[float, Array]:
-            log_odds = slopes @ theta
+            log_odds = offsets + slopes @ theta
             value = self.pooled @ np.logaddexp(0, log_odds) - data @ log_odds + precisions @ theta**2 / 2
             return value, (self.pooled * expit(log_odds) - data) @ slopes + precisions * theta
 
         def curvature(theta: Array) -> Array:
-            chances = expit(slopes @ theta)
+            chances = expit(offsets + slopes @ theta)
             return np.asarray(slopes.T * (self.pooled * chances * (1 - chances)) @ slopes + np.diag(precisions))
 
         best = minimize(cost, np.zeros(len(precisions)), method="trust-exact", jac=True, hess=curvature).x
-        self.chances = expit((slopes @ best).clip(-30, 30))
+        self.chances = expit((offsets + slopes @ best).clip(-30, 30))
         expected = pooled._replace(counts=self.chances * self.pooled)
         super().__init__(Rows(data, pooled.ratios), expected, (1 - self.chances) * expected.counts, freedom)
 

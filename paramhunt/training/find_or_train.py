@@ -11,9 +11,10 @@ from filelock import FileLock, Timeout
 from paramhunt.errors import InputError
 from paramhunt.models.file import own_classes, read_header
 from paramhunt.models.store import MissingModelError, find_model, open_model, store_arguments, stored_path
-from paramhunt.models.trained import Model, PosteriorModel, learnt_view
+from paramhunt.models.trained import Model, PosteriorModel, Preselection, learnt_view
 from paramhunt.physics.detector import Detector
 from paramhunt.training.callbacks import History
+from paramhunt.training.cut import set_cut
 from paramhunt.training.fit import fit
 from paramhunt.training.interpolation import quick_check
 from paramhunt.training.parts import starting_file, stored_kind
@@ -76,7 +77,9 @@ def train_model(
         if needed:
             log.info("Training %s for the detector '%s', seed %d.", recipe.label, detector.name, recipe.seed)
             model = fit(recipe, detector, posterior, checkpoint, report)
-            if detector.offers.samples and not recipe.debug and "without" not in detector.identity:
+            if isinstance(model, Preselection) and recipe.background:
+                set_cut(model, recipe.background, recipe.debug)
+            elif detector.offers.samples and not recipe.debug and "without" not in detector.identity:
                 model.info["interpolation"] = list(quick_check(detector))
             model.save(path)
             checkpoint.unlink(missing_ok=True)

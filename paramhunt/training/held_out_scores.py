@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from paramhunt.models.trained import PairModel, PosteriorModel
+from paramhunt.io.event_tables import Events
+from paramhunt.models.trained import PairModel, PosteriorModel, Preselection
+from paramhunt.physics.background_rows import weights_of
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats import intervals, roc
@@ -62,6 +64,22 @@ def check_posterior(model: PosteriorModel, n_events: int) -> tuple[dict[str, flo
     return metrics | {
         f"test_coverage_{round(100 * r['level'])}": r["coverage"] for r in rows if r["level"] in (0.68, 0.95)
     }, rows
+
+
+def check_preselection(model: Preselection, background: Events, n_events: int) -> tuple[dict[str, float], Rows]:
+    """The ROC curve against background rows that did not train, and what the cut keeps."""
+    signal = model.scores(model.detector.sample(n_events, seed=derive("test")))
+    scores, shares, cut = model.scores(background), weights_of(background), model.info["cut"]
+    order, shares = np.argsort(scores), shares / shares.sum()
+    above = np.append(shares[order][::-1].cumsum()[::-1], 0)
+
+    def passing(least: Array) -> Array:
+        return np.asarray(above[np.searchsorted(scores[order], least)].clip(0, 1))
+
+    curve = zip(EFFICIENCIES.tolist(), passing(np.quantile(signal, 1 - EFFICIENCIES)).tolist(), strict=True)
+    metrics = {"test_auc": 1 - float(passing(signal).mean()), "test_efficiency": float(np.mean(signal >= model.cut))}
+    metrics |= {"background_efficiency": cut["background_efficiency"]} | ({"gain": cut["gain"]} if cut["gain"] else {})
+    return metrics, [{"efficiency": ours, "background_efficiency": theirs} for ours, theirs in curve]
 
 
 def check_pairs(model: PairModel, n_events: int) -> tuple[dict[str, float], Rows]:

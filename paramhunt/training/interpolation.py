@@ -68,7 +68,8 @@ def leave_out(detector: Detector, places: Collection[float], train: Callable[[De
     ]
 
 
-def _small_model(detector: Detector) -> Model:
+def small_model(detector: Detector) -> Model:
+    """Train a posterior model in a few seconds, and keep no trace of it."""
     with tempfile.TemporaryDirectory() as folder:
         return fit(
             Recipe.default("sharp", overrides=_SMALL), detector, None, Path(folder, "small.ckpt"), lambda _: None
@@ -81,5 +82,5 @@ def quick_check(detector: Detector) -> Sequence[LeftOut]:
     assert detector.offers.samples is not None
     if inner := detector.offers.samples.inner_places:
         log.info("Checking the events between the samples, with small networks that each lack some of those.")
-    found = [row for half in (inner[::2], inner[1::2]) if half for row in leave_out(detector, half, _small_model)]
+    found = [row for half in (inner[::2], inner[1::2]) if half for row in leave_out(detector, half, small_model)]
     return sorted(found, key=lambda row: row["mass"])

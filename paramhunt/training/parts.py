@@ -18,11 +18,9 @@ from paramhunt.models.kinds import OUR_NETWORKS
 from paramhunt.models.own_networks import check_network
 from paramhunt.models.scaling import Scaling
 from paramhunt.models.store import SHIPPED_NAMES, model_file, shipped_path
-from paramhunt.models.trained import Model, ModelInfo, PairModel, PosteriorModel, build_model, learnt_view
+from paramhunt.models.trained import Model, ModelInfo, PosteriorModel, build_model, learnt_view
 from paramhunt.physics.detector import Detector
-from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
-from paramhunt.search_space import SearchSpace
 from paramhunt.training.recipe import Part, Recipe
 from paramhunt.user_classes import checking_keys, class_named, name_of
 
@@ -68,14 +66,6 @@ def _network_keys(recipe: Recipe) -> Part:
     return {key: value for key, value in recipe.network.items() if key in taken or (key, value) not in ours.items()}
 
 
-def _outputs(model: Model, events: Array) -> Array:
-    if isinstance(model, PairModel):
-        return model.pair_scores(events, np.arange(len(events)).reshape(-1, 2).T.copy())
-    assert isinstance(model, PosteriorModel)
-    searched = model.detector.searched
-    return model.log_likelihood_in(events, SearchSpace.over(searched, [3] * len(searched)))
-
-
 def _check_own_network(model: Model, posterior: PosteriorModel | None, recipe: Recipe) -> None:
     """It must run, and give the same numbers for an event whenever it is asked, also once it is saved and loaded."""
     events = model.detector.sample(6)
@@ -83,11 +73,11 @@ def _check_own_network(model: Model, posterior: PosteriorModel | None, recipe: R
     with torch.random.fork_rng():
         loaded = build_model(model.info, model.detector, posterior, recipe.trusted)
         loaded.network.load_state_dict(model.network.state_dict())
-        first, again, alone = _outputs(model, events), _outputs(model, events), _outputs(model, events[:2])
+        first, again, alone = model.outputs(events), model.outputs(events), model.outputs(events[:2])
         faults = {
             "is random in evaluation mode. Use nn.Dropout, which is then off": (first, again),
             "mixes the events of a batch. Let each row depend on its own inputs only": (first[: len(alone)], alone),
-            "has a random tensor that is not saved. Keep it with register_buffer": (first, _outputs(loaded, events)),
+            "has a random tensor that is not saved. Keep it with register_buffer": (first, loaded.outputs(events)),
         }
     for fault, outputs in faults.items():
         if not np.allclose(*outputs, rtol=_ROUNDING, atol=_ROUNDING):
@@ -138,6 +128,8 @@ def assemble(
     of_data = detector, model.inputs, recipe.data, derive(recipe.seed, recipe.kind)
     data = _built("data", recipe.data_module, recipe.task.data, recipe, SimulatedData, *of_data)
     data.network_axis = scaling.axis
+    if recipe.background:
+        data.background = recipe.background.splits
     if start:
         _take_weights(model, tensors, start)
     elif hasattr(model.network, "scale"):

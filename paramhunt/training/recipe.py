@@ -3,15 +3,19 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
+
+import numpy as np
 
 from paramhunt.config import load_config, plain
 from paramhunt.data.base import DataSettings
 from paramhunt.errors import InputError, check_names, check_number, unknown
+from paramhunt.io.event_tables import Events
 from paramhunt.models.kinds import TASKS, Kind
 from paramhunt.models.lightning_modules import ADAM, Optimiser
-from paramhunt.physics.detector import digest
+from paramhunt.physics.background_rows import UsedRows, split_for_training, weights_of
+from paramhunt.physics.detector import array_digest, digest
 from paramhunt.user_classes import Trust, as_trust, class_named, code_digest
 
 EXPERIMENTS = tuple(TASKS)
@@ -35,6 +39,34 @@ def _split(group: Mapping[str, Any], kind: type) -> tuple[dict[str, Any], Part]:
     return {key: group[key] for key in names if key in group}, _unless_usual(others)
 
 
+@dataclass(frozen=True, eq=False)
+class BackgroundSample:
+    """The rows against which a preselection trains, and what its cut is chosen by."""
+
+    splits: dict[str, Events]
+    used: UsedRows
+    efficiency: float | None
+    mu_b: float | None
+
+    @classmethod
+    def of(cls, sample: Events, efficiency: float | None, mu_b: float | str | None) -> "BackgroundSample":
+        if efficiency is not None:
+            check_number("efficiency", efficiency, 0.01, 1)
+        if mu_b == "weights" and sample.weights is None:
+            raise InputError(
+                "mu_b=weights finds no weights in the background sample. Name them with background.weight."
+            )
+        total = float(weights_of(sample).sum()) if mu_b == "weights" else mu_b
+        splits, used = split_for_training(sample)
+        if total is not None:
+            check_number("mu_b", total, 0, above=True)
+        return cls(splits, used, efficiency, None if total is None else float(total))
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = array_digest(np.vstack([np.column_stack([part, weights_of(part)]) for part in self.splits.values()]))
+        return {"rows": rows, "efficiency": self.efficiency, "mu_b": self.mu_b}
+
+
 @dataclass(frozen=True)
 class Recipe:
     """A part without a `_target_` is the usual one of the kind."""
@@ -55,6 +87,7 @@ class Recipe:
     inputs: str | None = None  # if they are not those of its kind
     start_from: str | None = None
     trust: Trust = field(default=(), compare=False)  # classes that cannot be imported, and those of other models
+    background: BackgroundSample | None = None
 
     def __post_init__(self) -> None:
         check_number("seed", self.seed, whole=True)
@@ -72,6 +105,10 @@ class Recipe:
             raise InputError(f"model.inputs={self.inputs} is not valid. The kinds nre and eco may take sharp_inputs.")
         if self.name and (not re.fullmatch(r"[a-zA-Z_]\w*", str(self.name), re.ASCII) or self.name in _TAKEN):
             raise InputError(f"model.name={self.name} is not valid. Give a word of your own, such as {self.kind}_mine.")
+        if self.start_from and self.kind == "preselection":
+            raise InputError(
+                "A preselection must know all rows that it has seen, so it takes no start_from. Leave it out."
+            )
         if "_target_" not in self.data_module:
             check_names("key of data", self.data_module, [key.name for key in fields(DataSettings)])
         for name, callback in self.callbacks.items():
@@ -114,7 +151,7 @@ class Recipe:
         return cls(
             model["kind"],
             _unless_usual(model["network"]),
-            model.get("grid_points", 3 if task.method == "eco" else 200),
+            model.get("grid_points", 3 if task.serves_any_search else 200),
             Optimiser(**optimiser, others=of_optimiser),
             model.get("early_stopping"),
             DataSettings(**data),
@@ -132,9 +169,9 @@ class Recipe:
 
     def to_dict(self) -> dict[str, Any]:
         """Its settings as plain values. Those that release 0.3.0 lacked are left out while they are empty."""
-        found = {
-            key: value for key, value in asdict(self).items() if key != "trust" and (value or key in _FIRST_FIELDS)
-        }
+        every = asdict(replace(self, background=None, trust=()))
+        found = {key: value for key, value in every.items() if value or key in _FIRST_FIELDS}
+        found |= {"background": self.background.to_dict()} if self.background else {}
         found["optimiser"] |= found["optimiser"].pop("others")
         return found
 

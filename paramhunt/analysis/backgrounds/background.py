@@ -7,18 +7,20 @@ from typing import NamedTuple
 
 from paramhunt.analysis.backgrounds.control import ControlSample, learn_shape
 from paramhunt.analysis.backgrounds.veto import Veto
+from paramhunt.analysis.backgrounds.weights import thinned
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.model.channel_model import ChannelModel, density_of
 from paramhunt.analysis.model.smooth_factor import Factor, FixedShape
 from paramhunt.analysis.shape import Shape
 from paramhunt.io.counted import size_of
-from paramhunt.models.trained import PosteriorModel
+from paramhunt.models.trained import PosteriorModel, Preselection
 from paramhunt.quantities import Array, Parameter
 from paramhunt.stats.toys import Rate
 
 _FEWEST_OTHERS = 3  # events beside the known peaks
 _NAMED_PEAKS = 6
+_FEWEST_FITTED, _FITTED_FOR_EACH = 600, 20  # control rows in a shape's fit, whose error then adds 2% to the data's
 
 
 class Wording(NamedTuple):
@@ -59,6 +61,12 @@ class Background:
         """The number of control events, which limits how well the shape is known."""
         return self.control.size if self.control else None
 
+    @property
+    def trusted_scores(self) -> Preselection | None:
+        """The preselection, if the test takes the data to have its scores as the control sample has them."""
+        prediction = None if self.factor.is_free or not self.control else self.control.prediction
+        return prediction.preselection if prediction else None
+
     def channel_for_size(self, method: Method, n: int, cache: Path | None, peak_share: float = 0.0) -> ChannelModel:
         """Return the channel of this shape for any n events, of which about this share lies in the known peaks."""
         size, channel = self.rate.mu_b or n, ChannelModel.of(method.posterior, self.shape, self.rate)
@@ -69,7 +77,7 @@ class Background:
         """Return the channel for these events, through which the test, the inference and the limits read them."""
         n = size_of(events)
         if self.control:
-            return self._learnt(method, self.control.events, cache).channel_for_size(method, n, cache)
+            return self._learnt(method, self.control.events, n, cache).channel_for_size(method, n, cache)
         peak_share = fitted_peak_share(self.channel_for_size(method, n, cache), events)
         return self.channel_for_size(method, n, cache, peak_share)
 
@@ -79,7 +87,11 @@ class Background:
         smooth = replace(self, factor=self.control.factor, peaks=self.control.peaks)
         return smooth.channel_for_size(LikelihoodHunt(posterior), n, cache)
 
-    def _learnt(self, method: Method, sample: Array, cache: Path | None) -> "Background":
+    def _learnt(self, method: Method, sample: Array, n: int, cache: Path | None) -> "Background":
+        """Return the background with the sample's shape, as exactly as n events need it. Values are fitted in cells."""
+        count = max(_FEWEST_FITTED, _FITTED_FOR_EACH * n)
+        if len(sample) > count and not method.posterior.detector.offers.values:
+            sample = thinned(method.posterior, sample, min(count, size_of(sample)))
         return replace(self, shape=learn_shape(self.smooth_channel(method.posterior, size_of(sample), cache), sample))
 
     def pooled_channel(self, method: Method, pooled: Array, n: int, cache: Path | None) -> ChannelModel:
@@ -87,7 +99,7 @@ class Background:
 
         Its shape is learnt from all of those, so that it does not depend on which are the data. A count needs none.
         """
-        learnt = self._learnt(method, pooled, cache) if method.has_likelihood else self
+        learnt = self._learnt(method, pooled, n, cache) if method.has_likelihood else self
         return learnt.channel_for_size(method, n, cache)
 
     # In words
@@ -102,7 +114,7 @@ class Background:
     @property
     def words(self) -> Wording:
         if self.control:
-            sample = f"{self.control.size} control events"
+            sample = f"{self.control.size} {'effective ' * self.control.is_weighted}control events"
             smooth = " Many events may differ from them smoothly, and the p-value is then approximate."
             return Wording(
                 name="the control sample's background",

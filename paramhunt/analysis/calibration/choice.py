@@ -42,7 +42,7 @@ def _by_toys_or_formula(fits: Sequence[ChannelFit], likelihood: Likelihood) -> C
 
 def choose_test(fits: Sequence[ChannelFit], likelihood: Likelihood) -> Calibration:
     """Choose the statistic and the calibration for these channels, by their events and by what is known of them."""
-    controls = [fit.background.control.events for fit in fits if fit.background.control]
+    controls = [fit.background.control.rows for fit in fits if fit.background.control]
     if not controls:
         return _by_toys_or_formula(fits, likelihood)
     if others := [number for number, fit in enumerate(fits) if not fit.background.control]:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from paramhunt.analysis.backgrounds.weights import Strata
 from paramhunt.analysis.calibration.protocol import Calibrated, Calibration
 from paramhunt.analysis.calibration.toys import CELLS
 from paramhunt.analysis.channel_fit import ChannelFit
@@ -15,7 +16,7 @@ from paramhunt.analysis.model.background_model import Peak
 from paramhunt.analysis.model.channel_model import ChannelModel
 from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.shape import Shape
-from paramhunt.analysis.statistics import HIGHEST_RATIO, LOG_SCALE, Statistic, bayes_factor
+from paramhunt.analysis.statistics import HIGHEST_RATIO, LOG_SCALE, BayesFactor, Statistic, bayes_factor
 from paramhunt.errors import check_number
 from paramhunt.io.counted import counted, counts_of, joined, size_of
 from paramhunt.progress import progress
@@ -23,7 +24,8 @@ from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats.averaged_fit import Mean
 from paramhunt.stats.calibration import MANY, SMALLEST_P, NullDistribution, PValue
-from paramhunt.stats.permutation import random_subsets, with_count
+from paramhunt.stats.evidence import Ratios
+from paramhunt.stats.permutation import weighted_subsets, with_count
 from paramhunt.stats.score_ranks import Counts, FittedCounts, Freedom, Rows, ScoreRanks, Subsets, Tosses
 from paramhunt.stats.smooth_fit import count_prior
 from paramhunt.stats.toys import Rate, Toys
@@ -48,19 +50,28 @@ def _concluded(tested: Calibrated, overlaps: Sequence[float] | Array, n: int, po
 
 
 def control_test(
-    method: Statistic, pooled: Array, n: int, background: Shape, rate: Rate, toys: int, seed: int
+    method: Statistic,
+    pooled: Array,
+    n: int,
+    background: Shape,
+    rate: Rate,
+    toys: int,
+    seed: int,
+    weights: Array | None = None,
 ) -> Calibrated:
     """Rank the statistic of the first n `pooled` events, which are the data, among that of random subsets.
 
-    Neither the statistic, `method`, nor the `background` may depend on which of the events are the data.
+    Neither the statistic, `method`, nor the `background` may depend on which of the events are the data. An event is
+    likelier to be data where the control sample's `weights` are high, since that has fewer rows there.
     """
+    weights = np.ones(len(pooled)) if weights is None else weights
     pool, scale = method.prepare(pooled, background), method.scale
     statistic = method.statistic(pool, Toys.of_all(n), Rate())[0].item()
     tie_break = method.tie_break(pool, Toys.of_all(n).members, statistic)[0]
     tally, overlaps = np.zeros((2, scale.bins)), []
     piece = max(64, CELLS // max(n, 1))
     for start in progress(range(0, toys, piece), "subsets of data and control"):
-        subsets = random_subsets(len(pooled), n, min(piece, toys - start), derive(seed, "subsets", start))
+        subsets = weighted_subsets(weights, n, min(piece, toys - start), derive(seed, "subsets", start))
         values = method.statistic(pool, subsets, Rate())
         tally += scale.tally(values)
         rivals, tied = scale.index(values) > scale.index(statistic), scale.index(values) == scale.index(statistic)
@@ -73,12 +84,37 @@ def control_test(
     return _concluded(Calibrated(statistic, p, null), overlaps, n, len(pooled), rate)
 
 
-def _pooled(fit: ChannelFit) -> tuple[Array, ChannelModel]:
-    """Return the events of data and control, and a model that does not know which of them are the data."""
+def _pooled(fit: ChannelFit) -> tuple[Array, Strata, ChannelModel]:
+    """Return the rows of data and control, their strata, and a model that does not know which of them are the data."""
     assert fit.background.control is not None
-    pooled = joined(fit.events, fit.background.control.events)
+    pooled, strata = joined(fit.events, fit.background.control.rows), fit.background.control.strata
     check_number("The events of data and control together", size_of(pooled), 0, _MOST_POOLED)
-    return pooled, fit.background.pooled_channel(fit.method, pooled, fit.n, fit.budget.cache)
+    weighted = strata.weighted(fit.method.posterior, pooled, fit.n)
+    return pooled, strata, fit.background.pooled_channel(fit.method, weighted, fit.n, fit.budget.cache)
+
+
+def _by_score(fit: ChannelFit, rows: Array, ratios: Array) -> Array:
+    """Weight the pooled rows' ratios by their odds of being signal, as a preselection gives those.
+
+    The events that pass still differ in their scores, which the model of the mass knows nothing of. Any statistic keeps
+    the test exact, as long as the data have the scores of the control sample.
+    """
+    control, preselection = fit.background.control, fit.background.trusted_scores
+    if not (control and preselection):
+        return ratios
+    scores, weights = preselection.scores(rows), control.strata.weights_at(fit.model.posterior, rows)
+    scaled = ratios * np.exp(scores - scores.max(), dtype=np.float32)[:, None]
+    return np.asarray(scaled * np.float32(weights @ ratios / (weights @ scaled + 1e-30)))
+
+
+class _ScoredBayesFactor(BayesFactor):
+    def __init__(self, fit: ChannelFit, model: ChannelModel) -> None:
+        super().__init__(model.posterior)
+        self.fit = fit
+
+    def prepare(self, events: Array, background: Shape) -> Ratios:
+        plain = super().prepare(events, background)
+        return Ratios(_by_score(self.fit, events, plain.values), plain.prior)
 
 
 def _fitted_at(fit: ChannelFit, fitted: Mean, events: Array, ratios: Array) -> tuple[Array, Freedom]:
@@ -105,7 +141,7 @@ def _without_control(fit: ChannelFit, points: Array) -> Counts | None:
 
 def _with_control(fit: ChannelFit, likelihood: Likelihood, may_differ: bool) -> Counts | None:
     """The rows of a known peak are left out, twice as far as it reaches, since it may hold very many events."""
-    pooled, model = _pooled(fit)
+    pooled, strata, model = _pooled(fit)
     rows, which = model.density.condensed(counted(pooled, counts_of(pooled)))
     data, kept = np.bincount(which[: len(fit.events)], counts_of(fit.events), len(rows)), np.ones(len(rows), bool)
     for place, width in model.background.peaks:
@@ -114,12 +150,15 @@ def _with_control(fit: ChannelFit, likelihood: Likelihood, may_differ: bool) -> 
     if not 0 < data.sum() < rows.counts.sum():
         return None
     ratios = model.ratios_at(rows, model.density.ratios_for_fits(rows, model.nominal), likelihood.points)
+    ratios, log_weights = _by_score(fit, rows, ratios), np.log(strata.weights_at(fit.method.posterior, rows))
+    if not may_differ and strata.edges:
+        return Tosses(data, Rows(rows.counts, ratios), Freedom.of_the_rate(len(rows)), log_weights)
     if not may_differ:
         return Subsets(data, Rows(rows.counts, ratios), is_sharp=not likelihood.is_one_scan)
     # Without a signal, the fit would choose a prior that is supple enough to take one up.
     beside_signal = fit.scan.yields_at(likelihood.best_point).best
     _, freedom = _fitted_at(fit, beside_signal, rows, fit.model.density.ratios_for_fits(rows, fit.model.nominal))
-    return Tosses(data, Rows(rows.counts, ratios), freedom)
+    return Tosses(data, Rows(rows.counts, ratios), freedom, log_weights)
 
 
 def may_differ_from_control(fit: ChannelFit, n: int) -> bool:
@@ -164,7 +203,7 @@ class RankedScores(Calibration):
         if (p := null.p_value(statistic)).is_bound:
             p = PValue(min(p.value, max(bound(), SMALLEST_P)), 0.0, True)
 
-        controls = [fit.background.control.events for fit in self.fits if fit.background.control]
+        controls = [fit.background.control.rows for fit in self.fits if fit.background.control]
         if len(controls) < len(self.fits):
             return Calibrated(statistic, p, null)
         is_rival = (LOG_SCALE.index(others) >= LOG_SCALE.index(statistic)) & (not any(map(is_binned, controls)))
@@ -180,20 +219,23 @@ class Permutations(RankedScores):
     """
 
     @cached_property
-    def _pooled(self) -> tuple[Array, ChannelModel]:
+    def _pooled(self) -> tuple[Array, Strata, ChannelModel]:
         return _pooled(self.fits[0])
 
     @property
     def _statistic(self) -> Statistic:
-        return self.fits[0].method.statistic_of(self._pooled[1])
+        (fit,), model = self.fits, self._pooled[2]
+        has_scores = fit.method.has_likelihood and fit.background.trusted_scores
+        return _ScoredBayesFactor(fit, model) if has_scores else fit.method.statistic_of(model)
 
     @property
     def statistic_name(self) -> str:
         return self._statistic.statistic_name
 
     def test(self, likelihood: Likelihood) -> Calibrated:
-        (fit,), (pooled, model) = self.fits, self._pooled
-        subsets = fit.budget.count or self._statistic.usual_toys(fit.n), fit.budget.seed
+        (fit,), (pooled, strata, model) = self.fits, self._pooled
+        weights = strata.weights_at(fit.method.posterior, pooled)
+        subsets = fit.budget.count or self._statistic.usual_toys(fit.n), fit.budget.seed, weights
         statistic, p, null = control_test(self._statistic, pooled, fit.n, model.nominal, model.rate, *subsets)
         if p.is_bound and fit.n > MANY and fit.method.has_likelihood and not model.space.is_joint:
             p = p._replace(value=min(p.value, max(2 * super().test(likelihood).p.value, SMALLEST_P)))

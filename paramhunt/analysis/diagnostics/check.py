@@ -19,7 +19,7 @@ from paramhunt.stats.averaged_fit import BackgroundFit
 from paramhunt.stats.smooth_fit import count_deviance
 from paramhunt.stats.toys import Rate
 
-_UNLIKELY = 0.00135  # a p-value: the check then fails as often as background alone gives evidence
+UNLIKELY = 0.00135  # a p-value: the check then fails as often as background alone gives evidence
 _BETTER_SHAPE = 3.0  # in ln evidence, of a smooth background over the nominal one
 _CONTROL_NOISE = 15.0  # more for each data event per control event: χ² / 2 of some ten learnt parameters, at 3σ
 
@@ -112,7 +112,7 @@ class Check:
         given = Rate(rate.mu_b, max(min(error, rate.mu_b), rate.error))
         free, held = (Scan.of(peaks.channel.with_rate(tried), events, self.scan.variance) for tried in (Rate(), given))
         q = 2 * (free.best.log_evidence[0] - held.best.log_evidence[0]) + count_deviance(free.background_fit.n, given)
-        if chdtrc(1, max(q, 0)) > _UNLIKELY:
+        if chdtrc(1, max(q, 0)) > UNLIKELY:
             return None
         return Problem("rate", free.mass, (free.background_fit.n / (1 + float(free.best.odds[0])),))
 
@@ -126,4 +126,4 @@ class Check:
             return None
         if not self.scan.channel.space.is_joint and (found := self._dip()):
             return self._misfit(found)
-        return self._misfit(self._residuals.worst()) if self.goodness_of_fit["p_value"] < _UNLIKELY else None
+        return self._misfit(self._residuals.worst()) if self.goodness_of_fit["p_value"] < UNLIKELY else None

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from paramhunt.models.trained import LeftOut, Model, PosteriorModel
+from paramhunt.models.selected import SelectedModel
+from paramhunt.models.trained import LeftOut, Model, PosteriorModel, Preselection
 from paramhunt.random_streams import derive
 from paramhunt.training.held_out_scores import check_posterior
 
@@ -64,7 +65,7 @@ def _of_grid(model: PosteriorModel) -> list[str]:
 
 def _of_samples(model: Model) -> list[str]:
     """Say where the check of the events between a few samples failed, or could not be made."""
-    if (samples := model.detector.offers.samples) is None or model.warning:
+    if (samples := model.detector.offers.samples) is None or model.warning or isinstance(model, Preselection):
         return []
     parameter, rows = model.detector.parameter, model.info.get("interpolation", [])
     places, gaps = samples.places, np.gradient(samples.places)
@@ -89,6 +90,8 @@ def _of_samples(model: Model) -> list[str]:
 @lru_cache(maxsize=32)
 def model_warnings(model: Model) -> list[str]:
     """Our own models and likelihoods are tested already, and a debug run is known to fail."""
+    if isinstance(model, SelectedModel):
+        return model_warnings(model.uncut)
     found = [*model.detector.warnings, *filter(None, [model.warning]), *model.notes, *_of_samples(model)]
     if not isinstance(model, PosteriorModel) or model.warning:
         return found

@@ -50,7 +50,8 @@ def sample_errors(model: PosteriorModel, place: float, n: float) -> SampleErrors
     share, size = float(parameter.to_unit(place)), int(np.clip(_MORE_EVENTS * n, *_EVENTS))
     inside = parameter.bounds[0] + parameter.span * float(np.clip(share, _INSIDE, 1 - _INSIDE))
     values = detector.draw(size, seed, **{parameter.name: parameter.from_axis(inside)})
-    (mean,), (error,) = product_posterior(model, detector.simulate(values, seed, "all")).moments
+    events = detector.simulate(values, seed, "all")
+    (mean,), (error,) = product_posterior(model, events[detector.passes(events)]).moments
     # Towards an end of the prior the correction gives way to an error, since a signal may lie just there.
     bias, kept = mean - inside, min(share / _INSIDE, (1 - share) / _INSIDE, 1)
     of_size = error * np.sqrt(size / samples.effective_sizes(values).mean())

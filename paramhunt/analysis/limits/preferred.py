@@ -106,6 +106,17 @@ def best_coupling(
     return fit_on(grid, shift) if len(grid) > 1 else fit
 
 
+def _efficiencies(pooled: PooledEvents, grid: Array, second: Array | None) -> Array:
+    """Return the share of a signal that passes the preselections, (masses, couplings)."""
+    signal, count = pooled.likelihood.signal, 1 if second is None else second.shape[1]
+    total = np.zeros((len(grid), count))
+    for scan, shares in zip(pooled.scans, signal.shares_at(signal.masses_at(grid[:, None])), strict=True):
+        detector = scan.channel.posterior.detector
+        seconds = None if second is None else detector.parameters[1].to_axis(second.ravel())
+        total += shares[:, None] * detector.efficiencies(grid.repeat(count), seconds).reshape(total.shape)
+    return total
+
+
 def _fit(
     pooled: PooledEvents,
     grid: Array,
@@ -123,6 +134,7 @@ def _fit(
     if second is not None:
         second = exposure.model.second(masses[:, None], couplings)
 
+    seen = expected * _efficiencies(pooled, grid, second)
     ratios, log_background = pooled.refitted_on(apparent)
     log_background = log_background - pulls**2 / 2
     log_likelihood, free = np.full(expected.shape, -np.inf), np.empty(len(grid))
@@ -133,9 +145,9 @@ def _fit(
             shares = pooled.second.to_unit(pooled.second.to_axis(second[k]))
             columns = (shares * at_mass.shape[1]).clip(0, at_mass.shape[1] - 1).astype(int)
         # Other yields are far too large, or as good as none.
-        cells = np.flatnonzero((expected[k] < 30 * (pooled.n + 3)) & (expected[k] > _NONE))
-        log_likelihood[k, expected[k] <= _NONE] = profile_likelihood(at_mass, columns[:1], np.array([_NONE]), rate, 0)
-        log_likelihood[k, cells] = profile_likelihood(at_mass, columns[cells], expected[k, cells], rate, signal_error)
+        cells = np.flatnonzero((seen[k] < 30 * (pooled.n + 3)) & (seen[k] > _NONE))
+        log_likelihood[k, seen[k] <= _NONE] = profile_likelihood(at_mass, columns[:1], np.array([_NONE]), rate, 0)
+        log_likelihood[k, cells] = profile_likelihood(at_mass, columns[cells], seen[k, cells], rate, signal_error)
         start = np.full(at_mass.shape[1], pooled.n / 2)
         free[k] = profile_likelihood(at_mass, np.arange(at_mass.shape[1]), start, rate, np.inf).max()
     log_likelihood += log_background[:, None]

@@ -87,10 +87,16 @@ class Sample:
         inside, efficiency = detector.in_range(events), self.channel.density.efficiencies(self.axis[[k]]).item()
         if detector.offers.values:
             events, efficiency = (events[inside], efficiency) if efficiency and inside.any() else (events, NO_LIMIT**-2)
+        else:
+            seconds = None if second is None else detector.parameters[1].to_axis([second])
+            efficiency = detector.varied(systematics).efficiencies(np.array([axis]), seconds).item()
+        is_beyond = second is not None and not detector.parameters[1].low <= second <= detector.parameters[1].high
+        if is_beyond and efficiency < 1:  # the efficiencies of the preselection and the veto hold within the prior
+            unselected = detector.varied(systematics).simulate(detector.draw(_SIGNAL_EVENTS, 0, **fixed), 0)
+            efficiency = max(min(efficiency, detector.passes(unselected).mean()), 1e-9)
         if self.veto:
             passed, efficiency = ~self.veto.rejects(events), efficiency * self.veto.efficiency
-            if second is not None and not detector.parameters[1].low <= second <= detector.parameters[1].high:
-                efficiency = max(min(efficiency, passed.mean()), 1e-9)  # the veto's own figure holds within the prior
+            efficiency = max(min(efficiency, passed.mean()), 1e-9) if is_beyond else efficiency
             events = events[passed] if passed.any() else events
         return self._prepared(events), efficiency
 

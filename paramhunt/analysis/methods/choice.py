@@ -43,6 +43,17 @@ def _trained_for_the_mass(pairs: PairModel, store: Path | None) -> Model:
     return provide(["nre"], pairs.detector, user_path(store or default_store()), debug=bool(pairs.warning))
 
 
+def chosen_model(
+    kinds: Sequence[str], choice: Choice, detector: Detector, store: Path | None, trust: Trust = ()
+) -> Model:
+    """Return the model of one of these kinds that a user has named or handed in."""
+    if not isinstance(choice, Model):
+        return find_model(kinds, detector, choice, store, trust)
+    if choice.kind not in kinds or choice.detector.identity != detector.identity:
+        raise InputError(f"The model given is no {' or '.join(kinds)} model of the detector '{detector.name}'.")
+    return for_hunts(choice, detector)
+
+
 def make_method(
     name: str,
     detector: Detector,
@@ -57,11 +68,7 @@ def make_method(
     max_events(name)
 
     def find(kinds: Sequence[str], choice: Choice) -> Model:
-        if not isinstance(choice, Model):
-            return find_model(kinds, detector, choice, store, trust)
-        if choice.kind not in kinds or choice.detector.identity != detector.identity:
-            raise InputError(f"The model given is no {' or '.join(kinds)} model of the detector '{detector.name}'.")
-        return for_hunts(choice, detector)
+        return chosen_model(kinds, choice, detector, store, trust)
 
     found = find(KINDS[name], posterior if model == "auto" and name in ("likelihood", "bump") else model)
     if isinstance(found, PairModel):

@@ -94,7 +94,7 @@ class EventDensity(ABC):
 
     @abstractmethod
     def efficiencies(self, places: Array) -> Array:
-        """Return the share of a signal at each place that falls where there are data, or 0 where it is not searched."""
+        """Return the share of a signal at each place that is kept and falls where there are data, or 0 in a gap."""
 
     @abstractmethod
     def log_yield_error(self, shape: Shape, n: float, grid: Array) -> Array:

@@ -89,7 +89,7 @@ class PosteriorDensity(EventDensity):
         return width(log_posteriors, self.model.grid)
 
     def efficiencies(self, places: Array) -> Array:
-        return np.ones(len(places))
+        return self.detector.efficiencies(places)
 
     def log_yield_error(self, shape: Shape, n: float, grid: Array) -> Array:
         """Take the error as constant: a list of events spans too few decades of density for it to matter."""

@@ -22,6 +22,7 @@ class SampleGrid:
     parameters: Sequence[Parameter]
     bridges: Mapping[float, Bridge]
     split: str = "test"
+    noise: float = NOISE  # of the events that train
 
     @property
     def places(self) -> Array:
@@ -70,7 +71,8 @@ class SampleGrid:
 
     def simulate(self, parameters: Array, seed: int) -> Array:
         (places, nearest), rng, bridges = self._nearest(parameters), np.random.default_rng(seed), self.bridges.values()
-        events, noise = np.empty((len(places), next(iter(bridges)).events.shape[1])), NOISE * (self.split == "train")
+        events = np.empty((len(places), next(iter(bridges)).events.shape[1]))
+        noise = self.noise * (self.split == "train")
         for number, bridge in enumerate(bridges):
             events[nearest == number] = bridge.simulate(places[nearest == number], self.split, rng, noise)
         return events
