@@ -106,7 +106,7 @@ def _trial(size: int, cut: Any, number: int, rng: np.random.Generator) -> list[f
 def calibration() -> None:
     """The weights take turns in their kinds. The preselection has trained on another sample of the same size."""
     print("| Effective rows | Preselection | Trials | p < 0.05 | 3σ | No verdict | Limit covers | Yield covers |")
-    for part, (size, trials) in enumerate([(300, 150), (3000, 100), (100_000, 50)]):
+    for part, (size, trials) in enumerate([(300, 150), (3000, 80), (100_000, 50)]):
         rng = _rng(20 + part)
         cut = trained(detector_of(Tagged()), *sample_of(Tagged(), size, "spread", 300, rng), "mu_b=weights")
         for chosen in (None, cut):
@@ -182,8 +182,8 @@ def mono_z() -> None:
     detector = ph.load_simulator(ph.TableSimulator(_SHARED / "mono_z/signal.csv.gz", features))
     model, sample = samples.trained(detector), (rows[~is_data], 2 * table["weight"][~is_data])
     cut, chances = trained(detector, *sample, "mu_b=weights"), without_signs(rows[is_data], table["weight"][is_data])
-    print(cut.info["cut"], "\n| Mass | Signal | mu_b | Without | With the preselection |")
-    for mass, signal in ((300, 0), (100, 45), (300, 30), (600, 22)):
+    print(cut.info["cut"], "\n| Mass | Signal | mu_b | Without | With the preselection | No verdict |")
+    for mass, signal, mu_b in ((300, 35, "weights"), (100, 50, "weights"), (300, 45, None), (300, 0, "weights")):
         every = [
             np.vstack(
                 [
@@ -191,15 +191,14 @@ def mono_z() -> None:
                     detector.sample(rng.poisson(signal), seed=int(rng.integers(2**31)), mass=mass),
                 ]
             )
-            for _ in range(20)
+            for _ in range(11)
         ]
-        for mu_b in ("weights", None):
-            options = {"model": model, "mu_b": mu_b, "toys": 4000}
-            cells = [
-                _median([_hunt(events, detector, sample, preselection=chosen, **options) for events in every])
-                for chosen in (None, cut)
-            ]
-            print(f"| {mass} | {signal} | {mu_b} | {' | '.join(cells)} |", flush=True)
+        options = {"model": model, "mu_b": mu_b, "toys": 16_000}
+        each = [
+            [_hunt(events, detector, sample, preselection=one, **options) for events in every] for one in (None, cut)
+        ]
+        lost = " and ".join(str(sum(not result.has_fit for result in results)) for results in each)
+        print(f"| {mass} | {signal} | {mu_b} | {' | '.join(map(_median, each))} | {lost} |", flush=True)
 
 
 def speed() -> None:

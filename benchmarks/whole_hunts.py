@@ -213,9 +213,9 @@ def with_samples() -> None:
         every = (draw(seed, has_signal) for seed in _seeds(part, 10_000))
         return islice((case for case in every if {"weighted control", "preselection"} & set(case.labels)), count)
 
-    _table_of("p < 0.5 | p < 0.05 | 3σ | No verdict", ((case, alarm(case)) for case in cases(6, 200, False)))
+    _table_of("p < 0.5 | p < 0.05 | 3σ | No verdict", ((case, alarm(case)) for case in cases(6, 160, False)))
     head = "Limit | Yield | Mass | Second parameter | No verdict"
-    _table_of(head, ((case, covers(case)) for case in cases(7, 80, True)))
+    _table_of(head, ((case, covers(case)) for case in cases(7, 60, True)))
 
 
 def _limit_at(result: PresentedResult, point: dict[str, float]) -> float:

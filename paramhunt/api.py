@@ -95,7 +95,7 @@ def write_events(path: str | Path, events: ArrayLike, detector: str | Detector |
 
 
 def load_model(
-    model: str | Path,
+    model: str | Path | Sequence[Any],
     detector: str | Detector | None = None,
     *,
     path: str | Path | None = None,
@@ -107,7 +107,8 @@ def load_model(
 
     Args:
         model: "nre", "sharp", "eco", "eco_twin", "epo", "epo_sharp", "preselection", the `model.name` of a training,
-            or the path of a model or of a training's folder.
+            or the path of a model or of a training's folder. A list of those or of loaded models gives their
+            ensemble, and so does the folder of a sweep.
         detector: A name, or what `load_simulator` gives. A model of another detector is refused.
         path: With a kind as `model`, the file to take it from.
         store: The folder of trained models.
@@ -124,8 +125,14 @@ def load_model(
         ```
     """
     from paramhunt.models.copies import own_copy
+    from paramhunt.models.ensemble import ensemble_of
     from paramhunt.models.store import KINDS, SHIPPED_NAMES, find_model, is_name, open_model
+    from paramhunt.models.trained import Model
 
+    if not isinstance(model, str | Path):
+        options: dict[str, Any] = {"store": store, "trust": trust, "search": search}
+        members = [each if isinstance(each, Model) else load_model(each, detector, **options) for each in model]
+        return own_copy(ensemble_of(members))
     chosen = load_simulator(detector).searching(search) if detector else None
     folder, trusted = Path(store) if store else None, as_trust(trust)
     if model in (*KINDS, *SHIPPED_NAMES) or (chosen and isinstance(model, str) and is_name(model, chosen, folder)):
@@ -182,7 +189,8 @@ def analyse(
         luminosity: In 1/fb. With a `TableSimulator` that has `generated`, it turns on `cross_section_limit`.
         systematics: How far the real detector may differ, as in {"scale": 0.02, "resolution": 0.2}.
         tilts: Changes of the spectral index, for the cross-check in `tilted`.
-        model: The method's model: "auto", "shipped", "latest", a kind, a path or a loaded model.
+        model: The method's model: "auto", "shipped", "latest", a kind, a path or a loaded model. A list of those is
+            an ensemble.
         posterior: The posterior model where `model` does not name it, as for the mass with "eco".
         threshold: The mean pair score that an event needs to stay selected, for "eco" and "epo".
         n_bins: The number of bin edges of "bump".

@@ -15,7 +15,7 @@ from paramhunt.errors import InputError, check_names, within
 from paramhunt.io.atomic import note_input
 from paramhunt.io.paths import user_path
 from paramhunt.options import READING
-from paramhunt.user_classes import Trust, name_of
+from paramhunt.user_classes import Trust, name_of, targets_in
 
 _OF_BACKGROUND = [name for name in OPTIONS if name.startswith("background_")]
 OF_ONE_ONLY = ("events", "share", "mu_b", "background_events")  # which no two channels have in common
@@ -125,15 +125,6 @@ def _content(text: bytes) -> Any:
     return content if channels is root else content["channels"]
 
 
-def _targets(value: Any, key: str = "") -> Iterator[Any]:
-    if key.endswith("_target_"):
-        yield value
-    for inner, item in (
-        value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
-    ):
-        yield from _targets(item, str(inner))
-
-
 def _from_folder(folder: Path, value: Any, key: str) -> Any:
     """Start the paths in a value from this folder. Text that need not be a path is one if it names something there."""
     if isinstance(value, dict) and key not in _FILES:
@@ -159,7 +150,7 @@ def read_channels(path: str | Path, trust: Trust = ()) -> dict[str, dict[str, An
     except (OSError, RecursionError, InputError, yaml.YAMLError, OmegaConfBaseException) as error:
         cause = " ".join(str(getattr(error, "strerror", None) or error).split())
         raise InputError(f"Cannot read the channels in {path}: {cause}. docs/channels.md has an example.") from error
-    if untrusted := [target for target in _targets(content) if target not in map(name_of, trust)]:
+    if untrusted := [target for target in targets_in(content) if target not in map(name_of, trust)]:
         raise InputError(f"{path} would run the code of {untrusted[0]}. If you trust it, give trust=[{untrusted[0]}].")
     paths = (*_FILES, "model", "preselection", "detector")
     return {

@@ -4,7 +4,7 @@ import hashlib
 import importlib
 import inspect
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from paramhunt.errors import InputError
 
 Trust = Sequence[str | type]  # classes, or their names
+_FOR_HYDRA = ("_target_", "_partial_", "_convert_", "_recursive_")
 
 
 def name_of(given: str | type) -> str:
@@ -54,13 +55,42 @@ def class_named(name: str, at_hand: Trust = ()) -> Any:
         ) from error
 
 
+def targets_in(value: Any, key: str = "") -> Iterator[Any]:
+    """Yield every `_target_` of a config, however deeply it is nested."""
+    if key.endswith("_target_"):
+        yield value
+    items = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    for inner, item in items:
+        yield from targets_in(item, str(inner))
+
+
+def built(kind: Any, keys: Mapping[str, Any], *arguments: Any, **ours: Any) -> Any:
+    """Call a class with our arguments and a config's keys. Hydra builds those that have a `_target_` of their own.
+
+    The class itself is given, since one of a notebook has no name that Hydra could import.
+    """
+    from hydra.errors import InstantiationException
+    from hydra.utils import instantiate
+
+    given = {key: value for key, value in keys.items() if key not in _FOR_HYDRA}
+    if any(targets_in(given)) and keys.get("_recursive_", True):
+        if "${" in repr(given):  # which could make a further `_target_` out of a file's text
+            raise InputError(f"The keys of {name_of(kind)} hold an interpolation. Write out its value.")
+        make_importable()
+        try:
+            given = instantiate(given, _convert_="all")
+        except InstantiationException as error:
+            raise ValueError(" ".join(str(error).split())) from error
+    return kind(*arguments, **ours, **given)
+
+
 def code_digest(kind: type) -> str:
     """A hash of the file that defines a class, or of its methods where it has no file of its own."""
     try:
         code = inspect.getsource(sys.modules[kind.__module__]) if kind.__module__ != "__main__" else ""
     except (OSError, TypeError, KeyError):
         code = ""
-    functions = [member.__code__ for member in vars(kind).values() if inspect.isfunction(member)]
+    functions = [member.__code__ for member in getattr(kind, "__dict__", {}).values() if inspect.isfunction(member)]
     constants = [[value for value in function.co_consts if not inspect.iscode(value)] for function in functions]
     compiled = [(function.co_code, function.co_names) for function in functions]
     return hashlib.sha256((code or repr([compiled, constants])).encode()).hexdigest()[:8]
@@ -74,6 +104,9 @@ def checking_keys(group: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        if not isinstance(error, TypeError | ValueError) and "Misconfiguration" not in type(error).__name__:
+        if (
+            not isinstance(error, TypeError | ValueError | ImportError)
+            and "Misconfiguration" not in type(error).__name__
+        ):
             raise
         raise InputError(f"{group} is not valid: {str(error).rstrip('.')}. Correct its keys.") from error

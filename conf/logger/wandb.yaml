@@ -1,3 +1,4 @@
+_target_: lightning.pytorch.loggers.WandbLogger
 wandb: true
 # Where a key is null or empty, W&B's own settings and environment variables decide.
 project: null  # and failing those, paramhunt

@@ -151,6 +151,13 @@ class Preselected(TypedDict):
     efficiency_at_mass: list[float]
 
 
+class Member(Significance):
+    """The verdict that one member of an ensemble gives on its own."""
+
+    p_value_error: float
+    mass: float | None  # the median of the first searched parameter
+
+
 class Band(TypedDict):
     """The edges of the excluded couplings at each mass; None where nothing is excluded."""
 

@@ -14,6 +14,7 @@ from paramhunt.analysis.diagnostics.problems import Problem
 from paramhunt.analysis.histograms import has_spectrum
 from paramhunt.analysis.inference.findings import Finding, Inference, MassErrors
 from paramhunt.analysis.inference.on_off import beside_controls
+from paramhunt.analysis.inference.posterior import product_posterior
 from paramhunt.analysis.inference.samples import SampleErrors, sample_errors
 from paramhunt.analysis.inference.systematics import source_errors, widened
 from paramhunt.analysis.inference.unseen import with_unseen
@@ -25,6 +26,8 @@ from paramhunt.models.levelled import levelled
 from paramhunt.quantities import Array
 from paramhunt.stats.calibration import EVIDENCE, HINT, MANY, PValue, one_sided_z
 from paramhunt.stats.intervals import Interval, summary
+
+_MOST_COMPARED = 1000  # signal events, by which the members' disagreement has long stopped to shrink
 
 
 class Hunt:
@@ -170,6 +173,18 @@ class Hunt:
         place, n = inference.posterior.quantiles([0.5])[0].item(), self.selection.kept.sum()
         return SampleErrors(*self._mean_over_channels(inference, [sample_errors(model, place, n) for model in models]))
 
+    @property
+    def _members_spread(self) -> Array | None:
+        """The standard deviation of each searched parameter, as the members of ensembles measure it in the signal."""
+        inference, each = self.statistical_inference, []
+        if inference is None or not any(fit.method.posterior.members for fit in self.fits):
+            return None
+        for fit, kept in zip(self.fits, self.in_channels(self.selection.kept), strict=True):
+            members = fit.method.posterior.members if kept.any() else ()
+            means = [product_posterior(member, fit.events[kept][:_MOST_COMPARED]).moments[0] for member in members]
+            each.append(np.std(means, axis=0, ddof=1) if means else np.zeros(len(self.signal.space.shape)))
+        return self._mean_over_channels(inference, each)
+
     @cached_property
     def source_errors(self) -> dict[str, Array]:
         """Each systematic source's error of each searched parameter, on its axis."""
@@ -183,6 +198,8 @@ class Hunt:
         if of_samples := self._sample_errors:
             errors["samples' size"] = np.array([of_samples.of_size])
             errors["interpolation"] = np.array([of_samples.of_interpolation])
+        if (of_members := self._members_spread) is not None:
+            errors["ensemble"] = of_members
         return errors
 
     @property

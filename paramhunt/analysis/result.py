@@ -21,6 +21,7 @@ from paramhunt.analysis.fields import (
     GoodnessOfFit,
     Local,
     MassError,
+    Member,
     Preferred,
     Preselected,
     SourceCost,
@@ -35,6 +36,7 @@ from paramhunt.analysis.inference.posterior import Posterior
 from paramhunt.analysis.inference.second_parameter import Joint
 from paramhunt.analysis.limits.limits import Limits
 from paramhunt.analysis.limits.preferred import CouplingFit
+from paramhunt.analysis.methods.choice import with_member
 from paramhunt.analysis.plan import Plan, check_is_seen
 from paramhunt.analysis.product_likelihood import Likelihood
 from paramhunt.analysis.shares import TotalExposure
@@ -169,6 +171,25 @@ class Result(Hunts):
     @cached_property
     def excesses(self) -> list[Excess]:
         return self.quoted.listed() if self.has_excess else []
+
+    @cached_property
+    def ensemble(self) -> list[Member] | None:
+        """Where several ensembles take part, their members go together by their numbers."""
+        count, found = max(len(model.members) for one in self.inputs for model in one.plan.method.models), []
+        for number in progress(range(count if self.has_fit else 0), "members of the ensemble"):
+            plans = [replace(one.plan, method=with_member(one.plan.method, number)) for one in self.inputs]
+            hunt = Hunts([replace(one, plan=plan) for one, plan in zip(self.inputs, plans, strict=True)]).hunt
+            p, mass = hunt.test.p, hunt.mass["median"] if hunt.mass else self.named_mass
+            found.append(
+                Member(
+                    significance=hunt.significance,
+                    mass=mass,
+                    p_value=p.value,
+                    p_value_error=p.error,
+                    p_value_is_bound=p.is_bound,
+                )
+            )
+        return found or None
 
     # The events
 

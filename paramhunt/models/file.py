@@ -6,14 +6,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from safetensors import SafetensorError, safe_open
 
 from paramhunt.errors import InputError
-from paramhunt.models.kinds import OUR_NETWORKS
-from paramhunt.models.saving import FORMAT, INNER, checksum
+from paramhunt.models.saving import FORMAT, INNER, are_same, checksum, outputs_of
+from paramhunt.models.saving import own_classes as own_classes
 from paramhunt.models.saving import save_model as save_model  # it was released here
 from paramhunt.models.trained import Model, ModelInfo, build_model, check_search
-from paramhunt.physics.detector import Detector
+from paramhunt.physics.detector import Detector, digest
 from paramhunt.user_classes import Trust, class_named, code_digest, name_of
 
 if TYPE_CHECKING:
@@ -111,12 +112,6 @@ def read_weights(path: Path) -> tuple[ModelInfo, dict[str, "Tensor"]]:
     return header["model"], tensors
 
 
-def own_classes(info: ModelInfo) -> list[str]:
-    """The classes of a user's that a model asks for."""
-    named = [record["network"].get("_target_") for record in (info, info.get("posterior")) if record]
-    return [name for name in dict.fromkeys(named) if name is not None and name not in OUR_NETWORKS]
-
-
 def _loaded(
     path: Path, info: ModelInfo, tensors: dict[str, "Tensor"], detector: Detector, trust: Trust, inner: Any = None
 ) -> Model:
@@ -158,5 +153,14 @@ def read_model(path: Path, detector: Detector | None = None, trust: Trust = ()) 
     model.digest, model.source = header["checksum"] + code, str(path)
     if _was_edited(saved, detector.in_first):
         model.notes = (edit_note(model),)
-        log.warning("warning: %s: %s", path, *model.notes)
+    elif probe := header.get("probe"):
+        outputs = outputs_of(model, np.array(probe["events"]))
+        if not are_same(outputs, probe["outputs"]):
+            model.digest += f"-{digest(outputs)}"
+            model.notes = (
+                f"The {model.kind} model gives other numbers than when it was saved, so the code behind "
+                f"{', '.join(needed)} has changed. Restore that code, or train it again.",
+            )
+    for note in model.notes:
+        log.warning("warning: %s: %s", path, note)
     return model

@@ -90,19 +90,33 @@ def _measure(model: PosteriorModel) -> Array:
     return np.append(log_excess, np.log(second / second.mean(axis=1, keepdims=True)))
 
 
-@lru_cache(maxsize=8)
+def _key(model: PosteriorModel) -> str:
+    return f"level-{digest(model.digest, model.learnt.fingerprint)}"
+
+
+@lru_cache(maxsize=32)
+def _measured(model: PosteriorModel, cache: Path | None) -> Array:
+    """An ensemble's mean posterior is the mean of its members', which its hunts need anyway."""
+    if model.members and all(member.has_joint == model.has_joint for member in model.members):
+        each = [_measured(member, cache) for member in model.members]
+        if len(set(map(len, each))) == 1:
+            return np.asarray(np.log(np.mean(np.exp(each), axis=0)))
+    return cached(cache, _key(model), lambda: _measure(model))
+
+
+@lru_cache(maxsize=16)
 def levelled(model: PosteriorModel, cache: Path | None = None) -> PosteriorModel:
     if model.is_exact or isinstance(model, LevelledModel | LevelledJointModel):
         return model
     if isinstance(model, SelectedModel):
         uncut = levelled(model.uncut, cache)
         return model if uncut is model.uncut else SelectedModel.of(uncut, model.detector)
-    key, points = f"level-{digest(model.digest, model.learnt.fingerprint)}", len(model.grid)
+    points = len(model.grid)
     parts = model.kind, model.network, model.detector, model.info
     if len(model.detector.searched) > 1:
-        excess = cached(cache, key, lambda: measure_joint(model))
+        excess = cached(cache, _key(model), lambda: measure_joint(model))
         return LevelledJointModel(*parts, source=model.source, digest=f"{model.digest}-levelled", log_excess=excess)
-    measured = cached(cache, key, lambda: _measure(model))
+    measured = _measured(model, cache)
     return LevelledModel(
         *parts,
         source=model.source,

@@ -1,6 +1,7 @@
 """The LightningModules: each adds a loss and an optimiser to a network."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -10,12 +11,14 @@ from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
 from paramhunt.errors import InputError, check_number, unknown
+from paramhunt.models.own_networks import AroundPosteriorNetwork
 from paramhunt.models.sharp import NUISANCE_BINS
-from paramhunt.user_classes import checking_keys, class_named
+from paramhunt.user_classes import built, checking_keys, class_named
 
 Batch = tuple[Tensor, ...]
 ADAM = "torch.optim.Adam"
 _SUREST = 12.0  # of a logit. Without a bound, a row of negative weight could lower the loss for ever.
+_NO_RATE = 1e-5  # of the highest learning rate, at which weights no longer move in single precision
 _SCHEDULES = ("staircase", "one_cycle", "cosine")
 
 
@@ -46,19 +49,41 @@ class Optimiser:
         if (target := arguments.pop("_target_", ADAM)) == ADAM:
             arguments = {"eps": 1e-7, "fused": may_fuse, **arguments}
         with checking_keys("model.optimiser"):
-            return cast(torch.optim.Optimizer, class_named(target)(weights, lr=self.learning_rate, **arguments))
+            return cast(torch.optim.Optimizer, built(class_named(target), arguments, weights, lr=self.learning_rate))
 
     def build_schedule(self, optimiser: torch.optim.Optimizer, steps: int) -> Any:
         schedules = torch.optim.lr_scheduler
         if isinstance(self.schedule, dict):
-            arguments = dict(self.schedule)
             with checking_keys("model.optimiser.schedule"):
-                return class_named(arguments.pop("_target_"))(optimiser, **arguments)
+                return built(class_named(self.schedule["_target_"]), self.schedule, optimiser)
         if self.schedule == "staircase":
             return schedules.StepLR(optimiser, self.decay_steps, self.decay_rate)
         if self.schedule == "cosine":
             return schedules.CosineAnnealingLR(optimiser, steps)
         return schedules.OneCycleLR(optimiser, self.learning_rate, steps, pct_start=0.1, cycle_momentum=False)
+
+    def check_schedule(self, steps: int) -> None:
+        """Run a user's schedule through all steps without any training. Ours are made for their number."""
+        if not isinstance(self.schedule, dict):
+            return
+        optimiser, rates = self.build([torch.zeros(2, 2, requires_grad=True)], may_fuse=False), []
+        schedule, advice = self.build_schedule(optimiser, steps), f"It advances after each of the {steps:,} steps."
+        if isinstance(schedule, torch.optim.lr_scheduler.ReduceLROnPlateau):
+            return
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of a schedule that steps before its optimiser
+            try:
+                for _ in range(steps):
+                    rates.append(optimiser.param_groups[0]["lr"])
+                    schedule.step()
+            except (ValueError, TypeError, ArithmeticError) as error:
+                cause = f"model.optimiser.schedule fails at step {len(rates)}: {str(error).rstrip('.')}."
+                raise InputError(f"{cause} {advice} Give it at least so many.") from error
+        if max(rates[len(rates) // 2 :]) < _NO_RATE * max(rates):
+            raise InputError(
+                f"model.optimiser.schedule leaves next to no learning rate for half of the training. {advice} "
+                "Count its lengths in those, and not in epochs."
+            )
 
 
 class _Module(LightningModule):
@@ -74,24 +99,29 @@ class _Module(LightningModule):
         raise NotImplementedError
 
     def training_step(self, batch: Batch) -> Tensor:
-        loss = self.measure(batch)["loss"]
-        if not loss.isfinite():
-            raise InputError(
-                f"The loss is not finite at step {self.global_step}, so training stopped and saved no model. "
-                "Lower model.optimiser.learning_rate, or check the simulator's network inputs."
-            )
-        return loss
+        return self.measure(batch)["loss"]
 
     def validation_step(self, batch: Batch) -> None:
         figures = {f"val_{name}": value for name, value in self.measure(batch).items()}
-        self.log_dict(figures, batch_size=len(batch[-1]), sync_dist=True)
+        self.log_dict(figures, batch_size=len(batch[-1]), sync_dist=True, logger=False)  # each epoch's row has them
+
+    def on_validation_end(self) -> None:
+        """A schedule that watches the loss steps here. Lightning would step it after the checkpoint is written."""
+        for config in self.trainer.lr_scheduler_configs:
+            if config.reduce_on_plateau and not self.trainer.sanity_checking:
+                config.scheduler.step(float(self.trainer.callback_metrics["val_loss"]))  # type: ignore[arg-type]
+
+    def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
+        if metric is None:
+            scheduler.step()
 
     def optimizer_step(self, *args: Any, **kwargs: Any) -> None:
         super().optimizer_step(*args, **kwargs)
         if self.optimiser.max_norm:
             with torch.no_grad():
-                for layer in self._hidden_layers:
-                    layer.weight.renorm_(2, 0, self.optimiser.max_norm)
+                for weight in (layer.weight for layer in self._hidden_layers):
+                    if weight.requires_grad:
+                        weight.renorm_(2, 0, self.optimiser.max_norm)
 
     def configure_optimizers(self) -> Any:
         # Under mixed precision, Lightning cannot clip the gradients of a fused optimiser.
@@ -99,7 +129,10 @@ class _Module(LightningModule):
         optimiser = self.optimiser.build(self.parameters(), may_fuse)
         schedule = self.optimiser.build_schedule(optimiser, self.total_steps)
         if isinstance(schedule, torch.optim.lr_scheduler.ReduceLROnPlateau):
-            return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "monitor": "val_loss"}}
+            return {
+                "optimizer": optimiser,
+                "lr_scheduler": {"scheduler": schedule, "monitor": "val_loss", "strict": False},
+            }
         return {"optimizer": optimiser, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
@@ -192,6 +225,9 @@ class SharpModule(_Module):
 
     def measure(self, batch: Batch) -> dict[str, Tensor]:
         inputs, axis, nuisance = batch
+        if isinstance(self.network, AroundPosteriorNetwork):
+            log_posterior = self.network(inputs, axis).mean() - axis[0].numel() * math.log(self.network.spread)
+            return {"loss": -log_posterior} | ({} if axis.ndim > 1 else {"log_posterior": log_posterior})
         if axis.ndim > 1:
             return {"loss": -self.network(inputs, axis).mean()}
         hidden = self.network.hidden(inputs)

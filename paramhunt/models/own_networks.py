@@ -9,11 +9,11 @@ from paramhunt.errors import InputError
 from paramhunt.models.layers import Standardise
 
 _LARGEST_INPUT = 10  # standard deviations; a rare outlier would otherwise steer a whole step
-_ROWS = 8192  # of (event, grid point) at a time
+_ROWS, _CELLS = 8192, 65_536  # of (event, grid point) at a time, through `forward` and through `on_grid`
 
 
 class PosteriorNetwork(Protocol):
-    """What a network for `nre` must offer. It is any `torch.nn.Module`, and does not derive from this class.
+    """What a network for `nre` or `sharp` must offer. It is any `torch.nn.Module`, and not derived from this class.
 
     It is built as `Class(inputs, parameters, **its_keys)`, from the numbers k of its inputs and d of its parameters.
     It may also have `on_grid(inputs, grid)`, which maps (n, k) and (g, d) to (n, g) more quickly than `forward` would.
@@ -31,7 +31,10 @@ class PosteriorNetwork(Protocol):
     """
 
     def forward(self, inputs: Tensor, parameters: Tensor) -> Tensor:
-        """Map standardised inputs (n, k) and parameters (n, d) to ln p(event | parameters) / p(event), (n,)."""
+        """Map standardised inputs (n, k) and parameters (n, d) to ln p(event | parameters) / p(event), (n,).
+
+        For `sharp`, it must be the normalised density ln p(parameters | inputs) instead.
+        """
 
 
 class PairNetwork(Protocol):
@@ -104,7 +107,8 @@ class AroundPosteriorNetwork(nn.Module):
 
     def on_grid(self, inputs: Tensor, grid: Tensor) -> Tensor:
         if hasattr(self.own, "on_grid"):
-            return torch.as_tensor(self.own.on_grid(self.scale(inputs), self._parameters_at(grid)))
+            points, pieces = self._parameters_at(grid), self.scale(inputs).split(max(1, _CELLS // len(grid)))
+            return torch.cat([torch.as_tensor(self.own.on_grid(piece, points)) for piece in pieces])
         pieces = inputs.split(max(1, _ROWS // len(grid)))
         points = torch.column_stack([grid])
         logits = [self(piece.repeat_interleave(len(grid), dim=0), points.repeat(len(piece), 1)) for piece in pieces]
@@ -159,7 +163,8 @@ def check_network(network: nn.Module, inputs: Tensor) -> None:
         if not any(weights.requires_grad for weights in network.parameters()):
             raise ValueError("it has no weights to train")
     except (RuntimeError, TypeError, ValueError, AttributeError, IndexError) as error:
+        duty = " ".join(str(network.contract.forward.__doc__).split())
         raise InputError(
             f"The network {type(network.own).__name__} fails on {len(inputs)} events of {inputs.shape[1]} inputs: "
-            f"{str(error).splitlines()[0].rstrip('.')}. Its `forward` must: {network.contract.forward.__doc__}"
+            f"{str(error).splitlines()[0].rstrip('.')}. Its `forward` must: {duty}"
         ) from error

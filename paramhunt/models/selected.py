@@ -1,5 +1,6 @@
 """A posterior model of the events that pass a cut. Their density is p(x | m) / ε(m), where ε is its efficiency."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
@@ -26,6 +27,10 @@ class SelectedModel(PosteriorModel):
     def of(cls, uncut: PosteriorModel, detector: Detector) -> "SelectedModel":
         key = digest(uncut.digest, detector.fingerprint)
         return cls(uncut.kind, uncut.network, detector, uncut.info, source=uncut.source, digest=key, uncut=uncut)
+
+    @cached_property
+    def members(self) -> Sequence["SelectedModel"]:
+        return [SelectedModel.of(member, self.detector) for member in self.uncut.members]
 
     @property
     def search_points(self) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from paramhunt.errors import InputError, unknown
 from paramhunt.io.paths import user_path
+from paramhunt.models.ensemble import ensemble_of
 from paramhunt.models.exact import exact_model
 from paramhunt.models.file import differences, own_classes, read_header, read_model
 from paramhunt.models.trained import Model, PairModel, is_from_debug_run, serves
@@ -108,9 +109,21 @@ def model_file(path: Path) -> Path:
     return path / "model.safetensors" if path.is_dir() else path
 
 
+def model_choice(given: object) -> str | list[str]:
+    """Hydra reads a name such as 2026 as a number."""
+    return [str(item) for item in given] if isinstance(given, list | tuple) else str(given)
+
+
 def open_model(path: Path, detector: Detector | None, trust: Trust = ()) -> Model:
-    """Read a model's file, or the one in a run's folder. It is read again only if it has changed."""
-    path = model_file(path)
+    """Read a model's file, the one in a run's folder, or the ensemble of those in a sweep's folder.
+
+    A file is read again only if it has changed.
+    """
+    folder, path = user_path(path), model_file(path)
+    if not path.exists() and (
+        members := sorted(folder.glob(f"*/{path.name}"), key=lambda path: path.parent.name.zfill(9))
+    ):
+        return ensemble_of([open_model(member, detector, trust) for member in members], f" in {folder}")
     stat = path.stat() if path.exists() else None
     return _open(path.absolute(), detector, tuple(trust), (stat.st_mtime_ns, stat.st_size, stat.st_ino) if stat else ())
 
@@ -137,14 +150,20 @@ def is_name(name: str, detector: Detector, store: Path | None = None) -> bool:
 
 
 def find_model(
-    kinds: Sequence[str], detector: Detector, choice: str | Path = "auto", store: Path | None = None, trust: Trust = ()
+    kinds: Sequence[str],
+    detector: Detector,
+    choice: str | Path | Sequence[str | Path] = "auto",
+    store: Path | None = None,
+    trust: Trust = (),
 ) -> Model:
     """A model of one of `kinds`, best first. A model's name may stand for a kind.
 
     `choice` is a path, one of `kinds`, a model's name, "shipped", "latest" (the newest in the store, debug runs
     included), or "auto": shipped if there is one for this detector, else the newest in the store that is no debug run.
-    The kind "exact" is the simulator's own likelihood, which "auto" prefers.
+    The kind "exact" is the simulator's own likelihood, which "auto" prefers. A list of choices gives an ensemble.
     """
+    if not isinstance(choice, str | Path):
+        return ensemble_of([find_model(kinds, detector, each, store, trust) for each in choice])
     store, choice = user_path(store or default_store()), str(choice)
     if "exact" in kinds and (choice == "exact" or (choice == "auto" and detector.offers.log_likelihood)):
         return exact_model(detector)

@@ -4,11 +4,11 @@ torch is imported where a network runs. A hunt on a simulator's own likelihood i
 """
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NotRequired, ParamSpec, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, ParamSpec, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,8 @@ from paramhunt.errors import InputError
 from paramhunt.io.paths import user_path
 from paramhunt.models import NUISANCE_BINS, grids
 from paramhunt.models.kinds import JOINT_NETWORK, task_of
+from paramhunt.models.precision import single_precision
+from paramhunt.models.saving import checksum_of, save_model
 from paramhunt.models.scaling import Scaling
 from paramhunt.physics.background_rows import UsedRows
 from paramhunt.physics.detector import Detector
@@ -24,7 +26,7 @@ from paramhunt.physics.search import as_argument
 from paramhunt.quantities import Array
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.intervals import cumulative, normalise
-from paramhunt.user_classes import Trust, class_named
+from paramhunt.user_classes import Trust, built, class_named
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -48,7 +50,7 @@ def _without_gradients(method: Callable[_Arguments, Array]) -> Callable[_Argumen
     def wrapped(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Array:
         import torch
 
-        with torch.no_grad():
+        with torch.no_grad(), single_precision():
             return method(*arguments, **keywords)
 
     return wrapped
@@ -93,6 +95,7 @@ class ModelInfo(TypedDict):
     sharpness: NotRequired[list[float]]  # with which events measure each of several parameters
     shape: NotRequired[list[int]]  # of the grid on which EPO reads a posterior in several parameters
     interpolation: NotRequired[list[LeftOut]]  # the check of the events between a few samples
+    members: NotRequired[list["ModelInfo"]]  # of an ensemble
     cut: NotRequired[Cut]
     used_rows: NotRequired[int]  # the number of those rows
 
@@ -149,6 +152,7 @@ class Model:
     source: str = field(default="", kw_only=True)  # where it was found, in words
     digest: str = field(default="", kw_only=True)  # of its weights and settings
     notes: tuple[str, ...] = field(default=(), kw_only=True)  # on what has changed since its training
+    fixed_layers: tuple[str, ...] = field(default=(), kw_only=True)  # that its class put into evaluation mode
 
     @property
     def warning(self) -> str | None:
@@ -176,8 +180,6 @@ class Model:
         Args:
             path: The file's name, such as "model.safetensors".
         """
-        from paramhunt.models.saving import save_model
-
         save_model(self, user_path(path))
 
     @property
@@ -198,8 +200,25 @@ class Model:
         Returns:
             A float32 tensor with the shape (n, inputs). For EPO, its rows are the events' ln posteriors.
         """
-        which = self.info.get("recipe", {}).get("inputs") or task_of(self.kind).inputs
-        return _tensor(self.scaling.inputs(self.learnt, self.detector.as_events(events), which))
+        return _tensor(self.scaling.inputs(self.learnt, self.detector.as_events(events), self.input_kind))
+
+    @property
+    def input_kind(self) -> str:
+        return str(self.info.get("recipe", {}).get("inputs") or task_of(self.kind).inputs)
+
+    @property
+    def code_digest(self) -> str:
+        """The end of the digest, which changes with the code of a user's network."""
+        return "".join(self.digest.partition("-")[1:])
+
+    @cached_property
+    def members(self) -> Sequence[Self]:
+        """The models that an ensemble averages. Any other model has none."""
+        pairs = zip(self.info.get("members", ()), getattr(self.network, "members", ()), strict=False)
+        members = [replace(self, network=network, info=info, notes=()) for info, network in pairs]
+        for number, member in enumerate(members, 1):
+            member.digest, member.source = checksum_of(member) + self.code_digest, f"member {number} of {self.source}"
+        return members
 
     def outputs(self, events: Array) -> Array:
         """Return some numbers that the model gives for an even number of events. They show what its network does."""
@@ -570,6 +589,7 @@ class PairModel(Model):
         return np.asarray(self.compatibilities(self.detector.as_events(events)[None])[0])
 
 
+@single_precision()
 def build_network(
     kind: str,
     inputs: int,
@@ -590,26 +610,33 @@ def build_network(
     if not (isinstance(chosen, type) and issubclass(chosen, nn.Module)):
         raise InputError(f"model.network._target_={settings['_target_']} is not valid. Name a torch.nn.Module class.")
     if kind == "preselection":
-        return AroundPreselectionNetwork(chosen(inputs, **keys), inputs, used_rows)
-    if issubclass(chosen, usual):
-        if task.scores_pairs:
-            return chosen(inputs, **keys)
-        return chosen(inputs, bounds, **keys, **({"parameters": parameters} if parameters > 1 else {}))
+        return AroundPreselectionNetwork(built(chosen, keys, inputs), inputs, used_rows)
     if task.scores_pairs:
-        return AroundPairNetwork(chosen(inputs, **keys), inputs)
-    if getattr(usual, "is_density", False):
-        raise InputError(f"A network for {kind} must derive from {name}. For any other, use experiment=nre.")
-    return AroundPosteriorNetwork(chosen(inputs, parameters, **keys), inputs, bounds, parameters)
+        network = built(chosen, keys, inputs)
+        return network if issubclass(chosen, usual) else AroundPairNetwork(network, inputs)
+    if issubclass(chosen, usual):
+        return built(chosen, keys, inputs, bounds, **({"parameters": parameters} if parameters > 1 else {}))
+    if hasattr(chosen, "is_density") and hasattr(chosen, "hidden"):
+        raise InputError(f"In this search, a class that derives from ours must derive from {name}.")
+    return AroundPosteriorNetwork(built(chosen, keys, inputs, parameters), inputs, bounds, parameters)
 
 
 def build_model(
     info: ModelInfo, detector: Detector, posterior: PosteriorModel | None = None, at_hand: Trust = ()
 ) -> Model:
     """An untrained model of the shape that `info` describes."""
+    from paramhunt.models.ensemble_networks import ensemble_network
+
     kind, searched = info["kind"], learnt_view(info["kind"], detector).searched
     low, high = Scaling(**info.get("scaling", {})).axis(searched[0].bounds).tolist()
     sizes = len(searched), info.get("used_rows", 0)
-    network = build_network(kind, info["inputs"], (low, high), info["network"], at_hand, *sizes).eval()
+    networks = [
+        build_network(kind, info["inputs"], (low, high), each["network"], at_hand, *sizes)
+        for each in info.get("members", [info])
+    ]
+    network = ensemble_network(networks) if "members" in info else networks[0]
+    fixed = tuple(name for name, layer in network.named_modules() if not layer.training)
     if task_of(kind).scores_pairs:
-        return PairModel(kind, network, detector, info, posterior)
-    return (Preselection if kind == "preselection" else PosteriorModel)(kind, network, detector, info)
+        return PairModel(kind, network.eval(), detector, info, posterior, fixed_layers=fixed)
+    usual = Preselection if kind == "preselection" else PosteriorModel
+    return usual(kind, network.eval(), detector, info, fixed_layers=fixed)

@@ -118,7 +118,10 @@ def check_randomness(
                 f"In the simulator of '{name}', the rows of one call share a random number in {feature.name}. Draw "
                 "one for each row, as in rng.normal(size=len(parameters))."
             )
-    remedy = "Start `simulate` with rng = np.random.default_rng(seed), or with torch.manual_seed(seed)."
+    remedy = (
+        "Start `simulate` with rng = np.random.default_rng(seed), or with torch.manual_seed(seed). A Numba kernel has "
+        "its own generator: pass it that rng, or call np.random.seed(seed % 2**32) inside it, without parallel=True."
+    )
     if not np.allclose(simulate(rows, derive("contract", 0)), calls[0], rtol=0, atol=1e-6 * np.ptp(calls, axis=(0, 1))):
         return [f"The simulator of '{name}' gives other events for the same seed, so no result repeats. {remedy}"]
     if (calls == calls[0]).all() and (calls[0] != calls[0, 0]).any():

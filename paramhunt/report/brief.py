@@ -8,6 +8,7 @@ from paramhunt.report.summary import (
     as_lines,
     coupling_sections,
     cross_section_sections,
+    ensemble_rows,
     excess_sections,
     interval_in_words,
     limit_in_words,
@@ -55,7 +56,7 @@ def _limits(result: Result) -> Rows:
 def _assumed(result: Result, has_limits: bool) -> Rows:
     of_verdict = result.hunt.by_channel([fit.background.limits_assume for fit in result.quoted.first.fits])
     rows = [("significance", f"one-sided, and {scope_in_words(result)}")] if result.has_fit else []
-    rows += [*preselection_rows(result), ("background", of_verdict)]
+    rows += [*ensemble_rows(result), *preselection_rows(result), ("background", of_verdict)]
     differs = has_limits and result.limit_background != of_verdict
     return [*rows, ("the limit assumes", result.limit_background)] if differs else rows
 

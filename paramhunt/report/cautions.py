@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
 from paramhunt.analysis.diagnostics.mass_checks import ends_of_priors, shifts_by_shared_parameters, wrapping_round
 from paramhunt.analysis.inference.systematics import mass_reach
@@ -85,6 +86,19 @@ def _of_efficiency(result: Result) -> Iterator[str]:
                     f"{whose(result, [channel.name])}The preselection keeps {shares.min():.0%} to {shares.max():.0%} "
                     f"of this signal, depending on its {second.name}. The yield takes the mean."
                 )
+
+
+def _of_ensemble(result: Result) -> Iterator[str]:
+    members, threshold = result.ensemble or [], float(ndtr(-EVIDENCE))
+    above = sum(member["p_value"] + member["p_value_error"] < threshold for member in members)
+    below = sum(
+        each["p_value"] - each["p_value_error"] > threshold and not each["p_value_is_bound"] for each in members
+    )
+    if above and below:
+        yield (
+            f"Of the ensemble's {len(members)} members, {above} lie above {EVIDENCE:g} sigma and {below} below, by "
+            "more than the toys' error. Whether this is evidence depends on the training, so quote the spread too."
+        )
 
 
 def _of_shapes(result: Result) -> Iterator[str]:
@@ -223,7 +237,7 @@ def _of_coverage(result: Result) -> Iterator[str]:
         return
     yield (
         f"This method's {parameter.name} intervals are known not to cover {where}. "
-        "Quote those of method=likelihood with a sharp model."
+        "Quote those of method=likelihood with a sharp model of our class."
     )
 
 
@@ -334,7 +348,7 @@ _OF_ANY_RESULT = (input_warnings, _of_small_control, _of_replaced_shape, _of_sea
 _IF_THE_BACKGROUND_FITS = (
     _of_control_and_smooth, _of_shapes, _of_counting, _of_named_mass, _of_simulation, _of_line_shapes,
     _of_other_peaks, _of_known_particles, _of_interval, _of_toys, _of_second_signal, _of_bias, _of_shares, _of_scales,
-    _of_few_events, _of_predictions, _of_efficiency,
+    _of_few_events, _of_predictions, _of_efficiency, _of_ensemble,
 )  # fmt: skip
 
 

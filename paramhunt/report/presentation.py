@@ -31,7 +31,7 @@ FIELDS = (
     "upper_limit", "tilted", "unusual", "duplicates", "input_level", "warnings", "settings", "models",
     "robust", "out_of_range", "vetoed", "exclusion", "preferred", "local", "background_problem",
     "mass_error", "systematics", "excesses", "goodness_of_fit", "search", "named_mass", "named_point",
-    "cross_section_limit", "simulation_check", "preselection",
+    "cross_section_limit", "simulation_check", "preselection", "ensemble",
 )  # fmt: skip
 _OF_SEVERAL = ("yield_agreement", "channels")  # which would only repeat the other fields of a single channel
 
@@ -42,7 +42,7 @@ def _as_written(name: str, value: Any) -> str:
         value = str(value)
     if isinstance(value, np.generic | np.ndarray) and np.ndim(value) < 2:
         value = value.tolist()
-    if isinstance(value, list | tuple) and any(isinstance(item, type) for item in value):
+    if isinstance(value, list | tuple) and not all(isinstance(item, str | int | float | list | Path) for item in value):
         return name
     return repr(value) if isinstance(value, str | int | float | list | tuple | dict) else name
 

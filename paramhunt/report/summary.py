@@ -1,6 +1,7 @@
 """A result in words. Each function of the list in `findings` gives the sections that apply."""
 
 from collections.abc import Iterator, Sequence
+from statistics import stdev
 from typing import NamedTuple
 
 from paramhunt.analysis.channel import Channel
@@ -87,6 +88,18 @@ def preselection_rows(result: Result) -> Rows:
     return [("preselection", f"keeps {least:.0%} to {most:.0%} of a signal; yields and limits are those before it")]
 
 
+def ensemble_rows(result: Result) -> Rows:
+    if not (members := result.ensemble):
+        return []
+    each, masses = [member["significance"] for member in members], [member["mass"] or 0.0 for member in members]
+    text = (
+        f"its {len(members)} members give {min(each):.1f} to {max(each):.1f} sigma, with a spread of {stdev(each):.2f}"
+    )
+    if result.has_excess and not result.named_point:
+        text += f", and a {result.search[0]} of {min(masses):.4g} to {result.space.parameters[0].shown(max(masses), 4)}"
+    return [("ensemble", text)]
+
+
 def _goodness(fit: GoodnessOfFit | None) -> Rows:
     if fit is None:
         return []
@@ -160,7 +173,7 @@ def _verdict(result: Result) -> Iterator[Section]:
         return
     hunt = result.hunt
     rows = [*_test(result, hunt), *_local(result), *_goodness(result.goodness_of_fit), *_mass(result, hunt)]
-    rows += preselection_rows(result)
+    rows += [*preselection_rows(result), *ensemble_rows(result)]
     yield Section(verdict(result), rows)
     yield from _signal(result) if result.requested_hunt is hunt else ()
 

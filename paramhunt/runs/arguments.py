@@ -13,7 +13,7 @@ _TEXT_KEYS = re.compile(
     r"|background\.(table|events|weight)|(detector\.)?(columns|units)\.\w+|detector\.file|hydra\.(run|sweep)\.dir)"
 )
 _DETECTOR_FILE = re.compile(r"\+*detector\.[\w.]+=[^\[{].*(\.[A-Za-z]\w*|[/\\].*)")  # by an ending or a folder
-_LIST_KEYS = ("events", "background.events", "overlays", "detector.file")
+_LIST_KEYS = re.compile(r"(background\.)?events|overlays|detector\.file|model|posterior|\+*models\.\w+")
 _NEEDS_NOTHING = re.compile(r"[\w./-]*|'.*'|\".*\"", re.ASCII)
 _SWEEP = re.compile(r"(choice|range|glob|sort|shuffle)\(.*\)|.*['\"\[]|.*\$\{.*,.*")
 _CONFIG_DIR = ("--config-dir", "-cd")
@@ -46,7 +46,7 @@ def protected(argument: str, sweeping: bool) -> str:
         return argument
     if name == "detector.file" and value.startswith("[{"):  # samples with their labels
         return argument
-    if name in _LIST_KEYS and re.fullmatch(r"\[[^\[\]]*\]", value) and not Path(value).exists():
+    if _LIST_KEYS.fullmatch(name) and re.fullmatch(r"\[[^\[\]]*\]", value) and not Path(value).exists():
         if re.search("['\"]", value):
             return argument
         return f"{name}=[{','.join(_quoted(item.strip()) for item in value[1:-1].split(',') if item.strip())}]"

@@ -18,7 +18,7 @@ from paramhunt.errors import InputError, check_names, unknown
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.io.cache import cached_json
 from paramhunt.io.hepdata import Published, require_hepdata, write_submission
-from paramhunt.models.store import KINDS, SHIPPED_NAMES, MissingModelError, find_model, is_name
+from paramhunt.models.store import KINDS, SHIPPED_NAMES, MissingModelError, find_model, is_name, model_choice
 from paramhunt.models.trained import Model, PosteriorModel
 from paramhunt.physics.detector import Detector, digest
 from paramhunt.physics.exposure import Exposure
@@ -75,7 +75,7 @@ def _bench(job: Job, detector: Detector, chosen: bool) -> Bench:
             for kind in kinds
             if chosen and asked is detector and config["models"].get(kind, "auto") != "auto"
         ]
-        choice = str(named[0]) if named else "auto"
+        choice = model_choice(named[0]) if named else "auto"
         kinds = [*kinds, "epo_sharp"] if named and list(kinds) == ["epo"] else kinds
         try:
             if seed is None:

@@ -90,7 +90,7 @@ def train(
     recipe = with_background(recipe, config if background_weight is None else weighted, chosen, background)
     job.tracker.start(f"{recipe.label}-{chosen.name}")
     try:
-        model = trained_model(job, recipe, chosen, lambda history: job.tracker.curves(history[-1]))[0]
+        model = trained_model(job, recipe, chosen, lambda history: None)[0]
         job.tracker.summary(model.info["validation"])
     except BaseException as stop:
         job.tracker.end(stop)

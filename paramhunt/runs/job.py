@@ -71,6 +71,7 @@ class Outcome:
     maximise: bool = False
     reused: bool = False
     verdict: str | None = None  # of a hunt, without its numbers
+    as_ensemble: str | None = None  # the line that says how to use the models of this job's sweep together
 
     @property
     def score(self) -> float:
@@ -123,6 +124,7 @@ def run_job(composed: DictConfig) -> float | None:
             outcome.objective, outcome.maximise = objective, is_maximised(objective, outcome.metrics)
         tracker.summary(outcome.metrics | ({"objective": outcome.score} if outcome.objective else {}))
         record |= {"verdict": outcome.verdict} if outcome.verdict else {}
+        record |= {"as_ensemble": outcome.as_ensemble} if outcome.as_ensemble else {}
         record |= {"status": "reused" if outcome.reused else "done", "metrics": outcome.metrics}
         record |= {"objective": outcome.objective, "maximise": outcome.maximise}
     except (KeyboardInterrupt, SystemExit) as interruption:

@@ -16,6 +16,7 @@ from paramhunt.errors import InputError, unknown
 _OPEN = (
     "detector", "trainer", "study", "parameters", "columns", "units", "systematics", "model.network",
     "model.early_stopping", "detector.analysis.rates", "model.module", "model.optimiser", "data", "callbacks", "models",
+    "logger",
 )  # fmt: skip
 _MAY_BE_NULL = ("model.early_stopping", "columns", "units", "callbacks")
 _PRESETS = ("debug", "sweep")  # they serve several commands, and so hold keys that one of them does not read

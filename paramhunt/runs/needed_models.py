@@ -22,7 +22,7 @@ def trained_on_the_side(
     name = f"{recipe.label}-{detector.name}"
     tracker.start(f"{name} {label(changes | {'seed': recipe.seed})}", postpone=True)
     try:
-        model, trained = train_model(recipe, detector, store, posterior, lambda history: tracker.curves(history[-1]))
+        model, trained = train_model(recipe, detector, store, posterior, logging_to=tracker.for_trainer)
     except BaseException as stop:
         tracker.end(stop)
         raise
@@ -35,7 +35,12 @@ def trained_on_the_side(
 
 
 def needed_model(
-    job: Job, kinds: Sequence[str], detector: Detector, choice: str = "auto", seed: int | None = None, trust: Trust = ()
+    job: Job,
+    kinds: Sequence[str],
+    detector: Detector,
+    choice: str | list[str] = "auto",
+    seed: int | None = None,
+    trust: Trust = (),
 ) -> Model:
     """As `provide`."""
     trust = trust or as_trust(job.config.get("trust"))

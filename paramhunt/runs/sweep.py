@@ -1,7 +1,9 @@
 """The table that ends a sweep."""
 
 import json
+import math
 from pathlib import Path
+from statistics import mean, stdev
 from typing import Any, ClassVar
 
 from hydra.experimental.callback import Callback
@@ -49,6 +51,22 @@ def _value(text: str | None) -> Any:
         return text
 
 
+def _over_seeds(records: list[Row]) -> str:
+    """Give each figure's mean and standard deviation, and the command that takes all the models together."""
+    done = [record for record in records if record.get("metrics")]
+    names = [name for name in (done[0]["metrics"] if len(done) > 1 else ()) if "_error" not in name]
+    each = {name: [record["metrics"][name] for record in done if name in record["metrics"]] for name in names}
+    rows = [
+        {"figure": name, "mean": float(mean(values)), "spread": float(stdev(values))}
+        for name, values in each.items()
+        if len(values) == len(done) and all(map(math.isfinite, values))
+    ]
+    lines = [f"Over {len(done)} seeds:\n{aligned(rows, list(rows[0]))}"] if rows else []
+    if rows and (command := done[0].get("as_ensemble")):
+        lines.append(f"\nThe models together are an ensemble. {command}")
+    return "\n".join(lines)
+
+
 def finish() -> bool:
     """Print and write the table, if this was a sweep, and say whether a job failed."""
     folder = Watcher.folder
@@ -61,7 +79,8 @@ def finish() -> bool:
     settings = {job: dict(item.partition("=")[::2] for item in record["overrides"]) for job, record in records.items()}
     keys = list(dict.fromkeys(key for chosen in settings.values() for key in chosen))
     varied = [key for key in keys if len({chosen.get(key) for chosen in settings.values()}) > 1]
-    best = leaders(records)
+    ranked, is_over_seeds = leaders(records), [key.lstrip("+") for key in varied] == ["seed"]
+    best = {} if is_over_seeds else ranked  # the best of some seeds is only the luckiest
     rows = [
         {"job": job, **{key.lstrip("+"): _value(settings[job].get(key)) for key in varied}, "status": record["status"]}
         | {
@@ -79,10 +98,10 @@ def finish() -> bool:
     for ending in ("png", "pdf"):
         (folder / f"sweep.{ending}").unlink(missing_ok=True)
     swept = [key.lstrip("+") for key in varied]
-    parts = list(dict.fromkeys(key for row in rows for key in row if key.rpartition("/")[0] in best))
-    errors = [f"{name}_error" for name in best if "/" not in name and any(error_of(name, row) for row in rows)]
+    parts = list(dict.fromkeys(key for row in rows for key in row if key.rpartition("/")[0] in ranked))
+    errors = [f"{name}_error" for name in ranked if "/" not in name and any(error_of(name, row) for row in rows)]
     of_verdicts = [name for name in _OF_A_VERDICT if any(name in row for row in rows)]
-    columns = ["job", *swept, "status", *of_verdicts, *best, *errors, *parts, *(["best"] if best else [])]
+    columns = ["job", *swept, "status", *of_verdicts, *ranked, *errors, *parts, *(["best"] if best else [])]
     print(f"\n{aligned(rows, list(dict.fromkeys(columns)))}\n")
     for row in rows:
         if row["error"]:
@@ -93,10 +112,12 @@ def finish() -> bool:
             continue
         chosen = " ".join(f"{key}={settings[job].get(key)}" for key in varied)
         print(f"Best by {name}: job {job} ({chosen}), in {folder / job}")
-    if best and len(swept) == 1 and all(isinstance(row[swept[0]], int | float) for row in rows):
+    if is_over_seeds:
+        print(_over_seeds(list(records.values())))
+    if ranked and len(swept) == 1 and all(isinstance(row[swept[0]], int | float) for row in rows):
         from paramhunt.plots.style import save
         from paramhunt.plots.training import sweep_figure
 
-        save(sweep_figure(rows, swept[0], parts or list(best)), folder / "sweep", ("png", "pdf"))
+        save(sweep_figure(rows, swept[0], parts or list(ranked)), folder / "sweep", ("png", "pdf"))
     print(f"Output: {folder}")
     return any(row["status"] not in ("done", "reused") for row in rows)

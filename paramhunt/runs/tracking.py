@@ -1,4 +1,4 @@
-"""What a job tells Weights & Biases, or TensorBoard. No failure of W&B stops the job."""
+"""What a job tells Weights & Biases, or another logger. No failure of W&B stops the job."""
 
 import hashlib
 import json
@@ -13,11 +13,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from paramhunt.errors import unknown
+from paramhunt.errors import check_names, unknown
 from paramhunt.io.atomic import write_bytes
 from paramhunt.io.paths import user_path
+from paramhunt.runs.loggers import CSV, OF_WANDB, file_logger, target_of, uses_wandb, wandb_logger
 from paramhunt.runs.swept import agent_values, with_values
-from paramhunt.runs.tensorboard import Board
 from paramhunt.runs.wandb_connection import logged_in as logged_in  # it was released here
 from paramhunt.runs.wandb_connection import open_run, own_settings, warn_unsent
 
@@ -58,7 +58,7 @@ class Tracker:
         # Models and tables wait for the server's answer, unlike the rest. So they go last, when the result is shown.
         self._last_uploads: list[Callable[[], None]] = []
         self._warned = False
-        self._board: Board | None = None
+        self._logger: Any = None  # of Lightning's, beside W&B
 
     def for_training(self, config: Mapping[str, Any]) -> "Tracker":
         """A side run, which goes where this one goes."""
@@ -93,12 +93,14 @@ class Tracker:
 
     def start(self, name: str, postpone: bool = False) -> None:
         """Work that may have been done before can `postpone` its run until `ensure_started`, a curve or a failure."""
-        options = self.config.get("logger", {})
-        if options.get("tensorboard"):
-            self._board = Board(self.folder / "tensorboard" / (name if self.is_side_run else ""))
-        if not options.get("wandb"):
+        options = self.config.get("logger") or {}
+        if target_of(options) != CSV:  # which only a training needs, since all else is in CSV files anyway
+            self._logger = file_logger(options, self.folder, name if self.is_side_run else "")
+            self._logger.log_hyperparams(dict(self.config))
+        if not uses_wandb(options):
             return
-        if options["mode"] not in MODES:
+        check_names("key of logger", options, OF_WANDB)
+        if options.get("mode", "auto") not in MODES:
             raise unknown("logger.mode", options["mode"], MODES)
         self._postponed = name
         with self._guarded():
@@ -114,7 +116,7 @@ class Tracker:
 
     def _open(self, name: str) -> None:
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-        options, settings = self.config["logger"], own_settings()
+        options, settings = dict.fromkeys(OF_WANDB) | {"mode": "auto"} | self.config["logger"], own_settings()
         if settings.sweep_id:  # an agent's runs belong where its sweep is
             options = options | {"project": None, "entity": None}
         if self.is_side_run:
@@ -135,29 +137,40 @@ class Tracker:
         self._run = open_run(
             mode, arguments, settings.sweep_id, None if arguments["id"] == settings.run_id else self._new_run_id
         )
-        # Each row of curves has its epoch. With step_sync, a resumed run's figures would get an epoch of 0.
-        self._run.define_metric("*", step_metric="epoch" if self.command == "train" else None, step_sync=False)
+        # Each row has its step. With step_sync, a resumed run's figures would get a step of 0.
+        self._run.define_metric("*", "trainer/global_step" if self.command == "train" else None, step_sync=False)
         if not self._run.disabled:
             log.info("W&B: %s", f"offline, in {self._run.settings.sync_dir}" if self._run.offline else self._run.url)
 
+    def for_trainer(self) -> dict[str, Any]:
+        """Return the arguments by which Lightning's Trainer logs to this run, and writes into its folder."""
+        self.ensure_started()
+        loggers = [self._logger] if self._logger else []
+        if self._run:
+            with self._guarded():
+                loggers.append(wandb_logger(self._run, self.curves, self.folder))
+        options = self.config.get("logger") or {}
+        return {"logger": loggers or file_logger(options, self.folder), "default_root_dir": self.folder}
+
     def curves(self, row: Mapping[str, float]) -> None:
         self.ensure_started()
-        if self._board:
-            self._board.numbers(row, int(row["epoch"]))
         if self._run:
             with self._guarded():
                 self._run.log(dict(row))
 
     def summary(self, metrics: Mapping[str, float | str]) -> None:
-        if self._board:
-            self._board.numbers({f"summary/{name}": value for name, value in metrics.items()})
+        if self._logger:
+            numbers = {f"summary/{name}": value for name, value in metrics.items() if not isinstance(value, str)}
+            self._logger.log_metrics(numbers, 0)
         if self._run:
             with self._guarded():
                 self._run.summary.update(dict(metrics))
 
     def image(self, path: Path) -> None:
-        if self._board:
-            self._board.image(path)
+        if add_image := getattr(getattr(self._logger, "experiment", None), "add_image", None):  # as TensorBoard's has
+            from matplotlib.image import imread
+
+            add_image(path.stem, imread(path), dataformats="HWC")
         if self._run:
             with self._guarded():
                 import wandb
@@ -202,8 +215,8 @@ class Tracker:
 
     def end(self, stop: BaseException | None) -> None:
         """Finish the run as the work ended: by this exception, or else well."""
-        if self._board:
-            self._board.close()
+        if self._logger:
+            self._logger.finalize("success" if stop is None else "failed")
         if isinstance(stop, Exception):
             self.ensure_started()
         if self._run and _is_requeued(stop):

@@ -2,7 +2,7 @@
 
 import logging
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -11,11 +11,11 @@ from omegaconf import OmegaConf
 
 from paramhunt.analysis.diagnostics.model_checks import model_warnings
 from paramhunt.config import CONF, count_devices
-from paramhunt.errors import InputError, check_number
+from paramhunt.errors import InputError, check_names, check_number
 from paramhunt.io.atomic import write_bytes, write_json, write_rows
 from paramhunt.models.file import own_classes
 from paramhunt.models.kinds import task_of
-from paramhunt.models.store import MissingModelError, find_model, store_arguments
+from paramhunt.models.store import MissingModelError, find_model, model_choice, store_arguments
 from paramhunt.models.trained import Model, PairModel, PosteriorModel, Preselection
 from paramhunt.options import reading_of
 from paramhunt.physics.detector import Detector
@@ -36,7 +36,7 @@ from paramhunt.studies.training_score import mean_significance
 from paramhunt.training.callbacks import History
 from paramhunt.training.cut import USUAL_BACKGROUND
 from paramhunt.training.find_or_train import train_model
-from paramhunt.training.held_out_scores import check_pairs, check_posterior, check_preselection
+from paramhunt.training.held_out_scores import check_pairs, check_posterior, check_preselection, held_out_figures
 from paramhunt.training.recipe import BackgroundSample, Recipe
 from paramhunt.user_classes import as_trust
 
@@ -82,10 +82,19 @@ def trained_model(
     """The recipe's model, and whether it had to be trained. EPO learns from a posterior model, which comes first."""
     posterior, reuse = None, job.in_sweep if job.config["reuse"] is None else job.config["reuse"]
     if recipe.task.inputs == "posterior":
-        found = needed_model(job, _POSTERIORS, detector, str(job.config["posterior"]), trust=recipe.trust)
+        found = needed_model(job, _POSTERIORS, detector, model_choice(job.config["posterior"]), trust=recipe.trust)
         posterior = cast(PosteriorModel, found)
         log.info("Using the %s model: %s", posterior.kind, posterior.source)
-    return train_model(recipe, detector, job.store, posterior, report, reuse)
+    return train_model(recipe, detector, job.store, posterior, report, reuse, job.tracker.for_trainer)
+
+
+def _check_objective(objective: str | None, recipe: Recipe, detector: Detector, validated: Iterable[str] = ()) -> None:
+    """Refuse a figure that the training will not report. Those of a user's module show with its first validation."""
+    usual = {"sharp": ["val_log_posterior"] * (len(detector.searched) == 1), "preselection": []}
+    names = ["val_loss", *(name for name in validated or usual.get(recipe.kind, ["val_accuracy"]) if "val_" in name)]
+    names += ["best_epoch", "epochs", *held_out_figures(recipe.task, detector)]
+    if objective and not (recipe.module and objective.startswith("val_") and not validated):
+        check_names("objective", [objective.replace("_error", "")], dict.fromkeys([*names, f"{recipe.kind}_val_loss"]))
 
 
 def _cut_in_words(model: Preselection) -> str:
@@ -133,7 +142,7 @@ def _how_to_use(job: Job, model: Model, path: Path) -> list[str]:
         choice = "auto" if job.config["posterior"] == "nre" else job.config["posterior"]
         kinds, trust = ["exact", *_POSTERIORS], as_trust(job.config["trust"])
         try:
-            posterior = find_model(kinds, model.detector, choice, job.store, trust)
+            posterior = find_model(kinds, model.detector, model_choice(choice), job.store, trust)
             arguments += [f"posterior={posterior.source}"] if Path(posterior.source).is_file() else []
             classes += own_classes(posterior.info)
         except MissingModelError:
@@ -149,6 +158,7 @@ def run(job: Job) -> Outcome:
     job.tracker.start(job.run_name(config["model"].get("name") or config["model"].get("kind")), postpone=job.in_sweep)
     recipe, detector = Recipe.from_config(config), job.detector()
     recipe = with_background(recipe, config, detector)
+    _check_objective(config["objective"], recipe, detector)
     check_number("test_events", config["test_events"], 10, whole=True)
     if job.in_sweep and count_devices(recipe.trainer) > 1:
         raise InputError(
@@ -160,7 +170,8 @@ def run(job: Job) -> Outcome:
     def report(history: History) -> None:
         curves[:] = history
         write_rows(job.folder / "metrics.csv", history)
-        job.tracker.curves(history[-1])
+        if history[-1].get("val_loss") is not None:
+            _check_objective(config["objective"], recipe, detector, history[-1])
 
     model, trained = trained_model(job, recipe, detector, report)
     if trained:
@@ -187,4 +198,6 @@ def run(job: Job) -> Outcome:
         *_how_to_use(job, model, path),
     ]
     objective = f"{recipe.kind}_val_loss"  # the losses of different kinds do not compare
-    return Outcome("\n".join(text), {objective: metrics["val_loss"], **metrics}, objective, reused=not trained)
+    together = None if recipe.background or not job.in_sweep else _how_to_use(job, model, job.folder.parent)[-1]
+    metrics = {objective: metrics["val_loss"], **metrics}
+    return Outcome("\n".join(text), metrics, objective, reused=not trained, as_ensemble=together)

@@ -98,6 +98,7 @@ def _again(bench: Bench, label: str, trainings: int) -> list[Model]:
     """One of our pair networks with the seeds from 1 on. A user's is as it was given."""
     model = bench.own.get(label)
     is_ours = isinstance(model, PairModel) and label in (*METHODS, *SHIPPED_NAMES) and not own_classes(model.info)
+    is_ours = is_ours and not (model and model.members)
     return (
         [bench.models([model.name], bench.detector, seed) for seed in range(1, trainings)] if model and is_ours else []
     )
@@ -154,4 +155,8 @@ def run(bench: Bench, trainings: int, n_bins: Sequence[int]) -> Tables:
 def metrics(tables: Tables) -> dict[str, float]:
     """The overall figure leaves out the reference."""
     rows = [row for row in tables["roc"] if row["method"] != OVERLAP]
-    return averages(tables["roc"], OBJECTIVE) | averages(rows, OBJECTIVE) if rows else {}
+    spreads: dict[str, list[float]] = {}
+    for row in (row for row in rows if "auc_spread" in row):
+        spreads.setdefault(f"auc_spread/{row['method']}", []).append(row["auc_spread"])
+    of_trainings = {name: float(np.mean(values)) for name, values in spreads.items()}
+    return averages(tables["roc"], OBJECTIVE) | averages(rows, OBJECTIVE) | of_trainings if rows else {}

@@ -5,11 +5,12 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from paramhunt.errors import InputError
-from paramhunt.models.file import own_classes, read_header
+from paramhunt.models.file import own_classes, read_header, read_model
 from paramhunt.models.store import MissingModelError, find_model, open_model, store_arguments, stored_path
 from paramhunt.models.trained import Model, PosteriorModel, Preselection, learnt_view
 from paramhunt.physics.detector import Detector
@@ -56,6 +57,16 @@ def _paths(
     return path, store / "running" / f"{path.stem}.ckpt"
 
 
+def _still_holds(path: Path, detector: Detector, trust: Trust) -> bool:
+    """Return whether a model is stored there, and the present code of its network gives the numbers that it gave."""
+    if not path.exists() or not own_classes(read_header(path)["model"]):
+        return path.exists()
+    try:
+        return not read_model(path, detector, trust).notes
+    except InputError:
+        return False
+
+
 def train_model(
     recipe: Recipe,
     detector: Detector,
@@ -63,35 +74,36 @@ def train_model(
     posterior: PosteriorModel | None = None,
     report: Callable[[History], None] = lambda history: None,
     reuse: bool = True,
+    logging_to: Callable[[], dict[str, Any]] = dict,
 ) -> tuple[Model, bool]:
     """The stored model of this recipe, and whether it had to be trained."""
     learnt = learnt_view(recipe.kind, detector)
     path, checkpoint = _paths(recipe, detector, store, posterior, learnt.fingerprint)
     of_earlier_release = _paths(recipe, detector, store, posterior, learnt.coarse_fingerprint)[1]
     checkpoint = of_earlier_release if of_earlier_release.exists() else checkpoint
-    if int(os.environ.get("LOCAL_RANK", "0")) > 0 and not (reuse and path.exists()):
-        fit(recipe, detector, posterior, checkpoint, report)  # a further DDP process: the first one saves
+    trust = (*recipe.trusted, *(own_classes(posterior.info) if posterior else ()))
+    if int(os.environ.get("LOCAL_RANK", "0")) > 0 and not (reuse and _still_holds(path, detector, trust)):
+        fit(recipe, detector, posterior, checkpoint, report, logging_to)  # a further DDP process: the first one saves
         raise SystemExit(0)
     with _alone(checkpoint.with_suffix(".lock")):
-        needed = not (reuse and path.exists())
+        needed = not (reuse and _still_holds(path, detector, trust))
         if needed:
             log.info("Training %s for the detector '%s', seed %d.", recipe.label, detector.name, recipe.seed)
-            model = fit(recipe, detector, posterior, checkpoint, report)
+            model = fit(recipe, detector, posterior, checkpoint, report, logging_to)
             if isinstance(model, Preselection) and recipe.background:
                 set_cut(model, recipe.background, recipe.debug)
             elif detector.offers.samples and not recipe.debug and "without" not in detector.identity:
                 model.info["interpolation"] = list(quick_check(detector))
             model.save(path)
             checkpoint.unlink(missing_ok=True)
-    of_posterior = [*own_classes(posterior.info)] if posterior else []
-    return open_model(path, detector, (*recipe.trusted, *of_posterior)), needed
+    return open_model(path, detector, trust), needed
 
 
 def provide(
     kinds: Sequence[str],
     detector: Detector,
     store: Path,
-    choice: str = "auto",
+    choice: str | list[str] = "auto",
     debug: bool = False,
     seed: int | None = None,
     train: Callable[[Recipe, Detector, Path, PosteriorModel | None], tuple[Model, bool]] = train_model,
@@ -104,7 +116,7 @@ def provide(
         except MissingModelError:
             if choice not in ("auto", *kinds):
                 raise
-    kind, posterior = choice if choice in kinds else kinds[0], None
+    kind, posterior = str(choice) if choice in kinds else kinds[0], None
     recipe = Recipe.default(kind.removesuffix("_sharp"), seed or 0, debug)
     if recipe.task.inputs == "posterior":
         posterior = provide(["sharp" if kind == "epo_sharp" else "nre"], detector, store, debug=debug, train=train)

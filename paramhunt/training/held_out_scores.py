@@ -1,12 +1,15 @@
 """A trained model on test events, which neither trained it nor chose its best epoch."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from paramhunt.io.event_tables import Events
+from paramhunt.models.kinds import Kind
 from paramhunt.models.trained import PairModel, PosteriorModel, Preselection
 from paramhunt.physics.background_rows import weights_of
+from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
 from paramhunt.stats import intervals, roc
@@ -66,6 +69,19 @@ def check_posterior(model: PosteriorModel, n_events: int) -> tuple[dict[str, flo
     }, rows
 
 
+def _label(point: Mapping[str, float], detector: Detector) -> str:
+    return "_".join(f"{point[name]:g}" for name in detector.search)
+
+
+def held_out_figures(task: Kind, detector: Detector) -> list[str]:
+    """Return the names of the figures that a model of this task gets after its training, apart from their errors."""
+    if task.method == "preselection":
+        return ["test_auc", "test_efficiency", "background_efficiency", "gain"]
+    if task.scores_pairs:
+        return ["test_loss", *(f"test_auc/{_label(point, detector)}" for point in detector.benchmarks), "test_mean_z"]
+    return ["test_log_posterior", "test_coverage_68", "test_coverage_95", "test_mean_z"]
+
+
 def check_preselection(model: Preselection, background: Events, n_events: int) -> tuple[dict[str, float], Rows]:
     """The ROC curve against background rows that did not train, and what the cut keeps."""
     signal = model.scores(model.detector.sample(n_events, seed=derive("test")))
@@ -93,7 +109,7 @@ def check_pairs(model: PairModel, n_events: int) -> tuple[dict[str, float], Rows
     for point in detector.benchmarks:
         values = [point[name] for name in detector.search]
         signal = model.pair_scores(detector.sample(n_events, seed=derive("test", *values), **point), index)
-        label = "_".join(f"{value:g}" for value in values)
+        label = _label(point, detector)
         metrics[f"test_auc/{label}"], metrics[f"test_auc_error/{label}"] = roc.auc(signal, background)
         signal_point = {"method": model.name, "mass": values[0]} | ({"signal": label} if len(values) > 1 else {})
         passing = roc.background_efficiency(signal, background, EFFICIENCIES)

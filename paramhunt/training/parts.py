@@ -4,7 +4,6 @@ import inspect
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from lightning.pytorch import Callback, LightningModule
 from lightning.pytorch.callbacks import EarlyStopping
@@ -16,15 +15,16 @@ from paramhunt.errors import InputError
 from paramhunt.models.file import own_classes, read_weights
 from paramhunt.models.kinds import OUR_NETWORKS
 from paramhunt.models.own_networks import check_network
+from paramhunt.models.precision import single_precision
+from paramhunt.models.saving import PROBES, are_same
 from paramhunt.models.scaling import Scaling
 from paramhunt.models.store import SHIPPED_NAMES, model_file, shipped_path
 from paramhunt.models.trained import Model, ModelInfo, PosteriorModel, build_model, learnt_view
 from paramhunt.physics.detector import Detector
 from paramhunt.random_streams import derive
 from paramhunt.training.recipe import Part, Recipe
-from paramhunt.user_classes import checking_keys, class_named, name_of
+from paramhunt.user_classes import built, checking_keys, class_named, name_of
 
-_ROUNDING = 1e-4  # by which float32 sums differ with the size of a batch
 # Times `model.grid_points`, for EPO in two and three parameters. Its first layer then takes most of a step.
 _MORE_POINTS = {2: 3, 3: 6}
 _SPARE_STEPS = 20  # of a schedule, which must not run out
@@ -45,12 +45,11 @@ def starting_file(recipe: Recipe, detector: Detector, posterior: PosteriorModel 
 
 
 def _built(group: str, part: Part, usual: str, recipe: Recipe, base: type, *arguments: Any) -> Any:
-    keys = dict(part)
-    kind = class_named(keys.pop("_target_", usual), recipe.trust)
+    kind = class_named(part.get("_target_", usual), recipe.trust)
     if not (isinstance(kind, type) and issubclass(kind, base)):
         raise InputError(f"{group}._target_={part['_target_']} is not valid. Derive your class from {usual}.")
     with checking_keys(group):
-        return kind(*arguments, **keys)
+        return built(kind, part, *arguments)
 
 
 def _network_keys(recipe: Recipe) -> Part:
@@ -68,9 +67,9 @@ def _network_keys(recipe: Recipe) -> Part:
 
 def _check_own_network(model: Model, posterior: PosteriorModel | None, recipe: Recipe) -> None:
     """It must run, and give the same numbers for an event whenever it is asked, also once it is saved and loaded."""
-    events = model.detector.sample(6)
+    events = model.detector.sample(PROBES)
     check_network(model.network, model.inputs(events))
-    with torch.random.fork_rng():
+    with torch.random.fork_rng(devices=[]):
         loaded = build_model(model.info, model.detector, posterior, recipe.trusted)
         loaded.network.load_state_dict(model.network.state_dict())
         first, again, alone = model.outputs(events), model.outputs(events), model.outputs(events[:2])
@@ -80,8 +79,8 @@ def _check_own_network(model: Model, posterior: PosteriorModel | None, recipe: R
             "has a random tensor that is not saved. Keep it with register_buffer": (first, loaded.outputs(events)),
         }
     for fault, outputs in faults.items():
-        if not np.allclose(*outputs, rtol=_ROUNDING, atol=_ROUNDING):
-            raise InputError(f"The network {model.info['network']['_target_']} {fault}.")
+        if not are_same(*outputs):
+            raise InputError(f"The network {own_classes(model.info)[0]} {fault}.")
 
 
 def _take_weights(model: Model, tensors: dict[str, torch.Tensor], path: Path) -> None:
@@ -94,6 +93,7 @@ def _take_weights(model: Model, tensors: dict[str, torch.Tensor], path: Path) ->
         ) from error
 
 
+@single_precision()
 def assemble(
     recipe: Recipe, detector: Detector, posterior: PosteriorModel | None, is_scaled: bool = True
 ) -> tuple[Model, LightningModule, SimulatedData]:
@@ -136,16 +136,20 @@ def assemble(
         model.network.scale.fit(data.scaling_sample())
     if own_classes(info):
         _check_own_network(model, posterior, recipe)
-    of_module = model.network.train(), recipe.optimiser, recipe.steps + _SPARE_STEPS
+    recipe.optimiser.check_schedule(recipe.steps)
+    model.network.train()
+    for name in model.fixed_layers:
+        model.network.get_submodule(name).training = False
+    of_module = model.network, recipe.optimiser, recipe.steps + _SPARE_STEPS
     module = _built("model.module", recipe.module, recipe.task.module, recipe, LightningModule, *of_module)
     return model, module, data
 
 
 def chosen_callbacks(recipe: Recipe) -> list[Callback]:
-    """Early stopping and the user's own."""
+    """Return the user's callbacks, and our early stopping unless they have their own."""
     usual = "lightning.pytorch.Callback"
     callbacks = [_built(f"callbacks.{name}", part, usual, recipe, Callback) for name, part in recipe.callbacks.items()]
-    if recipe.early_stopping:  # not strict, since the first epochs may go without validation
-        with checking_keys("model.early_stopping"):
+    if recipe.early_stopping and not any(isinstance(callback, EarlyStopping) for callback in callbacks):
+        with checking_keys("model.early_stopping"):  # not strict, since the first epochs may go without validation
             callbacks.append(EarlyStopping(**{"strict": False, **recipe.early_stopping}, check_on_train_epoch_end=True))
     return callbacks

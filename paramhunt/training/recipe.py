@@ -16,7 +16,7 @@ from paramhunt.models.kinds import TASKS, Kind
 from paramhunt.models.lightning_modules import ADAM, Optimiser
 from paramhunt.physics.background_rows import UsedRows, split_for_training, weights_of
 from paramhunt.physics.detector import array_digest, digest
-from paramhunt.user_classes import Trust, as_trust, class_named, code_digest
+from paramhunt.user_classes import Trust, as_trust, class_named, code_digest, targets_in
 
 EXPERIMENTS = tuple(TASKS)
 _TAKEN = (*TASKS, "epo_sharp", "exact", "auto", "shipped", "latest", "bump", "likelihood", "overlap")
@@ -137,7 +137,7 @@ class Recipe:
     @property
     def trusted(self) -> Trust:
         """Whoever trains a network trusts its class."""
-        return (*self.trust, self.network.get("_target_", self.task.network))
+        return (*self.trust, *targets_in(self.network))
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], trust: Trust = ()) -> "Recipe":
@@ -191,7 +191,7 @@ class Recipe:
         """Name the model of this recipe for a detector and a posterior model. That changes with the user's code."""
         schedule = self.optimiser.schedule if isinstance(self.optimiser.schedule, dict) else {}
         parts = self.network, self.module, self.data_module, self.optimiser.others, schedule, *self.callbacks.values()
-        targets = [part["_target_"] for part in parts if not part.get("_target_", "torch.").startswith(_LIBRARIES)]
+        targets = [target for target in targets_in(list(parts)) if not target.startswith(_LIBRARIES)]
         code = [code_digest(class_named(target, self.trust)) for target in targets]
         return digest(self.to_dict(), (*context, *code)) + ("-debug" if self.debug else "")
 

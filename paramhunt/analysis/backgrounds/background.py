@@ -11,7 +11,7 @@ from paramhunt.analysis.backgrounds.weights import thinned
 from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.model.channel_model import ChannelModel, density_of
-from paramhunt.analysis.model.smooth_factor import Factor, FixedShape
+from paramhunt.analysis.model.smooth_factor import Factor, FixedShape, rounded_size
 from paramhunt.analysis.shape import Shape
 from paramhunt.io.counted import size_of
 from paramhunt.models.trained import PosteriorModel, Preselection
@@ -20,7 +20,8 @@ from paramhunt.stats.toys import Rate
 
 _FEWEST_OTHERS = 3  # events beside the known peaks
 _NAMED_PEAKS = 6
-_FEWEST_FITTED, _FITTED_FOR_EACH = 600, 20  # control rows in a shape's fit, whose error then adds 2% to the data's
+# Control rows in the fit of a shape, at least and for each event. The test is exact with any shape, and so needs fewer.
+_FEWEST_FITTED, _FOR_THE_YIELD, _FOR_THE_TEST = 512, 10, 2
 
 
 class Wording(NamedTuple):
@@ -77,7 +78,9 @@ class Background:
         """Return the channel for these events, through which the test, the inference and the limits read them."""
         n = size_of(events)
         if self.control:
-            return self._learnt(method, self.control.events, n, cache).channel_for_size(method, n, cache)
+            return self._learnt(method, self.control.events, _FOR_THE_YIELD * n, cache).channel_for_size(
+                method, n, cache
+            )
         peak_share = fitted_peak_share(self.channel_for_size(method, n, cache), events)
         return self.channel_for_size(method, n, cache, peak_share)
 
@@ -87,9 +90,9 @@ class Background:
         smooth = replace(self, factor=self.control.factor, peaks=self.control.peaks)
         return smooth.channel_for_size(LikelihoodHunt(posterior), n, cache)
 
-    def _learnt(self, method: Method, sample: Array, n: int, cache: Path | None) -> "Background":
-        """Return the background with the sample's shape, as exactly as n events need it. Values are fitted in cells."""
-        count = max(_FEWEST_FITTED, _FITTED_FOR_EACH * n)
+    def _learnt(self, method: Method, sample: Array, rows: int, cache: Path | None) -> "Background":
+        """Return the background with the shape of about so many of the sample's rows. Values need no thinning."""
+        count = round(rounded_size(max(_FEWEST_FITTED, rows)))
         if len(sample) > count and not method.posterior.detector.offers.values:
             sample = thinned(method.posterior, sample, min(count, size_of(sample)))
         return replace(self, shape=learn_shape(self.smooth_channel(method.posterior, size_of(sample), cache), sample))
@@ -99,7 +102,7 @@ class Background:
 
         Its shape is learnt from all of those, so that it does not depend on which are the data. A count needs none.
         """
-        learnt = self._learnt(method, pooled, n, cache) if method.has_likelihood else self
+        learnt = self._learnt(method, pooled, _FOR_THE_TEST * n, cache) if method.has_likelihood else self
         return learnt.channel_for_size(method, n, cache)
 
     # In words

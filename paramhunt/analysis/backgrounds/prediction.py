@@ -94,7 +94,7 @@ class Prediction:
         return _uncertain(scale * part.sum(), variance + _variance(failing) + 1 / (rejected + 1))
 
     def disagreement(self, events: Array, signal: Array, signal_yield: float) -> Disagreement | None:
-        """Compare the counts above the cut, and above others that each let twice as much background through as the last.
+        """Compare the counts above the cut, and above others that each let twice the last one's background through.
 
         The events may hold a signal like the simulated `signal`, of which `signal_yield` events pass the cut.
         """

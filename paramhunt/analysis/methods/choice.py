@@ -1,5 +1,6 @@
 """From a method's name to the method, with its trained models."""
 
+import copy
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from paramhunt.analysis.methods.protocol import Method
 from paramhunt.errors import InputError, unknown
 from paramhunt.io.paths import user_path
 from paramhunt.models.copies import for_hunts
+from paramhunt.models.ensemble import ensemble_of
 from paramhunt.models.store import MissingModelError, default_store, find_model
 from paramhunt.models.trained import Model, PairModel, PosteriorModel
 from paramhunt.physics.detector import Detector
@@ -24,7 +26,7 @@ KINDS = {
     "eco": ("eco",),
     "bump": ("exact", "nre", "sharp"),
 }
-Choice = str | Path | Model
+Choice = str | Path | Model | Sequence[str | Path | Model]
 
 
 def max_events(method: str, detector: Detector | None = None) -> int:
@@ -47,11 +49,22 @@ def chosen_model(
     kinds: Sequence[str], choice: Choice, detector: Detector, store: Path | None, trust: Trust = ()
 ) -> Model:
     """Return the model of one of these kinds that a user has named or handed in."""
+    if isinstance(choice, list | tuple):
+        return ensemble_of([chosen_model(kinds, each, detector, store, trust) for each in choice])
     if not isinstance(choice, Model):
-        return find_model(kinds, detector, choice, store, trust)
+        return find_model(kinds, detector, str(choice), store, trust)
     if choice.kind not in kinds or choice.detector.identity != detector.identity:
         raise InputError(f"The model given is no {' or '.join(kinds)} model of the detector '{detector.name}'.")
     return for_hunts(choice, detector)
+
+
+def with_member(method: Method, number: int) -> Method:
+    """Return the method with each of its ensembles replaced by the member of this number, counted round."""
+    other = copy.copy(method)
+    for name, model in vars(method).items():
+        if isinstance(model, Model) and model.members:
+            setattr(other, name, model.members[number % len(model.members)])
+    return other
 
 
 def make_method(
