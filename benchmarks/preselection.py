@@ -47,7 +47,7 @@ def power() -> None:
     for part, (distance, signal, is_named) in enumerate(
         [(2.5, 11, False), (2.5, 8, True), (1.5, 24, False), (4, 4, False)]
     ):
-        problem, rng = Tagged(distance), _rng(part)
+        problem, rng = Tagged(distance), _rng(5 + part)
         detector, sample = detector_of(problem), sample_of(problem, 60_000, "signed", _BACKGROUND, rng)
         cut, every = (
             trained(detector, *sample, "mu_b=weights"),

@@ -112,13 +112,13 @@ class Subsets(Counts):
 class Tosses(Counts):
     """Each of the `pooled` events is data by a chance that changes smoothly. A logistic regression gives that.
 
-    The odds are in proportion to the control sample's weights, since it has fewer rows where those are high.
+    The regression starts from the ln odds `offsets`, which are the ln weights of a weighted control sample.
     """
 
-    def __init__(self, data: Array, pooled: Rows, freedom: Freedom, log_weights: Array) -> None:
+    def __init__(self, data: Array, pooled: Rows, freedom: Freedom, offsets: Array | float = 0.0) -> None:
         from scipy.optimize import minimize  # slow to import
 
-        self.pooled, (slopes, precisions), offsets = pooled.counts, freedom, log_weights - log_weights.mean()
+        self.pooled, (slopes, precisions) = pooled.counts, freedom
         self.in_data = data / self.pooled
 
         def cost(theta: Array) -> tuple[float, Array]:

@@ -146,7 +146,7 @@ def with_header(change):
         (lambda good: good[:-4] + b"\0\0\0\0", "damaged"),
         (lambda good: pickle.dumps(Trap()), "no paramhunt model"),
         (lambda good: safetensors.torch.save({"w": torch.ones(2)}), "no paramhunt model"),
-        (lambda good: with_header(lambda h: h.update(format=3)), "Upgrade"),
+        (lambda good: with_header(lambda h: h.update(format=4)), "Upgrade"),
         (
             lambda good: with_header(lambda h: h["detector"]["config"].update(_target_="os.mkdir", path="sprung")),
             "Pass it",

@@ -32,6 +32,7 @@ from paramhunt.stats.toys import Rate, Toys
 
 _MOST_POOLED = 10**9 - 1  # NumPy's limit for hypergeometric draws
 _SUBSETS, _WORK = (4000, 160_000), 20_000_000  # at least and at most, and their rows and points that take a second
+_EXACT = 1e-6  # the relative variance of a rate that has none
 _DATA_SHARE = 0.5  # of the data's events in the toys that rival the data, from which the control sample is too small
 
 
@@ -139,6 +140,14 @@ def _without_control(fit: ChannelFit, points: Array) -> Counts | None:
     return FittedCounts(data, expected, freedom, is_simulated)
 
 
+def _scores_its_count(fit: ChannelFit) -> float | None:
+    """Return the expected background behind a preselection, where the count is much of the evidence.
+
+    The score then takes that in. A product of two p-values would lose a third of a standard deviation.
+    """
+    return fit.background.rate.mu_b if fit.background.trusted_scores else None
+
+
 def _with_control(fit: ChannelFit, likelihood: Likelihood, may_differ: bool) -> Counts | None:
     """The rows of a known peak are left out, twice as far as it reaches, since it may hold very many events."""
     pooled, strata, model = _pooled(fit)
@@ -147,12 +156,19 @@ def _with_control(fit: ChannelFit, likelihood: Likelihood, may_differ: bool) -> 
     for place, width in model.background.peaks:
         kept &= ~Peak(place, 2 * width).covers(model.posterior.medians(rows))
     data, rows = data[kept], rows[kept]
-    if not 0 < data.sum() < rows.counts.sum():
+    if not data.sum() < rows.counts.sum() or not (data.sum() or _scores_its_count(fit)):
         return None
     ratios = model.ratios_at(rows, model.density.ratios_for_fits(rows, model.nominal), likelihood.points)
-    ratios, log_weights = _by_score(fit, rows, ratios), np.log(strata.weights_at(fit.method.posterior, rows))
-    if not may_differ and strata.edges:
-        return Tosses(data, Rows(rows.counts, ratios), Freedom.of_the_rate(len(rows)), log_weights)
+    ratios, weights = _by_score(fit, rows, ratios), strata.weights_at(fit.method.posterior, rows)
+    log_weights, freedom = np.log(weights) - np.log(weights).mean(), Freedom.of_the_rate(len(rows))
+    if mu_b := _scores_its_count(fit):
+        # The tosses themselves allow for the part of the rate's error that the control sample's size gives.
+        of_control = rows.counts - data
+        variance = (fit.background.rate.error / mu_b) ** 2 - of_control @ weights**2 / (of_control @ weights) ** 2
+        log_weights = np.log(weights * mu_b / (of_control @ weights))
+        freedom = freedom._replace(precisions=np.array([1 / max(variance, _EXACT)]))
+    if not may_differ and (strata.edges or mu_b):
+        return Tosses(data, Rows(rows.counts, ratios), freedom, log_weights)
     if not may_differ:
         return Subsets(data, Rows(rows.counts, ratios), is_sharp=not likelihood.is_one_scan)
     # Without a signal, the fit would choose a prior that is supple enough to take one up.
@@ -208,7 +224,8 @@ class RankedScores(Calibration):
             return Calibrated(statistic, p, null)
         is_rival = (LOG_SCALE.index(others) >= LOG_SCALE.index(statistic)) & (not any(map(is_binned, controls)))
         pooled = n + sum(map(size_of, controls))
-        return _concluded(Calibrated(statistic, p, null), overlaps[is_rival], n, pooled, likelihood.rate)
+        rate = Rate() if any(map(_scores_its_count, self.fits)) else likelihood.rate
+        return _concluded(Calibrated(statistic, p, null), overlaps[is_rival], n, pooled, rate)
 
 
 @dataclass(frozen=True)
