@@ -43,26 +43,17 @@ def _median(results: list[Any]) -> str:
 
 def power() -> None:
     """The ideal tests, with the tags and by the mass alone, take the same pseudo-data as the hunts."""
-    print("| Distance | Signal | Search | Efficiency | Ideal | Preselected | Without mu_b | Mass alone |")
-    for part, (distance, signal, is_named) in enumerate(
-        [(2.5, 11, False), (2.5, 8, True), (1.5, 24, False), (4, 4, False)]
-    ):
+    print("| Distance | Signal | Search | mu_b | Efficiency | Preselected | Ideal | Ideal by the mass alone |")
+    cases = [(2.5, 11, None, "weights"), (2.5, 11, None, None), (2.5, 9, _MASS, "weights"), (4, 4, None, "weights")]
+    for part, (distance, signal, mass, mu_b) in enumerate([*cases, (1.5, 24, None, "weights")]):
         problem, rng = Tagged(distance), _rng(5 + part)
         detector, sample = detector_of(problem), sample_of(problem, 60_000, "signed", _BACKGROUND, rng)
-        cut, every = (
-            trained(detector, *sample, "mu_b=weights"),
-            [_data(problem, _BACKGROUND, signal, rng) for _ in range(41)],
-        )
-        options: dict[str, Any] = {"mass": _MASS if is_named else None}
-        cells = [
-            _median([_hunt(events, detector, sample, preselection=cut, mu_b=mu_b, **options) for events in every])
-            for mu_b in ("weights", None)
-        ]
-        ideal, alone = (
-            known.ideal_significance(every, signal, _BACKGROUND, options["mass"]) for known in (problem, Tagged(0))
-        )
-        head = f"{distance} | {signal} | {'named' if is_named else 'scan'} | {cut.efficiency:.2f}"
-        print(f"| {head} | {ideal:.2f} | {' | '.join(cells)} | {alone:.2f} |", flush=True)
+        cut = trained(detector, *sample, "mu_b=weights")
+        every = [_data(problem, _BACKGROUND, signal, rng) for _ in range(21 if distance < 2 else 41)]  # which are slow
+        ours = _median([_hunt(events, detector, sample, preselection=cut, mu_b=mu_b, mass=mass) for events in every])
+        ideal, alone = (known.ideal_significance(every, signal, _BACKGROUND, mass) for known in (problem, Tagged(0)))
+        head = f"{distance} | {signal} | {'named' if mass else 'scan'} | {mu_b} | {cut.efficiency:.2f}"
+        print(f"| {head} | {ours} | {ideal:.2f} | {alone:.2f} |", flush=True)
 
 
 def alike() -> None:

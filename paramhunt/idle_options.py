@@ -25,11 +25,12 @@ def idle_settings(settings: HuntSettings, usual: HuntSettings) -> Iterator[str]:
         "level": (not has_limits, no_limits),
         "signal_error": (not has_limits, no_limits),
         "calibration": (settings.method != "likelihood", f"method={settings.method} always takes toys"),
+        "background_weight": (not has_control, "no background.events are given"),
         "tilts": (has_control or settings.background_shape == "smooth", "only a fixed shape is tilted"),
     }
     for key, (is_idle, reason) in reasons.items():
         if is_idle and getattr(settings, key) not in (getattr(usual, key), []):
-            yield _warning(key.replace("tilts", "background.tilts"), reason)
+            yield _warning(key.replace("background_", "background.").replace("tilts", "background.tilts"), reason)
 
 
 def idle_reading(options: Mapping[str, Any], samples: Sequence[Any]) -> Iterator[str]:

@@ -187,6 +187,8 @@ class Plan:
         if cut := preselection if preselection and preselection.cuts else None:
             method.posterior = behind(cut, method.posterior)
         control, strata, prediction = None, Strata(), None
+        if s.mu_b == "weights" and s.background_events is None:
+            raise InputError("mu_b=weights needs a background sample. Name its file with background.events.")
         if s.background_events is not None:
             events, prediction = _predicted(s, detector, cut)
             control, strata = control_rows(events, method.posterior, s.method, s.seed)

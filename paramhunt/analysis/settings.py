@@ -67,9 +67,6 @@ class HuntSettings:
             raise InputError(f"background.table={self.background_table} is not valid. Name one file.")
         if isinstance(self.mu_b, str) and self.mu_b != "weights":
             raise InputError(f"mu_b={self.mu_b} is not valid. Give a finite number, or weights.")
-        if self.background_events is None and (self.background_weight is not None or self.mu_b == "weights"):
-            key = "background.weight" if self.mu_b != "weights" else "mu_b=weights"
-            raise InputError(f"{key} needs a background sample. Name its file with background.events.")
         if self.protons is not None and self.luminosity is not None:
             raise InputError("protons and luminosity are both exposures. Give one.")
         if self.background_shape not in SHAPES:

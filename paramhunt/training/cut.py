@@ -4,6 +4,8 @@ A hunt already uses the mass, so a cut is worth only what it adds to that. At ea
 model marks a window around the signal. The best cut needs the fewest signal events to stand out in those windows.
 """
 
+import logging
+
 import numpy as np
 import torch
 
@@ -25,6 +27,8 @@ _FEWEST_PASSING = 20  # effective rows that are left to a hunt, and predict its 
 _DEBUG_EFFICIENCY = 0.8  # which spares a debug run the choice
 _LEAST_GAIN = 1.1  # for which a cut is made, or made tighter. The best of many reaches nearly so much by chance.
 
+log = logging.getLogger(__name__)
+
 
 def _needed(background: Array, variance: Array) -> Array:
     """Return the signal events that stand out over so many others. From 0.1 of those on, it is Poisson's to 10%."""
@@ -36,6 +40,7 @@ def _gains(model: Preselection, rows: Events, cuts: Array, mu_b: float, in_all: 
 
     The sample has `in_all` times these `rows` for a hunt without a cut, and `calibrating` times for one behind a cut.
     """
+    log.info("Choosing the cut, with a small posterior model that says what the mass alone gives.")
     posterior = small_model(model.detector)
     assert isinstance(posterior, PosteriorModel)
     detector, seed, weights = model.detector, derive("cut"), weights_of(rows) * mu_b / weights_of(rows).sum()

@@ -252,11 +252,14 @@ def test_all_four_networks_train_on_files_named_on_the_command_line(cli):
 @pytest.mark.slow
 def test_the_tutorial_runs(cli):
     page = (ROOT / "docs/samples.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     Path("samples.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
     lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "").splitlines()
     more = {"train": ["logger=csv", *SHORT], "hunt": ["hepdata=true", "toys.count=4000"], "evaluate": [*QUICK]}
-    _, hunt, study = (cli(*(words := shlex.split(line)[1:]), *more[words[0]]) for line in lines)
+    _, hunt, study = (cli(*(words := shlex.split(line)[1:]), *more[words[0]]) for line in lines[:3])
+    cli(*shlex.split(lines[3])[1:], "logger=csv", "efficiency=0.7", "trainer.max_epochs=5")
+    behind = json.loads((cli(*shlex.split(lines[4])[1:], "toys.count=4000").folder / "result.json").read_text())
+    assert behind["verdict"]["has_excess"] and behind["preselection"]["kept"] < 100
     result = json.loads((hunt.folder / "result.json").read_text())
     assert result["mass"]["interval_95"][0] < 260 < result["mass"]["interval_95"][1]
     assert result["verdict"]["has_excess"] and result["simulation_check"]["agrees"]
