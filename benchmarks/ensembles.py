@@ -77,7 +77,7 @@ def gains() -> None:
         cells = [_spread(list(map(_loss, members)), 4), f"{_loss(ensemble):.4f}"]
         cells += [_spread(list(map(_median_z, members)), 2), f"{_median_z(ensemble):.2f}"]
         cells += [
-            _covering(each, 45, method="eco" if kind == "eco" else "likelihood") for each in (members, [ensemble])
+            _covering(each, 30, method="eco" if kind == "eco" else "likelihood") for each in (members, [ensemble])
         ]
         print(f"| {kind} | {' | '.join(cells)} |", flush=True)
 

@@ -19,6 +19,7 @@ from paramhunt.quantities import Array
 
 _FIRST_SEED = 41_000_000
 _SHARED = Path(__file__).resolve().parents[2] / "shared" / "samples"
+_BROAD = ["model.grid_points=61", "trainer.max_epochs=6"]  # enough for events that say little of the mass
 _BACKGROUND, _MASS = 660, 3.0
 
 
@@ -171,7 +172,7 @@ def mono_z() -> None:
     features, rng = [name for name in table.dtype.names or () if name not in ("process", "weight")], _rng(60)
     rows, is_data = np.column_stack([table[name] for name in features]), rng.random(len(table)) < 0.5
     detector = ph.load_simulator(ph.TableSimulator(_SHARED / "mono_z/signal.csv.gz", features))
-    model, sample = samples.trained(detector), (rows[~is_data], 2 * table["weight"][~is_data])
+    model, sample = samples.trained(detector, _BROAD), (rows[~is_data], 2 * table["weight"][~is_data])
     cut, chances = trained(detector, *sample, "mu_b=weights"), without_signs(rows[is_data], table["weight"][is_data])
     print(cut.info["cut"], "\n| Mass | Signal | mu_b | Without | With the preselection | No verdict |")
     for mass, signal, mu_b in ((300, 35, "weights"), (100, 50, "weights"), (300, 45, None), (300, 0, "weights")):
@@ -184,7 +185,7 @@ def mono_z() -> None:
             )
             for _ in range(11)
         ]
-        options = {"model": model, "mu_b": mu_b, "toys": 16_000}
+        options = {"model": model, "mu_b": mu_b, "toys": 10_000}
         each = [
             [_hunt(events, detector, sample, preselection=one, **options) for events in every] for one in (None, cut)
         ]

@@ -13,6 +13,7 @@ from scipy.special import smirnov
 from paramhunt.analysis.channel_fit import ChannelFit
 from paramhunt.analysis.histograms import is_binned
 from paramhunt.analysis.inference.systematics import REACH
+from paramhunt.io.counted import counts_of
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array, Feature
 from paramhunt.random_streams import derive
@@ -55,11 +56,14 @@ def _signals(fit: ChannelFit, intervals: Mapping[str, Interval]) -> Iterator[tup
 def _comparisons(fit: ChannelFit, point: Array, intervals: Mapping[str, Interval]) -> Iterator[Comparison]:
     model, best, detector = fit.model, fit.scan.yields_at(point).best, fit.model.posterior.detector
 
+    def is_signal(events: Array) -> Array:
+        """Return which events are more likely signal than background."""
+        pool = model.pool(events)
+        return np.asarray(best.odds[0] * pool.at(point)[:, 0] > pool.components.densities @ best.shares[0])
+
     def selected(events: Array) -> Array:
-        """Return those that are more likely signal than background."""
-        pool = model.pool(events := events[fit.setup.takes(events)])
-        signal = best.odds[0] * pool.at(point)[:, 0]
-        return detector.canonical(events[signal > pool.components.densities @ best.shares[0]])
+        events = events[fit.setup.takes(events)]
+        return detector.canonical(events[is_signal(events)])
 
     if len(data := selected(np.asarray(fit.events))) < _FEWEST:
         return
@@ -71,6 +75,11 @@ def _comparisons(fit: ChannelFit, point: Array, intervals: Mapping[str, Interval
         return
     known = len(simulated[0]) * (min(samples.effective_sizes(each[0][1]).mean() / size, 1) if samples else 1)
     n = max(int(1 / (1 / len(data) + 1 / known)), 1)
+    # A control sample's events need not look like any signal, so those that would be selected may lie anywhere.
+    impurity = 0.0
+    if control := fit.background.control:
+        share = np.average(is_signal(np.asarray(control.events)), weights=counts_of(control.events))
+        impurity = fit.n / (1 + best.odds[0]) * share / len(data)
     for k, feature in enumerate(detector.features):
         values = np.unique(np.concatenate([data[:, k], simulated[0][:, k]]))
         observed, *others = (
@@ -78,7 +87,9 @@ def _comparisons(fit: ChannelFit, point: Array, intervals: Mapping[str, Interval
         )
         band = np.array([np.min(others, axis=0), np.max(others, axis=0)])
         distance = max(np.max(band[0] - observed), np.max(observed - band[1]))
-        yield Comparison(min(2 * float(smirnov(n, max(distance, 0))), 1.0), feature, fit.names, values, observed, band)
+        yield Comparison(
+            min(2 * float(smirnov(n, max(distance - impurity, 0))), 1.0), feature, fit.names, values, observed, band
+        )
 
 
 def compare_with_simulation(

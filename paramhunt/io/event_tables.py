@@ -14,7 +14,7 @@ from paramhunt.errors import InputError, check_names, check_number, unknown
 from paramhunt.io.columns import WEIGHT_COLUMNS, Table, check_values
 from paramhunt.io.formats import ID_COLUMNS, read_table
 from paramhunt.io.units import UNITS
-from paramhunt.io.weights import table_weights
+from paramhunt.io.weights import table_weights, unread_weight, unread_weight_note
 from paramhunt.quantities import Array, Feature
 
 
@@ -80,6 +80,7 @@ class Reading:
     seed: int = 0
     most_ids: int | None = None  # a longer table keeps no ids
     missing_bins: str | None = None  # "empty" or "blinded": those that a table of HEPData omits or marks with "-"
+    takes_weights: bool = False  # as a background sample does, so that it must not lose them in silence
 
     def __post_init__(self) -> None:
         check_names("missing_bins", [] if self.missing_bins is None else [self.missing_bins], ("empty", "blinded"))
@@ -169,4 +170,6 @@ def read_event_table(
 def events_of_table(table: Table, features: Sequence[Feature], reading: Reading) -> Events:
     ids, values = event_ids(table, reading), table.numbers(features, reading.columns, reading.units)
     weights = table_weights(table, reading.columns.get("weight"), reading.wanted(features))
+    if weights is None and reading.takes_weights and (unread := unread_weight(table, reading.wanted(features))):
+        table.notes.append(unread_weight_note("The background sample's", unread, "background.weight"))
     return Events.of(values, ids, "measured", table.notes, weights)

@@ -1,5 +1,6 @@
-"""Event weights. A hunt counts every event once, so weighted ones must be unweighted first."""
+"""Event weights. A hunt counts every event of its data once, so weighted data must be unweighted first."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,12 +10,24 @@ from paramhunt.io.columns import WEIGHT_COLUMNS, Table, key
 from paramhunt.quantities import Array, Feature
 from paramhunt.random_streams import derive
 
+_LIKE_A_WEIGHT = re.compile(r"weight|wgt|^(w|wt|evtwt|sf)$|scalefactor")
+
 
 def table_weights(table: Table, named: str | None = None, taken: Sequence[str] = ()) -> Array | None:
     """The column `named`, or else one with a usual name that is not `taken` for something else, if there is one."""
     usual = [name for name in WEIGHT_COLUMNS if key(name) not in map(key, taken) and table.find(name) is not None]
     name = named or next(iter(usual), None)
     return None if name is None else table.numbers([Feature("weight")], {"weight": name})[:, 0]
+
+
+def unread_weight(table: Table, taken: Sequence[str]) -> str | None:
+    """Return a column that looks like a weight, and is not `taken` for something else."""
+    others = (name for name in table.headers if key(name) not in map(key, taken))
+    return next((name for name in others if _LIKE_A_WEIGHT.search(key(name))), None)
+
+
+def unread_weight_note(whose: str, name: str, option: str) -> str:
+    return f"{whose} column {name} looks like a weight, but is not read. If it is one, give {option}={name}."
 
 
 def are_unequal(weights: Array | None) -> bool:

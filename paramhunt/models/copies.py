@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from paramhunt.io.cache import Memory
 from paramhunt.models.exact import exact_model
-from paramhunt.models.file import edit_note
+from paramhunt.models.file import edit_note, edited_outputs, note_edited_code
 from paramhunt.models.saving import checksum_of
 from paramhunt.models.trained import Model, PairModel, check_search
 from paramhunt.physics.detector import Detector
@@ -31,7 +31,8 @@ def _as_it_is_now(model: Model) -> None:
     if not model.digest.startswith(checksum := checksum_of(model)):
         if model.digest:
             model.notes += (f"The weights of the {model.kind} model were changed after it was loaded.",)
-        model.digest = checksum
+        model.digest, model.probe = checksum, None
+    note_edited_code(model)
     if isinstance(model, PairModel) and model.posterior:
         _as_it_is_now(model.posterior)
 
@@ -52,6 +53,5 @@ def for_hunts(model: Model, detector: Detector) -> Model:
             other.detector, other.notes = detector, (*other.notes, edit_note(other))
         return other
 
-    return _for_hunts.get(
-        (checksum_of(model), model.digest, model.source, model.detector, detector.fingerprint), copied
-    )
+    state = checksum_of(model), edited_outputs(model), model.digest, model.source
+    return _for_hunts.get((state, model.detector, detector.fingerprint), copied)

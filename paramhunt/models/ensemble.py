@@ -53,6 +53,7 @@ def _joined(members: tuple[Model, ...], checksums: tuple[str, ...], source: str)
     notes = tuple(dict.fromkeys(note for member in members for note in member.notes))
     network = ensemble_network([member.network for member in members]).eval()
     model = replace(first, network=network, info=info, source=f"an ensemble of {len(members)}{source}", notes=notes)
+    model.probe = None
     model.digest = checksum_of(model) + "".join(dict.fromkeys(member.code_digest for member in members))
     return model
 

@@ -33,6 +33,24 @@ def edit_note(model: Model) -> str:
     )
 
 
+def edited_outputs(model: Model) -> str:
+    """Return a digest of what the model gives for its stored events, if that is not what it gave when it was saved."""
+    if model.probe is None:
+        return ""
+    outputs = outputs_of(model, np.array(model.probe["events"]))
+    return "" if are_same(outputs, model.probe["outputs"]) else f"-{digest(outputs)}"
+
+
+def note_edited_code(model: Model) -> None:
+    """Warn of it, and change the digest, so that no toys of the earlier code are taken."""
+    if (edit := edited_outputs(model)) and not model.digest.endswith(edit):
+        model.digest += edit
+        model.notes += (
+            f"The {model.kind} model gives other numbers than when it was saved, so the code behind "
+            f"{', '.join(own_classes(model.info))} has changed. Restore that code, or train it again.",
+        )
+
+
 def _damaged(path: Path) -> InputError:
     return InputError(f"{path} is damaged or is no paramhunt model. Give the model.safetensors of a finished training.")
 
@@ -153,14 +171,9 @@ def read_model(path: Path, detector: Detector | None = None, trust: Trust = ()) 
     model.digest, model.source = header["checksum"] + code, str(path)
     if _was_edited(saved, detector.in_first):
         model.notes = (edit_note(model),)
-    elif probe := header.get("probe"):
-        outputs = outputs_of(model, np.array(probe["events"]))
-        if not are_same(outputs, probe["outputs"]):
-            model.digest += f"-{digest(outputs)}"
-            model.notes = (
-                f"The {model.kind} model gives other numbers than when it was saved, so the code behind "
-                f"{', '.join(needed)} has changed. Restore that code, or train it again.",
-            )
+    else:
+        model.probe = header.get("probe")
+        note_edited_code(model)
     for note in model.notes:
         log.warning("warning: %s: %s", path, note)
     return model

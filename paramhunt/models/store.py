@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from paramhunt.errors import InputError, unknown
+from paramhunt.io.cache import Memory
 from paramhunt.io.paths import user_path
 from paramhunt.models.ensemble import ensemble_of
 from paramhunt.models.exact import exact_model
@@ -24,6 +25,7 @@ _TO_TRAIN = {
     "preselection": ["experiment=preselection", "background.events=FILE"],
 }
 _WHERE = ("auto", "shipped", "latest")
+_of_own_classes = Memory(32)
 
 
 class MissingModelError(InputError):
@@ -124,8 +126,11 @@ def open_model(path: Path, detector: Detector | None, trust: Trust = ()) -> Mode
         members := sorted(folder.glob(f"*/{path.name}"), key=lambda path: path.parent.name.zfill(9))
     ):
         return ensemble_of([open_model(member, detector, trust) for member in members], f" in {folder}")
-    stat = path.stat() if path.exists() else None
-    return _open(path.absolute(), detector, tuple(trust), (stat.st_mtime_ns, stat.st_size, stat.st_ino) if stat else ())
+    if "probe" in read_header(path := path.absolute()):  # whose code a notebook may edit at any time
+        model = read_model(path, detector, trust)
+        return _of_own_classes.get((path, detector, model.digest), lambda: model)
+    stat = path.stat()
+    return _open(path, detector, tuple(trust), (stat.st_mtime_ns, stat.st_size, stat.st_ino))
 
 
 def _search(names: Sequence[str], detector: Detector, where: str, store: Path, trust: Trust) -> Iterator[Path]:

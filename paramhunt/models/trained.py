@@ -152,6 +152,7 @@ class Model:
     source: str = field(default="", kw_only=True)  # where it was found, in words
     digest: str = field(default="", kw_only=True)  # of its weights and settings
     notes: tuple[str, ...] = field(default=(), kw_only=True)  # on what has changed since its training
+    probe: Mapping[str, Any] | None = field(default=None, kw_only=True)  # stored events, and its outputs for them
     fixed_layers: tuple[str, ...] = field(default=(), kw_only=True)  # that its class put into evaluation mode
 
     @property
@@ -215,7 +216,7 @@ class Model:
     def members(self) -> Sequence[Self]:
         """The models that an ensemble averages. Any other model has none."""
         pairs = zip(self.info.get("members", ()), getattr(self.network, "members", ()), strict=False)
-        members = [replace(self, network=network, info=info, notes=()) for info, network in pairs]
+        members = [replace(self, network=network, info=info, notes=(), probe=None) for info, network in pairs]
         for number, member in enumerate(members, 1):
             member.digest, member.source = checksum_of(member) + self.code_digest, f"member {number} of {self.source}"
         return members

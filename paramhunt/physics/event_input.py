@@ -1,6 +1,6 @@
 """From what a user hands in, files or data in memory, to the checked events that a hunt takes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from paramhunt.io.histogram import Histogram, histogram
 from paramhunt.io.paths import file_list
 from paramhunt.io.weights import are_unequal, check_can_unweight, survives_unweighting
 from paramhunt.physics.detector import Detector
+from paramhunt.physics.samples.rows import HEAVY, distinct_rows
 from paramhunt.physics.spectrum_input import MOST_VALUES, histogram_in_memory, read_spectrum
 
 _ROWS_PER_EVENT = 20  # that a file may hold where most can be dropped
@@ -172,16 +173,29 @@ def load_events(
     return _measured(events, detector, reading)
 
 
+def _doubts_about_weights(events: Events) -> Iterator[str]:
+    if events.weights is None or not len(events):
+        return
+    if (share := np.abs(events.weights).max() / np.abs(events.weights).sum()) > max(HEAVY, 10 / len(events)):
+        yield f"One row has {share:.0%} of the background sample's weight, and makes it imprecise. Check that row."
+    if copies := len(events) - len(distinct_rows(np.asarray(events))):
+        yield f"{copies} rows of the background sample repeat others, and make it seem more precise. Keep each once."
+
+
 def load_background(given: Any, detector: Detector, reading: Reading, weight: Any = None) -> Events:
     """Load a background sample with its weights. `weight` names their column, or holds them."""
     is_column = isinstance(weight, str)
-    reading = replace(reading, columns={**reading.columns, **({"weight": weight} if is_column else {})}, unweight=False)
-    events, source = _loaded(given, detector, reading, most_rows(detector), "The control events")
+    columns = {**reading.columns, **({"weight": weight} if is_column else {})}
+    reading = replace(reading, columns=columns, unweight=False, takes_weights=weight is None)
+    events, source = _loaded(given, detector, reading, most_rows(detector), "The background sample")
     if weight is not None and isinstance(events, Histogram | Counted):
         raise InputError(f"{source} is a histogram, which takes no background.weight. Give a list of events.")
     if weight is not None:
         weights = np.asarray(events.weights if is_column else weight)
         if weights.shape != (len(events),) or weights.dtype.kind not in "fiu" or not np.isfinite(weights).all():
-            raise InputError("background.weight gives no weights. Name a column, or give a finite number for each row.")
+            raise InputError(
+                f"background.weight must name a column, or hold a finite number for each of the {len(events)} rows."
+            )
         events.weights = weights.astype(float)
+    events.notes = [*events.notes, *_doubts_about_weights(events)]
     return _measured(events, detector, reading)

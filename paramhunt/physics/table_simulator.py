@@ -17,13 +17,12 @@ from paramhunt.physics.samples.dense import REACH, NearestRows
 from paramhunt.physics.samples.dense import log as log  # it was released here
 from paramhunt.physics.samples.grid import SampleGrid
 from paramhunt.physics.samples.reading import Simulation, entries_of, read_simulation
-from paramhunt.physics.samples.rows import SPLITS, Rows, distinct_rows, effective_size, without_signs
+from paramhunt.physics.samples.rows import HEAVY, SPLITS, Rows, distinct_rows, effective_size, without_signs
 from paramhunt.quantities import Array, Feature, Parameter
 
 _FEWEST_ROWS = 20  # of a sample, which leaves two to validate
 _MOST_SAMPLES = 1000  # more values of the labels than so many are a continuum
 _LOOKED_AT = 200_000  # rows, in which the columns' sentinels and bounds are sought
-_HEAVY = 0.05  # of a table's weight in one row, which then has at most 400 effective rows however many there are
 _SLICES = 10  # of a table that fills its prior, within each of which negative weights are cancelled
 
 Label = str | Mapping[str, Any] | Parameter
@@ -168,7 +167,7 @@ class TableSimulator:
         return ((name, Rows(numbers, positive[numbers]).split(name)) for name in SPLITS)
 
     def _note_heavy_row(self, weights: Array, source: str) -> None:
-        if (share := np.abs(weights).max() / weights.sum()) > _HEAVY and len(weights) > 10 / _HEAVY:
+        if (share := np.abs(weights).max() / weights.sum()) > HEAVY and len(weights) > 10 / HEAVY:
             self.notes.append(
                 f"{source}: one row has {share:.0%} of the weight, so it stands for many events. Check that weight, "
                 f"{np.abs(weights).max():g}."

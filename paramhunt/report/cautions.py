@@ -68,7 +68,7 @@ def _of_predictions(result: Result) -> Iterator[str]:
         if (found := fit.disagreement) and found.p_value < _DISAGREES:
             yield f"{whose(result, fit.names)}{disagreement_in_words(*found[1:])} Check the sample."
     is_predicted = any(channel.plan.rate_is_predicted for channel in result.inputs)
-    if is_predicted and result.robust_hunt.significance < EVIDENCE <= result.hunt.significance:
+    if is_predicted and result.has_excess and result.robust_hunt.significance < EVIDENCE:
         yield (
             f"The evidence rests on the background sample, and is {sigmas(result.robust_hunt)} sigma without it. "
             "If that sample may have too few events like the signal, allow for that with mu_b and mu_b_error."
@@ -78,7 +78,7 @@ def _of_predictions(result: Result) -> Iterator[str]:
 def _of_efficiency(result: Result) -> Iterator[str]:
     """The yield is for the efficiency's mean over a second parameter, of which a signal has one value."""
     for channel in result.inputs if result.hunt.significance >= HINT or result.named_point else ():
-        if channel.plan.cut and len((detector := channel.plan.detector).parameters) > 1:
+        if channel.plan.cut and channel.plan.has_likelihood and len((detector := channel.plan.detector).parameters) > 1:
             second, places = detector.parameters[1], result.hunt.likelihood.best_point[0].repeat(KNOTS[1])
             shares = detector.efficiencies(places, second.grid(KNOTS[1]))
             if np.ptp(shares) > _UNEVEN * shares.mean():

@@ -85,7 +85,8 @@ def preselection_rows(result: Result) -> Rows:
     if not any(channel.plan.cut for channel in result.inputs):
         return [("preselection", "keeps all events, since no cut would help")]
     least, most = min(found["efficiency_at_mass"]), max(found["efficiency_at_mass"])
-    return [("preselection", f"keeps {least:.0%} to {most:.0%} of a signal; yields and limits are those before it")]
+    kept = f"{least:.0%} to {most:.0%} of a signal, by its {result.search[0]}"
+    return [("preselection", f"keeps {kept}; the yield and the limit allow for that")]
 
 
 def ensemble_rows(result: Result) -> Rows:
@@ -220,7 +221,8 @@ def _channel_yield(result: Result, channel: Channel) -> str:
     if any(peak.covers(result.best.points[0, 0]) for peak in model.background.peaks):
         return f"not measured, since a known peak lies at {best_place(result)}"
     expected = f"its {found['share']:.0%} of all that are seen would be {found['expected_yield']:.1f}"
-    return f"{found['signal_yield']:.1f} events at {best_place(result)}, where {expected}"
+    events = "events behind its cut" if channel.plan.cut else "events"
+    return f"{found['signal_yield']:.1f} {events} at {best_place(result)}, where {expected}"
 
 
 def _channel(result: Result, channel: Channel) -> Rows:

@@ -105,7 +105,7 @@ def _cut_in_words(model: Preselection) -> str:
         return f"It keeps all events, since no cut adds a tenth to what the mass alone gives over {over}."
     gain = f" A hunt should need {cut['gain']:.2g} times less signal, over {over}." if cut["gain"] else ""
     kept = f"{cut['efficiency']:.0%} of the signal and {100 * cut['background_efficiency']:.2g}% of the background"
-    return f"The cut keeps {kept}.{gain}"
+    return f"The cut keeps about {kept}.{gain}"
 
 
 def _tested(job: Job, model: Model, recipe: Recipe) -> dict[str, float]:

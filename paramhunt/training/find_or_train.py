@@ -10,7 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from paramhunt.errors import InputError
-from paramhunt.models.file import own_classes, read_header, read_model
+from paramhunt.models.file import own_classes, read_header
 from paramhunt.models.store import MissingModelError, find_model, open_model, store_arguments, stored_path
 from paramhunt.models.trained import Model, PosteriorModel, Preselection, learnt_view
 from paramhunt.physics.detector import Detector
@@ -62,7 +62,7 @@ def _still_holds(path: Path, detector: Detector, trust: Trust) -> bool:
     if not path.exists() or not own_classes(read_header(path)["model"]):
         return path.exists()
     try:
-        return not read_model(path, detector, trust).notes
+        return not open_model(path, detector, trust).notes
     except InputError:
         return False
 

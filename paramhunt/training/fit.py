@@ -157,7 +157,9 @@ def fit(
         trainer = make_trainer(recipe, callbacks, **logging_to())
         try:
             trainer.fit(module, datamodule=data, ckpt_path=checkpoint if saved else None, weights_only=True)
-        except MisconfigurationException as error:
+        except (MisconfigurationException, RuntimeError) as error:
+            if isinstance(error, RuntimeError) and not str(error).startswith("Early stopping"):
+                raise
             raise InputError(f"Lightning cannot train so: {' '.join(str(error).split())[:300]}") from error
         except SystemExit as stop:  # Lightning exits with 1 after Ctrl-C and with 0 after SIGTERM
             if isinstance(stop.__context__, KeyboardInterrupt):

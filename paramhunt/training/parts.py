@@ -4,6 +4,7 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from lightning.pytorch import Callback, LightningModule
 from lightning.pytorch.callbacks import EarlyStopping
@@ -22,11 +23,13 @@ from paramhunt.models.store import SHIPPED_NAMES, model_file, shipped_path
 from paramhunt.models.trained import Model, ModelInfo, PosteriorModel, build_model, learnt_view
 from paramhunt.physics.detector import Detector
 from paramhunt.random_streams import derive
+from paramhunt.search_space import SearchSpace
 from paramhunt.training.recipe import Part, Recipe
 from paramhunt.user_classes import built, checking_keys, class_named, name_of
 
 # Times `model.grid_points`, for EPO in two and three parameters. Its first layer then takes most of a step.
 _MORE_POINTS = {2: 3, 3: 6}
+_COARSE, _MOST_PROBABILITY = 21, 1.3  # points along each parameter, and their sum over an untrained, wide density
 _SPARE_STEPS = 20  # of a schedule, which must not run out
 
 
@@ -78,6 +81,16 @@ def _check_own_network(model: Model, posterior: PosteriorModel | None, recipe: R
             "mixes the events of a batch. Let each row depend on its own inputs only": (first[: len(alone)], alone),
             "has a random tensor that is not saved. Keep it with register_buffer": (first, loaded.outputs(events)),
         }
+    if model.kind == "sharp" and not recipe.start_from and isinstance(model, PosteriorModel) and not model.is_density:
+        space = SearchSpace.over(model.detector.searched, [_COARSE] * len(model.detector.searched))
+        total = (
+            np.exp(model.log_likelihood_in(events, space)) @ space.weights / model.network.spread ** len(space.shape)
+        )
+        if total.max() > _MOST_PROBABILITY:
+            raise InputError(
+                f"The density of {own_classes(model.info)[0]} adds up to {total.max():.3g} within the prior. "
+                "Return the normalised ln p(parameters | inputs), or train a ratio with experiment=nre."
+            )
     for fault, outputs in faults.items():
         if not are_same(*outputs):
             raise InputError(f"The network {own_classes(model.info)[0]} {fault}.")

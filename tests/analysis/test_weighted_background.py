@@ -92,8 +92,23 @@ def test_a_file_gives_its_weights_by_their_usual_name_or_by_any():
     usual = ph.analyse("data.csv", background_events="weight.csv", toys=1000, **options)
     named = ph.analyse("data.csv", background_events="w x.csv", background_weight="w x", toys=1000, **options)
     assert usual.has_fit and usual.p_value == named.p_value > 0.01 and "effective" in usual.limit_background
+    np.savetxt("other.csv", np.c_[masses, weights], header="value,mcWeight", comments="", delimiter=",")
+    assert (
+        "background.weight=mcWeight"
+        in ph.analyse("data.csv", options["detector"], background_events="other.csv").plan.control.notes[0]
+    )
     with pytest.raises(ph.InputError, match="finds no weights"):
         ph.analyse("data.csv", background_events="w x.csv", **options)
+
+
+def test_a_histograms_bin_lies_in_one_stratum_so_that_a_subtracted_peak_leaves_no_trace():
+    rng, edges = np.random.default_rng(4), np.linspace(100, 160, 31)
+    values, weights = np.r_[rng.uniform(100, 160, 6000), rng.normal(125, 1, 12_000)], np.repeat([1, 1, -1], 6000)
+    peak = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.015"])
+    plan = ph.analyse((np.full(30, 500), edges), peak, background_events=values, background_weight=weights).plan
+    ours = np.histogram(plan.weighted_control[:, 0], edges, weights=plan.weighted_control.counts)[0]
+    error = np.sqrt(np.histogram(values, edges)[0])
+    assert (abs(6000 * ours / ours.sum() - np.histogram(values, edges, weights=weights)[0]) < error / 2).all()
 
 
 @pytest.mark.parametrize(
@@ -101,7 +116,7 @@ def test_a_file_gives_its_weights_by_their_usual_name_or_by_any():
     [
         ({"mu_b": "weights"}, "needs a background sample"),
         ({"mu_b": "weight"}, "or weights"),
-        ({"background_events": np.ones((3, 4)), "background_weight": [1, 2]}, "a finite number for each row"),
+        ({"background_events": np.ones((3, 4)), "background_weight": [1, 2]}, "a finite number for each of the 3 rows"),
         ({"background_events": np.eye(4), "background_weight": [1, -2, 1, -1]}, "add up to nothing"),
     ],
 )

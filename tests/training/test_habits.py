@@ -184,6 +184,20 @@ def test_an_edited_helper_warns_and_is_trained_anew(monkeypatch):
     del sys.modules["blocks"]
 
 
+def test_an_edit_in_a_running_notebook_shows_in_the_next_hunt(monkeypatch):
+    model = train(network=Ratio)
+    monkeypatch.setattr(nn.functional, "silu", lambda inputs, inplace: inputs.tanh())
+    for given in (model, model.source):
+        assert "code behind" in ph.analyse(EVENTS, DETECTOR, model=given, trust=[Ratio]).plan.method.posterior.notes[0]
+    monkeypatch.undo()
+    assert not ph.analyse(EVENTS, DETECTOR, model=model.source, trust=[Ratio]).plan.method.posterior.notes
+
+
+def test_a_density_that_is_not_normalised_is_refused():
+    with pytest.raises(ph.InputError, match="adds up to 3"):
+        train(kind="sharp", network=type("Flat", (Ratio,), {"forward": lambda *given: 0.01 * Ratio.forward(*given)}))
+
+
 def test_frozen_weights_and_layers_in_evaluation_mode_stay():
     class Frozen(Ratio):
         def __init__(self, inputs, parameters):

@@ -65,7 +65,7 @@ class Prediction:
                 f"{self.preselection.efficiency:.2f}."
             )
         if size < 1:
-            raise InputError("The background sample's weights add up to nothing. Check background.weight.")
+            raise InputError("The background sample's weights add up to nothing, or less. Check background.weight.")
 
     @property
     def passing(self) -> Array:

@@ -21,7 +21,8 @@ _FEWEST_ROWS = 30  # effective ones for each stratum. With fewer, one that lacks
 
 def _places(model: PosteriorModel, events: Array) -> Array:
     """Return numbers that order the events by their mass, or in several parameters by their cell."""
-    return density_of(model).bin_of(events) if model.search_space.is_joint else model.medians(events)
+    density = density_of(model)  # whose `places` keep the values of one bin together
+    return density.bin_of(events) if model.search_space.is_joint else density.places(events)
 
 
 def _in_even_steps(weights: Array, count: int) -> Array:

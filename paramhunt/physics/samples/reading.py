@@ -11,17 +11,16 @@ import yaml
 
 from paramhunt.errors import InputError, check_number
 from paramhunt.io.atomic import note_input
-from paramhunt.io.columns import WEIGHT_COLUMNS, Table, key
+from paramhunt.io.columns import WEIGHT_COLUMNS, Table
 from paramhunt.io.event_tables import Reading
 from paramhunt.io.formats import read_table
 from paramhunt.io.in_memory import named_table
 from paramhunt.io.paths import file_list, user_path
-from paramhunt.io.weights import table_weights
+from paramhunt.io.weights import table_weights, unread_weight, unread_weight_note
 from paramhunt.physics.event_input import is_path
 from paramhunt.quantities import Array, Feature
 
 MOST_NUMBERS = 220_000_000  # of features and labels in all files, which take 1.8 GB, and twice that while they load
-_LIKE_A_WEIGHT = re.compile(r"weight|wgt|^(w|wt|evtwt|sf)$|scalefactor")
 _EXAMPLE = "[{file: m55.csv, mass: 55, generated: 8000}, {file: m65.csv, mass: 65, generated: 8000}]"
 
 Point = tuple[float, ...]  # the values of a sample's labels
@@ -163,15 +162,6 @@ def _check_no_file_twice(entries: Sequence[Entry]) -> None:
                 raise InputError(f"{path} is given for two samples. Give each its own file.")
 
 
-def _unread_weights(table: Table, wanted: Sequence[str]) -> list[str]:
-    unread = [name for name in table.headers if key(name) not in map(key, wanted)]
-    return [
-        f"The samples' column {name} looks like a weight, but is not read. If it is one, give detector.weight={name}."
-        for name in unread
-        if _LIKE_A_WEIGHT.search(key(name))
-    ][:1]
-
-
 def read_simulation(
     entries: Sequence[Entry], features: Sequence[Feature], labels: Sequence[Feature], reading: Reading
 ) -> Simulation:
@@ -188,7 +178,8 @@ def read_simulation(
             if weight and table.find(weight) is None:
                 raise InputError(f"{table.path} has no column {weight}. Correct detector.weight, or leave it out.")
             found = weights[str(table.path)] = table_weights(table, weight, wanted)
-            notes += _unread_weights(table, wanted) if found is None else []
+            if found is None and (unread := unread_weight(table, wanted)):
+                notes.append(unread_weight_note("The samples'", unread, "detector.weight"))
             parts.append(_rows_of(table, entry, features, labels, reading))
             each_weights.append(np.ones(len(table)) if found is None else found)
             notes += table.notes

@@ -7,6 +7,7 @@ import numpy as np
 from paramhunt.quantities import Array
 
 SPLITS = {"train": (0.0, 0.6), "validation": (0.6, 0.7), "test": (0.7, 1.0)}
+HEAVY = 0.05  # of a table's weight in one row, which then has at most 400 effective rows however many there are
 _BY_CHANCE = 0.01  # of the repeats, if the columns were independent. Correlated ones give many more.
 _SORTED_BY = 3  # columns, which nearly always order the rows as all columns would
 _ROWS_IN_A_BIN, _MOST_BINS = 25, 32  # of a histogram whose signed sums the positive weights must keep
