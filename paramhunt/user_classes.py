@@ -103,10 +103,9 @@ def checking_keys(group: str) -> Iterator[None]:
         yield
     except InputError:
         raise
+    except ImportError as error:
+        raise InputError(f"{group} needs a further package: {str(error).rstrip('.')}.") from error
     except Exception as error:
-        if (
-            not isinstance(error, TypeError | ValueError | ImportError)
-            and "Misconfiguration" not in type(error).__name__
-        ):
+        if not isinstance(error, TypeError | ValueError) and "Misconfiguration" not in type(error).__name__:
             raise
         raise InputError(f"{group} is not valid: {str(error).rstrip('.')}. Correct its keys.") from error

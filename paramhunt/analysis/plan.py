@@ -19,6 +19,7 @@ from paramhunt.analysis.methods.likelihood import LikelihoodHunt
 from paramhunt.analysis.methods.protocol import Method
 from paramhunt.analysis.model.channel_model import density_of, smooth_factor
 from paramhunt.analysis.model.smooth_factor import check_scale
+from paramhunt.analysis.refusals import check_joint_search, check_line_width, check_preselection
 from paramhunt.analysis.settings import HuntSettings
 from paramhunt.analysis.setup import Setup, ToyBudget
 from paramhunt.analysis.shape import Shape
@@ -33,46 +34,8 @@ from paramhunt.physics.detector import Detector, Systematics
 from paramhunt.physics.exposure import Exposure
 from paramhunt.physics.search import as_argument
 from paramhunt.quantities import Array
-from paramhunt.stats.intervals import FULL_WIDTH
 from paramhunt.stats.toys import Rate
 from paramhunt.user_classes import as_trust
-
-
-def _check_joint_search(detector: Detector, settings: HuntSettings) -> None:
-    """Refuse the options that have no meaning yet in several parameters."""
-    refused = {
-        "background.peaks": (len(settings.background_peaks), "a peak would be a ridge of unknown shape"),
-        "background.scale": (settings.background_scale is not None, "it is a length along one parameter"),
-        "preselection": (settings.preselection is not None, "a cut's efficiency is followed along one parameter"),
-        "protons": (settings.protons is not None, "limits on couplings are found along the mass"),
-        "background.shape=smooth together with background.events": (
-            settings.background_shape == "smooth" and settings.background_events is not None,
-            "data that differ from their control sample need the formula for one parameter",
-        ),
-    }
-    for option, (is_given, reason) in refused.items():
-        if is_given and len(detector.searched) > 1:
-            raise InputError(
-                f"{option} has no meaning yet with {as_argument(detector.search)}, since {reason}. "
-                f"Leave it out, or give {as_argument(detector.in_first.search)}."
-            )
-
-
-def _check_preselection(detector: Detector, settings: HuntSettings) -> None:
-    """Refuse what a cut would make wrong."""
-    control = settings.background_events
-    if detector.offers.values:
-        raise InputError("A preselection needs other features than the measured value. Leave out preselection.")
-    if control is None and (settings.background_is_stated or settings.mu_b is not None):
-        raise InputError(
-            "A preselection changes the background's shape and rate, so background.index, background.table and mu_b "
-            "no longer hold. Give the sample as background.events, or leave those out."
-        )
-    if control is not None and control.level == "smeared":
-        raise InputError(
-            "Smearing hides which rows trained the preselection. Smear the background sample once and save it, and "
-            "train and hunt with that file and smear=false."
-        )
 
 
 def _predicted(settings: HuntSettings, detector: Detector, cut: Preselection | None) -> tuple[Events, Prediction]:
@@ -84,21 +47,6 @@ def _predicted(settings: HuntSettings, detector: Detector, cut: Preselection | N
     total = settings.mu_b, settings.mu_b_error or 0.0
     prediction = Prediction(weights_of(events), *total, cut, cut.scores(events) if cut else None)
     return chosen_rows(events, prediction.passing), prediction
-
-
-def _check_line_width(detector: Detector) -> None:
-    values, parameter = detector.offers.values, detector.parameter
-    if values is None or FULL_WIDTH * values.resolution(values.cells.mean(axis=1)).min() <= parameter.span:
-        return
-    remedy = f"Give it in the range's unit{f', {parameter.unit}' if parameter.unit else ''}"
-    if parameter.log:
-        remedy = (
-            "It is a fraction of the value, so 1.5% is 0.015. For one in the range's unit, give detector.relative=false"
-        )
-    raise InputError(
-        f"With detector.resolution={detector.config.get('resolution')}, a peak is wider than the whole range from "
-        f"{parameter.low:g} to {parameter.high:g}. The resolution's unit may be wrong. {remedy}."
-    )
 
 
 def _named_point(given: Any, detector: Detector) -> tuple[float, ...]:
@@ -161,7 +109,7 @@ class Plan:
             most = max_events(self.method.name, self.detector)
             check_number("mu_b", self.rate.mu_b, 0, most)
             check_number("mu_b_error", self.rate.error, 0, most / 20)
-        _check_line_width(self.detector)
+        check_line_width(self.detector)
         if taken := {"n", "seed"} & {
             prior.name for prior in self.detector.parameters[: len(self.detector.searched) + 1]
         }:
@@ -174,13 +122,13 @@ class Plan:
     @classmethod
     def of(cls, detector: Detector, settings: HuntSettings) -> "Plan":
         s, parameter, store = settings, detector.parameter, Path(settings.store) if settings.store else None
-        _check_joint_search(detector, settings)
+        check_joint_search(detector, settings)
         for peak in s.background_peaks:
             check_number("background.peaks", peak, parameter.low, parameter.high)
         exposure = None if s.exposure is None else Exposure(detector, s.exposure, is_luminosity=s.protons is None)
         preselection, trust = None, as_trust(s.trust)
         if s.preselection is not None:
-            _check_preselection(detector, s)
+            check_preselection(detector, s)
             preselection = chosen_model(["preselection"], s.preselection, detector, store, trust)
         assert preselection is None or isinstance(preselection, Preselection)
         method = make_method(s.method, detector, s.model, s.posterior, s.threshold, s.n_bins, store, trust)

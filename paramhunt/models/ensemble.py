@@ -52,8 +52,8 @@ def _joined(members: tuple[Model, ...], checksums: tuple[str, ...], source: str)
     info.pop("validation", None)
     notes = tuple(dict.fromkeys(note for member in members for note in member.notes))
     network = ensemble_network([member.network for member in members]).eval()
-    model = replace(first, network=network, info=info, source=f"an ensemble of {len(members)}{source}", notes=notes)
-    model.probe = None
+    model = replace(first, network=network, info=info, notes=notes, probe=None)
+    model.source = f"an ensemble of {len(members)}{source}"
     model.digest = checksum_of(model) + "".join(dict.fromkeys(member.code_digest for member in members))
     return model
 

@@ -15,8 +15,8 @@ from paramhunt.physics.background_rows import weights_of
 from paramhunt.physics.samples.rows import effective_size
 from paramhunt.quantities import Array
 from paramhunt.random_streams import derive
+from paramhunt.training.background_sample import BackgroundSample
 from paramhunt.training.interpolation import small_model
-from paramhunt.training.recipe import BackgroundSample
 
 USUAL_BACKGROUND = 300  # events, unless more is known. The best cut changes little from a tenth of that to tenfold.
 _EVENTS, _MASSES = 18_000, 9  # of the signal, and the stretches of the prior in each of which it is judged

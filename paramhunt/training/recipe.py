@@ -6,16 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-import numpy as np
-
 from paramhunt.config import load_config, plain
 from paramhunt.data.base import DataSettings
 from paramhunt.errors import InputError, check_names, check_number, unknown
-from paramhunt.io.event_tables import Events
 from paramhunt.models.kinds import TASKS, Kind
 from paramhunt.models.lightning_modules import ADAM, Optimiser
-from paramhunt.physics.background_rows import UsedRows, split_for_training, weights_of
-from paramhunt.physics.detector import array_digest, digest
+from paramhunt.physics.detector import digest
+from paramhunt.training.background_sample import BackgroundSample
 from paramhunt.user_classes import Trust, as_trust, class_named, code_digest, targets_in
 
 EXPERIMENTS = tuple(TASKS)
@@ -37,34 +34,6 @@ def _split(group: Mapping[str, Any], kind: type) -> tuple[dict[str, Any], Part]:
     names = [key.name for key in fields(kind) if key.name != "others"]
     others = {key: value for key, value in group.items() if key not in names}
     return {key: group[key] for key in names if key in group}, _unless_usual(others)
-
-
-@dataclass(frozen=True, eq=False)
-class BackgroundSample:
-    """The rows against which a preselection trains, and what its cut is chosen by."""
-
-    splits: dict[str, Events]
-    used: UsedRows
-    efficiency: float | None
-    mu_b: float | None
-
-    @classmethod
-    def of(cls, sample: Events, efficiency: float | None, mu_b: float | str | None) -> "BackgroundSample":
-        if efficiency is not None:
-            check_number("efficiency", efficiency, 0.01, 1)
-        if mu_b == "weights" and sample.weights is None:
-            raise InputError(
-                "mu_b=weights finds no weights in the background sample. Name them with background.weight."
-            )
-        total = float(weights_of(sample).sum()) if mu_b == "weights" else mu_b
-        splits, used = split_for_training(sample)
-        if total is not None:
-            check_number("mu_b", total, 0, above=True)
-        return cls(splits, used, efficiency, None if total is None else float(total))
-
-    def to_dict(self) -> dict[str, Any]:
-        rows = array_digest(np.vstack([np.column_stack([part, weights_of(part)]) for part in self.splits.values()]))
-        return {"rows": rows, "efficiency": self.efficiency, "mu_b": self.mu_b}
 
 
 @dataclass(frozen=True)

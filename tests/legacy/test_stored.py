@@ -29,6 +29,15 @@ def test_a_model_of_two_parameters_gives_the_numbers_that_it_gave():
     np.testing.assert_allclose(model.log_posterior_in(events, model.search_space)[:, 1000], expected, atol=1e-3)
 
 
+def test_an_ensemble_and_a_preselection_give_the_numbers_that_they_gave():
+    folder, events = STORED.with_name("format3"), ph.read_events(STORED / "events.csv")
+    expected = json.loads((folder / "expected.json").read_text())
+    ensemble, cut = (ph.load_model(folder / f"{name}.safetensors") for name in ("ensemble", "preselection"))
+    np.testing.assert_allclose(ensemble.log_posterior(events)[:, 100], expected["ensemble"], atol=1e-3)
+    np.testing.assert_allclose(cut.scores(events), expected["scores"], atol=1e-3)
+    assert len(cut.used_rows.others(ph.read_events(folder / "background.npy"))) == expected["unused_rows"] < 110
+
+
 def test_a_config_that_starts_from_base_ship_keeps_its_detector_and_its_models(poor):
     Path("conf/detector").mkdir(parents=True)
     Path("conf/detector/mine.yaml").write_text(

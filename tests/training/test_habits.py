@@ -250,10 +250,10 @@ def test_a_mistake_is_refused_before_the_training(cli, argument, message):
 @pytest.mark.slow
 @pytest.mark.parametrize("experiment", ["sharp", "eco"])
 def test_every_figure_of_a_training_may_be_its_objective(cli, experiment):
-    from paramhunt.runs.train import _check_objective
+    from paramhunt.runs.train_scores import check_objective
     from paramhunt.training.recipe import Recipe
 
     metrics = json.loads((cli("train", *QUICK, f"experiment={experiment}").folder / "job.json").read_text())["metrics"]
     assert len(metrics) > 8
     for name in metrics:
-        _check_objective(name, Recipe.default(experiment), ph.load_simulator("poor"))
+        check_objective(name, Recipe.default(experiment), ph.load_simulator("poor"))

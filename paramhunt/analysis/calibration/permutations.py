@@ -143,7 +143,7 @@ def _without_control(fit: ChannelFit, points: Array) -> Counts | None:
 def _scores_its_count(fit: ChannelFit) -> float | None:
     """Return the expected background behind a preselection, where the count is much of the evidence.
 
-    The score then takes that in. A product of two p-values would lose a third of a standard deviation.
+    The score then takes that in. That is a little more sensitive than a product of two p-values.
     """
     return fit.background.rate.mu_b if fit.background.trusted_scores else None
 
@@ -160,15 +160,15 @@ def _with_control(fit: ChannelFit, likelihood: Likelihood, may_differ: bool) -> 
         return None
     ratios = model.ratios_at(rows, model.density.ratios_for_fits(rows, model.nominal), likelihood.points)
     ratios, weights = _by_score(fit, rows, ratios), strata.weights_at(fit.method.posterior, rows)
-    log_weights, freedom = np.log(weights) - np.log(weights).mean(), Freedom.of_the_rate(len(rows))
-    if mu_b := _scores_its_count(fit):
+    if (mu_b := _scores_its_count(fit)) and (control := fit.background.control):
         # The tosses themselves allow for the part of the rate's error that the control sample's size gives.
-        of_control = rows.counts - data
-        variance = (fit.background.rate.error / mu_b) ** 2 - of_control @ weights**2 / (of_control @ weights) ** 2
-        log_weights = np.log(weights * mu_b / (of_control @ weights))
-        freedom = freedom._replace(precisions=np.array([1 / max(variance, _EXACT)]))
-    if not may_differ and (strata.edges or mu_b):
-        return Tosses(data, Rows(rows.counts, ratios), freedom, log_weights)
+        precision = 1 / max((fit.background.rate.error / mu_b) ** 2 - 1 / control.size, _EXACT)
+        odds = weights * mu_b / strata.weights_at(fit.method.posterior, control.rows).sum()
+        freedom = Freedom(np.ones((len(rows), 1)), np.array([precision]))
+        return Tosses(data, Rows(rows.counts, ratios), freedom, np.log(odds))
+    log_weights = np.log(weights) - np.log(weights).mean()
+    if not may_differ and strata.edges:
+        return Tosses(data, Rows(rows.counts, ratios), Freedom.of_the_rate(len(rows)), log_weights)
     if not may_differ:
         return Subsets(data, Rows(rows.counts, ratios), is_sharp=not likelihood.is_one_scan)
     # Without a signal, the fit would choose a prior that is supple enough to take one up.
