@@ -146,7 +146,7 @@ def wrong_samples() -> None:
     """The data are background alone. The sample has half their rate, or half their events beyond some score."""
     print("| Resolution | Fault | Events | Trials | No verdict | Else a warning | 3σ | 3σ without a warning | 5σ |")
     for part, resolution in enumerate((0.08, 0.8)):
-        problem, rng = Tagged(2.5, resolution), _rng(50 + part)
+        problem, rng = Tagged(2.5, resolution), _rng(50 + 2 * part)
         detector, (rows, weights) = detector_of(problem), sample_of(problem, 40_000, "spread", 1, rng)
         tags = rows[:, 1:3] @ [1, 0.5] / np.hypot(1, 0.5)
         for fault, factors in {"rate": 0.5, "tail": 1 - 0.5 * expit((tags - 1.3) / 0.2)}.items():
@@ -167,10 +167,16 @@ def _outcome(result: Any) -> list[bool]:
 
 
 def mono_z() -> None:
+    """The two halves of the background differ by chance, and all pseudo-data of one half share that. So they swap."""
+    for swapped in (False, True):
+        _mono_z(swapped)
+
+
+def _mono_z(swapped: bool) -> None:
     """Half of the background's rows give the pseudo-data. The signal's come from the rows that no network has seen."""
     table = np.genfromtxt(_SHARED / "mono_z/background.csv.gz", delimiter=",", names=True)
     features, rng = [name for name in table.dtype.names or () if name not in ("process", "weight")], _rng(60)
-    rows, is_data = np.column_stack([table[name] for name in features]), rng.random(len(table)) < 0.5
+    rows, is_data = np.column_stack([table[name] for name in features]), (rng.random(len(table)) < 0.5) != swapped
     detector = ph.load_simulator(ph.TableSimulator(_SHARED / "mono_z/signal.csv.gz", features))
     model, sample = samples.trained(detector, _BROAD), (rows[~is_data], 2 * table["weight"][~is_data])
     cut, chances = trained(detector, *sample, "mu_b=weights"), without_signs(rows[is_data], table["weight"][is_data])

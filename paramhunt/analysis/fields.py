@@ -80,7 +80,7 @@ class ChannelFindings(ChannelAtSignal):
 class BackgroundProblem(TypedDict):
     """Why the verdict cannot be trusted."""
 
-    kind: str  # misfit, rate, edge, end, rounding, control_range or score
+    kind: str  # misfit, rate, edge, end, rounding, control_range, score or count
     mass: float
     text: str
 

@@ -1,6 +1,7 @@
 """The hunts that a result rests on: those over the requested backgrounds, the verdict's, and smooth ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from paramhunt.analysis.channel import Channel, shared_signal, telling
@@ -11,7 +12,8 @@ from paramhunt.analysis.fields import SimulationCheck
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.analysis.setup import Setup
 from paramhunt.analysis.simulation_check import DIFFERS
-from paramhunt.stats.calibration import EVIDENCE
+from paramhunt.stats.calibration import DISCOVERY, EVIDENCE
+from paramhunt.stats.toys import Rate
 
 
 class Hunts:
@@ -111,7 +113,25 @@ class Hunts:
     def problem(self) -> Problem | None:
         """Why a background of the verdict does not fit, if one does not."""
         problem = None if self.is_out_of_range else self.fitted.first.problem(self.fitted.edge)
-        return None if problem and problem.kind in ("edge", "misfit") and self._is_the_simulation_to_blame else problem
+        if problem and problem.kind in ("edge", "misfit") and self._is_the_simulation_to_blame:
+            problem = None
+        return problem or (None if self.is_out_of_range else self._only_a_count())
+
+    def _only_a_count(self) -> Problem | None:
+        """Report a discovery that is no evidence without a sample's predicted rate, of which nobody gave the error.
+
+        A sample that lacks signal-like events gives just that, and no check of the data can tell it from a signal.
+        """
+        plans = {channel.name: channel.plan for channel in self.inputs}
+        trusted = [name for name, plan in plans.items() if plan.rate_is_predicted and not plan.states_its_error]
+        if not trusted or self.hunt.significance < DISCOVERY:
+            return None
+        freed = [replace(plan, rate=Rate()) if name in trusted else plan for name, plan in plans.items()]
+        hunt = self._excesses_of([plan.quoted_setup for plan in freed]).first
+        if hunt.significance >= EVIDENCE or (hunt.test.p.is_bound and not hunt.test.null.lacks_control):
+            return None
+        seen = sum(fit.n for fit in self.hunt.fits if fit.names[0] in trusted)
+        return Problem("count", self.hunt.likelihood.mass, (seen, hunt.significance), channels=tuple(trusted))
 
     @property
     def _is_the_simulation_to_blame(self) -> bool:

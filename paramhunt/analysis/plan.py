@@ -180,6 +180,11 @@ class Plan:
         """Whether the rate rests on the control sample."""
         return bool(self.prediction and self.rate.mu_b and (self.cut or self.prediction.total == "weights"))
 
+    @property
+    def states_its_error(self) -> bool:
+        """Whether the user has said how far the control sample's prediction may be off."""
+        return bool(self.prediction and self.prediction.error)
+
     @cached_property
     def weighted_control(self) -> Array | None:
         """The control events with their weights as counts, which add up to their effective number."""

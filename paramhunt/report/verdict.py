@@ -157,6 +157,13 @@ def _problem_in_words(result: Result, problem: Problem) -> str:
         )
     if kind == "misfit":
         return f"{_misfit_in_words(result, plans[0], mass, *extent)} {_remedy_for_misfit(result, plans[0])}"
+    if kind == "count":
+        return (
+            f"There are {extent[0]:.0f} events where the background sample predicts "
+            f"{Rate.total([plan.rate for plan in plans]).in_words}, but apart from their number they give only "
+            f"{extent[1]:.1f} sigma. A signal and a sample that lacks such events look alike here. Give mu_b, and as "
+            "mu_b_error how far the prediction may be off."
+        )
     if kind == "score":
         return f"{disagreement_in_words(*extent)} {_WITHOUT_ITS_RATE}"
     if kind == "rate" and plans[0].rate_is_predicted:

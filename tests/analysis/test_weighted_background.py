@@ -66,6 +66,17 @@ def test_weights_give_the_shape_the_rate_and_its_error():
     assert hunt(events, rows[::-1], weights[::-1], mu_b="weights").p_value == result.p_value
 
 
+def test_a_discovery_by_the_count_alone_needs_a_stated_error():
+    """The mass is hardly measured, so twice the predicted events may be a signal or a wrong sample."""
+    blunt, rng = Tagged(0, 10.0), np.random.default_rng(5)
+    options = {"background_events": blunt.background(400, rng), "background_weight": np.full(400, 0.03)}
+    options |= {"mu_b": "weights", "mass": 3.0, "toys": 2000}
+    events = blunt.background(45, rng)
+    bare, stated = (ph.analyse(events, detector_of(blunt), mu_b_error=error, **options) for error in (0, 0.3))
+    assert bare.background_problem["kind"] == "count" and "mu_b_error" in bare.verdict.text
+    assert stated.verdict.has_excess and stated.verdict.significance > 5
+
+
 def test_a_signal_where_the_weights_are_small_gets_the_exact_on_off_test():
     """Low masses have heavy rows, and high ones light rows. All 4 events lie among the 20 rows at the named mass."""
     rng = np.random.default_rng(2)

@@ -18,7 +18,8 @@ _THINNEST = 0.25  # of the control events that a window should hold
 
 class Problem(NamedTuple):
     """The `extent` of a rounding is its step; of a control range, its two ends; of a misfit, its ends and its pull;
-    of a rate, the background events that were fitted; and of a score, the fields of its `Disagreement`.
+    of a rate, the background events that were fitted; of a score, the fields of its `Disagreement`; and of a count,
+    the events that are seen and their significance without a rate.
     """
 
     kind: str
