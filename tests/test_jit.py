@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numba
 import pytest
-from numba.core import caching
+from numba.core import caching, cpu
 
-from paramhunt import jit
+from paramhunt import kernel_cache
 
 KERNEL = """from paramhunt.jit import jit
 from neighbour import STEP
 
-@jit()
+@jit(_nrt=False)
 def kernel(x):
     return x + STEP
 """
@@ -33,7 +33,7 @@ def run(tmp_path, monkeypatch):
     monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
 
     def run():
-        jit._stamp.cache_clear()
+        kernel_cache._stamp.cache_clear()
         kernel = importlib.import_module("kernels").kernel
         value = kernel(1)
         del sys.modules["kernels"], sys.modules["neighbour"]
@@ -74,3 +74,15 @@ def test_a_kernel_runs_on_a_full_disk(run, monkeypatch):
 
     monkeypatch.setattr(caching.IndexDataCacheFile, "save", fail)
     assert [run(), run()] == [(2, False)] * 2
+
+
+@pytest.mark.parametrize("change", ["gone", "stamp unused", "options gone"])
+def test_a_change_in_numbas_private_parts_costs_at_most_the_cache(run, monkeypatch, change):
+    if change == "gone":
+        monkeypatch.delitem(sys.modules, "paramhunt.kernel_cache")
+        monkeypatch.delattr(caching, "CompileResultCacheImpl")
+    elif change == "stamp unused":
+        monkeypatch.delattr(kernel_cache._StampedFiles, "get_filename_base")
+    else:
+        monkeypatch.delattr(cpu.CPUTargetOptions.__base__, "_nrt")
+    assert [run(), run()] == [(2, False), (2, change == "options gone")]

@@ -1,4 +1,7 @@
-"""Opening a W&B run. It never prompts, and goes offline without a login or an answer from the server."""
+"""Opening a W&B run. It never prompts, and goes offline without a login or an answer from the server.
+
+Three steps use W&B's private parts. If those change, each takes a slower public way, or is left out.
+"""
 
 import logging
 import os
@@ -24,17 +27,25 @@ def own_settings() -> Any:
 
     folder = user_path(os.environ.get("WANDB_CONFIG_DIR") or "~/.config/wandb")
     settings = wandb.Settings(silent=True, settings_system=str(folder / "settings"))
-    settings.update_from_system_settings()
-    settings.update_from_env_vars(dict(os.environ))
+    try:
+        settings.update_from_system_settings()
+        settings.update_from_env_vars(dict(os.environ))
+    except (AttributeError, TypeError):
+        return wandb.setup().settings.model_copy()  # which starts W&B's service
     return settings
 
 
 def logged_in() -> bool:
     """Whether W&B finds a key for the configured server. It asks no server."""
-    from wandb.sdk.lib.wbauth import read_netrc_auth
+    import wandb
 
     settings = own_settings()
-    return bool(settings.api_key or settings.identity_token_file or read_netrc_auth(host=settings.base_url))
+    try:
+        from wandb.sdk.lib.wbauth import read_netrc_auth
+
+        return bool(settings.api_key or settings.identity_token_file or read_netrc_auth(host=settings.base_url))
+    except (ImportError, TypeError):
+        return wandb.login(prompt=False, verify=False)  # which sets the login of the whole process
 
 
 def warn_unsent(problem: str, command: list[str]) -> None:
@@ -72,7 +83,10 @@ def open_run(
         return _init(mode, arguments, sweep_id)
     except Exception as error:
         reason = " ".join(str(error).split())[:_REASON_LENGTH]
-    wandb.setup().assert_service().inform_finish(arguments["id"])  # frees the id; `teardown` would end all runs
+    try:
+        wandb.setup().assert_service().inform_finish(arguments["id"])  # frees the id; `teardown` would end all runs
+    except (AttributeError, TypeError):
+        arguments = {**arguments, "id": None}
     if new_id and re.search(r"\b409\b|deleted", reason):
         return open_run(mode, {**arguments, "id": new_id()}, sweep_id)
     run = _init("offline", arguments, sweep_id)

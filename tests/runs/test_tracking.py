@@ -1,5 +1,7 @@
 """W&B without a server: its settings, and its failures."""
 
+import inspect
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -46,6 +48,18 @@ def test_a_login_is_found_as_wandb_finds_it(monkeypatch, tmp_path, closed_port, 
     (tmp_path / name).write_text(f"machine {closed_port} login user password {KEY}\n")
     (tmp_path / name).chmod(0o600)
     assert logged_in()
+
+
+@pytest.mark.skipif("prompt" not in inspect.signature(wandb.login).parameters, reason="this W&B has the private parts")
+def test_a_change_in_wandbs_private_parts_costs_neither_the_settings_nor_the_login(monkeypatch, started):
+    monkeypatch.setenv("WANDB_PROJECT", "theirs")
+    wandb.setup()  # while it can still use them itself
+    monkeypatch.delattr(wandb.Settings, "update_from_env_vars")
+    monkeypatch.setitem(sys.modules, "wandb.sdk.lib.wbauth", None)
+    start()
+    monkeypatch.setenv("WANDB_API_KEY", KEY)
+    start()
+    assert [(call["project"], call["mode"]) for call in started] == [("theirs", "offline"), ("theirs", "online")]
 
 
 @pytest.mark.parametrize("mode", ["online", "offline", "disabled"])
