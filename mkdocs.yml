@@ -12,44 +12,27 @@ validation:
 nav:
   - Home: index.md
   - Tutorials:
-      - Train, sweep and hunt: quickstart.md
+      - Start here: quickstart.md
       - The notebook: source/examples/three_networks.ipynb.md
-      - Your events: own-events.md
       - Your simulation: samples.md
-      - A list of masses: dimuons.md
-      - A published histogram: histograms.md
-      - Events without a peak: no-peak.md
+      - Lists and histograms: spectra.md
       - Several channels: channels.md
-      - An exclusion plot: exclusion.md
+      - Couplings, and decays without a peak: beam-dump.md
   - How-to:
-      - Choose the background and the detector: choices.md
-      - Test a named mass, and export the fit: named-mass.md
       - Add a network or a loss: own-network.md
       - Add a simulator: own-simulator.md
-      - Run sweeps and use clusters: sweeps.md
+      - Sweeps and ensembles: sweeps.md
       - Upgrade: upgrading.md
       - Contribute: contributing.md
   - Explanation:
       - Method: method.md
-      - Results:
-          - Overview: results.md
-          - Sensitivity: results-sensitivity.md
-          - False alarms: results-false-alarms.md
-          - Coverage: results-coverage.md
-          - Several parameters: results-several-parameters.md
-          - Channels and named masses: results-channels.md
-          - Simulation at a few masses: results-samples.md
-          - Comparison with the paper: results-paper.md
-      - Performance: performance.md
+      - Sensitivity and speed: results.md
+      - False alarms and coverage: results-calibration.md
+      - Comparison with the paper: results-paper.md
   - Reference:
       - Commands and detectors: configuration.md
       - File formats: formats.md
-      - Python:
-          - Overview: python.md
-          - Functions and results: reference.md
-          - Detectors and simulators: reference-detectors.md
-          - Models and training: reference-models.md
-      - Glossary: glossary.md
+      - Python: python.md
 
 theme:
   name: material
@@ -80,6 +63,7 @@ plugins:
               warn_missing_types: false  # this and the next, since analyse lists its **options
               warn_unknown_params: false
             docstring_section_style: list
+            heading_level: 3
             separate_signature: true
             show_attribute_values: false
             show_bases: false

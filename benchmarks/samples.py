@@ -34,8 +34,8 @@ def w_detector(features: Sequence[str] = _W_FEATURES, without: int | None = None
     return ph.load_simulator(ph.TableSimulator(files, features, {"name": "mass", "unit": "GeV"}))
 
 
-def trained(detector: Detector, overrides: Sequence[str] = (), kind: str = "sharp") -> Any:
-    return ph.train(kind, detector, [*overrides, f"seed={_FIRST_SEED}"])
+def trained(detector: Detector, overrides: Sequence[str] = ()) -> Any:
+    return ph.train("sharp", detector, [*overrides, f"seed={_FIRST_SEED}"])
 
 
 def _mass(setup: Setup, events: Array) -> Interval:
@@ -69,20 +69,19 @@ def w_left_out(count: int = 100) -> None:
 
 
 def cms() -> None:
-    print("| Features | Network | Mass | 95% | Check |")
-    for kind, overrides in (("sharp", []), ("nre", ["trainer.max_epochs=10"])):
-        for features in (_W_FEATURES[:2], _W_FEATURES):
-            model = trained(detector := w_detector(features), overrides, kind)
-            result: Any = ph.analyse(_SHARED / "w/cms_2010.csv", detector, model=model)
-            mass, check = result.verdict.mass, result.simulation_check
-            ends = "{:.1f} to {:.1f}".format(*mass["interval_95"])
-            print(
-                f"| {', '.join(features)} | `{kind}` | {mass['median']:.1f} ± {np.ptp(mass['interval_68']) / 2:.1f} "
-                f"| {ends} | p = {check['p_value']:.1g}, {check['feature']} |",
-                result.verdict.text[:40],
-                result.warnings,
-                flush=True,
-            )
+    print("| Features | Mass | 95% | Check |")
+    for features in (_W_FEATURES[:2], _W_FEATURES):
+        model = trained(detector := w_detector(features))
+        result: Any = ph.analyse(_SHARED / "w/cms_2010.csv", detector, model=model)
+        mass, check = result.verdict.mass, result.simulation_check
+        ends = "{:.1f} to {:.1f}".format(*mass["interval_95"])
+        print(
+            f"| {', '.join(features)} | {mass['median']:.1f} ± {np.ptp(mass['interval_68']) / 2:.1f} "
+            f"| {ends} | p = {check['p_value']:.1g}, {check['feature']} |",
+            result.verdict.text[:40],
+            result.warnings,
+            flush=True,
+        )
 
 
 class _Reconstructed:

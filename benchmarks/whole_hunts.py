@@ -11,7 +11,6 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -202,20 +201,8 @@ def alarm(case: Case) -> list[float]:
 
 
 def alarms() -> None:
-    cases = map(draw, _seeds(0, 1000))
+    cases = map(draw, _seeds(8, 500))
     _table_of("p < 0.5 | p < 0.05 | 3σ | No verdict", ((case, alarm(case)) for case in cases))
-
-
-def with_samples() -> None:
-    """Take only the hunts that have a weighted control sample or a preselection."""
-
-    def cases(part: int, count: int, has_signal: bool) -> Iterable[Case]:
-        every = (draw(seed, has_signal) for seed in _seeds(part, 10_000))
-        return islice((case for case in every if {"weighted control", "preselection"} & set(case.labels)), count)
-
-    _table_of("p < 0.5 | p < 0.05 | 3σ | No verdict", ((case, alarm(case)) for case in cases(6, 160, False)))
-    head = "Limit | Yield | Mass | Second parameter | No verdict"
-    _table_of(head, ((case, covers(case)) for case in cases(7, 60, True)))
 
 
 def _limit_at(result: PresentedResult, point: dict[str, float]) -> float:
@@ -241,7 +228,7 @@ def covers(case: Case) -> list[float]:
 
 
 def coverage() -> None:
-    cases = (draw(seed, has_signal=True) for seed in _seeds(1, 400))
+    cases = (draw(seed, has_signal=True) for seed in _seeds(9, 200))
     _table_of("Limit | Yield | Mass | Second parameter | No verdict", ((case, covers(case)) for case in cases))
 
 
@@ -405,4 +392,4 @@ def product() -> None:
 
 
 if __name__ == "__main__":
-    run(alarms, coverage, with_samples, short_lifetime, invariance, splitting, product)
+    run(alarms, coverage, short_lifetime, invariance, splitting, product)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from paramhunt.moved import OldPaths
 from paramhunt.threads import watch_forks
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 sys.meta_path.append(OldPaths())
 watch_forks()
 

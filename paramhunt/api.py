@@ -13,7 +13,7 @@ from paramhunt.io.event_tables import Events
 from paramhunt.io.paths import user_path
 from paramhunt.moved import retired_names
 from paramhunt.options import defaults, reading_of
-from paramhunt.options import make_plan as make_plan  # it was released here
+from paramhunt.options import make_plan as make_plan  # a released path
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.event_input import load_events
 from paramhunt.user_classes import Trust, as_trust

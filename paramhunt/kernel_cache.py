@@ -51,7 +51,7 @@ class _Cache(FunctionCache):
 
 
 def attach(kernel: Any) -> None:
-    """Give a kernel its cache, as Numba's `enable_caching` does. Without the stamp it would go stale, so it gets none."""
+    """Give a kernel its cache, as Numba's `enable_caching` does, but only with the stamp that keeps it fresh."""
     cache = _Cache(kernel.py_func)
     if cache._impl.filename_base.endswith(cache._impl.stamp):
         kernel._cache = cache

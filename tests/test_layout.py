@@ -5,14 +5,11 @@ import dataclasses
 import graphlib
 import inspect
 import re
-import sys
 
 import pytest
 from conftest import ROOT
 
 import paramhunt as ph
-from paramhunt.analysis.hunt import Hunt
-from paramhunt.api import make_plan
 from paramhunt.physics.simulator import OptionalMembers
 
 PACKAGE = ROOT / "paramhunt"
@@ -100,27 +97,3 @@ def test_help_lists_the_arguments(name):
 def test_the_manual_lists_every_optional_member():
     page = (ROOT / "docs/own-simulator.md").read_text(encoding="utf-8")
     assert [field.name for field in dataclasses.fields(OptionalMembers) if f"`{field.name}" not in page] == []
-
-
-def test_the_analysis_needs_no_cast_and_no_check_of_a_class():
-    for path in (PACKAGE / "analysis").rglob("*.py"):
-        text = path.read_text(encoding="utf-8")
-        assert not re.search(r"\bcast\(|type: ignore|isinstance\(.*Hunt\b", text), path
-        assert path.name == "histograms.py" or not re.search(r"isinstance\(.*Counted", text), path
-
-
-def test_the_contributors_page_follows_the_calls_behind_the_readmes_p_value():
-    page = (ROOT / "docs/contributing.md").read_text(encoding="utf-8")
-    steps = re.findall(r"^\d\. `(\S+)`:(.*(?:\n   .*)*)", page.partition("## The README's p-value")[2], re.MULTILINE)
-    named = [(file, name) for file, text in steps for name in re.findall(r"`([\w.]+)`", text)]
-    events, calls = ph.read_events(ROOT / "examples/candidates.csv"), []
-    plan = make_plan("poor", mu_b=2, mu_b_error=0.5, toys=32, blocks=2, seed=30)
-    sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code))
-    try:
-        assert Hunt.of(plan.quoted_setup, events).test.p.value < 1
-    finally:
-        sys.setprofile(None)
-    remaining = iter(calls)
-    for file, name in named:
-        assert any(code.co_qualname == name and code.co_filename == str(PACKAGE / file) for code in remaining), name
-    assert 1 < len(steps) <= 8

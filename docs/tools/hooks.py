@@ -55,6 +55,6 @@ def on_page_content(content: str, page: Any, **_: Any) -> str:
         mathml = convert(latex, display="block" if tag == "div" else "inline")
         return f'<{tag} class="formula">{mathml}</{tag}>'
 
-    if page.url.startswith("reference"):
+    if page.url == "python.html":
         content = _PAGE_IN_DOCSTRING.sub(r'<a href="\1.html">\g<0></a>', content)
     return _FORMULA.sub(typeset, content)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paramhunt.analysis.duplicates import duplicate_events as duplicate_events  # it was released here
+from paramhunt.analysis.duplicates import duplicate_events as duplicate_events  # a released path
 from paramhunt.io.cache import cached_json
 from paramhunt.physics.detector import Detector
 from paramhunt.quantities import Array

@@ -1,4 +1,4 @@
-"""The acceptance of B decays alone, as release 0.2.0 had it."""
+"""The acceptance of B decays alone, under its released names."""
 
 from paramhunt.physics.alp.acceptance import acceptance
 from paramhunt.physics.alp.b_momenta import hardest_first, weighted_alps

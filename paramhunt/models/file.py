@@ -12,7 +12,7 @@ from safetensors import SafetensorError, safe_open
 from paramhunt.errors import InputError
 from paramhunt.models.saving import FORMAT, INNER, are_same, checksum, outputs_of
 from paramhunt.models.saving import own_classes as own_classes
-from paramhunt.models.saving import save_model as save_model  # it was released here
+from paramhunt.models.saving import save_model as save_model  # a released path
 from paramhunt.models.trained import Model, ModelInfo, build_model, check_search
 from paramhunt.physics.detector import Detector, digest
 from paramhunt.user_classes import Trust, class_named, code_digest, name_of

@@ -14,7 +14,7 @@ from paramhunt.physics.detector import array_digest
 from paramhunt.physics.samples.bridge import Bridge, Sample
 from paramhunt.physics.samples.columns import Columns
 from paramhunt.physics.samples.dense import REACH, NearestRows
-from paramhunt.physics.samples.dense import log as log  # it was released here
+from paramhunt.physics.samples.dense import log as log  # a released path
 from paramhunt.physics.samples.grid import SampleGrid
 from paramhunt.physics.samples.reading import Simulation, entries_of, read_simulation
 from paramhunt.physics.samples.rows import HEAVY, SPLITS, Rows, distinct_rows, effective_size, without_signs

@@ -12,14 +12,14 @@ from paramhunt.stats.intervals import Interval
 
 _FIELDS = ("text", "has_excess", "significance", "p_value", "p_value_is_bound", "statistic", "calibration")
 _OF_AN_EXCESS = ("mass", "joint", "signal_yield", "selected")
-# The steps behind the verdict, as release 0.3.0 named them. Of several channels, the first has those of one channel.
+# The steps behind the verdict, under their released names. Of several channels, the first has those of one channel.
 _STEPS = {name: f"_fit.{name}" for name in ("method", "systematics", "events", "numbers", "scan", "check")}
 _STEPS |= {name: f"_hunt.{name}" for name in ("test", "selection", "mass_errors", "intervals", "source_errors")}
 _STEPS |= {"cache": "_fit.budget.cache", "channel": "_fit.model"}
 
 
 class _BackgroundInWords(str):
-    """It also has the members of the background itself, which release 0.3.0 gave under the same name."""
+    """It also has the members of the background itself, since those are released under the same name."""
 
     itself: Background
 

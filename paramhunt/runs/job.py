@@ -22,7 +22,7 @@ from paramhunt.io.atomic import noting_files, write_json
 from paramhunt.io.paths import user_path
 from paramhunt.progress import command_clock
 from paramhunt.runs.cores import keeping_environment, set_threads
-from paramhunt.runs.cores import thread_share as thread_share  # it was released here
+from paramhunt.runs.cores import thread_share as thread_share  # a released path
 from paramhunt.runs.folder import earlier_files, files_in, remove_stale
 from paramhunt.runs.keys import check_keys
 from paramhunt.runs.outputs import claim

@@ -18,7 +18,7 @@ from paramhunt.io.atomic import write_bytes
 from paramhunt.io.paths import user_path
 from paramhunt.runs.loggers import CSV, OF_WANDB, file_logger, target_of, uses_wandb, wandb_logger
 from paramhunt.runs.swept import agent_values, with_values
-from paramhunt.runs.wandb_connection import logged_in as logged_in  # it was released here
+from paramhunt.runs.wandb_connection import logged_in as logged_in  # a released path
 from paramhunt.runs.wandb_connection import open_run, own_settings, warn_unsent
 
 MODES = ("auto", "online", "offline", "disabled")

@@ -37,7 +37,7 @@ from paramhunt.training.callbacks import (
     validation_loss,
 )
 from paramhunt.training.parts import assemble, chosen_callbacks
-from paramhunt.training.parts import stored_kind as stored_kind  # it was released here
+from paramhunt.training.parts import stored_kind as stored_kind  # a released path
 from paramhunt.training.recipe import Recipe
 
 _LOGS_AN_EPOCH = 4
@@ -133,7 +133,7 @@ def fit(
     `report` gets the curves after each epoch, and `logging_to` gives the Trainer's logger and folder.
     """
     saved = _saved(checkpoint)
-    # Networks had no scaling up to release 0.3.0, and an interrupted training is finished as it began.
+    # A checkpoint may have no scaling, and an interrupted training is finished as it began.
     is_scaled = saved is None or saved.get("is_scaled", False)
     model, module, data = assemble(recipe, detector, posterior, is_scaled)
     if (probe := _probe(model, posterior, recipe)) and saved and not _fits_the_code(saved, probe):

@@ -137,7 +137,7 @@ class Recipe:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Its settings as plain values. Those that release 0.3.0 lacked are left out while they are empty."""
+        """Return its settings. The optional ones are left out while empty, so that stored models keep their names."""
         every = asdict(replace(self, background=None, trust=()))
         found = {key: value for key, value in every.items() if value or key in _FIRST_FIELDS}
         found |= {"background": self.background.to_dict()} if self.background else {}

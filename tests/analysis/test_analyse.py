@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import p_value
+from conftest import FEW, p_value
 from scipy import stats
 
 import paramhunt as ph
@@ -15,7 +15,6 @@ from paramhunt.report.summary import summarise
 from paramhunt.stats import intervals
 
 METHODS = ("likelihood", "epo", "eco", "bump")
-FEW = {"toys": 8000, "blocks": 4, "tilts": []}
 
 
 @pytest.fixture(scope="module")

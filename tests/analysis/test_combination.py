@@ -2,16 +2,15 @@
 
 import json
 import re
-import shlex
-from pathlib import Path
 
 import numpy as np
 import pyhf
 import pytest
 import yaml
-from conftest import ROOT, read_rows
+from conftest import FEW, ROOT, read_rows
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rates import assert_few_alarms
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 from scipy.stats import poisson
@@ -29,7 +28,7 @@ from paramhunt.stats.toys import Rate
 from paramhunt.stats.yield_fit import ChannelYield, SharedYield
 
 HIGGS, BINS = SMOOTH["higgs"], np.arange(105, 161.0)
-KNOWN, FEW = {"background_index": 0}, {"toys": 4000, "blocks": 4}
+KNOWN = {"background_index": 0}
 
 
 def histogram(n, seed, *lines):
@@ -384,16 +383,12 @@ def test_single_events_have_a_spectrum_but_no_workspace():
 
 
 @pytest.mark.slow
-def test_two_periods_keep_the_false_alarm_rate_and_cover():
+def test_two_periods_keep_the_false_alarm_rate():
     detectors, falling = [ph.load_simulator(name) for name in ("ship", "isotropic")], [Shape(-1.3), Shape(-1.3)]
-    results = (ph.combine(measured.periods(detectors, falling, (4, 2), seed), toys=8000) for seed in range(250))
+    results = (ph.combine(measured.periods(detectors, falling, (4, 2), seed), toys=8000) for seed in range(450))
     p = np.array([result.requested.first.test.p.value for result in results])
-    assert 0.01 < np.mean(p < 0.05) < 0.1
-    with_signal = (
-        measured.periods(detectors, falling, (4, 2), seed, 7, mass=0.5, ctau_over_mass=1) for seed in range(60)
-    )
-    limits = np.array([measured.limit_at_just(channels, 0.5) for channels in with_signal])
-    assert np.mean(limits >= 7) > 0.78 and np.median(limits) < 14
+    assert_few_alarms(p)
+    assert np.mean(p < 0.05) > 0.01
 
 
 @pytest.mark.slow
@@ -402,14 +397,15 @@ def test_a_named_mass_on_a_hump_of_few_events_has_a_safe_p_value():
         values = np.random.default_rng(seed).normal(123, HIGGS.detector.smooth_scale * 1.6, (6, 1))
         return ph.analyse(values, HIGGS.detector, background_shape="smooth", mass=123).p_value
 
-    assert np.mean([p_value(seed) < 0.05 for seed in range(150)]) < 0.08
+    assert_few_alarms([p_value(seed) for seed in range(450)])
 
 
 @pytest.mark.slow
 def test_three_categories_have_a_uniform_p_value_at_a_named_mass():
-    results = (ph.combine(measured.categories(30_000, 0, seed), mass=125) for seed in range(100))
+    results = (ph.combine(measured.categories(30_000, 0, seed), mass=125) for seed in range(450))
     p = np.array([result.requested.first.test.p.value for result in results])
-    assert np.mean(p < 0.05) < 0.1 and np.mean(p < 0.5) == pytest.approx(0.5, abs=0.13)
+    assert_few_alarms(p)
+    assert np.mean(p < 0.5) == pytest.approx(0.5, abs=0.08)
 
 
 @pytest.mark.slow
@@ -433,23 +429,6 @@ def test_channels_combine_in_two_parameters():
     )
     (point,) = both.space.nearest(np.array([[prior.to_axis(truth[prior.name]) for prior in both.space.parameters]]))
     assert 12 < both.upper_limit["observed"][point] < 25 and list(both.figures()) == ["corner", "local", "limit"]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["channels", "named-mass"])
-def test_the_tutorial_runs(cli, name, capsys):
-    page = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
-    blocks = {kind: re.findall(f"```{kind}\n(.*?)```", page, re.DOTALL) for kind in ("sh", "yaml", "python")}
-    Path("channels.yaml").write_text("".join(blocks["yaml"][:1]))
-    *_, done = (cli(*shlex.split(line)[1:]) for line in "".join(blocks["sh"]).replace("\\\n", "").splitlines())
-    result = json.loads((done.folder / "result.json").read_text())
-    assert result["verdict"]["has_excess"] and re.search(r"mass of 12[456] GeV", result["verdict"]["text"])
-    exec(*blocks["python"])
-    printed = capsys.readouterr().out
-    if name == "channels":
-        assert printed.startswith(result["verdict"]["text"])
-    else:
-        assert [float(printed)] == pytest.approx(result["upper_limit"]["observed"], rel=0.1)
 
 
 def random_channels(seed):

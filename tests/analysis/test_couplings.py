@@ -1,16 +1,14 @@
 """Limits on couplings, and the preferred region."""
 
 import json
-import re
-import shlex
-import shutil
 import tarfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from conftest import QUICK, ROOT, read_rows
+from conftest import FEW, FEW_KEYS, QUICK, ROOT, read_rows
+from rates import assert_covers
 from scipy.special import ndtr
 
 import paramhunt as ph
@@ -22,7 +20,6 @@ from paramhunt.physics.exposure import Exposure, band
 from paramhunt.physics.peak import PeakSimulator
 from paramhunt.stats.toys import Rate
 
-FEW = {"toys": 2000, "blocks": 2, "tilts": []}
 EDGES = {0.2: (3.38e-7, 2.57e-4), 0.5: (1.34e-7, 3.62e-5), 1.0: (6.95e-8, 8.00e-6), 2.0: (3.59e-8, 1.71e-6)}
 
 
@@ -30,7 +27,7 @@ EDGES = {0.2: (3.38e-7, 2.57e-4), 0.5: (1.34e-7, 3.62e-5), 1.0: (6.95e-8, 8.00e-
 def test_the_limit_without_a_rate_covers_where_signal_looks_like_background():
     detector, rng = ph.load_simulator("isotropic"), np.random.default_rng(1)
     plan, limits = make_plan(detector), []
-    for seed in range(150):
+    for seed in range(200):
         signal = detector.sample(rng.poisson(8), mass=10 ** plan.method.grid[120], ctau_over_mass=500.0, seed=seed)
         events = np.vstack([signal, detector.sample(rng.poisson(5), seed=seed + 1000)])
         scan = MassScan(
@@ -38,7 +35,8 @@ def test_the_limit_without_a_rate_covers_where_signal_looks_like_background():
         )
         limit, safe = scan.limit(0)
         limits.append([limit.observed, safe])
-    assert (np.mean(np.array(limits) >= 8, axis=0) > 0.87).all()  # which 83% would pass once in ten runs
+    for of_one_kind in np.transpose(limits):
+        assert_covers(of_one_kind >= 8, 0.9)
 
 
 @pytest.mark.slow
@@ -92,13 +90,11 @@ def test_bad_arguments(options):
 
 
 @pytest.mark.slow
-def test_the_tutorial_runs(cli):
+def test_the_exclusion_is_written_for_hepdata(cli):
     from hepdata_validator.full_submission_validator import FullSubmissionValidator
 
-    shutil.copytree(ROOT / "examples", "examples")
-    page = (ROOT / "docs/exclusion.md").read_text(encoding="utf-8")
-    command = re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].replace("\\\n", "")
-    done = cli(*shlex.split(command)[1:], "hepdata=true", "toys.count=3000", "background.tilts=[]")
+    known = "protons=6e20", "level=0.9", "signal_error=0.3", "systematics.scale=0.02", "systematics.resolution=0.2"
+    done = cli("hunt", f"events={ROOT / 'examples/candidates.csv'}", *known, "hepdata=true", *FEW_KEYS)
     for name in ("exclusion", "branching_limit", "preferred", "limit"):
         assert (done.folder / f"{name}.pdf").read_bytes().startswith(b"%PDF") and read_rows(done.folder / f"{name}.csv")
     exclusion = json.loads((done.folder / "result.json").read_text())["exclusion"]
@@ -114,23 +110,6 @@ def test_the_tutorial_runs(cli):
     assert "W-coupled" in conditions["Model"] and "scale 0.02" in conditions["Systematics"]
     for described in list(yaml.safe_load_all(files["submission.yaml"]))[1:]:
         assert described["keywords"] and ".csv of paramhunt" in described["location"]
-
-
-@pytest.mark.slow
-def test_the_tutorial_ends_with_the_photon_coupling(cli):
-    page = (ROOT / "docs/exclusion.md").read_text(encoding="utf-8")
-    simulate, hunt = (
-        shlex.split(line)[1:] for line in re.findall(r"```sh\n(.*?)```", page, re.DOTALL)[-1].splitlines()
-    )
-    cli(*simulate)
-    done = cli(*hunt, "toys.count=2000", "background.tilts=[]")
-    result = json.loads((done.folder / "result.json").read_text())
-    preferred, exclusion = result["preferred"], result["exclusion"]
-    edges = zip(exclusion["mass"], exclusion["coupling_low"], exclusion["coupling_high"], strict=True)
-    tip, low, high = max(edge for edge in edges if edge[1])
-    assert 2.4 < tip < 2.5 and high < 1.05 * low
-    assert "g_aγγ from" in done.out and preferred["coupling"] == pytest.approx(5.1e-8, rel=0.15)
-    assert preferred["agreement_p_value"] > 0.05
 
 
 @pytest.mark.slow

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from conftest import QUICK, read_rows
+from conftest import FEW, QUICK, read_rows
+from rates import assert_covers
 
 import paramhunt as ph
 from paramhunt.analysis.hunt import Hunt
@@ -11,26 +12,14 @@ from paramhunt.analysis.limits.scan import MassScan
 from paramhunt.analysis.shape import Shape
 from paramhunt.api import make_plan
 
-FEW = {"toys": 2000, "blocks": 2, "tilts": []}
-
-
-def mass_is_covered(name, mass, lifetime, interval, toys, seed):
-    """For each toy of a hundred signal events, whether its interval holds the true mass."""
-    hunt = make_plan(name).requested_setup
-    events = ph.load_simulator(name).sample(100 * toys, mass=mass, ctau_over_mass=lifetime, seed=seed)
-    low, high = np.array([Hunt.of(hunt, toy).mass[interval] for toy in events.reshape(toys, 100, -1)]).T
-    return (low <= mass) & (mass <= high)
-
 
 def test_an_interval_covers_a_gaussian_measurement_up_to_the_priors_end():
     parameter, rng = ph.Parameter("x", 0, 20, log=False), np.random.default_rng(0)
     grid = parameter.grid(801)
     for truth in (0, 0.3, 0.8, 1.3, 2, 10, 20):
         found = [covering_interval(-0.5 * (grid - x) ** 2, grid, parameter) for x in rng.normal(truth, 1, 600)]
-        inner, outer = (
-            np.mean([f[key][0] <= truth <= f[key][1] for f in found]) for key in ("interval_68", "interval_95")
-        )
-        assert inner > 0.62 and outer > 0.92, truth
+        for key, level in (("interval_68", 0.68), ("interval_95", 0.95)):
+            assert_covers([f[key][0] <= truth <= f[key][1] for f in found], level)
     assert covering_interval(-0.5 * (grid - 10) ** 2, grid, parameter)["interval_95"] == pytest.approx(
         [8.04, 11.96], abs=0.01
     )
@@ -38,18 +27,15 @@ def test_an_interval_covers_a_gaussian_measurement_up_to_the_priors_end():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "mass", "lifetime"), [("isotropic", 1.0, 0.06), ("poor", 4.4, 1.0), ("poor", 0.1, 500.0)]
+    ("name", "mass", "lifetime", "level", "toys"),
+    [("isotropic", 1.0, 0.06, 0.95, 150), ("released_good", 0.1, 0.05, 0.68, 180)],
 )
-def test_the_mass_of_a_hundred_events_covers(name, mass, lifetime):
-    covered = mass_is_covered(name, mass, lifetime, "interval_95", toys=25, seed=1)
-    assert sum(covered) >= 21
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("mass", [0.1, 4.5])
-def test_a_precise_detector_covers_in_the_priors_corners(mass):
-    covered = mass_is_covered("released_good", mass, 0.05, "interval_68", toys=80, seed=22)
-    assert np.mean(covered) > 0.68 - 2 * 0.052  # the error of 80 toys
+def test_the_mass_of_a_hundred_events_covers(name, mass, lifetime, level, toys):
+    """These are the hardest cases of `study=coverage`: a short lifetime, and a precise detector at the prior's end."""
+    hunt, interval = make_plan(name).requested_setup, f"interval_{100 * level:.0f}"
+    events = ph.load_simulator(name).sample(100 * toys, mass=mass, ctau_over_mass=lifetime, seed=1)
+    low, high = np.array([Hunt.of(hunt, toy).mass[interval] for toy in events.reshape(toys, 100, -1)]).T
+    assert_covers((low <= mass) & (mass <= high), level)
 
 
 def test_the_papers_methods_warn_where_they_do_not_cover(poor):
@@ -74,7 +60,8 @@ def test_the_limit_covers_at_the_shortest_lifetime(shape, index):
         events = np.vstack([signal, Shape(index).sample(detector, rng.poisson(10), seed)])
         scan = MassScan(channel, events, 10, np.array([point]), 0)
         limits.append(scan.limit(0)[0].observed)
-    assert np.mean(np.array(limits) >= 14) > 0.925 and np.median(limits) < 35
+    assert_covers(np.array(limits) >= 14, 0.95)
+    assert np.median(limits) < 35
 
 
 @pytest.mark.slow

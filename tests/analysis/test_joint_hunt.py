@@ -2,13 +2,13 @@
 
 import json
 import re
-import shlex
 
 import numpy as np
 import pytest
-from conftest import QUICK, ROOT, read_rows
+from conftest import FEW, QUICK, read_rows
 from hypothesis import given
 from hypothesis import strategies as st
+from rates import assert_covers
 from scipy import stats
 
 import paramhunt as ph
@@ -22,8 +22,6 @@ from paramhunt.api import make_plan
 from paramhunt.search_space import SearchSpace
 from paramhunt.stats.maximum_gap import counting_limit
 from paramhunt.studies.true_shapes import joint_true_shapes
-
-FEW = {"toys": 320, "blocks": 2, "tilts": []}
 
 
 class Spot:
@@ -207,8 +205,9 @@ def test_false_alarms_over_shapes_that_did_not_calibrate_the_test(spot):
 
 @pytest.mark.slow
 def test_intervals_and_limits_cover_at_a_fixed_point(spot):
-    covered = joint_hunts.covered(spot, {"a": 3.1, "b": 9.6}, 6, 5, 200, "flat").mean(axis=0)
-    assert (covered[:2] >= 0.92).all() and (covered[2:] >= 0.87).all()
+    covered = joint_hunts.covered(spot, {"a": 3.1, "b": 9.6}, 6, 5, 200, "flat")
+    for of_one_kind, level in zip(covered.T, (0.95, 0.95, 0.9, 0.9), strict=True):
+        assert_covers(of_one_kind, level)
 
 
 @pytest.mark.slow
@@ -244,17 +243,3 @@ def test_the_studies_run_in_two_parameters(cli):
     shapes = "study.sizes=[6]", "study.shapes=[saddle]", "study.mixes=[]", "study.tilts=[0]"
     rows = read_rows(cli("evaluate", "study=false_alarm", *chosen, *shapes).folder / "false_alarm_shapes.csv")
     assert {row["true_shape"] for row in rows} == {"saddle"}
-
-
-@pytest.mark.slow
-def test_the_tutorial_runs(cli):
-    page = (ROOT / "docs/no-peak.md").read_text(encoding="utf-8")
-    lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "").splitlines()
-    quicker = ["toys.count=4000", "background.tilts=[]"]
-    *_, mass_alone, both = (cli(*shlex.split(line)[1:], *quicker * (" hunt " in line)) for line in lines)
-    assert "No significant excess" in mass_alone.out and "search=[mass,unseen_share]" in mass_alone.out
-    result = json.loads((both.folder / "result.json").read_text())
-    assert result["verdict"]["significance"] == pytest.approx(float(re.search(r": (\S+) sigma", page)[1]), abs=0.3)
-    for name, true in (("mass", 1.5), ("unseen_share", 0.7)):
-        assert result["joint"][name]["interval_95"][0] < true < result["joint"][name]["interval_95"][1]
-    assert (both.folder / "corner.png").exists() and "unseen_share" in read_rows(both.folder / "limit.csv")[0]

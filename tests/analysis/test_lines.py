@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from conftest import FEWEST
+from rates import assert_covers
 
 import paramhunt as ph
 from benchmarks.limits import covered
 from paramhunt.stats.maximum_gap import counting_limit
-
-FEW = {"toys": 64, "blocks": 2, "tilts": []}
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def at(limit, mass, kind="observed"):
 def test_the_curve_steps_over_no_line(peak, sizes, shape):
     masses = (3.111, 9.437)
     lines = [peak.sample(size, mass=mass, seed=size) for size, mass in zip(sizes, masses, strict=True)]
-    limit = ph.analyse(np.vstack([*lines, peak.sample(10)]), peak, background_shape=shape, **FEW).upper_limit
+    limit = ph.analyse(np.vstack([*lines, peak.sample(10)]), peak, background_shape=shape, **FEWEST).upper_limit
     for size, mass in zip(sizes, masses, strict=True):
         assert at(limit, mass) == pytest.approx(counting_limit(size, 0.95), rel=0.06)
         assert size + np.sqrt(size) < at(limit, mass, "any_background") < 1.1 * counting_limit(size, 0.95)
@@ -33,7 +33,7 @@ def test_the_curve_steps_over_no_line(peak, sizes, shape):
 
 def test_a_declared_peak_may_all_be_signal(peak):
     events = np.vstack([peak.sample(400, mass=5.0), peak.sample(100, seed=1)])
-    assert 420 < at(ph.analyse(events, peak, background_peaks=[5.0], **FEW).upper_limit, 5.0) < 480
+    assert 420 < at(ph.analyse(events, peak, background_peaks=[5.0], **FEWEST).upper_limit, 5.0) < 480
 
 
 @pytest.mark.slow
@@ -48,8 +48,8 @@ def test_the_upsilon_is_not_excluded(shared):
 @pytest.mark.slow
 def test_limits_cover_at_each_of_three_lines(peak):
     ratios = covered(peak, 300, {3.0: 700, 7.0: 20, 15.0: 100}, 80, level=0.9)
-    covers = ratios >= 1  # the lines are independent, so each kind of limit has 240 trials
-    assert (covers.mean(axis=(0, 2)) > 0.87).all() and (covers.mean(axis=0) > 0.82).all()
+    for kind in range(2):  # the lines are independent, so each kind of limit has 240 trials
+        assert_covers(ratios[:, kind] >= 1, 0.9)
 
 
 @pytest.mark.parametrize("seed", range(3))

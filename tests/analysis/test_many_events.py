@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from conftest import p_value
+from rates import assert_few_alarms
 
 import paramhunt as ph
 from benchmarks.informed_fit import InformedFit
@@ -45,13 +46,14 @@ def test_toys_on_request_agree_with_the_formula():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "n", "mu_b", "toys"),
-    [("higgs", 10_000, 10_000, 1200), ("dijet", 100, None, 600), ("steep", 30_000, None, 1200)],
+    ("name", "n", "mu_b"),
+    [("higgs", 10_000, 10_000), ("dijet", 100, None), ("steep", 30_000, None)],
 )
-def test_false_alarms_of_the_formula(name, n, mu_b, toys):
-    plan, sizes = make_plan(SMOOTH[name].detector, mu_b=mu_b, **FITTED), np.random.default_rng(0).poisson(n, toys)
+def test_false_alarms_of_the_formula(name, n, mu_b):
+    plan, sizes = make_plan(SMOOTH[name].detector, mu_b=mu_b, **FITTED), np.random.default_rng(0).poisson(n, 450)
     p = np.array([p_value(plan, SMOOTH[name].sample(size, seed)) for seed, size in enumerate(sizes)])
-    assert 0.015 < np.mean(p < 0.05) < 0.075 and np.mean(p < 0.00135) <= 2.5 * 0.00135
+    assert_few_alarms(p)
+    assert np.mean(p < 0.05) > 0.01
 
 
 @pytest.mark.parametrize(("name", "places"), [("endpoint", [5.291]), ("step", [125]), ("blinded", [120, 130])])

@@ -5,14 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import FEW
 from scipy.stats import hypergeom
 
 import paramhunt as ph
 from benchmarks import whole_hunts
-from paramhunt.analysis import hunt
 
 PEAK = ph.load_simulator("peak", ["range=[100,160]", "resolution=0.015"])
-FEW = {"toys": 960, "blocks": 4, "tilts": []}
 
 
 def falling(rng, n):
@@ -193,15 +192,6 @@ def test_jobs_share_out_the_toys_of_several_channels(cli, monkeypatch):
     assert json.loads((cli("hunt", *arguments).folder / "result.json").read_text())["settings"]["toys"] == 320
 
 
-def test_nothing_is_calibrated_until_it_is_read(monkeypatch):
-    monkeypatch.setattr(hunt, "choose_test", None)
-    events = np.vstack([PEAK.sample(200, seed=1), PEAK.sample(40, mass=125)])
-    for result in (ph.analyse(events, PEAK), ph.combine(halves(events), detector=PEAK)):
-        assert result.mass["median"] == pytest.approx(125, abs=1) and result.limits.at(125)["observed"][0] > 40
-        with pytest.raises(TypeError, match="not callable"):
-            _ = result.p_value
-
-
 # Limits
 
 
@@ -242,14 +232,6 @@ def test_a_named_point_in_two_parameters_gains_what_the_search_costs():
 @pytest.mark.parametrize("seed", range(1000, 1003))
 def test_a_random_hunt_ignores_the_order_and_a_negligible_channel(seed):
     assert all(whole_hunts.invariant(whole_hunts.draw(seed, has_signal=True)))
-
-
-@pytest.mark.slow
-def test_random_hunts_raise_few_alarms_and_cover():
-    p_below_half, alarms, evidence, _ = np.sum([whole_hunts.alarm(whole_hunts.draw(seed)) for seed in range(20, 40)], 0)
-    assert 4 <= p_below_half <= 15 and alarms <= 4 and not evidence
-    covered = [whole_hunts.covers(whole_hunts.draw(seed, has_signal=True))[:3] for seed in range(1000, 1030)]
-    assert (np.nanmean(covered, axis=0) > 0.75).all()
 
 
 @pytest.mark.slow

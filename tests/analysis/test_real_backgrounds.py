@@ -5,7 +5,8 @@ import json
 
 import numpy as np
 import pytest
-from conftest import ROOT, p_value, read_rows
+from conftest import FEW, ROOT, p_value, read_rows
+from rates import assert_few_alarms
 from scipy import stats
 
 import paramhunt as ph
@@ -15,8 +16,6 @@ from paramhunt.api import make_plan
 from paramhunt.physics.alp.junk import mixed_photons, non_pointing
 from paramhunt.report.figures import procedure_figure
 from paramhunt.report.summary import summarise
-
-FEW = {"toys": 4000, "blocks": 4, "tilts": []}
 
 
 def messy(detector, n, seed):
@@ -36,11 +35,12 @@ def with_signal(detector, seed, signal=4, others=2):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["likelihood", "epo", "eco", "bump"])
+@pytest.mark.parametrize("method", ["likelihood", "eco"])
 def test_a_control_sample_makes_false_alarms_nominal(poor, method):
-    samples = messy(poor, 150 * 48, 1).reshape(150, 48, -1)
+    samples = messy(poor, 450 * 48, 1).reshape(450, 48, -1)
     p = np.array([p_value(make_plan(poor, method, background_events=s[8:], toys=400), s[:8]) for s in samples])
-    assert stats.kstest(p, "uniform").pvalue > 0.01 and np.sum(p <= 0.05) <= 15
+    assert_few_alarms(p)
+    assert stats.kstest(p, "uniform").pvalue > 0.01
 
 
 def test_the_p_value_against_all_subsets(poor):
@@ -91,13 +91,12 @@ def test_the_command_reads_the_control_sample_like_the_data(cli, poor):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shape", ["fixed", "smooth"])
-@pytest.mark.parametrize(("in_peak", "others"), [(8, 0), (60, 6)])
+@pytest.mark.parametrize(("shape", "in_peak", "others"), [("fixed", 60, 6), ("smooth", 8, 0)])
 def test_a_declared_peak_is_no_signal(poor, shape, in_peak, others):
     plan = make_plan(poor, background_shape=shape, background_peaks=[0.135, 0.548], toys=1000, blocks=4)
-    peaks = poor.sample(120 * in_peak, mass=0.548, ctau_over_mass=0.3, seed=1).reshape(120, in_peak, 10)
-    samples = np.hstack([peaks, poor.sample(120 * others, seed=2).reshape(120, others, 10)])
-    assert sum(p_value(plan, sample) < 0.05 for sample in samples) <= stats.binom.ppf(0.97, 120, 0.1)
+    peaks = poor.sample(450 * in_peak, mass=0.548, ctau_over_mass=0.3, seed=1).reshape(450, in_peak, 10)
+    samples = np.hstack([peaks, poor.sample(450 * others, seed=2).reshape(450, others, 10)])
+    assert_few_alarms([p_value(plan, sample) for sample in samples])
 
 
 @pytest.mark.slow

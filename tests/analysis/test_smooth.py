@@ -4,7 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import FEW, ROOT
+from rates import assert_few_alarms
 from scipy import special
 
 import paramhunt as ph
@@ -20,7 +21,6 @@ from paramhunt.report.verdict import verdict
 from paramhunt.studies.true_shapes import true_shapes
 from paramhunt.studies.unknown_background import toy_p_values
 
-FEW = {"toys": 6000, "blocks": 4, "tilts": []}
 SMOOTH = {"background_shape": "smooth", **FEW}
 
 
@@ -30,20 +30,19 @@ def peak():
 
 
 def p_values(plan, events, n, toys, seed=0):
-    """Many events take a scan each, so they get fewer toys."""
     return toy_p_values(plan.requested_setup, [(n, events)], toys, seed)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n", [6, 20, 100])
+@pytest.mark.parametrize("n", [6, 20])
 def test_false_alarms_stay_rare_where_a_fixed_shape_fails(poor, n):
     smooth, shapes = make_plan(poor, **SMOOTH), true_shapes(poor.parameter, Shape(), 0.25)
     every = []
     for name in ("hump at 0.47", "exponential", "heavy tails", "slope -2"):
         events = shapes[name].sample(poor, 6000, seed=n)
-        every.append(p_values(smooth, events, n, 1500 if n > 60 else 12_000))
+        every.append(p_values(smooth, events, n, 12_000))
         assert 0.015 < np.mean(every[-1] < 0.05) < 0.1, name
-    assert np.mean(np.concatenate(every) < 0.00135) <= 2.5 * 0.00135
+    assert_few_alarms(np.concatenate(every), 0.00135, allowed=0.002)  # the smooth test is approximate
     assert np.mean(p_values(make_plan(poor, **FEW), events, n, 300) < 0.05) > 0.6
 
 

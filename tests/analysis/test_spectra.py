@@ -1,14 +1,10 @@
 """Hunts in histograms and long lists, with real line shapes and gaps."""
 
 import json
-import re
-import shlex
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from rates import assert_few_alarms
 from scipy import special, stats
 
 import paramhunt as ph
@@ -175,19 +171,8 @@ def test_the_excesses_among_the_dimuons(shared):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("n", "width"), [(10**7, 1), (10**4, 4)])
-def test_false_alarms_in_histograms(n, width):
-    p = false_alarms(SMOOTH["dijet"], n, width, 1200)
-    assert 0.005 < np.mean(p < 0.05) < 0.075 and np.mean(p < 0.00135) <= 2.5 * 0.00135
-
-
-@pytest.mark.slow
-def test_the_tutorial_runs(cli, shared):
-    shutil.copy(shared / "spectra/atlas_diphoton_2015.txt", "spectrum.txt")
-    command = re.search(r"```sh\n(.*?)```", (ROOT / "docs/histograms.md").read_text(encoding="utf-8"), re.DOTALL)[1]
-    done = cli(*shlex.split(command.replace("\\\n", ""))[1:])
-    summary = (done.folder / "summary.txt").read_text(encoding="utf-8")
-    assert "No significant excess" in done.out and re.search(r"local +3\.[34]\d sigma at 74", summary)
-    assert {"spectrum.png", "local.png", "limit.png", "limit.csv"} <= {
-        path.name for path in Path(done.folder).iterdir()
-    }
+@pytest.mark.parametrize(("name", "n", "width"), [("dijet", 10**7, 1), ("dijet", 10**4, 4), ("turn-on", 10**7, 4)])
+def test_false_alarms_in_histograms(name, n, width):
+    p = false_alarms(SMOOTH[name], n, width, 450)
+    assert_few_alarms(p)
+    assert np.mean(p < 0.5) > 0.05

@@ -4,14 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from conftest import QUICK, read_rows
+from conftest import FEW, QUICK, read_rows
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds.veto import veto_of
 from paramhunt.physics.exposure import Exposure, band
 from paramhunt.physics.peak import PeakSimulator
 
-FEW = {"toys": 640, "blocks": 2, "tilts": []}
 ALL = {"scale": 0.03, "resolution": 0.3, "alignment": 0.001, "tails": 0.1}
 
 

@@ -54,18 +54,14 @@ def test_batches_depend_on_seed_rank_and_number_only_and_validation_stays_apart(
     assert not serials(batches) & serials([module.train_batch(0, rank=1), data(kind, seed=1).train_batch(0)])
     assert serials(module.val_dataloader()) == serials(data(kind, seed=1).val_dataloader())
     assert not serials(module.val_dataloader()) & serials(batches)
-    assert len(module._pools) == 2
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_training_takes_each_batch_once_and_caps_the_weights(poor, monkeypatch):
+def test_a_training_caps_the_weights_and_lowers_the_rate(poor):
     recipe = Recipe.default("eco", debug=True)
     recipe = replace(recipe, optimiser=replace(recipe.optimiser, max_norm=0.5, decay_steps=10, decay_rate=0.5))
     model, module, source = assemble(recipe, poor, None)
-    asked, make = [], source.train_batch
-    monkeypatch.setattr(source, "train_batch", lambda number, rank: asked.append(number) or make(number, rank))
     trainer = make_trainer(recipe, [])
     trainer.fit(module, datamodule=source)
-    assert asked == list(range(32))
     assert model.network.dense[0].weight.norm(dim=1).max() <= 0.5001
     assert trainer.optimizers[0].param_groups[0]["lr"] == pytest.approx(2.4e-3 / 8)

@@ -11,14 +11,13 @@ import numpy as np
 import pandas
 import pyarrow
 import pytest
-from conftest import ROOT
+from conftest import FEW, ROOT
 
 import paramhunt as ph
 from paramhunt.config import load_config, plain
 from paramhunt.physics.alp import AlpSimulator
 from paramhunt.physics.alp.columns import COLUMNS
 
-FEW = {"toys": 2000, "blocks": 2, "tilts": []}
 CONTAINERS = {
     "dict": dict,
     "DataFrame": pandas.DataFrame,

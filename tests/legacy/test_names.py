@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import FEW, ROOT
 
 import paramhunt as ph
 from paramhunt.analysis.settings import HuntSettings
@@ -20,7 +20,6 @@ RELEASED = [
     for path in sorted((ROOT / "tests/stored").glob("names-*.txt"))
     for module, *names in map(str.split, path.read_text().splitlines())
 ]
-FEW = {"toys": 400, "blocks": 2, "tilts": []}
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from conftest import QUICK, ROOT, read_rows
+from conftest import KNOWN_SHAPE, QUICK, ROOT, read_rows
 
 import paramhunt as ph
 from benchmarks.tagged import Tagged, detector_of
@@ -14,7 +14,6 @@ from paramhunt.report.cautions import _of_ensemble
 
 DETECTOR = detector_of(Tagged())
 EVENTS = ph.read_events(ROOT / "examples/candidates.csv")
-FEW = {"toys": 512, "blocks": 2, "tilts": [], "background_index": 0}
 
 
 def members(kind, detector="poor", search=None, *overrides):
@@ -57,8 +56,8 @@ def test_a_pairs_score_is_the_mean_of_the_members(kind):
 def test_a_hunt_gives_each_members_own_verdict_and_widens_the_interval_by_their_spread():
     each, events = members("sharp", DETECTOR, None, "model.grid_points=201"), DETECTOR.sample(30, mass=3.0)
     result, alone = (
-        ph.analyse(events, DETECTOR, model=each, **FEW),
-        [ph.analyse(events, DETECTOR, model=one, **FEW) for one in each],
+        ph.analyse(events, DETECTOR, model=each, **KNOWN_SHAPE),
+        [ph.analyse(events, DETECTOR, model=one, **KNOWN_SHAPE) for one in each],
     )
     assert [(found["significance"], found["mass"]) for found in result.ensemble] == [
         (one.verdict.significance, one.mass["median"]) for one in alone

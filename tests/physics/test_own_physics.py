@@ -1,7 +1,4 @@
 import re
-import shlex
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -59,25 +56,6 @@ def test_every_study_runs_on_another_simulator(cli, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["own-events", "own-simulator"])
-def test_the_tutorial_runs(cli, name):
-    shutil.copytree(ROOT / "examples", "examples")
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / f"docs/{name}.md").read_text(encoding="utf-8"), re.DOTALL)
-    names, outputs = {}, []
-    for language, code in blocks:
-        if language == "python":
-            exec(code, names)
-        elif code.startswith("paramhunt"):
-            outputs += [cli(*shlex.split(line)[1:]).out for line in code.replace("\\\n", "").splitlines()]
-        else:
-            subprocess.run(code, shell=True, check=True)
-    low, high = names["result"].mass["interval_95"]
-    assert low < {"own-events": 1.0, "own-simulator": 2.0}[name] < high and names["result"].significance > 2
-    verdicts = [float(found[1]) for out in outputs if (found := re.search(r": (\S+) sigma \(p = ", out))]
-    assert verdicts and min(verdicts) > 2.3  # both tutorials' few events give a hint, of 2.6 and 2.7 sigma
-
-
-@pytest.mark.slow
 def test_a_file_of_simulated_events_trains_and_calibrates(cli, poor):
     cli("simulate", "n_events=60000", "out=geant.npy")
     table = ("detector=table", "detector.file=geant.npy")
@@ -114,14 +92,6 @@ def test_a_broken_simulator_config_is_explained(config, message):
     Path("conf/detector/mine.yaml").write_text(config)
     with pytest.raises(ph.InputError, match=message):
         ph.load_simulator("mine", config_dir="conf")
-
-
-@pytest.mark.slow
-def test_the_python_page_runs():
-    shutil.copytree(ROOT / "examples", "examples")
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(encoding="utf-8"), re.DOTALL)[1], names)
-    assert names["result"].selected == (np.flatnonzero(names["kept"]) + 1).tolist()
 
 
 def test_the_weights_of_a_file_of_simulated_events_are_honoured():

@@ -1,17 +1,14 @@
 """`detector=peak`, and simulators that offer their likelihood."""
 
 import json
-import re
-import shlex
-import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT, p_value, read_rows
+from conftest import FEW, ROOT, p_value, read_rows
 from hypothesis import given
 from hypothesis import strategies as st
+from rates import assert_few_alarms
 from scipy import stats
 
 import paramhunt as ph
@@ -20,7 +17,6 @@ from paramhunt.api import make_plan
 from paramhunt.physics.detector import Detector
 from paramhunt.physics.peak import PeakSimulator
 
-FEW = {"toys": 3000, "blocks": 2, "tilts": []}
 CMS = ["range=[2,110]", "resolution=0.015"]
 
 
@@ -135,9 +131,8 @@ def test_same_sign_dimuons_hold_no_signal(peak, dimuons):
     whole = ph.analyse(masses, peak, toys=1000, blocks=2, tilts=[])
     assert whole.n_events == 3742 and whole.significance < 2 and whole.shape_was_replaced
     plan = make_plan(peak, background_shape="smooth", toys=6000)
-    for n, samples in ((20, 2400), (150, 600)):
-        p = np.array([p_value(plan, rng.choice(masses, n, replace=False)) for _ in range(samples)])
-        assert np.mean(p < 0.05) < 0.1 and np.mean(p < 0.00135) <= 2.5 * 0.00135
+    for n in (20, 150):  # the smooth test is approximate
+        assert_few_alarms([p_value(plan, rng.choice(masses, n, replace=False)) for _ in range(450)], allowed=0.07)
 
 
 @pytest.mark.slow
@@ -146,16 +141,3 @@ def test_opposite_sign_dimuons_give_the_j_psi(peak, dimuons):
     results = [ph.analyse(sample, peak, background_shape="smooth", toys=6000) for sample in samples]
     assert np.median([result.significance for result in results]) > 4
     assert np.median([result.mass["median"] for result in results]) == pytest.approx(3.097, rel=0.01)
-
-
-@pytest.mark.slow
-def test_the_tutorial_runs(cli, shared):
-    shutil.copy(shared / "cms/MuRun2010B_0.csv", ".")
-    outputs = []
-    for code in re.findall(r"```sh\n(.*?)```", (ROOT / "docs/dimuons.md").read_text(encoding="utf-8"), re.DOTALL):
-        if code.startswith("paramhunt"):
-            outputs.append(cli(*shlex.split(code.replace("\\\n", ""))[1:], "toys.count=3000").out)
-        else:
-            subprocess.run(code, shell=True, check=True)
-    assert "No significant excess" in outputs[0] and "An excess at discovery level" in outputs[1]
-    assert float(re.search(r"\n  mass +(\S+)", outputs[1])[1]) == pytest.approx(3.097, rel=0.01)

@@ -1,15 +1,11 @@
 """Simulation at a few masses: its files, the events between them, and what a hunt makes of those."""
 
-import json
-import re
-import shlex
-import tarfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from conftest import QUICK, ROOT, read_rows
+from conftest import QUICK
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -232,8 +228,8 @@ def test_two_masses_warn_and_so_does_a_sample_that_lies_off_the_line():
 @pytest.mark.slow
 def test_intervals_cover_between_the_samples_of_a_random_problem():
     model = ph.train("sharp", (problem := RandomProblem(6)).detector(), SHORT)
-    middles = np.resize(np.sqrt(problem.masses[1:] * problem.masses[:-1]), 40)
-    assert coverage(model, ((mass, problem.events(mass, 10)) for mass in middles)) > 0.85 and not model_warnings(model)
+    middles = np.resize(np.sqrt(problem.masses[1:] * problem.masses[:-1]), 200)
+    assert coverage(model, ((mass, problem.events(mass, 10)) for mass in middles)) > 0.9 and not model_warnings(model)
 
 
 @pytest.mark.slow
@@ -247,24 +243,3 @@ def test_all_four_networks_train_on_files_named_on_the_command_line(cli):
     for experiment, method in (("nre", "likelihood"), ("sharp", "likelihood"), ("eco", "eco"), ("epo", "epo")):
         model = cli("train", f"experiment={experiment}", *keys, *QUICK).folder
         assert "a debug run" in cli("hunt", "events=data.csv", f"method={method}", f"model={model}", *keys, *few).out
-
-
-@pytest.mark.slow
-def test_the_tutorial_runs(cli):
-    page = (ROOT / "docs/samples.md").read_text(encoding="utf-8")
-    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
-    Path("samples.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
-    lines = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "").splitlines()
-    more = {"train": ["logger=csv", *SHORT], "hunt": ["hepdata=true", "toys.count=4000"], "evaluate": [*QUICK]}
-    _, hunt, study = (cli(*(words := shlex.split(line)[1:]), *more[words[0]]) for line in lines[:3])
-    cli(*shlex.split(lines[3])[1:], "logger=csv", "efficiency=0.7", "trainer.max_epochs=5")
-    behind = json.loads((cli(*shlex.split(lines[4])[1:], "toys.count=4000").folder / "result.json").read_text())
-    assert behind["verdict"]["has_excess"] and behind["preselection"]["kept"] < 100
-    result = json.loads((hunt.folder / "result.json").read_text())
-    assert result["mass"]["interval_95"][0] < 260 < result["mass"]["interval_95"][1]
-    assert result["verdict"]["has_excess"] and result["simulation_check"]["agrees"]
-    assert len(read_rows(hunt.folder / "cross_section.csv")) == len(result["cross_section_limit"]["mass"])
-    with tarfile.open(hunt.folder / "submission.tar.gz") as submission:
-        (name,) = (name for name in submission.getnames() if "cross_section" in name and name.endswith(".yaml"))
-        assert b"units: fb" in submission.extractfile(name).read()
-    assert [round(float(row["mass"])) for row in read_rows(study.folder / "interpolation.csv")] == [150, 220, 330]

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import QUICK, read_rows
+from rates import assert_covers
 from scipy import integrate, stats
 
 import paramhunt as ph
@@ -176,6 +177,6 @@ def test_a_signal_of_another_origin_is_kept_and_its_mass_is_covered(names):
     """At 1 GeV. Lighter ones can be covered less often: see the results page."""
     assumed, true = map(ph.load_simulator, names)
     assert veto_of(assumed).rejects(true.sample(10_000)).mean() < 0.02
-    toys, hunt = true.sample(1000, mass=1.0, ctau_over_mass=1.0), make_plan(assumed).requested_setup
-    intervals = np.array([Hunt.of(hunt, toy).mass["interval_95"] for toy in np.split(toys, 100)])
-    assert np.mean((intervals[:, 0] < 1) & (intervals[:, 1] > 1)) >= 0.9
+    toys, hunt = true.sample(1500, mass=1.0, ctau_over_mass=1.0), make_plan(assumed).requested_setup
+    intervals = np.array([Hunt.of(hunt, toy).mass["interval_95"] for toy in np.split(toys, 150)])
+    assert_covers((intervals[:, 0] < 1) & (intervals[:, 1] > 1), 0.95)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from conftest import KNOWN_SHAPE
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.random import default_rng
@@ -23,7 +24,6 @@ from paramhunt.training.recipe import Recipe
 
 VALUES = np.array([[4.78], [4.92], [5.02], [5.10], [5.18], [2.2], [8.1]])
 SHORT = ["trainer.max_epochs=2", "data.batch_size=512", "data.sample_size=100000"]
-FEW = {"toys": 2000, "blocks": 2, "tilts": [], "background_index": 0}
 
 
 class Gaussian:
@@ -59,7 +59,7 @@ def trained(simulator, folder, kind="sharp", overrides=SHORT, posterior=None):
 
 @pytest.fixture(scope="module")
 def plain():
-    return ph.analyse(VALUES, Exact(), **FEW)
+    return ph.analyse(VALUES, Exact(), **KNOWN_SHAPE)
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +104,7 @@ def _overwriting_likelihood(self, events, values):
     ],
 )
 def test_other_ways_to_write_it_give_the_same_result(plain, members):
-    result = ph.analyse(VALUES, with_members(**members), **FEW)
+    result = ph.analyse(VALUES, with_members(**members), **KNOWN_SHAPE)
     assert result.significance == pytest.approx(plain.significance, abs=0.1) and result.warnings == []
     assert result.mass["interval_68"] == pytest.approx(plain.mass["interval_68"], abs=0.005)
 
@@ -126,7 +126,7 @@ def test_a_seed_gives_the_events_that_it_gave_in_the_last_release():
 )
 def test_a_broken_contract_is_refused_with_its_cause(members, message):
     with pytest.raises(ph.InputError, match=message):
-        ph.analyse(VALUES, with_members(**members), **FEW)
+        ph.analyse(VALUES, with_members(**members), **KNOWN_SHAPE)
 
 
 @pytest.mark.parametrize(("seed", "message"), [(None, "other events for the same seed"), (1, "ignores its seed")])
@@ -163,7 +163,7 @@ AXES = {"offset": st.sampled_from([0, -3e4, 1e9]), "unit": st.sampled_from([1e-1
 @pytest.mark.slow
 def test_an_exact_hunt_does_not_depend_on_the_axis(plain, offset, unit):
     simulator = Exact(offset * unit, unit)
-    result = ph.analyse(simulator.events, simulator, **FEW)
+    result = ph.analyse(simulator.events, simulator, **KNOWN_SHAPE)
     assert result.significance == pytest.approx(plain.significance, abs=0.1) and result.warnings == []
     assert np.divide(result.mass["interval_95"], unit) - offset == pytest.approx(plain.mass["interval_95"], abs=0.01)
     assert result.verdict.text.partition(": ")[0].endswith(simulator.parameters[0].shown(result.mass["median"]))
@@ -191,7 +191,10 @@ def test_the_alps_networks_take_their_inputs_as_they_are(poor, inputs):
 def test_a_trained_hunt_does_not_depend_on_the_axis(plain, tmp_path_factory, offset, unit, kind):
     simulator, overrides = Gaussian(offset * unit, unit), [*SHORT, "model.optimiser.schedule=one_cycle"]
     result = ph.analyse(
-        simulator.events, simulator, model=trained(simulator, tmp_path_factory.mktemp("store"), kind, overrides), **FEW
+        simulator.events,
+        simulator,
+        model=trained(simulator, tmp_path_factory.mktemp("store"), kind, overrides),
+        **KNOWN_SHAPE,
     )
     assert result.significance == pytest.approx(plain.significance, abs=0.3) and result.warnings == []
     assert result.mass["median"] / unit - offset == pytest.approx(5, abs=0.05) and result._repr_html_()
@@ -235,7 +238,7 @@ def test_the_other_shared_simulators_are_refused_or_warned_of(faulty, tmp_path):
             trained(simulator, tmp_path)
     model = trained(simulator := faulty.SharedShift(), tmp_path)
     events = model.detector.sample(30, mass=5.4, life=1, shift=0)
-    assert "search=[mass,shift]" in ph.analyse(events, simulator, model=model, **FEW).warnings[-1]
+    assert "search=[mass,shift]" in ph.analyse(events, simulator, model=model, **KNOWN_SHAPE).warnings[-1]
 
 
 def test_a_shared_shift_gets_its_right_interval_when_it_is_searched(faulty):
@@ -262,20 +265,20 @@ def test_a_shared_parameter_that_shifts_the_signal_gets_a_warning():
         def simulate(self, parameters, seed):
             return parameters.sum(axis=1) + 0.2 * default_rng(seed).normal(size=len(parameters))
 
-    small, large = (ph.analyse(VALUES, Shifted(reach), **FEW).warnings for reach in (0.02, 0.4))
+    small, large = (ph.analyse(VALUES, Shifted(reach), **KNOWN_SHAPE).warnings for reach in (0.02, 0.4))
     assert small == [] and "share one shift" in large[-1] and "about 0.23" in large[-1]
 
 
 def test_a_likelihood_that_is_narrower_than_its_grid_or_than_the_truth_gets_a_warning():
-    assert "`likelihood_points` to 2707" in ph.analyse(VALUES, Exact(sigma=0.005), **FEW).warnings[0]
+    assert "`likelihood_points` to 2707" in ph.analyse(VALUES, Exact(sigma=0.005), **KNOWN_SHAPE).warnings[0]
     noisier = with_members(simulate=lambda _, parameters, seed: Gaussian(sigma=0.3).simulate(parameters, seed))
-    assert "fails its coverage test" in ph.analyse(VALUES, noisier, **FEW).warnings[0]
+    assert "fails its coverage test" in ph.analyse(VALUES, noisier, **KNOWN_SHAPE).warnings[0]
     density = with_members(log_likelihood=lambda *arguments: np.exp(Exact.log_likelihood(*arguments)))
-    assert "is the logarithm" in ph.analyse(VALUES, density, **FEW).warnings[0]
+    assert "is the logarithm" in ph.analyse(VALUES, density, **KNOWN_SHAPE).warnings[0]
 
 
 def test_a_posterior_at_the_end_of_the_prior_gets_a_warning():
-    assert "piles up at the prior's end, 10" in ph.analyse(VALUES[:5] + 5.15, Exact(), **FEW).warnings[-1]
+    assert "piles up at the prior's end, 10" in ph.analyse(VALUES[:5] + 5.15, Exact(), **KNOWN_SHAPE).warnings[-1]
 
 
 def _counts(self, parameters, seed):
@@ -310,7 +313,7 @@ def test_every_doubt_of_a_model_reaches_the_result(tmp_path):
     overrides = ["debug=quick", "debug_run=false"]
     path = Path(trained(Gaussian(1e9), tmp_path, overrides=overrides).source)
     edited = Gaussian(1e9, sigma=3.0)
-    result = ph.analyse(edited.events, edited, model=path, **FEW)
+    result = ph.analyse(edited.events, edited, model=path, **KNOWN_SHAPE)
     for text in (json.dumps(result.to_dict()), result.summary(), result._repr_html_()):
         assert "gives other events than when" in text and "fails its coverage test" in text
 
@@ -318,4 +321,4 @@ def test_every_doubt_of_a_model_reaches_the_result(tmp_path):
 def test_a_unit_with_dollar_signs_stays_text():
     simulator = Exact()
     simulator.parameters = (Parameter("price", 1, 10, log=False, unit="$ per $^"),)
-    assert "$ per $^" in ph.analyse(VALUES, simulator, **FEW)._repr_html_()
+    assert "$ per $^" in ph.analyse(VALUES, simulator, **KNOWN_SHAPE)._repr_html_()

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import FEW, ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
@@ -27,7 +27,6 @@ from paramhunt.report.hunt_page import hunt_report
 from paramhunt.report.verdict import assumptions, headline
 
 EXAMPLE = ROOT / "examples/candidates.csv"
-FEW = {"toys": 2000, "blocks": 2, "tilts": []}
 
 
 @pytest.mark.slow

@@ -4,14 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from conftest import ROOT, read_rows
+from conftest import FEW, ROOT, read_rows
 
 import paramhunt as ph
 from benchmarks.verdicts import counting_p_values, smooth_hunt, spectrum
 from paramhunt.report.brief import brief
 
 EXAMPLE = ROOT / "examples/candidates.csv"
-FEW = {"toys": 2000, "blocks": 2, "tilts": []}
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import QUICK, ROOT, read_rows
+from conftest import FEW_KEYS, QUICK, ROOT, read_rows
 
 import paramhunt as ph
 from paramhunt.analysis.calibration import toys as null_toys
@@ -16,7 +16,6 @@ from paramhunt.config import CONF, load_config, options, plain
 from paramhunt.training.recipe import Recipe
 
 EXAMPLE = ROOT / "examples/candidates.csv"
-FEW = ("toys.count=2000", "toys.blocks=2", "background.tilts=[]")
 GROUPS = {"train": "experiment model data trainer logger debug", "evaluate": "study debug", "hunt": "detector"}
 
 
@@ -104,7 +103,7 @@ def test_hunt_writes_its_result_and_keeps_ids_as_text(cli):
     lines = EXAMPLE.read_text().split()
     ids = ["id", "=1+1", "<b>", "\x1b[2J", "007", "e", "f", "g"]
     Path("données (1).csv").write_text("\n".join(f"{name},{line}" for name, line in zip(ids, lines, strict=True)))
-    done = cli("hunt", "events=données (1).csv", "mu_b=2", *FEW[:2])
+    done = cli("hunt", "events=données (1).csv", "mu_b=2", *FEW_KEYS[:2])
     result = json.loads((done.folder / "result.json").read_text())
     expected = ph.analyse(ph.read_events(EXAMPLE), mu_b=2, toys=2000, blocks=2).to_dict()
     assert (
@@ -121,7 +120,7 @@ def test_hunt_writes_its_result_and_keeps_ids_as_text(cli):
 @pytest.mark.slow
 def test_hunt_draws_any_number_of_events(cli, poor, method, n):
     ph.write_events("events.csv", poor.sample(n))
-    done = cli("hunt", "events=events.csv", f"method={method}", "posterior=sharp", *FEW)
+    done = cli("hunt", "events=events.csv", f"method={method}", "posterior=sharp", *FEW_KEYS)
     assert json.loads((done.folder / "result.json").read_text())["n_events"] == n
     assert "No significant excess" in done.out and (done.folder / "procedure.png").stat().st_size > 3000
 
@@ -153,7 +152,7 @@ def test_a_trained_model_serves_hunt_but_a_debug_one_only_on_request(cli, argume
         json.loads((trained.folder / "metrics.json").read_text()),
     )
     assert metrics["val_loss"] == min(float(row["val_loss"]) for row in curves) < np.log(2)
-    hunt = ("hunt", f"events={EXAMPLE}", f"method={method}", *FEW)
+    hunt = ("hunt", f"events={EXAMPLE}", f"method={method}", *FEW_KEYS)
     assert "debug run" in cli(*hunt, changed, "model=latest").out
     assert "paramhunt train" in cli(*hunt, changed, ok=False).error
     assert "resolution.angle is 0.02 in the model" in cli(*hunt, f"model={trained.folder}", ok=False).error
@@ -167,7 +166,7 @@ def test_a_tilde_and_a_trailing_backslash_work_in_every_path(cli, monkeypatch, t
     cli("simulate", "n_events=3", "out=~/control.csv", "hydra.run.dir=~/run", "--config-dir", "~/conf")
     cli("train", "experiment=sharp", *QUICK, "store=~/store", "out=~/model.safetensors", "hydra.run.dir=runs\\")
     paths = ("events=~/candidates.csv", "background.table=~/shape.csv", "background.events=~/control.csv")
-    cli("hunt", *paths, "model=~/model.safetensors", "store=C:\\store\\", *FEW)
+    cli("hunt", *paths, "model=~/model.safetensors", "store=C:\\store\\", *FEW_KEYS)
     assert all(
         path.exists() for path in (home / "run/job.json", home / "store/models", Path("runs\\"), Path("C:\\store\\"))
     )
@@ -190,7 +189,7 @@ def test_the_commands_that_we_print_run_as_printed(cli, experiment):
     trained = cli(*shlex.split(advice)[1:], *QUICK)
     assert list(Path("my store/models").glob(f"{experiment}-*"))
     command = shlex.split(trained.out.partition("Use it: ")[2].splitlines()[0].replace("FILE", "FILE.csv"))
-    assert "detector ionisation" in (cli(*command[1:], *FEW).folder / "summary.txt").read_text(encoding="utf-8")
+    assert "detector ionisation" in (cli(*command[1:], *FEW_KEYS).folder / "summary.txt").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("option", ["+trainer.precision=bf16-mixed", "+trainer.check_val_every_n_epoch=2"])

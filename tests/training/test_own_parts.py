@@ -2,22 +2,19 @@
 
 import json
 import re
-import shlex
-import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
-from conftest import QUICK, ROOT, read_rows
+from conftest import FEWEST, QUICK, ROOT, read_rows
 from torch import nn
 
 import paramhunt as ph
 from paramhunt.runs.ranking import leaders
 from paramhunt.training.recipe import Recipe
 
-FEW = {"toys": 64, "blocks": 2, "tilts": []}
 MINE = """
 import lightning, torch
 from paramhunt.data.pairs import PairData
@@ -73,7 +70,7 @@ def test_a_file_imports_its_class_only_if_that_is_trusted(cli, events):
     with pytest.raises(ph.InputError, match=r"give trust=\[mine\.Pairs\]"):
         ph.load_model(done.folder)
     assert "mine" not in sys.modules
-    assert ph.analyse(events, method="eco", model=done.folder, trust=["mine.Pairs"], **FEW).n_events == 7
+    assert ph.analyse(events, method="eco", model=done.folder, trust=["mine.Pairs"], **FEWEST).n_events == 7
 
 
 def test_a_class_from_a_notebook_trains_saves_and_hunts(events):
@@ -83,7 +80,7 @@ def test_a_class_from_a_notebook_trains_saves_and_hunts(events):
     np.testing.assert_array_equal(again.log_posterior(events), model.log_posterior(events))
     direct = again.network(again.inputs(events), torch.full((7,), again.grid[50], dtype=torch.float32))
     np.testing.assert_allclose(again.log_likelihood(events, again.grid)[:, 50], direct.detach(), atol=1e-5)
-    assert again.size == 8 * 11 + 8 + 9 and ph.analyse(events, model=again, **FEW).mass
+    assert again.size == 8 * 11 + 8 + 9 and ph.analyse(events, model=again, **FEWEST).mass
 
 
 def test_the_function_and_the_command_give_the_same_weights(cli):
@@ -213,19 +210,3 @@ def test_a_study_holds_several_named_models(cli, study):
     small |= {"threshold": ["study.mu_b=[2]", "study.mu_s=[2]"], "examples": ["study.tries=1"]}
     folder = cli("evaluate", f"study={study}", *QUICK, *keys, *small.get(study, [])).folder
     assert len({row["method"] for row in read_rows(folder / f"{study}.csv")} & {"ratio", "nre", "likelihood_nre"}) >= 2
-
-
-@pytest.mark.slow
-def test_the_tutorial_runs(cli):
-    shutil.copytree(ROOT / "examples", "examples")
-    blocks = re.findall(
-        r"```(sh|python)\n(.*?)```", (ROOT / "docs/own-network.md").read_text(encoding="utf-8"), re.DOTALL
-    )
-    commands = "".join(code for language, code in blocks if language == "sh").replace("\\\n", "").splitlines()
-    sweep, study, hunt = (cli(*shlex.split(line)[1:]) for line in commands)
-    assert all(float(row["test_mean_z"]) > 1 for row in read_rows("outputs/distance/sweep.csv")), sweep.out
-    assert {"narrow", "wide", "overlap"} <= {row["method"] for row in read_rows(study.folder / "roc.csv")}
-    assert json.loads((hunt.folder / "result.json").read_text())["method"] == "eco"
-    exec(blocks[-1][1], names := {})
-    exported = torch.export.load("pairs.pt2").module()
-    torch.testing.assert_close(exported(names["pairs"].detach()), names["model"].network(names["pairs"]))
