@@ -28,7 +28,7 @@ QUICK = ("debug=quick", "logger=csv")
 FEW = {"toys": 2000, "blocks": 2, "tilts": []}  # hunts with the same toys share them within a worker
 FEW_KEYS = ("toys.count=2000", "toys.blocks=2", "background.tilts=[]")
 KNOWN_SHAPE = FEW | {"background_index": 0}
-FEWEST = FEW | {"toys": 64}  # where the p-value does not matter
+FEWEST = FEW | {"toys": 320}  # where the p-value hardly matters
 # Even offline, W&B's probes of the system would ask a cloud's metadata address, and it would report its own errors.
 NO_PROBES = {
     "WANDB_X_DISABLE_STATS": "true",

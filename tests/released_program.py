@@ -33,7 +33,7 @@ class Counter:
 
 MODELS = {
     "twin": ("eco_twin", "poor", TINY, None),
-    "joint": ("sharp", "ship_dilepton", [*TINY, "model.network.layers=1"], None),
+    "two_parameters": ("sharp", "ship_dilepton", [*TINY, "model.network.layers=1"], None),
     "own_network": ("eco", "poor", TINY[:1], Distance),
     "own_simulator": ("nre", Counter(), TINY, None),
 }
@@ -73,18 +73,18 @@ def combined():
 
 def read(result):
     """Return result.json, without its long curves, and what the program reads beside it."""
-    verdict = result.verdict
+    verdict, limit, is_single = result.verdict, result.upper_limit, len(result.search) == 1
     return {
         "fields": shortened(json.loads(json.dumps(result.to_dict()))),
         "numbers": {
             "significance": verdict.significance,
             "yield": result.signal_yield["median"],
-            "mass": verdict.mass and verdict.mass["median"],
-            "limit": float(np.median(result.upper_limit["observed"])),
+            "mass": verdict.mass["median"] if verdict.mass else result.named_mass,
+            "limit": np.interp(145, limit["mass"], limit["observed"]) if is_single else np.median(limit["observed"]),
             "has_excess": verdict.has_excess,
         },
         "spectrum": list(result.spectrum()[0]),
-        "workspace": sorted(result.to_pyhf(125)) if len(result.search) == 1 else None,
+        "workspace": sorted(result.to_pyhf(125)) if is_single else None,
         "members": sorted(name for name in dir(verdict) if not name.startswith("_")),
     }
 

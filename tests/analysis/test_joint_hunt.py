@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from conftest import FEW, QUICK, read_rows
+from conftest import FEWEST, QUICK, read_rows
 from hypothesis import given
 from hypothesis import strategies as st
 from rates import assert_covers
@@ -78,13 +78,13 @@ def test_the_bayes_factor_against_brute_force(spot):
     densities = np.exp(Spot().log_likelihood(events, fine.values))
     ratios = 100 * densities / (densities @ fine.weights)[:, None]
     terms = [np.prod(1 - fraction + fraction * ratios, axis=0) @ fine.weights / 100 for fraction in fractions]
-    assert ph.analyse(events, spot, **FEW).test_statistic == pytest.approx(np.log(np.mean(terms)), abs=0.15)
+    assert ph.analyse(events, spot, **FEWEST).test_statistic == pytest.approx(np.log(np.mean(terms)), abs=0.15)
 
 
 @pytest.mark.parametrize("shape", ["fixed", "smooth"])
 def test_a_clear_signal_has_the_intervals_and_the_limit_of_the_closed_forms(spot, shape):
     events = with_signal(spot, 25, 0)
-    result = ph.analyse(events, spot, background_shape=shape, **FEW)
+    result = ph.analyse(events, spot, background_shape=shape, **FEWEST)
     for name, mean, error in zip("ab", events.mean(axis=0), Spot.errors / 5, strict=True):
         assert result.joint[name]["interval_95"] == pytest.approx(
             mean + 1.96 * error * np.array([-1, 1]), abs=0.15 * error
@@ -100,7 +100,7 @@ def test_a_clear_signal_has_the_intervals_and_the_limit_of_the_closed_forms(spot
 
 def test_the_order_of_the_parameters_changes_nothing(spot):
     events = with_signal(spot, 4, 3)
-    first, second = (ph.analyse(events, spot, search=names, **FEW) for names in (["a", "b"], ["b", "a"]))
+    first, second = (ph.analyse(events, spot, search=names, **FEWEST) for names in (["a", "b"], ["b", "a"]))
     assert first.test_statistic == pytest.approx(second.test_statistic, abs=1e-3)
     assert first.robust["test_statistic"] == pytest.approx(second.robust["test_statistic"], abs=0.01)
     assert first.joint["b"]["interval_68"] == pytest.approx(second.mass["interval_68"], abs=0.01)
@@ -111,7 +111,7 @@ def test_the_order_of_the_parameters_changes_nothing(spot):
 
 @pytest.mark.parametrize(("n", "mu_b"), [(0, None), (1, None), (0, 0.5), (1, 0.5)])
 def test_the_fewest_events(spot, n, mu_b):
-    result = ph.analyse(with_signal(spot, n, 0), spot, mu_b=mu_b, background_shape="smooth", **FEW)
+    result = ph.analyse(with_signal(spot, n, 0), spot, mu_b=mu_b, background_shape="smooth", **FEWEST)
     json.dumps(result.to_dict(), allow_nan=False)
     assert (result.p_value == 1) == (n < (1 if mu_b else 2)) and (result.joint is None) == (n == 0)
     assert "No significant excess" in result.summary()
@@ -119,7 +119,7 @@ def test_the_fewest_events(spot, n, mu_b):
 
 def test_a_systematic_error_widens_the_parameter_that_it_moves(spot):
     events = with_signal(spot, 25, 0) + np.array([0, 0.6])
-    exact, unsure = (ph.analyse(events, spot, systematics=sizes, **FEW) for sizes in ({}, {"drift": 0.6}))
+    exact, unsure = (ph.analyse(events, spot, systematics=sizes, **FEWEST) for sizes in ({}, {"drift": 0.6}))
     widths = [[np.ptp(result.joint[name]["interval_68"]) / 2 for name in "ab"] for result in (exact, unsure)]
     assert widths[1] == pytest.approx([widths[0][0], np.hypot(widths[0][1], 0.6)], rel=0.1)
     assert unsure.systematics[0]["errors"] == pytest.approx({"a": 0, "b": 0.6}, abs=0.03)
@@ -142,28 +142,30 @@ def test_a_background_that_does_not_fit_gives_no_verdict(spot):
         ("rate", spot.sample(40), {"mu_b": 5}),
         ("control_range", spot.sample(60), {"background_events": sidebands}),
     ):
-        result = ph.analyse(events, spot, **options, **FEW)
+        result = ph.analyse(events, spot, **options, **FEWEST)
         assert result.background_problem["kind"] == kind and result.verdict.text.startswith("No verdict")
     assert "cover the data with b from" in result.verdict.text
 
 
 @pytest.mark.slow
 def test_the_expected_limit_of_a_symmetric_detector_is_symmetric(spot):
-    expected = np.reshape(ph.analyse(spot.sample(150), spot, mu_b=150, **FEW).upper_limit["expected"]["+0"], (31, 19))
+    expected = np.reshape(
+        ph.analyse(spot.sample(150), spot, mu_b=150, **FEWEST).upper_limit["expected"]["+0"], (31, 19)
+    )
     assert expected == pytest.approx(expected[::-1, ::-1], rel=0.2)  # each is simulated to about 5%
 
 
 def test_a_second_signal_too_few_toys_and_each_end_of_a_prior_get_a_warning(spot):
     events = np.vstack([spot.sample(12, a=10.0, b=0.0) + np.array([0.3, -0.5]), with_signal(spot, 9, 0)])
-    text = " ".join(ph.analyse(events, spot, background_index=0, **FEW).warnings)
+    text = " ".join(ph.analyse(events, spot, background_index=0, **FEWEST).warnings)
     assert re.search(r"also agree at a = [23].* and b = [56]", text) and "true a may" in text and "true b may" in text
     control = spot.sample(300, seed=7)
-    assert "Raise toys.count" in " ".join(ph.analyse(events[12:], spot, background_events=control, **FEW).warnings)
+    assert "Raise toys.count" in " ".join(ph.analyse(events[12:], spot, background_events=control, **FEWEST).warnings)
 
 
 @pytest.mark.slow
 def test_a_parameter_that_is_measured_but_not_searched_is_named(spot, poor):
-    assert "search=[a,b]" in " ".join(ph.analyse(with_signal(spot, 3, 1), spot, search="a", **FEW).warnings)
+    assert "search=[a,b]" in " ".join(ph.analyse(with_signal(spot, 3, 1), spot, search="a", **FEWEST).warnings)
     dilepton = ph.load_simulator("ship_dilepton")
     assert [parameter.name for parameter in well_measured(dilepton.searching("mass"))] == ["unseen_share"]
     assert well_measured(dilepton) == well_measured(poor) == []
@@ -215,7 +217,7 @@ def test_intervals_and_limits_cover_at_a_fixed_point(spot):
 def test_events_that_cross_are_found_and_drawn(simulator, tmp_path):
     detector = ph.load_simulator(simulator())
     point = detector.benchmarks[1]
-    result = ph.analyse(np.vstack([detector.sample(12, **point), detector.sample(2, seed=1)]), detector, **FEW)
+    result = ph.analyse(np.vstack([detector.sample(12, **point), detector.sample(2, seed=1)]), detector, **FEWEST)
     for name, interval in result.joint.items():
         assert interval["interval_95"][0] < point[name] < interval["interval_95"][1]
     result.write_report(tmp_path / "report.html")
@@ -227,7 +229,7 @@ def test_events_that_cross_are_found_and_drawn(simulator, tmp_path):
 def test_the_papers_methods_infer_both_parameters(method):
     detector, point = ph.load_simulator("ship_dilepton"), joint_hunts.POINTS[1]
     events = np.vstack([detector.sample(7, **point), detector.sample(1, mass=4.0, unseen_share=0.1)])
-    result = ph.analyse(events, detector, method, **FEW)
+    result = ph.analyse(events, detector, method, **FEWEST)
     assert 8 not in result.selected and len(result.selected) >= 4
     for name, interval in result.joint.items():
         assert interval["interval_95"][0] < point[name] < interval["interval_95"][1]

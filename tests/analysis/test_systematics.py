@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from conftest import FEW, QUICK, read_rows
+from conftest import FEWEST, QUICK, read_rows
 
 import paramhunt as ph
 from paramhunt.analysis.backgrounds.veto import veto_of
@@ -52,7 +52,7 @@ def test_the_veto_spares_the_signal_of_a_declared_detector(poor):
 
 def test_a_scale_error_widens_the_interval_and_the_limits_peak(peak):
     events = np.vstack([varied(peak, scale=0.03).sample(100, mass=5.0), peak.sample(50)])
-    exact, unsure = (ph.analyse(events, peak, systematics=sizes, **FEW) for sizes in ({}, {"scale": 0.03}))
+    exact, unsure = (ph.analyse(events, peak, systematics=sizes, **FEWEST) for sizes in ({}, {"scale": 0.03}))
     assert exact.mass["interval_95"][0] > 5.1 and unsure.mass["interval_95"][0] < 5
     assert np.ptp(unsure.mass["interval_68"]) / 2 == pytest.approx(0.03 * 5.15, rel=0.05)
     assert unsure.mass_error == pytest.approx({"statistical": 0.00515, "systematic": 0.03 * 5.15}, rel=0.1)
@@ -66,7 +66,7 @@ def test_a_scale_error_widens_the_interval_and_the_limits_peak(peak):
 
 def test_a_worse_resolution_costs_what_the_closed_forms_say(peak):
     events = np.vstack([peak.sample(400, mass=5.0), peak.sample(9000)])
-    result = ph.analyse(events, peak, systematics={"resolution": 0.5}, **FEW)
+    result = ph.analyse(events, peak, systematics={"resolution": 0.5}, **FEWEST)
     (cost,) = result.systematics
     assert cost["mass_error"] / result.mass_error["statistical"] == pytest.approx(np.sqrt(1.5**2 - 1), rel=0.02)
     assert 1 + cost["limit_rise"] == pytest.approx(np.sqrt((1 + 1.5**2) / 2), rel=0.05)
@@ -80,7 +80,7 @@ def test_a_simulator_offers_its_own_variation():
             return super().simulate(parameters, seed) + drift
 
     simulator = Drifting([0, 100], 1, relative=False)
-    result = ph.analyse(np.linspace(49, 51, 9), simulator, systematics={"drift": 2}, **FEW)
+    result = ph.analyse(np.linspace(49, 51, 9), simulator, systematics={"drift": 2}, **FEWEST)
     assert result.mass_error["systematic"] == pytest.approx(2, rel=0.01)
 
 
@@ -89,7 +89,7 @@ def test_the_preferred_region_and_the_exclusion_allow_for_a_scale(poor):
     couplings, _, expected = Exposure(poor, 6e20).along_couplings(np.ones(1))
     lifetime = float(poor.offers.coupling_model.second(1.0, coupling := band(couplings, expected[0], 50.0)[0]))
     events = varied(poor, scale=0.08).sample(50, mass=1.0, ctau_over_mass=lifetime, seed=2)
-    options = {"protons": 6e20, "mu_b": 0.5, "background_index": 0, **FEW}
+    options = {"protons": 6e20, "mu_b": 0.5, "background_index": 0, **FEWEST}
     exact, unsure = (ph.analyse(events, poor, systematics=sizes, **options) for sizes in ({}, {"scale": 0.08}))
     assert min(unsure.preferred["region_95"]["mass"]) < 1 < min(exact.preferred["region_95"]["mass"])
     assert np.interp(1, unsure.exclusion["mass"], np.array(unsure.exclusion["coupling_low"], float)) > coupling

@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 import pytest
-from conftest import FEW, ROOT
+from conftest import FEWEST, ROOT
 
 import paramhunt as ph
 from paramhunt.analysis.settings import HuntSettings
@@ -57,7 +57,7 @@ def test_a_retired_name_warns_at_the_users_line(poor):
 
         from paramhunt.api import make_hunter
 
-        assert ph.analyse([], **FEW).simulator is poor
+        assert ph.analyse([], **FEWEST).simulator is poor
     assert {warning.filename for warning in caught} == {__file__}
     assert {str(warning.message).split()[0].rpartition(".")[2] for warning in caught} == {
         "Background",
@@ -80,7 +80,7 @@ def test_a_program_of_the_second_release_gets_todays_numbers(poor, options):
     from paramhunt.api import make_hunter
 
     events = np.vstack([poor.sample(4, mass=1.0, ctau_over_mass=1.0), poor.sample(2)])
-    hunter, today = make_hunter(poor, **FEW, **options), ph.analyse(events, poor, **FEW, **options)
+    hunter, today = make_hunter(poor, **FEWEST, **options), ph.analyse(events, poor, **FEWEST, **options)
     old = Result(hunter=hunter, events=events)
     assert isinstance(today, Result) and isinstance(today.hunter, Hunter) and old.given is hunter
     assert old.to_dict() == today.to_dict() and hunter.test(events)[1].value == today.p_value
@@ -102,13 +102,13 @@ def test_the_released_steps_take_a_method_a_shape_and_a_rate(poor, options):
     from paramhunt.stats.toys import Toys
 
     events = np.vstack([poor.sample(4, mass=1.0, ctau_over_mass=1.0), poor.sample(2)])
-    today = ph.analyse(events, poor, background_index=0, **FEW, **options)
+    today = ph.analyse(events, poor, background_index=0, **FEWEST, **options)
     method, *known = today.verdict.fit
     finding = method.examine(events, *known)
     assert estimate_mass(method, events, finding, *known).interval == today.mass
     assert joint_posterior(method, events, finding, *known).quantiles([0.5])[0] == pytest.approx(0, abs=0.03)
     statistic = method.statistic(method.prepare(events, known[0]), Toys.of_all(6), known[1])[0]
-    null = make_hunter(poor, **FEW, **options).null(6)
+    null = make_hunter(poor, **FEWEST, **options).null(6)
     assert isinstance(null, Null) and null.shapes == 1 and null.p_value(statistic).value == today.p_value
 
 
