@@ -1,7 +1,7 @@
 """Hunts on random spectra: `python -m benchmarks.challenge [COUNT [FIRST_SEED]]`.
 
 Each spectrum is hunted three times: alone, with a weak line, and with a strong one. Besides the rates of wrong answers,
-every result is checked against itself. docs/results-false-alarms.md has the figures.
+every result is checked against itself. docs/results-calibration.md has the figures.
 """
 
 import os

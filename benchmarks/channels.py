@@ -1,4 +1,4 @@
-"""Combinations and named masses: `python -m benchmarks.channels [PART ...]`. docs/results-channels.md has the figures.
+"""Combinations and named masses: `python -m benchmarks.channels [PART ...]`.
 
 The parts with few events take a second `ship` period, whose calorimeter is worse. Train its model first:
 

@@ -1,6 +1,6 @@
 """What five trainings gain over one, and a flow beside our network: `python -m benchmarks.ensembles [PART ...]`.
 
-docs/results-sensitivity.md has the figures. The trainings stay in the store, so a part that is run again is quick.
+docs/results.md has the figures. The trainings stay in the store, so a part that is run again is quick.
 """
 
 import subprocess

@@ -1,7 +1,4 @@
-"""Hunts in several parameters: `python -m benchmarks.joint_hunts [PART ...]`.
-
-docs/results-several-parameters.md has the figures.
-"""
+"""Hunts in several parameters: `python -m benchmarks.joint_hunts [PART ...]`."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,6 +1,6 @@
 """Preselections and weighted background samples: `python -m benchmarks.preselection [PART ...]`.
 
-docs/results-samples.md has the figures. Each trial draws its own background sample, so that its fluctuations count.
+docs/results*.md have the figures. Each trial draws its own background sample, so that its fluctuations count.
 """
 
 import time

@@ -1,4 +1,4 @@
-"""Random whole hunts: `python -m benchmarks.whole_hunts [PART ...]`. docs/results-channels.md has the figures.
+"""Random whole hunts: `python -m benchmarks.whole_hunts [PART ...]`. docs/results-calibration.md has figures.
 
 Each seed draws the channels, their detectors, sizes and shares, whether they are lists or histograms, a scan or a named
 point, one or two parameters, what is known of each background, and whether a control sample is weighted and serves a

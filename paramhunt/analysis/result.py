@@ -380,7 +380,7 @@ class Result(Hunts):
             mass: The value of the searched parameter, in its unit.
 
         Returns:
-            A dict that `pyhf.Workspace` takes. docs/named-mass.md describes it.
+            A dict that `pyhf.Workspace` takes. docs/spectra.md describes it.
         """
         check_can_export([channel.plan for channel in self.inputs], mass)
         if not self.has_fit:

@@ -13,7 +13,7 @@ from paramhunt.quantities import Array
 
 __getattr__ = retired_names(__name__)
 HINT, EVIDENCE, DISCOVERY = 2.0, 3.0, 5.0  # significances; from the first on, an excess is looked into
-MANY = 60  # events, above which the asymptotic formulae hold; docs/results-false-alarms.md has their rates
+MANY = 60  # events, above which the asymptotic formulae hold; docs/results-calibration.md has their rates
 SMALLEST_P = 1e-12  # the toys leave out background counts rarer than 1e-15
 _ENOUGH_TOYS = 30
 

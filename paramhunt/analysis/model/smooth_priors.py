@@ -8,7 +8,7 @@ Each gives the covariance between the knots of the background's splines, on the 
 - A steep process also comes on two *bent* axes, since a turn-on bends fastest at the low end of a range and a
   kinematic limit at the high one.
 
-These constants set the test's power. Toys or the formula set its p-value, which docs/results-false-alarms.md checks.
+These constants set the test's power. Toys or the formula set its p-value, which docs/results-calibration.md checks.
 """
 
 import itertools
