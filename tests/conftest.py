@@ -1,3 +1,4 @@
+import copy
 import csv
 import logging
 import os
@@ -18,6 +19,7 @@ import torch
 from hypothesis import settings
 
 import paramhunt as ph
+from paramhunt import config
 from paramhunt.analysis.hunt import Hunt
 from paramhunt.models import levelled
 from paramhunt.runs.launch import launch
@@ -79,6 +81,22 @@ def _level_each_model_once():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(levelled, "_measure", remembered)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compose_our_configs_once():
+    """Hydra reads every file anew for each detector and recipe. A test's own config folder may change."""
+    compose, known = config.compose, {}
+
+    def remembered(name, overrides):
+        key = name, *overrides
+        if key not in known or "file://" in overrides[-1]:
+            known[key] = compose(name, overrides)
+        return copy.deepcopy(known[key])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(config, "compose", remembered)
         yield
 
 

@@ -80,7 +80,7 @@ def read(result):
             "significance": verdict.significance,
             "yield": result.signal_yield["median"],
             "mass": verdict.mass["median"] if verdict.mass else result.named_mass,
-            "limit": np.interp(145, limit["mass"], limit["observed"]) if is_single else np.median(limit["observed"]),
+            "limit": np.interp(125, limit["mass"], limit["observed"]) if is_single else np.median(limit["observed"]),
             "has_excess": verdict.has_excess,
         },
         "spectrum": list(result.spectrum()[0]),

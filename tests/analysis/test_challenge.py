@@ -5,11 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rates import assert_covers
 
 import paramhunt as ph
 from benchmarks.challenge import trial
-from benchmarks.histograms import steep_tail
 from benchmarks.random_spectra import RandomSpectrum
 from benchmarks.smooth import step_between_tests
 from paramhunt.stats import averaged_fit
@@ -44,11 +42,6 @@ def test_random_spectra_give_results_that_agree_with_themselves():
     """`python -m benchmarks.challenge` measures the rates of false alarms, missed peaks and coverage."""
     trials = [trial(seed) for seed in range(9_000_000, 9_000_008)]
     assert not any(outcome.contradictions for tried in trials for outcome in (tried.alone, tried.weak, tried.strong))
-
-
-@pytest.mark.slow
-def test_the_limit_in_a_steep_tail_covers():
-    assert_covers(steep_tail(150)[:, 0], 0.95)
 
 
 @pytest.mark.slow

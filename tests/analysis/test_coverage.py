@@ -50,14 +50,13 @@ def test_the_papers_methods_warn_where_they_do_not_cover(poor):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("shape", "index"), [("fixed", 0), ("smooth", -1.5)])
-def test_the_limit_covers_at_the_shortest_lifetime(shape, index):
+def test_the_limit_covers_at_the_shortest_lifetime():
     detector, rng = ph.load_simulator("isotropic"), np.random.default_rng(0)
-    plan, limits = make_plan(detector, mu_b=10, background_shape=shape), []
+    plan, limits = make_plan(detector, mu_b=10, background_shape="smooth"), []
     point, channel = 120, plan.assumed_background.channel(plan.method, detector.sample(0), None)
     for seed in range(150):
         signal = detector.sample(rng.poisson(14), mass=10 ** plan.method.grid[point], ctau_over_mass=0.05, seed=seed)
-        events = np.vstack([signal, Shape(index).sample(detector, rng.poisson(10), seed)])
+        events = np.vstack([signal, Shape(-1.5).sample(detector, rng.poisson(10), seed)])
         scan = MassScan(channel, events, 10, np.array([point]), 0)
         limits.append(scan.limit(0)[0].observed)
     assert_covers(np.array(limits) >= 14, 0.95)

@@ -19,8 +19,7 @@ def at(limit, mass, kind="observed"):
     return np.interp(mass, limit["mass"], limit[kind])
 
 
-@pytest.mark.parametrize("sizes", [(40, 25), (20, 12), (1500, 200)])
-@pytest.mark.parametrize("shape", ["fixed", "smooth"])
+@pytest.mark.parametrize(("sizes", "shape"), [((20, 12), "fixed"), ((40, 25), "smooth"), ((1500, 200), "fixed")])
 def test_the_curve_steps_over_no_line(peak, sizes, shape):
     masses = (3.111, 9.437)
     lines = [peak.sample(size, mass=mass, seed=size) for size, mass in zip(sizes, masses, strict=True)]

@@ -104,21 +104,18 @@ def test_a_control_sample_of_half_the_size_gives_a_verdict(options):
     assert result.verdict.text.startswith("No significant excess")
 
 
-def test_the_yields_interval_allows_for_a_bump_that_small_control_samples_miss():
-    rng, found = np.random.default_rng(0), []
+def test_the_yields_interval_allows_for_the_error_of_a_bump_in_small_control_samples():
+    rng = np.random.default_rng(0)
 
     def sample(n):
-        return np.r_[falling(rng, n), line(rng, rng.poisson(0.05 * n), 125)]
+        return np.r_[falling(rng, n), line(rng, n // 20, 125)]
 
-    for _ in range(10):
-        samples = {name: np.r_[sample(600), line(rng, rng.poisson(50), 125)] for name in "ab"}
-        channels = {
-            name: {"events": each, "background_events": sample(200), "share": 1} for name, each in samples.items()
-        }
-        signal_yield = ph.combine(channels, detector=PEAK, mass=125).signal_yield
-        found.append([signal_yield["median"], *signal_yield["interval_95"]])
-    medians, lows, highs = np.transpose(found)
-    assert medians.mean() == pytest.approx(100, abs=25) and np.sum((lows < 100) & (highs > 100)) >= 8
+    data = {name: np.r_[sample(600), line(rng, 50, 125)] for name in "ab"}
+    channels = {name: {"events": each, "background_events": sample(200), "share": 1} for name, each in data.items()}
+    low, high = ph.combine(channels, detector=PEAK, mass=125).signal_yield["interval_68"]
+    under = sum(np.sum(abs(each["background_events"] - 125) < 3) for each in channels.values())
+    variance = 100 + 3 * under + 3**2 * under  # of the signal, the background, and its estimate from a third as much
+    assert low < 100 < high and (high - low) / 2 == pytest.approx(np.sqrt(variance), rel=0.2)
 
 
 # What one sample gets, several channels get

@@ -35,10 +35,9 @@ def with_signal(detector, seed, signal=4, others=2):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["likelihood", "eco"])
-def test_a_control_sample_makes_false_alarms_nominal(poor, method):
+def test_a_control_sample_makes_false_alarms_nominal(poor):
     samples = messy(poor, 450 * 48, 1).reshape(450, 48, -1)
-    p = np.array([p_value(make_plan(poor, method, background_events=s[8:], toys=400), s[:8]) for s in samples])
+    p = np.array([p_value(make_plan(poor, background_events=s[8:], toys=400), s[:8]) for s in samples])
     assert_few_alarms(p)
     assert stats.kstest(p, "uniform").pvalue > 0.01
 

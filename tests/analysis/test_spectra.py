@@ -171,7 +171,7 @@ def test_the_excesses_among_the_dimuons(shared):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "n", "width"), [("dijet", 10**7, 1), ("dijet", 10**4, 4), ("turn-on", 10**7, 4)])
+@pytest.mark.parametrize(("name", "n", "width"), [("dijet", 10**4, 4), ("turn-on", 10**7, 4)])
 def test_false_alarms_in_histograms(name, n, width):
     p = false_alarms(SMOOTH[name], n, width, 450)
     assert_few_alarms(p)

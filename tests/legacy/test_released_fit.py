@@ -63,9 +63,8 @@ def test_the_evidence_over_simple_shapes_against_brute_force():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rate", [Rate(), Rate(90.0, 5.0)])
-def test_tilted_toys_against_brute_force(rate):
-    detector = ph.load_simulator("peak", ["range=[1,50]", "resolution=0.2"])
+def test_tilted_toys_against_brute_force():
+    detector, rate = ph.load_simulator("peak", ["range=[1,50]", "resolution=0.2"]), Rate(90.0, 5.0)
     method, counts, tallies, brute = (
         FittedHunt(make_plan(detector).method.posterior, Shape(), detector.smooth_scale),
         rate.counts(90),

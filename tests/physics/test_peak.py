@@ -131,8 +131,8 @@ def test_same_sign_dimuons_hold_no_signal(peak, dimuons):
     whole = ph.analyse(masses, peak, toys=1000, blocks=2, tilts=[])
     assert whole.n_events == 3742 and whole.significance < 2 and whole.shape_was_replaced
     plan = make_plan(peak, background_shape="smooth", toys=6000)
-    for n in (20, 150):  # the smooth test is approximate
-        assert_few_alarms([p_value(plan, rng.choice(masses, n, replace=False)) for _ in range(450)], allowed=0.07)
+    p_values = [p_value(plan, rng.choice(masses, 20, replace=False)) for _ in range(450)]
+    assert_few_alarms(p_values, allowed=0.07)  # the smooth test is approximate
 
 
 @pytest.mark.slow

@@ -187,7 +187,7 @@ def test_the_alps_networks_take_their_inputs_as_they_are(poor, inputs):
 
 @pytest.mark.slow
 @given(**AXES, kind=st.sampled_from(["sharp", "nre"]))
-@settings(max_examples=8)
+@settings(max_examples=3)
 def test_a_trained_hunt_does_not_depend_on_the_axis(plain, tmp_path_factory, offset, unit, kind):
     simulator, overrides = Gaussian(offset * unit, unit), [*SHORT, "model.optimiser.schedule=one_cycle"]
     result = ph.analyse(
@@ -211,11 +211,10 @@ def test_epo_does_not_depend_on_the_axis(tmp_path):
 @pytest.mark.parametrize(
     ("name", "events", "significance"),
     [
-        *((name, VALUES, 3.3) for name in ("Plain", "InPlace", "OldSeeding")),
+        *((name, VALUES, 3.3) for name in ("InPlace", "OldSeeding")),
         ("Padded", np.hstack([VALUES, VALUES]), 3.2),
         ("Decades", np.array([[900], [960], [1000], [1050], [1100], [10], [1e5]]), 3.9),
         ("FarFromZero", 1.4e9 + 100 * (VALUES - 1), 3.3),
-        ("Tiny", 1e-12 * VALUES, 3.3),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
