@@ -103,9 +103,9 @@ def flow() -> None:
 
 
 def speed() -> None:
-    """Time the README's hunt as a command with an empty store, on one member and on five."""
-    for kind, epochs in _EPOCHS.items():
-        paths, seconds = [member.source for member in _members(kind, "poor", epochs)], []
+    """Time the README's hunt as a command with an empty store, on one member and on five. One epoch is enough."""
+    for kind in _EPOCHS:
+        paths, seconds = [member.source for member in _members(kind, "poor", 1)], []
         for choice in (paths[0], f"[{','.join(paths)}]"):
             with tempfile.TemporaryDirectory() as store:
                 arguments = [f"events={_EXAMPLES / 'candidates.csv'}", "mu_b=2", "mu_b_error=0.5", f"model={choice}"]

@@ -194,8 +194,13 @@ def _seeds(part: int, count: int) -> range:
 
 
 def alarm(case: Case) -> list[float]:
-    """A hunt without a verdict raises no alarm."""
-    result = case.hunt()
+    """A hunt without a verdict raises no alarm, and nor does one whose cut leaves too few rows of its sample."""
+    try:
+        result = case.hunt()
+    except ph.InputError as error:
+        if "The preselection leaves" not in str(error):
+            raise
+        return [False, False, False, True]
     p = result.verdict.p_value if result.has_fit else 1.0
     return [p < 0.5, p < 0.05, p < ndtr(-3), not result.has_fit]
 
