@@ -1,5 +1,6 @@
 """The plot of docs/results.md, drawn from that page's table: `python -m benchmarks.figures`."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,8 @@ _COLOURS = {"Bump hunt": GREY, "EPO": BLUE, "Likelihood, smooth": GREEN, "Likeli
 
 
 def _first_table() -> Rows:
-    blocks = (DOCS / "results.md").read_text(encoding="utf-8").replace("`", "").split("\n\n")
-    lines = next(block for block in blocks if block.startswith("|")).splitlines()
+    text = (DOCS / "results.md").read_text(encoding="utf-8").replace("`", "")
+    lines = re.findall(r"(?:^\|.*\n)+", text, flags=re.MULTILINE)[0].splitlines()
     names, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
     return [dict(zip(names, row, strict=True)) for row in rows]
 
