@@ -22,6 +22,7 @@ def sample(poor):
     return np.vstack([poor.sample(1, mass=0.15, seed=1), poor.sample(5, mass=2.0, ctau_over_mass=1.0, seed=2)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["epo", "likelihood"])
 def test_the_authors_candidates(shared, method):
     result = ph.analyse(ph.read_events(shared / "events/candidates_poor.csv"), "poor", method, **FEW)

@@ -166,6 +166,7 @@ def test_a_known_peak_leaves_the_limit_to_the_other_channel():
     assert "not measured, since a known peak lies at 125" in both.summary()
 
 
+@pytest.mark.slow
 def test_a_channel_that_hardly_counts_hardly_widens_the_mass():
     main = {"events": histogram(1000, 1, (200, 125)), "share": 99}
     minor = {"events": histogram(1000, 2), "share": 1, "systematics": {"scale": 0.05}}
@@ -305,6 +306,7 @@ def test_a_mass_that_cannot_be_tested_is_refused(detector, options, message):
 # For others to check
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_python_finds(cli, tmp_path):
     channels, folder = measured.categories(30_000, 400, 1), tmp_path / "elsewhere"
     folder.mkdir()

@@ -136,6 +136,7 @@ def test_the_reach_study(cli, poor):
     assert (folder / "reach_poor.pdf").exists() and (folder / "submission.tar.gz").exists()
 
 
+@pytest.mark.slow
 def test_the_preferred_mass_is_unbiased_below_the_shortest_lifetime_of_the_prior(poor):
     couplings, _, expected = Exposure(poor, 6e20).along_couplings(np.ones(1))
     lifetime = float(poor.offers.coupling_model.second(1.0, band(couplings, expected[0], 70.0)[1]))

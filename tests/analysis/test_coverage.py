@@ -38,6 +38,7 @@ def test_the_mass_of_a_hundred_events_covers(name, mass, lifetime, level, toys):
     assert_covers((low <= mass) & (mass <= high), level)
 
 
+@pytest.mark.slow
 def test_the_papers_methods_warn_where_they_do_not_cover(poor):
     def warns(n, mass, method):
         result = ph.analyse(

@@ -109,6 +109,7 @@ def test_the_order_of_the_parameters_changes_nothing(spot):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "mu_b"), [(0, None), (1, None), (0, 0.5), (1, 0.5)])
 def test_the_fewest_events(spot, n, mu_b):
     result = ph.analyse(with_signal(spot, n, 0), spot, mu_b=mu_b, background_shape="smooth", **FEWEST)

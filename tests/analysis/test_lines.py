@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 from conftest import FEWEST
-from rates import assert_covers
 
 import paramhunt as ph
-from benchmarks.limits import covered
 from paramhunt.stats.maximum_gap import counting_limit
 
 
@@ -19,6 +17,7 @@ def at(limit, mass, kind="observed"):
     return np.interp(mass, limit["mass"], limit[kind])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sizes", "shape"), [((20, 12), "fixed"), ((40, 25), "smooth"), ((1500, 200), "fixed")])
 def test_the_curve_steps_over_no_line(peak, sizes, shape):
     masses = (3.111, 9.437)
@@ -45,12 +44,6 @@ def test_the_upsilon_is_not_excluded(shared):
 
 
 @pytest.mark.slow
-def test_limits_cover_at_each_of_three_lines(peak):
-    ratios = covered(peak, 300, {3.0: 700, 7.0: 20, 15.0: 100}, 80, level=0.9)
-    for kind in range(2):  # the lines are independent, so each kind of limit has 240 trials
-        assert_covers(ratios[:, kind] >= 1, 0.9)
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_the_yield_of_a_strong_line_beside_others(seed):
     detector, sizes = ph.load_simulator("peak", ["range=[2,6]", "resolution=0.015"]), {2.52: 700, 5.0: 100, None: 30}

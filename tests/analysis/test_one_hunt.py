@@ -33,6 +33,7 @@ def halves(events, **keys):
 # A control sample
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"mass": 125}, {}, {"mass": 125, "background_shape": "smooth"}])
 def test_a_bump_that_data_and_control_samples_share_is_no_signal(options):
     """Counting the events under the bump gives 1.1 sigma."""
@@ -88,6 +89,7 @@ def test_a_small_control_sample_does_not_weaken_another_channel(share):
         assert both == (alone if share == 0.001 else pytest.approx(alone, abs=0.2))
 
 
+@pytest.mark.slow
 def test_halves_say_that_their_control_samples_are_too_small():
     rng = np.random.default_rng(0)
     channels = {
@@ -121,6 +123,7 @@ def test_the_yields_interval_allows_for_the_error_of_a_bump_in_small_control_sam
 # What one sample gets, several channels get
 
 
+@pytest.mark.slow
 def test_halves_warn_of_a_wrong_shape_as_the_whole_sample_does():
     values, options = np.random.default_rng(0).normal(130, 6, 24), {"background_index": 0, "toys": 2000}
     for result in (ph.analyse(values, PEAK, **options), ph.combine(halves(values), detector=PEAK, **options)):
@@ -133,6 +136,7 @@ def test_halves_that_are_too_small_for_a_check_are_checked_together():
     assert result.verdict.text.startswith("No verdict. Channels 'a' and 'b' together: The background does not fit")
 
 
+@pytest.mark.slow
 def test_halves_have_the_whole_samples_errors_and_cross_checks():
     rng, options = np.random.default_rng(4), {"background_index": 1, "systematics": {"scale": 0.004}}
     values = rng.permutation(np.r_[rng.uniform(100, 160, 400), line(rng, 60, 125)])
@@ -178,6 +182,7 @@ def test_a_peak_that_only_all_channels_together_show_is_listed():
     assert not result.quoted.candidates[1].found_in
 
 
+@pytest.mark.slow
 def test_jobs_share_out_the_toys_of_several_channels(cli, monkeypatch):
     for name, values in {"a": [110, 125, 125.5], "b": [124.5, 150]}.items():
         Path(f"{name}.csv").write_text("\n".join(["value", *map(str, values)]))
@@ -226,6 +231,7 @@ def test_a_named_point_in_two_parameters_gains_what_the_search_costs():
 # Random hunts. `python -m benchmarks.whole_hunts` has many more.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1000, 1003))
 def test_a_random_hunt_ignores_the_order_and_a_negligible_channel(seed):
     assert all(whole_hunts.invariant(whole_hunts.draw(seed, has_signal=True)))

@@ -161,6 +161,7 @@ def test_vetoed_events_leave_the_smooth_test_and_the_limit_allows_for_it(cli, po
     assert [row["vetoed"] for row in read_rows(done.folder / "selection.csv")] == ["True"] * 5 + ["False"] * 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["fixed", "smooth"])
 def test_events_of_another_detector_get_no_verdict(shape):
     result = ph.analyse(

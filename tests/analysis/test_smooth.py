@@ -111,6 +111,7 @@ def test_the_verdict_rests_on_robust_unless_a_background_is_stated(poor):
     assert unstated.robust == ph.analyse(events, poor, **SMOOTH).robust
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bump", "epo"])
 def test_a_counting_method_gets_robust_from_its_own_posterior(method):
     events = ph.read_events(ROOT / "examples/candidates.csv")

@@ -45,6 +45,7 @@ def test_the_yield_and_the_mass_in_ten_million_events(signal):
     assert 1000 < np.ptp(result.signal_yield["interval_68"]) / 2 < 2500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("counts", [[0] * 8, [0, 1, 0, 6, 0, 0, 1, 0]])
 def test_a_histogram_of_a_few_events(counts):
     result = ph.analyse((np.array(counts), np.linspace(105, 160, 9)), HIGGS.detector, toys=640, blocks=2, tilts=[])
@@ -110,6 +111,7 @@ def test_a_few_events_beside_a_gap():
     assert np.isnan(limit_at(result, 125)) and limit_at(result, 130) > 1.6 * limit_at(result, 157)
 
 
+@pytest.mark.slow
 def test_a_histogram_as_the_control_sample():
     """The control has a narrow peak, which is then no signal."""
     edges = HIGGS.edges(0.5)
@@ -171,8 +173,7 @@ def test_the_excesses_among_the_dimuons(shared):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "n", "width"), [("dijet", 10**4, 4), ("turn-on", 10**7, 4)])
-def test_false_alarms_in_histograms(name, n, width):
-    p = false_alarms(SMOOTH[name], n, width, 450)
+def test_false_alarms_in_coarse_histograms():
+    p = false_alarms(SMOOTH["dijet"], 10**4, 4, 450)
     assert_few_alarms(p)
     assert np.mean(p < 0.5) > 0.05

@@ -29,22 +29,26 @@ def test_there_is_no_ghost_beside_the_jpsi(shared):
     assert np.interp(2.8, local["mass"], local["significance"]) == pytest.approx(named, abs=0.1) and named < 2.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("distance", "highest"), [(1, 3600), (2, 1500), (4, 500)])
 def test_a_line_does_not_swallow_a_signal_beside_it(distance, highest):
     assert 330 < np.median(limits_beside_line(3000, 300, distance, count=3)) < highest
 
 
+@pytest.mark.slow
 def test_a_weak_line_beside_a_strong_one_is_no_edge():
     events = spectrum(1, (3000, 125), (300, resolutions_away(4)))
     assert smooth_hunt(events, mass=resolutions_away(4)).verdict.has_excess and len(smooth_hunt(events).excesses) == 2
 
 
+@pytest.mark.slow
 def test_a_signal_that_is_too_weak_for_a_search_makes_no_edge_of_the_line_beside_it():
     results = [smooth_hunt(spectrum(seed, (3000, 125), (100, 131.5), background=5000), mass=131.5) for seed in range(6)]
     assert all(result.background_problem is None for result in results)
     assert any(result.verdict.has_excess and len(result.fitted.candidates) == 1 for result in results)
 
 
+@pytest.mark.slow
 def test_the_limit_of_a_scan_is_that_at_the_named_mass_beside_a_line():
     events = spectrum(2, (3000, 125), (300, resolutions_away(4)))
     table = smooth_hunt(events).upper_limit

@@ -50,6 +50,7 @@ def test_the_veto_spares_the_signal_of_a_declared_detector(poor):
     assert veto_of(poor).rejects(events).mean() > 0.2 and veto_of(real).rejects(events).mean() < 0.01
 
 
+@pytest.mark.slow
 def test_a_scale_error_widens_the_interval_and_the_limits_peak(peak):
     events = np.vstack([varied(peak, scale=0.03).sample(100, mass=5.0), peak.sample(50)])
     exact, unsure = (ph.analyse(events, peak, systematics=sizes, **FEWEST) for sizes in ({}, {"scale": 0.03}))

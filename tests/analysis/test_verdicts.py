@@ -65,6 +65,7 @@ def test_lines_do_not_hide_each_other():
     assert result.verdict.significance == max(excess["significance"] for excess in result.excesses) > 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("apart", [3.5, 5])
 def test_two_strong_lines_side_by_side_are_no_smooth_background(apart):
     lines = [HIGGS.detector.sample(1000, mass=mass, seed=round(mass)) for mass in (130, 130 + apart)]
@@ -137,6 +138,7 @@ def test_mu_b_is_judged_beside_the_signal_and_with_its_error(mu_b, error, kind):
     assert (result.background_problem or {}).get("kind") == kind and result.verdict.has_excess == (kind is None)
 
 
+@pytest.mark.slow
 def test_a_flat_shape_that_nobody_stated_gives_way_where_it_does_not_fit(dijets, shared, cli):
     keys = "detector=peak", "detector.range=[1530,8752]", "detector.resolution=0.05"
     run = cli("hunt", f"events={shared / 'spectra/cms_dijet_run2.csv'}", *keys)
@@ -154,6 +156,7 @@ def test_values_in_another_unit_are_named_in_the_first_line():
         ph.analyse(HIGGS.sample(100, 0), peak("range=[105,160]", "resolution=1.5"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mass", "is_named"), [(4.0, False), (0.135, True)])
 def test_only_an_excess_at_its_mass_is_compatible_with_the_pion(poor, mass, is_named):
     events = np.vstack([poor.sample(80, mass=mass, seed=1), poor.sample(200, seed=2)])

@@ -55,6 +55,7 @@ def test_a_part_of_a_long_sample_stands_for_all_of_it_in_any_order():
     assert len(one) == 2000 and one.weights @ (one[:, 0] > 1) == pytest.approx(weights @ (rows[:, 0] > 1), rel=0.1)
 
 
+@pytest.mark.slow
 def test_weights_give_the_shape_the_rate_and_its_error():
     rng = np.random.default_rng(1)
     (rows, weights), events = sample_of(PLAIN, 500, "sliced", 150, rng), PLAIN.background(150, rng)

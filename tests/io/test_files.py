@@ -256,6 +256,7 @@ def test_vector_columns_and_awkward_ids(events):
             ph.read_events(name, columns=columns | {"E1": "g_E"})
 
 
+@pytest.mark.slow
 def test_several_files_by_a_list_or_a_glob(cli, events):
     ph.write_events("run 1.csv", events[:1])
     ph.write_events("run 2.parquet", events[1:])

@@ -105,6 +105,7 @@ def test_events_keep_their_ids_and_level(named, clone):
     assert (other.ids, other.level, other.notes) == (events.ids, "truth", ["a note"]) and (other == events).all()
 
 
+@pytest.mark.slow
 def test_numpy_scalars_serve_as_arguments(events):
     options = {"mu_b": np.float32(2), "mu_b_error": np.array(0.5), "n_bins": np.int64(11), "seed": np.int32(1)}
     options |= {

@@ -67,6 +67,7 @@ def test_a_retired_name_warns_at_the_users_line(poor):
     assert make_hunter(poor, background_index=-1).background == Background(-1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize(
     "options",

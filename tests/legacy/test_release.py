@@ -28,7 +28,8 @@ def test_a_stored_model_gives_the_numbers_that_it_gave(name):
     assert program.outputs(STORED, name) == pytest.approx(EXPECTED[name], abs=1e-3)
 
 
-@pytest.mark.parametrize("name", [pytest.param("joint", marks=pytest.mark.slow), "named", "combined"])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["joint", "named", "combined"])
 def test_a_hunt_keeps_its_fields_and_numbers(name):
     found, stored = program.read(getattr(program, name)()), EXPECTED[name]
     assert set(paths(stored)) <= set(paths(found)) and set(stored["members"]) <= set(found["members"])

@@ -20,6 +20,7 @@ from paramhunt.stats.evidence import Quadrature, Ratios
 from paramhunt.stats.toys import Rate, Toys, draw_counts, draw_toys
 
 
+@pytest.mark.slow
 @given(st.integers(0, 300), st.integers(1, 12), st.integers(0, 999), st.booleans())
 def test_the_fit_finds_the_maximum(n, size, seed, with_signal):
     rng = np.random.default_rng(seed)

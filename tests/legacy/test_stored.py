@@ -62,6 +62,7 @@ def test_a_result_keeps_its_fields():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", sorted((ROOT / "tests/stored/results").glob("*.json")), ids=lambda file: file.stem)
 def test_a_seeded_hunt_gives_the_numbers_that_it_gave(file):
     """Another processor rounds a network's output differently, which can move a toy across the data's statistic."""

@@ -88,6 +88,7 @@ def test_eco_serves_any_search(name, poor):
     assert not for_hunts(other, poor.searching(BOTH)).notes
 
 
+@pytest.mark.slow
 def test_the_command_for_a_missing_model_trains_it(cli):
     with pytest.raises(ph.InputError, match="Train one") as missing:
         ph.load_model("sharp", "poor", search=BOTH[::-1])

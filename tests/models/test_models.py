@@ -19,6 +19,7 @@ DETECTORS = ("good", "poor", "released_good", "released_poor", "isotropic")
 SWAP = [1, 0, 4, 5, 2, 3, 7, 6, 9, 8]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", ["released_good", "released_poor"])
 @pytest.mark.parametrize("kind", ["eco", "epo"])
 def test_shipped_pair_models_reach_the_published_auc(shared, kind, detector):

@@ -180,6 +180,7 @@ class Gaussian:
         return -0.5 * ((events[:, :1] - np.log(values)) / 0.1) ** 2
 
 
+@pytest.mark.slow
 def test_the_check_names_the_feature_that_is_mismodelled():
     detector = ph.load_simulator(Gaussian())
     signal, background = detector.sample(100, mass=30, seed=1), detector.sample(30, seed=2)

@@ -308,6 +308,7 @@ def test_the_fingerprint_sees_a_small_edit_on_any_axis(offset, unit):
     assert same.fingerprint == again.fingerprint != edited.fingerprint
 
 
+@pytest.mark.slow
 def test_every_doubt_of_a_model_reaches_the_result(tmp_path):
     overrides = ["debug=quick", "debug_run=false"]
     path = Path(trained(Gaussian(1e9), tmp_path, overrides=overrides).source)

@@ -38,6 +38,7 @@ def test_a_count_over_a_given_shape_is_the_verdict_even_with_two_lines():
     assert [excess["mass"] for excess in result.excesses] == [pytest.approx(3, rel=0.02)]
 
 
+@pytest.mark.slow
 def test_a_count_holds_over_a_hump_that_it_is_not_told_of():
     """Over the flat shape, all of these samples have p < 0.05."""
     assert np.mean(counting_p_values("bump", "hump at 1", 30, count=25) < 0.05) <= 0.12
@@ -62,6 +63,7 @@ def test_one_excess_takes_fifteen_lines_that_hold_the_verdicts_numbers(cli):
     assert "Cross-check" in (done.folder / "summary.txt").read_text()
 
 
+@pytest.mark.slow
 def test_a_bound_and_a_level_are_written_as_they_are():
     result = smooth_hunt(spectrum(1, (3000, 125), (2500, 145)), level=0.9973)
     assert "> 7.0 sigma" in brief(result) and "99.73% CLs" in brief(result) and "100%" not in result.summary()

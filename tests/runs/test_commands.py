@@ -19,6 +19,7 @@ EXAMPLE = ROOT / "examples/candidates.csv"
 GROUPS = {"train": "experiment model data trainer logger debug", "evaluate": "study debug", "hunt": "detector"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("verb", "group"), [(verb, group) for verb, groups in GROUPS.items() for group in groups.split()]
 )
@@ -31,6 +32,7 @@ def test_every_config_composes(verb, group):
         assert verb != "train" or Recipe.from_config(config).kind == config["model"]["kind"]
 
 
+@pytest.mark.slow
 def test_every_sweep_and_cluster_preset_composes_and_sets_real_keys(cli):
     for group in ("sweep", "cluster"):
         for option in options(group):
@@ -54,6 +56,7 @@ def test_the_papers_numbers_are_the_defaults():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["--help"], ["hunt", "--help"], ["train", "--help"]])
 def test_help_gives_examples_without_importing_torch(arguments):
     done = subprocess.run(
@@ -192,6 +195,7 @@ def test_the_commands_that_we_print_run_as_printed(cli, experiment):
     assert "detector ionisation" in (cli(*command[1:], *FEW_KEYS).folder / "summary.txt").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["+trainer.precision=bf16-mixed", "+trainer.check_val_every_n_epoch=2"])
 @pytest.mark.parametrize("experiment", ["sharp", "epo"])
 def test_lightnings_own_options_work(cli, experiment, option):

@@ -124,6 +124,7 @@ def test_ddp_in_a_sweep_is_refused(cli):
     assert "DDP cannot run inside a sweep" in cli("train", "-m", "trainer=ddp", *QUICK, ok=False).out
 
 
+@pytest.mark.slow
 def test_the_library_leaves_torchs_thread_count_alone():
     code = "import torch, paramhunt as ph; torch.set_num_threads(1); torch.get_num_threads(); "
     code += "ph.load_simulator('poor').sample(9); print(torch.get_num_threads())"

@@ -61,6 +61,7 @@ def test_a_hunt_does_not_write_over_its_input(cli, poor):
     assert "write over its input" in cli("hunt", "events=run/selection.csv", "hydra.run.dir=run", ok=False).error
 
 
+@pytest.mark.slow
 def test_a_sweeps_table_has_no_job_of_an_earlier_sweep(cli):
     for seeds in ("0,1,2", "3,4"):
         cli("simulate", "-m", f"seed={seeds}", "n_events=1", "hydra.sweep.dir=sweep")

@@ -50,6 +50,7 @@ def test_a_login_is_found_as_wandb_finds_it(monkeypatch, tmp_path, closed_port, 
     assert logged_in()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("prompt" not in inspect.signature(wandb.login).parameters, reason="this W&B has the private parts")
 def test_a_change_in_wandbs_private_parts_costs_neither_the_settings_nor_the_login(monkeypatch, started):
     monkeypatch.setenv("WANDB_PROJECT", "theirs")

@@ -67,6 +67,7 @@ def test_the_reach_takes_the_hunt_that_gives_the_verdict(poor, shape, stated):
     assert BackgroundToys.of(ours, 0).null_toys()[0].key == of_hunt.null_toys()[0].key
 
 
+@pytest.mark.slow
 def test_the_photon_couplings_smooth_reach_is_labelled_and_closed(cli):
     arguments = ("study=reach", "detector=ship_photon", "methods=[bump,likelihood]", "study.masses=2")
     done = cli("evaluate", *arguments, "background.shape=smooth", *QUICK)
