@@ -48,8 +48,8 @@ def alarms() -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def steep_tail(count: int = 300) -> Array:
-    """Return whether each 95% limit covers, and the local significance, for 60 events at 6.5 TeV in CMS-like dijets."""
+def steep_tail(count: int = 300) -> tuple[float, float]:
+    """The 95% limit's coverage and the median local significance, for 60 events at 6.5 TeV in dijets like CMS's."""
     spectrum = Spectrum(lambda m: (1 - m / 13_000) ** 8.13 * m**-5.25, 1530, 8752, 0.05, True)
     edges, found = spectrum.edges(0.83), []
     for seed in seeds(count):
@@ -59,12 +59,11 @@ def steep_tail(count: int = 300) -> Array:
         limit, local = result.limits.near([6500]), result.local
         covers = np.interp(6500, limit["mass"], np.array(limit["observed"], dtype=float)) >= 60
         found.append([covers, np.interp(6500, local["mass"], local["significance"])])
-    return np.array(found)
+    return float(np.mean(found, axis=0)[0]), float(np.median(found, axis=0)[1])
 
 
 def tail() -> None:
-    covers, local = steep_tail().T
-    print(f"The limit covers in {covers.mean():.2f}, and the median local significance is {np.median(local):.2f}")
+    print("The limit covers in {:.2f}, and the median local significance is {:.2f}".format(*steep_tail()))
 
 
 if __name__ == "__main__":
